@@ -1,0 +1,138 @@
+"""Two detectors and a common Gaussian background: x₁ = n₁ + s, x₂ = n₂ + s (section IV)."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from harness.errors import InputError
+from harness.experiments.base import BLOCK_VALUES, MAX_SAMPLES, Experiment, Strength
+from harness.experiments.setup import Entry, Setup
+from harness.kernels.jit import Array
+from harness.noise.base import Family
+from harness.noise.gaussian import Gaussian
+from harness.statistics.background_search import BackgroundSearch, PairScorer, moments
+from harness.statistics.base import Scorer
+
+
+def _on_samples(scorer: PairScorer) -> Scorer:
+    if not scorer.from_moments:
+        return scorer.score
+    return lambda samples: scorer.score(moments(samples))
+
+
+class SampledBackground(Experiment):
+    """Blocks are (2, trials, N) samples, in units of each detector's sigma."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.samples = setup.sampling.samples
+        if self.samples < 4:
+            raise InputError("samples must be at least 4 for a stochastic signal. Raise it.")
+        self.sigmas = (setup.noises[0].sigma, setup.noises[1].sigma)
+        self.ratio = self.sigmas[1] / self.sigmas[0]
+        self.block_trials = min(max(BLOCK_VALUES // (2 * self.samples), 1), 1024)
+        self.pair_scorers = self._for_each_statistic(self._pair_scorer)
+        self.scorers = [_on_samples(scorer) for scorer in self.pair_scorers]
+
+    def _pair_scorer(self, entry: Entry) -> PairScorer:
+        noises = (entry.assumed[0], entry.assumed[1])
+        search = BackgroundSearch(self.samples, self.setup.prior, noises, entry.known, self.sigmas)
+        return entry.statistic.for_background(search)
+
+    @property
+    def is_gaussian(self) -> bool:
+        return all(isinstance(noise, Family) and noise.is_gaussian for noise in self.setup.noises)
+
+    @property
+    def effort(self) -> int:
+        return 8 * (self.samples + 256)
+
+    def variances(self, rng: Generator, snr: Strength, count: int) -> Array:
+        """The background's variance in units of σ₁σ₂."""
+        return self._strengths(rng, snr, count) / math.sqrt(self.samples)
+
+    def require_short(self) -> None:
+        """Refuse a trial that is too long to be held sample by sample."""
+        if self.samples > MAX_SAMPLES:
+            raise InputError(
+                f"samples is {self.samples:,}, and sample by sample the limit is {MAX_SAMPLES:,}. "
+                "Longer trials need Gaussian noise, and only the statistics that depend on the "
+                "covariance alone: cross_correlation, locally_optimal and bayes_factor."
+            )
+
+    def draw(self, rng: Generator, snr: Strength | None, first: int = 0) -> Array:
+        block = np.empty((2, self.block_trials, self.samples))
+        for k, noise in enumerate(self.setup.noises):
+            noise.draw(rng, block[k : k + 1])
+        if snr is not None:
+            common = np.empty(block[:1].shape)
+            Gaussian().draw(rng, common)
+            common *= np.sqrt(self.variances(rng, snr, self.block_trials) * self.ratio)[:, None]
+            block[:1] += common
+            common /= self.ratio
+            block[1:] += common
+        return block
+
+    def enter(self, data: Array) -> Array:
+        if data.shape[1:] != (2, self.samples):
+            raise InputError(
+                f"data has the shape {data.shape}, and this scenario needs "
+                f"(trials, 2, {self.samples})."
+            )
+        return np.ascontiguousarray((data / np.array(self.sigmas)[:, None]).transpose(1, 0, 2))
+
+    def simulate(self, rng: Generator, snr: Strength | None) -> Array:
+        self.require_short()
+        return self.draw(rng, snr).transpose(1, 0, 2) * np.array(self.sigmas)[:, None]
+
+
+class WishartBackground(Experiment):
+    """The same trials as (3, trials) moments drawn from their Wishart law, at any N's cost.
+
+    It holds when the noise is Gaussian and the moments are all that the statistics need.
+    """
+
+    block_trials = 1024
+
+    def __init__(self, sampled: SampledBackground) -> None:
+        super().__init__(sampled.setup)
+        self.sampled = sampled
+        self.scorers = [scorer.score for scorer in sampled.pair_scorers]
+
+    @property
+    def effort(self) -> int:
+        return 256
+
+    def draw(self, rng: Generator, snr: Strength | None, first: int = 0) -> Array:
+        e = np.zeros(self.block_trials)
+        if snr is not None:
+            e = self.sampled.variances(rng, snr, self.block_trials)
+        ratio = self.sampled.ratio
+        return self.draw_moments(rng, np.array([1 + e * ratio, 1 + e / ratio, e]))
+
+    def draw_moments(self, rng: Generator, covariance: Array) -> Array:
+        """Sample moments for true ones of the same layout, by Bartlett's decomposition."""
+        one, two, cross = covariance
+        count, trials = self.sampled.samples, covariance.shape[1]
+        along = np.sqrt(rng.chisquare(count, trials))
+        rest = np.sqrt(two - cross * cross / one)
+        x = np.sqrt(one) * along
+        y = cross / np.sqrt(one) * along + rest * rng.standard_normal(trials)
+        across = rest * rest * rng.chisquare(count - 1, trials)
+        return np.array([x * x, y * y + across, x * y]) / count
+
+    def enter(self, data: Array) -> Array:
+        return moments(self.sampled.enter(data))
+
+    def simulate(self, rng: Generator, snr: Strength | None) -> Array:
+        return self.sampled.simulate(rng, snr)
+
+
+def background_experiment(setup: Setup) -> Experiment:
+    """The quicker of the two that applies."""
+    sampled = SampledBackground(setup)
+    if sampled.is_gaussian and all(scorer.from_moments for scorer in sampled.pair_scorers):
+        return WishartBackground(sampled)
+    sampled.require_short()
+    return sampled

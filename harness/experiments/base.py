@@ -1,0 +1,80 @@
+"""What the runner needs of an experiment: blocks of trials, and their scores."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Literal, TypeVar
+
+import numpy as np
+from numpy.random import Generator
+
+from harness.errors import InputError, RunError
+from harness.experiments.setup import Entry, Setup
+from harness.kernels.jit import Array
+from harness.statistics.base import Scorer
+
+Strength = float | Literal["prior"]
+T = TypeVar("T")
+
+BLOCK_VALUES = 1 << 16
+"""Numbers in a block: few enough to stay in the processor's cache while it is scored."""
+
+MAX_SAMPLES = 1 << 22
+"""The longest trial that is simulated sample by sample."""
+
+
+class Experiment(ABC):
+    """Draws and scores blocks. A block's second axis runs over its trials."""
+
+    block_trials: int
+    scorers: list[Scorer]
+    supply: int | None = None
+    """How many trials there are, when the noise is a recording."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+
+    @property
+    @abstractmethod
+    def effort(self) -> int:
+        """Roughly how many samples' worth of work a trial is. It depends on no statistic."""
+
+    @abstractmethod
+    def draw(self, rng: Generator, snr: Strength | None, first: int = 0) -> Array:
+        """A block of trials with a signal of this strength, or of noise alone.
+
+        `first` is the number of its first trial, which only a recording needs.
+        """
+
+    @abstractmethod
+    def enter(self, data: Array) -> Array:
+        """A block from the user's time series."""
+
+    @abstractmethod
+    def simulate(self, rng: Generator, snr: Strength | None) -> Array:
+        """A block's worth of trials as time series, in the form that `enter` takes."""
+
+    def score(self, block: Array, seconds: Array | None = None) -> Array:
+        """(statistics, trials) scores. The time that each statistic takes is added to `seconds`."""
+        scores = np.empty((len(self.scorers), block.shape[1]))
+        for k, scorer in enumerate(self.scorers):
+            start = time.perf_counter()
+            scores[k] = scorer(block)
+            if seconds is not None:
+                seconds[k] += time.perf_counter() - start
+        if np.isnan(scores).any():
+            label = self.setup.labels[int(np.isnan(scores).any(axis=1).argmax())]
+            raise RunError(f"statistics.{label} gave NaN for a trial, which cannot be ranked.")
+        return scores
+
+    def _strengths(self, rng: Generator, snr: Strength, count: int) -> Array:
+        return self.setup.prior.draw(rng, count) if snr == "prior" else np.full(count, float(snr))
+
+    def _for_each_statistic(self, make: Callable[[Entry], T]) -> list[T]:
+        made = []
+        for entry in self.setup.entries:
+            try:
+                made.append(make(entry))
+            except InputError as error:
+                raise InputError(f"statistics.{entry.label}: {error}") from None
+        return made

@@ -1,0 +1,65 @@
+"""Everything that determines a trial's scores, apart from the seed and the signal's strength."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from harness.noise.base import Family, Noise
+from harness.noise.spectra import Spectrum
+from harness.signals.bank import Unknowns
+from harness.signals.base import Sampling, Signal
+from harness.signals.priors import Prior
+from harness.statistics.base import Statistic
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """A statistic, with its name in the tables and what it is told about the noise."""
+
+    label: str
+    statistic: Statistic
+    assumed: tuple[Family, ...]  # one for each detector
+    known: bool
+
+    def describe(self) -> dict[str, Any]:
+        return {**self.statistic.describe(), "assume": _noises(self.assumed, known=self.known)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """The science of one point of a scenario."""
+
+    sampling: Sampling
+    noises: tuple[Noise, ...]  # one for each detector
+    spectrum: Spectrum | None
+    signal: Signal
+    unknowns: Unknowns | None
+    prior: Prior
+    entries: tuple[Entry, ...]
+
+    @property
+    def labels(self) -> list[str]:
+        return [entry.label for entry in self.entries]
+
+    @property
+    def runs_users_code(self) -> bool:
+        statistics = any(entry.statistic.users_code for entry in self.entries)
+        return statistics or any(noise.users_code for noise in self.noises)
+
+    def describe(self) -> dict[str, Any]:
+        """The settings as plain data, with defaults filled in."""
+        spectrum = {"spectrum": self.spectrum.describe()} if self.spectrum else {}
+        return {
+            "samples": self.sampling.samples,
+            "sample_rate": self.sampling.sample_rate,
+            "band": self.sampling.band,
+            "noise": _noises(self.noises, **spectrum),
+            "signal": self.signal.describe(),
+            "bank": self.unknowns.describe() if self.unknowns else None,
+            "prior": self.prior.describe(),
+            "statistics": {entry.label: entry.describe() for entry in self.entries},
+        }
+
+
+def _noises(noises: tuple[Noise, ...], **more: Any) -> dict[str, Any]:
+    second = {"second": noises[1].describe()} if len(noises) > 1 else {}
+    return {**noises[0].describe(), **second, **more}

@@ -1,0 +1,1 @@
+"""Shared numba building blocks: arrays in, arrays out, and no knowledge of any model."""

@@ -1,0 +1,113 @@
+"""One panel of an integral over the signal's strength: tracing ℓ on it, then summing it.
+
+ℓ(ε) costs a pass over the data, but it is smooth, so a few Chebyshev nodes fix it on a whole grid.
+The integrand e^ℓ·p(ε) is then summed on that grid, which is cheap.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from harness.kernels.jit import Array, helper
+from harness.kernels.vector import decay
+
+FINE = 256
+"""The most cells that a panel's grid may have."""
+
+_CELLS = 64
+_ORDER = 32
+_NODES = -np.cos(np.pi * np.arange(_ORDER + 1) / _ORDER)
+
+
+def _interpolation(order: int) -> Array:
+    """Row k: what node k of this order adds to each grid point, then to the top 3 coefficients."""
+    vander = np.polynomial.chebyshev.chebvander
+    coefficients = np.linalg.inv(vander(_NODES[:: _ORDER // order], order))
+    grid = vander(np.linspace(-1, 1, _CELLS + 1), order) @ coefficients
+    return np.pad(np.vstack([grid, coefficients[-3:]]).T, ((0, _ORDER - order), (0, 4)))
+
+
+_TABLES = np.ascontiguousarray([_interpolation(order) for order in (8, 16, 32)])
+
+
+class Weight(NamedTuple):
+    """A prior: ln p(ε) = log_norm − precision·ε²/2, less ln|ε| if `reciprocal`.
+
+    It holds for low ≤ ε ≤ high, and for −ε too if `two_sided`.
+    """
+
+    low: float
+    high: float
+    two_sided: bool
+    precision: float
+    reciprocal: bool
+    log_norm: float
+
+
+@helper
+def _interpolate(values: Array, level: int, grid: Array) -> float:
+    """Fill the grid from the nodes of one level, and estimate the error."""
+    order, table = 8 << level, _TABLES[level]
+    middle = values[_ORDER // 2]
+    for j in range(table.shape[1]):
+        grid[j] = 0.0
+    for k in range(order + 1):
+        value, row = values[k * (_ORDER // order)] - middle, table[k]
+        for j in range(row.size):
+            grid[j] += value * row[j]
+    for j in range(_CELLS + 1):
+        grid[j] += middle
+    # The third coefficient guards against the last two being small by chance.
+    return 0.05 * abs(grid[_CELLS + 1]) + 0.3 * abs(grid[_CELLS + 2]) + 0.5 * abs(grid[_CELLS + 3])
+
+
+def trace_smooth(
+    likelihood: Any, low: float, high: float, tolerance: float, grid: Array, work: Array
+) -> tuple[int, bool]:
+    """Fill `grid` with ℓ at even steps. Returns the number of cells, and whether it is accurate."""
+    accurate = False
+    for level in range(3):
+        step = 4 >> level
+        for k in range(0, _ORDER + 1, step):
+            if level == 0 or k % (2 * step):
+                work[k] = likelihood.at((low + high + (high - low) * _NODES[k]) / 2)
+        rounding = 1e-11 * abs(work[_ORDER // 2])
+        accurate = _interpolate(work, level, grid) <= tolerance + rounding
+        if accurate:
+            break
+    return _CELLS, accurate
+
+
+@helper
+def weigh(grid: Array, cells: int, low: float, high: float, precision: float) -> int:
+    """Add the prior's Gaussian factor to ℓ on the grid. Returns the index of the top."""
+    step = (high - low) / cells
+    for j in range(cells + 1):
+        grid[j] -= precision * (low + j * step) ** 2 / 2
+    top, best = 0, grid[0]
+    for j in range(1, cells + 1):
+        if grid[j] > best:
+            top, best = j, grid[j]
+    return top
+
+
+@helper
+def log_area(
+    grid: Array, cells: int, top: float, low: float, high: float, weight: Weight
+) -> tuple[float, float]:
+    """ln ∫ over a weighed grid by Boole's rule, and the relative error of Simpson's rule."""
+    step = (high - low) / cells
+    for j in range(cells + 1):
+        grid[j] = decay(grid[j] - top)
+    if weight.reciprocal:
+        for j in range(cells + 1):
+            grid[j] /= abs(low + j * step)
+    odd, even, fourth = 0.0, 0.0, (grid[cells] - grid[0]) / 2
+    for j in range(0, cells, 4):
+        fourth += grid[j]
+        odd += grid[j + 1] + grid[j + 3]
+        even += grid[j + 2]
+    fine = (4 * odd + 2 * even + 2 * fourth) / 3
+    correction = (fine - (8 * even + 4 * fourth) / 3) / 15
+    return top + weight.log_norm + math.log((fine + correction) * step), abs(correction) / fine

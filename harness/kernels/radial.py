@@ -1,0 +1,152 @@
+"""Loops over samples, for any density that depends only on a sample's size.
+
+A sample u has one component (white noise) or two (a frequency bin), and q = |u|². A density
+e^(−f) is a NamedTuple with the members of `Density`. Data has the shape (parts, trials, M).
+"""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from harness.kernels.jit import Array, helper, inline, kernel, method
+
+_RUN = 256  # terms multiplied together before a logarithm is taken
+
+
+class Influence(Protocol):
+    """What a linear statistic does to a sample: it correlates weight(q)·u with the template."""
+
+    def weight(self, q: float) -> float:
+        """For a density, the factor that turns u into the gradient of f."""
+
+
+class Density(Influence, Protocol):
+    """f(u) = quadratic·q/2 + added + power·ln(factor), up to a constant.
+
+    The quadratic part is summed in closed form, which keeps a huge outlier from drowning the
+    other samples in rounding error. The rest must not decrease with q.
+    """
+
+    @property
+    def quadratic(self) -> float: ...
+
+    @property
+    def power(self) -> float: ...
+
+    def terms(self, q: float) -> tuple[float, float]:
+        """(added, factor), with factor ≥ 1."""
+
+    def bend(self, q: float) -> float:
+        """2 d(weight)/dq, so that f″ along a component u is weight + bend·u²."""
+
+
+for _name in ("weight", "terms", "bend"):
+    method(_name, getattr(Density, _name), inlined=True)
+
+
+@inline
+def _size(along: float, across: Array | None, j: int) -> float:
+    return along * along if across is None else along * along + across[j]
+
+
+@inline
+def _part(across: Array | None, start: int) -> Array | None:
+    if across is None:
+        return None
+    return across[start : start + _RUN]
+
+
+@inline
+def _residual(x: float, s: float, low: float, high: float | None) -> float:
+    if high is None:
+        return x - low * s
+    first, last = x - low * s, x - high * s
+    return max(max(min(first, last), -max(first, last)), 0.0)
+
+
+@helper
+def misfit(
+    density: Density, x: Array, across: Array | None, s: Array, low: float, high: float | None
+) -> float:
+    """Σ f(x − εs) without its quadratic part, at ε = low.
+
+    With `high`, each sample takes its own best ε in [low, high], which bounds the sum from below.
+    `across` holds the squared component that the template does not touch.
+    """
+    total = 0.0
+    for start in range(0, x.size, _RUN):
+        xs, ss, rest = x[start : start + _RUN], s[start : start + _RUN], _part(across, start)
+        added, product = 0.0, 1.0
+        for j in range(xs.size):
+            term, factor = density.terms(_size(_residual(xs[j], ss[j], low, high), rest, j))
+            added += term
+            product *= factor
+        # One log per run: libm's log is scalar and would dominate the loop.
+        logarithm = math.log(product)
+        if math.isinf(product):
+            logarithm = 0.0
+            for j in range(xs.size):
+                q = _size(_residual(xs[j], ss[j], low, high), rest, j)
+                logarithm += math.log(density.terms(q)[1])
+        total += added + density.power * logarithm
+    return total
+
+
+@helper
+def slope(density: Influence, x: Array, across: Array | None, s: Array) -> float:
+    """a = Σ f′(x) s."""
+    total = 0.0
+    for j in range(x.size):
+        total += density.weight(_size(x[j], across, j)) * x[j] * s[j]
+    return total
+
+
+@helper
+def curvature(density: Density, x: Array, across: Array | None, s: Array) -> float:
+    """2b = Σ f″(x) s²."""
+    total = 0.0
+    for j in range(x.size):
+        q = _size(x[j], across, j)
+        total += (density.weight(q) + density.bend(q) * x[j] * x[j]) * s[j] * s[j]
+    return total
+
+
+@kernel
+def soften(influence: Influence, data: Array) -> Array:
+    """weight(q)·u for every sample: f′ for a density, or the clipped data for a clip."""
+    out = np.empty_like(data)
+    x, new_x = data[0].ravel(), out[0].ravel()
+    if len(data) == 1:
+        for j in range(x.size):
+            new_x[j] = influence.weight(x[j] * x[j]) * x[j]
+    else:
+        y, new_y = data[1].ravel(), out[1].ravel()
+        for j in range(x.size):
+            weight = influence.weight(x[j] * x[j] + y[j] * y[j])
+            new_x[j], new_y[j] = weight * x[j], weight * y[j]
+    return out
+
+
+@kernel
+def self_terms(density: Density, rows: Array) -> Array:
+    """The mean of f′² − f″ over each row of one-component samples."""
+    out = np.empty(len(rows))
+    for i in range(len(rows)):
+        x, total = rows[i], 0.0
+        for j in range(x.size):
+            q = x[j] * x[j]
+            weight = density.weight(q)
+            total += (weight * weight - density.bend(q)) * q - weight
+        out[i] = total / x.size
+    return out
+
+
+@kernel
+def penalty(density: Density, squares: Array) -> Array:
+    """f at each of the squared sizes, up to a constant."""
+    out = np.empty(squares.size)
+    for j in range(squares.size):
+        added, factor = density.terms(squares[j])
+        out[j] = density.quadratic * squares[j] / 2 + added + density.power * math.log(factor)
+    return out

@@ -1,0 +1,103 @@
+"""A stochastic background in two detectors with known mixture noise (section IV.C).
+
+Each pair of samples is a sum of four bivariate Gaussians, one for each choice of core or tail in
+each detector. Data is scaled so that the background has the same variance e in both.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.kernels.jit import Array, helper, inline, kernel
+from harness.kernels.panels import Weight
+from harness.kernels.search import SINGLE_PEAK, Outline, solve, workspace
+from harness.kernels.vector import decay
+
+RUN = 256  # pairs multiplied together before a logarithm is taken
+
+Component = tuple[float, float, float, float]
+
+
+@helper
+def _component(noise: Array, a: int, b: int, e: float) -> Component:
+    first, second = math.exp(noise[a]), math.exp(noise[3 + b])
+    determinant = first * second + e * (first + second)
+    log_weight = a * noise[2] + b * noise[5]
+    log_weight -= math.log1p(math.exp(noise[2])) + math.log1p(math.exp(noise[5]))
+    half = 0.5 / determinant
+    return log_weight - math.log(determinant) / 2, second * half, first * half, e * half
+
+
+@helper
+def components(noise: Array, e: float) -> tuple[Component, Component, Component, Component]:
+    """For each, (c, p, q, r) of its log density c − p·x² − q·y² − r·(x − y)².
+
+    `noise` holds, for one detector and then the other: the log variances of the core and of the
+    tail, and the log odds of the tail.
+    """
+    zero, one = np.int64(0), np.int64(1)
+    return (
+        _component(noise, zero, zero, e),
+        _component(noise, zero, one, e),
+        _component(noise, one, zero, e),
+        _component(noise, one, one, e),
+    )
+
+
+@inline
+def _log_density(part: Component, x: float, y: float) -> float:
+    return part[0] - part[1] * x * x - part[2] * y * y - part[3] * (x - y) * (x - y)
+
+
+@inline
+def shares(parts: tuple, x: float, y: float) -> tuple[float, float, float, float, float]:
+    """The largest component's log density, then all four densities relative to it."""
+    a, b = _log_density(parts[0], x, y), _log_density(parts[1], x, y)
+    c, d = _log_density(parts[2], x, y), _log_density(parts[3], x, y)
+    top = max(max(a, b), max(c, d))
+    return top, decay(a - top), decay(b - top), decay(c - top), decay(d - top)
+
+
+@helper
+def _log_likelihood(x: Array, y: Array, noise: Array, e: float) -> float:
+    parts, total = components(noise, e), 0.0
+    for start in range(0, x.size, RUN):
+        xs, ys = x[start : start + RUN], y[start : start + RUN]
+        tops, product = 0.0, 1.0
+        for j in range(xs.size):
+            top, a, b, c, d = shares(parts, xs[j], ys[j])
+            tops += top
+            product *= a + b + c + d
+        total += tops + math.log(product)
+    return total
+
+
+class KnownMixtures(NamedTuple):
+    x: Array
+    y: Array
+    noise: Array
+    at_zero: float
+
+    def at(self, e: float) -> float:
+        variance = e / math.sqrt(self.x.size)
+        return _log_likelihood(self.x, self.y, self.noise, variance) - self.at_zero
+
+
+@helper
+def outline_from_probe(pair: KnownMixtures, information: float, tolerance: float) -> Outline:
+    """Place the first panel from one value of ℓ and the expected curvature."""
+    probe = 2 / math.sqrt(information)
+    slope = pair.at(probe) / probe + information * probe / 2
+    return Outline(slope, information, SINGLE_PEAK, 3 * probe, tolerance)
+
+
+@kernel
+def known_mixtures(data: Array, noise: Array, information: float, weight: Weight) -> Array:
+    """ln Λ for (2, trials, N) data."""
+    out, scratch = np.empty(data.shape[1]), workspace()
+    for i in range(out.size):
+        x, y = data[0, i], data[1, i]
+        pair = KnownMixtures(x, y, noise, _log_likelihood(x, y, noise, 0.0))
+        out[i] = solve(pair, outline_from_probe(pair, information, 3e-5), weight, False, scratch)
+    return out

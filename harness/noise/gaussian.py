@@ -1,0 +1,46 @@
+"""Gaussian noise: f = u²/2."""
+
+from typing import NamedTuple
+
+from numpy.random import Generator
+
+from harness.kernels.draws import fill_normal
+from harness.kernels.jit import Array, kernel
+from harness.kernels.radial import Density
+from harness.kernels.search import SINGLE_PEAK
+from harness.noise.base import Family
+
+
+class GaussianDensity(NamedTuple):
+    quadratic: float = 1.0
+    power: float = 0.0
+
+    def terms(self, q: float) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def weight(self, q: float) -> float:
+        return 1.0
+
+    def bend(self, q: float) -> float:
+        return 0.0
+
+
+@kernel
+def _draw(rng: Generator, out: Array) -> None:
+    fill_normal(rng, out)
+
+
+class Gaussian(Family):
+    name = "gaussian"
+
+    def draw(self, rng: Generator, out: Array) -> None:
+        _draw(rng, out)
+
+    def density(self, parts: int) -> Density:
+        return GaussianDensity()
+
+    def max_bend(self, parts: int) -> float:
+        return SINGLE_PEAK
+
+    def components(self) -> tuple[float, float]:
+        return 0.0, 1.0

@@ -1,0 +1,72 @@
+"""Which trials each point needs, and when it may stop."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from harness.analysis.curves import MIN_EVENTS
+from harness.scenario.point import Point
+from harness.simulation.streams import Stream
+
+_MAX_LOOKS = 8
+_FIRST_LOOK = 4096
+
+
+@dataclass
+class Job:
+    """A point during a run."""
+
+    number: int
+    point: Point
+    noise: Stream
+    signal: Stream
+    looks: list[int]
+    """The numbers of trials at which the point is examined. The last is all of them."""
+    look: int = 0
+    stopped: str | None = None
+    error: str | None = None
+
+    @property
+    def streams(self) -> tuple[Stream, Stream]:
+        return self.noise, self.signal
+
+    @property
+    def trials(self) -> int:
+        """The trials wanted for the next look."""
+        return self.looks[self.look]
+
+    def record(self) -> dict[str, Any]:
+        """All that the analysis needs, as plain data for the manifest."""
+        return {
+            "point": self.number,
+            "swept": self.point.swept,
+            "settings": self.point.describe(),
+            "streams": {"noise": self.noise.key, "signal": self.signal.key},
+            "sampling": "importance" if self.noise.depth else "plain",
+            "dependent": self.point.is_recorded,
+            "looks": len(self.looks),
+            "trials": self.trials if self.stopped else self.looks[-1],
+            "stopped": self.stopped or "unfinished",
+            "error": self.error,
+        }
+
+
+def _looks(point: Point) -> list[int]:
+    """Halvings of `trials`, down to the fewest that could resolve the ranges in question."""
+    trials = point.trials
+    if point.stop is None:
+        return [trials]
+    ranges = [check.false_alarm for check in point.checks] if point.stop.conclusive else []
+    ranges += [point.stop.false_alarm] if point.stop.band_width else []
+    fewest = max(0 if point.depth else MIN_EVENTS / min(ranges)[0], _FIRST_LOOK)
+    halvings = min(max(math.floor(math.log2(trials / fewest)), 0), _MAX_LOOKS - 1)
+    return [trials >> shift for shift in range(halvings, -1, -1)]
+
+
+def plan(points: tuple[Point, ...]) -> list[Job]:
+    """A job for each point. Points that differ only in SNR name the same noise stream."""
+    jobs = []
+    for number, point in enumerate(points):
+        signal = Stream(point.setup, point.seed, point.snr, point.depth)
+        jobs.append(Job(number, point, signal.noise, signal, _looks(point)))
+    return jobs

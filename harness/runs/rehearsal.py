@@ -1,0 +1,107 @@
+"""A few trials before the real ones: to compile the kernels once, and to foresee the cost."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from numba.core import event
+
+from harness.errors import RunError
+from harness.experiments import build
+from harness.runs.plan import Job
+from harness.simulation.store import Store
+from harness.simulation.streams import Stream
+from harness.simulation.tally import GROUPS, HEAD
+from harness.simulation.tasks import pilot_trials
+
+log = logging.getLogger("harness")
+
+_TIMED_SETUPS = 12
+_TYPICAL_CELLS = 240
+
+
+class _Notice(event.Listener):
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].__module__.startswith("harness."):
+            self.said = True
+            log.info("Compiling kernels for this kind of scenario. Later runs reuse them.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def announcing_compilation() -> Iterator[None]:
+    """Say so, once, if a kernel is not in the cache."""
+    with event.install_listener("numba:compile", _Notice()):
+        yield
+
+
+def _kind(job: Job) -> tuple[Any, ...]:
+    """Points of one kind need the same kernels."""
+    setup = job.point.setup
+    entries = tuple((e.statistic.name, e.assumed[0].name, e.known) for e in setup.entries)
+    return setup.noises[0].name, type(setup.spectrum), entries, job.noise.depth is None
+
+
+def rehearse(jobs: list[Job]) -> None:
+    """Compile here what the workers will need. Users' own code is left to the workers."""
+    for job in {_kind(job): job for job in jobs}.values():
+        setup = job.point.setup
+        ours = tuple(entry for entry in setup.entries if not entry.statistic.users_code)
+        if ours and not any(noise.users_code for noise in setup.noises):
+            # A failure will come again in a worker, where it stops only its own point.
+            with contextlib.suppress(RunError):
+                for stream in job.streams:
+                    next(replace(stream, setup=replace(setup, entries=ours)).batches(0, 1))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecast:
+    points: int
+    trials: int
+    new_trials: int
+    processor_seconds: float
+    disk_bytes: int
+
+
+def _time(stream: Stream) -> float:
+    """Seconds a trial."""
+    next(stream.batches(0, 1))
+    trials = min(2 * build(stream.setup).block_trials, pilot_trials(stream))
+    start = time.perf_counter()
+    list(stream.batches(0, trials))
+    return (time.perf_counter() - start) / trials
+
+
+def forecast(jobs: list[Job], store: Store, keep_scores: bool) -> Forecast:
+    """What a run would cost if no point stopped early, from timing a sample of its points."""
+    wanted: dict[str, tuple[Job, Stream]] = {}
+    for job in sorted(jobs, key=lambda job: job.looks[-1]):
+        wanted.update({stream.key: (job, stream) for stream in job.streams})
+    # Within a kind the time goes as the effort, so a few timings serve any number of points.
+    timings: dict[tuple[Any, ...], list[float]] = {}
+    for job in [*{_kind(job): job for job in jobs}.values(), *jobs[:: 1 + len(jobs) // _TIMED_SETUPS]]:
+        rate = sum(map(_time, job.streams)) / 2 / build(job.point.setup).effort
+        timings.setdefault(_kind(job), []).append(rate)
+    total = new = size = 0
+    seconds = 0.0
+    for job, stream in wanted.values():
+        trials, statistics = job.looks[-1], len(stream.setup.entries)
+        fresh = trials - max((n for n in store.snapshots(stream.key) if n <= trials), default=0)
+        total, new = total + trials, new + fresh
+        if fresh == trials and stream.snr is None:
+            fresh += pilot_trials(stream)
+        rates = timings[_kind(job)]
+        seconds += fresh * build(stream.setup).effort * sum(rates) / len(rates)
+        cell_bytes = 16 if stream.snr is None and stream.depth else 4
+        size += statistics * (GROUPS * _TYPICAL_CELLS * cell_bytes + 8 * HEAD)
+        size += keep_scores * trials * (28 * statistics + 10)
+    return Forecast(
+        points=len(jobs), trials=total, new_trials=new, processor_seconds=seconds, disk_bytes=size
+    )

@@ -1,0 +1,103 @@
+"""What a run leaves: tables and a manifest, in memory or in a folder."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from harness.runs.csv_files import read_table, write_table
+from harness.runs.folder import STORE, Manifest, read_manifest, write_manifest
+from harness.runs.tables import COLUMNS, analyse
+from harness.simulation.store import FolderStore
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """The tables of a run. Make one with `harness.run`, `harness.compare` or `open_result`.
+
+    Attributes
+    ----------
+    curves, checks, gaps, summary : pandas.DataFrame
+        The content of the CSV files of the same names.
+    manifest : dict
+        The content of ``manifest.json``.
+    folder : pathlib.Path or None
+        Where the result is stored, if anywhere.
+    """
+
+    curves: pd.DataFrame = field(repr=False)
+    checks: pd.DataFrame = field(repr=False)
+    gaps: pd.DataFrame = field(repr=False)
+    summary: pd.DataFrame = field(repr=False)
+    manifest: dict[str, Any] = field(repr=False)
+    folder: Path | None = None
+
+    @property
+    def name(self) -> str:
+        """The scenario's name."""
+        return str(self.manifest["name"])
+
+    @property
+    def warnings(self) -> list[str]:
+        """What to know before trusting the numbers. Each names its points, unless it is all."""
+        points: dict[str, list[int]] = {}
+        for record in self.manifest["points"]:
+            for text in record.get("warnings", []):
+                points.setdefault(text, []).append(record["point"])
+        everywhere = len(self.manifest["points"])
+        return [
+            text if len(numbers) == everywhere else f"{name_points(numbers)}: {text}"
+            for text, numbers in points.items()
+        ]
+
+    @property
+    def exit_status(self) -> int:
+        """0 if every check holds, 1 if one fails, 3 if one is inconclusive, 4 if unfinished."""
+        if self.manifest["state"] != "finished":
+            return 4
+        return status_of(self.checks["outcome"])
+
+
+def status_of(outcomes: pd.Series) -> int:
+    """The exit status for a column of outcomes."""
+    return 1 if (outcomes == "fails").any() else 3 if (outcomes == "inconclusive").any() else 0
+
+
+def name_points(numbers: list[int]) -> str:
+    """Such as "Points 0, 3, 4 and 12 more"."""
+    more = f" and {len(numbers) - 8} more" if len(numbers) > 8 else ""
+    return f"Point{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:8]))}{more}"
+
+
+def name_swept(swept: dict[str, Any]) -> str:
+    """Such as "snr = 3, noise.dof = 5"."""
+    values = (f"{value:g}" if isinstance(value, float) else value for value in swept.values())
+    return ", ".join(f"{key} = {value}" for key, value in zip(swept, values, strict=True))
+
+
+def save(result: Result, folder: Path) -> None:
+    """Write the tables, and last the manifest that vouches for them."""
+    for name in COLUMNS:
+        write_table(folder / f"{name}.csv", getattr(result, name))
+    write_manifest(folder, result.manifest)
+
+
+def open_result(path: str | os.PathLike[str]) -> Result:
+    """Read a stored result, with no simulation.
+
+    If its run was cut short or is still going, the tables are made from the trials stored so far.
+
+    Parameters
+    ----------
+    path : str or path
+        A folder such as ``results/heavy-tails``.
+    """
+    folder = Path(path)
+    manifest: Manifest = read_manifest(folder)
+    if manifest["state"] == "unfinished":
+        frames = analyse(manifest["points"], FolderStore(folder / STORE))
+    else:
+        frames = {name: read_table(folder / f"{name}.csv", COLUMNS[name]) for name in COLUMNS}
+    return Result(**frames, manifest=manifest, folder=folder)

@@ -1,0 +1,124 @@
+"""One run from start to finish: claim the folder, simulate what is missing, analyse, save."""
+
+import contextlib
+import logging
+import math
+import shutil
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from threadpoolctl import threadpool_limits
+
+from harness.experiments import build
+from harness.runs.campaign import pursue
+from harness.runs.folder import STORE, Manifest, archive_settings, new_manifest, write_manifest
+from harness.runs.plan import Job, plan
+from harness.runs.rehearsal import announcing_compilation, rehearse
+from harness.scenario.load import Scenario, points_of
+from harness.simulation.collector import Collector
+from harness.simulation.progress import Listener, Meter, duration
+from harness.simulation.store import FolderStore, Store
+from harness.simulation.workers import Pool, open_pool
+
+if TYPE_CHECKING:
+    from harness.runs.result import Result
+
+log = logging.getLogger("harness.record")
+
+_SMALL_EFFORT = 1e8  # about a second's work, which is less than workers take to start
+_ANALYSIS_SECONDS = 0.1  # a point, set aside under a time limit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    jobs: int | None = None
+    scheduler: str | None = None
+    time_limit: float | None = None
+    keep_scores: bool = False
+    listener: Listener | None = None
+
+
+def execute(scenario: Scenario, folder: Path | None, options: Options) -> "Result":
+    """Simulate or resume a scenario. The caller has claimed `folder`."""
+    start, jobs = time.monotonic(), plan(points_of(scenario))
+    deadline = math.inf
+    if options.time_limit is not None:
+        reserve = min(_ANALYSIS_SECONDS * len(jobs) + 3, options.time_limit / 5)
+        deadline = start + options.time_limit - reserve
+    meter = Meter(options.listener, deadline)
+    store = FolderStore(folder / STORE, repair=True) if folder else Store()
+    manifest = new_manifest(scenario.name, scenario.description, [job.record() for job in jobs])
+
+    with threadpool_limits(1), contextlib.ExitStack() as stack:
+        waiting = [job for job in jobs if _has_work(job, store)]
+        pool = Pool(1)
+        if waiting:
+            pool = stack.enter_context(open_pool(_workers(waiting, options), options.scheduler))
+        if folder:
+            _begin(folder, manifest)
+        with announcing_compilation():
+            with pool.starting():
+                rehearse(waiting)
+            pursue(jobs, Collector(store, pool, meter, deadline, options.keep_scores))
+        manifest["points"] = [job.record() for job in jobs]
+        result = _conclude(manifest, store, meter, folder, options.keep_scores, start)
+    elapsed = duration(time.monotonic() - start)
+    log.info("Ended after %s: %s.", elapsed, manifest["state"])
+    return result
+
+
+def _has_work(job: Job, store: Store) -> bool:
+    return any(job.looks[-1] not in store.snapshots(stream.key) for stream in job.streams)
+
+
+def _workers(jobs: list[Job], options: Options) -> int | None:
+    if options.jobs or options.scheduler:
+        return options.jobs
+    effort = 0
+    for job in jobs:
+        effort += 2 * job.looks[-1] * build(job.point.setup).effort
+        if effort > _SMALL_EFFORT or job.point.setup.runs_users_code:
+            return None
+    return 1
+
+
+def _begin(folder: Path, manifest: Manifest) -> None:
+    """Say what the folder is now for, then clear what described the run before."""
+    write_manifest(folder, manifest)
+    archive_settings(folder, manifest)
+    for name in ("curves.csv", "checks.csv", "gaps.csv", "summary.csv", "report.html"):
+        (folder / name).unlink(missing_ok=True)
+    shutil.rmtree(folder / "scores", ignore_errors=True)
+    points = len(manifest["points"])
+    log.info("Started %s: %d points.", manifest["name"], points)
+
+
+def _conclude(
+    manifest: Manifest, store: Store, meter: Meter, folder: Path | None, keep: bool, start: float
+) -> "Result":
+    # pandas loads only now, so that simulating starts sooner.
+    from harness.runs.kept_scores import export_scores
+    from harness.runs.result import Result, save
+    from harness.runs.tables import analyse
+
+    records = manifest["points"]
+    meter.begin("Analysing", len(records))
+    frames = analyse(records, store, meter.advance)
+    reasons = {record["stopped"] for record in records}
+    done = {r["streams"][name]: count for r in records for name, count in r["trials_done"].items()}
+    manifest.update(
+        state=next((state for state in ("failed", "time limit") if state in reasons), "finished"),
+        trials_done=sum(done.values()),
+        seconds=round(time.monotonic() - start, 2),
+    )
+    for record in records:
+        if record["error"]:
+            log.info("Point %(point)d failed: %(error)s", record)
+        if folder and keep:
+            export_scores(folder, record, store)
+    result = Result(**frames, manifest=manifest, folder=folder)
+    if folder:
+        save(result, folder)
+    return result

@@ -1,0 +1,1 @@
+"""A file becomes validated, frozen settings, and a sweep becomes points."""

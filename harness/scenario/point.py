@@ -1,0 +1,251 @@
+"""One point's settings become models, and are checked against each other."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from harness.errors import InputError, suggest
+from harness.experiments import build
+from harness.experiments.base import Strength
+from harness.experiments.setup import Entry, Setup
+from harness.noise import FAMILIES
+from harness.noise.base import Family, Noise
+from harness.noise.spectra import SPECTRA, Spectrum
+from harness.proposals import require_covered
+from harness.scenario.schema import Check, Stop, Top
+from harness.scenario.sweep import listed
+from harness.settings import Count, Settings, as_table, choose
+from harness.signals import SIGNALS
+from harness.signals.bank import Unknowns
+from harness.signals.base import Sampling, Signal, Waveform
+from harness.signals.priors import PRIORS, Prior
+from harness.statistics import STATISTICS
+
+MAX_STATISTICS = 64
+MAX_SHAPES = 10_000
+_WAVEFORM_DEFAULTS = ["matched_filter", "clipped", "locally_optimal", "bayes_factor"]
+_BACKGROUND_DEFAULTS = ["cross_correlation", "generalized_cross_correlation", "bayes_factor"]
+_PLAIN_EVENTS = 100  # false alarms that plain Monte Carlo must expect, to be used
+_RESERVED_LABELS = ("signal", "trial", "weight")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point:
+    """One combination of a sweep's values, ready to run."""
+
+    swept: dict[str, Any]
+    setup: Setup
+    snr: Strength
+    trials: int
+    seed: int
+    min_false_alarm: float | None
+    depth: float | None
+    """`min_false_alarm` if reaching it takes importance sampling."""
+    is_recorded: bool
+    checks: tuple[Check, ...]
+    stop: Stop | None
+
+    def describe(self) -> dict[str, Any]:
+        """The settings as plain data, with defaults filled in."""
+        return {
+            "snr": self.snr,
+            "trials": self.trials,
+            "seed": self.seed,
+            "min_false_alarm": self.min_false_alarm,
+            **self.setup.describe(),
+            "check": [check.model_dump(mode="json") for check in self.checks],
+            "stop": self.stop.model_dump(mode="json") if self.stop else None,
+        }
+
+
+def resolve(settings: dict[str, Any], swept: dict[str, Any]) -> Point:
+    """Validate everything about a point, without running any of it."""
+    top = Top.read(settings)
+    signal = choose(SIGNALS, top.signal, "signal")
+    detectors = 1 if isinstance(signal, Waveform) else 2
+    noises, spectrum = _noises(top.noise, detectors)
+    prior = _prior(top.prior, detectors)
+    setup = Setup(
+        sampling=_sampling(top, signal, spectrum),
+        noises=noises,
+        spectrum=spectrum,
+        signal=signal,
+        unknowns=_unknowns(top.bank, top.signal, signal, prior),
+        prior=prior,
+        entries=_entries(top.statistics, top.assume, noises),
+    )
+    experiment = build(setup)
+    trials = min(top.trials, experiment.supply or top.trials)
+    depth = top.min_false_alarm
+    if depth and depth * trials >= _PLAIN_EVENTS:
+        depth = None
+    if depth:
+        require_covered(experiment)
+    checks = read_checks(top.check, setup.labels)
+    stop = None if top.stop is None else Stop.read(top.stop, "stop")
+    if stop and stop.conclusive and not checks:
+        raise InputError("stop.conclusive does not apply without a check. Add a [[check]].")
+    return Point(
+        swept=swept,
+        setup=setup,
+        snr=top.snr,
+        trials=trials,
+        seed=top.seed,
+        min_false_alarm=top.min_false_alarm,
+        depth=depth,
+        is_recorded=experiment.supply is not None,
+        checks=checks,
+        stop=stop,
+    )
+
+
+def _sampling(top: Top, signal: Signal, spectrum: Spectrum | None) -> Sampling:
+    sampling = Sampling(top.samples, top.sample_rate, top.band)
+    if top.band:
+        if not (spectrum or (isinstance(signal, Waveform) and signal.uses_band)):
+            raise InputError(
+                "band does not apply to this signal in white noise. "
+                "Remove it, or add a [noise.spectrum]."
+            )
+        if top.band[1] > sampling.rate / 2:
+            raise InputError(
+                f"band ends at {top.band[1]:g}, above the Nyquist frequency of "
+                f"{sampling.rate / 2:g}. Lower it, or set a higher sample_rate."
+            )
+    return sampling
+
+
+def _second(table: dict[str, Any], where: str, detectors: int) -> Any:
+    """Take the second detector's own table out of `table`."""
+    second = table.pop("second", None)
+    if second is not None and detectors == 1:
+        raise InputError(
+            f"{where}.second does not apply to one detector. "
+            'Remove it, or set signal.model = "stochastic".'
+        )
+    return second
+
+
+def _noises(value: Any, detectors: int) -> tuple[tuple[Noise, ...], Spectrum | None]:
+    table = as_table(value, "noise")
+    second, spectrum = _second(table, "noise", detectors), table.pop("spectrum", None)
+    if spectrum is not None and detectors == 2:
+        raise InputError(
+            "noise.spectrum: a stochastic signal is implemented for white noise only. "
+            "Remove the spectrum, or use a known waveform."
+        )
+    noises: list[Noise] = [choose(FAMILIES, table, "noise")]
+    if detectors == 2:
+        noises.append(_amend(FAMILIES, noises[0], {} if second is None else second, "noise.second"))
+    return tuple(noises), None if spectrum is None else choose(SPECTRA, spectrum, "noise.spectrum")
+
+
+def _amend(models: dict[str, Any], base: Noise, changes: Any, where: str) -> Any:
+    """`base` with some settings changed. Another model inherits only the sigma."""
+    table = as_table(changes, where)
+    same = table.get("model", base.name) == base.name
+    return choose(models, {**(base.describe() if same else {"sigma": base.sigma}), **table}, where)
+
+
+def _assumed(value: Any, noises: tuple[Noise, ...], where: str) -> tuple[tuple[Family, ...], bool]:
+    table = as_table({} if value is None else value, where)
+    known, second = table.pop("known", True), _second(table, where, len(noises))
+    if not isinstance(known, bool):
+        raise InputError(f"{where}.known must be true or false, but it is {known!r}.")
+    for key in table:
+        if suggest(key, ["known"]).startswith("Did"):
+            raise InputError(f"{where}.{key} is not a setting. Did you mean known?")
+    tables = [(table, where), (table, where) if second is None else (second, f"{where}.second")]
+    pairs = zip(noises, tables, strict=False)
+    return tuple(_amend(FAMILIES, noise, *changes) for noise, changes in pairs), known
+
+
+def _prior(value: Any, detectors: int) -> Prior:
+    table = as_table({} if value is None else value, "prior")
+    if detectors == 2 and table.setdefault("positive", True) is False:
+        raise InputError(
+            "prior.positive = false does not apply to a stochastic signal, whose variance cannot "
+            "be negative. Remove it."
+        )
+    return choose(PRIORS, table, "prior", "gaussian")
+
+
+def _entries(value: Any, assume: Any, noises: tuple[Noise, ...]) -> tuple[Entry, ...]:
+    if value is None:
+        value = _WAVEFORM_DEFAULTS if len(noises) == 1 else _BACKGROUND_DEFAULTS
+    if isinstance(value, list) and all(isinstance(name, str) for name in value):
+        if len(set(value)) < len(value):
+            raise InputError(
+                "statistics lists a name twice. To use a model twice, give each its own table, "
+                'such as [statistics.clip3] with model = "clipped".'
+            )
+        value = {name: {} for name in value}
+    if not isinstance(value, dict) or not 1 <= len(value) <= MAX_STATISTICS:
+        raise InputError(
+            f"statistics must be a list of 1 to {MAX_STATISTICS} names, or a table for each, "
+            f"but it is {repr(value)[:60]}."
+        )
+    shared = _assumed(assume, noises, "assume")
+    entries = []
+    for label, options in value.items():
+        where = f"statistics.{label}"
+        if not str(label).strip() or label in _RESERVED_LABELS:
+            raise InputError(f"statistics: {label!r} cannot be a label. Choose another name.")
+        table = as_table(options, where)
+        own = table.pop("assume", None)
+        assumed, known = shared if own is None else _assumed(own, noises, f"{where}.assume")
+        statistic = choose(STATISTICS, table, where, label)
+        entries.append(Entry(label=str(label), statistic=statistic, assumed=assumed, known=known))
+    return tuple(entries)
+
+
+class _BankOptions(Settings):
+    time: bool = False
+    time_step: Count | None = None
+    phase: bool | Count = False
+
+
+def _unknowns(value: Any, signal_table: Any, signal: Signal, prior: Prior) -> Unknowns | None:
+    if value is None:
+        return None
+    if not isinstance(signal, Waveform):
+        raise InputError("bank does not apply to a stochastic signal. Remove it.")
+    table = as_table(value, "bank")
+    own = {key: table.pop(key) for key in _BankOptions.model_fields if key in table}
+    options = _BankOptions.read(own, "bank")
+    if options.time_step is not None and (options.time_step < 1 or not options.time):
+        raise InputError("bank.time_step must be at least 1 sample, and needs bank.time = true.")
+    choices = [*_BankOptions.model_fields, *type(signal).model_fields]
+    for key in table:
+        if key not in choices:
+            raise InputError(f"bank.{key} is not a setting here. {suggest(key, choices)}")
+    grids = [listed(values, f"bank.{key}") for key, values in table.items()]
+    # A two-sided search covers the second half of the circle through the amplitude's sign.
+    halves = 2 if prior.positive else 1
+    phases = 8 * halves if options.phase is True else int(options.phase)
+    if phases < 0 or math.prod(map(len, grids)) * max(phases, 1) > MAX_SHAPES:
+        raise InputError(f"bank must have from 1 to {MAX_SHAPES:,} shapes, phases included.")
+    rows = (dict(zip(table, row, strict=True)) for row in itertools.product(*grids))
+    shapes: Any = tuple(choose(SIGNALS, {**signal_table, **row}, "bank") for row in rows)
+    return Unknowns(
+        shapes,
+        tuple(halves * math.pi * k / phases for k in range(phases)) or (0.0,),
+        (options.time_step or 1) if options.time else None,
+    )
+
+
+def read_checks(value: Any, labels: list[str]) -> tuple[Check, ...]:
+    """Validate the `[[check]]` tables against the statistics that there are."""
+    if not isinstance(value, list | None):
+        raise InputError("check must be a list of tables. Write [[check]], with double brackets.")
+    checks = []
+    for number, table in enumerate(value or [], start=1):
+        checks.append(Check.read(table, f"check.{number}"))
+        for name in checks[-1].statistics:
+            if name not in labels:
+                raise InputError(
+                    f"check.{number}.statistics names {name!r}, which is not among the "
+                    f"statistics. {suggest(name, labels)}"
+                )
+    return tuple(checks)

@@ -1,0 +1,157 @@
+"""Dotted keys, lists and ranges of values, and the points of a sweep."""
+
+import copy
+import itertools
+import json
+import math
+import tomllib
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from harness.errors import InputError
+from harness.settings import Count, Settings, as_table
+
+MAX_POINTS = 10_000
+_NOT_SWEPT = ("sweep", "description", "check", "stop")
+
+
+class Range(Settings):
+    """`count` values from `start` to `stop`, both included."""
+
+    start: float
+    stop: float
+    count: Count = Field(ge=2, le=MAX_POINTS)
+    spacing: Literal["linear", "log"] = "linear"
+
+    @model_validator(mode="after")
+    def _positive_for_logs(self) -> Self:
+        if self.spacing == "log" and min(self.start, self.stop) <= 0:
+            raise ValueError("log spacing needs a start and a stop above zero")
+        return self
+
+    def values(self) -> list[float]:
+        space = np.geomspace if self.spacing == "log" else np.linspace
+        # Rounding makes 0.30000000000000004 the 0.3 of a list, so both find the same trials.
+        values = [float(f"{value:.12g}") for value in space(self.start, self.stop, self.count)]
+        return [int(value) for value in values] if all(map(float.is_integer, values)) else values
+
+
+def _is_range(value: Any) -> bool:
+    return isinstance(value, Mapping) and not value.keys().isdisjoint({"start", "stop", "count"})
+
+
+def listed(value: Any, where: str) -> list[Any]:
+    """The values of a list or a range."""
+    if _is_range(value):
+        return Range.read(value, where).values()
+    if not isinstance(value, list) or not value:
+        raise InputError(
+            f"{where} must be a list of values, or a range such as "
+            f"{{ start = 1, stop = 8, count = 15 }}, but it is {repr(value)[:60]}."
+        )
+    return value
+
+
+def assign(settings: dict[str, Any], key: str, value: Any) -> None:
+    """Set a value by its dotted name."""
+    *path, last = (part.strip() for part in key.split("."))
+    table: Any = settings
+    for part in path:
+        if isinstance(table, list):
+            table = table[_index(table, part, key)]
+            continue
+        if table is settings and part == "statistics" and isinstance(table.get(part), list):
+            table[part] = {str(name): {} for name in table[part]}
+        if part == "check":
+            table.setdefault(part, [])
+        table = table.setdefault(part, {})
+        if not isinstance(table, dict | list):
+            raise InputError(f"{key} cannot be set, because {part} is not a table.")
+    table[_index(table, last, key) if isinstance(table, list) else last] = copy.deepcopy(value)
+
+
+def _index(items: list[Any], part: str, key: str) -> int:
+    if not (part.isdecimal() and 1 <= int(part) <= len(items)):
+        raise InputError(
+            f"{key} cannot be set: pick one of the list's {len(items)} entries by its number, "
+            "as in check.1.tolerance."
+        )
+    return int(part) - 1
+
+
+def override(settings: dict[str, Any], key: str, value: Any) -> None:
+    """Set a value from outside the file. It replaces a sweep over the same setting."""
+    axes = dict(_flatten(as_table(settings.get("sweep", {}), "sweep")))
+    if key.startswith("sweep."):
+        settings["sweep"] = {**axes, key.removeprefix("sweep.").strip("\"'"): value}
+        return
+    if key in axes:
+        settings["sweep"] = {name: values for name, values in axes.items() if name != key}
+    assign(settings, key, value)
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """Split `key=value`. The value is TOML, or else plain text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals):
+        raise InputError(f"--set {text}: write it as key=value, for example --set snr=5.")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value
+
+
+def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads an unquoted noise.sigma as nested tables. Both spellings mean the same here."""
+    for key, value in table.items():
+        if isinstance(value, Mapping) and not _is_range(value):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _axis(name: str, values: Any) -> list[dict[str, Any]]:
+    """The assignments of one axis. A name with commas moves several settings together."""
+    keys = [key.strip() for key in name.split(",")]
+    for key in keys:
+        if key.split(".")[0] in _NOT_SWEPT:
+            raise InputError(f"sweep: {key} cannot be swept. Set it once, outside [sweep].")
+    rows = listed(values, f"sweep.{name}")
+    if len(keys) == 1:
+        return [{keys[0]: value} for value in rows]
+    if not all(isinstance(row, list) and len(row) == len(keys) for row in rows):
+        raise InputError(f'sweep."{name}": each entry must be a list of {len(keys)} values.')
+    return [dict(zip(keys, row, strict=True)) for row in rows]
+
+
+def expand(settings: dict[str, Any]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    """For each point, the swept values as they appear in tables, and all its settings."""
+    base = {key: value for key, value in settings.items() if key != "sweep"}
+    table = as_table(settings.get("sweep", {}), "sweep")
+    axes = [_axis(name, values) for name, values in _flatten(table)]
+    keys = [key for axis in axes for key in axis[0]]
+    for key in keys:
+        if keys.count(key) > 1:
+            raise InputError(f"sweep: {key} is swept twice. Keep one of them.")
+    count = math.prod(map(len, axes))
+    if count > MAX_POINTS:
+        raise InputError(f"sweep has {count:,} points, and the limit is {MAX_POINTS:,}. Split it.")
+    for rows in itertools.product(*axes):
+        values = {key: value for row in rows for key, value in row.items()}
+        point = copy.deepcopy(base)
+        # A whole table goes in before the settings inside it.
+        for key in sorted(values, key=lambda key: key.count(".")):
+            assign(point, key, values[key])
+        yield {key: _cell(value) for key, value in values.items()}, point
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, dict):
+        inner = ", ".join(f"{key}={_cell(item)}" for key, item in value.items() if key != "model")
+        return f"{value.get('model', '')}({inner})".removesuffix("()")
+    if isinstance(value, list):
+        return json.dumps(value, default=str)
+    return value if isinstance(value, str | int | float) else str(value)

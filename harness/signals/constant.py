@@ -1,0 +1,12 @@
+"""A constant offset: the simplest long template."""
+
+import numpy as np
+
+from harness.signals.base import Complex, Sampling, Waveform
+
+
+class Constant(Waveform):
+    name = "constant"
+
+    def shape(self, sampling: Sampling) -> Complex:
+        return np.ones(sampling.samples, dtype=complex)

@@ -1,0 +1,79 @@
+"""A binary inspiral without spins: the stationary-phase waveform at second post-Newtonian order.
+
+It runs from the bottom of the band to the innermost stable circular orbit, and coalesces nine
+tenths of the way through the trial.
+"""
+
+import math
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from harness.errors import InputError
+from harness.settings import Positive
+from harness.signals.base import Complex, Sampling, Waveform
+
+_SOLAR_MASS = 4.925490947e-6  # GM/c³, in seconds
+_COALESCENCE = 0.9
+
+
+class Inspiral(Waveform):
+    name = "inspiral"
+    uses_band = True
+
+    mass1: Positive | None = None
+    mass2: Positive | None = None
+    chirp_mass: Positive | None = None
+    mass_ratio: float | None = Field(None, gt=0, le=1)
+    phase: float = 0.0
+
+    @model_validator(mode="after")
+    def _one_way_to_give_masses(self) -> Self:
+        by_components = self.mass1 and self.mass2 and not (self.chirp_mass or self.mass_ratio)
+        if not (by_components or (self.chirp_mass and not (self.mass1 or self.mass2))):
+            raise ValueError(
+                "give mass1 and mass2, or chirp_mass with an optional mass_ratio, in solar masses"
+            )
+        return self
+
+    def _masses(self) -> tuple[float, float]:
+        """The total mass in seconds, and the symmetric mass ratio."""
+        if self.mass1 and self.mass2:
+            total = self.mass1 + self.mass2
+            return total * _SOLAR_MASS, self.mass1 * self.mass2 / total**2
+        ratio = self.mass_ratio or 1.0
+        eta = ratio / (1 + ratio) ** 2
+        return (self.chirp_mass or 0.0) * eta**-0.6 * _SOLAR_MASS, eta
+
+    def shape(self, sampling: Sampling) -> Complex:
+        sampling.require_physical("signal.model = inspiral")
+        mass, eta = self._masses()
+        last_orbit = 1 / (6**1.5 * math.pi * mass)
+        bins = np.arange(sampling.bins.start, sampling.bins.stop)
+        bins = bins[sampling.frequencies[bins] <= last_orbit]
+        if not bins.size:
+            raise InputError(
+                f"signal: this inspiral ends at {last_orbit:.3g} Hz, before the first frequency "
+                "bin of the band. Lower the masses or the bottom of band."
+            )
+        f = sampling.frequencies[bins]
+        v = np.cbrt(math.pi * mass * f)
+        room = _COALESCENCE * sampling.samples / sampling.rate
+        duration = 5 * mass / (256 * eta * v[0] ** 8)
+        if duration > room:
+            needed = math.ceil(duration / _COALESCENCE * sampling.rate)
+            raise InputError(
+                f"signal: from {f[0]:g} Hz this inspiral lasts {duration:.3g} s, and a trial has "
+                f"room for {room:.3g} s. Raise samples to about {needed:,}, or the bottom of band."
+            )
+        series = (
+            1
+            + (3715 / 756 + 55 / 9 * eta) * v**2
+            - 16 * math.pi * v**3
+            + (15293365 / 508032 + 27145 / 504 * eta + 3085 / 72 * eta**2) * v**4
+        )
+        phase = 2 * math.pi * f * room - math.pi / 4 + 3 / (128 * eta * v**5) * series
+        spectrum = np.zeros(sampling.samples, dtype=complex)
+        spectrum[bins] = f ** (-7 / 6) * np.exp(1j * (self.phase - phase))
+        return np.fft.ifft(spectrum)

@@ -1,0 +1,1 @@
+"""From experiments to tallies: seeds, batches, workers and the store."""

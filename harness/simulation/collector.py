@@ -1,0 +1,175 @@
+"""Brings streams up to a number of trials: hands out tasks, merges tallies, saves as it goes."""
+
+import collections
+import contextlib
+import logging
+import math
+import time
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from harness.experiments import build
+from harness.simulation.progress import Meter
+from harness.simulation.store import Store
+from harness.simulation.streams import BATCH_BLOCKS, Stream
+from harness.simulation.tally import Tally
+from harness.simulation.tasks import Counted, Failure, Outcome, Pilot, Stretch, Task
+from harness.simulation.thresholds import Thresholds
+from harness.simulation.workers import Pool, WorkerDied
+
+log = logging.getLogger("harness")
+
+_SAVE_SECONDS = 5.0
+_TASK_SECONDS = (0.05, 1.0)
+_ATTEMPTS = 3
+
+
+class Goal(NamedTuple):
+    stream: Stream
+    trials: int
+    keep: frozenset[int]
+    """Sizes of snapshot that some point needs, and that a later snapshot must not replace."""
+
+
+class Collector:
+    """Tallies are sums, so how the trials are cut into tasks changes no result."""
+
+    def __init__(
+        self, store: Store, pool: Pool, meter: Meter, deadline: float, keep_scores: bool
+    ) -> None:
+        self.store, self.pool, self.meter = store, pool, meter
+        self.deadline, self.keep_scores = deadline, keep_scores
+        self.failures: dict[str, str] = {}
+        self.rates: dict[str, float] = {}  # seconds a trial, by noise stream
+        self._goals: dict[str, Goal] = {}
+        self._targets: dict[str, int] = {}
+        self._open: dict[str, Tally] = {}
+        self._saved: dict[str, int] = {}
+        self._last_save = time.monotonic()
+
+    @property
+    def out_of_time(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def stored(self, stream: Stream, limit: int) -> Tally | None:
+        """The snapshot to go on from. When scores are kept, all of its scores must be there."""
+        if self.keep_scores:
+            limit = sum(scores.shape[1] for scores in self.store.scores(stream.key, limit))
+        return self.store.latest(stream.key, limit)
+
+    def pilot(self, streams: Iterable[Stream]) -> None:
+        """Make sure that these noise streams have thresholds."""
+        missing = []
+        for stream in streams:
+            thresholds = self.store.thresholds(stream.key)
+            if thresholds is None:
+                missing.append(Pilot(stream))
+            else:
+                self.rates[stream.key] = thresholds.seconds_per_trial
+        self.meter.begin("Choosing thresholds", len(missing))
+        self._run(iter(missing))
+
+    def collect(self, goals: list[tuple[Goal, int]], ceiling: float = math.inf) -> None:
+        """Work towards each goal from the trials it has, but not past `ceiling` trials."""
+        goals = [(goal, done) for goal, done in goals if done < min(goal.trials, ceiling)]
+        self._goals = {goal.stream.key: goal for goal, _ in goals}
+        self._targets = {goal.stream.key: int(min(goal.trials, ceiling)) for goal, _ in goals}
+        self._saved = {goal.stream.key: done for goal, done in goals}
+        work = sum(
+            (self._targets[goal.stream.key] - done) * self.rates[goal.stream.noise.key]
+            for goal, done in goals
+        )
+        # Long tasks spare the coordinator, and short ones keep every worker busy to the end.
+        seconds = min(max(work / (32 * self.pool.jobs), _TASK_SECONDS[0]), _TASK_SECONDS[1])
+        try:
+            self._run(task for goal, done in goals for task in self._cut(goal, done, seconds))
+        finally:
+            self._save_open()
+            self._open.clear()
+
+    def _cut(self, goal: Goal, start: int, seconds: float) -> Iterator[Stretch]:
+        stream, stop = goal.stream, self._targets[goal.stream.key]
+        thresholds = self.store.thresholds(stream.noise.key)
+        assert thresholds is not None
+        size = max(int(seconds / thresholds.seconds_per_trial), 1)
+        block = build(stream.setup).block_trials
+        for unit in (block, block * BATCH_BLOCKS):
+            size = size if size < unit else size - size % unit
+        while start < stop and stream.key not in self.failures:
+            end = min(start - start % size + size, stop)
+            yield Stretch(stream, start, end, thresholds, self.keep_scores)
+            start = end
+
+    def _run(self, tasks: Iterator[Task]) -> None:
+        under_way: collections.deque[Task] = collections.deque()
+
+        def feed() -> Iterator[Task]:
+            for task in tasks:
+                if self.out_of_time:
+                    return
+                under_way.append(task)
+                yield task
+
+        while True:
+            try:
+                with contextlib.closing(self.pool.map(feed())) as outcomes:
+                    for outcome in outcomes:
+                        self._accept(under_way.popleft(), outcome)
+                return
+            except WorkerDied:
+                log.warning("A worker died. It is replaced, and its trials are repeated.")
+            # One at a time, so that a task that kills its worker takes no other point with it.
+            while under_way:
+                task = under_way.popleft()
+                if task.stream.key not in self.failures:
+                    self._accept(task, self._insist(task))
+
+    def _insist(self, task: Task) -> Outcome:
+        for _ in range(_ATTEMPTS):
+            with contextlib.suppress(WorkerDied):
+                return [*self.pool.map([task])][0]  # noqa: RUF015 (the pool must be drained)
+        return Failure(
+            f"its worker died {_ATTEMPTS} times in a row. It may be running out of memory, "
+            "or crashing in code of your own."
+        )
+
+    def _accept(self, task: Task, outcome: Outcome) -> None:
+        key = task.stream.key
+        if isinstance(outcome, Failure) or key in self.failures:
+            self.failures.setdefault(key, getattr(outcome, "message", ""))
+        elif isinstance(outcome, Thresholds):
+            self.store.save_thresholds(key, outcome)
+            self.rates[key] = outcome.seconds_per_trial
+            self.meter.advance(1)
+        else:
+            assert isinstance(task, Stretch)
+            self._merge(task, outcome)
+
+    def _merge(self, task: Stretch, counted: Counted) -> None:
+        key = task.stream.key
+        if counted.scores is not None:
+            self.store.save_scores(key, task.start, counted.scores)
+        earlier = self._open.get(key) or self.store.latest(key, task.start)
+        if (earlier.trials if earlier else 0) != task.start:
+            self.failures[key] = "its stored trials changed during the run. Run it again."
+            return
+        self._open[key] = earlier + counted.tally if earlier else counted.tally
+        if task.stop == self._targets[key]:
+            self._save(key)
+            del self._open[key]
+        if time.monotonic() - self._last_save > _SAVE_SECONDS:
+            self._save_open()
+        self.meter.advance((task.stop - task.start) * task.thresholds.seconds_per_trial)
+
+    def _save_open(self) -> None:
+        for key in self._open:
+            self._save(key)
+        self._last_save = time.monotonic()
+
+    def _save(self, key: str) -> None:
+        tally, previous, keep = self._open[key], self._saved[key], self._goals[key].keep
+        if tally.trials > previous:
+            self.store.save(key, tally, compress=len(keep) > 1)
+            self._saved[key] = tally.trials
+            if previous not in keep:
+                self.store.drop(key, previous)

@@ -1,0 +1,143 @@
+"""Tallies by what determines them: a folder for each stream's key, holding its snapshots.
+
+`thresholds.npz` belongs to a noise stream, `tally-N.npz` holds a stream's first N trials, and
+`scores-A-B.npz` the scores of trials A to B. Each is a zip file, so a checksum reveals damage.
+"""
+
+import logging
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from harness.kernels.jit import Array
+from harness.simulation.files import replacing
+from harness.simulation.tally import Tally
+from harness.simulation.thresholds import Thresholds
+from harness.version import FORMAT
+
+log = logging.getLogger("harness")
+Arrays = dict[str, np.ndarray]
+
+
+class Store:
+    """Keeps everything in memory. `FolderStore` changes only where it goes."""
+
+    def __init__(self) -> None:
+        self._items: dict[str, dict[str, Arrays]] = {}
+
+    def _names(self, key: str) -> list[str]:
+        return list(self._items.get(key, {}))
+
+    def _read(self, key: str, name: str) -> Arrays | None:
+        return self._items.get(key, {}).get(name)
+
+    def _write(self, key: str, name: str, arrays: Arrays, compress: bool = False) -> None:
+        self._items.setdefault(key, {})[name] = arrays
+
+    def _remove(self, key: str, name: str) -> None:
+        self._items.get(key, {}).pop(name, None)
+
+    def thresholds(self, key: str) -> Thresholds | None:
+        arrays = self._read(key, "thresholds")
+        if arrays is None:
+            return None
+        return Thresholds(
+            values=arrays["values"],
+            tied=arrays["tied"],
+            false_alarms=arrays["false_alarms"],
+            seconds_per_trial=float(arrays["seconds_per_trial"]),
+        )
+
+    def save_thresholds(self, key: str, thresholds: Thresholds) -> None:
+        self._write(key, "thresholds", {k: np.asarray(v) for k, v in vars(thresholds).items()})
+
+    def _numbers(self, key: str, kind: str) -> list[tuple[int, ...]]:
+        names = [name.split("-") for name in self._names(key)]
+        ours = [name[1:] for name in names if name[0] == kind and "".join(name[1:]).isdecimal()]
+        return sorted(tuple(map(int, numbers)) for numbers in ours)
+
+    def snapshots(self, key: str) -> list[int]:
+        """The numbers of trials at which a stream is stored, in rising order."""
+        return [numbers[0] for numbers in self._numbers(key, "tally")]
+
+    def latest(self, key: str, limit: int) -> Tally | None:
+        """The largest sound snapshot of at most `limit` trials."""
+        for trials in reversed(self.snapshots(key)):
+            arrays = self._read(key, f"tally-{trials}") if trials <= limit else None
+            if arrays is not None:
+                empty = int(arrays["cells"]) - arrays["sums"].shape[2]
+                return Tally(
+                    sizes=arrays["sizes"],
+                    sums=np.pad(arrays["sums"], ((0, 0), (0, 0), (0, empty))).astype(float),
+                    squares=arrays.get("squares"),
+                    largest=arrays.get("largest"),
+                    head=arrays["head"].astype(float),
+                    seconds=arrays["seconds"],
+                )
+        return None
+
+    def save(self, key: str, tally: Tally, *, compress: bool = False) -> None:
+        """Store a snapshot. Uncompressed, its size hardly depends on the number of trials."""
+        arrays = {name: value for name, value in vars(tally).items() if value is not None}
+        used = np.flatnonzero(tally.sums.any(axis=(0, 1))).max(initial=0) + 1
+        kind = np.uint32 if tally.squares is None else float
+        arrays.update(cells=np.array(tally.sums.shape[2]), sums=tally.sums[:, :, :used].astype(kind))
+        self._write(key, f"tally-{tally.trials}", arrays, compress)
+
+    def drop(self, key: str, trials: int) -> None:
+        """Remove a snapshot that a later one contains."""
+        self._remove(key, f"tally-{trials}")
+
+    def save_scores(self, key: str, start: int, scores: Array) -> None:
+        self._write(key, f"scores-{start}-{start + scores.shape[1]}", {"scores": scores})
+
+    def scores(self, key: str, limit: int) -> Iterator[Array]:
+        """Kept scores in the order of their trials, up to `limit` or the first gap."""
+        done = 0
+        for start, stop in self._numbers(key, "scores"):
+            if start <= done < min(stop, limit):
+                arrays = self._read(key, f"scores-{start}-{stop}")
+                if arrays is not None:
+                    yield arrays["scores"][:, done - start : limit - start]
+                    done = stop
+
+
+class FolderStore(Store):
+    """The store on disk. Only a run, which holds the result's lock, may `repair` it."""
+
+    def __init__(self, folder: Path, *, repair: bool = False) -> None:
+        self.folder, self._repair = folder, repair
+
+    def _names(self, key: str) -> list[str]:
+        return [path.stem for path in (self.folder / key).glob("*.npz")]
+
+    def _read(self, key: str, name: str) -> Arrays | None:
+        path = self.folder / key / f"{name}.npz"
+        try:
+            with path.open("rb") as file, np.load(file) as archive:
+                arrays = dict(archive)
+            if arrays.pop("format_version") == FORMAT and arrays.pop("name") == f"{key}/{name}":
+                return arrays
+        except FileNotFoundError:
+            return None
+        except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error):
+            pass
+        except NotImplementedError:  # how zipfile reports some garbled headers
+            pass
+        action = "Its trials will be recomputed" if self._repair else "Run again to recompute it"
+        log.warning("%s is damaged. %s.", path, action)
+        if self._repair:
+            self._remove(key, name)
+        return None
+
+    def _write(self, key: str, name: str, arrays: Arrays, compress: bool = False) -> None:
+        labels = {"format_version": np.array(FORMAT), "name": np.array(f"{key}/{name}")}
+        save = np.savez_compressed if compress else np.savez
+        with replacing(self.folder / key / f"{name}.npz") as file:
+            save(file, allow_pickle=False, **arrays, **labels)
+
+    def _remove(self, key: str, name: str) -> None:
+        (self.folder / key / f"{name}.npz").unlink(missing_ok=True)

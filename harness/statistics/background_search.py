@@ -1,0 +1,109 @@
+"""What a statistic is told when it looks for a stochastic background in two detectors."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.kernels.jit import Array
+from harness.kernels.vector import row_products
+from harness.noise.base import Family
+from harness.signals.priors import Prior
+
+_BELIEF_WIDTH = 1.5  # of the priors on a mixture's log odds and log variance ratio
+
+
+class PairScorer(NamedTuple):
+    """A function of (2, trials, N) samples or, if they are enough, of their `moments`."""
+
+    score: Callable[[Array], Array]
+    from_moments: bool = False
+
+
+def moments(samples: Array | list[Array]) -> Array:
+    """The rows mean x₁², mean x₂² and mean x₁x₂."""
+    x, y = samples
+    return np.array([row_products(x, x), row_products(y, y), row_products(x, y)]) / x.shape[1]
+
+
+@dataclass(frozen=True)
+class BackgroundSearch:
+    """The prior and the assumed noises. Data arrives in units of the true sigmas."""
+
+    samples: int
+    prior: Prior
+    noises: tuple[Family, Family]
+    known: bool
+    true_sigmas: tuple[float, float]
+
+    @property
+    def is_gaussian(self) -> bool:
+        return all(noise.is_gaussian for noise in self.noises)
+
+    @property
+    def ratio(self) -> float:
+        """σ₂/σ₁, as assumed."""
+        return self.noises[1].sigma / self.noises[0].sigma
+
+    @property
+    def _scales(self) -> Array:
+        return np.divide(self.true_sigmas, [noise.sigma for noise in self.noises])
+
+    def rescale_moments(self, rows: Array) -> Array:
+        """Moments in units of the assumed sigmas."""
+        first, second = self._scales
+        return rows * np.array([first * first, second * second, first * second])[:, None]
+
+    def standardise(self, samples: Array) -> Array:
+        """Samples in units of the assumed sigmas or, if those are unknown, the measured ones."""
+        if self.known:
+            return samples if (self._scales == 1).all() else samples * self._scales[:, None, None]
+        widths = [noise.measure_width(samples[k : k + 1]) for k, noise in enumerate(self.noises)]
+        return samples / np.array(widths)[:, :, None]
+
+    def equalise(self, samples: Array) -> Array:
+        """Samples in units of √(σ₁σ₂), in which the background is the same in both detectors."""
+        return samples * (self._scales * self.ratio ** np.array([-0.5, 0.5]))[:, None, None]
+
+    def correlation(self, rows: Array) -> Array:
+        """From moments: the mean product or, with unknown noise, the correlation coefficient."""
+        if self.known:
+            return rows[2]
+        return rows[2] / np.sqrt(np.maximum(rows[0] * rows[1], 1e-300))
+
+    @property
+    def is_mixture(self) -> bool:
+        """Whether both noises are Gaussian or mixtures of two Gaussians."""
+        return all(noise.components() is not None for noise in self.noises)
+
+    def _tails(self) -> list[tuple[float, float]]:
+        """Each tail's log odds and log variance ratio. A Gaussian has a tail like its core."""
+        tails = []
+        for noise in self.noises:
+            components = noise.components()
+            if components is None:
+                raise InputError(
+                    f"the likelihood of a background in {noise.name} noise is not implemented. "
+                    'Tell this statistic assume = { model = "gaussian_mixture" }, or use '
+                    "generalized_cross_correlation."
+                )
+            p, r = (0.5, 1.0) if noise.is_gaussian else components
+            tails.append((math.log(p / (1 - p)), 2 * math.log(r)))
+        return tails
+
+    def mixture_parameters(self) -> Array:
+        """The assumed noise in the form that `mixture_pair` takes."""
+        cores = (-math.log(self.ratio), math.log(self.ratio))
+        rows = zip(cores, self._tails(), strict=True)
+        return np.ravel([(core, core + spread, odds) for core, (odds, spread) in rows])
+
+    def mixture_belief(self) -> Array:
+        """The prior on the noise in the form that `mixture_fit` takes."""
+        rows = []
+        for noise, (odds, spread) in zip(self.noises, self._tails(), strict=True):
+            precision = 1e8 if noise.is_gaussian else _BELIEF_WIDTH**-2
+            rows.append((spread, precision, odds, precision))
+        return np.array(rows)

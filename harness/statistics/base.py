@@ -1,0 +1,57 @@
+"""What a statistic must provide: a way to score a waveform search, a background search, or both."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import ClassVar
+
+from harness.errors import InputError
+from harness.kernels.jit import Array
+from harness.kernels.radial import Influence, soften
+from harness.noise.base import Family
+from harness.settings import Model
+from harness.statistics.background_search import BackgroundSearch, PairScorer, moments
+from harness.statistics.waveform_search import WaveformSearch
+
+Scorer = Callable[[Array], Array]
+"""From a block of data to one score a trial, larger meaning signal."""
+
+
+class Statistic(Model):
+    """A detection statistic. Its methods raise `InputError` for a search that it cannot score."""
+
+    users_code: ClassVar[bool] = False
+
+    def for_waveform(self, search: WaveformSearch) -> Scorer:
+        raise InputError(
+            'it needs two detectors. Set signal.model = "stochastic", or use matched_filter or '
+            "locally_optimal."
+        )
+
+    def for_background(self, search: BackgroundSearch) -> PairScorer:
+        raise InputError(
+            "it needs a known waveform. For a stochastic signal use cross_correlation, clipped, "
+            "truncated, generalized_cross_correlation, locally_optimal or bayes_factor."
+        )
+
+
+class Linear(Statistic):
+    """Passes each sample through a function, then correlates with the template."""
+
+    @abstractmethod
+    def influence(self, noise: Family, parts: int) -> Influence:
+        """That function, given the assumed noise."""
+
+    def for_waveform(self, search: WaveformSearch) -> Scorer:
+        influence = self.influence(search.noise, search.parts)
+        return lambda block: search.loudest(search.correlate(influence, block))
+
+
+def correlate_detectors(search: BackgroundSearch, influences: list[Influence]) -> PairScorer:
+    """Pass each detector's samples through its function, then correlate the two."""
+
+    def score(samples: Array) -> Array:
+        data = search.standardise(samples)
+        softened = [soften(influence, data[k : k + 1])[0] for k, influence in enumerate(influences)]
+        return search.correlation(moments(softened))
+
+    return PairScorer(score)

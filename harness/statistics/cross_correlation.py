@@ -1,0 +1,13 @@
+"""The mean of x₁x₂ (section IV.A) or, with unknown noise, the correlation coefficient (IV.B)."""
+
+from harness.statistics.background_search import BackgroundSearch, PairScorer
+from harness.statistics.base import Statistic
+
+
+class CrossCorrelation(Statistic):
+    name = "cross_correlation"
+
+    def for_background(self, search: BackgroundSearch) -> PairScorer:
+        return PairScorer(
+            lambda rows: search.correlation(search.rescale_moments(rows)), from_moments=True
+        )

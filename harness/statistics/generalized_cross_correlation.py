@@ -1,0 +1,27 @@
+"""The mean of f₁′(x₁) f₂′(x₂) (section IV.C).
+
+With unknown noise each f is measured from its own detector's trial: all three parameters of a
+mixture, or the width of any other family. The result is then a correlation coefficient.
+"""
+
+from harness.kernels.jit import Array
+from harness.likelihoods.mixture_fit import measured_gradients
+from harness.statistics.background_search import BackgroundSearch, PairScorer, moments
+from harness.statistics.base import Statistic, correlate_detectors
+from harness.statistics.cross_correlation import CrossCorrelation
+
+
+class GeneralizedCrossCorrelation(Statistic):
+    name = "generalized_cross_correlation"
+
+    def for_background(self, search: BackgroundSearch) -> PairScorer:
+        if search.is_gaussian:
+            return CrossCorrelation().for_background(search)
+        if search.known or not search.is_mixture:
+            return correlate_detectors(search, [noise.density(1) for noise in search.noises])
+        belief = search.mixture_belief()
+
+        def score(samples: Array) -> Array:
+            return search.correlation(moments(measured_gradients(samples, belief)))
+
+        return PairScorer(score)

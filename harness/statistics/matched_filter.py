@@ -1,0 +1,13 @@
+"""The matched filter Σ u ŝ: optimal in Gaussian noise (sections III.A and III.B)."""
+
+from harness.kernels.radial import Influence
+from harness.noise.base import Family
+from harness.noise.gaussian import GaussianDensity
+from harness.statistics.base import Linear
+
+
+class MatchedFilter(Linear):
+    name = "matched_filter"
+
+    def influence(self, noise: Family, parts: int) -> Influence:
+        return GaussianDensity()

@@ -1,0 +1,26 @@
+"""The highest value of the exact ℓ(ε), over all strengths of the signs that the prior allows."""
+
+import numpy as np
+
+from harness.kernels.jit import Array
+from harness.noise.gaussian import GaussianDensity
+from harness.statistics.base import Scorer, Statistic
+from harness.statistics.waveform_search import WaveformSearch
+
+
+class MaximumLikelihood(Statistic):
+    name = "maximum_likelihood"
+
+    def for_waveform(self, search: WaveformSearch) -> Scorer:
+        search.require_small_bank()
+
+        def score(block: Array) -> Array:
+            if not search.noise.is_gaussian:
+                return search.solve(block, search.prior.flat(), peak_only=True).max(axis=1)
+            a = np.maximum(search.loudest(search.correlate(GaussianDensity(), block)), 0)
+            if search.known:
+                return a * a / 2
+            count = block[:, 0].size
+            return -count / 2 * np.log1p(-np.minimum(a * a / count, 1 - 1e-15))
+
+        return score

@@ -1,0 +1,28 @@
+"""The matched filter, or cross-correlation, after zeroing each sample larger than `level`."""
+
+from typing import NamedTuple
+
+from harness.kernels.radial import Influence
+from harness.noise.base import Family
+from harness.settings import Positive
+from harness.statistics.background_search import BackgroundSearch, PairScorer
+from harness.statistics.base import Linear, correlate_detectors
+
+
+class Truncation(NamedTuple):
+    level: float
+
+    def weight(self, q: float) -> float:
+        return 1.0 if q <= self.level * self.level else 0.0
+
+
+class Truncated(Linear):
+    name = "truncated"
+
+    level: Positive = 3.5
+
+    def influence(self, noise: Family, parts: int) -> Influence:
+        return Truncation(self.level)
+
+    def for_background(self, search: BackgroundSearch) -> PairScorer:
+        return correlate_detectors(search, [Truncation(self.level)] * 2)
