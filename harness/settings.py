@@ -1,7 +1,8 @@
 """The base of every table in a scenario, and the wording of what is wrong with one."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Self, TypeVar
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, NamedTuple, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
@@ -21,6 +22,14 @@ def _pair(value: Any) -> Any:
     return tuple(value)
 
 
+def _options(value: Any) -> Any:
+    plain = isinstance(value, dict) and all(isinstance(v, str | int | float) for v in value.values())
+    if not plain:
+        raise ValueError("must be a table of numbers, text and true or false")
+    return tuple(sorted(value.items()))
+
+
+Options = Annotated[tuple[tuple[str, Any], ...], BeforeValidator(_options)]
 Count = Annotated[int, BeforeValidator(_whole)]
 Positive = Annotated[float, Field(gt=0)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
@@ -75,10 +84,29 @@ class Settings(BaseModel):
         return f"{key} {problem}, but it is {repr(error['input'])[:60]}."
 
 
+class Context(NamedTuple):
+    """What a model needs to know to read its files."""
+
+    folder: Path
+    sample_rate: float | None = None
+    band: tuple[float, float] | None = None
+
+
 class Model(Settings):
     """A table whose `model` key picks a class from a registry."""
 
     name: ClassVar[str]
+
+    def opened(self, context: Context) -> Self:
+        """The model with the content of the files that it names."""
+        return self
+
+    def holding(self, **values: Any) -> Self:
+        """A copy with other values, those of private attributes included."""
+        copy = self.model_copy(update={k: v for k, v in values.items() if not k.startswith("_")})
+        for key in values.keys() - type(self).model_fields.keys():
+            setattr(copy, key, values[key])
+        return copy
 
     def describe(self) -> dict[str, Any]:
         """The settings as plain data, with defaults filled in."""
@@ -103,8 +131,14 @@ def as_table(value: Any, where: str) -> dict[str, Any]:
     return dict(value)
 
 
-def choose(models: Mapping[str, type[M]], table: Any, where: str, default: str | None = None) -> M:
-    """Validate `table` as the model that it names."""
+def choose(
+    models: Mapping[str, type[M]],
+    table: Any,
+    where: str,
+    context: Context,
+    default: str | None = None,
+) -> M:
+    """Validate `table` as the model that it names, and read its files."""
     settings = as_table(table, where)
     name = settings.pop("model", default)
     if name is None:
@@ -120,4 +154,8 @@ def choose(models: Mapping[str, type[M]], table: Any, where: str, default: str |
         if key not in fields and (owners or not fields):
             remedy = f", or use the model {' or '.join(owners)}" if owners else ""
             raise InputError(f"{where}.{key} does not apply to {name}. Remove it{remedy}.")
-    return models[name].read(settings, where)
+    model = models[name].read(settings, where)
+    try:
+        return model.opened(context)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaincinv
 
+from harness.experiments.sources import GROUPS
 from harness.kernels.jit import Array
-from harness.simulation.tally import GROUPS, Tally
+from harness.simulation.tally import Tally
 from harness.simulation.thresholds import Thresholds
 
 MIN_EVENTS = 20
@@ -101,7 +102,8 @@ class Curve:
     def _obstacles(self, alarms: Array) -> dict[str, NDArray[np.bool_]]:
         column = self._columns(alarms)
         wide = self._alarm[column - 1] > _WIDEST_CELL * self._alarm[column]
-        found = {"events": self.events(alarms) * (1 + 1e-9) < self._events_needed}
+        events = self.events(alarms) / self._inflation(self._noise, alarms)
+        found = {"events": events * (1 + 1e-9) < self._events_needed}
         if self.weighted:
             share = self._largest[column - 1] / (alarms * self.noise_trials)
             found["weight"] = share > MAX_WEIGHT_SHARE
@@ -130,6 +132,8 @@ class Curve:
         edge, cause = self._first_failure
         if cause == "cell":
             return f"the scores change too abruptly near false alarm {edge:.2g} to go further"
+        if self.dependent:
+            return f"the data has too few independent false alarms to go down to {edge:.2g}"
         if not self.weighted:
             return (
                 f"false alarm {alarm:.3g} needs about {math.ceil(MIN_EVENTS / alarm):,} noise "

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 from harness.analysis.curves import Band, Curve, false_alarm_grid
 from harness.kernels.jit import Array
 from harness.scenario.schema import Check
-from harness.simulation.tally import GROUPS
+from harness.experiments.sources import GROUPS
 
 Verdict = Literal["equivalent", "different", "inconclusive"]
 Outcome = Literal["holds", "fails", "inconclusive", "reported"]

@@ -50,7 +50,14 @@ class SampledBackground(Experiment):
 
     def variances(self, rng: Generator, snr: Strength, count: int) -> Array:
         """The background's variance in units of σ₁σ₂."""
-        return self._strengths(rng, snr, count) / math.sqrt(self.samples)
+        return self._strengths(rng, snr, count) / math.sqrt(self.samples * self.source.occupancy)
+
+    def _in_band(self, white: Array) -> Array:
+        """The part inside a recording's band, with the same variance."""
+        bins, spectrum = self.setup.sampling.bins, np.fft.rfft(white)
+        spectrum[..., : bins.start] = spectrum[..., bins.stop :] = 0
+        gain = math.sqrt(self.samples / 2 / max(bins.stop - bins.start, 1))
+        return np.fft.irfft(spectrum, self.samples) * gain
 
     def require_short(self) -> None:
         """Refuse a trial that is too long to be held sample by sample."""
@@ -63,15 +70,25 @@ class SampledBackground(Experiment):
 
     def draw(self, rng: Generator, snr: Strength | None, first: int = 0) -> Array:
         block = np.empty((2, self.block_trials, self.samples))
-        for k, noise in enumerate(self.setup.noises):
-            noise.draw(rng, block[k : k + 1])
+        self.source.fill(rng, block, first)
         if snr is not None:
             common = np.empty(block[:1].shape)
             Gaussian().draw(rng, common)
+            if self.setup.sampling.band:
+                common = self._in_band(common)
             common *= np.sqrt(self.variances(rng, snr, self.block_trials) * self.ratio)[:, None]
             block[:1] += common
             common /= self.ratio
             block[1:] += common
+        return block
+
+    def draw_covariant(self, rng: Generator, covariance: Array) -> Array:
+        """Gaussian samples whose true moments are these, in the layout of `moments`."""
+        one, two, cross = covariance[:, :, None]
+        x, y = block = self.draw(rng, None)
+        y *= np.sqrt(two - cross * cross / one)
+        y += cross / np.sqrt(one) * x
+        x *= np.sqrt(one)
         return block
 
     def enter(self, data: Array) -> Array:
@@ -82,9 +99,9 @@ class SampledBackground(Experiment):
             )
         return np.ascontiguousarray((data / np.array(self.sigmas)[:, None]).transpose(1, 0, 2))
 
-    def simulate(self, rng: Generator, snr: Strength | None) -> Array:
+    def simulate(self, rng: Generator, snr: Strength | None, first: int) -> Array:
         self.require_short()
-        return self.draw(rng, snr).transpose(1, 0, 2) * np.array(self.sigmas)[:, None]
+        return self.draw(rng, snr, first).transpose(1, 0, 2) * np.array(self.sigmas)[:, None]
 
 
 class WishartBackground(Experiment):
@@ -109,9 +126,9 @@ class WishartBackground(Experiment):
         if snr is not None:
             e = self.sampled.variances(rng, snr, self.block_trials)
         ratio = self.sampled.ratio
-        return self.draw_moments(rng, np.array([1 + e * ratio, 1 + e / ratio, e]))
+        return self.draw_covariant(rng, np.array([1 + e * ratio, 1 + e / ratio, e]))
 
-    def draw_moments(self, rng: Generator, covariance: Array) -> Array:
+    def draw_covariant(self, rng: Generator, covariance: Array) -> Array:
         """Sample moments for true ones of the same layout, by Bartlett's decomposition."""
         one, two, cross = covariance
         count, trials = self.sampled.samples, covariance.shape[1]
@@ -125,8 +142,8 @@ class WishartBackground(Experiment):
     def enter(self, data: Array) -> Array:
         return moments(self.sampled.enter(data))
 
-    def simulate(self, rng: Generator, snr: Strength | None) -> Array:
-        return self.sampled.simulate(rng, snr)
+    def simulate(self, rng: Generator, snr: Strength | None, first: int) -> Array:
+        return self.sampled.simulate(rng, snr, first)
 
 
 def background_experiment(setup: Setup) -> Experiment:

@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from harness.errors import InputError, RunError
 from harness.experiments.setup import Entry, Setup
+from harness.experiments.sources import source_of
 from harness.kernels.jit import Array
 from harness.statistics.base import Scorer
 
@@ -28,11 +29,10 @@ class Experiment(ABC):
 
     block_trials: int
     scorers: list[Scorer]
-    supply: int | None = None
-    """How many trials there are, when the noise is a recording."""
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
+        self.source = source_of(setup.noises, setup.sampling)
 
     @property
     @abstractmethod
@@ -51,7 +51,7 @@ class Experiment(ABC):
         """A block from the user's time series."""
 
     @abstractmethod
-    def simulate(self, rng: Generator, snr: Strength | None) -> Array:
+    def simulate(self, rng: Generator, snr: Strength | None, first: int) -> Array:
         """A block's worth of trials as time series, in the form that `enter` takes."""
 
     def score(self, block: Array, seconds: Array | None = None) -> Array:
@@ -59,7 +59,10 @@ class Experiment(ABC):
         scores = np.empty((len(self.scorers), block.shape[1]))
         for k, scorer in enumerate(self.scorers):
             start = time.perf_counter()
-            scores[k] = scorer(block)
+            try:
+                scores[k] = scorer(block)
+            except RunError as error:
+                raise RunError(f"statistics.{self.setup.labels[k]} {error}") from None
             if seconds is not None:
                 seconds[k] += time.perf_counter() - start
         if np.isnan(scores).any():

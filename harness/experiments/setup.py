@@ -45,6 +45,18 @@ class Setup:
         statistics = any(entry.statistic.users_code for entry in self.entries)
         return statistics or any(noise.users_code for noise in self.noises)
 
+    @property
+    def families(self) -> list[Family] | None:
+        """The detectors' noises, if all are built-in families, whose densities are exact."""
+        found = [n for n in self.noises if isinstance(n, Family) and not n.users_code]
+        return found if len(found) == len(self.noises) else None
+
+    def cautions(self) -> list[str]:
+        """What looks wrong with the user's files."""
+        shapes = self.unknowns.shapes if self.unknowns else (self.signal,)
+        models = [*shapes, self.spectrum] if self.spectrum else shapes
+        return list(dict.fromkeys(t for model in models for t in model.cautions(self.sampling)))
+
     def describe(self) -> dict[str, Any]:
         """The settings as plain data, with defaults filled in."""
         spectrum = {"spectrum": self.spectrum.describe()} if self.spectrum else {}

@@ -10,6 +10,7 @@ from harness.experiments.base import BLOCK_VALUES, MAX_SAMPLES, Experiment, Stre
 from harness.experiments.setup import Entry, Setup
 from harness.kernels.jit import Array
 from harness.kernels.vector import add_scaled
+from harness.noise.recorded import Recorded
 from harness.noise.spectra import Spectrum
 from harness.signals.bank import Bank, Unknowns
 from harness.signals.base import Sampling, Waveform
@@ -31,8 +32,11 @@ def _space(sampling: Sampling, spectrum: Spectrum | None) -> Space:
 
 # The points of a sweep mostly share their templates.
 @functools.lru_cache(maxsize=2)
-def _bank(unknowns: Unknowns, sampling: Sampling, spectrum: Spectrum | None) -> Bank:
-    return Bank(unknowns, sampling, _space(sampling, spectrum))
+def _bank(
+    unknowns: Unknowns, sampling: Sampling, spectrum: Spectrum | None, recorded: Recorded | None
+) -> Bank:
+    response = recorded.response(sampling.frequencies) if recorded else None
+    return Bank(unknowns, sampling, _space(sampling, spectrum), response)
 
 
 class WaveformExperiment(Experiment):
@@ -42,7 +46,9 @@ class WaveformExperiment(Experiment):
         if samples > MAX_SAMPLES:
             raise InputError(f"samples is {samples:,}, and the limit is {MAX_SAMPLES:,}. Lower it.")
         self.noise = setup.noises[0]
-        self.bank = _bank(setup.unknowns or Unknowns((waveform,)), setup.sampling, setup.spectrum)
+        unknowns = setup.unknowns or Unknowns((waveform,))
+        recorded = self.noise if isinstance(self.noise, Recorded) else None
+        self.bank = _bank(unknowns, setup.sampling, setup.spectrum, recorded)
         self.space = self.bank.space
         self.block_trials = min(max(BLOCK_VALUES // max(samples, self.bank.size), 1), 1024)
         self.scorers = self._for_each_statistic(
@@ -53,8 +59,8 @@ class WaveformExperiment(Experiment):
         """What this statistic is told."""
         if not entry.known and self.space.parts * self.space.size < 4:
             raise InputError("known = false needs at least 4 samples to measure. Raise samples.")
-        prior = self.setup.prior
-        return WaveformSearch(self.bank, prior, entry.assumed[0], entry.known, self.noise.sigma)
+        told = (self.setup.prior, entry.assumed[0], entry.known)
+        return WaveformSearch(self.bank, *told, self.noise.sigma, self.source.occupancy)
 
     @property
     def effort(self) -> int:
@@ -69,17 +75,21 @@ class WaveformExperiment(Experiment):
 
     def draw(self, rng: Generator, snr: Strength | None, first: int = 0) -> Array:
         block = np.empty((self.space.parts, self.block_trials, self.space.size))
-        self.noise.draw(rng, block)
+        self.source.fill(rng, block, first)
         if snr is not None:
-            self.inject(rng, block, self._strengths(rng, snr, self.block_trials))
+            strengths = self._strengths(rng, snr, self.block_trials)
+            self.inject(rng, block, strengths / self.source.occupancy**0.5)
         return block
 
+    def random_members(self, rng: Generator, count: int) -> Array:
+        """A member of the bank for each trial, or the only one."""
+        if self.bank.size == 1:
+            return self.bank.shapes
+        return self.bank.members(rng.integers(self.bank.size, size=count))
+
     def inject(self, rng: Generator, block: Array, strengths: Array) -> None:
-        """Add to each trial a member of the bank, chosen at random."""
-        templates = self.bank.shapes
-        if self.bank.size > 1:
-            templates = self.bank.members(rng.integers(self.bank.size, size=strengths.size))
-        add_scaled(block, templates, strengths)
+        """Add a signal to each trial."""
+        add_scaled(block, self.random_members(rng, strengths.size), strengths)
 
     def enter(self, data: Array) -> Array:
         if data.ndim != 2 or data.shape[1] != self.space.samples:
@@ -89,5 +99,5 @@ class WaveformExperiment(Experiment):
             )
         return self.space.enter(data / self.noise.sigma)
 
-    def simulate(self, rng: Generator, snr: Strength | None) -> Array:
-        return self.space.leave(self.draw(rng, snr)) * self.noise.sigma
+    def simulate(self, rng: Generator, snr: Strength | None, first: int) -> Array:
+        return self.space.leave(self.draw(rng, snr, first)) * self.noise.sigma

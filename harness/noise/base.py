@@ -22,12 +22,19 @@ class Noise(Model):
     sigma: float = Field(1.0, ge=1e-100, le=1e100)
 
     @abstractmethod
-    def draw(self, rng: Generator, out: Array) -> None:
-        """Fill (parts, trials, M) with noise in units of sigma."""
+    def assumption(self) -> "Family":
+        """What the statistics are told, unless `[assume]` names another model."""
 
 
 class Family(Noise):
     """Independent samples of one or two parts, whose density depends only on their size."""
+
+    def assumption(self) -> "Family":
+        return self
+
+    @abstractmethod
+    def draw(self, rng: Generator, out: Array) -> None:
+        """Fill (parts, trials, M) with noise in units of sigma."""
 
     @abstractmethod
     def density(self, parts: int) -> Density:
@@ -51,7 +58,7 @@ class Family(Noise):
         components = self.components()
         return components is not None and (components[0] == 0 or components[1] == 1)
 
-    def log_density(self, u: Array) -> Array:
+    def log_pdf(self, u: Array) -> Array:
         """The normalised log density of one-part samples in units of sigma."""
         f = penalty(self.density(1), np.square(u, dtype=float).ravel()).reshape(np.shape(u))
         return -f - profile(self, 1).log_norm

@@ -1,4 +1,4 @@
-"""The spectra that `[noise.spectrum]` can name."""
+"""What a spectrum must provide, and the analytic ones."""
 
 from abc import abstractmethod
 from typing import ClassVar
@@ -6,7 +6,8 @@ from typing import ClassVar
 from pydantic import Field
 
 from harness.kernels.jit import Array
-from harness.settings import Model, Positive, registry
+from harness.settings import Model, Positive
+from harness.signals.base import Sampling
 
 
 class Spectrum(Model):
@@ -18,6 +19,10 @@ class Spectrum(Model):
     @abstractmethod
     def power(self, frequencies: Array, sample_rate: float) -> Array:
         """The density at increasing, positive frequencies."""
+
+    def cautions(self, sampling: Sampling) -> list[str]:
+        """What looks wrong, but is not impossible."""
+        return []
 
 
 class PowerLaw(Spectrum):
@@ -43,6 +48,3 @@ class AdvancedLigo(Spectrum):
         x = frequencies / 245.4
         shape = 0.0152 * x**-4 + 0.2935 * x**2.25 + 2.7951 * x**1.5 - 6.5080 * x**0.75 + 17.7622
         return 1e-48 * shape
-
-
-SPECTRA: dict[str, type[Spectrum]] = registry(PowerLaw, AdvancedLigo)

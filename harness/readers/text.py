@@ -1,8 +1,11 @@
 """The one place where bytes become text."""
 
 import codecs
+import contextlib
 import gzip
 import zlib
+from collections.abc import Iterator
+from io import BufferedReader
 from pathlib import Path
 
 from harness.errors import InputError
@@ -15,19 +18,31 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
-    """A file's content, unpacked if it is gzipped. Past `limit` bytes it is refused."""
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[BufferedReader]:
     try:
         with path.open("rb") as file:
-            packed = file.peek(2)[:2] == b"\x1f\x8b"
-            too_large = not packed and path.stat().st_size > limit
-            content = b"" if too_large else (gzip.open(file) if packed else file).read(limit + 1)
+            yield file
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError(f"{path}: the gzip data is damaged or cut short. Copy it again.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+
+
+def read_start(path: Path) -> bytes:
+    """A file's first bytes, which tell its kind."""
+    with _opened(path) as file:
+        return file.read(4096)
+
+
+def _read_bytes(path: Path, limit: int) -> bytes:
+    """A file's content, unpacked if it is gzipped. Past `limit` bytes it is refused."""
+    with _opened(path) as file:
+        packed = file.peek(2)[:2] == b"\x1f\x8b"
+        too_large = not packed and path.stat().st_size > limit
+        content = b"" if too_large else (gzip.open(file) if packed else file).read(limit + 1)  # noqa: SIM115
     if too_large or len(content) > limit:
         raise InputError(f"{path}: the limit for this kind of file is {limit >> 20:,} MB.")
     return content
@@ -35,7 +50,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def read_text(path: Path, limit: int) -> str:
     """A file's text with plain line ends: UTF-8, UTF-16, UTF-32 or else Windows-1252."""
-    content = read_bytes(path, limit)
+    content = _read_bytes(path, limit)
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
     head = content[:256]
     if encoding == "utf-8" and head.count(0) > len(head) // 4:

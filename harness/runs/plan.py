@@ -48,6 +48,8 @@ class Job:
             "trials": self.trials if self.stopped else self.looks[-1],
             "stopped": self.stopped or "unfinished",
             "error": self.error,
+            "notes": self.point.notes(),
+            "cautions": self.point.setup.cautions(),
         }
 
 

@@ -14,7 +14,8 @@ from harness.experiments import build
 from harness.runs.plan import Job
 from harness.simulation.store import Store
 from harness.simulation.streams import Stream
-from harness.simulation.tally import GROUPS, HEAD
+from harness.simulation.tally import HEAD
+from harness.experiments.sources import GROUPS
 from harness.simulation.tasks import pilot_trials
 
 log = logging.getLogger("harness")
@@ -27,7 +28,7 @@ class _Notice(event.Listener):
     said = False
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].__module__.startswith("harness."):
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("harness."):
             self.said = True
             log.info("Compiling kernels for this kind of scenario. Later runs reuse them.")
 

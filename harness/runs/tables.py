@@ -75,7 +75,7 @@ class Tables:
 
     def add(self, record: Record, curves: dict[str, Curve], costs: Array | None = None) -> None:
         """Add a point's rows. Its warnings go in its record."""
-        point, record["warnings"] = record["point"], []
+        point, record["warnings"] = record["point"], list(record["cautions"])
         for k, (label, curve) in enumerate(curves.items()):
             self._add_curve(record, label, curve)
             resolved = curve.resolved(self._levels)

@@ -1,5 +1,6 @@
 """From a name, a file or a dict to a `Scenario`."""
 
+import logging
 import os
 import re
 import tomllib
@@ -16,7 +17,7 @@ from harness.experiments.setup import Setup
 from harness.experiments.waveform import WaveformExperiment
 from harness.kernels.jit import Array
 from harness.readers.text import read_text
-from harness.scenario.catalogue import locate
+from harness.scenario.catalogue import bundled, locate
 from harness.scenario.point import Point, resolve
 from harness.scenario.sweep import expand, override
 
@@ -94,12 +95,14 @@ def load(
     >>> load("heavy-tails", overrides={"samples": 256}).template.shape
     (256,)
     """
+    folder = Path()
     if isinstance(source, Mapping):
         origin, stem, settings = "scenario", "scenario", _plain(source)
     elif isinstance(source, str | os.PathLike):
         path = locate(os.fspath(source))
         origin, stem, settings = os.fspath(source), path.stem, _parse(path)
         stem = stem.removesuffix(".toml")
+        folder = folder if path in bundled().values() else path.parent
     else:
         raise InputError(f"a scenario is a name, a path or a dict, not {type(source).__name__}.")
     name = stem if name is None else name
@@ -111,10 +114,12 @@ def load(
         for key, value in (overrides or {}).items():
             override(settings, key, _plain(value))
         for swept, point in expand(settings):
-            points.append(resolve(point, swept))
+            points.append(resolve(point, swept, folder))
     except InputError as error:
         where = ", ".join(f"{key} = {value}" for key, value in swept.items())
         raise InputError(f"{origin}: {error}" + (f" (At {where}.)" if where else "")) from None
+    for text in dict.fromkeys(text for point in points for text in point.setup.cautions()):
+        logging.getLogger("harness").warning("%s", text)
     return Scenario(name=name, description=settings.get("description", ""), _points=tuple(points))
 
 

@@ -3,19 +3,21 @@
 import itertools
 import math
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError, suggest
 from harness.experiments import build
 from harness.experiments.base import Strength
 from harness.experiments.setup import Entry, Setup
-from harness.noise import FAMILIES
-from harness.noise.base import Family, Noise
-from harness.noise.spectra import SPECTRA, Spectrum
-from harness.proposals import require_covered
+from harness.noise.base import Noise
+from harness.noise.recorded import Recorded
+from harness.noise.spectra import Spectrum
+from harness.scenario.noise_tables import read_assumed, read_noises
+from harness.proposals import covering
 from harness.scenario.schema import Check, Stop, Top
-from harness.scenario.sweep import listed
-from harness.settings import Count, Settings, as_table, choose
+from harness.scenario.sweep import cell, listed
+from harness.settings import Context, Count, Settings, as_table, choose
 from harness.signals import SIGNALS
 from harness.signals.bank import Unknowns
 from harness.signals.base import Sampling, Signal, Waveform
@@ -46,6 +48,17 @@ class Point:
     checks: tuple[Check, ...]
     stop: Stop | None
 
+    def notes(self) -> list[str]:
+        """What the harness made of recorded data, and what it fitted."""
+        notes = []
+        for k, noise in enumerate(self.setup.noises):
+            if isinstance(noise, Recorded):
+                notes += noise.report()
+            if isinstance(noise, Recorded) or noise.users_code:
+                told = {entry.assumed[k] for entry in self.setup.entries} - {noise}
+                notes += sorted(f"Statistics assume {cell(family.describe())}." for family in told)
+        return notes
+
     def describe(self) -> dict[str, Any]:
         """The settings as plain data, with defaults filled in."""
         return {
@@ -59,29 +72,31 @@ class Point:
         }
 
 
-def resolve(settings: dict[str, Any], swept: dict[str, Any]) -> Point:
-    """Validate everything about a point, without running any of it."""
+def resolve(settings: dict[str, Any], swept: dict[str, Any], folder: Path) -> Point:
+    """Validate everything about a point, without running any of it. Paths start at `folder`."""
     top = Top.read(settings)
-    signal = choose(SIGNALS, top.signal, "signal")
+    context = Context(folder, top.sample_rate, top.band)
+    signal = choose(SIGNALS, top.signal, "signal", context)
     detectors = 1 if isinstance(signal, Waveform) else 2
-    noises, spectrum = _noises(top.noise, detectors)
-    prior = _prior(top.prior, detectors)
+    prior = _prior(top.prior, detectors, context)
+    noises, spectrum = read_noises(top.noise, detectors, context)
     setup = Setup(
-        sampling=_sampling(top, signal, spectrum),
+        sampling=_sampling(top, signal, noises[0], spectrum),
         noises=noises,
         spectrum=spectrum,
         signal=signal,
-        unknowns=_unknowns(top.bank, top.signal, signal, prior),
+        unknowns=_unknowns(top, signal, prior, context),
         prior=prior,
-        entries=_entries(top.statistics, top.assume, noises),
+        entries=_entries(top, noises, context),
     )
     experiment = build(setup)
-    trials = min(top.trials, experiment.supply or top.trials)
+    supply = experiment.source.supply
+    trials = min(top.trials, supply or top.trials)
     depth = top.min_false_alarm
     if depth and depth * trials >= _PLAIN_EVENTS:
         depth = None
     if depth:
-        require_covered(experiment)
+        covering(experiment)
     checks = read_checks(top.check, setup.labels)
     stop = None if top.stop is None else Stop.read(top.stop, "stop")
     if stop and stop.conclusive and not checks:
@@ -94,13 +109,15 @@ def resolve(settings: dict[str, Any], swept: dict[str, Any]) -> Point:
         seed=top.seed,
         min_false_alarm=top.min_false_alarm,
         depth=depth,
-        is_recorded=experiment.supply is not None,
+        is_recorded=supply is not None,
         checks=checks,
         stop=stop,
     )
 
 
-def _sampling(top: Top, signal: Signal, spectrum: Spectrum | None) -> Sampling:
+def _sampling(top: Top, signal: Signal, noise: Noise, spectrum: Spectrum | None) -> Sampling:
+    if isinstance(noise, Recorded):
+        return Sampling(top.samples, noise.files[0].rate, noise.files[0].band)
     sampling = Sampling(top.samples, top.sample_rate, top.band)
     if top.band:
         if not (spectrum or (isinstance(signal, Waveform) and signal.uses_band)):
@@ -116,62 +133,18 @@ def _sampling(top: Top, signal: Signal, spectrum: Spectrum | None) -> Sampling:
     return sampling
 
 
-def _second(table: dict[str, Any], where: str, detectors: int) -> Any:
-    """Take the second detector's own table out of `table`."""
-    second = table.pop("second", None)
-    if second is not None and detectors == 1:
-        raise InputError(
-            f"{where}.second does not apply to one detector. "
-            'Remove it, or set signal.model = "stochastic".'
-        )
-    return second
-
-
-def _noises(value: Any, detectors: int) -> tuple[tuple[Noise, ...], Spectrum | None]:
-    table = as_table(value, "noise")
-    second, spectrum = _second(table, "noise", detectors), table.pop("spectrum", None)
-    if spectrum is not None and detectors == 2:
-        raise InputError(
-            "noise.spectrum: a stochastic signal is implemented for white noise only. "
-            "Remove the spectrum, or use a known waveform."
-        )
-    noises: list[Noise] = [choose(FAMILIES, table, "noise")]
-    if detectors == 2:
-        noises.append(_amend(FAMILIES, noises[0], {} if second is None else second, "noise.second"))
-    return tuple(noises), None if spectrum is None else choose(SPECTRA, spectrum, "noise.spectrum")
-
-
-def _amend(models: dict[str, Any], base: Noise, changes: Any, where: str) -> Any:
-    """`base` with some settings changed. Another model inherits only the sigma."""
-    table = as_table(changes, where)
-    same = table.get("model", base.name) == base.name
-    return choose(models, {**(base.describe() if same else {"sigma": base.sigma}), **table}, where)
-
-
-def _assumed(value: Any, noises: tuple[Noise, ...], where: str) -> tuple[tuple[Family, ...], bool]:
-    table = as_table({} if value is None else value, where)
-    known, second = table.pop("known", True), _second(table, where, len(noises))
-    if not isinstance(known, bool):
-        raise InputError(f"{where}.known must be true or false, but it is {known!r}.")
-    for key in table:
-        if suggest(key, ["known"]).startswith("Did"):
-            raise InputError(f"{where}.{key} is not a setting. Did you mean known?")
-    tables = [(table, where), (table, where) if second is None else (second, f"{where}.second")]
-    pairs = zip(noises, tables, strict=False)
-    return tuple(_amend(FAMILIES, noise, *changes) for noise, changes in pairs), known
-
-
-def _prior(value: Any, detectors: int) -> Prior:
+def _prior(value: Any, detectors: int, context: Context) -> Prior:
     table = as_table({} if value is None else value, "prior")
     if detectors == 2 and table.setdefault("positive", True) is False:
         raise InputError(
             "prior.positive = false does not apply to a stochastic signal, whose variance cannot "
             "be negative. Remove it."
         )
-    return choose(PRIORS, table, "prior", "gaussian")
+    return choose(PRIORS, table, "prior", context, "gaussian")
 
 
-def _entries(value: Any, assume: Any, noises: tuple[Noise, ...]) -> tuple[Entry, ...]:
+def _entries(top: Top, noises: tuple[Noise, ...], context: Context) -> tuple[Entry, ...]:
+    value = top.statistics
     if value is None:
         value = _WAVEFORM_DEFAULTS if len(noises) == 1 else _BACKGROUND_DEFAULTS
     if isinstance(value, list) and all(isinstance(name, str) for name in value):
@@ -186,16 +159,18 @@ def _entries(value: Any, assume: Any, noises: tuple[Noise, ...]) -> tuple[Entry,
             f"statistics must be a list of 1 to {MAX_STATISTICS} names, or a table for each, "
             f"but it is {repr(value)[:60]}."
         )
-    shared = _assumed(assume, noises, "assume")
+    shared = read_assumed(top.assume, noises, "assume", context)
     entries = []
     for label, options in value.items():
         where = f"statistics.{label}"
         if not str(label).strip() or label in _RESERVED_LABELS:
             raise InputError(f"statistics: {label!r} cannot be a label. Choose another name.")
-        table = as_table(options, where)
-        own = table.pop("assume", None)
-        assumed, known = shared if own is None else _assumed(own, noises, f"{where}.assume")
-        statistic = choose(STATISTICS, table, where, label)
+        if callable(options):
+            options = {"model": "python", "function": options}
+        table, (assumed, known) = as_table(options, where), shared
+        if "assume" in table:
+            assumed, known = read_assumed(table.pop("assume"), noises, f"{where}.assume", context)
+        statistic = choose(STATISTICS, table, where, context, label)
         entries.append(Entry(label=str(label), statistic=statistic, assumed=assumed, known=known))
     return tuple(entries)
 
@@ -206,12 +181,12 @@ class _BankOptions(Settings):
     phase: bool | Count = False
 
 
-def _unknowns(value: Any, signal_table: Any, signal: Signal, prior: Prior) -> Unknowns | None:
-    if value is None:
+def _unknowns(top: Top, signal: Signal, prior: Prior, context: Context) -> Unknowns | None:
+    if top.bank is None:
         return None
     if not isinstance(signal, Waveform):
         raise InputError("bank does not apply to a stochastic signal. Remove it.")
-    table = as_table(value, "bank")
+    table = as_table(top.bank, "bank")
     own = {key: table.pop(key) for key in _BankOptions.model_fields if key in table}
     options = _BankOptions.read(own, "bank")
     if options.time_step is not None and (options.time_step < 1 or not options.time):
@@ -227,7 +202,7 @@ def _unknowns(value: Any, signal_table: Any, signal: Signal, prior: Prior) -> Un
     if phases < 0 or math.prod(map(len, grids)) * max(phases, 1) > MAX_SHAPES:
         raise InputError(f"bank must have from 1 to {MAX_SHAPES:,} shapes, phases included.")
     rows = (dict(zip(table, row, strict=True)) for row in itertools.product(*grids))
-    shapes: Any = tuple(choose(SIGNALS, {**signal_table, **row}, "bank") for row in rows)
+    shapes: Any = tuple(choose(SIGNALS, {**top.signal, **row}, "bank", context) for row in rows)
     return Unknowns(
         shapes,
         tuple(halves * math.pi * k / phases for k in range(phases)) or (0.0,),

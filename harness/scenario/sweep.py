@@ -145,12 +145,13 @@ def expand(settings: dict[str, Any]) -> Iterator[tuple[dict[str, Any], dict[str,
         # A whole table goes in before the settings inside it.
         for key in sorted(values, key=lambda key: key.count(".")):
             assign(point, key, values[key])
-        yield {key: _cell(value) for key, value in values.items()}, point
+        yield {key: cell(value) for key, value in values.items()}, point
 
 
-def _cell(value: Any) -> Any:
+def cell(value: Any) -> Any:
+    """A setting as one value of a table."""
     if isinstance(value, dict):
-        inner = ", ".join(f"{key}={_cell(item)}" for key, item in value.items() if key != "model")
+        inner = ", ".join(f"{key}={cell(item)}" for key, item in value.items() if key != "model")
         return f"{value.get('model', '')}({inner})".removesuffix("()")
     if isinstance(value, list):
         return json.dumps(value, default=str)

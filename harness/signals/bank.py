@@ -35,8 +35,11 @@ class Unknowns:
 class Bank:
     """Unit-norm templates. Member k is shape k // len(shifts), delayed by shifts[k % len]."""
 
-    def __init__(self, unknowns: Unknowns, sampling: Sampling, space: Space) -> None:
-        self.space = space
+    def __init__(
+        self, unknowns: Unknowns, sampling: Sampling, space: Space, response: Array | None = None
+    ) -> None:
+        """`response` is the gain, at each frequency, of a filter that the data went through."""
+        self.sampling, self.space = sampling, space
         self.shifts = np.arange(0, sampling.samples, unknowns.time_step or sampling.samples)
         count = len(unknowns.shapes) * len(unknowns.phases)
         self.size = count * len(self.shifts)
@@ -49,6 +52,8 @@ class Bank:
         turns = np.exp(1j * np.array(unknowns.phases))[:, None]
         waves = [waveform.shape(sampling) for waveform in unknowns.shapes]
         series = np.concatenate([(turns * wave / _peak(wave)).real for wave in waves])
+        if response is not None:
+            series = np.fft.irfft(np.fft.rfft(series) * response, sampling.samples)
         shapes = space.enter(series)
         norms = np.sqrt(np.square(shapes).sum(axis=(0, 2)))
         kept = np.linalg.norm(space.leave(shapes), axis=1)

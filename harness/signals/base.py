@@ -67,6 +67,10 @@ class Sampling:
 class Signal(Model):
     """Anything that `signal.model` can name."""
 
+    def cautions(self, sampling: Sampling) -> list[str]:
+        """What looks wrong, but is not impossible."""
+        return []
+
 
 class Waveform(Signal):
     """A signal whose shape is known."""

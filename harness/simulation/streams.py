@@ -5,7 +5,7 @@ import hashlib
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,14 @@ from harness.version import NUMERICS
 
 BATCH_BLOCKS = 16
 """Blocks that share one seeded generator."""
+
+
+def _by_content(value: Any) -> Any:
+    """Settings without the names of files, so that moving one costs nothing."""
+    if isinstance(value, dict):
+        hashed = "sha256" in value
+        return {k: _by_content(v) for k, v in value.items() if not (hashed and k == "file")}
+    return [_by_content(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 class Batch(NamedTuple):
@@ -42,7 +50,7 @@ class Stream:
         """A hash of everything that determines the trials. Labels do not."""
         science = self.setup.describe()
         science["statistics"] = list(science["statistics"].values())
-        text = json.dumps([science, self.seed, self.snr, self.depth, NUMERICS], sort_keys=True)
+        text = json.dumps([_by_content(science), self.seed, self.snr, self.depth, NUMERICS], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:24]
 
     @functools.cached_property

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from harness.experiments.sources import GROUPS
 from harness.kernels.jit import Array, kernel
 from harness.simulation.thresholds import Thresholds
-
-GROUPS = 64
-"""Trials fall into this many groups, which the bootstrap resamples."""
 
 HEAD = 2000
 """The first trials, whose scores are kept for scatter plots."""

@@ -10,7 +10,7 @@ from harness.errors import InputError, RunError
 from harness.experiments import build
 from harness.kernels.jit import Array
 from harness.simulation.streams import Stream
-from harness.simulation.tally import GROUPS, Counter, Tally
+from harness.simulation.tally import Counter, Tally
 from harness.simulation.thresholds import Thresholds, from_pilot
 from harness.version import NUMERICS
 
@@ -28,7 +28,7 @@ def pilot_trials(stream: Stream) -> int:
     """Fewer when trials are costly, and more when the thresholds must go deep."""
     experiment = build(stream.setup)
     trials = min(max((1 << 26) // experiment.effort, 512), 4096) * (2 if stream.depth else 1)
-    return min(trials, experiment.supply or trials)
+    return min(trials, experiment.source.supply or trials)
 
 
 @dataclass(frozen=True)
@@ -57,15 +57,13 @@ class Stretch:
     keep_scores: bool = False
 
     def run(self) -> Counted:
-        stream, supply = self.stream, build(self.stream.setup).supply
+        stream, source = self.stream, build(self.stream.setup).source
         next(stream.batches(0, 1))  # keeps loading kernels out of the timing
         counter = Counter(self.thresholds, weighted=stream.snr is None and bool(stream.depth))
         seconds, kept = np.zeros(len(stream.setup.entries) + 1), []
         start = time.perf_counter()
         for first, scores, weights in stream.batches(self.start, self.stop, seconds):
-            numbers = np.arange(first, first + scores.shape[1])
-            # Neighbouring stretches of a recording are not independent, so they share a group.
-            groups = numbers * GROUPS // supply if supply else numbers % GROUPS
+            groups = source.groups(np.arange(first, first + scores.shape[1]))
             counter.add(first, scores, weights, groups)
             if self.keep_scores:
                 kept.append(scores if weights is None else np.vstack([scores, weights]))

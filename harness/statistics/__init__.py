@@ -5,10 +5,12 @@ from harness.statistics.base import Statistic
 from harness.statistics.bayes_factor import BayesFactor
 from harness.statistics.clipped import Clipped
 from harness.statistics.cross_correlation import CrossCorrelation
+from harness.statistics.gated import Gated
 from harness.statistics.generalized_cross_correlation import GeneralizedCrossCorrelation
 from harness.statistics.locally_optimal import LocallyOptimal
 from harness.statistics.matched_filter import MatchedFilter
 from harness.statistics.maximum_likelihood import MaximumLikelihood
+from harness.statistics.python import Python
 from harness.statistics.second_order import SecondOrder
 from harness.statistics.truncated import Truncated
 
@@ -16,10 +18,12 @@ STATISTICS: dict[str, type[Statistic]] = registry(
     MatchedFilter,
     Clipped,
     Truncated,
+    Gated,
     LocallyOptimal,
     SecondOrder,
     MaximumLikelihood,
     BayesFactor,
     CrossCorrelation,
     GeneralizedCrossCorrelation,
+    Python,
 )

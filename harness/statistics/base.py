@@ -20,6 +20,12 @@ class Statistic(Model):
     """A detection statistic. Its methods raise `InputError` for a search that it cannot score."""
 
     users_code: ClassVar[bool] = False
+    divides_by_curvature: ClassVar[bool] = False
+    """Whether a small Σ f″ŝ² makes false alarms, which importance sampling must then draw."""
+
+    def influences(self, noise: Family, parts: int) -> list[Influence]:
+        """Functions g such that a large Σ g(u)ŝ makes false alarms, given the assumed noise."""
+        return [noise.density(parts)]
 
     def for_waveform(self, search: WaveformSearch) -> Scorer:
         raise InputError(
@@ -41,9 +47,12 @@ class Linear(Statistic):
     def influence(self, noise: Family, parts: int) -> Influence:
         """That function, given the assumed noise."""
 
+    def influences(self, noise: Family, parts: int) -> list[Influence]:
+        return [self.influence(noise, parts)]
+
     def for_waveform(self, search: WaveformSearch) -> Scorer:
         influence = self.influence(search.noise, search.parts)
-        return lambda block: search.loudest(search.correlate(influence, block))
+        return lambda block: search.snr(search.correlate(influence, block))
 
 
 def correlate_detectors(search: BackgroundSearch, influences: list[Influence]) -> PairScorer:

@@ -14,6 +14,7 @@ from harness.statistics.waveform_search import WaveformSearch
 
 class SecondOrder(Statistic):
     name = "second_order"
+    divides_by_curvature = True
 
     def for_waveform(self, search: WaveformSearch) -> Scorer:
         search.require_small_bank()

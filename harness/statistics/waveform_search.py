@@ -27,6 +27,7 @@ class WaveformSearch:
     noise: Family
     known: bool
     true_sigma: float
+    occupancy: float = 1.0
 
     @property
     def parts(self) -> int:
@@ -58,6 +59,10 @@ class WaveformSearch:
     def loudest(self, values: Array) -> Array:
         """Each trial's largest value over the bank, of either sign unless the prior is positive."""
         return (values if self.prior.positive else abs(values)).max(axis=1)
+
+    def snr(self, sums: Array) -> Array:
+        """The loudest of a linear statistic's sums, over the noise's density inside its band."""
+        return self.loudest(sums) * self.occupancy**0.5
 
     def require_small_bank(self) -> None:
         """Refuse a bank that is too large to be worked through one member at a time."""

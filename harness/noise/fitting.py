@@ -1,0 +1,76 @@
+"""Fitting a family to samples, by maximum likelihood."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.kernels.jit import Array
+from harness.noise.base import Family
+
+MEDIAN_SIZE = 0.6744897501960817
+"""Of a unit normal variate."""
+
+_BINS = 4000
+_CHUNK = 1 << 20
+
+
+class Sizes(NamedTuple):
+    """Samples reduced to narrow bins of their size, in units of `scale`."""
+
+    values: Array
+    counts: Array
+    scale: float
+
+
+class Fitted(NamedTuple):
+    family: Family
+    log_likelihood: float
+    criterion: float  # Bayesian information criterion: lower is better
+
+
+def bin_sizes(samples: Array) -> Sizes:
+    scale = float(np.median(abs(samples))) / MEDIAN_SIZE
+    if not scale > 0:
+        raise InputError("most samples are zero, so no noise model fits them. Set [assume].")
+    counts, squares = np.zeros(_BINS), np.zeros(_BINS)
+    for start in range(0, samples.size, _CHUNK):
+        u = abs(samples[start : start + _CHUNK].astype(float)) / scale
+        place = np.minimum(np.arcsinh(u) * 200, _BINS - 1).astype(int)
+        counts += np.bincount(place, minlength=_BINS)
+        squares += np.bincount(place, u * u, _BINS)
+    used = counts > 0
+    return Sizes(np.sqrt(squares[used] / counts[used]), counts[used], scale)
+
+
+def fit_family(model: type[Family], sizes: Sizes) -> Fitted:
+    """The best member, with its parameters to four figures."""
+    from scipy.optimize import minimize
+
+    names, total = list(model.model_fields), sizes.counts.sum()
+
+    def cost(logs: Array) -> float:
+        try:
+            family = model.read(dict(zip(names, map(float, np.exp(logs)), strict=True)))
+        except InputError:
+            return 1e100
+        logs = family.log_pdf(sizes.values / family.sigma) - math.log(family.sigma)
+        return -float(sizes.counts @ logs)
+
+    # Tails can fit in more than one way, so the search starts from the best of a coarse grid.
+    defaults = np.log([field.default for field in model.model_fields.values()])
+    offsets = itertools.product([0.0], *[[-6.0, -3.0, -1.0, 0.0, 1.0, 2.5]] * (len(names) - 1))
+    start = min((defaults + offset for offset in offsets), key=cost)
+    simplex = np.vstack([start, start + 0.2 * np.eye(len(names))])
+    options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-3, "maxfev": 800}
+    best = minimize(cost, start, method="Nelder-Mead", options=options)
+    values = dict(zip(names, np.exp(best.x), strict=True))
+    values["sigma"] *= sizes.scale
+    rounded = {name: float(f"{value:.4g}") for name, value in values.items()}
+    if cost(np.log([1.0, *list(rounded.values())[1:]])) >= 1e100:  # rounded onto a limit
+        rounded = {name: float(value) for name, value in values.items()}
+    log_likelihood = -best.fun - total * math.log(sizes.scale)
+    criterion = len(names) * math.log(total) - 2 * log_likelihood
+    return Fitted(model.read(rounded), log_likelihood, criterion)

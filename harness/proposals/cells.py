@@ -1,0 +1,102 @@
+"""A sample's possible values, cut into cells by its size and its angle to the template.
+
+A distribution that is the noise's times a constant in each cell can be drawn from, and weighed,
+exactly and in the same way for every family. The cells only decide how efficient it is.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from harness.kernels.jit import Array, helper, inline
+from harness.kernels.radial import Density, penalty
+from harness.kernels.vector import bits_of
+from harness.noise.base import Family, profile
+
+# A ring is a quarter of an octave of the squared size, so its number is the float's leading bits.
+_SMALLEST = -8
+_FIRST = (1023 + _SMALLEST) * 4 - 1
+_OCTAVES = 600
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+
+
+class Cells(NamedTuple):
+    """Cell c is ring c // sectors and sector c % sectors. The last ring has no outer edge."""
+
+    density: Any
+    edges: Array  # the inner radius of each ring
+    rings: Array  # the probability of each ring
+    sectors: Array  # the same for equal steps in the cosine, from −1 to 1
+
+    def sizes(self) -> Array:
+        """A typical size for each ring."""
+        return np.append((self.edges[:-1] + self.edges[1:]) / 2, self.edges[-1])
+
+    def cosines(self) -> Array:
+        """The mean cosine of each sector."""
+        if self.sectors.size == 2:
+            return np.array([-1.0, 1.0])
+        angles = np.arccos(np.linspace(-1, 1, self.sectors.size + 1))
+        return np.diff(np.sin(angles)) / np.diff(angles)
+
+    def probabilities(self) -> Array:
+        return np.outer(self.rings, self.sectors).ravel()
+
+
+def cut_into_cells(noise: Family, parts: int, rarest: float) -> Cells:
+    """Rings out to the size that a sample exceeds with the probability `rarest`."""
+    squares = np.outer(2.0 ** np.arange(_SMALLEST, _OCTAVES), [1, 1.25, 1.5, 1.75]).ravel()
+    edges, density = np.sqrt(np.append(0.0, squares)), noise.density(parts)
+    halves = np.diff(edges)[:, None] / 2
+    sizes = edges[:-1, None] + halves * (1 + _NODES)
+    logs = -penalty(density, np.square(sizes).ravel()) - profile(noise, parts).log_norm
+    mass = (np.exp(logs).reshape(sizes.shape) * sizes ** (parts - 1) * halves) @ _WEIGHTS
+    beyond = np.cumsum(mass[::-1])[::-1] / mass.sum()
+    last = int(np.argmax(beyond < rarest))
+    rings = np.append(mass[:last] / mass.sum(), beyond[last])
+    sectors = -np.diff(np.arccos(np.linspace(-1, 1, 3 if parts == 1 else 17))) / np.pi
+    return Cells(density, edges[: last + 1], rings, sectors)
+
+
+@helper
+def locate(cells: Cells, block: Array, i: int, axes: Array, out: NDArray[np.uint32]) -> None:
+    """The cell of each sample of trial i. `axes` is the template's direction at each sample."""
+    x, y, first, second = block[0, i], block[-1, i], axes[0], axes[-1]
+    both, sectors, last = len(block) - 1.0, cells.sectors.size, cells.rings.size - 1
+    for j in range(x.size):
+        q = x[j] * x[j] + both * y[j] * y[j]
+        cosine = (x[j] * first[j] + both * y[j] * second[j]) / math.sqrt(q + 1e-300)
+        sector = min(max(int((cosine + 1) * (sectors / 2)), 0), sectors - 1)
+        out[j] = min(max((bits_of(q) >> 50) - _FIRST, 0), last) * sectors + sector
+
+
+@inline
+def _penalty(density: Density, size: float) -> float:
+    added, factor = density.terms(size * size)
+    return density.quadratic * size * size / 2 + added + density.power * math.log(factor)
+
+
+@inline
+def place(rng: Generator, cells: Cells, cell: int, x: Array, axis: Array) -> None:
+    """Draw the parts of one sample into `x`, from the noise given that it lies in this cell."""
+    sectors = cells.sectors.size
+    ring, sector = cell // sectors, cell % sectors
+    low, high = cells.edges[ring], cells.edges[ring + 1]
+    least = _penalty(cells.density, low)
+    while True:
+        size = low + (high - low) * rng.random()
+        if x.size == 2 and rng.random() * high > size:
+            continue
+        if rng.standard_exponential() >= _penalty(cells.density, size) - least:
+            break
+    if x.size == 1:
+        x[0] = size * (2 * sector - 1) * axis[0]
+        return
+    start, stop = math.acos(2 * sector / sectors - 1), math.acos(2 * (sector + 1) / sectors - 1)
+    turn = 2 * rng.random() - 1
+    along = size * math.cos(start + (stop - start) * abs(turn))
+    across = math.copysign(math.sqrt(max(size * size - along * along, 0.0)), turn)
+    x[0], x[1] = along * axis[0] - across * axis[1], along * axis[1] + across * axis[0]

@@ -1,0 +1,91 @@
+"""For one known waveform in any family of noise: injections, and a tilt for each statistic.
+
+Injections make the false alarms of statistics that trust the likelihood. They never make the
+outliers that fool the matched filter, which is what the tilts and their jumps are for.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from harness.experiments.waveform import WaveformExperiment
+from harness.kernels.jit import Array
+from harness.kernels.radial import Influence, soften
+from harness.likelihoods.waveform import at_amplitudes
+from harness.noise.base import Family
+from harness.proposals.base import SPACING, Proposal, heights
+from harness.proposals.cells import Cells, cut_into_cells
+from harness.proposals.tilts import Ladder, apply_tilts, outermost_common, tabulate, tilt_ratios
+from harness.statistics.waveform_search import WaveformSearch
+
+_MAX_INJECTIONS = 24
+
+
+def _response(influence: Influence, sizes: Array) -> Array:
+    return soften(influence, sizes.reshape(1, 1, -1)).ravel()
+
+
+class KnownWaveform(Proposal):
+    def __init__(self, experiment: WaveformExperiment, depth: float) -> None:
+        noise, setup = experiment.noise, experiment.setup
+        assert isinstance(noise, Family)
+        self.experiment = experiment
+        self.truth = WaveformSearch(experiment.bank, setup.prior, noise, True, noise.sigma)
+        cells = cut_into_cells(noise, self.truth.parts, depth * 1e-6 / experiment.space.size)
+        self.tilts = tabulate(cells, experiment.bank.shapes[:, 0], self.ladders(cells), depth)
+        sizes = self._amplitudes(depth)
+        self.amplitudes = sizes if setup.prior.positive else np.r_[sizes, -sizes]
+        self.rungs = self.amplitudes.size + self.tilts.theta.size
+
+    def ladders(self, cells: Cells) -> list[Ladder]:
+        """One for each distinct sum that a statistic depends on."""
+        truth, sizes, cosines = self.truth, cells.sizes(), cells.cosines()
+        slopes = _response(cells.density, sizes)
+        common = outermost_common(cells, np.linalg.norm(truth.bank.shapes[:, 0], axis=0))
+        found: dict[bytes, Ladder] = {}
+        for entry in self.experiment.setup.entries:
+            noise = entry.assumed[0]
+            seen = sizes * truth.true_sigma / noise.sigma
+            for influence in entry.statistic.influences(noise, truth.parts):
+                response = _response(influence, seen)
+                growing = bool(response[-1] > 1.01 * response[-3])
+                if growing and slopes[-1] < 0.99 * slopes[-3]:
+                    # In power-law tails an unbounded sum cannot be tilted. Jumps take over.
+                    response = np.minimum(response, response[common])
+                jumps = growing and not truth.noise.is_gaussian
+                values = np.outer(response, cosines).ravel()
+                if values.any():
+                    found[values.tobytes()] = Ladder(values, 1, not truth.prior.positive, jumps)
+            if entry.statistic.divides_by_curvature:
+                response = _response(noise.density(truth.parts), seen)
+                along, across = np.gradient(response, seen), response / seen
+                bend = np.outer(along, cosines**2) + np.outer(across, 1 - cosines**2)
+                if np.ptp(bend) > 1e-6:
+                    found[bend.tobytes()] = Ladder(-bend.ravel(), 2, False, False)
+        plain = Ladder(np.outer(slopes, cosines).ravel(), 1, not truth.prior.positive, False)
+        return list(found.values()) or [plain]
+
+    def _likelihoods(self, block: Array, amplitudes: Array) -> Array:
+        density = self.truth.noise.density(self.truth.parts)
+        return at_amplitudes(density, block, *self.truth.layout(), amplitudes)
+
+    def _amplitudes(self, depth: float) -> Array:
+        """Even steps, until an injection is as unlikely under noise as the depth asks."""
+        amplitudes = np.arange(1, _MAX_INJECTIONS + 1) * SPACING / self.truth.information**0.5
+        noise = self.experiment.draw(np.random.default_rng(0), None)
+        # By symmetry the mean of −ℓ under noise is the injection's divergence from it.
+        both = self._likelihoods(noise, amplitudes) + self._likelihoods(noise, -amplitudes)
+        short = -both.mean(axis=0) < (heights(depth)[-1] - SPACING / 2) ** 2
+        return amplitudes[: short.sum() + 1]
+
+    def draw(self, rng: Generator) -> Array:
+        block = self.experiment.draw(rng, None)
+        chosen = self.pick(rng, block.shape[1])
+        injected = (chosen >= 0) & (chosen < self.amplitudes.size)
+        strengths = np.where(injected, self.amplitudes[chosen * injected], 0.0)
+        self.experiment.inject(rng, block, strengths)
+        apply_tilts(rng, block, chosen - self.amplitudes.size, self.tilts)
+        return block
+
+    def log_ratios(self, block: Array) -> Array:
+        injections = self._likelihoods(block, self.amplitudes)
+        return np.concatenate([injections, tilt_ratios(block, self.tilts)], axis=1)

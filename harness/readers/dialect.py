@@ -1,0 +1,137 @@
+"""How a table of numbers was written: its delimiter, its header and where its rows start."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness.errors import InputError
+
+_COMMENT = re.compile(r"""^[\s"]*(#|%|//)+""")
+_TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+)?([eEdD][-+]?\d+)?")
+_SAMPLE = 200  # lines
+
+
+def number(cell: str) -> float | None:
+    """A cell's value, or None if it is not a number. A comma is a decimal point."""
+    text = cell.strip().lower().lstrip("'").replace("−", "-").replace("∞", "inf")
+    if text in _TRUTHS:
+        return _TRUTHS[text]
+    # Fortran writes 1.5D-03, and drops the letter from 1.5-103.
+    text = re.sub(r"(?<=[\d.])(d|(?=[-+]\d{3}$))", "e", text.replace(",", "."))
+    try:
+        return None if "_" in text else float(text)
+    except ValueError:
+        return None
+
+
+def lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line with its number, unless it is empty or holds only delimiters."""
+    for count, match in enumerate(re.finditer(r"^.*$", text, re.MULTILINE), start=1):
+        if match[0].strip(' \t\u00a0,;|"'):
+            yield count, match[0]
+
+
+def is_comment(line: str) -> bool:
+    # A spreadsheet's error, such as #N/A or #DIV/0!, is a value that is missing.
+    return bool(_COMMENT.match(line)) and not re.match(r'\s*"?#(N/A|[A-Z/0]+[!?])', line)
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    """A line's cells, without the empty ones at its end. None stands for any white space."""
+    if '"' in line:
+        tidy = line if delimiter else line.strip().replace("\t", " ")
+        try:
+            cells = next(csv.reader([tidy], delimiter=delimiter or " ", skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    else:
+        cells = line.split(delimiter)
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def without_remark(line: str) -> str:
+    return re.sub(r"\s+#\s.*", "", line)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str | None
+    names: list[str] | None
+    width: int
+    first_line: int
+    preamble: str
+
+
+def _numbers(line: str, delimiter: str | None) -> int:
+    return sum(number(cell) is not None for cell in split(without_remark(line), delimiter))
+
+
+def _delimiter(rows: list[str]) -> str | None:
+    """The first candidate that most of these rows hold."""
+    bare = [re.sub(r'"[^"]*"', "0", without_remark(row)).strip() for row in rows]
+    for candidate in ";\t|,":
+        if 2 * sum(candidate in row for row in bare) <= len(bare):
+            continue
+        if candidate == "\t" and any(re.search(r"\d +[-+]?\d", row) for row in bare):
+            return max(("\t", None), key=lambda option: _numbers(rows[-1], option))
+        words = [row.split() for row in bare]
+        spaced = all(len(row) > 1 and all(map(_DECIMAL_COMMA.fullmatch, row)) for row in words)
+        return None if candidate == "," and spaced else candidate
+    return None
+
+
+def _names(above: list[str], delimiter: str | None, width: int) -> list[str] | None:
+    """The header: the nearest line above the rows that has a name for each column."""
+    plain = [line for line in above if not is_comment(line)]
+    for line in [*plain[::-1], *above[:-2:-1]]:
+        text = _COMMENT.sub("", line) if is_comment(line) else line
+        loose = [re.split(r"\t+| {2,}", text.strip())] * (delimiter is None)
+        for cells in (split(text, delimiter), *loose):
+            if len(cells) == width and re.search(r"\w", text):
+                return cells
+    return None
+
+
+def sniff(path: Path, text: str) -> Dialect:
+    """Work out the dialect from the start of the file."""
+    content = (row for row in lines(text) if not is_comment(row[1]))
+    sample = list(itertools.islice(content, _SAMPLE))
+    numeric = [line for _, line in sample if any(_numbers(line, d) for d in (*";|,", None))]
+    if not numeric:
+        raise InputError(f"{path}: holds no rows of numbers. Check that it is the right file.")
+    last = numeric[len(numeric) // 2 :]
+    delimiter = _delimiter(last)
+    widths = [len(split(without_remark(line), delimiter)) for line in last]
+    width, usual = max(widths, key=widths.count), max(_numbers(line, delimiter) for line in last)
+
+    def is_row(line: str) -> bool:
+        cells = split(without_remark(line), delimiter)
+        words = sum(bool(cell) and number(cell) is None for cell in cells)
+        found = _numbers(line, delimiter)
+        return found > 0 and words <= width - usual and (found > 1 or usual == 1 or not words)
+
+    start = next((k for k, (_, line) in enumerate(sample) if is_row(line)), None)
+    if start is None:
+        raise InputError(f"{path}: cannot tell how its columns are separated. Use commas or tabs.")
+    # A first row with a bad cell is still a row, if the header stands above it.
+    while start > 1 and _numbers(sample[start - 1][1], delimiter):
+        if _names([line for _, line in sample[: start - 1]], delimiter, width) is None:
+            break
+        start -= 1
+    first_line = sample[start][0]
+    above = [line for _, line in itertools.takewhile(lambda row: row[0] < first_line, lines(text))]
+    names = _names(above, delimiter, width)
+    pairs = all("," in row and _DECIMAL_COMMA.fullmatch(row.strip()) for row in last)
+    if delimiter == "," and width == 2 and pairs and names is None:
+        raise InputError(
+            f"{path}: line {first_line} could be two columns, or one number with a decimal comma. "
+            "Write decimal points, or add a header that names both columns."
+        )
+    return Dialect(delimiter, names, width, first_line, "\n".join(above))

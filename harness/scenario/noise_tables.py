@@ -1,0 +1,91 @@
+"""`[noise]` and `[assume]` become a model for each detector."""
+
+from typing import Any
+
+from harness.errors import InputError, suggest
+from harness.noise import FAMILIES, NOISES, SPECTRA
+from harness.noise.base import Family, Noise
+from harness.noise.recorded import Recorded
+from harness.noise.spectra import Spectrum
+from harness.settings import Context, as_table, choose
+
+
+def _second(table: dict[str, Any], where: str, detectors: int) -> dict[str, Any] | None:
+    """Take the second detector's own table out of `table`."""
+    second = table.pop("second", None)
+    if second is not None and detectors == 1:
+        raise InputError(
+            f"{where}.second does not apply to one detector. "
+            'Remove it, or set signal.model = "stochastic".'
+        )
+    return None if second is None else as_table(second, f"{where}.second")
+
+
+def read_noises(
+    value: Any, detectors: int, context: Context
+) -> tuple[tuple[Noise, ...], Spectrum | None]:
+    """The second detector is like the first, but for what `[noise.second]` changes."""
+    table = as_table(value, "noise")
+    second, spectrum = _second(table, "noise", detectors) or {}, table.pop("spectrum", None)
+    first = choose(NOISES, table, "noise", context)
+    if spectrum is not None and (detectors == 2 or first.name not in FAMILIES):
+        case = "a stochastic signal" if detectors == 2 else f"{first.name} noise"
+        raise InputError(
+            f"noise.spectrum does not apply to {case}. Remove it, or use a known waveform in "
+            f"noise of one of these models: {', '.join(FAMILIES)}."
+        )
+    if detectors == 1:
+        colour = None if spectrum is None else choose(SPECTRA, spectrum, "noise.spectrum", context)
+        return (first,), colour
+    if second.get("model", first.name) != first.name:
+        table = {key: table[key] for key in ("sigma",) if key in table}
+    other = choose(NOISES, {**table, **second}, "noise.second", context)
+    if isinstance(first, Recorded) or isinstance(other, Recorded):
+        _require_a_pair(first, other)
+    return (first, other), None
+
+
+def _require_a_pair(first: Noise, other: Noise) -> None:
+    if not (isinstance(first, Recorded) and isinstance(other, Recorded)):
+        raise InputError("noise.second: either both detectors are recorded, or neither is.")
+    one, two = first.describe(), other.describe()
+    shared = {file["sha256"] for file in one["file"]} & {file["sha256"] for file in two["file"]}
+    if shared and (first.channel, first.column) == (other.channel, other.column):
+        raise InputError(
+            "a stochastic signal needs a second detector's data. Add [noise.second] with its file "
+            "or its channel."
+        )
+    if first.files[0].rate != other.files[0].rate:
+        raise InputError("the two detectors have different rates. Set sample_rate to the lower.")
+
+
+def _told(noise: Noise, table: dict[str, Any], where: str, context: Context) -> Family:
+    """The default assumption with some settings changed. Another model inherits only the sigma."""
+    if table.get("model", noise.name) != noise.name:
+        return choose(FAMILIES, {"sigma": noise.sigma, **table}, where, context)
+    try:
+        base = noise.assumption()
+    except InputError as error:
+        raise InputError(f"noise: {error}") from None
+    changes = {key: value for key, value in table.items() if key != "model"}
+    if not base.users_code:
+        return choose(FAMILIES, {**base.describe(), **changes}, where, context)
+    # Of the user's own density, only the width can be misjudged.
+    width = FAMILIES["gaussian"].read({"sigma": base.sigma, **changes}, where)
+    return base.holding(sigma=width.sigma)
+
+
+def read_assumed(
+    value: Any, noises: tuple[Noise, ...], where: str, context: Context
+) -> tuple[tuple[Family, ...], bool]:
+    """What a statistic is told of each detector, and whether it may rely on the numbers."""
+    table = as_table({} if value is None else value, where)
+    known, second = table.pop("known", True), _second(table, where, len(noises))
+    if not isinstance(known, bool):
+        raise InputError(f"{where}.known must be true or false, but it is {known!r}.")
+    for key in table:
+        if suggest(key, ["known"]).startswith("Did"):
+            raise InputError(f"{where}.{key} is not a setting. Did you mean known?")
+    tables = [(table, where), (table, where) if second is None else (second, f"{where}.second")]
+    pairs = zip(noises, tables, strict=False)
+    return tuple(_told(noise, *changes, context) for noise, changes in pairs), known

@@ -1,0 +1,107 @@
+"""A waveform from a file, resampled to the trial's rate and cut or padded around its peak."""
+
+import functools
+from fractions import Fraction
+from typing import Any, Self
+
+import numpy as np
+from pydantic import PrivateAttr
+
+from harness.errors import InputError
+from harness.kernels.jit import Array
+from harness.readers.content import Content, read_once
+from harness.readers.series import Series, read_series
+from harness.settings import Context, Count, Positive
+from harness.signals.base import Complex, Sampling, Waveform
+
+_MUCH_LOST = 0.05
+_MAX_RESAMPLED = 1 << 26
+
+
+class FromFile(Waveform):
+    name = "file"
+    uses_band = True
+
+    file: str
+    channel: str | None = None
+    column: Count | str | None = None
+    sample_rate: Positive | None = None
+    phase: float = 0.0
+    _content: Content[Series] = PrivateAttr()
+
+    def opened(self, context: Context) -> Self:
+        content = read_once(read_series, context.folder, self.file, self.channel, self.column)
+        values, rate = content.value.values, content.value.rate
+        if not np.isfinite(values).all():
+            row = int(np.isfinite(values).argmin()) + 1
+            raise InputError(f"{self.file}: value {row} is not a finite number. Correct it.")
+        if not values.any():
+            raise InputError(f"{self.file}: the template is zero throughout. Check the column.")
+        if rate and self.sample_rate and not np.isclose(rate, self.sample_rate):
+            raise InputError(f"{self.file} is sampled at {rate:g} Hz. Remove signal.sample_rate.")
+        return self.holding(_content=content)
+
+    def describe(self) -> dict[str, Any]:
+        return {**super().describe(), "sha256": self._content.sha256}
+
+    def shape(self, sampling: Sampling) -> Complex:
+        return _fit(self, sampling)[0] * np.exp(1j * self.phase)
+
+    def cautions(self, sampling: Sampling) -> list[str]:
+        lost = _fit(self, sampling)[1]
+        if lost <= _MUCH_LOST:
+            return []
+        return [
+            f"{self.file}: {lost:.0%} of the template's power is cut off by the trial's length or "
+            "its Nyquist frequency. Raise samples or sample_rate, or narrow band."
+        ]
+
+
+def _in_band(values: Array, rate: float, band: tuple[float, float]) -> Array:
+    """Leave the band as it is, and fade out what lies just outside it."""
+    f = np.fft.rfftfreq(2 * values.size, 1 / rate)
+    low, high = band
+    ramp = np.interp(f, [0.8 * low - 1e-9, low, high, 1.1 * high], [0, 1, 1, 0])
+    spectrum = np.fft.rfft(values, 2 * values.size) * np.sin(np.pi / 2 * ramp) ** 2
+    return np.fft.irfft(spectrum)[: values.size]
+
+
+def _place(values: Array, samples: int) -> Array:
+    """The stretch with the most power whose peak is not near an end. Cut ends are tapered."""
+    peak, padded = int(abs(values).argmax()) + samples, np.pad(values, samples)
+    energy = np.append(0.0, np.cumsum(padded**2))
+    leads = np.arange(samples // 10, samples - samples // 10)
+    kept = energy[peak - leads + samples] - energy[peak - leads]
+    good = leads[kept >= kept.max() * (1 - 1e-6)]
+    first = peak - good[abs(good - samples // 2).argmin()]
+    placed = padded[first : first + samples].copy()
+    ramp = np.sin(np.pi / 2 * np.linspace(0, 1, samples // 20, endpoint=False)) ** 2
+    if padded[:first].any():
+        placed[: ramp.size] *= ramp
+    if padded[first + samples :].any():
+        placed[samples - ramp.size :] *= ramp[::-1]
+    return placed
+
+
+@functools.lru_cache(maxsize=8)
+def _fit(template: FromFile, sampling: Sampling) -> tuple[Complex, float]:
+    """The template in a trial, and the fraction of its power that did not fit."""
+    from scipy import signal
+
+    series = template._content.value
+    values = series.values / abs(series.values).max()
+    rate = series.rate or template.sample_rate or sampling.rate
+    if sampling.band and values.size != sampling.samples:
+        values = _in_band(values, rate, sampling.band)
+    whole = values @ values
+    ratio = Fraction((sampling.sample_rate or rate) / rate).limit_denominator(4096)
+    if not 0 < ratio * values.size < _MAX_RESAMPLED or ratio.numerator > 1 << 20:
+        raise InputError(
+            f"{template.file}: cannot be resampled from {rate:g} Hz to {sampling.rate:g} Hz. "
+            "Check that its times are in seconds."
+        )
+    if ratio != 1:
+        values = signal.resample_poly(values, *ratio.as_integer_ratio(), window=("kaiser", 10.0))
+    if values.size != sampling.samples:
+        values = _place(values, sampling.samples)
+    return signal.hilbert(values), float(1 - values @ values / (whole * float(ratio)))

@@ -1,0 +1,63 @@
+"""The matched filter after zeroing the data around each loud sample, as searches do today."""
+
+import numpy as np
+from pydantic import Field
+
+from harness.errors import InputError
+from harness.kernels.jit import Array, kernel
+from harness.kernels.radial import Influence
+from harness.noise.base import Family
+from harness.settings import Positive
+from harness.statistics.base import Scorer, Statistic
+from harness.statistics.truncated import Truncation
+from harness.statistics.waveform_search import WaveformSearch
+
+
+@kernel
+def _gate(data: Array, level: float, window: Array) -> Array:
+    """`window` is the gate at each distance from a loud sample. The nearest such sample rules."""
+    out, gate = data.copy(), np.empty(data.shape[2])
+    for i in range(data.shape[1]):
+        x, loud = data[0, i], 0
+        for j in range(x.size):
+            loud += abs(x[j]) > level
+        if not loud:
+            continue
+        distance = window.size
+        for j in range(x.size):
+            distance = 0 if abs(x[j]) > level else distance + 1
+            gate[j] = window[min(distance, window.size - 1)]
+        distance = window.size
+        for j in range(x.size - 1, -1, -1):
+            distance = 0 if abs(x[j]) > level else distance + 1
+            out[0, i, j] *= min(gate[j], window[min(distance, window.size - 1)])
+    return out
+
+
+class Gated(Statistic):
+    name = "gated"
+
+    level: Positive = 6.0
+    pad: float | None = Field(None, ge=0)
+    taper: float | None = Field(None, ge=0)
+
+    def influences(self, noise: Family, parts: int) -> list[Influence]:
+        return [Truncation(self.level)]
+
+    def for_waveform(self, search: WaveformSearch) -> Scorer:
+        if search.parts == 2:
+            raise InputError(
+                "it zeroes stretches of time, and in coloured noise outliers strike frequency "
+                "bins. Use truncated, which zeroes those."
+            )
+        sampling = search.bank.sampling
+        default = 1 / 32 if sampling.sample_rate else 4.0
+        pad, taper = ((default if t is None else t) * sampling.rate for t in (self.pad, self.taper))
+        distances = np.arange(min(pad + taper, sampling.samples) + 2)
+        window = np.sin(np.pi / 2 * np.clip((distances - pad) / (taper + 1), 0, 1)) ** 2
+        window[-1] = 1.0
+
+        def score(block: Array) -> Array:
+            return search.snr(search.bank.correlate(_gate(search.standardise(block), self.level, window)))
+
+        return score

@@ -1,0 +1,69 @@
+"""The user's own statistic: `function(data, template)`, which gives one score a trial."""
+
+from typing import Any, Self
+
+import numpy as np
+from pydantic import PrivateAttr
+
+from harness.errors import RunError
+from harness.kernels.jit import Array
+from harness.kernels.radial import Influence
+from harness.noise.base import Family
+from harness.noise.gaussian import GaussianDensity
+from harness.readers.functions import Function, explain, find_function
+from harness.settings import Context, Options
+from harness.statistics.background_search import BackgroundSearch, PairScorer
+from harness.statistics.base import Scorer, Statistic
+from harness.statistics.waveform_search import WaveformSearch
+
+
+class Python(Statistic):
+    name = "python"
+    users_code = True
+
+    function: Any
+    options: Options = ()
+    _function: Function = PrivateAttr()
+
+    def opened(self, context: Context) -> Self:
+        function = find_function(self.function, context.folder)
+        return self.holding(function=function.name, _function=function)
+
+    def describe(self) -> dict[str, Any]:
+        described = self._function.describe()
+        return {"model": self.name, "function": described, "options": dict(self.options)}
+
+    def influences(self, noise: Family, parts: int) -> list[Influence]:
+        return [GaussianDensity(), noise.density(parts)]
+
+    def _call(self, data: Array, template: Array | None) -> Array:
+        try:
+            returned = self._function.load()(data, template, **dict(self.options))
+            scores = np.asarray(returned)
+        except (Exception, SystemExit) as error:
+            raise RunError(f"raised {explain(error)}. Correct the function.") from None
+        if scores.shape != (len(data),) or scores.dtype.kind not in "fiub":
+            raise RunError(
+                f"returned {scores.dtype} values of shape {scores.shape} for data of shape "
+                f"{data.shape}. It must return one real score a trial, of shape ({len(data)},)."
+            )
+        return scores.astype(float)
+
+    def for_waveform(self, search: WaveformSearch) -> Scorer:
+        space, members = search.bank.space, np.arange(search.bank.size)
+
+        def score(block: Array) -> Array:
+            data, best = space.whitened(block), np.full(block.shape[1], -np.inf)
+            # Each call gets arrays of its own, which the function is free to change.
+            for k in members:
+                template = space.whitened(search.bank.members(members[k : k + 1]))[0]
+                best = np.maximum(best, self._call(data * search.true_sigma, template))
+            return best
+
+        return score
+
+    def for_background(self, search: BackgroundSearch) -> PairScorer:
+        sigmas = np.array(search.true_sigmas)[:, None]
+        return PairScorer(
+            lambda block: self._call(np.ascontiguousarray(block.transpose(1, 0, 2) * sigmas), None)
+        )

@@ -1,0 +1,50 @@
+"""Curves with no Monte Carlo: closed forms, and sums inverted from their characteristic function."""
+
+import numpy as np
+
+from harness.experiments import build
+from harness.experiments.base import Strength
+from harness.experiments.setup import Entry, Setup
+from harness.experiments.waveform import WaveformExperiment
+from harness.kernels.jit import Array
+from harness.statistics.base import Linear
+from harness.theory import closed_forms
+from harness.theory.sums import linear_statistic
+
+_FOLLOW_THE_MATCHED_FILTER = ("matched_filter", "locally_optimal", "maximum_likelihood")
+
+
+def exact_curve(setup: Setup, entry: Entry, snr: Strength, alarms: Array) -> Array:
+    """A statistic's false dismissal at each false alarm, and NaN where no theory gives it."""
+    unknown = np.full(alarms.size, np.nan)
+    noises = setup.families
+    if snr == "prior" or noises is None:
+        return unknown
+    experiment, name = build(setup), entry.statistic.name
+    gaussian = all(noise.is_gaussian for noise in (*noises, *entry.assumed))
+    if isinstance(experiment, WaveformExperiment):
+        if experiment.bank.size > 1:
+            return unknown
+        two_sided, count = not setup.prior.positive, experiment.space.parts * experiment.space.size
+        if gaussian and entry.known and name in (*_FOLLOW_THE_MATCHED_FILTER, "bayes_factor"):
+            dismissals = closed_forms.known_variance(snr, alarms, two_sided)
+        elif gaussian and name in _FOLLOW_THE_MATCHED_FILTER:
+            dismissals = closed_forms.unknown_variance(snr, alarms, two_sided, count)
+        elif entry.known and isinstance(entry.statistic, Linear):
+            search = experiment.search(entry)
+            influence = entry.statistic.influence(search.noise, search.parts)
+            dismissals = linear_statistic(search, influence, noises[0], snr, alarms)
+        else:
+            return unknown
+        # A maximum over positive strengths is zero, and tied, in half of the noise trials.
+        tied = name == "maximum_likelihood" and not two_sided
+        return np.where(tied & (alarms > 0.5), np.nan, dismissals)
+    ratio, count = noises[1].sigma / noises[0].sigma, setup.sampling.samples
+    if gaussian and name in ("cross_correlation", "generalized_cross_correlation"):
+        form = closed_forms.mean_product if entry.known else closed_forms.correlation_coefficient
+        return form(snr, alarms, count, ratio)
+    if gaussian and entry.known and name in ("locally_optimal", "bayes_factor"):
+        told = entry.assumed[1].sigma / entry.assumed[0].sigma
+        if np.isclose(told, ratio, rtol=1e-12, atol=0):
+            return closed_forms.with_auto_correlation(snr, alarms, count, ratio)
+    return unknown

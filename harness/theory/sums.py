@@ -1,0 +1,144 @@
+"""The distribution of a linear statistic, Σ g(u) ŝ, by inverting its characteristic function.
+
+Each term's distribution is put on a lattice in a way that keeps its mean and variance, so the
+sum's comes from Fourier transforms. Rounding would hide a tail below 1e-12, so deeper ones are
+read from the exponentially tilted sum.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from harness.kernels.jit import Array
+from harness.kernels.radial import Influence, penalty, soften
+from harness.noise.base import Family
+from harness.statistics.waveform_search import WaveformSearch
+
+_LEVELS = 24
+_STEP = 0.002  # of the lattice, in standard deviations of the sum
+_MAX_POINTS = 1 << 19
+_TRUSTED = 1e-8  # the least tail of a tilted sum that is clear of rounding
+
+
+class _Terms(NamedTuple):
+    """A row for each group of samples where the template has nearly the same size."""
+
+    values: Array
+    log_chances: Array
+    counts: Array
+
+
+def _levels(template: Array) -> tuple[Array, Array]:
+    """Sizes that stand for the template's, with its norm, and how many samples have each."""
+    sizes = np.linalg.norm(template, axis=0)
+    sizes = sizes[sizes > 1e-9 * sizes.max()]
+    steps = np.round(sizes, 12)
+    if np.unique(steps).size > 2 * _LEVELS:
+        steps = np.floor(_LEVELS * sizes / sizes.max() + np.log2(sizes / sizes.max()))
+    _, level, counts = np.unique(steps, return_inverse=True, return_counts=True)
+    return np.sqrt(np.bincount(level, sizes**2) / counts), counts
+
+
+def _terms(search: WaveformSearch, influence: Influence, noise: Family, snr: float) -> _Terms:
+    parts, density = search.parts, noise.density(search.parts)
+    sizes, counts = _levels(search.bank.shapes[:, 0])
+    probes = np.geomspace(1, 1e12, 200)
+    far = penalty(density, probes**2) - penalty(density, probes[:1])[0] > 110
+    reach = (probes[far.argmax()] if far.any() else 1e12) + snr * sizes.max()
+    # Even steps near zero, and even in the logarithm far out.
+    steps = (np.arange(2000 // parts) + 0.5) / (2000 // parts) * math.asinh(reach)
+    cosines = np.array([1.0, -1.0]) if parts == 1 else np.cos((np.arange(12) + 0.5) * np.pi / 12)
+    radii = np.sinh(steps)
+    response = soften(influence, search.rescale(radii.reshape(1, 1, -1))).ravel()
+    along = np.outer(radii, cosines).ravel()
+    shifts = snr * sizes[:, None]
+    squares = np.repeat(radii**2, cosines.size) - 2 * shifts * along + shifts**2
+    logs = -penalty(density, abs(squares).ravel()).reshape(squares.shape)
+    logs += np.repeat(np.log(np.cosh(steps) * radii ** (parts - 1)), cosines.size)
+    logs -= logsumexp(logs, axis=1, keepdims=True)
+    return _Terms(np.outer(sizes, np.outer(response, cosines)), logs, counts)
+
+
+def _tilt(terms: _Terms, theta: float) -> tuple[Array, float, float, float]:
+    """The tilted chances, then the sum's log generating function, mean and standard deviation."""
+    logs = terms.log_chances + theta * terms.values
+    tops = logs.max(axis=1)
+    chances = np.exp(logs - tops[:, None])
+    norms = chances.sum(axis=1)
+    chances /= norms[:, None]
+    means = (chances * terms.values).sum(axis=1)
+    variances = (chances * np.square(terms.values - means[:, None])).sum(axis=1)
+    totals = [float(terms.counts @ row) for row in (tops + np.log(norms), means, variances)]
+    return chances, totals[0], totals[1], math.sqrt(totals[2])
+
+
+def _tail(terms: _Terms, theta: float) -> tuple[Array, Array]:
+    """Thresholds and the chance of exceeding each, as far as this tilt can be trusted."""
+    chances, log_norm, mean, spread = _tilt(terms, theta)
+    step = _STEP * spread
+    widest = abs(terms.values)[chances * terms.counts[:, None] > 1e-17].max()
+    if not 26 * spread + 3 * widest < _MAX_POINTS * step:
+        return np.empty(0), np.empty(0)
+    points = 1 << math.ceil(math.log2((26 * spread + 3 * widest) / step))
+    transform = np.ones(points // 2 + 1, dtype=complex)
+    for values, row, count in zip(terms.values / step, chances, terms.counts, strict=True):
+        nearest = np.rint(values)
+        t, nearest = values - nearest, nearest.astype(np.int64)
+        shares = {-1: t * (t - 1) / 2, 0: 1 - t * t, 1: t * (t + 1) / 2}
+        lattice = sum(np.bincount((nearest + k) % points, row * s, points) for k, s in shares.items())
+        alive = abs(transform) > 1e-30
+        transform[alive] *= np.fft.rfft(lattice)[alive] ** count
+    first = round(mean / step) - points // 2
+    mass = np.roll(np.fft.irfft(transform, points), -first)
+    places = (first + np.arange(points)) * step
+    untilted = mass * np.exp(np.minimum(log_norm - theta * places, 300))
+    tail = np.cumsum(untilted[::-1])[::-1] - untilted / 2
+    bound = np.exp(np.clip(log_norm - theta * places, -700, 300))
+    trusted = tail > _TRUSTED * bound
+    return places[trusted], tail[trusted]
+
+
+def _saddle(terms: _Terms, alarm: float) -> float:
+    """The tilt whose mean is exceeded about this often."""
+    low, high = 0.0, 2 * math.sqrt(-2 * math.log(alarm)) / _tilt(terms, 0.0)[3]
+    for _ in range(9):
+        theta = (low + high) / 2
+        _, log_norm, mean, _ = _tilt(terms, theta)
+        low, high = (theta, high) if log_norm - theta * mean > math.log(alarm) else (low, theta)
+    return low
+
+
+def _invert(places: Array, tail: Array, alarms: Array) -> Array:
+    """The threshold for each chance, and NaN outside the table or where scores are tied."""
+    if not places.size:
+        return np.full(alarms.size, np.nan)
+    logs = -np.log(np.maximum.accumulate(tail[::-1])[::-1])
+    after = np.searchsorted(logs, -np.log(alarms)).clip(1, logs.size - 1)
+    found = np.interp(-np.log(alarms), logs, places, left=np.nan, right=np.nan)
+    return np.where(logs[after] - logs[after - 1] < 0.06, found, np.nan)
+
+
+def thresholds(search: WaveformSearch, influence: Influence, noise: Family, alarms: Array) -> Array:
+    """The threshold that gives each false alarm, and NaN where this method cannot tell."""
+    terms = _terms(search, influence, noise, 0.0)
+    tails = alarms if search.prior.positive else alarms / 2
+    found = _invert(*_tail(terms, 0.0), tails)
+    for level in (1e-10, 1e-19, 1e-28):
+        missing = np.isnan(found) & (tails < level * 1e5)
+        if missing.any() and not np.isnan(found[~missing]).any():
+            found[missing] = _invert(*_tail(terms, _saddle(terms, level)), tails[missing])
+    return found
+
+
+def linear_statistic(
+    search: WaveformSearch, influence: Influence, noise: Family, snr: float, alarms: Array
+) -> Array:
+    """The false dismissal at each false alarm, when the true noise is `noise`."""
+    levels = thresholds(search, influence, noise, alarms)
+    places, tail = _tail(_terms(search, influence, noise, snr), 0.0)
+    if not places.size:
+        return np.full(alarms.size, np.nan)
+    upper = 1.0 if search.prior.positive else np.interp(-levels, places, tail)
+    return np.clip(upper - np.interp(levels, places, tail), 0, 1)
