@@ -1,0 +1,47 @@
+"""Monte Carlo comparison of detection statistics in non-Gaussian noise.
+
+The names in `__all__` are the whole public interface. Each is imported when it is first used, so
+that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from harness.errors import InputError, RunError
+from harness.version import __version__
+
+if TYPE_CHECKING:
+    from harness.api.comparing import assert_checks, check_against, compare
+    from harness.api.plotting import plot_curves, plot_gap
+    from harness.api.running import run
+    from harness.api.scoring import exact_curves, score, simulate
+    from harness.runs.gate import Comparison
+    from harness.runs.result import Result, open_result
+    from harness.scenario.load import Scenario, load
+
+_HOMES = {
+    "api.comparing": ("assert_checks", "check_against", "compare"),
+    "api.plotting": ("plot_curves", "plot_gap"),
+    "api.running": ("run",),
+    "api.scoring": ("exact_curves", "score", "simulate"),
+    "runs.gate": ("Comparison",),
+    "runs.result": ("Result", "open_result"),
+    "scenario.load": ("Scenario", "load"),
+}
+
+__all__ = [
+    "Comparison", "InputError", "Result", "RunError", "Scenario", "__version__", "assert_checks",
+    "check_against", "compare", "exact_curves", "load", "open_result", "plot_curves", "plot_gap",
+    "run", "score", "simulate",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"harness.{home}"), name)
+    raise AttributeError(f"module 'harness' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class InputError(ValueError):
@@ -10,6 +11,9 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run could not finish. The trials done so far are kept."""
+
+    result: Any = None
+    """The result with the points that did not fail, if there is one."""
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

@@ -23,7 +23,9 @@ def _pair(value: Any) -> Any:
 
 
 def _options(value: Any) -> Any:
-    plain = isinstance(value, dict) and all(isinstance(v, str | int | float) for v in value.values())
+    plain = isinstance(value, dict) and all(
+        isinstance(v, str | int | float) for v in value.values()
+    )
     if not plain:
         raise ValueError("must be a table of numbers, text and true or false")
     return tuple(sorted(value.items()))

@@ -26,7 +26,9 @@ _Z = 1.959964
 
 def false_alarm_grid(low: float, high: float = 1.0) -> Array:
     """Ten values a decade between these, with the powers of ten exact."""
-    steps = range(math.ceil(10 * math.log10(low) - 1e-6), math.floor(10 * math.log10(high) + 1e-6) + 1)
+    steps = range(
+        math.ceil(10 * math.log10(low) - 1e-6), math.floor(10 * math.log10(high) + 1e-6) + 1
+    )
     return np.array([float(f"{10 ** (step / 10):.6g}") for step in steps if step < 0])
 
 
@@ -97,7 +99,9 @@ class Curve:
 
     def events(self, alarms: Array) -> Array:
         """The effective number of noise trials above each threshold."""
-        return alarms * self.noise_trials / np.maximum(self._unit[self._columns(alarms) - 1], 1e-300)
+        return (
+            alarms * self.noise_trials / np.maximum(self._unit[self._columns(alarms) - 1], 1e-300)
+        )
 
     def _obstacles(self, alarms: Array) -> dict[str, NDArray[np.bool_]]:
         column = self._columns(alarms)
@@ -140,8 +144,10 @@ class Curve:
                 f"trials, and there are {self.noise_trials:,}"
             )
         if cause == "weight":
-            return f"at false alarm {edge:.2g} one trial holds over {MAX_WEIGHT_SHARE:.0%} of the weight"
-        return f"at false alarm {edge:.2g} the effective sample size falls below {MIN_WEIGHTED_EVENTS}"
+            return f"at false alarm {edge:.2g} one trial has {MAX_WEIGHT_SHARE:.0%} of the weight"
+        return (
+            f"at false alarm {edge:.2g} the effective sample size falls below {MIN_WEIGHTED_EVENTS}"
+        )
 
     def _inflation(self, counts: Array, alarms: Array) -> Array:
         """How much more the groups scatter than independent trials would, for a recording."""
@@ -178,7 +184,9 @@ class Curve:
 
     def granularity(self, alarms: Array) -> Array:
         """How far one more signal trial and one more noise trial could move the curve."""
-        slope = self.false_dismissal(alarms * 0.75) - self.false_dismissal(np.minimum(alarms * 1.25, 1))
+        slope = self.false_dismissal(alarms * 0.75) - self.false_dismissal(
+            np.minimum(alarms * 1.25, 1)
+        )
         return np.hypot(1 / self.signal_trials, 2 * slope / self.events(alarms))
 
     def replicates(self, alarms: Array, count: int = 1000) -> Array:

@@ -6,7 +6,9 @@ from scipy.special import ndtri
 from harness.kernels.jit import Array
 
 COLUMNS = [
-    f"{name}{end}" for name in ("snr_50", "snr_90", "relative_volume") for end in ("", "_low", "_high")
+    f"{name}{end}"
+    for name in ("snr_50", "snr_90", "relative_volume")
+    for end in ("", "_low", "_high")
 ]
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from harness.analysis.curves import Band, Curve, false_alarm_grid
+from harness.experiments.sources import GROUPS
 from harness.kernels.jit import Array
 from harness.scenario.schema import Check
-from harness.experiments.sources import GROUPS
 
 Verdict = Literal["equivalent", "different", "inconclusive"]
 Outcome = Literal["holds", "fails", "inconclusive", "reported"]
@@ -34,7 +34,9 @@ class Judgement:
 
     @property
     def gap_bound(self) -> float:
-        return float(np.maximum(-self.gap.low, self.gap.high).max()) if self.alarms.size else math.nan
+        return (
+            float(np.maximum(-self.gap.low, self.gap.high).max()) if self.alarms.size else math.nan
+        )
 
 
 def check_grid(low: float, high: float) -> Array:
@@ -54,7 +56,9 @@ def paired_gap(first: Curve, second: Curve, alarms: Array, error_rate: float) ->
     # The spread is itself measured, from few groups.
     factor = -stdtrit(GROUPS - 1, ndtr(-factor)) * math.sqrt(GROUPS / (GROUPS - 1))
     # Resampling cannot show a disagreement that no trial happened to have.
-    unseen = -math.log(error_rate) * np.maximum(first.granularity(alarms), second.granularity(alarms))
+    unseen = -math.log(error_rate) * np.maximum(
+        first.granularity(alarms), second.granularity(alarms)
+    )
     half = np.hypot(factor * spread, unseen)
     return Band(gap, np.maximum(gap - half, -1), np.minimum(gap + half, 1))
 

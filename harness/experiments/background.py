@@ -92,11 +92,6 @@ class SampledBackground(Experiment):
         return block
 
     def enter(self, data: Array) -> Array:
-        if data.shape[1:] != (2, self.samples):
-            raise InputError(
-                f"data has the shape {data.shape}, and this scenario needs "
-                f"(trials, 2, {self.samples})."
-            )
         return np.ascontiguousarray((data / np.array(self.sigmas)[:, None]).transpose(1, 0, 2))
 
     def simulate(self, rng: Generator, snr: Strength | None, first: int) -> Array:

@@ -46,6 +46,15 @@ class Experiment(ABC):
         `first` is the number of its first trial, which only a recording needs.
         """
 
+    def require_shape(self, shape: tuple[int, ...]) -> None:
+        """Refuse time series that are not trials of this experiment."""
+        trial = (2,) * (len(self.setup.noises) - 1) + (self.setup.sampling.samples,)
+        if shape[1:] != trial:
+            raise InputError(
+                f"data has the shape {shape}, and this scenario needs "
+                f"(trials, {', '.join(map(str, trial))})."
+            )
+
     @abstractmethod
     def enter(self, data: Array) -> Array:
         """A block from the user's time series."""

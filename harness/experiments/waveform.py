@@ -92,11 +92,6 @@ class WaveformExperiment(Experiment):
         add_scaled(block, self.random_members(rng, strengths.size), strengths)
 
     def enter(self, data: Array) -> Array:
-        if data.ndim != 2 or data.shape[1] != self.space.samples:
-            raise InputError(
-                f"data has the shape {data.shape}, and this scenario needs "
-                f"(trials, {self.space.samples})."
-            )
         return self.space.enter(data / self.noise.sigma)
 
     def simulate(self, rng: Generator, snr: Strength | None, first: int) -> Array:

@@ -160,7 +160,8 @@ def _explore(
     pieces, bend, precision = scratch[0], outline.max_bend, weight.precision
     width = 1 / math.sqrt(outline.information + precision)
     centre = outline.slope * width * width
-    state, count = (-np.inf, -np.inf, 0.0), np.int64(0)
+    state = (-np.inf, -np.inf, 0.0)
+    count: Any = np.int64(0)  # a literal 0 would have numba compile its users twice
 
     split = weight.two_sided and weight.low > 0
     for side in range(2 if split else 1):

@@ -23,11 +23,11 @@ class KnownVariances(NamedTuple):
 
     variance: float  # of the data along that direction
     gain: float  # λ/t
-    count: float
+    samples: float
 
     def at(self, e: float) -> float:
         rise = self.gain * e
-        return self.count / 2 * (self.variance * rise / (1 + rise) - math.log1p(rise))
+        return self.samples / 2 * (self.variance * rise / (1 + rise) - math.log1p(rise))
 
 
 @kernel
@@ -72,7 +72,7 @@ class _Level(NamedTuple):
     correlation: float  # α̂
     first_floor: float  # m + d may not fall below this, or the noise's variance would be negative
     second_floor: float
-    count: float
+    samples: float
 
     def at(self, e: float) -> float:
         shrink = math.exp(-e)
@@ -80,8 +80,10 @@ class _Level(NamedTuple):
         rest = 1 - rho * rho
         misfit = e + math.expm1(-e) + math.log1p(-rho * rho) / 2
         misfit += shrink * rho * (rho - self.correlation) / rest
-        z = self.count * shrink / rest
-        return _log_imbalance(z, self.first_floor - e, e - self.second_floor) - self.count * misfit
+        z = self.samples * shrink / rest
+        return (
+            _log_imbalance(z, self.first_floor - e, e - self.second_floor) - self.samples * misfit
+        )
 
 
 class UnknownVariances(NamedTuple):
@@ -94,7 +96,7 @@ class UnknownVariances(NamedTuple):
     first: float  # the measured variances, over the background's at t = 1
     second: float
     correlation: float
-    count: float
+    samples: float
     at_zero: float
     scratch: tuple
 
@@ -107,13 +109,13 @@ def _log_marginal(pair: UnknownVariances, strength: float) -> float:
     strength = max(strength, 1e-100)
     alpha, r = strength / math.sqrt(pair.first * pair.second), pair.correlation
     floors = math.log(strength / pair.first), math.log(strength / pair.second)
-    level = _Level(alpha, r, floors[0], floors[1], pair.count)
+    level = _Level(alpha, r, floors[0], floors[1], pair.samples)
     # The best e^m when d is free, by fixed-point iteration.
     best = 1 - r + alpha
     for _ in range(5):
         best = 1 + (alpha - r) * 2 * best * alpha / (best * best + alpha * alpha)
         best = max(best, alpha + (1 - r) / 2)
-    information = pair.count / 2 * ((best / (best - alpha)) ** 2 + (best / (best + alpha)) ** 2)
+    information = pair.samples / 2 * ((best / (best - alpha)) ** 2 + (best / (best + alpha)) ** 2)
     outline = Outline(
         information * math.log(best), information, SINGLE_PEAK, 6 / math.sqrt(information), 1e-5
     )

@@ -30,10 +30,12 @@ class UnknownVariance(NamedTuple):
 
     a: float
     rest: float  # ‖x‖² − a²
-    count: float
+    samples: float
 
     def at(self, e: float) -> float:
-        return self.count / 2 * math.log((self.rest + self.a**2) / (self.rest + (e - self.a) ** 2))
+        return (
+            self.samples / 2 * math.log((self.rest + self.a**2) / (self.rest + (e - self.a) ** 2))
+        )
 
     def ceiling(self, low: float, high: float) -> float:
         return self.at(clamp(self.a, low, high))

@@ -192,7 +192,9 @@ def start_fit(x: Array, y: Array, belief: Array) -> Fit:
         if belief[detector, 1] > 100:  # a Gaussian detector, whose tail is tied to its core
             noise[k + 1], noise[k + 2] = noise[k], belief[detector, 2]
     squares = np.empty((2, 6, 6))
-    return Fit(x, y, belief, noise, np.empty(6), squares[0], squares[1], np.empty(6), np.empty((10, RUN)))
+    return Fit(
+        x, y, belief, noise, np.empty(6), squares[0], squares[1], np.empty(6), np.empty((10, RUN))
+    )
 
 
 class UnknownMixtures(NamedTuple):

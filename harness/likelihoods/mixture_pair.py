@@ -20,7 +20,7 @@ Component = tuple[float, float, float, float]
 
 
 @helper
-def _component(noise: Array, a: int, b: int, e: float) -> Component:
+def _component(noise: Array, a: np.int64, b: np.int64, e: float) -> Component:
     first, second = math.exp(noise[a]), math.exp(noise[3 + b])
     determinant = first * second + e * (first + second)
     log_weight = a * noise[2] + b * noise[5]

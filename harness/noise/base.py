@@ -19,7 +19,7 @@ class Noise(Model):
 
     users_code: ClassVar[bool] = False
 
-    sigma: float = Field(1.0, ge=1e-100, le=1e100)
+    sigma: float = Field(default=1.0, ge=1e-100, le=1e100)
 
     @abstractmethod
     def assumption(self) -> "Family":

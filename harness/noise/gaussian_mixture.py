@@ -54,8 +54,8 @@ def _draw(rng: Generator, out: Array, mean_gap: float, scale: float) -> None:
 class GaussianMixture(Family):
     name = "gaussian_mixture"
 
-    tail_probability: float = Field(0.01, ge=0, lt=1)
-    tail_scale: float = Field(10.0, ge=1, le=1e6)
+    tail_probability: float = Field(default=0.01, ge=0, lt=1)
+    tail_scale: float = Field(default=10.0, ge=1, le=1e6)
 
     def draw(self, rng: Generator, out: Array) -> None:
         if self.is_gaussian:

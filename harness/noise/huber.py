@@ -72,7 +72,7 @@ def _draw(rng: Generator, out: Array, k: float, mean_gap: float) -> None:
 class Huber(Family):
     name = "huber"
 
-    boundary: float = Field(1.5, ge=0.01, le=30)
+    boundary: float = Field(default=1.5, ge=0.01, le=30)
 
     def draw(self, rng: Generator, out: Array) -> None:
         k, edge = self.boundary, math.exp(-(self.boundary**2) / 2)

@@ -45,8 +45,8 @@ class Recorded(Noise):
     exclude: Annotated[
         tuple[Annotated[tuple[float, float], Ordered], ...], BeforeValidator(_intervals)
     ] = ()
-    whitening: float = Field(2.0, ge=0.01, le=256)
-    step: Count | None = Field(None, ge=1)
+    whitening: float = Field(default=2.0, ge=0.01, le=256)
+    step: Count | None = Field(default=None, ge=1)
     _contents: tuple[Content[Whitened], ...] = PrivateAttr()
 
     def opened(self, context: Context) -> Self:
@@ -103,7 +103,9 @@ class Recorded(Noise):
         lines = []
         for name, file in zip(self.file, self.files, strict=True):
             total, skipped = file.span[1] - file.span[0], sum(file.skipped.values())
-            causes = ", ".join(f"{time:g} s {cause}" for cause, time in file.skipped.items() if time)
+            causes = ", ".join(
+                f"{time:g} s {cause}" for cause, time in file.skipped.items() if time
+            )
             lines.append(f"{Path(name).name}: skipped {skipped:g} s of {total:g} s ({causes}).")
         return lines
 

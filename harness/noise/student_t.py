@@ -50,7 +50,7 @@ def _draw(rng: Generator, out: Array, dof: float) -> None:
 class StudentT(Family):
     name = "student_t"
 
-    dof: float = Field(3.0, ge=0.5, le=1e6)
+    dof: float = Field(default=3.0, ge=0.5, le=1e6)
 
     def draw(self, rng: Generator, out: Array) -> None:
         _draw(rng, out, self.dof)

@@ -126,7 +126,9 @@ class ScipyNoise(UsersNoise):
             options.update(zip(keys, map(float, name.args), strict=False), **name.kwds)
             name = name.dist
         name = getattr(name, "name", name)
-        names = [key for key, value in vars(stats).items() if isinstance(value, stats.rv_continuous)]
+        names = [
+            key for key, value in vars(stats).items() if isinstance(value, stats.rv_continuous)
+        ]
         if name not in names:
             hint = suggest(name, names)
             raise InputError(
@@ -157,7 +159,9 @@ class ScipyNoise(UsersNoise):
     def _sample(self, rng: Generator, shape: tuple[int, ...]) -> Any:
         from scipy import stats
 
-        return getattr(stats, self.distribution).rvs(size=shape, random_state=rng, **dict(self.options))
+        return getattr(stats, self.distribution).rvs(
+            size=shape, random_state=rng, **dict(self.options)
+        )
 
     def _log_density(self) -> Callable[[Array], Any]:
         return self._frozen().logpdf

@@ -59,7 +59,7 @@ def _rates(path: Path, series: Series, wanted: float | None) -> tuple[float, int
     factor = rate / (wanted or rate)
     if factor < 1 or abs(factor - round(factor)) > 1e-9:
         raise InputError(
-            f"{path}: is sampled at {rate:g} Hz, and sample_rate is {wanted:g}. Remove sample_rate, "
+            f"{path}: is sampled at {rate:g} Hz, and sample_rate is {wanted:g}. Remove it, "
             "or make it the file's rate divided by a whole number."
         )
     return rate, round(factor)

@@ -35,7 +35,9 @@ def climb(divergence: Callable[[float], float], depth: float, limit: float) -> A
         low, high = math.log(limit) - 50, math.log(limit)
         for _ in range(22):
             middle = (low + high) / 2
-            low, high = (middle, high) if divergence(math.exp(middle)) < z * z / 2 else (low, middle)
+            low, high = (
+                (middle, high) if divergence(math.exp(middle)) < z * z / 2 else (low, middle)
+            )
         found.append(math.exp(low))
     return np.unique(found)
 

@@ -36,7 +36,7 @@ class Covariances(Proposal):
         self.count = setup.sampling.samples
         true = setup.noises[1].sigma / setup.noises[0].sigma
         told = {entry.assumed[1].sigma / entry.assumed[0].sigma for entry in setup.entries}
-        ladders = [(_loud_product, 1e4), (_correlated, 15.0)]
+        ladders: list[tuple[Ladder, float]] = [(_loud_product, 1e4), (_correlated, 15.0)]
         ladders += [(_background(ratio * ratio / true), 1e4) for ratio in sorted(told)]
         rows = [rung for ladder, limit in ladders for rung in self._rungs(ladder, depth, limit)]
         self.rungs = len(rows)

@@ -133,7 +133,7 @@ def apply_tilts(rng: Generator, block: Array, chosen: NDArray[np.intp], tilts: T
                 cell = np.searchsorted(surplus, (1 - rng.random()) * surplus[-1])
                 place(rng, cells, cell, block[:, i, j], tilts.axes[:, j])
         if rng.random() < tilts.jump_chance[k]:
-            j = np.searchsorted(tilts.jump_sites, 1 - rng.random()) - 1
+            j = int(np.searchsorted(tilts.jump_sites, 1 - rng.random())) - 1
             ring = tilts.jump_ring + int(rng.random() * (cells.rings.size - 1 - tilts.jump_ring))
             cosine = math.cos(math.pi * rng.random())
             sector = min(int((cosine + 1) * cells.sectors.size / 2), cells.sectors.size - 1)

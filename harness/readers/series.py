@@ -41,7 +41,9 @@ def read_series(path: Path, channel: str | None, column: int | str | None) -> Se
     except InputError:
         raise
     except (OSError, ValueError, EOFError) as error:
-        raise InputError(f"{path}: not a whole array of numbers ({error}). Save it again.") from None
+        raise InputError(
+            f"{path}: not a whole array of numbers ({error}). Save it again."
+        ) from None
 
 
 def _rate(spacing: float) -> float:
@@ -80,7 +82,11 @@ def _text(path: Path, column: int | str | None) -> Series:
 
 def _array(path: Path, array: Any, column: int | str | None) -> Series:
     """One series, a series with its times, or two polarisations of which the first is taken."""
-    if array.dtype.kind not in "fiu" or array.ndim not in (1, 2) or not 0 < array.size <= MAX_VALUES:
+    if (
+        array.dtype.kind not in "fiu"
+        or array.ndim not in (1, 2)
+        or not 0 < array.size <= MAX_VALUES
+    ):
         raise InputError(
             f"{path}: holds an array of {array.dtype} with the shape {array.shape}. It must be "
             f"real, with one or two axes and at most {MAX_VALUES:,} values."

@@ -43,7 +43,9 @@ class Table:
         if not choices:
             raise InputError(f"{self.path}: has {first} column, and needs at least {first + 1}.")
         wanted = " ".join(str(column).lower().split())
-        found = [k for k in choices if wanted in (str(k + 1), " ".join(self.name(k).lower().split()))]
+        found = [
+            k for k in choices if wanted in (str(k + 1), " ".join(self.name(k).lower().split()))
+        ]
         if len(found) == 1 or (column is None and len(choices) == 1):
             return found[0] if found else first
         names = [f"{k + 1} ({self.name(k)})" if self.dialect.names else f"{k + 1}" for k in choices]

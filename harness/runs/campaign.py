@@ -65,7 +65,7 @@ def _advance(job: Job, collector: Collector, done: dict[tuple[str, int], int]) -
 
 def _measure(jobs: list[Job], collector: Collector, done: dict[tuple[str, int], int]) -> None:
     """Tell the meter how much work there is, supposing that no point stops early."""
-    work = {}
+    work: dict[str, tuple[float, float]] = {}
     for job in jobs:
         rate = collector.rates.get(job.noise.key, 0.0)
         for stream in job.streams:

@@ -123,7 +123,9 @@ def claim(folder: Path) -> Iterator[None]:
             f"{folder}: another run is using this result. Wait for it, or choose another --out."
         ) from None
     except OSError as error:
-        raise InputError(f"{folder}: cannot be written ({error.strerror}). Choose another --out.") from None
+        raise InputError(
+            f"{folder}: cannot be written ({error.strerror}). Choose another --out."
+        ) from None
     try:
         for stray in folder.rglob(f"*{PARTIAL}"):
             stray.unlink(missing_ok=True)

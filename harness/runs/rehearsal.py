@@ -5,17 +5,20 @@ import logging
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from numba.core import event
 
 from harness.errors import RunError
 from harness.experiments import build
-from harness.runs.plan import Job
-from harness.simulation.store import Store
+from harness.experiments.sources import GROUPS
+from harness.runs.folder import STORE
+from harness.runs.plan import Job, plan
+from harness.scenario.load import Scenario, points_of
+from harness.simulation.store import FolderStore
 from harness.simulation.streams import Stream
 from harness.simulation.tally import HEAD
-from harness.experiments.sources import GROUPS
 from harness.simulation.tasks import pilot_trials
 
 log = logging.getLogger("harness")
@@ -64,7 +67,6 @@ def rehearse(jobs: list[Job]) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Forecast:
-    points: int
     trials: int
     new_trials: int
     processor_seconds: float
@@ -80,14 +82,19 @@ def _time(stream: Stream) -> float:
     return (time.perf_counter() - start) / trials
 
 
-def forecast(jobs: list[Job], store: Store, keep_scores: bool) -> Forecast:
+@announcing_compilation()
+def forecast(scenario: Scenario, folder: Path, keep_scores: bool) -> Forecast:
     """What a run would cost if no point stopped early, from timing a sample of its points."""
+    jobs, store = plan(points_of(scenario)), FolderStore(folder / STORE)
     wanted: dict[str, tuple[Job, Stream]] = {}
     for job in sorted(jobs, key=lambda job: job.looks[-1]):
         wanted.update({stream.key: (job, stream) for stream in job.streams})
     # Within a kind the time goes as the effort, so a few timings serve any number of points.
     timings: dict[tuple[Any, ...], list[float]] = {}
-    for job in [*{_kind(job): job for job in jobs}.values(), *jobs[:: 1 + len(jobs) // _TIMED_SETUPS]]:
+    for job in [
+        *{_kind(job): job for job in jobs}.values(),
+        *jobs[:: 1 + len(jobs) // _TIMED_SETUPS],
+    ]:
         rate = sum(map(_time, job.streams)) / 2 / build(job.point.setup).effort
         timings.setdefault(_kind(job), []).append(rate)
     total = new = size = 0
@@ -103,6 +110,4 @@ def forecast(jobs: list[Job], store: Store, keep_scores: bool) -> Forecast:
         cell_bytes = 16 if stream.snr is None and stream.depth else 4
         size += statistics * (GROUPS * _TYPICAL_CELLS * cell_bytes + 8 * HEAD)
         size += keep_scores * trials * (28 * statistics + 10)
-    return Forecast(
-        points=len(jobs), trials=total, new_trials=new, processor_seconds=seconds, disk_bytes=size
-    )
+    return Forecast(trials=total, new_trials=new, processor_seconds=seconds, disk_bytes=size)

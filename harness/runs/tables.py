@@ -44,10 +44,11 @@ class Tables:
     def __init__(self, records: list[Record]) -> None:
         self._records = records
         self._columns: dict[str, dict[str, list[Any]]] = {
-            name: {column: [] for column in ("point", *columns)} for name, columns in COLUMNS.items()
+            name: {column: [] for column in ("point", *columns)}
+            for name, columns in COLUMNS.items()
         }
         self._summary: dict[tuple[int, str], Record] = {}
-        self._by_snr: dict[int, dict[float, Array]] = {}
+        self._by_snr: dict[int, dict[float, np.ndarray]] = {}
         self._depths = [record["settings"].get("min_false_alarm") for record in records]
         deepest = min([1e-3, *filter(None, self._depths)])
         self._levels = np.array([level for level in STANDARD_ALARMS if level >= deepest])
@@ -115,7 +116,9 @@ class Tables:
             kept = [float(f"{value:.13g}") for value in thresholds]
             self._add("curves", record["point"], label, alarms.tolist(), *band, kept)
 
-    def _add_check(self, record: Record, number: int, check: Check, curves: dict[str, Curve]) -> None:
+    def _add_check(
+        self, record: Record, number: int, check: Check, curves: dict[str, Curve]
+    ) -> None:
         point, names, expect = record["point"], check.statistics, check.expect or ""
         if not curves:
             outcome = "inconclusive" if expect else "reported"
@@ -141,7 +144,7 @@ class Tables:
             self._by_snr[record["point"]] = {a: stacked[:, :, k] for k, a in enumerate(levels)}
 
     def _add_sensitivity(self) -> None:
-        families = collections.defaultdict(dict)
+        families: dict[str, dict[int, float]] = collections.defaultdict(dict)
         for point in self._by_snr:
             swept = dict(self._records[point]["swept"])
             snr = swept.pop("snr")
@@ -157,7 +160,9 @@ class Tables:
                 labels = self._records[point]["settings"]["statistics"]
                 for label, row in zip(labels, rows, strict=True):
                     self._summary[point, label]["sensitivity_false_alarm"] = min(shared)
-                    self._summary[point, label].update(zip(sensitivity.COLUMNS, rounded(row), strict=True))
+                    self._summary[point, label].update(
+                        zip(sensitivity.COLUMNS, rounded(row), strict=True)
+                    )
 
     def frames(self) -> dict[str, pd.DataFrame]:
         """The finished tables, with a column for each swept setting."""

@@ -105,9 +105,7 @@ def load(
         folder = folder if path in bundled().values() else path.parent
     else:
         raise InputError(f"a scenario is a name, a path or a dict, not {type(source).__name__}.")
-    name = stem if name is None else name
-    if not name.strip(". ") or "/" in name or "\\" in name:
-        raise InputError(f"{origin}: {name!r} cannot name a folder. Choose another name.")
+    name = require_folder_name(stem if name is None else name)
     points = []
     swept: dict[str, Any] = {}
     try:
@@ -121,6 +119,17 @@ def load(
     for text in dict.fromkeys(text for point in points for text in point.setup.cautions()):
         logging.getLogger("harness").warning("%s", text)
     return Scenario(name=name, description=settings.get("description", ""), _points=tuple(points))
+
+
+def as_scenario(scenario: Scenario | Source) -> Scenario:
+    """Load it, unless it is loaded."""
+    return scenario if isinstance(scenario, Scenario) else load(scenario)
+
+
+def require_folder_name(name: str) -> str:
+    if not name.strip(". ") or "/" in name or "\\" in name:
+        raise InputError(f"{name!r} cannot name a result's folder. Choose another name.")
+    return name
 
 
 def _plain(value: Any) -> Any:

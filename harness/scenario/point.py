@@ -13,8 +13,8 @@ from harness.experiments.setup import Entry, Setup
 from harness.noise.base import Noise
 from harness.noise.recorded import Recorded
 from harness.noise.spectra import Spectrum
-from harness.scenario.noise_tables import read_assumed, read_noises
 from harness.proposals import covering
+from harness.scenario.noise_tables import read_assumed, read_noises
 from harness.scenario.schema import Check, Stop, Top
 from harness.scenario.sweep import cell, listed
 from harness.settings import Context, Count, Settings, as_table, choose

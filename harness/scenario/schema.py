@@ -52,14 +52,14 @@ class Stop(Settings):
 class Top(Settings):
     """The top level of one point. Its tables are validated by the classes that they name."""
 
-    description: str = Field("", max_length=10_000)
+    description: str = Field(default="", max_length=10_000)
     samples: Count = Field(ge=1, le=10**12)
     snr: Annotated[float | Literal["prior"], BeforeValidator(_strength)]
-    trials: Count = Field(200_000, ge=1, le=10**11)
-    seed: Count = Field(1, ge=0, lt=2**63)
+    trials: Count = Field(default=200_000, ge=1, le=10**11)
+    seed: Count = Field(default=1, ge=0, lt=2**63)
     sample_rate: Positive | None = None
     band: Annotated[tuple[Annotated[float, Field(ge=0)], Positive], Ordered] | None = None
-    min_false_alarm: float | None = Field(None, ge=1e-30, lt=1)
+    min_false_alarm: float | None = Field(default=None, ge=1e-30, lt=1)
     statistics: Any = None
     noise: Any
     signal: Any

@@ -25,7 +25,7 @@ class Inspiral(Waveform):
     mass1: Positive | None = None
     mass2: Positive | None = None
     chirp_mass: Positive | None = None
-    mass_ratio: float | None = Field(None, gt=0, le=1)
+    mass_ratio: float | None = Field(default=None, gt=0, le=1)
     phase: float = 0.0
 
     @model_validator(mode="after")

@@ -19,5 +19,5 @@ class SineGaussian(Waveform):
         frequency = sampling.frequency(self.frequency, 0.1, "frequency")
         t = sampling.times - sampling.samples // 2 / sampling.rate
         widths = t / (self.width or 2.5 / sampling.rate)
-        envelope = np.exp(-np.minimum(abs(widths), _CUT) ** 2 / 2) * (abs(widths) <= _CUT)
+        envelope = np.exp(-(np.minimum(abs(widths), _CUT) ** 2) / 2) * (abs(widths) <= _CUT)
         return envelope * np.exp(1j * (2 * np.pi * frequency * t + self.phase))

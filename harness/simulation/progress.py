@@ -56,7 +56,9 @@ class Meter:
         now, left = time.monotonic(), max(self._total - self._done, 0.0)
         remaining = None
         if self._fresh:
-            remaining = min((now - self._started) * left / self._fresh, max(self._deadline - now, 0))
+            remaining = min(
+                (now - self._started) * left / self._fresh, max(self._deadline - now, 0)
+            )
         update = Update(self._stage, 1 - left / (self._total or 1.0), remaining)
         if now - self._logged >= _LOG_SECONDS:
             self._logged = now

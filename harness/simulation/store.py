@@ -84,7 +84,9 @@ class Store:
         arrays = {name: value for name, value in vars(tally).items() if value is not None}
         used = np.flatnonzero(tally.sums.any(axis=(0, 1))).max(initial=0) + 1
         kind = np.uint32 if tally.squares is None else float
-        arrays.update(cells=np.array(tally.sums.shape[2]), sums=tally.sums[:, :, :used].astype(kind))
+        arrays.update(
+            cells=np.array(tally.sums.shape[2]), sums=tally.sums[:, :, :used].astype(kind)
+        )
         self._write(key, f"tally-{tally.trials}", arrays, compress)
 
     def drop(self, key: str, trials: int) -> None:

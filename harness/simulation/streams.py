@@ -50,7 +50,9 @@ class Stream:
         """A hash of everything that determines the trials. Labels do not."""
         science = self.setup.describe()
         science["statistics"] = list(science["statistics"].values())
-        text = json.dumps([_by_content(science), self.seed, self.snr, self.depth, NUMERICS], sort_keys=True)
+        text = json.dumps(
+            [_by_content(science), self.seed, self.snr, self.depth, NUMERICS], sort_keys=True
+        )
         return hashlib.sha256(text.encode()).hexdigest()[:24]
 
     @functools.cached_property

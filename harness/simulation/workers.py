@@ -58,7 +58,9 @@ class Pool:
         # joblib runs a single job in this process, which a cluster must never do.
         jobs = max(self.jobs, 2)
         with joblib.parallel_config(**self._backend):
-            return joblib.Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)(calls)
+            return joblib.Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)(
+                calls
+            )
 
     @contextlib.contextmanager
     def starting(self) -> Iterator[None]:
@@ -66,7 +68,9 @@ class Pool:
         if self._backend.get("backend") != "loky":
             yield
             return
-        with _abandoning(self._parallel(joblib.delayed(_warm_up)() for _ in range(self.jobs))) as calls:
+        with _abandoning(
+            self._parallel(joblib.delayed(_warm_up)() for _ in range(self.jobs))
+        ) as calls:
             yield
             with contextlib.suppress(*self._deaths):
                 list(calls)

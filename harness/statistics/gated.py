@@ -38,8 +38,8 @@ class Gated(Statistic):
     name = "gated"
 
     level: Positive = 6.0
-    pad: float | None = Field(None, ge=0)
-    taper: float | None = Field(None, ge=0)
+    pad: float | None = Field(default=None, ge=0)
+    taper: float | None = Field(default=None, ge=0)
 
     def influences(self, noise: Family, parts: int) -> list[Influence]:
         return [Truncation(self.level)]
@@ -58,6 +58,8 @@ class Gated(Statistic):
         window[-1] = 1.0
 
         def score(block: Array) -> Array:
-            return search.snr(search.bank.correlate(_gate(search.standardise(block), self.level, window)))
+            return search.snr(
+                search.bank.correlate(_gate(search.standardise(block), self.level, window))
+            )
 
         return score

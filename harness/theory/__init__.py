@@ -1,4 +1,4 @@
-"""Curves with no Monte Carlo: closed forms, and sums inverted from their characteristic function."""
+"""Curves with no Monte Carlo: closed forms, and inverted characteristic functions."""
 
 import numpy as np
 

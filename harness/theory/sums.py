@@ -38,7 +38,7 @@ def _levels(template: Array) -> tuple[Array, Array]:
     if np.unique(steps).size > 2 * _LEVELS:
         steps = np.floor(_LEVELS * sizes / sizes.max() + np.log2(sizes / sizes.max()))
     _, level, counts = np.unique(steps, return_inverse=True, return_counts=True)
-    return np.sqrt(np.bincount(level, sizes**2) / counts), counts
+    return np.sqrt(np.bincount(level, sizes**2) / counts), counts.astype(float)
 
 
 def _terms(search: WaveformSearch, influence: Influence, noise: Family, snr: float) -> _Terms:
@@ -83,11 +83,15 @@ def _tail(terms: _Terms, theta: float) -> tuple[Array, Array]:
         return np.empty(0), np.empty(0)
     points = 1 << math.ceil(math.log2((26 * spread + 3 * widest) / step))
     transform = np.ones(points // 2 + 1, dtype=complex)
-    for values, row, count in zip(terms.values / step, chances, terms.counts, strict=True):
+    for values, row, count in zip(
+        terms.values / step, chances, terms.counts.astype(int), strict=True
+    ):
         nearest = np.rint(values)
         t, nearest = values - nearest, nearest.astype(np.int64)
         shares = {-1: t * (t - 1) / 2, 0: 1 - t * t, 1: t * (t + 1) / 2}
-        lattice = sum(np.bincount((nearest + k) % points, row * s, points) for k, s in shares.items())
+        lattice = sum(
+            np.bincount((nearest + k) % points, row * s, points) for k, s in shares.items()
+        )
         alive = abs(transform) > 1e-30
         transform[alive] *= np.fft.rfft(lattice)[alive] ** count
     first = round(mean / step) - points // 2
@@ -97,7 +101,7 @@ def _tail(terms: _Terms, theta: float) -> tuple[Array, Array]:
     tail = np.cumsum(untilted[::-1])[::-1] - untilted / 2
     bound = np.exp(np.clip(log_norm - theta * places, -700, 300))
     trusted = tail > _TRUSTED * bound
-    return places[trusted], tail[trusted]
+    return places[trusted].astype(float), tail[trusted]
 
 
 def _saddle(terms: _Terms, alarm: float) -> float:

@@ -1,0 +1,1 @@
+"""The functions behind the names in `harness`, which the commands use too."""

@@ -1,0 +1,140 @@
+"""Verdicts without simulation: on scores made elsewhere, and against a baseline."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from harness.api.running import Folder, present, result_folder
+from harness.errors import InputError
+from harness.presentation.words import check_lines, troubles
+from harness.readers.content import read_once
+from harness.readers.scores import frame_scores, read_scores
+from harness.runs import gate
+from harness.runs.folder import STORE, claim
+from harness.runs.outside_scores import analyse_scores, default_pairs, reachable_range
+from harness.runs.result import Result, open_result, save
+from harness.scenario.load import require_folder_name
+
+
+def compare(
+    table: pd.DataFrame | Folder,
+    *,
+    statistics: Sequence[str] | None = None,
+    expect: str | None = None,
+    tolerance: float = 0.01,
+    false_alarm: tuple[float, float] | None = None,
+    checks: Sequence[Mapping[str, Any]] | None = None,
+    out: Folder | None = None,
+    name: str | None = None,
+    plots: bool = True,
+) -> Result:
+    """Curves and paired verdicts for scores from any pipeline.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame, str or path
+        A row for each trial, with a 0/1 column ``signal`` and a column for each statistic.
+    statistics : list of str, optional
+        The columns to compare, in order. The default is all but ``signal`` and ``trial``.
+    expect, tolerance, false_alarm
+        As in a scenario's ``[[check]]``. They apply to every pair of columns or, with more than
+        five, to the first against each of the others.
+    checks : list of dict, optional
+        ``[[check]]`` tables to use in place of those pairs.
+    out : str or path, optional
+        The root of ``results/NAME`` and ``plots/NAME``. Without it no file is written.
+    name : str, optional
+        The default is the file's stem, or ``"scores"``.
+    plots : bool
+        Whether to draw figures under `out`.
+    """
+    source = None
+    if isinstance(table, pd.DataFrame):
+        scores, stem = frame_scores(table, statistics), "scores"
+    elif isinstance(table, str | os.PathLike):
+        content = read_once(read_scores, Path(), os.fspath(table), tuple(statistics or ()))
+        scores, stem = content.value, Path(os.fspath(table).removesuffix(".gz")).stem
+        source = {"file": Path(table).name, "sha256": content.sha256}
+    else:
+        raise InputError(f"table must be a DataFrame or a path, not {type(table).__name__}.")
+    if checks is None:
+        if expect and len(scores.labels) < 2:
+            raise InputError("expect needs two columns of scores to compare. Add another.")
+        options: dict[str, Any] = {"expect": expect, "tolerance": tolerance}
+        # An expectation is never met by quietly narrowing its range.
+        if false_alarm or not expect:
+            options["false_alarm"] = false_alarm or reachable_range(scores)
+        checks = [{"statistics": pair, **options} for pair in default_pairs(scores.labels)]
+    result = analyse_scores(scores, list(checks), require_folder_name(name or stem), source)
+    if out is not None:
+        folder = result_folder(out, result.name)
+        if (folder / STORE).exists():
+            raise InputError(f"{folder}: holds a scenario's run. Choose another name or --out.")
+        with claim(folder):
+            save(result, folder)
+            result = replace(result, folder=folder)
+            present(result, out, plots)
+    return result
+
+
+def _opened(result: Result | Folder) -> Result:
+    return result if isinstance(result, Result) else open_result(result)
+
+
+def check_against(
+    result: Result | Folder,
+    baseline: Result | Folder,
+    *,
+    tolerance: float = gate.TOLERANCE,
+    false_alarm: tuple[float, float] = gate.FALSE_ALARM,
+) -> gate.Comparison:
+    """Compare every curve of a baseline with the result's, allowing for both sides' error.
+
+    Parameters
+    ----------
+    result, baseline : Result, str or path
+    tolerance : float
+        In false-dismissal probability.
+    false_alarm : (float, float)
+        The range that must be equivalent. So must any other false alarm at which the baseline is
+        precise enough to tell.
+    """
+    return gate.against(_opened(result), _opened(baseline), tolerance, false_alarm)
+
+
+def assert_checks(
+    result: Result | Folder,
+    *,
+    against: Result | Folder | None = None,
+    tolerance: float = gate.TOLERANCE,
+    false_alarm: tuple[float, float] = gate.FALSE_ALARM,
+) -> None:
+    """Raise `AssertionError` unless every check holds. An inconclusive check does not.
+
+    Parameters
+    ----------
+    result : Result, str or path
+    against : Result, str or path, optional
+        A baseline to judge the curves by, in place of the result's own checks.
+    tolerance, false_alarm
+        As in `check_against`.
+    """
+    __tracebackhide__ = True
+    result = _opened(result)
+    checks, differences = result.checks, []
+    if against is not None:
+        found = check_against(result, against, tolerance=tolerance, false_alarm=false_alarm)
+        checks, differences = found.checks, found.differences
+    problems = list(troubles(result))
+    if (checks["outcome"] == "reported").all():
+        problems.append("There is nothing to assert: no check has an expect.")
+    for line in check_lines(checks, urgent_first=True):
+        if line.outcome in ("fails", "inconclusive"):
+            where = f" at {line.where}" if line.where else ""
+            problems.append(f"{line.pair}{where}: {line.verdict}. {line.explanation}")
+    if problems:
+        raise AssertionError("\n".join([f"{result.name}:", *problems[:20], *differences[:20]]))

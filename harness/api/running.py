@@ -1,0 +1,108 @@
+"""Running a scenario, and writing what belongs beside its result."""
+
+import contextlib
+import math
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from harness.errors import InputError, RunError
+from harness.runs.folder import claim
+from harness.runs.runner import Options, execute
+from harness.scenario.load import Scenario, Source, as_scenario
+
+if TYPE_CHECKING:
+    from harness.runs.result import Result
+
+Folder = str | os.PathLike[str]
+
+
+def result_folder(root: Folder, name: str) -> Path:
+    """Where a run of this name is stored."""
+    if name.lower() in ("reference", "paper"):
+        raise InputError(
+            f"The name {name} is kept for a folder of the harness's own. Choose another."
+        )
+    return Path(root, "results", name)
+
+
+def present(result: "Result", root: Folder, plots: bool) -> None:
+    """Write the report and the figures."""
+    from harness.presentation.report import write_report
+
+    write_report(result, result_folder(root, result.name), figures=plots)
+    if plots:
+        from harness.presentation.figures import write_figures
+
+        write_figures(result, Path(root, "plots", result.name))
+
+
+def carry_out(scenario: Scenario, root: Folder | None, options: Options, plots: bool) -> "Result":
+    """Simulate, then present. A point that fails is recorded in the result."""
+    folder = None if root is None else result_folder(root, scenario.name)
+    with claim(folder) if folder else contextlib.nullcontext():
+        result = execute(scenario, folder, options)
+        if root is not None:
+            present(result, root, plots)
+    return result
+
+
+def run(
+    scenario: Scenario | Source,
+    *,
+    out: Folder | None = None,
+    jobs: int | None = None,
+    plots: bool = True,
+    time_limit: float | None = None,
+    scheduler: str | None = None,
+    keep_scores: bool = False,
+) -> "Result":
+    """Simulate a scenario, or resume it.
+
+    Parameters
+    ----------
+    scenario : Scenario, str, path or dict
+    out : str or path, optional
+        The root of ``results/NAME`` and ``plots/NAME``. Without it no file is written.
+    jobs : int, optional
+        Worker processes. The default is one for each processor that this process may use.
+    plots : bool
+        Whether to draw figures under `out`.
+    time_limit : float, optional
+        Seconds, shared evenly among the points.
+    scheduler : str, optional
+        The address of a Dask scheduler whose workers do the simulating.
+    keep_scores : bool
+        Whether to write every trial's scores under `out`.
+
+    Raises
+    ------
+    RunError
+        If a point fails. Its ``result`` attribute holds all the other points.
+
+    Examples
+    --------
+    >>> result = run({"samples": 64, "snr": 3, "trials": 2000, "statistics": ["matched_filter"],
+    ...               "noise": {"model": "gaussian"}, "signal": {"model": "chirp"}})
+    >>> float(result.curves["false_alarm"].min())
+    0.01
+    """
+    if jobs is not None and not (isinstance(jobs, int) and 1 <= jobs <= 4096):
+        raise InputError(f"jobs must be a whole number from 1 to 4,096, but it is {jobs!r}.")
+    if time_limit is not None and not (
+        isinstance(time_limit, int | float) and 0 < time_limit < math.inf
+    ):
+        raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}.")
+    if keep_scores and out is None:
+        raise InputError("keep_scores writes files. Give out= as well.")
+    options = Options(
+        jobs=jobs, scheduler=scheduler, time_limit=time_limit, keep_scores=keep_scores
+    )
+    result = carry_out(as_scenario(scenario), out, options, plots)
+    if result.manifest["state"] == "failed":
+        from harness.presentation.words import troubles
+
+        error = RunError(" ".join(troubles(result)))
+        error.result = result
+        raise error
+    return result

@@ -1,0 +1,115 @@
+"""A scenario's models, used without a run: on the user's data, to make data, and in theory."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from harness.analysis.curves import false_alarm_grid
+from harness.errors import InputError
+from harness.experiments import build
+from harness.kernels.jit import Array
+from harness.runs.exact import exact_rows, exact_table
+from harness.runs.tables import with_swept
+from harness.scenario.load import Scenario, Source, as_scenario, only_setup, points_of
+from harness.scenario.schema import MAX_SNR
+
+
+def score(scenario: Scenario | Source, data: ArrayLike) -> pd.DataFrame:
+    """Score time series with each of a scenario's statistics.
+
+    Parameters
+    ----------
+    scenario : Scenario, str, path or dict
+    data : array of shape (trials, N), or (trials, 2, N) for a stochastic signal
+        In the noise's own units. For recorded noise, whitened and in units of its width.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each trial and a column for each statistic.
+
+    Examples
+    --------
+    >>> scenario = as_scenario("gaussian")
+    >>> round(float(score(scenario, [3 * scenario.template])["matched_filter"][0]), 9)
+    3.0
+    """
+    experiment = build(only_setup(as_scenario(scenario)))
+    try:
+        values = np.asarray(data)
+    except ValueError:
+        raise InputError("data must be an array whose trials all have the same length.") from None
+    if values.dtype.kind not in "fiu" or not values.ndim:
+        raise InputError(f"data must be an array of real numbers, not of {values.dtype}.")
+    experiment.require_shape(values.shape)
+    scores = np.empty((len(values), len(experiment.scorers)))
+    for first in range(0, len(values), experiment.block_trials):
+        rows = np.array(values[first : first + experiment.block_trials], dtype=float, order="C")
+        with np.errstate(all="ignore"):
+            block = experiment.enter(rows)
+        sound = (abs(block) < 1e100).all(axis=tuple({*range(block.ndim)} - {1}))
+        if not sound.all():
+            raise InputError(
+                f"data: trial {first + sound.argmin()} holds a NaN, an infinity or a value too "
+                "large for noise.sigma. Remove that trial."
+            )
+        scores[first : first + len(rows)] = experiment.score(block).T
+    return pd.DataFrame(scores, columns=experiment.setup.labels)
+
+
+def simulate(scenario: Scenario | Source, trials: int, *, snr: float = 0.0, seed: int = 0) -> Array:
+    """Draw time series in the form that `score` takes.
+
+    Parameters
+    ----------
+    scenario : Scenario, str, path or dict
+    trials : int
+    snr : float
+        The strength of the signal in each. The default is noise alone.
+    seed : int
+
+    Examples
+    --------
+    >>> simulate("heavy-tails", 5, snr=4).shape
+    (5, 1024)
+    """
+    experiment = build(only_setup(as_scenario(scenario)))
+    most = min(experiment.source.supply or 1 << 30, (1 << 30) // experiment.setup.sampling.samples)
+    if not (isinstance(trials, int | np.integer) and 1 <= trials <= most):
+        raise InputError(f"trials must be a whole number from 1 to {most:,}, not {trials!r}.")
+    if not 0 <= snr <= MAX_SNR:
+        raise InputError(f"snr must be from 0 to {MAX_SNR:,.0f}, not {snr!r}.")
+    rng, blocks, done = np.random.default_rng(seed), [], 0
+    while done < trials:
+        blocks.append(experiment.simulate(rng, snr or None, done))
+        done += len(blocks[-1])
+    return np.concatenate(blocks)[:trials]
+
+
+def exact_curves(scenario: Scenario | Source, false_alarm: ArrayLike | None = None) -> pd.DataFrame:
+    """Curves from theory, with no Monte Carlo. What no theory covers has no row.
+
+    Parameters
+    ----------
+    scenario : Scenario, str, path or dict
+    false_alarm : float or array, optional
+        The default is ten values a decade down to ``min_false_alarm``, or to 1e-6.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With ``point``, the swept keys, ``statistic``, ``false_alarm`` and ``false_dismissal``.
+
+    Examples
+    --------
+    >>> round(float(exact_curves("gaussian", 0.01)["false_dismissal"][0]), 4)
+    0.0772
+    """
+    points, rows = points_of(as_scenario(scenario)), []
+    for number, point in enumerate(points):
+        alarms = false_alarm_grid(point.min_false_alarm or 1e-6)
+        alarms = alarms if false_alarm is None else np.ravel(false_alarm).astype(float)
+        if not ((alarms >= 1e-30) & (alarms < 1)).all():
+            raise InputError("false_alarm must be at least 1e-30 and less than 1.")
+        rows += exact_rows(point, number, alarms)
+    return with_swept(exact_table(rows), [{"swept": point.swept} for point in points])

@@ -1,0 +1,71 @@
+"""Messages and progress, on standard error. Results go to standard output."""
+
+import contextlib
+import logging
+import sys
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from harness.simulation.progress import Listener, Update
+
+
+def tell(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def output() -> "Console":
+    """For results. A file or a pipe gets lines that are not wrapped to a screen."""
+    from rich.console import Console
+
+    width = None if sys.stdout.isatty() else 200
+    return Console(highlight=False, markup=False, emoji=False, width=width)
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        in_a_bar = record.name == "harness.progress" and sys.stderr.isatty()
+        if record.name != "harness.record" and not in_a_bar:
+            with contextlib.suppress(OSError):
+                tell("Warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+
+
+def show_log() -> None:
+    logger = logging.getLogger("harness")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_Messages())
+
+
+@contextlib.contextmanager
+def progress_bar() -> Iterator["Listener | None"]:
+    """A bar on a terminal. Anywhere else the log's lines serve."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn
+
+    columns = ("{task.description}", BarColumn(), TaskProgressColumn(), "{task.fields[left]}")
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, refresh_per_second=4
+    ) as bar:
+        task = bar.add_task("Preparing", total=1.0, left="")
+
+        def listen(update: "Update") -> None:
+            bar.update(
+                task, description=update.stage, completed=update.fraction, left=update.time_left
+            )
+
+        yield listen
+
+
+@contextlib.contextmanager
+def resumable() -> Iterator[None]:
+    """On Ctrl-C, say how to go on."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        tell("Interrupted. The trials done so far are kept: run the same command to resume.")
+        sys.exit(130)

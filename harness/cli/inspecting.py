@@ -1,0 +1,110 @@
+"""The commands that read a stored result."""
+
+import collections
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from harness.cli.console import output, tell
+from harness.errors import InputError
+
+Stored = Annotated[Path, Argument(metavar="RESULT", help="A folder such as results/heavy-tails.")]
+FalseAlarm = Annotated[
+    tuple[float, float] | None, Option(metavar="LOW HIGH", help="The range of false alarms.")
+]
+
+
+def check(
+    folder: Stored,
+    against: Annotated[
+        Path | None, Option(metavar="RESULT", help="Compare the curves with a baseline's.")
+    ] = None,
+    tolerance: Annotated[float | None, Option(help="With --against. Default: 0.02.")] = None,
+    false_alarm: FalseAlarm = None,
+    junit: Annotated[Path | None, Option(metavar="FILE", help="Write JUnit XML.")] = None,
+    markdown: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a Markdown summary.")
+    ] = None,
+) -> None:
+    """Judge stored results, with no simulation."""
+    if against is None and (tolerance, false_alarm) != (None, None):
+        raise InputError(
+            "--tolerance and --false-alarm apply only with --against. To change the scenario's own "
+            "checks, edit it and run it again, which computes no new trials."
+        )
+    from harness.presentation import ci_files, terminal, words
+    from harness.runs import gate
+    from harness.runs.result import open_result
+    from harness.simulation.files import write_text
+
+    result = open_result(folder)
+    checks, code, troubles = result.checks, result.exit_status, list(words.troubles(result))
+    remarks = [f"Warning: {text}" for text in result.warnings]
+    if against is not None:
+        tolerance = gate.TOLERANCE if tolerance is None else tolerance
+        found = gate.against(
+            result, open_result(against), tolerance, false_alarm or gate.FALSE_ALARM
+        )
+        checks, code = found.checks, found.exit_status
+        remarks = [f"Differs: {text}" for text in found.differences]
+    terminal.show_checks(output(), checks)
+    terminal.show_lines(output(), remarks)
+    for text in troubles:
+        tell(text)
+    for path, render in ((junit, ci_files.junit), (markdown, ci_files.markdown)):
+        if path:
+            write_text(path, render(result.name, checks, troubles, remarks))
+    raise typer.Exit(code)
+
+
+def plot(
+    folder: Stored,
+    out: Annotated[
+        Path | None, Option(metavar="ROOT", help="Where plots/ goes. Default: beside results/.")
+    ] = None,
+    point: Annotated[list[int] | None, Option(help="Draw only this point's curves.")] = None,
+) -> None:
+    """Redraw the figures."""
+    from harness.presentation.figures import write_figures
+    from harness.runs.result import open_result
+
+    result, home = open_result(folder), folder.resolve()
+    if result.curves.empty:
+        raise InputError(f"{folder}: has no curves yet. Run its scenario, or raise trials.")
+    root = out or (home.parents[1] if home.parent.name == "results" else Path())
+    print(*write_figures(result, root / "plots" / home.name, point or None), sep="\n")
+
+
+def report(folder: Stored) -> None:
+    """Write report.html, for an unfinished run too."""
+    from harness.presentation.report import write_report
+    from harness.runs.result import open_result
+
+    print(write_report(open_result(folder), folder))
+
+
+def status(folder: Stored) -> None:
+    """Show a run's progress."""
+    from harness.runs.status import read_status
+
+    found = read_status(folder)
+    print(f"{found.name}: {found.state}")
+    print(f"  trials  {found.done:,} of {found.wanted:,} ({found.done / found.wanted:.0%})")
+    counts = collections.Counter(found.points)
+    print(f"  points  {', '.join(f'{count:,} {state}' for state, count in counts.items())}")
+    if found.last_line:
+        print(f"  log     {found.last_line}")
+
+
+def baseline(
+    folder: Stored,
+    destination: Annotated[Path, Argument(metavar="FOLDER", help="Where the baseline goes.")],
+) -> None:
+    """Copy a result's small text files, to commit and check against."""
+    from harness.runs.gate import save_baseline
+    from harness.runs.result import open_result
+
+    save_baseline(open_result(folder), destination)
+    print(destination)

@@ -1,0 +1,82 @@
+"""The list of commands, and how each way of ending becomes an exit status."""
+
+import contextlib
+import io
+import os
+import signal
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from harness.cli import inspecting, material, running, scenarios
+from harness.cli.console import show_log, tell
+from harness.errors import InputError, RunError
+from harness.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    epilog="Exit status: 0 every check holds, 1 a check fails, 2 bad input, 3 a check is "
+    "inconclusive, 4 the run could not finish, 130 interrupted.",
+)
+app.command()(running.run)
+app.command()(inspecting.check)
+app.command()(inspecting.plot)
+app.command()(inspecting.report)
+app.command()(inspecting.status)
+app.command()(inspecting.baseline)
+app.command()(running.figures)
+app.command()(material.compare)
+app.command()(material.fit)
+app.command("list")(scenarios.list_bundled)
+app.command()(scenarios.new)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"roc-harness {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find out which detection statistic is better in non-Gaussian noise, and by how much."""
+
+
+def _interrupt(*_: object) -> NoReturn:
+    # A second signal would break into the saving that the first one starts.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+def main() -> None:
+    """Run the command line."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    # The linear algebra here is tiny, and idle BLAS threads would only take the workers' time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    show_log()
+    try:
+        app(prog_name="roc-harness")
+    except (InputError, RunError) as error:
+        tell(f"Error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 4)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            tell(f"Error: {error}")
+        sys.exit(4)
+    except Exception:
+        # Python would exit with 1, which means that a check failed.
+        sys.excepthook(*sys.exc_info())
+        tell("This is a fault in roc-harness. The trials stored so far are kept.")
+        sys.exit(4)

@@ -1,0 +1,109 @@
+"""The commands for users' own scores and strain."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from harness.cli.console import output
+from harness.cli.inspecting import FalseAlarm
+from harness.cli.running import NoPlots, Out, conclude
+from harness.errors import InputError
+
+
+def compare(
+    table: Annotated[Path, Argument(metavar="TABLE", help="With a 0/1 column named signal.")],
+    out: Out = Path(),
+    statistic: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="A column to compare. Default: all.")
+    ] = None,
+    expect: Annotated[str | None, Option(help="equivalent, different or better.")] = None,
+    tolerance: Annotated[float, Option(help="In false-dismissal probability.")] = 0.01,
+    false_alarm: FalseAlarm = None,
+    name: Annotated[str | None, Option(help="Of the result. Default: the file's stem.")] = None,
+    no_plots: NoPlots = False,
+) -> None:
+    """Curves and verdicts for scores made elsewhere."""
+    from harness.api import comparing
+
+    result = comparing.compare(
+        table,
+        statistics=statistic,
+        expect=expect,
+        tolerance=tolerance,
+        false_alarm=false_alarm,
+        out=out,
+        name=name,
+        plots=not no_plots,
+    )
+    raise typer.Exit(conclude(result, out, not no_plots))
+
+
+def _interval(text: str) -> list[float]:
+    try:
+        start, end = map(float, text.split(":"))
+    except ValueError:
+        raise InputError(f"--exclude {text}: write it as START:END, in seconds.") from None
+    return [start, end]
+
+
+def fit(
+    strain: Annotated[list[str], Argument(metavar="STRAIN...", help="Files of one detector.")],
+    out: Out = Path(),
+    channel: Annotated[str | None, Option(help="In a file that has several.")] = None,
+    column: Annotated[str | None, Option(help="In a table that has several.")] = None,
+    sample_rate: Annotated[
+        float | None, Option(min=1e-9, help="In Hz. Default: the file's.")
+    ] = None,
+    band: Annotated[
+        tuple[float, float] | None,
+        Option(metavar="LOW HIGH", min=0, help="In Hz. Default: 20 Hz to 0.4 of the rate."),
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, Option(metavar="START:END", help="Times to leave out.")
+    ] = None,
+    whitening: Annotated[float | None, Option(help="The filter's length, in seconds.")] = None,
+    no_plots: NoPlots = False,
+) -> None:
+    """Fit the noise families to recorded data, and print a [noise] table."""
+    from harness.noise import FAMILIES
+    from harness.noise.fitting import bin_sizes, fit_family
+    from harness.noise.recorded import Recorded
+    from harness.presentation.terminal import show_table
+    from harness.settings import Context
+
+    given: dict[str, Any] = {
+        "file": strain,
+        "channel": channel,
+        "column": column,
+        "whitening": whitening,
+    }
+    table = {key: value for key, value in given.items() if value is not None}
+    recorded = Recorded.read({**table, "exclude": list(map(_interval, exclude or []))})
+    recorded = recorded.opened(Context(Path(), sample_rate, band))
+    samples = recorded.samples()
+    sizes = bin_sizes(samples)
+    fits = sorted(
+        (fit_family(model, sizes) for model in FAMILIES.values()), key=lambda f: f.criterion
+    )
+
+    print(*recorded.report(), sep="\n")
+    low, high = recorded.files[0].band
+    print(f"{samples.size:,} whitened samples, from {low:g} to {high:g} Hz. Best fit first:\n")
+    rows = []
+    for family, _, criterion in fits:
+        values = ", ".join(f"{key} = {value:g}" for key, value in family.model_dump().items())
+        rows.append((family.name, values, f"{criterion - fits[0].criterion:,.1f}"))
+    show_table(output(), ("model", "parameters", "BIC over the best"), rows, names=2)
+    if not no_plots:
+        from harness.presentation.fits import fit_figure
+        from harness.presentation.style import house_style, save_figure
+
+        with house_style():
+            figure, numbers = fit_figure(samples, fits)
+            name = Path(strain[0].removesuffix(".gz")).stem
+            print(f"\nFigure: {save_figure(figure, out / 'plots' / name / 'fit', numbers)}")
+    print(f'\n[noise]\nmodel = "{fits[0].family.name}"')
+    for key, value in fits[0].family.model_dump().items():
+        print(f"{key} = {value!r}")

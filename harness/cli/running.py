@@ -1,0 +1,150 @@
+"""The commands that simulate."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from harness.cli.console import output, progress_bar, resumable, tell
+from harness.errors import InputError
+
+if TYPE_CHECKING:
+    from harness.runs.result import Result
+    from harness.scenario.load import Scenario
+
+Out = Annotated[Path, Option(metavar="ROOT", help="Where results/ and plots/ go.")]
+Jobs = Annotated[int | None, Option(min=1, max=4096, help="Workers. Default: one a processor.")]
+NoPlots = Annotated[bool, Option("--no-plots", help="Draw no figures.")]
+
+_SEVERITY = (0, 3, 1, 4)
+_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+
+
+def _seconds(text: str) -> float:
+    part = r"(\d+\.?\d*|\.\d+) *(s|min|m|h|d) *"
+    total = sum(float(size) * _SECONDS[unit] for size, unit in re.findall(part, text))
+    if not (re.fullmatch(f"({part})+", text) and total > 0):
+        raise InputError(
+            f"--time-limit {text}: give a time with its unit, such as 90s, 8h or 1h30m."
+        )
+    return total
+
+
+def _load_all(sources: list[str], changes: list[str]) -> list["Scenario"]:
+    from harness.scenario.load import load
+    from harness.scenario.sweep import parse_assignment
+
+    overrides = dict(map(parse_assignment, changes))
+    loaded = [load(source, overrides=overrides) for source in sources]
+    names = [scenario.name for scenario in loaded]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(
+                f"Two scenarios are named {name}, and would share a result. Rename one."
+            )
+    return loaded
+
+
+def conclude(result: "Result", out: Path, plots: bool) -> int:
+    """Print a result and where it went. Returns its exit status."""
+    from harness.presentation.terminal import show_result
+    from harness.presentation.words import troubles
+
+    show_result(output(), result)
+    print(f"Tables and report.html: {result.folder}")
+    if plots and not result.curves.empty:
+        print(f"Figures: {out / 'plots' / result.name}")
+    for text in troubles(result):
+        tell(text)
+    return result.exit_status
+
+
+def _forecast(scenario: "Scenario", folder: Path, jobs: int | None, keep_scores: bool) -> None:
+    from harness.runs.rehearsal import forecast
+    from harness.simulation.progress import duration
+    from harness.simulation.workers import default_jobs
+
+    found, workers = forecast(scenario, folder, keep_scores), jobs or default_jobs()
+    print(f"{scenario.name}: nothing was run.")
+    print(f"  points  {len(scenario):,}")
+    print(f"  trials  {found.trials:,}, of which {found.new_trials:,} are new")
+    print(f"  time    about {duration(found.processor_seconds / workers)} with --jobs {workers}")
+    print(f"  disk    about {max(found.disk_bytes / 1e6, 1):,.0f} MB")
+
+
+def run(
+    scenarios: Annotated[
+        list[str] | None,
+        Argument(metavar="[SCENARIO]...", help="Files or bundled names. Default: heavy-tails."),
+    ] = None,
+    out: Out = Path(),
+    trials: Annotated[str | None, Option(metavar="N", help="Trials per hypothesis.")] = None,
+    jobs: Jobs = None,
+    changes: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting.")
+    ] = None,
+    no_plots: NoPlots = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only foresee the time and disk.")] = False,
+    time_limit: Annotated[
+        str | None, Option(metavar="TIME", help="Such as 8h, shared among all the points.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Use a Dask scheduler's workers.")
+    ] = None,
+    keep_scores: Annotated[
+        bool, Option("--keep-scores", help="Also write every trial's scores.")
+    ] = False,
+) -> None:
+    """Simulate or resume, then write tables, figures and verdicts."""
+    with resumable():
+        import time
+
+        start, limit = time.monotonic(), None if time_limit is None else _seconds(time_limit)
+        from harness.api.running import carry_out, result_folder
+        from harness.runs.runner import Options
+        from harness.scenario.catalogue import DEFAULT
+
+        changes = [*(changes or []), *([] if trials is None else [f"trials={trials}"])]
+        loaded, statuses = _load_all(scenarios or [DEFAULT], changes), [0]
+        folders = [result_folder(out, scenario.name) for scenario in loaded]
+        for k, (scenario, folder) in enumerate(zip(loaded, folders, strict=True)):
+            if dry_run:
+                _forecast(scenario, folder, jobs, keep_scores)
+                continue
+            share = limit and (start + limit - time.monotonic()) / (len(loaded) - k)
+            with progress_bar() as listener:
+                options = Options(
+                    jobs=jobs,
+                    scheduler=scheduler,
+                    time_limit=share,
+                    keep_scores=keep_scores,
+                    listener=listener,
+                )
+                result = carry_out(scenario, out, options, not no_plots)
+            print("\n" * bool(k), end="")
+            statuses.append(conclude(result, out, not no_plots))
+    raise typer.Exit(max(statuses, key=_SEVERITY.index))
+
+
+def figures(
+    out: Out = Path(),
+    quick: Annotated[bool, Option("--quick", help="Use fewer trials.")] = False,
+    stored: Annotated[
+        bool, Option("--stored", help="Draw from stored results, with no simulation.")
+    ] = False,
+    jobs: Jobs = None,
+) -> None:
+    """Regenerate the paper's figures under ROOT/plots/paper."""
+    if quick and stored:
+        raise InputError("--quick does not apply with --stored, which simulates nothing. Drop one.")
+    with resumable():
+        from harness.paper import draw_all, open_all, run_all
+        from harness.runs.runner import Options
+
+        with progress_bar() as listener:
+            options = Options(jobs=jobs, listener=listener)
+            results = open_all(out) if stored else run_all(out, quick, options)
+        paths = draw_all(results, out / "plots" / "paper")
+    print(f"{len(paths)} figures: {paths[0].parent}")

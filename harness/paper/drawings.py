@@ -1,0 +1,101 @@
+"""The paper's figures that are neither curves nor maps of verdicts."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from harness.errors import InputError
+from harness.kernels.radial import soften
+from harness.noise import FAMILIES
+from harness.presentation.palette import looks
+from harness.presentation.style import legend_above, line, plain
+from harness.presentation.sweeps import at_one_false_alarm, draw_trend, grid_of_axes
+from harness.runs.folder import STORE
+from harness.runs.result import Result
+from harness.simulation.store import FolderStore
+
+Drawn = tuple[Figure, pd.DataFrame]
+
+
+def _first_trials(result: Result, hypothesis: str) -> pd.DataFrame:
+    assert result.folder
+    record = result.manifest["points"][0]
+    store = FolderStore(result.folder / STORE)
+    tally = store.latest(record["streams"][hypothesis], record["trials"])
+    if tally is None:
+        raise InputError(f"{result.folder}: its trials are lost. Run figures without --stored.")
+    scores = pd.DataFrame(tally.head.T, columns=list(record["settings"]["statistics"]))
+    pair = scores[["locally_optimal", "bayes_factor"]].round(5)
+    return pair.assign(scenario=result.name, hypothesis=hypothesis)
+
+
+def relation(long: Result, short: Result) -> Drawn:
+    """ln Λ against the locally optimal statistic, trial by trial."""
+    figure, axes = grid_of_axes(2, 2.4)
+    tables = []
+    for ax, result, title in zip(
+        axes, (long, short), ("Long template", "Short burst"), strict=True
+    ):
+        for hypothesis, colour, marker in (("signal", "#E69F00", "o"), ("noise", "#0072B2", "x")):
+            tables.append(_first_trials(result, hypothesis))
+            x, y = tables[-1]["locally_optimal"], tables[-1]["bayes_factor"]
+            ax.plot(x, y, marker, color=colour, markersize=2, markeredgewidth=0.4, gid=hypothesis)
+        ax.set(title=title, xlabel="Locally optimal statistic")
+    axes[0].set_ylabel("ln Λ")
+    legend_above(figure)
+    return figure, pd.concat(tables)
+
+
+def densities() -> Drawn:
+    """Each family at its default settings, beside its f′."""
+    figure, (left, right) = grid_of_axes(2, 2.4, share=False)
+    u, tables = np.linspace(-8, 8, 400), []
+    for name, look in looks({name: {"model": name} for name in sorted(FAMILIES)}).items():
+        family = FAMILIES[name]()
+        density = np.exp(family.log_pdf(u))
+        slope = soften(family.density(1), u.reshape(1, 1, -1)).ravel()
+        left.plot(u, density, gid=name, **line(look, u.size))
+        right.plot(u, slope, **line(look, u.size))
+        tables.append(pd.DataFrame({"model": name, "u": u, "density": density, "slope": slope}))
+    left.set(yscale="log", ylim=(1e-6, 1), xlabel="Sample u (σ)", ylabel="Density")
+    right.set(ylim=(-4, 4), xlabel="Sample u (σ)", ylabel="Clipping function f′(u)")
+    legend_above(figure)
+    return figure, pd.concat(tables).round(10)
+
+
+def efficiency(result: Result) -> Drawn:
+    """The chance of detection against SNR."""
+    figure, (ax,) = grid_of_axes(1)
+    rows = at_one_false_alarm(result)
+    ends = ["false_dismissal", "false_dismissal_low", "false_dismissal_high"]
+    found = rows.assign(**{name: 1 - rows[name] for name in ends})
+    draw_trend(ax, found, "snr", looks(result.manifest["scenario"]["statistics"]))
+    ax.set(xlabel="SNR", ylabel=f"Detected at false alarm {rows['false_alarm'].max():g}")
+    legend_above(figure)
+    names = dict(zip(ends, ["detection", "detection_high", "detection_low"], strict=True))
+    return figure, found.rename(columns=names).round(8)
+
+
+def clip_level(result: Result) -> Drawn:
+    """How many more signals a fixed clip misses than the locally optimal statistic."""
+    statistics = result.manifest["scenario"]["statistics"]
+    rows = result.gaps.assign(
+        model=[statistics[label]["model"] for label in result.gaps["first"]],
+        level=[statistics[label]["level"] for label in result.gaps["first"]],
+    )
+    groups = rows.groupby("noise", sort=False)
+    figure, axes = grid_of_axes(len(groups))
+    for ax, (noise, group) in zip(axes, groups, strict=True):
+        for model, look in looks({name: {"model": name} for name in group["model"]}).items():
+            own = group[group["model"] == model]
+            ax.plot(own["level"], own["gap"], gid=model, **line(look, len(own)))
+            band = own["gap_low"], own["gap_high"]
+            ax.fill_between(own["level"], *band, color=look.colour, alpha=0.25, linewidth=0)
+        ax.set_yscale("symlog", linthresh=0.01)
+        ax.set(title=plain(noise), xlabel="Level (σ)", ylim=(-0.004, 1))
+        ax.grid(True)
+    figure.supylabel(
+        f"Extra false dismissal at false alarm {rows['false_alarm'].max():g}", fontsize=8
+    )
+    legend_above(figure)
+    return figure, rows

@@ -1,0 +1,98 @@
+"""The runs behind the paper's figures: bundled scenarios, and sweeps made from them."""
+
+from typing import Any, NamedTuple
+
+
+class Study(NamedTuple):
+    scenario: str
+    changes: dict[str, Any]
+
+
+CASES = (
+    "gaussian", "unknown-variance", "heavy-tails", "coloured-noise", "template-bank",
+    "stochastic-known", "stochastic-unknown", "stochastic-tails", "deep-tail", "short-burst",
+    "huber", "student-t",
+)  # fmt: skip
+
+CLIP_LEVELS = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0, 7.0)
+
+
+def _map(scenario: str, cheap: list[str], sweep: dict[str, Any], **more: Any) -> Study:
+    """Each cheap statistic against the Bayes factor, over a grid of two settings."""
+    alarms = more.pop("false_alarm", [0.01, 0.1])
+    checks = [{"statistics": [name, "bayes_factor"], "false_alarm": alarms} for name in cheap]
+    changes = {"statistics": [*cheap, "bayes_factor"], "sweep": sweep, "check": checks}
+    return Study(scenario, {**changes, "trials": 200_000, **more})
+
+
+_ROBUST = ["locally_optimal", "clipped"]
+_LENGTHS = [16, 64, 256]
+
+MAPS = {
+    "validity-template-length": _map(
+        "heavy-tails", _ROBUST, {"samples": [8, 16, 32, 64, 256, 1024], "snr": [2, 3, 4, 5]}
+    ),
+    "validity-tail-probability": _map(
+        "heavy-tails",
+        _ROBUST,
+        {"noise.tail_probability": [0.001, 0.01, 0.05, 0.2, 0.4], "samples": _LENGTHS},
+    ),
+    "validity-weak-signals": _map(
+        "heavy-tails",
+        _ROBUST,
+        {"snr": [0.5, 1, 1.5, 2], "samples": _LENGTHS},
+        false_alarm=[0.01, 0.5],
+    ),
+    "validity-narrow-prior": _map(
+        "heavy-tails", _ROBUST, {"prior.scale": [0.1, 0.5, 2, 5, 20], "samples": _LENGTHS}
+    ),
+    "validity-unknown-variance": _map(
+        "unknown-variance",
+        ["matched_filter"],
+        {"samples": [4, 8, 16, 64, 256], "prior.scale": [0.5, 2, 5, 50]},
+    ),
+    "validity-background": _map(
+        "stochastic-unknown",
+        ["cross_correlation"],
+        {"samples": [16, 64, 256, 4096, 1_000_000], "snr": [2, 3, 5]},
+    ),
+    "validity-background-tails": _map(
+        "stochastic-tails",
+        ["locally_optimal"],
+        {"samples": [16, 64, 256, 1024], "snr": [1, 2, 4]},
+        assume={},
+        trials=100_000,
+    ),
+}
+
+_CLIPS = {
+    f"{model} {level:g}": {"model": model, "level": level}
+    for model in ("clipped", "truncated")
+    for level in CLIP_LEVELS
+}
+_NOISES = [
+    {"model": "gaussian"},
+    {"model": "gaussian_mixture", "tail_probability": 0.01},
+    {"model": "gaussian_mixture", "tail_probability": 0.2},
+    {"model": "student_t", "dof": 3},
+]
+
+STUDIES = {
+    **{name: Study(name, {}) for name in CASES},
+    "efficiency": Study(
+        "heavy-tails",
+        {"sweep": {"snr": {"start": 1, "stop": 9, "count": 17}}, "check": [], "trials": 100_000},
+    ),
+    "clip-level": Study(
+        "heavy-tails",
+        {
+            "statistics": {**_CLIPS, "locally_optimal": {}},
+            "sweep": {"noise": _NOISES},
+            "check": [
+                {"statistics": [name, "locally_optimal"], "false_alarm": [0.01, 0.01]}
+                for name in _CLIPS
+            ],
+        },
+    ),
+    **MAPS,
+}

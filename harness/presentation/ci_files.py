@@ -1,0 +1,52 @@
+"""Verdicts for a CI service: JUnit XML and a Markdown summary."""
+
+import re
+from xml.etree import ElementTree
+
+import pandas as pd
+
+from harness.presentation.words import check_lines, headline
+
+_MAX_ROWS = 200
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_ELEMENTS = {"fails": "failure", "inconclusive": "error"}
+
+
+def junit(name: str, checks: pd.DataFrame, troubles: list[str], remarks: list[str]) -> str:
+    """A case for each check. An inconclusive one is an error, so that it never looks green."""
+    suite = ElementTree.Element("testsuite", name=name)
+    for line in check_lines(checks):
+        title = f"{line.pair} at {line.where}" if line.where else line.pair
+        case = ElementTree.SubElement(suite, "testcase", classname=name, name=title)
+        text = f"{line.verdict}. {line.explanation}"
+        if line.outcome in _ELEMENTS:
+            ElementTree.SubElement(case, _ELEMENTS[line.outcome], message=text).text = text
+        else:
+            ElementTree.SubElement(case, "system-out").text = text
+    for text in troubles:
+        case = ElementTree.SubElement(suite, "testcase", classname=name, name="the run finished")
+        ElementTree.SubElement(case, "error", message=text)
+    for key, path in (("tests", "testcase"), ("failures", "*/failure"), ("errors", "*/error")):
+        suite.set(key, str(len(suite.findall(path))))
+    ElementTree.SubElement(suite, "system-out").text = "\n".join(remarks)
+    ElementTree.indent(suite)
+    return _NOT_XML.sub(" ", ElementTree.tostring(suite, "unicode", xml_declaration=True)) + "\n"
+
+
+def _literal(text: str) -> str:
+    text = " ".join(text.split()).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return re.sub(r"([\\`*\[\]|$~#]|(?<!\w)_|_(?!\w))", r"\\\1", text)
+
+
+def markdown(name: str, checks: pd.DataFrame, troubles: list[str], remarks: list[str]) -> str:
+    """The same as a table, with what needs attention first."""
+    rows = [f"### {_literal(name)}", "", " ".join([headline(checks), *map(_literal, troubles)]), ""]
+    lines = check_lines(checks, urgent_first=True)
+    if lines:
+        rows += ["| outcome | check | point | verdict | detail |", "|---|---|---|---|---|"]
+    for line in lines[:_MAX_ROWS]:
+        cells = (line.outcome, line.pair, line.where, line.verdict, line.explanation)
+        rows.append(f"| {' | '.join(map(_literal, cells))} |")
+    if len(lines) > _MAX_ROWS:
+        rows += ["", f"And {len(lines) - _MAX_ROWS:,} more."]
+    return "\n".join([*rows, "", *(f"- {_literal(text)}" for text in remarks), ""])

@@ -1,0 +1,108 @@
+"""One point's figure: false dismissal against false alarm, and each checked pair's gap."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from harness.errors import InputError
+from harness.presentation.palette import looks
+from harness.presentation.style import SINGLE_COLUMN, legend_above, line, plain
+from harness.runs.exact import exact_for_record
+from harness.runs.result import Result, name_swept
+
+FALSE_ALARM = "False-alarm probability"
+FALSE_DISMISSAL = "False-dismissal probability"
+
+_MAX_GAPS = 6
+_EXACT = {"color": "black", "linewidth": 0.4, "zorder": 6}
+
+
+def record_of(result: Result, point: int) -> dict[str, Any]:
+    records = result.manifest["points"]
+    if point not in range(len(records)):
+        raise InputError(f"{result.name} has the points 0 to {len(records) - 1}, not {point!r}.")
+    return records[point]
+
+
+def draw_curves(ax: Axes, result: Result, point: int, exact: bool) -> pd.DataFrame:
+    """Draw the curves with their bands, and return the plotted numbers."""
+    record = record_of(result, point)
+    rows = result.curves[result.curves["point"] == point]
+    # Below a few missed signals a logarithmic axis would show only their scatter.
+    floor = max(3 / max(record["trials_done"]["signal"], 30), 1e-4)
+    floor = max(floor, rows["false_dismissal"].min() / 2) if len(rows) else floor
+    for label, look in looks(record["settings"]["statistics"]).items():
+        own = rows[rows["statistic"] == label]
+        x, y = own["false_alarm"], own["false_dismissal"].where(own["false_dismissal"] > 0)
+        ax.plot(x, y, label=plain(label), gid=plain(label), **line(look, int((y > floor).sum())))
+        band = own["false_dismissal_low"], own["false_dismissal_high"]
+        ax.fill_between(x, *band, color=look.colour, alpha=0.22, linewidth=0)
+    if exact and len(rows):
+        theory = exact_for_record(record, np.unique(rows["false_alarm"]))
+        theory = theory.rename(columns={"false_dismissal": "exact"})
+        rows = (
+            rows.merge(theory, "left", ["point", "statistic", "false_alarm"])
+            if len(theory)
+            else rows
+        )
+        for k, label in enumerate(theory["statistic"].unique()):
+            own = rows[rows["statistic"] == label]
+            name = "exact" if k == 0 else "_exact"
+            ax.plot(own["false_alarm"], own["exact"], label=name, gid="exact", **_EXACT)  # type: ignore[arg-type]
+    left = rows["false_alarm"].min() if len(rows) else 1e-3
+    ax.set(xlim=(left, 1), ylim=(floor, 1.2), xscale="log", yscale="log")
+    ax.set(xlabel=FALSE_ALARM, ylabel=FALSE_DISMISSAL)
+    ax.grid(True)
+    return rows
+
+
+def draw_gap(ax: Axes, result: Result, point: int, check: int) -> pd.DataFrame:
+    """Draw a check's gap with its band over the tolerance. Checks are counted from 1."""
+    record = record_of(result, point)
+    checks = result.checks[result.checks["point"] == point]
+    if check not in range(1, len(checks) + 1):
+        raise InputError(f"{result.name} has {len(checks)} checks, counted from 1, not {check!r}.")
+    judged = checks.iloc[check - 1]
+    rows = result.gaps[(result.gaps["point"] == point) & (result.gaps["check"] == check)]
+    colour = looks(record["settings"]["statistics"])[judged["first"]].colour
+    tolerance = judged["tolerance"]
+    ax.axhspan(
+        -tolerance,
+        tolerance,
+        facecolor="0.92",
+        edgecolor="0.4",
+        linewidth=0.5,
+        linestyle="--",
+        gid="tolerance",
+    )
+    ax.axhline(0, color="0.4", linewidth=0.4)
+    x = rows["false_alarm"]
+    ax.fill_between(x, rows["gap_low"], rows["gap_high"], color=colour, alpha=0.35, linewidth=0)
+    ax.plot(x, rows["gap"], color=colour, linewidth=1.0, marker="." if len(rows) == 1 else "")
+    pair = f"{plain(judged['first'], 30)} − {plain(judged['second'], 30)}"
+    joint = "\n" if len(pair) > 40 else " "
+    ax.set_title(f"{pair}:{joint}{judged['verdict']}", loc="left", fontsize=7, pad=3)
+    ax.margins(y=0.15)
+    ax.set(xscale="log", xlabel=FALSE_ALARM, ylabel="Gap")
+    return rows
+
+
+def point_figure(result: Result, point: int) -> tuple[Figure, pd.DataFrame]:
+    """The single-column figure, and its numbers."""
+    record = record_of(result, point)
+    gaps = min(len(record["settings"]["check"]), _MAX_GAPS)
+    figure = Figure(figsize=(SINGLE_COLUMN, 2.7 + 0.85 * gaps))
+    ratios = [3.6] + [1.0] * gaps
+    top, *below = figure.subplots(1 + gaps, sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
+    numbers = [draw_curves(top, result, point, exact=True)]
+    numbers += [draw_gap(ax, result, point, k) for k, ax in enumerate(below, start=1)]
+    if record["swept"]:
+        top.set_title(plain(name_swept(record["swept"]), 60), fontsize=7)
+    for ax in figure.axes:
+        ax.label_outer()
+    figure.align_ylabels()
+    legend_above(figure)
+    return figure, pd.concat(numbers, ignore_index=True)

@@ -1,0 +1,42 @@
+"""The figures of a result: which there are, and writing them."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from harness.presentation.curves import point_figure
+from harness.presentation.style import house_style, save_figure
+from harness.presentation.sweeps import sweep_figure, verdict_figure
+from harness.runs.result import Result
+
+MAX_POINT_FIGURES = 12
+
+_OURS = re.compile(r"(curves|sweep|verdicts|point-\d+)\.(pdf|png|csv)")
+
+
+def overviews(result: Result) -> Iterator[tuple[str, Figure, pd.DataFrame]]:
+    """A sweep's figures, by name."""
+    if len(result.manifest["points"]) > 1 and not result.curves.empty:
+        yield "sweep", *sweep_figure(result)
+        if not result.checks.empty:
+            yield "verdicts", *verdict_figure(result)
+
+
+def write_figures(result: Result, folder: Path, points: list[int] | None = None) -> list[Path]:
+    """Replace a result's figures or, given `points`, add theirs. Returns the PNG files."""
+    count, paths = len(result.manifest["points"]), []
+    with house_style():
+        if points is None:
+            for old in folder.glob("*"):
+                if _OURS.fullmatch(old.name):
+                    old.unlink()
+            paths += [save_figure(f, folder / name, rows) for name, f, rows in overviews(result)]
+            points = list(result.curves["point"].unique()) if count <= MAX_POINT_FIGURES else []
+        for point in points:
+            figure, rows = point_figure(result, point)
+            name = "curves" if count == 1 else f"point-{point}"
+            paths.append(save_figure(figure, folder / name, rows))
+    return paths

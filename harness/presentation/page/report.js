@@ -1,0 +1,98 @@
+"use strict";
+const points = JSON.parse(document.getElementById("data").textContent);
+const select = document.getElementById("point");
+const WIDTH = 560, LEFT = 62, RIGHT = 18, TOP = 8, BOTTOM = 40;
+
+function shape(parent, name, attributes, text) {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", name);
+  for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
+  if (text !== undefined) element.textContent = text;
+  return parent.appendChild(element);
+}
+
+function logAxis(low, high) {
+  const [a, b] = [Math.log10(low), Math.log10(Math.max(high, 1.5 * low))];
+  const ticks = [], step = Math.ceil((b - a) / 7);
+  for (let power = Math.floor(b + 1e-9); power >= a - 1e-9; power -= step) ticks.push(10 ** power);
+  const place = (value) => (Math.log10(Math.max(value, low / 100)) - a) / (b - a);
+  return { ticks, place, name: (value) => value.toExponential(0).replace("1e+0", "1") };
+}
+
+function linearAxis(low, high, ticks) {
+  const margin = 0.1 * (high - low);
+  const place = (value) => (value - low + margin) / (high - low + 2 * margin);
+  const apart = (tick, k) => ticks.slice(0, k).every((t) => Math.abs(place(t) - place(tick)) > 0.15);
+  return { ticks: ticks.filter(apart), place, name: (value) => String(+value.toPrecision(2)) };
+}
+
+// Returns the clipped drawing area, and functions from values to its coordinates.
+function chart(parent, height, across, up, label) {
+  const svg = shape(parent, "svg", { viewBox: `0 0 ${WIDTH} ${height}`, role: "img", "aria-label": label });
+  const [w, h] = [WIDTH - LEFT - RIGHT, height - TOP - BOTTOM];
+  const x = (value) => w * across.place(value), y = (value) => h * (1 - up.place(value));
+  for (const tick of across.ticks) {
+    shape(svg, "path", { d: `M${LEFT + x(tick)} ${TOP}v${h}`, stroke: "#e5e5e5" });
+    shape(svg, "text", { x: LEFT + x(tick), y: TOP + h + 16, "text-anchor": "middle" }, across.name(tick));
+  }
+  for (const tick of up.ticks) {
+    shape(svg, "path", { d: `M${LEFT} ${TOP + y(tick)}h${w}`, stroke: "#e5e5e5" });
+    shape(svg, "text", { x: LEFT - 5, y: TOP + y(tick) + 4, "text-anchor": "end" }, up.name(tick));
+  }
+  const box = { x: LEFT, y: TOP, width: w, height: h };
+  shape(svg, "rect", { ...box, fill: "none", stroke: "#888" });
+  shape(svg, "text", { x: LEFT + w / 2, y: height - 6, "text-anchor": "middle" }, "False-alarm probability");
+  shape(svg, "text", { transform: `translate(12 ${TOP + h / 2}) rotate(-90)`, "text-anchor": "middle" }, label);
+  return { area: shape(svg, "svg", box), x, y };
+}
+
+function stroke({ colour, width, dashes }) {
+  const pattern = dashes.map((length) => 2 * length).join(" ");
+  return { fill: "none", stroke: colour, "stroke-width": 1.8 * width, "stroke-dasharray": pattern };
+}
+
+function drawBand({ area, x, y }, [alarms, values, lows, highs], look) {
+  const path = (heights) => heights.map((height, k) => `${x(alarms[k])},${y(height)}`);
+  shape(area, "polygon", { points: [...path(lows), ...path(highs).reverse()].join(" "), fill: look.colour, opacity: 0.25 });
+  shape(area, "polyline", { points: path(values).join(" "), ...stroke(look) });
+}
+
+function show(number) {
+  const { curves, gaps } = points[number];
+  const [legend, main, side] = ["legend", "main", "gaps"].map((id) => document.getElementById(id));
+  for (const element of [legend, main, side]) element.replaceChildren();
+  select.value = number;
+  if (!curves.length) {
+    main.textContent = "This point has too few trials for a curve.";
+    return;
+  }
+  const least = (row) => Math.min(...curves.flatMap((curve) => curve.series[row]));
+  const across = logAxis(least(0), 1);
+  const top = chart(main, 420, across, logAxis(Math.max(least(1) / 2, 1e-4), 1.2), "False-dismissal probability");
+  for (const curve of [...curves].sort((a, b) => b.width - a.width)) drawBand(top, curve.series, curve);
+  for (const curve of curves) {
+    const entry = legend.appendChild(document.createElement("span"));
+    shape(shape(entry, "svg", {}), "path", { d: "M0 6h40", ...stroke(curve) });
+    entry.append(curve.label);
+  }
+  for (const { title, tolerance, series } of gaps) {
+    side.appendChild(document.createElement("p")).textContent = title;
+    if (!series) continue;
+    const [low, high] = [Math.min(-tolerance, ...series[2]), Math.max(tolerance, ...series[3])];
+    const panel = chart(side, 125, across, linearAxis(low, high, [0, low, high]), "Gap");
+    const strip = { y: panel.y(tolerance), height: panel.y(-tolerance) - panel.y(tolerance) };
+    shape(panel.area, "rect", { ...strip, width: WIDTH, opacity: 0.1 });
+    drawBand(panel, series, { colour: "#0072B2", width: 1, dashes: [] });
+  }
+}
+
+points.forEach((point, k) => select.add(new Option(`${k}: ${point.name}`, k)));
+select.addEventListener("change", () => show(select.value));
+document.addEventListener("click", ({ target }) => target.dataset.point && show(target.dataset.point));
+for (const input of document.querySelectorAll("[data-filters]")) {
+  const rows = [...document.getElementById(input.dataset.filters).tBodies[0].rows];
+  const texts = rows.map((row) => [...row.cells].map((cell) => cell.textContent).join(" ").toLowerCase());
+  input.addEventListener("input", () => {
+    rows.forEach((row, k) => (row.hidden = !texts[k].includes(input.value.toLowerCase())));
+  });
+}
+show(0);

@@ -1,0 +1,49 @@
+"""Each statistic's look, the same in every figure and in the report.
+
+The colours are Okabe and Ito's, which suit colour-blind readers. Dashes and markers repeat the
+distinction for greyscale.
+"""
+
+from typing import Any, NamedTuple
+
+
+class Look(NamedTuple):
+    colour: str
+    width: float
+    dashes: tuple[float, ...]
+    marker: str
+    offset: float  # of the markers, as a fraction of their spacing
+
+
+_NAIVE = Look("#D55E00", 1.0, (1, 1.2), "s", 0.0)
+_BY_MODEL = {
+    "bayes_factor": Look("#E69F00", 2.8, (), "", 0.0),
+    "locally_optimal": Look("#0072B2", 1.0, (4, 2), "o", 0.5),
+    "matched_filter": _NAIVE,
+    "cross_correlation": _NAIVE,
+    "clipped": Look("#009E73", 1.0, (5, 1.5, 1, 1.5), "^", 0.25),
+    "truncated": Look("#CC79A7", 1.0, (2.5, 1.2), "v", 0.75),
+    "generalized_cross_correlation": Look("#000000", 0.8, (7, 2), "D", 0.12),
+    "gated": Look("#000000", 0.8, (7, 2), "D", 0.12),
+    "second_order": Look("#56B4E9", 1.0, (3, 1, 1, 1, 1, 1), "<", 0.38),
+    "maximum_likelihood": Look("#666666", 1.0, (1, 2.5), ">", 0.62),
+}
+_SPARE_COLOURS = ("#56B4E9", "#000000", "#CC79A7", "#009E73", "#0072B2", "#D55E00", "#666666")
+
+VERDICT_COLOURS = {"equivalent": "#9FD0EE", "different": "#E8894D", "inconclusive": "#F2F2F2"}
+
+
+def looks(statistics: dict[str, dict[str, Any]]) -> dict[str, Look]:
+    """By label. A model's second statistic, or the user's own, takes a colour that is free."""
+    found: dict[str, Look] = {}
+    for label in sorted(statistics, key=lambda label: label != statistics[label]["model"]):
+        look = _BY_MODEL.get(statistics[label]["model"])
+        if look and look not in found.values():
+            found[label] = look
+    for k, label in enumerate([label for label in statistics if label not in found]):
+        used = [look.colour for look in found.values()]
+        colour = min(_SPARE_COLOURS, key=used.count)
+        own = Look(colour, 1.0, (2 + 2 * (k % 4), 1.5), "PXph*d"[k % 6], (0.88 + 0.37 * k) % 1)
+        kin = _BY_MODEL.get(statistics[label]["model"])
+        found[label] = kin._replace(colour=colour) if kin and not kin.marker else own
+    return {label: found[label] for label in statistics}

@@ -1,0 +1,97 @@
+"""One look for every figure, and files whose bytes depend only on what they show."""
+
+import contextlib
+import itertools
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import pandas as pd
+from matplotlib.figure import Figure
+
+from harness.presentation.palette import Look
+from harness.runs.csv_files import write_table
+from harness.simulation.files import replacing
+
+SINGLE_COLUMN, DOUBLE_COLUMN = 3.4, 7.0  # inches
+
+_SETTINGS = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "legend.handlelength": 3.0,
+    "legend.columnspacing": 1.0,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "axes.linewidth": 0.6,
+    "grid.color": "0.9",
+    "grid.linewidth": 0.4,
+    "axes.axisbelow": True,
+    "hatch.linewidth": 0.4,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 220,
+    "figure.constrained_layout.use": True,
+}
+
+
+@contextlib.contextmanager
+def house_style() -> Iterator[None]:
+    """Our settings over matplotlib's defaults, whatever the user's own are."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_SETTINGS)  # type: ignore[arg-type]
+        yield
+
+
+def plain(text: object, limit: int = 48) -> str:
+    """Users' text as it is, which matplotlib would otherwise read as mathematics."""
+    shown = re.sub(r"[\x00-\x1f\x7f]", " ", f"{text:.6g}" if isinstance(text, float) else str(text))
+    return (shown if len(shown) <= limit else shown[: limit - 1] + "…").replace("$", r"\$")
+
+
+def line(look: Look, points: int) -> dict[str, Any]:
+    """A statistic's line. Markers are staggered, so curves that coincide all stay visible."""
+    step = max(points // 5, 1)
+    return {
+        "color": look.colour,
+        "linewidth": look.width,
+        "linestyle": (0, look.dashes) if look.dashes else "-",
+        "marker": look.marker,
+        "markevery": (int(look.offset * step), step) if points > 12 else 1,
+        "markersize": 3.8,
+        "markerfacecolor": "white",
+        "markeredgewidth": 0.8,
+        "zorder": 5 - look.width / 2,
+    }
+
+
+def legend_above(figure: Figure) -> None:
+    """One legend for all the axes, where it cannot hide data."""
+    found: dict[str, Any] = {}
+    for artist in itertools.chain(*([*ax.lines, *ax.patches] for ax in figure.axes)):
+        if artist.get_gid():
+            found.setdefault(str(artist.get_gid()), artist)
+    if found:
+        width = 0.58 + 0.056 * max(map(len, found))
+        columns = max(min(int(figure.get_figwidth() / width), len(found)), 1)
+        figure.legend(found.values(), list(found), loc="outside upper center", ncols=columns)
+        figure.set_figheight(figure.get_figheight() + 0.15 * -(-len(found) // columns))
+
+
+def save_figure(figure: Figure, stem: Path, numbers: pd.DataFrame) -> Path:
+    """Write the PDF, the PNG and a CSV file of the plotted numbers. Returns the PNG's path."""
+    stamps: Mapping[str, dict[str, None]] = {
+        "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
+        "png": {"Software": None},
+    }
+    for kind, metadata in stamps.items():
+        with replacing(stem.with_name(f"{stem.name}.{kind}")) as file:
+            figure.savefig(file, format=kind, metadata=metadata)
+        figure.set_layout_engine("none")  # laid out once, both files are alike
+    write_table(stem.with_name(f"{stem.name}.csv"), numbers)
+    return stem.with_name(f"{stem.name}.png")

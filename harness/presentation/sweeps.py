@@ -1,0 +1,142 @@
+"""Figures of a whole sweep, which stay readable however many points it has."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from harness.presentation.palette import VERDICT_COLOURS, Look, looks
+from harness.presentation.style import DOUBLE_COLUMN, SINGLE_COLUMN, legend_above, line, plain
+from harness.runs.result import Result, name_swept
+
+_MAX_PANELS = 12
+_MAX_TICKS = 12
+_SIGNS = {"equivalent": "=", "different": "≠", "inconclusive": "?"}
+
+
+def swept_values(result: Result) -> pd.DataFrame:
+    """A row for each point and a column for each swept setting."""
+    return pd.DataFrame([record["swept"] for record in result.manifest["points"]])
+
+
+def at_one_false_alarm(result: Result, wanted: float | None = None) -> pd.DataFrame:
+    """The curves' rows at `wanted`, or else at the deepest useful power of ten that all reach."""
+    curves, depth = result.curves, result.manifest["scenario"].get("min_false_alarm")
+    reach = curves.groupby(["point", "statistic"])["false_alarm"].min().max()
+    level = wanted or min(10.0 ** math.ceil(math.log10(max(reach, depth or 1e-3)) - 1e-6), 0.1)
+    return curves[np.isclose(curves["false_alarm"], max(level, reach), rtol=1e-6, atol=0)]
+
+
+def grid_of_axes(count: int, height: float = 1.9, share: bool = True) -> tuple[Figure, list[Axes]]:
+    columns = 1 if count == 1 else 2 if count in (2, 4) else 3
+    rows = -(-count // columns)
+    size = (SINGLE_COLUMN, 2.6) if count == 1 else (DOUBLE_COLUMN, height * rows + 0.3)
+    figure = Figure(figsize=size)
+    axes = list(figure.subplots(rows, columns, sharey=share, squeeze=False).flat)
+    for ax in axes[count:]:
+        ax.remove()
+    return figure, axes[:count]
+
+
+def draw_trend(ax: Axes, rows: pd.DataFrame, key: str, styles: dict[str, Look]) -> None:
+    """False dismissal along one setting. Where others vary too, their median and full range."""
+    values = list(dict.fromkeys(rows[key]))
+    numeric = rows[key].dtype.kind in "fiu"
+    places = {value: value if numeric else k for k, value in enumerate(values)}
+    for label, look in styles.items():
+        own = rows[rows["statistic"] == label]
+        groups = own.groupby(own[key].map(places))
+        middle = groups["false_dismissal"].median()
+        ax.plot(middle.index, middle, gid=plain(label), **line(look, len(middle)))
+        band = groups["false_dismissal_low"].min(), groups["false_dismissal_high"].max()
+        ax.fill_between(middle.index, *band, color=look.colour, alpha=0.2, linewidth=0)
+    if not numeric:
+        step = -(-len(values) // _MAX_TICKS)
+        names = [plain(value, 28) for value in values[::step]]
+        ax.set_xticks(range(0, len(values), step), names, rotation=30, horizontalalignment="right")
+    elif min(values) > 0 and max(values) > 30 * min(values):
+        ax.set_xscale("log")
+    ax.set_xlabel(plain(key))
+    ax.grid(True)
+
+
+def sweep_figure(result: Result) -> tuple[Figure, pd.DataFrame]:
+    """False dismissal at one false alarm, along the setting with the most values."""
+    rows, swept = at_one_false_alarm(result), swept_values(result)
+    records = result.manifest["points"]
+    styles = looks(
+        {k: v for record in records for k, v in record["settings"]["statistics"].items()}
+    )
+    key, others = _axes_of(swept)
+    panels = [name_swept({name: record["swept"][name] for name in others}) for record in records]
+    if len(set(panels)) <= _MAX_PANELS:
+        groups = rows.groupby(rows["point"].map(panels.__getitem__), sort=False)
+        figure, axes = grid_of_axes(len(groups))
+        for ax, (title, group) in zip(axes, groups, strict=True):
+            draw_trend(ax, group, key, styles)
+            ax.set_title(plain(title, 44), fontsize=7)
+    else:
+        figure, axes = grid_of_axes(min(len(swept.columns), _MAX_PANELS), 2.3)
+        for ax, name in zip(axes, swept.columns, strict=False):
+            draw_trend(ax, rows, name, styles)
+            ax.set_title("Median and range over the rest", fontsize=7)
+    figure.supylabel(f"False dismissal at false alarm {rows['false_alarm'].max():g}", fontsize=8)
+    legend_above(figure)
+    return figure, rows
+
+
+def _axes_of(swept: pd.DataFrame) -> tuple[str, list[str]]:
+    """The setting with the most values, and those that vary apart from it."""
+    key = swept.nunique().idxmax()
+    return key, [name for name in swept if swept.groupby(key)[name].nunique().max() > 1]
+
+
+def draw_verdicts(ax: Axes, rows: pd.DataFrame, key: str, others: list[str]) -> None:
+    """One check as a map. A cell has its verdict's colour and, given room, its sign and gap."""
+    columns, across = pd.factorize(rows[key])
+    names = [", ".join(plain(row[name], 20) for name in others) for _, row in rows.iterrows()]
+    lines, down = pd.factorize(pd.Series(names))
+    cells = np.full((len(down), len(across)), np.nan)
+    cells[lines, columns] = rows["verdict"].map(list(VERDICT_COLOURS).index)
+    colours = ListedColormap(list(VERDICT_COLOURS.values()))
+    roomy = len(across) <= 8 and len(down) <= 10
+    edges = (np.arange(len(axis) + 1) - 0.5 for axis in (across, down))
+    ax.pcolormesh(
+        *edges, cells, cmap=colours, vmin=0, vmax=2, edgecolor="white", linewidth=0.8 * roomy
+    )
+    for x, y, verdict, gap in zip(columns, lines, rows["verdict"], rows["max_gap"], strict=True):
+        if roomy:
+            text = _SIGNS[verdict] + (f"\n{gap:.3f}" if math.isfinite(gap) else "")
+            ax.text(x, y, text, ha="center", va="center", fontsize=6.5, linespacing=1.0)
+    for axis, values in (
+        (ax.xaxis, [plain(value, 16) for value in across]),
+        (ax.yaxis, list(down)),
+    ):
+        step = -(-len(values) // _MAX_TICKS)
+        axis.set_ticks(range(0, len(values), step), values[::step])
+    if sum(len(tick.get_text()) for tick in ax.get_xticklabels()) > 36:
+        ax.tick_params("x", labelrotation=90)
+    ax.tick_params(length=0)
+    first = rows.iloc[0]
+    ax.set_title(f"{plain(first['first'], 30)} − {plain(first['second'], 30)}", fontsize=7)
+    ax.set(xlabel=plain(key), ylabel=plain(", ".join(others)))
+    for verdict, colour in VERDICT_COLOURS.items():
+        name = f"{_SIGNS[verdict]} {verdict}"
+        ax.add_patch(
+            Rectangle((0, 0), 0, 0, facecolor=colour, edgecolor="0.6", linewidth=0, gid=name)
+        )
+
+
+def verdict_figure(result: Result) -> tuple[Figure, pd.DataFrame]:
+    """A map for each of the first checks."""
+    checks = result.checks
+    groups = list(checks.groupby(checks.groupby("point").cumcount()))[:6]
+    figure, axes = grid_of_axes(len(groups), 2.6, share=False)
+    for ax, (_, rows) in zip(axes, groups, strict=True):
+        draw_verdicts(ax, rows, *_axes_of(swept_values(result)))
+    legend_above(figure)
+    return figure, checks.drop(columns="explanation")

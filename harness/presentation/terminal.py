@@ -1,0 +1,88 @@
+"""Results as compact text."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+from rich.console import Console
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+
+from harness.presentation.words import check_lines, headline, notes
+from harness.runs.result import Result, name_swept
+from harness.runs.tables import DISMISSAL_AT
+
+_MAX_POINTS = 12
+_MAX_CHECKS = 20
+_COLOURS = {"holds": "green", "fails": "bold red", "inconclusive": "yellow", "reported": "cyan"}
+
+
+def _text(value: str, style: str = "") -> Text:
+    return Text(re.sub(r"[\x00-\x1f\x7f]", " ", value), style)
+
+
+def show_table(
+    console: Console, header: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1
+) -> None:
+    """The first `names` columns are text, and the rest numbers."""
+    table = Table(box=None, padding=(0, 0, 0, 2))
+    for k, name in enumerate(header):
+        table.add_column(_text(name), justify="left" if k < names else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(_text, row))
+    console.print(table)
+
+
+def show_lines(console: Console, lines: Sequence[str], prefix: str = "") -> None:
+    for line in lines[:_MAX_CHECKS]:
+        console.print(_text(prefix + line), soft_wrap=True)
+    if len(lines) > _MAX_CHECKS:
+        console.print(f"... and {len(lines) - _MAX_CHECKS:,} more.")
+
+
+def show_checks(console: Console, checks: pd.DataFrame) -> None:
+    """Each verdict in plain words. Of many, those that need attention come first."""
+    lines = check_lines(checks, urgent_first=len(checks) > _MAX_CHECKS)
+    for line in lines[:_MAX_CHECKS]:
+        where = f" at {line.where}" if line.where else ""
+        outcome = _text(f"{line.outcome.upper():<13}", _COLOURS[line.outcome])
+        console.print(
+            Text.assemble(outcome, _text(f"{line.pair}{where}: {line.verdict}")), soft_wrap=True
+        )
+        console.print(Padding(_text(line.explanation), (0, 0, 0, 13), expand=False))
+    if len(lines) > _MAX_CHECKS:
+        console.print(f"... and {len(lines) - _MAX_CHECKS:,} more.")
+    console.print(headline(checks))
+
+
+def _probability(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.4f}" if value >= 1e-3 else f"{value:.2g}"
+
+
+def show_result(console: Console, result: Result) -> None:
+    """The table of false dismissals, then the verdicts and the warnings."""
+    manifest, summary = result.manifest, result.summary
+    console.print(_text(f"{result.name}: {manifest['description']}".rstrip(": "), "bold"))
+    show_lines(console, notes(result))
+    levels = [name for name in summary if name.startswith(DISMISSAL_AT)]
+    levels = levels if len(levels) <= 5 else levels[2::2] if len(levels) % 2 else levels[2:]
+    if len(manifest["points"]) > _MAX_POINTS:
+        console.print(f"\n{len(manifest['points']):,} points. Their numbers are in summary.csv.")
+    else:
+        for point, rows in summary.groupby("point"):
+            record = manifest["points"][point]
+            early = "" if record["stopped"] == "all trials" else f", stopped: {record['stopped']}"
+            size = f"{min(record['trials_done'].values()):,} trials{early}"
+            where = f"{name_swept(record['swept'])}; {size}".lstrip("; ")
+            console.print()
+            console.print(_text(f"False dismissal at each false alarm ({where})"), soft_wrap=True)
+            header = ["statistic", *(name.removeprefix(DISMISSAL_AT) for name in levels)]
+            values = rows[["statistic", *levels]].itertuples(index=False)
+            show_table(
+                console, header, ([name, *map(_probability, rest)] for name, *rest in values)
+            )
+    console.print()
+    show_checks(console, result.checks)
+    show_lines(console, result.warnings, "Warning: ")

@@ -1,0 +1,65 @@
+"""Checks and runs in plain words, as the terminal, the report and CI summaries all give them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pandas as pd
+
+from harness.runs.result import Result, name_points, name_swept
+
+URGENCY = ("fails", "inconclusive", "holds", "reported")
+
+
+class CheckLine(NamedTuple):
+    point: int
+    where: str
+    pair: str
+    verdict: str
+    outcome: str
+    explanation: str
+
+
+def check_lines(checks: pd.DataFrame, *, urgent_first: bool = False) -> list[CheckLine]:
+    """A line for each row of a table of checks."""
+    keys = checks.columns[1 : checks.columns.get_loc("first")]
+    lines = [
+        CheckLine(
+            row["point"],
+            name_swept({key: row[key] for key in keys}),
+            f"{row['first']} vs {row['second']}",
+            row["verdict"] + (f" (expected {row['expect']})" if row["outcome"] == "fails" else ""),
+            row["outcome"],
+            row["explanation"],
+        )
+        for row in checks.to_dict("records")
+    ]
+    return sorted(lines, key=lambda line: URGENCY.index(line.outcome)) if urgent_first else lines
+
+
+def headline(checks: pd.DataFrame) -> str:
+    """Such as "Checks: 1 failing, 2 holding."."""
+    words = dict(zip(URGENCY, ("failing", "inconclusive", "holding", "only reported"), strict=True))
+    counts = checks["outcome"].value_counts()
+    parts = [f"{counts[outcome]:,} {word}" for outcome, word in words.items() if outcome in counts]
+    return f"Checks: {', '.join(parts) or 'none'}."
+
+
+def troubles(result: Result) -> Iterator[str]:
+    """Why a run is not finished, if it is not."""
+    errors: dict[str, list[int]] = {}
+    for record in result.manifest["points"]:
+        if record["error"]:
+            errors.setdefault(record["error"], []).append(record["point"])
+    for error, points in errors.items():
+        where = name_swept(result.manifest["points"][points[0]]["swept"])
+        where = f" ({where})" if where and len(points) == 1 else ""
+        yield f"{name_points(points)}{where} failed: {error}"
+    state = result.manifest["state"]
+    if state in ("time limit", "unfinished"):
+        cause = "The time limit was reached" if state == "time limit" else "The run is unfinished"
+        yield f"{cause}, and these results are from the trials so far. Run it again to go on."
+
+
+def notes(result: Result) -> list[str]:
+    """What the harness made of the user's data."""
+    return list(dict.fromkeys(n for record in result.manifest["points"] for n in record["notes"]))

@@ -1,0 +1,56 @@
+"""Exact curves as a table, for a scenario or for the settings stored with a result."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harness.errors import InputError
+from harness.kernels.jit import Array
+from harness.scenario.point import Point, resolve
+from harness.theory import exact_curve
+
+_OUTSIDE = {"python", "scipy", "recorded", "file"}
+_COLUMNS = ["point", "statistic", "false_alarm", "false_dismissal"]
+
+
+def exact_rows(point: Point, number: int, alarms: Array) -> list[tuple[int, str, float, float]]:
+    """A row for each statistic and false alarm that a theory covers."""
+    rows = []
+    for entry in point.setup.entries:
+        pairs = zip(alarms, exact_curve(point.setup, entry, point.snr, alarms), strict=True)
+        rows += [
+            (number, entry.label, alarm, value) for alarm, value in pairs if np.isfinite(value)
+        ]
+    return rows
+
+
+def exact_table(rows: list[tuple[int, str, float, float]]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _without_nulls(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return {key: _without_nulls(item) for key, item in value.items() if item is not None}
+
+
+def exact_for_record(record: dict[str, Any], alarms: Array) -> pd.DataFrame:
+    """For a stored point. Its users' files are not opened, and their code is never run."""
+    settings = _without_nulls({**record["settings"], "check": None, "stop": None})
+    statistics = {k: v for k, v in settings["statistics"].items() if v["model"] != "python"}
+    settings.update(statistics=statistics)
+    rows = []
+    if record["streams"] and "bank" not in settings and _OUTSIDE.isdisjoint(_models(settings)):
+        with contextlib.suppress(InputError):
+            rows = exact_rows(resolve(settings, {}, Path()), record["point"], alarms)
+    return exact_table(rows)
+
+
+def _models(table: dict[str, Any]) -> Iterator[str]:
+    yield str(table.get("model"))
+    for value in table.values():
+        yield from _models(value) if isinstance(value, dict) else ()

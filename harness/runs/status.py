@@ -1,0 +1,52 @@
+"""How far a run has come, read without disturbing it."""
+
+import contextlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness.runs.folder import LOG, STORE, is_running, read_manifest
+from harness.simulation.store import FolderStore
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    name: str
+    state: str
+    done: int
+    wanted: int
+    points: list[str]
+    last_line: str
+
+
+def read_status(folder: Path) -> Status:
+    manifest, store = read_manifest(folder), FolderStore(folder / STORE)
+    sizes: dict[str, tuple[int, int]] = {}
+    points = []
+    for record in manifest["points"]:
+        wanted, keys = record["trials"], record["streams"] or {"noise": "", "signal": "s"}
+        done = record.get("trials_done") or {
+            name: max((n for n in store.snapshots(key) if n <= wanted), default=0)
+            for name, key in keys.items()
+        }
+        for name, key in keys.items():
+            size = (wanted if record["streams"] else done[name], done[name])
+            sizes[key] = max(sizes.get(key, size), size)
+        state = (
+            "done" if min(done.values()) == wanted else "started" if done["signal"] else "waiting"
+        )
+        stopped = record["stopped"]
+        points.append(
+            {"unfinished": state, "all trials": "done"}.get(stopped, f"stopped ({stopped})")
+        )
+    state = "running" if is_running(folder) else manifest["state"]
+    lines = [""]
+    with contextlib.suppress(OSError):
+        lines += (folder / LOG).read_text(encoding="utf-8", errors="replace").splitlines()
+    return Status(
+        name=manifest["name"],
+        state=state if state in ("running", "finished") else f"{state}; run it again to go on",
+        done=sum(done for _, done in sizes.values()),
+        wanted=sum(wanted for wanted, _ in sizes.values()),
+        points=points,
+        last_line=lines[-1],
+    )
