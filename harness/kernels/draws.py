@@ -1,19 +1,58 @@
 """Random numbers for the samplers. The bits always come from a NumPy generator.
 
-Handing a generator to a kernel costs about 10 µs, so each sampler is a single kernel.
+Fetching 64 bits costs more than the vector arithmetic that shapes them, so each word makes a whole
+pair of samples, by the method of Box and Muller: 41 bits for its size and 23 for its direction.
 """
 
+import math
+
+import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
-from harness.kernels.jit import Array, inline
+from harness.kernels.jit import Array, inline, kernel
+from harness.kernels.vector import as_float, circle, logarithm
+
+_TURN_BITS = 23
+_COARSE = 20 * math.log(2)  # beyond this an exponential variate has too few of the 41 bits left
 
 
-@inline
+@kernel
+def _split(words: NDArray[np.uint64], exponentials: Array, turns: Array) -> int:
+    coarse = 0
+    for j in range(words.size):
+        high = np.int64(words[j] >> np.uint64(_TURN_BITS))
+        low = np.int64(words[j]) & ((1 << _TURN_BITS) - 1)
+        value = -logarithm((as_float(high) + 0.5) * 2.0 ** (_TURN_BITS - 64))
+        exponentials[j], turns[j] = value, (as_float(low) + 0.5) * 2.0**-_TURN_BITS - 0.5
+        coarse += value > _COARSE
+    return coarse
+
+
+def fill_polar(rng: Generator, exponentials: Array, turns: Array) -> None:
+    """Fill one flat array with exponential variates, and another with uniform ones on ±1/2."""
+    if _split(rng.bit_generator.random_raw(turns.size), exponentials, turns):
+        # An exponential variate has no memory, so starting afresh keeps the far tail exact.
+        far = np.flatnonzero(exponentials > _COARSE)
+        exponentials[far] = _COARSE + rng.standard_exponential(far.size)
+
+
+@kernel
+def _normal_pairs(x: Array, y: Array) -> None:
+    for j in range(x.size):
+        size = math.sqrt(2 * x[j])
+        cosine, sine = circle(y[j])
+        x[j], y[j] = size * cosine, size * sine
+
+
 def fill_normal(rng: Generator, out: Array) -> None:
     """Fill a contiguous array with unit normal variates."""
-    flat = out.ravel()
-    for j in range(flat.size):
-        flat[j] = rng.standard_normal()
+    flat, half = out.reshape(-1), out.size // 2
+    x, y = flat[:half], flat[half : 2 * half]
+    fill_polar(rng, x, y)
+    _normal_pairs(x, y)
+    if out.size % 2:
+        flat[-1] = rng.standard_normal()
 
 
 @inline

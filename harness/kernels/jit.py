@@ -10,6 +10,7 @@ import functools
 import hashlib
 import inspect
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -32,6 +33,7 @@ _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _BORROWING = {**_INNER, "_nrt": False}
 # Code inside the loops over samples meets only finite numbers, and says so: √(u²) becomes |u|.
 _INLINED = {**_INNER, "fastmath": True, "forceinline": True}
+_COMPILED = re.compile(rb"@(kernel|helper|allocating|inline|strict)|NamedTuple")
 
 
 def source_digest(package: Path) -> str:
@@ -43,7 +45,7 @@ def source_digest(package: Path) -> str:
     digest = hashlib.sha256(f"{numba.__version__} {np.__version__}".encode())
     for path in sorted(package.rglob("*.py")):
         text = path.read_bytes()
-        if b"harness.kernels" in text or path.parent.name == "kernels":
+        if path.parent.name == "kernels" or (b"harness.kernels" in text and _COMPILED.search(text)):
             digest.update(text)
     return digest.hexdigest()[:16]
 
@@ -105,6 +107,11 @@ def allocating(function: F) -> F:
 def inline(function: F) -> F:
     """Compile a function into the loops that call it, so that they can be vectorised."""
     return cast(F, numba.njit(**_INLINED)(function))
+
+
+def strict(function: F) -> F:
+    """Like `inline`, for arithmetic that would lose its meaning if it were reordered."""
+    return cast(F, numba.njit(**{**_INLINED, "fastmath": False})(function))
 
 
 def method(name: str, default: Callable[..., Any], *, inlined: bool = False) -> None:

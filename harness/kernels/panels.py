@@ -18,6 +18,7 @@ FINE = 256
 _CELLS = 64
 _ORDER = 32
 _NODES = -np.cos(np.pi * np.arange(_ORDER + 1) / _ORDER)
+_HERMITE_NODES, _HERMITE_WEIGHTS = map(np.ascontiguousarray, np.polynomial.hermite_e.hermegauss(5))
 
 
 def _interpolation(order: int) -> Array:
@@ -77,6 +78,31 @@ def trace_smooth(
         if accurate:
             break
     return _CELLS, accurate
+
+
+@helper
+def sum_gentle(
+    likelihood: Any, centre: float, width: float, weight: Weight, work: Array
+) -> tuple[bool, float, float, float]:
+    """Gauss–Hermite quadrature of a peak that is nearly Gaussian, from five values of ℓ.
+
+    Returns whether it is near enough, ln of the integral, and the slope and curvature (per width)
+    of what the log of the integrand has beyond the expected Gaussian. `work[2]` is its middle.
+    """
+    for k in range(5):
+        e = centre + width * _HERMITE_NODES[k]
+        work[k] = likelihood.at(e) - weight.precision * e * e / 2 + _HERMITE_NODES[k] ** 2 / 2
+    total = first = second = third = fourth = 0.0
+    for k in range(5):
+        z, rest = _HERMITE_NODES[k], work[k] - work[2]
+        total += _HERMITE_WEIGHTS[k] * math.exp(rest)
+        share = _HERMITE_WEIGHTS[k] * rest / math.sqrt(2 * math.pi)
+        first += share * z
+        second += share * (z * z - 1)
+        third += share * z * (z * z - 3)
+        fourth += share * (z * z * (z * z - 6) + 3)
+    near = abs(first) < 0.5 and abs(second) < 0.14 and abs(third) < 0.03 and abs(fourth) < 0.015
+    return near, work[2] + weight.log_norm + math.log(total * width), first, second
 
 
 @helper

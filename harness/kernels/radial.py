@@ -5,7 +5,7 @@ e^(−f) is a NamedTuple with the members of `Density`. Data has the shape (part
 """
 
 import math
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -19,6 +19,11 @@ class Influence(Protocol):
 
     def weight(self, q: float) -> float:
         """For a density, the factor that turns u into the gradient of f."""
+
+
+def _response(influence: Any, u: float) -> float:
+    """weight·u for one-part samples. An influence may have a quicker `response` of its own."""
+    return influence.weight(u * u) * u
 
 
 class Density(Influence, Protocol):
@@ -35,7 +40,7 @@ class Density(Influence, Protocol):
     def power(self) -> float: ...
 
     def terms(self, q: float) -> tuple[float, float]:
-        """(added, factor), with factor ≥ 1."""
+        """(added, factor), where the factor never passes from one side of 1 to the other."""
 
     def bend(self, q: float) -> float:
         """2 d(weight)/dq, so that f″ along a component u is weight + bend·u²."""
@@ -43,6 +48,7 @@ class Density(Influence, Protocol):
 
 for _name in ("weight", "terms", "bend"):
     method(_name, getattr(Density, _name), inlined=True)
+method("response", _response, inlined=True)
 
 
 @inline
@@ -84,7 +90,7 @@ def misfit(
             product *= factor
         # One log per run: libm's log is scalar and would dominate the loop.
         logarithm = math.log(product)
-        if math.isinf(product):
+        if not 1e-290 < product < 1e290:
             logarithm = 0.0
             for j in range(xs.size):
                 q = _size(_residual(xs[j], ss[j], low, high), rest, j)
@@ -94,11 +100,14 @@ def misfit(
 
 
 @helper
-def slope(density: Influence, x: Array, across: Array | None, s: Array) -> float:
+def slope(density: Any, x: Array, across: Array | None, s: Array) -> float:
     """a = Σ f′(x) s."""
     total = 0.0
     for j in range(x.size):
-        total += density.weight(_size(x[j], across, j)) * x[j] * s[j]
+        if across is None:
+            total += density.response(x[j]) * s[j]
+        else:
+            total += density.weight(x[j] * x[j] + across[j]) * x[j] * s[j]
     return total
 
 
@@ -113,18 +122,33 @@ def curvature(density: Density, x: Array, across: Array | None, s: Array) -> flo
 
 
 @kernel
-def soften(influence: Influence, data: Array) -> Array:
+def soften(influence: Any, data: Array) -> Array:
     """weight(q)·u for every sample: f′ for a density, or the clipped data for a clip."""
     out = np.empty_like(data)
     x, new_x = data[0].ravel(), out[0].ravel()
     if len(data) == 1:
         for j in range(x.size):
-            new_x[j] = influence.weight(x[j] * x[j]) * x[j]
+            new_x[j] = influence.response(x[j])
     else:
         y, new_y = data[1].ravel(), out[1].ravel()
         for j in range(x.size):
             weight = influence.weight(x[j] * x[j] + y[j] * y[j])
             new_x[j], new_y[j] = weight * x[j], weight * y[j]
+    return out
+
+
+@kernel
+def soften_and_project(influence: Influence, data: Array, template: Array) -> Array:
+    """The dot product of each softened trial with one (parts, M) template, in a single pass."""
+    out, s, t = np.empty(data.shape[1]), template[0], template[-1]
+    for i in range(out.size):
+        x, y, total = data[0, i], data[-1, i], 0.0
+        if len(data) == 1:
+            total = slope(influence, x, None, s)
+        else:
+            for j in range(x.size):
+                total += influence.weight(x[j] * x[j] + y[j] * y[j]) * (x[j] * s[j] + y[j] * t[j])
+        out[i] = total
     return out
 
 

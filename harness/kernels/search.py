@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harness.kernels.jit import Array, allocating, helper, method
-from harness.kernels.panels import FINE, Weight, log_area, trace_smooth, weigh
+from harness.kernels.panels import FINE, Weight, log_area, sum_gentle, trace_smooth, weigh
 from harness.kernels.vector import clamp, log_add
 
 SINGLE_PEAK = math.inf
@@ -25,6 +25,7 @@ FAR = 1e100
 """Stands for an infinite strength, and can still be multiplied by zero."""
 
 _HALF_WINDOW = 5.6  # peak widths
+_END_MARGIN = 1.3  # the most that the higher terms of a gentle peak add at its ends
 _NEGLIGIBLE = math.log(3e-6)
 _MAX_PIECES = 2048
 _MAX_STEPS = 200_000
@@ -40,6 +41,7 @@ class Outline(NamedTuple):
     max_bend: float  # −ℓ″ never exceeds this
     reach: float  # how far past the first panel `ceiling` starts to be useful
     tolerance: float
+    gentle: bool  # whether ℓ is so smooth that `sum_gentle` is worth trying
 
 
 def _undefined(likelihood: Any, e: float) -> float:
@@ -153,6 +155,19 @@ def _settle(
 
 
 @helper
+def _settle_gentle(
+    likelihood: Any, centre: float, width: float, weight: Weight, work: Array
+) -> tuple[bool, float, float, tuple]:
+    """The same for a first panel that the prior does not cut. ℓ at the ends is an upper bound."""
+    done, area, slope, bend = sum_gentle(likelihood, centre, width, weight, work)
+    half, precision = _HALF_WINDOW, weight.precision
+    ends = work[2] + (bend - 1) * half * half / 2 + _END_MARGIN
+    at_low = ends - slope * half + precision * (centre - half * width) ** 2 / 2
+    at_high = ends + slope * half + precision * (centre + half * width) ** 2 / 2
+    return done, at_low, at_high, (area if done else -np.inf, work[2], centre)
+
+
+@helper
 def _explore(
     likelihood: Any, outline: Outline, weight: Weight, peak_only: bool, scratch: tuple
 ) -> tuple[float, float, float]:
@@ -171,9 +186,15 @@ def _explore(
         outside, half = abs(centre - middle), _HALF_WINDOW * width
         half = max(half * half / (math.hypot(outside, half) + outside), 1e-13 * abs(middle))
         low, high = max(start, middle - half), min(stop, middle + half)
-        done, at_low, at_high, state = _settle(
-            likelihood, (low, high), outline.tolerance, weight, state, scratch
-        )
+        done, at_low, at_high = False, 0.0, 0.0
+        if outline.gentle and start < low and high < stop and not (weight.reciprocal or peak_only):
+            done, at_low, at_high, state = _settle_gentle(
+                likelihood, centre, width, weight, scratch[2]
+            )
+        if not done:
+            done, at_low, at_high, state = _settle(
+                likelihood, (low, high), outline.tolerance, weight, state, scratch
+            )
         count = _put(pieces, count, start, low, np.inf, at_low, np.inf)
         count = _put(pieces, count, high, stop, at_high, np.inf, np.inf)
         if not done:

@@ -1,23 +1,35 @@
 """Elementary operations in forms that the compiler turns into vector instructions."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
-from harness.kernels.jit import Array, allocating, helper, inline, kernel
+from harness.kernels.jit import Array, allocating, helper, inline, kernel, strict
 
-_LOG2_E = 1 / math.log(2)
-# 2^r on [−1/2, 1/2], highest power first, with a relative error of 6e-11.
-_POWERS = tuple(
-    np.polynomial.Chebyshev.interpolate(np.exp2, 7, domain=[-0.5, 0.5])
-    .convert(kind=np.polynomial.Polynomial)
-    .coef[::-1]
-)
-# Adding this leaves a whole number, with the exponent's bias, in the low bits of a float.
-_SHIFT = 2.0**52 + 1023
+LOG2_E = 1 / math.log(2)
+
+
+def _fit(function: Callable[[Array], Array], degree: int, low: float, high: float) -> tuple:
+    """The coefficients of a polynomial close to the best one, highest power first."""
+    series = np.polynomial.Chebyshev.interpolate(function, degree, domain=[low, high])
+    return tuple(series.convert(kind=np.polynomial.Polynomial).coef[::-1])
+
+
+# Their errors are 3e-9 for the power, and under 1e-9 for the rest.
+_POWER = _fit(np.exp2, 6, -0.5, 0.5)
+_ATANH = _fit(lambda w: 2 * np.arctanh(w**0.5) / w**0.5, 4, 0, 0.0295)
+_COSINE = _fit(lambda w: np.cos(2 * np.pi * w**0.5), 7, 0, 0.25)
+_SINE = _fit(lambda w: np.sin(2 * np.pi * w**0.5) / w**0.5, 7, 0, 0.25)
+# Adding this leaves a whole number in the low bits of a float.
+_SHIFT = 2.0**52
+_BIAS = 1023
+_ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 
 
 def _reinterpret(target: Any) -> Any:
@@ -35,15 +47,64 @@ _float_of = _reinterpret(numba.float64)
 
 
 @inline
-def decay(t: float) -> float:
-    """e^t for t ≤ 0, levelling off at 2^−1000. libm's exp is scalar and would stall the loop."""
-    x = max(t * _LOG2_E, -1000.0)
+def _polynomial(coefficients: tuple, x: float) -> float:
+    value = 0.0
+    for coefficient in coefficients:
+        value = value * x + coefficient
+    return value
+
+
+@strict
+def as_float(whole: Any) -> float:
+    """A whole number from 0 to 2^52, converted in a way that AVX2 has instructions for."""
+    return _float_of(whole | ((_BIAS + 52) << 52)) - _SHIFT
+
+
+@inline
+def halving(t: float) -> float:
+    """2^t for t ≤ 0, levelling off at 2^−1000. libm's is scalar and would stall the loop."""
+    x = max(t, -1000.0)
     whole = np.rint(x)
-    r = x - whole
-    c = _POWERS
-    value = (((c[0] * r + c[1]) * r + c[2]) * r + c[3]) * r + c[4]
-    value = ((value * r + c[5]) * r + c[6]) * r + c[7]
-    return value * _float_of(bits_of(whole + _SHIFT) << 52)
+    return _polynomial(_POWER, x - whole) * _float_of(bits_of(whole + (_SHIFT + _BIAS)) << 52)
+
+
+@inline
+def decay(t: float) -> float:
+    """e^t for t ≤ 0."""
+    return halving(t * LOG2_E)
+
+
+@inline
+def logarithm(x: float) -> float:
+    """ln x for a positive x that is not denormal."""
+    exponent = np.int64(np.uint64(bits_of(x) - _ROOT_HALF + (_BIAS << 52)) >> np.uint64(52))
+    near_one = _float_of(bits_of(x) - ((exponent - _BIAS) << 52))
+    z = (near_one - 1) / (near_one + 1)
+    return z * _polynomial(_ATANH, z * z) + (as_float(exponent) - _BIAS) / LOG2_E
+
+
+@inline
+def circle(turn: float) -> tuple[float, float]:
+    """The cosine and sine of up to half a turn either way."""
+    return _polynomial(_COSINE, turn * turn), turn * _polynomial(_SINE, turn * turn)
+
+
+@helper
+def beyond(values: Array, level: float, out: NDArray[np.uint32]) -> int:
+    """List in `out` where values exceed a level, and return how many do.
+
+    Tests are gathered 64 to a word, which spares the processor branches that it cannot predict.
+    """
+    count = 0
+    for start in range(0, values.size, 64):
+        run, word = values[start : start + 64], np.uint64(0)
+        for j in range(run.size):
+            word |= np.uint64(run[j] > level) << np.uint64(j)
+        while word:
+            out[count] = start + np.int64(trailing_zeros(word))
+            count += 1
+            word &= word - np.uint64(1)
+    return count
 
 
 @inline

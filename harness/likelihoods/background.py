@@ -40,7 +40,7 @@ def known_variances(moments: Array, count: float, ratio: float, weight: Weight) 
         variance = (ratio * moments[0, i] + moments[1, i] / ratio + 2 * moments[2, i]) / size
         information = (size / max(variance, 1.0)) ** 2 / 2
         slope = information * (variance - 1) / gain
-        outline = Outline(slope, information, SINGLE_PEAK, 6 / math.sqrt(information), 2e-5)
+        outline = Outline(slope, information, SINGLE_PEAK, 6 / math.sqrt(information), 2e-5, False)
         out[i] = solve(KnownVariances(variance, gain, count), outline, weight, False, scratch)
     return out
 
@@ -116,9 +116,8 @@ def _log_marginal(pair: UnknownVariances, strength: float) -> float:
         best = 1 + (alpha - r) * 2 * best * alpha / (best * best + alpha * alpha)
         best = max(best, alpha + (1 - r) / 2)
     information = pair.samples / 2 * ((best / (best - alpha)) ** 2 + (best / (best + alpha)) ** 2)
-    outline = Outline(
-        information * math.log(best), information, SINGLE_PEAK, 6 / math.sqrt(information), 1e-5
-    )
+    slope, reach = information * math.log(best), 6 / math.sqrt(information)
+    outline = Outline(slope, information, SINGLE_PEAK, reach, 1e-5, pair.samples > 1e4)
     everywhere = Weight(math.log(alpha) + 1e-12, FAR, False, 0.0, False, 0.0)
     return solve(level, outline, everywhere, False, pair.scratch)
 
@@ -136,6 +135,6 @@ def unknown_variances(moments: Array, count: float, ratio: float, weight: Weight
         pair = UnknownVariances(first, second, r, count, at_zero, inner)
         information = 1 / (product * (1 + r * r))
         slope = information * moments[2, i] * math.sqrt(count)
-        outline = Outline(slope, information, SINGLE_PEAK, 6 / math.sqrt(information), 4e-5)
+        outline = Outline(slope, information, SINGLE_PEAK, 6 / math.sqrt(information), 4e-5, False)
         out[i] = solve(pair, outline, weight, False, outer)
     return out

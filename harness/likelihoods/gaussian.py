@@ -45,7 +45,7 @@ class UnknownVariance(NamedTuple):
 def _integrate(matched: Array, weight: Weight) -> Array:
     out, scratch = np.empty(matched.size), workspace()
     for i, a in enumerate(matched):
-        outline = Outline(a, 1.0, SINGLE_PEAK, 6.0, _TOLERANCE)
+        outline = Outline(a, 1.0, SINGLE_PEAK, 6.0, _TOLERANCE, False)
         out[i] = solve(KnownVariance(a), outline, weight, False, scratch)
     return out
 
@@ -92,6 +92,7 @@ def unknown_variance(matched: Array, energies: Array, count: float, weight: Weig
             bend = count / rest
             # The tails are those of a t distribution, so the first panel is made wider.
             information = bend * count / (count + 16)
-            outline = Outline(a * information, information, bend, 6 / math.sqrt(bend), 2e-5)
+            reach = 6 / math.sqrt(bend)
+            outline = Outline(a * information, information, bend, reach, 2e-5, count >= 256)
             out[i, k] = solve(UnknownVariance(a, rest, count), outline, weight, False, scratch)
     return out

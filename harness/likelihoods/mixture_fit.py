@@ -235,7 +235,8 @@ def measured_gradients(data: Array, belief: Array) -> Array:
         for detector in range(2):
             core, tail, odds = fit.noise[3 * detector : 3 * detector + 3]
             narrow, scale = math.exp(core - tail), math.exp(-core)
-            density = MixtureDensity((tail - core) / 2 - odds, 1 - narrow, narrow, -1.0)
+            at_zero = math.exp(odds) * math.sqrt(narrow)
+            density = MixtureDensity(at_zero, 0.0, max(1 - narrow, 0.0), narrow, -1.0)
             x, gradient = data[detector, i], out[detector, i]
             for j in range(x.size):
                 gradient[j] = density.weight(scale * x[j] * x[j]) * x[j]

@@ -89,7 +89,7 @@ def outline_from_probe(pair: KnownMixtures, information: float, tolerance: float
     """Place the first panel from one value of ℓ and the expected curvature."""
     probe = 2 / math.sqrt(information)
     slope = pair.at(probe) / probe + information * probe / 2
-    return Outline(slope, information, SINGLE_PEAK, 3 * probe, tolerance)
+    return Outline(slope, information, SINGLE_PEAK, 3 * probe, tolerance, False)
 
 
 @kernel

@@ -10,7 +10,7 @@ from harness.kernels.jit import Array, helper, inline, kernel
 from harness.kernels.panels import FINE, Weight
 from harness.kernels.radial import Density, curvature, misfit, slope
 from harness.kernels.search import Outline, solve, workspace
-from harness.kernels.vector import clamp, dot
+from harness.kernels.vector import beyond, clamp, dot
 
 _RUN = 1024
 
@@ -74,12 +74,9 @@ def _sum_kinks(trial: KinkedResiduals, low: float, step: float, grid: Array, wor
         for k in range(len(trial.knots)):
             knot, kink, bend = trial.knots[k, 0], trial.knots[k, 1], trial.knots[k, 2]
             for j in range(x.size):
-                crossings[j] = ((x[j] - knot) / s[j] - low) / step
-            count = np.uint64(0)
-            for j in range(x.size):
-                chosen[count] = j
-                count += np.uint64(abs(crossings[j] - FINE / 2) < FINE / 2)
-            for j in chosen[:count]:
+                t = ((x[j] - knot) / s[j] - low) / step
+                crossings[j] = t if t < FINE else 0.0
+            for j in chosen[: beyond(crossings[: x.size], 0.0, chosen)]:
                 t, size = crossings[j], abs(s[j]) * step
                 linear, square = kink * size, -bend * size * s[j] * step / 2
                 cell = 3 * (int(t) + 1)
@@ -136,7 +133,7 @@ def solve_members(
     """ln Λ, or max ℓ, for each trial and member. `turned` is (3, M) scratch for two-part data."""
     out = np.empty((data.shape[1], templates.shape[1]))
     scratch = workspace()
-    crossings, chosen = np.empty(_RUN), np.empty(_RUN + 1, np.uint32)
+    crossings, chosen = np.empty(_RUN), np.empty(_RUN, np.uint32)
     for k in range(templates.shape[1]):
         for i in range(data.shape[1]):
             x, across, s = _align(data, i, templates, k, spans[k], turned)
@@ -148,6 +145,7 @@ def solve_members(
                 outline.max_bend,
                 reach,
                 outline.tolerance,
+                outline.gentle,
             )
             trial = _residuals(density, x, across, s)
             if knots is None:

@@ -44,6 +44,10 @@ class Family(Noise):
     def max_bend(self, parts: int) -> float:
         """The largest f″, or `SINGLE_PEAK` if f is convex."""
 
+    def gentle_step(self) -> float:
+        """The largest shift of a sample, per width of ℓ's peak, for which five values fix ln Λ."""
+        return 0.0
+
     def knots(self) -> list[tuple[float, float, float]]:
         """If f is piecewise quadratic: each join's position, jump in f′ and jump in f″."""
         return []

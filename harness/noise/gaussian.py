@@ -5,7 +5,7 @@ from typing import NamedTuple
 from numpy.random import Generator
 
 from harness.kernels.draws import fill_normal
-from harness.kernels.jit import Array, kernel
+from harness.kernels.jit import Array
 from harness.kernels.radial import Density
 from harness.kernels.search import SINGLE_PEAK
 from harness.noise.base import Family
@@ -25,16 +25,11 @@ class GaussianDensity(NamedTuple):
         return 0.0
 
 
-@kernel
-def _draw(rng: Generator, out: Array) -> None:
-    fill_normal(rng, out)
-
-
 class Gaussian(Family):
     name = "gaussian"
 
     def draw(self, rng: Generator, out: Array) -> None:
-        _draw(rng, out)
+        fill_normal(rng, out)
 
     def density(self, parts: int) -> Density:
         return GaussianDensity()

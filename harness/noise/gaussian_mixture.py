@@ -9,40 +9,39 @@ from pydantic import Field
 from harness.kernels.draws import fill_normal, gap_to_next
 from harness.kernels.jit import Array, inline, kernel
 from harness.kernels.radial import Density
-from harness.kernels.vector import decay
+from harness.kernels.vector import LOG2_E, halving
 from harness.noise.base import Family
-from harness.noise.gaussian import Gaussian, GaussianDensity
+from harness.noise.gaussian import GaussianDensity
 
 
 @inline
-def _core_share(log_odds: float) -> float:
-    small = decay(-abs(log_odds))
-    return (1.0 if log_odds > 0 else small) / (1 + small)
+def _core(density: "MixtureDensity", q: float) -> float:
+    return halving(density.log2_core - density.excess * (LOG2_E / 2) * q)
 
 
 class MixtureDensity(NamedTuple):
-    """f = q/2r² − ln(1 + e^t), where t = log_odds − excess·q/2 is the log odds of the core."""
+    """f = q/2r² − ln(tail + core·e^(−excess·q/2)), where tail and core are the shares at q = 0."""
 
-    log_odds: float
+    tail: float
+    log2_core: float
     excess: float  # 1 − 1/r²
     quadratic: float
     power: float = -1.0
 
     def terms(self, q: float) -> tuple[float, float]:
-        t = self.log_odds - self.excess / 2 * q
-        return -max(t, 0.0), 1 + decay(-abs(t))
+        return 0.0, self.tail + _core(self, q)
 
     def weight(self, q: float) -> float:
-        return self.quadratic + self.excess * _core_share(self.log_odds - self.excess / 2 * q)
+        core = _core(self, q)
+        return self.quadratic + self.excess * core / (self.tail + core)
 
     def bend(self, q: float) -> float:
-        share = _core_share(self.log_odds - self.excess / 2 * q)
+        share = self.tail / (self.tail + _core(self, q))
         return -self.excess * self.excess * share * (1 - share)
 
 
 @kernel
-def _draw(rng: Generator, out: Array, mean_gap: float, scale: float) -> None:
-    fill_normal(rng, out)
+def _widen(rng: Generator, out: Array, mean_gap: float, scale: float) -> None:
     rows = out.reshape(len(out), -1)
     j = gap_to_next(rng, mean_gap) - 1
     while j < rows.shape[1]:
@@ -58,20 +57,24 @@ class GaussianMixture(Family):
     tail_scale: float = Field(default=10.0, ge=1, le=1e6)
 
     def draw(self, rng: Generator, out: Array) -> None:
-        if self.is_gaussian:
-            Gaussian().draw(rng, out)
-        else:
-            _draw(rng, out, -1 / math.log1p(-self.tail_probability), self.tail_scale)
+        fill_normal(rng, out)
+        if not self.is_gaussian:
+            _widen(rng, out, -1 / math.log1p(-self.tail_probability), self.tail_scale)
 
     def density(self, parts: int) -> Density:
         if self.is_gaussian:
             return GaussianDensity()
         p, r = self.tail_probability, self.tail_scale
-        log_odds = math.log1p(-p) - math.log(p) + parts * math.log(r)
-        return MixtureDensity(log_odds, 1 - r**-2, r**-2)
+        odds = max(p / (1 - p) / r**parts, 1e-150)
+        return MixtureDensity(odds / (1 + odds), -math.log2(1 + odds), 1 - r**-2, r**-2)
 
     def max_bend(self, parts: int) -> float:
         return 1.0
+
+    def gentle_step(self) -> float:
+        # f′ turns over within about 1/u of the size u at which core and tail are equally likely.
+        odds = self.tail_scale / max(self.tail_probability, 1e-150)
+        return min(0.12, 0.45 / math.sqrt(2 * math.log(odds)))
 
     def components(self) -> tuple[float, float]:
         return self.tail_probability, self.tail_scale

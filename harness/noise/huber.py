@@ -11,6 +11,7 @@ from harness.kernels.draws import fill_normal, gap_to_next
 from harness.kernels.jit import Array, kernel
 from harness.kernels.radial import Density
 from harness.kernels.search import SINGLE_PEAK
+from harness.kernels.vector import beyond, clamp
 from harness.noise.base import Family
 
 _RUN = 1024
@@ -29,20 +30,22 @@ class HuberDensity(NamedTuple):
     def weight(self, q: float) -> float:
         return self.boundary / max(math.sqrt(q), self.boundary)
 
+    def response(self, u: float) -> float:
+        return clamp(u, -self.boundary, self.boundary)
+
     def bend(self, q: float) -> float:
         size = max(math.sqrt(q), self.boundary)
         return -self.boundary / size**3 if size > self.boundary else 0.0
 
 
 @kernel
-def _draw(rng: Generator, out: Array, k: float, mean_gap: float) -> None:
+def _thicken(rng: Generator, out: Array, k: float, mean_gap: float) -> None:
     """Turn Gaussian samples into Huber ones by giving some a size drawn from the tail.
 
     That is every sample beyond k, and at random enough of the others to fill the heavier tail.
     """
-    fill_normal(rng, out)
     rows, both = out.reshape(len(out), -1), len(out) - 1.0
-    squares, chosen = np.empty(_RUN), np.empty(_RUN + 1, np.uint32)
+    squares, chosen = np.empty(_RUN), np.empty(_RUN, np.uint32)
     extra = gap_to_next(rng, mean_gap) - 1
     for start in range(0, rows.shape[1], _RUN):
         x, y = rows[0][start : start + _RUN], rows[-1][start : start + _RUN]
@@ -51,12 +54,7 @@ def _draw(rng: Generator, out: Array, k: float, mean_gap: float) -> None:
         while extra < start + x.size:
             squares[extra - start] = np.inf
             extra += gap_to_next(rng, mean_gap)
-        # Listing the samples first avoids a branch that the processor cannot predict.
-        count = np.uint64(0)
-        for j in range(x.size):
-            chosen[count] = j
-            count += np.uint64(squares[j] > k * k)
-        for j in chosen[:count]:
+        for j in chosen[: beyond(squares[: x.size], k * k, chosen)]:
             size = k + rng.standard_exponential() / k
             if not both:
                 x[j] = math.copysign(size, x[j])
@@ -81,13 +79,17 @@ class Huber(Family):
             surplus = math.sqrt(2 / math.pi) * edge / k - math.erfc(k / math.sqrt(2))
         else:
             surplus = edge / k**2
-        _draw(rng, out, k, 1 / math.log1p(surplus))
+        fill_normal(rng, out)
+        _thicken(rng, out, k, 1 / math.log1p(surplus))
 
     def density(self, parts: int) -> Density:
         return HuberDensity(self.boundary)
 
     def max_bend(self, parts: int) -> float:
         return SINGLE_PEAK
+
+    def gentle_step(self) -> float:
+        return 0.036 * min(self.boundary, 1.5)
 
     def knots(self) -> list[tuple[float, float, float]]:
         return [(-self.boundary, 0.0, 1.0), (self.boundary, 0.0, -1.0)]

@@ -3,12 +3,14 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 from numpy.random import Generator
 
-from harness.kernels.draws import fill_normal
+from harness.kernels.draws import fill_polar
 from harness.kernels.jit import Array, kernel
 from harness.kernels.radial import Density
 from harness.kernels.search import SINGLE_PEAK
+from harness.kernels.vector import circle
 from harness.noise.base import Family
 
 
@@ -27,26 +29,26 @@ class LaplaceDensity(NamedTuple):
 
 
 @kernel
-def _draw(rng: Generator, out: Array) -> None:
-    """The size is a sum of one exponential variate a part, and the direction is even."""
-    x, y = out[0].ravel(), out[-1].ravel()
-    if len(out) == 1:
-        for j in range(x.size):
-            x[j] = math.copysign(rng.standard_exponential(), rng.random() - 0.5)
-        return
-    fill_normal(rng, out)
+def _turn(x: Array, y: Array) -> None:
     for j in range(x.size):
-        # Half the squared size of a normal pair is exponential, whatever its direction.
-        q = x[j] * x[j] + y[j] * y[j]
-        stretch = (q / 2 + rng.standard_exponential()) / math.sqrt(q)
-        x[j], y[j] = x[j] * stretch, y[j] * stretch
+        cosine, sine = circle(y[j])
+        x[j], y[j] = x[j] * cosine, x[j] * sine
 
 
 class Laplace(Family):
     name = "laplace"
 
     def draw(self, rng: Generator, out: Array) -> None:
-        _draw(rng, out)
+        """The size is a sum of one exponential variate a part, and the direction is even."""
+        x, turns = out[0].reshape(-1), np.empty(out[0].size)
+        fill_polar(rng, x, turns)
+        if len(out) == 1:
+            np.copysign(x, turns, out=x)
+            return
+        more, y = turns, out[1].reshape(-1)
+        fill_polar(rng, more, y)
+        x += more
+        _turn(x, y)
 
     def density(self, parts: int) -> Density:
         return LaplaceDensity()

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
-from harness.kernels.draws import fill_normal
+from harness.kernels.draws import fill_polar
 from harness.kernels.jit import Array, kernel
 from harness.kernels.radial import Density
-from harness.kernels.vector import decay
+from harness.kernels.vector import circle, decay
 from harness.noise.base import Family
 
 
@@ -30,21 +30,14 @@ class StudentDensity(NamedTuple):
 
 
 @kernel
-def _draw(rng: Generator, out: Array, dof: float) -> None:
-    """Stretch a normal pair of squared size q to ν(e^(q/ν) − 1), which makes it a bivariate t.
-
-    Either part of a bivariate t is a t variate, so white noise keeps one and drops the other.
-    """
-    fill_normal(rng, out)
-    x, y = out[0].ravel(), out[-1].ravel()
-    if len(out) == 1:
-        y = np.empty(x.size)
-        fill_normal(rng, y)
+def _shape(x: Array, y: Array, dof: float) -> None:
+    """From `fill_polar`'s E and direction: the squared size ν(e^(2E/ν) − 1) is a bivariate t's."""
     for j in range(x.size):
-        t = (x[j] * x[j] + y[j] * y[j]) / dof
-        growth = (1 / decay(-t) - 1) / t if t > 3e-3 else 1 + t / 2 + t * t / 6
-        stretch = math.sqrt(growth)
-        x[j], y[j] = x[j] * stretch, y[j] * stretch
+        t = 2 * x[j] / dof
+        growth = 1 / decay(-t) - 1 if t > 0.03 else t * (1 + t / 2 + t * t / 6 + t * t * t / 24)
+        size = math.sqrt(dof * growth)
+        cosine, sine = circle(y[j])
+        x[j], y[j] = size * cosine, size * sine
 
 
 class StudentT(Family):
@@ -53,10 +46,17 @@ class StudentT(Family):
     dof: float = Field(default=3.0, ge=0.5, le=1e6)
 
     def draw(self, rng: Generator, out: Array) -> None:
-        _draw(rng, out, self.dof)
+        # Either part of a bivariate t is a t variate, so white noise keeps one and drops the other.
+        x = out[0].reshape(-1)
+        y = out[1].reshape(-1) if len(out) == 2 else np.empty(x.size)
+        fill_polar(rng, x, y)
+        _shape(x, y, self.dof)
 
     def density(self, parts: int) -> Density:
         return StudentDensity(1 / self.dof, (self.dof + parts) / 2)
+
+    def gentle_step(self) -> float:
+        return 0.12 * min(math.sqrt(self.dof), 2.0)
 
     def max_bend(self, parts: int) -> float:
         return (self.dof + parts) / self.dof

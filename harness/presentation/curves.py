@@ -37,7 +37,7 @@ def draw_curves(ax: Axes, result: Result, point: int, exact: bool) -> pd.DataFra
     for label, look in looks(record["settings"]["statistics"]).items():
         own = rows[rows["statistic"] == label]
         x, y = own["false_alarm"], own["false_dismissal"].where(own["false_dismissal"] > 0)
-        ax.plot(x, y, label=plain(label), gid=plain(label), **line(look, int((y > floor).sum())))
+        ax.plot(x, y, label=plain(label), gid=plain(label), **line(look, len(own)))
         band = own["false_dismissal_low"], own["false_dismissal_high"]
         ax.fill_between(x, *band, color=look.colour, alpha=0.22, linewidth=0)
     if exact and len(rows):

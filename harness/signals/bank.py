@@ -63,6 +63,7 @@ class Bank:
                 "Change its frequency or phase, or widen band."
             )
         self.shapes: Array = np.ascontiguousarray(shapes / norms[:, None])
+        self.tallest = float(np.linalg.norm(self.shapes, axis=0).max())
 
     def members(self, chosen: NDArray[np.intp]) -> Array:
         """The chosen templates, as a block."""

@@ -7,7 +7,7 @@ import numpy as np
 from harness.errors import InputError
 from harness.kernels.jit import Array
 from harness.kernels.panels import Weight
-from harness.kernels.radial import Influence, soften
+from harness.kernels.radial import Influence, soften, soften_and_project
 from harness.kernels.search import Outline
 from harness.likelihoods.waveform import expand_members, solve_members
 from harness.noise.base import Family, profile
@@ -52,6 +52,9 @@ class WaveformSearch:
     def correlate(self, influence: Influence, block: Array) -> Array:
         """Σ weight·u·ŝ for each trial and member."""
         data = self.standardise(block)
+        if self.bank.size == 1:
+            template = self.bank.shapes.reshape(self.parts, -1)
+            return soften_and_project(influence, data, template)[:, None]
         if not isinstance(influence, GaussianDensity):
             data = soften(influence, data)
         return self.bank.correlate(data)
@@ -88,7 +91,10 @@ class WaveformSearch:
         """ln Λ or max ℓ from the exact likelihood, for each trial and member."""
         noise, parts, information = self.noise, self.parts, self.information
         knots = np.array(noise.knots()) if parts == 1 and noise.knots() else None
-        outline = Outline(0.0, information, noise.max_bend(parts), information**-0.5, _TOLERANCE)
+        width = (information + weight.precision) ** -0.5
+        gentle = self.bank.tallest * width <= noise.gentle_step()
+        bend = noise.max_bend(parts)
+        outline = Outline(0.0, information, bend, information**-0.5, _TOLERANCE, gentle)
         data = self.standardise(block)
         return solve_members(
             noise.density(parts), data, *self.layout(), knots, outline, weight, peak_only

@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=150
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def real_data():
+    """A folder with strain/, spectra/ and templates/ from the Open Science Center."""
+    folder = os.environ.get("ROC_HARNESS_DATA")
+    if not (folder and Path(folder, "strain").is_dir()):
+        pytest.skip("ROC_HARNESS_DATA does not name a folder of real detector files")
+    return Path(folder)
