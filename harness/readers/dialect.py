@@ -73,6 +73,10 @@ def _numbers(line: str, delimiter: str | None) -> int:
     return sum(number(cell) is not None for cell in split(without_remark(line), delimiter))
 
 
+def _is_one_number(word: str) -> bool:
+    return bool(_DECIMAL_COMMA.fullmatch(word)) if "," in word else number(word) is not None
+
+
 def _delimiter(rows: list[str]) -> str | None:
     """The first candidate that most of these rows hold."""
     bare = [re.sub(r'"[^"]*"', "0", without_remark(row)).strip() for row in rows]
@@ -81,8 +85,9 @@ def _delimiter(rows: list[str]) -> str | None:
             continue
         if candidate == "\t" and any(re.search(r"\d +[-+]?\d", row) for row in bare):
             return max(("\t", None), key=lambda option: _numbers(rows[-1], option))
+        # Commas only ever between digits, in rows that spaces already divide, are decimal marks.
         words = [row.split() for row in bare]
-        spaced = all(len(row) > 1 and all(map(_DECIMAL_COMMA.fullmatch, row)) for row in words)
+        spaced = all(len(row) > 1 and all(map(_is_one_number, row)) for row in words)
         return None if candidate == "," and spaced else candidate
     return None
 

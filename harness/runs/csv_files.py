@@ -28,14 +28,20 @@ def write_table(path: Path, frame: pd.DataFrame) -> None:
 
 def read_table(path: Path, columns: list[str]) -> pd.DataFrame:
     """Read back what `write_table` wrote."""
-    texts = dict.fromkeys(_TEXT_COLUMNS, lambda text: text.removeprefix("'"))
     try:
-        frame = pd.read_csv(path, converters=texts, float_precision="round_trip")
-        missing = [column for column in ("point", *columns) if column not in frame]
-        if missing:
-            raise ValueError(f"it has no column {missing[0]}")
-        for column in frame.columns.intersection(["point", *columns]).difference(_TEXT_COLUMNS):
-            frame[column] = frame[column].astype("int64" if column in ("point", "check") else float)
+        # Python converts the numbers, since pandas' own parser may be off in the last bit.
+        frame = pd.read_csv(
+            path, dtype=dict.fromkeys(columns, str), na_values=[""], keep_default_na=False
+        )
+        for column in ("point", *columns):
+            if column not in frame:
+                raise ValueError(f"it has no column {column}")
+            if column in _TEXT_COLUMNS:
+                frame[column] = frame[column].fillna("").str.removeprefix("'")
+            else:
+                frame[column] = frame[column].astype(
+                    "int64" if column in ("point", "check") else float
+                )
     except (OSError, ValueError) as error:
         raise InputError(
             f"{path}: not a table that roc-harness wrote ({str(error).strip()}). "

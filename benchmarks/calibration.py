@@ -1,0 +1,132 @@
+"""Do bands and verdicts have their stated error rates? Repeats runs whose truth is known.
+
+The noise is Gaussian. One statistic is the matched filter, and the other correlates with a
+slightly wrong template, so both have closed-form curves and their scores are strongly paired.
+"""
+
+import argparse
+
+import joblib
+import numpy as np
+from scipy import stats
+
+import harness
+
+ALARMS = np.array([0.1, 0.01, 0.001])
+SNR, MATCH = 3.0, 0.975
+
+
+def mismatched(data, template):
+    other = np.resize([1.0, -1.0], template.size) / np.sqrt(template.size)
+    return abs(data @ (MATCH * template + np.sqrt(1 - MATCH**2) * other))
+
+
+def dismissal(snr, alarms):
+    threshold = stats.norm.isf(alarms / 2)
+    return stats.norm.cdf(threshold - snr) - stats.norm.cdf(-threshold - snr)
+
+
+def true_gap(alarms):
+    return dismissal(MATCH * SNR, alarms) - dismissal(SNR, alarms)
+
+
+def _scenario(seed, **changes):
+    # The true gap is largest near 0.003, where it is 1% over this tolerance.
+    tolerance = float(true_gap(np.logspace(-3, -1, 21)).max() / 1.01)
+    return {
+        "samples": 4,
+        "snr": SNR,
+        "seed": seed,
+        "noise": {"model": "gaussian"},
+        "signal": {"model": "constant"},
+        "statistics": {"mismatched": mismatched, "matched_filter": {}},
+        "check": [{"statistics": ["mismatched", "matched_filter"], "tolerance": tolerance}],
+        **changes,
+    }
+
+
+def _repeat(make, repeats, jobs):
+    def one(seed):
+        return harness.run(make(seed), jobs=1)
+
+    return joblib.Parallel(jobs)(joblib.delayed(one)(seed) for seed in range(repeats))
+
+
+def _bands(results, statistic, alarms, truth):
+    """At each false alarm: the coverage, and the width over that of an ideal 95% interval."""
+    columns = ["false_dismissal", "false_dismissal_low", "false_dismissal_high"]
+    tables = [
+        r.curves[r.curves["statistic"] == statistic].set_index("false_alarm") for r in results
+    ]
+    value, low, high = np.array([table.loc[alarms, columns].T for table in tables]).swapaxes(0, 1)
+    return {
+        "false alarm": np.asarray(alarms),
+        "coverage": ((low <= truth) & (truth <= high)).mean(axis=0),
+        "width": (high - low).mean(axis=0) / (2 * 1.96 * value.std(axis=0, ddof=1)),
+    }
+
+
+def _verdicts(results):
+    truths = [true_gap(result.gaps["false_alarm"]) for result in results]
+    pairs = list(zip((result.gaps for result in results), truths, strict=True))
+    verdicts = np.array([result.checks["verdict"][0] for result in results])
+    return {
+        "gap coverage": np.mean(
+            [((g["gap_low"] <= t) & (t <= g["gap_high"])).all() for g, t in pairs]
+        ),
+        "called equivalent": np.mean(verdicts == "equivalent"),
+        "called different": np.mean(verdicts == "different"),
+    }
+
+
+def plain_study(repeats, jobs=1, trials=50_000):
+    results = _repeat(lambda seed: _scenario(seed, trials=trials), repeats, jobs)
+    return _bands(results, "matched_filter", ALARMS, dismissal(SNR, ALARMS)) | _verdicts(results)
+
+
+def stopping_study(repeats, jobs):
+    """Five looks, at any of which a verdict ends the run."""
+    stop = {"conclusive": True}
+    return _verdicts(
+        _repeat(lambda seed: _scenario(seed, trials=400_000, stop=stop), repeats, jobs)
+    )
+
+
+def weighted_study(repeats, jobs):
+    """Mixture noise, against the curves from inverted characteristic functions."""
+    base = {
+        "samples": 128,
+        "trials": 20_000,
+        "min_false_alarm": 1e-9,
+        "noise": {"model": "gaussian_mixture"},
+        "signal": {"model": "chirp"},
+        "statistics": ["matched_filter", "locally_optimal"],
+    }
+    studies = {}
+    for name, snr in (("matched_filter", 14), ("locally_optimal", 6.5)):
+        exact = harness.exact_curves({**base, "snr": snr}, 1e-9).set_index("statistic")
+        results = _repeat(lambda seed, snr=snr: {**base, "snr": snr, "seed": seed}, repeats, jobs)
+        studies[f"weighted, {name}"] = _bands(
+            results, name, [1e-9], exact.loc[name, "false_dismissal"]
+        )
+    return studies
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=1000)
+    repeats = parser.parse_args().repeats
+    studies = {
+        "plain, 50,000 trials": plain_study(repeats, -1),
+        "plain, 400,000 trials": plain_study(repeats, -1, 400_000),
+        "stopping early": stopping_study(repeats, -1),
+        **weighted_study(repeats, -1),
+    }
+    for name, study in studies.items():
+        print(f"{name} ({repeats} repeats)")
+        for key, value in study.items():
+            print(f"  {key:<18}", *(f"{item:>7.3g}" for item in np.ravel(value)))
+
+
+if __name__ == "__main__":
+    main()

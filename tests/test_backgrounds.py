@@ -1,0 +1,231 @@
+"""Stochastic backgrounds: likelihoods against brute force, and curves against exact laws."""
+
+import itertools
+
+import numpy as np
+import pytest
+import reference
+from scipy import optimize, stats
+from scipy.special import logsumexp
+from support import MIXTURE, Z, curve, deviation, disagreement, scenario
+
+import harness
+from harness.experiments import build
+from harness.experiments.background import SampledBackground, WishartBackground
+from harness.scenario.load import only_setup
+
+ALARMS = [0.1, 0.01, 0.001]
+PRIOR = {"model": "gaussian", "scale": 5.0, "positive": True}
+UNEQUAL = {"model": "gaussian", "sigma": 2.0, "second": {"sigma": 3.0}}
+
+
+def background(**changes):
+    return scenario(
+        **{"signal": "stochastic", "noise": "gaussian", "statistics": ["bayes_factor"], **changes}
+    )
+
+
+def pair_log_density(x, y, first, second, e):
+    """Of a bivariate Gaussian with the noise variances `first` and `second` and a background e."""
+    one, two = first + e, second + e
+    determinant = one * two - e * e
+    return -(np.log(determinant) + (two * x * x + one * y * y - 2 * e * x * y) / determinant) / 2
+
+
+def mixture_log_likelihood(x, y, first, second, e):
+    """Each detector is a list of (probability, variance), whose items may be arrays."""
+    terms = [
+        np.log(p * q) + pair_log_density(x, y, u, v, e)
+        for (p, u), (q, v) in itertools.product(first, second)
+    ]
+    return np.logaddexp.reduce(terms).sum(axis=-1)
+
+
+@pytest.mark.parametrize("samples", [8, 64, 2048])
+@pytest.mark.parametrize("tails", [False, True])
+def test_the_bayes_factor_with_known_noise(samples, tails):
+    noise, first, second = UNEQUAL, [(1, 4.0)], [(1, 9.0)]
+    if tails:
+        noise = {**MIXTURE, "sigma": 2.0, "second": {"sigma": 3.0, "tail_probability": 0.1}}
+        first, second = [(0.99, 4.0), (0.01, 400.0)], [(0.9, 9.0), (0.1, 900.0)]
+    priors = [PRIOR, {"model": "log_uniform", "min": 0.5, "max": 30.0, "positive": True}]
+    for prior, snr in itertools.product(priors, (0, 3, 20)):
+        settings = background(noise=noise, samples=samples, prior=prior)
+        data = harness.simulate(settings, 3, snr=snr, seed=samples)
+        for (x, y), score in zip(data, harness.score(settings, data)["bayes_factor"], strict=True):
+
+            def likelihood(t, x=x, y=y):
+                values = mixture_log_likelihood(
+                    x, y, first, second, np.append(t, 0)[:, None] * 6 / samples**0.5
+                )
+                return values[:-1] - values[-1]
+
+            assert score == pytest.approx(reference.log_bayes(likelihood, prior, 60), abs=1e-4)
+
+
+@pytest.mark.parametrize("samples", [8, 64, 20_000])
+def test_the_bayes_factor_with_unknown_variances(samples):
+    settings = background(noise=UNEQUAL, samples=samples, assume={"known": False})
+    nodes, weights = np.polynomial.legendre.leggauss(90)
+    for snr in (0, 4):
+        ((x, y),) = data = harness.simulate(settings, 1, snr=snr, seed=samples)
+        xx, yy, xy = x @ x, y @ y, x @ y
+
+        def marginal(t, xx=xx, yy=yy, xy=xy):
+            """Over the logs of the two total variances, each of which is at least e."""
+            e, half, axes = t * 6 / samples**0.5, 18 / samples**0.5, []
+            for total in (xx, yy):
+                low = max(np.log(total / samples) - half, np.log(e + 1e-300))
+                length = max(np.log(total / samples) + half - low, half)
+                # Nodes crowd towards the floor, where the covariance is nearly singular.
+                u = (nodes + 1) / 2
+                axes.append((np.exp(low + length * u**1.5), length * 0.75 * u**0.5 * weights))
+            (one, w), (two, v) = axes[0], axes[1]
+            one, determinant = one[:, None], np.outer(one, two) - e * e
+            logs = (
+                -(samples * np.log(determinant) + (two * xx + one * yy - 2 * e * xy) / determinant)
+                / 2
+            )
+            return logsumexp(logs, b=np.outer(w, v))
+
+        null = marginal(0.0)
+        expected = reference.log_bayes(
+            lambda t, z=null: np.array([marginal(k) - z for k in t]), PRIOR, 30, 1.0
+        )
+        assert harness.score(settings, data)["bayes_factor"][0] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("snr", [0, 4])
+def test_the_laplace_approximation_over_unknown_mixtures(snr):
+    """Against a Monte Carlo integral over all six parameters, whose own error is about 0.01."""
+    samples, noise = 512, {**MIXTURE, "tail_probability": 0.05}
+    settings = background(noise=noise, samples=samples, assume={"known": False})
+    ((x, y),) = data = harness.simulate(settings, 1, snr=snr, seed=1)
+    centre = np.tile([0.0, np.log(100), np.log(0.05 / 0.95)], 2)
+
+    def log_posterior(theta, e):
+        """Each detector has its core's log total variance, a log variance ratio and log odds."""
+        detectors = []
+        for total, ratio, odds in np.moveaxis(theta, -1, 0)[..., None].reshape(2, 3, -1, 1):
+            core, p = np.maximum(np.exp(total) - e, 1e-9), 1 / (1 + np.exp(-odds))
+            detectors.append([(1 - p, core), (p, core * np.exp(ratio))])
+        belief = np.square(np.atleast_2d(theta - centre)[:, [1, 2, 4, 5]]).sum(axis=1) / (
+            2 * 1.5**2
+        )
+        return mixture_log_likelihood(x, y, *detectors, e) - belief
+
+    def marginal(t):
+        e = t / samples**0.5
+        best = optimize.minimize(
+            lambda theta: -log_posterior(theta, e)[0], centre + np.tile([e, 0, 0], 2)
+        )
+        proposal = stats.multivariate_t(best.x, 1.2 * best.hess_inv, df=8, seed=0)
+        thetas = proposal.rvs(3000)
+        return logsumexp(log_posterior(thetas, e) - proposal.logpdf(thetas))
+
+    nodes, weights = np.polynomial.legendre.leggauss(14)
+    strengths = 5 * (nodes + 1)
+    logs = np.array([marginal(t) for t in strengths]) + stats.halfnorm.logpdf(strengths, scale=5)
+    expected = logsumexp(logs, b=5 * weights) - marginal(0.0)
+    assert harness.score(settings, data)["bayes_factor"][0] == pytest.approx(expected, abs=0.1)
+
+
+def test_the_cheap_statistics_follow_their_formulas():
+    names = [
+        "cross_correlation",
+        "clipped",
+        "truncated",
+        "generalized_cross_correlation",
+        "locally_optimal",
+    ]
+    settings = background(noise=MIXTURE, statistics=names)
+    data, h = harness.simulate(settings, 20, snr=3), 1e-4
+    low, f, high = (reference.penalty(MIXTURE, data + shift) for shift in (-h, 0, h))
+    slope, bend = (high - low) / (2 * h), (high - 2 * f + low) / h**2
+    terms = [data, data.clip(-2.5, 2.5), data * (abs(data) <= 3.5), slope]
+    expected = [term.prod(axis=1).mean(axis=1) for term in terms]
+    expected.append(expected[-1] / 2 + (slope**2 - bend).sum(axis=1).mean(axis=1) / 4)
+    np.testing.assert_allclose(harness.score(settings, data).T, expected, atol=1e-6)
+
+
+def test_measuring_the_noise_recovers_the_generalized_cross_correlation():
+    common = {"statistics": ["generalized_cross_correlation"], "samples": 8192}
+    known = background(noise=MIXTURE, **common)
+    wrong = {"known": False, "sigma": 2.0, "tail_probability": 0.05, "tail_scale": 4.0}
+    data = harness.simulate(known, 200)
+    measured = harness.score(background(noise=MIXTURE, assume=wrong, **common), data)
+    assert np.corrcoef(measured.T, harness.score(known, data).T)[0, 1] > 0.998
+
+
+def test_the_real_scale():
+    names = ["cross_correlation", "locally_optimal", "bayes_factor"]
+    limits = [stats.norm.cdf(stats.norm.isf(ALARMS) - snr) for snr in (3, 3 * 2**0.5)]
+    common = {"samples": 500_000_000, "trials": 100_000}
+    known = harness.run(background(statistics=names, **common), jobs=1)
+    for name, expected in zip(names, (limits[0], limits[1], limits[1]), strict=True):
+        assert deviation(known, name, ALARMS, expected) < Z
+    unknown = harness.run(
+        background(statistics=names[::2], assume={"known": False}, **common), jobs=1
+    )
+    for name in names[::2]:
+        assert deviation(unknown, name, ALARMS, limits[0]) < Z
+
+
+@pytest.mark.parametrize("known", [True, False])
+def test_the_shortcut_gives_the_curves_of_samples_and_of_theory(known):
+    names = ["cross_correlation", "bayes_factor"] if known else ["cross_correlation"]
+    common = {"noise": UNEQUAL, "samples": 32, "trials": 200_000, "assume": {"known": known}}
+    quick, slow = (
+        background(statistics=names, **common),
+        background(statistics=[*names, "clipped"], **common),
+    )
+    assert isinstance(build(only_setup(harness.load(quick))), WishartBackground)
+    assert isinstance(build(only_setup(harness.load(slow))), SampledBackground)
+    results = [harness.run(settings, jobs=1) for settings in (quick, slow)]
+    exact = harness.exact_curves(quick, ALARMS).groupby("statistic")["false_dismissal"]
+    for name in names:
+        assert disagreement(*results, name, ALARMS) < Z
+        assert deviation(results[0], name, ALARMS, exact.get_group(name).to_numpy()) < Z
+    other = harness.run({**quick, "snr": 3.3}, jobs=1)
+    assert disagreement(other, results[1], names[0], ALARMS) > Z
+
+
+def test_auto_correlation_terms_follow_a_chi_square_law():
+    result = harness.run(background(statistics=["locally_optimal"], trials=200_000), jobs=1)
+    expected = stats.chi2.cdf(stats.chi2.isf(ALARMS, 64) / (1 + 2 * 3 / 8), 64)
+    assert deviation(result, "locally_optimal", ALARMS, expected) < Z
+
+
+def test_different_detectors_are_uncorrelated_without_a_signal():
+    noise = {
+        "model": "laplace",
+        "sigma": 2.0,
+        "second": {"model": "student_t", "dof": 9.0, "sigma": 5.0},
+    }
+    settings = background(noise=noise, statistics=["cross_correlation"])
+    data = harness.simulate(settings, 4000)
+    assert stats.kstest(data[:, 0].ravel(), stats.laplace(scale=2).cdf).pvalue > 1e-4
+    assert stats.kstest(data[:, 1].ravel(), stats.t(9, scale=5).cdf).pvalue > 1e-4
+    for snr in (0, 4):
+        scores = harness.score(settings, harness.simulate(settings, 4000, snr=snr))[
+            "cross_correlation"
+        ]
+        assert abs(scores.mean() - snr / 8) < Z * scores.sem()
+
+
+def test_a_slightly_wrong_variance_spoils_only_the_auto_correlation_threshold():
+    names = ["cross_correlation", "locally_optimal"]
+    common = {
+        "statistics": names,
+        "samples": 500_000_000,
+        "assume": {"sigma": 1.0},
+        "trials": 100_000,
+    }
+    result = harness.run(background(sweep={"noise.sigma": [1.0, 1.00005]}, **common), jobs=1)
+    actual = {}
+    for name in names:
+        nominal, rows = curve(result, name).loc[0.01, "threshold"], curve(result, name, 1)
+        actual[name] = np.interp(-nominal, -rows["threshold"], rows.index)
+    assert actual["cross_correlation"] == pytest.approx(0.01, rel=0.05)
+    expected = stats.norm.sf(stats.norm.isf(0.01) - 1e-4 * (5e8 / 2) ** 0.5)
+    assert actual["locally_optimal"] == pytest.approx(expected, rel=0.15)

@@ -1,0 +1,67 @@
+"""Results against a baseline."""
+
+import pytest
+from support import scenario
+
+import harness
+from harness.noise.huber import HuberDensity
+from harness.statistics.clipped import Clipped
+
+
+def run(**changes):
+    return harness.run(scenario(**{"samples": 256, "snr": 4, "trials": 400_000, **changes}), jobs=1)
+
+
+@pytest.fixture(scope="module")
+def baseline():
+    return run()
+
+
+@pytest.mark.parametrize("seed", [2, 3, 4])
+def test_an_honest_rerun_passes(baseline, seed):
+    found = harness.check_against(run(seed=seed), baseline)
+    assert found.exit_status == 0
+    assert found.differences == [f"seed is {seed}, and 1 in the baseline."]
+
+
+def test_five_percent_in_snr_fails(baseline):
+    result = run(seed=2, snr=4.2)
+    assert list(harness.check_against(result, baseline).checks["verdict"]) == ["different"] * 2
+    with pytest.raises(AssertionError, match=r"(?s)misses fewer signals.*snr is 4.2, and 4.0"):
+        harness.assert_checks(result, against=baseline)
+
+
+def test_a_subtly_broken_statistic_fails(baseline, monkeypatch):
+    """It clips at a level that is too high by a factor of √2."""
+    monkeypatch.setattr(Clipped, "influence", lambda self, *_: HuberDensity(self.level * 2**0.5))
+    harness.experiments.build.cache_clear()
+    found = harness.check_against(run(seed=2), baseline, tolerance=0.01)
+    harness.experiments.build.cache_clear()
+    assert found.checks.set_index("first").loc["clipped", "verdict"] == "different"
+    assert found.exit_status == 1
+
+
+@pytest.mark.parametrize("trials", [10, 500, 5000])
+def test_too_few_trials_on_either_side_never_pass(baseline, trials):
+    few = run(trials=trials)
+    assert harness.check_against(few, baseline).exit_status == 3
+    if trials > 10:
+        assert harness.check_against(baseline, few).exit_status == 3
+
+
+def test_a_missing_statistic_or_point_fails():
+    both = run(sweep={"snr": [4, 5]}, trials=2000)
+    fewer = run(sweep={"snr": [5.0]}, statistics=["clipped"], trials=2000)
+    found = harness.check_against(fewer, both, tolerance=0.9)
+    assert list(found.checks["outcome"]) == ["fails", "fails", "fails", "holds"]
+    assert "lacks the point snr = 4" in found.checks["explanation"][0]
+    assert harness.check_against(both, fewer, tolerance=0.9).exit_status == 0
+
+
+def test_the_assertion_helper(baseline):
+    check = {"statistics": ["clipped", "matched_filter"], "expect": "better"}
+    harness.assert_checks(run(check=[check], trials=20_000))
+    with pytest.raises(AssertionError, match="inconclusive"):
+        harness.assert_checks(run(check=[check], trials=200))
+    with pytest.raises(AssertionError, match="nothing to assert"):
+        harness.assert_checks(baseline)

@@ -1,0 +1,176 @@
+"""Workers, signals and clusters, with real processes."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+from support import COMMAND, SMALL, cli, scenario
+
+import harness
+
+CHECK = '[[check]]\nstatistics = ["clipped", "matched_filter"]\nfalse_alarm = [0.01, 0.1]\n'
+# Scores like the matched filter, at a pace that the test sets through files.
+PACED = """\
+import os, pathlib, time
+
+def score(data, template, folder):
+    here = pathlib.Path(folder)
+    with (here / "calls").open("a") as file:
+        file.write(f"{os.getpid()}\\n")
+    time.sleep(0.05 * (here / "slow").exists())
+    return abs(data @ template)
+"""
+
+
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def calls():
+    return Path("calls").read_text().split() if Path("calls").exists() else []
+
+
+def tables(root):
+    return [Path(root, "results/paced", name).read_bytes() for name in ("curves.csv", "checks.csv")]
+
+
+@pytest.fixture
+def paced(here):
+    """Writes paced.toml, runs it unbroken under whole/, and slows it down."""
+    Path("paced.py").write_text(PACED)
+    text = SMALL.replace('statistics = ["matched_filter", "clipped"]\n', "").replace(
+        "20_000", "100_000"
+    )
+    own = f'model = "python"\nfunction = "paced.py:score"\noptions = {{ folder = "{here}" }}\n'
+    Path("paced.toml").write_text(
+        f"{text}[statistics.clipped]\n[statistics.matched_filter]\n{own}{CHECK}"
+    )
+    harness.run("paced.toml", out="whole", jobs=1, plots=False)
+    Path("calls").unlink()
+    Path("slow").touch()
+
+
+@contextlib.contextmanager
+def started(*words, **options):
+    process = subprocess.Popen(
+        words, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True, **options
+    )
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.communicate()
+
+
+def alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+RUN = [*COMMAND, "run", "paced.toml", "--jobs", "2", "--no-plots"]
+
+
+@pytest.mark.parametrize("depth", [None, 1e-9])
+def test_any_number_of_workers_gives_the_same_tables(depth):
+    names = ["clipped", "bayes_factor"]
+    settings = scenario(statistics=names, check=[{"statistics": names}], min_false_alarm=depth)
+    one, *others = (harness.run(settings, jobs=jobs) for jobs in (1, 2, 3))
+    for other in others:
+        pd.testing.assert_frame_equal(one.curves, other.curves, check_exact=True)
+        pd.testing.assert_frame_equal(one.checks, other.checks, check_exact=True)
+    assert not one.curves.equals(harness.run({**settings, "seed": 2}, jobs=1).curves)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_stopped_run_resumes_to_the_same_tables(paced, number):
+    with started(*RUN) as process:
+        wait_for(lambda: list(Path().glob("results/*/store/*/tally-*.npz")))
+        workers = psutil.Process(process.pid).children(recursive=True)
+        process.send_signal(number)
+        _, errors = process.communicate(timeout=60)
+    if number != signal.SIGKILL:
+        assert process.returncode == 130
+        assert "run the same command to resume" in errors
+        assert "Traceback" not in errors
+    assert len(workers) >= 2
+    wait_for(lambda: not any(map(alive, workers)), 20)
+    assert "unfinished" in cli("status", "results/paced").stdout
+    assert cli("check", "results/paced").returncode == 4
+    assert harness.open_result("results/paced").manifest["points"][0]["trials_done"]["noise"] > 0
+    Path("slow").unlink()
+    harness.run("paced.toml", out=".", jobs=1, plots=False)
+    assert tables(".") == tables("whole")
+
+
+def test_a_killed_worker_is_replaced(paced):
+    with started(*RUN) as process:
+        wait_for(lambda: len(calls()) > 30)
+        assert "running" in cli("status", "results/paced").stdout
+        os.kill(int(calls()[-1]), signal.SIGKILL)
+        Path("slow").unlink()
+        _, errors = process.communicate(timeout=180)
+    assert process.returncode == 0
+    assert "A worker died" in errors
+    assert tables(".") == tables("whole")
+
+
+def test_a_point_that_kills_its_workers_does_not_stop_the_others(here):
+    Path("crash.py").write_text(
+        "import os\ndef score(data, template):\n"
+        "    return os._exit(1) if template.size == 32 else data @ template\n"
+    )
+    Path("crash.toml").write_text(SMALL + "[sweep]\nsamples = [16, 32, 64]\n")
+    own = 'statistics.mine={model="python", function="crash.py:score"}'
+    done = cli("run", "crash.toml", "--jobs", 2, "--no-plots", "--set", own)
+    assert done.returncode == 4
+    assert "Point 1 (samples = 32) failed: its worker died 3 times" in done.stderr
+    assert set(harness.open_result("results/crash").curves["point"]) == {0, 2}
+
+
+def test_workers_do_not_oversubscribe():
+    def threads(data, template):
+        import numba
+        import threadpoolctl
+
+        pools = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
+        assert max(*pools, numba.config.NUMBA_NUM_THREADS) == 1
+        return data @ template
+
+    assert harness.run(scenario(statistics={"threads": threads}), jobs=2).exit_status == 0
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs processor affinity")
+def test_the_default_number_of_workers_respects_affinity():
+    code = (
+        "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])\n"
+        "from harness.simulation.workers import default_jobs; print(default_jobs())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "1\n"
+
+
+def test_dask_gives_the_same_tables_when_a_worker_is_killed(paced, here):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": here / "dask"}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        with started(*RUN, "--scheduler", cluster.scheduler_address) as process:
+            wait_for(calls)
+            Path("paced.py").rename("moved.py")  # workers get the function, not its file
+            wait_for(lambda: len(calls()) > 30)
+            victim = int(calls()[-1])
+            assert victim in [nanny.pid for nanny in cluster.workers.values()]
+            os.kill(victim, signal.SIGKILL)
+            Path("slow").unlink()
+            _, errors = process.communicate(timeout=180)
+        assert process.returncode == 0, errors
+    assert tables(".") == tables("whole")

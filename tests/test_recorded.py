@@ -1,0 +1,231 @@
+"""Recorded noise, on generated files of each layout and on real ones where they are at hand."""
+
+import gzip
+import tomllib
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from support import Z, cli, curve, deviation, gaussian_dismissal, scenario
+
+import harness
+from harness.experiments import build
+from harness.readers.series import read_series
+from harness.scenario.load import only_setup, points_of
+
+RATE, START = 1024, 1_200_000_000
+
+
+def strain(seconds=64, seed=1, white=None):
+    """Noise that is a thousand times louder at low frequency, as a detector's is."""
+    white = np.random.default_rng(seed).standard_normal(seconds * RATE) if white is None else white
+    f = np.fft.rfftfreq(white.size, 1 / RATE)
+    return 1e-21 * np.fft.irfft(np.fft.rfft(white) * (1 + (50 / np.maximum(f, 9)) ** 4))
+
+
+def write(path, values, name="strain/Strain", clock=("Xstart", "Xspacing"), start=START):
+    with h5py.File(path, "a") as file:
+        file.create_dataset(name, data=values).attrs.update(
+            zip(clock, (start, 1 / RATE), strict=True)
+        )
+    return str(path)
+
+
+def recorded(file, noise=None, **changes):
+    settings = {
+        "samples": 128,
+        "band": [30, 300],
+        "signal": {"model": "chirp", "start_frequency": 60},
+    }
+    return scenario(
+        noise={"model": "recorded", "file": file, **(noise or {})}, **{**settings, **changes}
+    )
+
+
+def test_every_layout_gives_the_same_data(here):
+    values = strain(16)
+    write("gwosc.hdf5", values)
+    write("single.hdf5", values.astype(np.float32))
+    write("pycbc.hdf", values, "data", ("start_time", "delta_t"))
+    for name, channel in (("H1:STRAIN", values), ("L1:STRAIN", values[::-1])):
+        write("gwpy.h5", channel, name, ("x0", "dx"))
+    np.save("plain.npy", values)
+    with gzip.open("gwosc.txt.gz", "wt") as file:
+        np.savetxt(
+            file,
+            values,
+            header=f"Strain\nThis file has {RATE} samples per second\nstarting GPS {START}",
+        )
+    np.savetxt("timed.csv", np.c_[START + np.arange(values.size) / RATE, values], delimiter=",")
+
+    expected = harness.simulate(recorded("gwosc.hdf5"), 100)
+    others = [recorded(name) for name in ("single.hdf5", "pycbc.hdf", "gwosc.txt.gz", "timed.csv")]
+    others += [
+        recorded("gwpy.h5", {"channel": "H1:STRAIN"}),
+        recorded("plain.npy", sample_rate=RATE),
+    ]
+    for settings in others:
+        np.testing.assert_allclose(harness.simulate(settings, 100), expected, atol=1e-3)
+    with pytest.raises(harness.InputError, match="H1:STRAIN, L1:STRAIN"):
+        harness.load(recorded("gwpy.h5"))
+    with pytest.raises(harness.InputError, match="Set sample_rate"):
+        harness.load(recorded("plain.npy"))
+
+
+@pytest.mark.parametrize("changes", [{}, {"sample_rate": 512, "band": [30, 200]}])
+def test_whitened_gaussian_noise_gives_the_gaussian_curve(here, changes):
+    settings = recorded(write("long.hdf5", strain(2048)), **changes)
+    result = harness.run(settings, jobs=1)
+    assert deviation(result, "matched_filter", [0.1, 0.01], gaussian_dismissal(3, [0.1, 0.01])) < Z
+    assert curve(result, "matched_filter").loc[0.1, "threshold"] == pytest.approx(1.645, abs=0.08)
+    assert set(result.summary["noise_trials"]) == {2046 * changes.get("sample_rate", RATE) // 128}
+    assert list(result.manifest["input_files"]) == ["long.hdf5"]
+
+
+def test_gaps_zeros_and_excluded_times_are_skipped_and_reported(here):
+    values = strain()
+    values[10 * RATE : 13 * RATE], values[30 * RATE : 35 * RATE], values[50 * RATE] = (
+        np.nan,
+        0,
+        1e-15,
+    )
+    loaded = harness.load(
+        recorded(write("a.hdf5", values), {"exclude": [[START + 49, START + 51]]})
+    )
+    (point,) = points_of(loaded)
+    assert point.notes()[0] == (
+        "a.hdf5: skipped 18 s of 64 s (3 s in gaps, 5 s of zeros, 2 s excluded, 8 s at the ends of stretches)."
+    )
+    assert point.trials == 46 * RATE // 128
+    assert abs(harness.simulate(loaded, point.trials)).max() < 6
+
+
+def test_overlapping_trials_do_not_narrow_the_bands(here):
+    """With a search over time, a trial that moves on by an eighth holds little that is new."""
+    file, widths = write("a.hdf5", strain(128)), []
+    for step in (128, 16):
+        settings = recorded(
+            file, {"step": step}, bank={"time": True}, signal="sine_gaussian", snr=0
+        )
+        rows = curve(harness.run(settings, jobs=1), "matched_filter").loc[0.05:0.5]
+        widths.append((rows["false_dismissal_high"] - rows["false_dismissal_low"]).mean())
+    assert widths[1] > 0.6 * widths[0]  # as independent trials they would give 0.37
+    source = build(only_setup(harness.load(settings))).source
+    starts = pd.Series(source.table[1]).groupby(source.table[2])
+    assert (starts.min().to_numpy()[1:] - starts.max().to_numpy()[:-1] >= 128).all()
+
+
+def test_several_files_and_changed_content(here):
+    files = [write("a.hdf5", strain(32)), write("b.hdf5", strain(32, 2), start=START + 100)]
+    first = harness.run(recorded(files), jobs=1, out=".", plots=False)
+    assert set(first.summary["noise_trials"]) == {60 * RATE // 128}
+    Path("b.hdf5").unlink()
+    write("b.hdf5", strain(32, 3), start=START + 100)
+    assert not harness.run(recorded(files), jobs=1, out=".", plots=False).curves.equals(
+        first.curves
+    )
+
+
+def test_two_recorded_detectors(here):
+    files = write("h.hdf5", strain(512)), write("l.hdf5", strain(512, 2), start=START + 12)
+    pair = {
+        "signal": "stochastic",
+        "samples": 1024,
+        "statistics": ["cross_correlation", "bayes_factor"],
+    }
+    loaded = harness.load(recorded(files[0], {"second": {"file": files[1]}}, **pair))
+    assert points_of(loaded)[0].trials == 498
+    noise, signal = (
+        harness.score(loaded, harness.simulate(loaded, 498, snr=snr)) for snr in (0, 3)
+    )
+    noise, signal = noise["cross_correlation"], signal["cross_correlation"]
+    assert abs(noise.mean()) < Z * noise.sem()
+    assert (signal.mean() - noise.mean()) / noise.std() == pytest.approx(3, rel=Z / 996**0.5)
+    with pytest.raises(harness.InputError, match="second detector"):
+        harness.load(recorded(files[0], **pair))
+
+
+@pytest.mark.parametrize(
+    ("file", "noise", "changes", "message"),
+    [
+        ("short.hdf5", {}, {}, "too short to whiten. It has 3 s.* needs 8 s"),
+        ("torn.hdf5", {}, {}, "not a whole HDF5 file"),
+        ("none.hdf5", {}, {}, "no such file"),
+        (["a.hdf5", "a.hdf5"], {}, {}, "cover the same times"),
+        ("a.hdf5", {"exclude": [[3, 5]]}, {}, "the data covers 1200000000 to"),
+        ("a.hdf5", {"sigma": 2}, {}, "sigma does not apply"),
+        ("a.hdf5", {}, {"band": [30, 900]}, "Nyquist"),
+        ("a.hdf5", {}, {"samples": 8192}, "needs at least 8"),
+        ("a.hdf5", {}, {"min_false_alarm": 1e-9}, "does not cover"),
+    ],
+)
+def test_unusable_data_is_refused(here, file, noise, changes, message):
+    write("short.hdf5", strain(3))
+    Path("torn.hdf5").write_bytes(Path(write("a.hdf5", strain(16))).read_bytes()[:9000])
+    with pytest.raises(harness.InputError, match=message):
+        harness.load(recorded(file, noise, **changes))
+
+
+def test_fit_finds_the_family_and_prints_a_table_that_loads(here):
+    white = np.random.default_rng(1).standard_t(5, 256 * RATE)
+    done = cli("fit", write("t.hdf5", 1e-21 * white), "--band", 0, 512)
+    noise = tomllib.loads(done.stdout[done.stdout.index("[noise]") :])["noise"]
+    assert noise["model"] == "student_t"
+    assert noise["dof"] == pytest.approx(5, abs=0.4)
+    assert len(harness.load(scenario(noise=noise))) == 1
+    assert Path("plots/t/fit.png").is_file()
+
+
+def test_a_gate_zeroes_and_tapers_around_a_loud_sample():
+    settings = scenario(signal="constant", statistics={"gated": {"pad": 2, "taper": 3}})
+    data = np.ones((2, 64))
+    data[1, 30] = 50
+    ramp = np.sin(np.pi / 2 * np.arange(1, 4) / 4) ** 2
+    np.testing.assert_allclose(
+        harness.score(settings, data)["gated"], [8, (53 + 2 * ramp.sum()) / 8]
+    )
+
+
+@pytest.mark.parametrize(("name", "snr", "time"), [("H-H1", 20.0, 0.424), ("L-L1", 13.9, 0.417)])
+def test_gw150914_is_found(real_data, name, snr, time):
+    file = real_data / f"strain/{name}_LOSC_4_V2-1126259446-32.hdf5"
+    signal = {"model": "file", "file": real_data / "templates/GW150914_4_template.hdf5"}
+    settings = recorded(
+        file, samples=8192, band=[20, 1600], signal=signal, bank={"time": True, "phase": 16}
+    )
+    experiment = build(only_setup(harness.load(settings)))
+    ((start, white),) = experiment.noise.files[0].stretches
+    first = round((1126259461 - start) * 4096)
+    trial = white[first : first + 8192].astype(float)
+    assert harness.score(settings, [trial])["matched_filter"][0] == pytest.approx(snr, rel=0.1)
+    shift = abs(experiment.bank.correlate(trial[None, None])).argmax() % 8192
+    peak = abs(experiment.setup.signal.shape(experiment.setup.sampling)).argmax()
+    assert (peak + shift) % 8192 / 4096 == pytest.approx(1 + time, abs=0.002)
+
+
+def test_every_real_strain_file_reads(real_data):
+    for path in real_data.glob("strain/?-*"):
+        series, (start, seconds) = (
+            read_series(path, None, None),
+            path.name.split(".")[0].split("-")[-2:],
+        )
+        assert (series.start, series.values.size / series.rate) == (int(start), int(seconds))
+        data = harness.simulate(recorded(path), 200)
+        assert np.median(abs(data)) == pytest.approx(0.6745, rel=0.1)
+
+
+def test_a_frame_file_holds_what_its_hdf5_twin_does(real_data):
+    pytest.importorskip("gwpy")
+    paths = [real_data / f"strain/HLV-HW100916-968654552-1.{kind}" for kind in ("gwf", "hdf")]
+    frame, twin = (read_series(path, "L1:LDAS-STRAIN", None) for path in paths)
+    assert (frame.rate, frame.start) == (twin.rate, twin.start) == (16384, 968654552)
+    np.testing.assert_array_equal(frame.values, twin.values)
+
+
+def test_a_generated_frame_file(here):
+    series = pytest.importorskip("gwpy.timeseries").TimeSeries
+    series(strain(16), t0=START, sample_rate=RATE, name="H1:X", channel="H1:X").write("a.gwf")
+    twin = harness.simulate(recorded(write("a.hdf5", strain(16))), 20)
+    np.testing.assert_array_equal(harness.simulate(recorded("a.gwf"), 20), twin)
