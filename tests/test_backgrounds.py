@@ -119,15 +119,20 @@ def test_the_laplace_approximation_over_unknown_mixtures(snr):
         best = optimize.minimize(
             lambda theta: -log_posterior(theta, e)[0], centre + np.tile([e, 0, 0], 2)
         )
-        proposal = stats.multivariate_t(best.x, 1.2 * best.hess_inv, df=8, seed=0)
-        thetas = proposal.rvs(3000)
+        steps, signs = 0.01 * np.eye(6), itertools.product([1, -1], repeat=2)
+        corners = [(a * b, best.x + a * steps[:, None] + b * steps) for a, b in signs]
+        hessian = sum(sign * log_posterior(thetas.reshape(-1, 6), e) for sign, thetas in corners)
+        proposal = stats.multivariate_t(
+            best.x, np.linalg.inv(-hessian.reshape(6, 6) / 4e-4), df=8, seed=0
+        )
+        thetas = proposal.rvs(2000)
         return logsumexp(log_posterior(thetas, e) - proposal.logpdf(thetas))
 
     nodes, weights = np.polynomial.legendre.leggauss(14)
     strengths = 5 * (nodes + 1)
     logs = np.array([marginal(t) for t in strengths]) + stats.halfnorm.logpdf(strengths, scale=5)
     expected = logsumexp(logs, b=5 * weights) - marginal(0.0)
-    assert harness.score(settings, data)["bayes_factor"][0] == pytest.approx(expected, abs=0.1)
+    assert harness.score(settings, data)["bayes_factor"][0] == pytest.approx(expected, abs=0.05)
 
 
 def test_the_cheap_statistics_follow_their_formulas():

@@ -58,23 +58,30 @@ def test_mixture_noise():
     np.testing.assert_allclose(true, DEEP, rtol=0.15)
 
 
-@pytest.mark.parametrize("dof", [3.0, 12.0])
-def test_the_matched_filter_in_student_noise(dof):
-    """Given all samples but the largest, the tail is that of a single t variate."""
+def student_sums(dof):
+    """The sums of 64 t variates that the run reports at each of the deep false alarms."""
     settings = deep(noise={"model": "student_t", "dof": dof}, signal="constant", samples=64)
-    levels = 8 * thresholds(harness.run(settings, jobs=1), "matched_filter")
-    rng = np.random.default_rng(1)
-    for alarm, level in zip(DEEP, levels, strict=True):
-        # The other samples are shifted and reweighted, since they often share in the sum.
-        shift = min((dof + 1) / level * dof / (dof - 2), 0.45)
-        others = stats.t.rvs(dof, shift, size=(60_000, 63), random_state=rng)
-        logs = (stats.t.logpdf(others, dof) - stats.t.logpdf(others, dof, shift)).sum(axis=1)
-        needed = np.maximum(others.max(axis=1), level - others.sum(axis=1))
-        terms = 2 * 64 * np.exp(logs) * stats.t.sf(needed, dof)
-        if stats.sem(terms) < 0.04 * terms.mean():
-            assert terms.mean() == pytest.approx(alarm, rel=0.15)
-        else:
-            assert dof > 3 and alarm > 1e-12  # there no single sample dominates
+    return 8 * thresholds(harness.run(settings, jobs=1), "matched_filter")
+
+
+def test_the_matched_filter_in_student_noise():
+    """Given all samples but the largest, the tail is that of a single t variate."""
+    others = stats.t.rvs(3, size=(100_000, 63), random_state=1)
+    needed = np.maximum(others.max(axis=1), student_sums(3.0)[:, None] - others.sum(axis=1))
+    terms = 2 * 64 * stats.t.sf(needed, 3)
+    assert (stats.sem(terms, axis=1) < 0.01 * terms.mean(axis=1)).all()
+    np.testing.assert_allclose(terms.mean(axis=1), DEEP, rtol=0.15)
+
+
+@pytest.mark.parametrize("dof", [12.0, 30.0])
+def test_student_noise_between_many_small_samples_and_one_large(dof):
+    """Direct convolution adds only positive numbers, so it keeps the far tail."""
+    u = np.linspace(-300, 300, 6001)
+    chances = stats.t.pdf(u, dof) * 0.1
+    for _ in range(6):
+        chances = np.convolve(chances, chances, "same")
+    tail = np.cumsum(chances[::-1])[::-1] - chances / 2
+    np.testing.assert_allclose(2 * np.interp(student_sums(dof), u, tail), DEEP, rtol=0.15)
 
 
 @pytest.mark.parametrize("name", NOISES)
@@ -84,7 +91,7 @@ def test_every_family_against_inversion(name, coloured):
         **NOISES[name],
         **({"spectrum": {"model": "power_law", "exponent": -1}} if coloured else {}),
     }
-    settings = deep(noise=noise, statistics=LINEAR, snr=9, trials=100_000)
+    settings = deep(noise=noise, statistics=LINEAR, snr=9)
     result = harness.run(settings, jobs=1)
     assert not result.warnings
     exact = harness.exact_curves(settings, DEEP)
@@ -118,7 +125,9 @@ def test_weighted_and_plain_trials_agree(changes):
     weighted = harness.run(deep(trials=50_000, min_false_alarm=1e-6, **common), jobs=1)
     plain = harness.run(scenario(trials=250_000, seed=2, **common), jobs=1)
     for name in changes["statistics"]:
-        assert disagreement(weighted, plain, name, SHALLOW) < Z
+        # For a burst a²/4b has a pole, which keeps its deeper false alarms out of reach.
+        pole = name == "second_order" and "signal" in changes
+        assert disagreement(weighted, plain, name, SHALLOW[:2] if pole else SHALLOW) < Z
 
 
 def test_unknown_variance():

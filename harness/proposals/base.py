@@ -33,7 +33,7 @@ def climb(divergence: Callable[[float], float], depth: float, limit: float) -> A
     found = []
     for z in heights(depth):
         low, high = math.log(limit) - 50, math.log(limit)
-        for _ in range(22):
+        for _ in range(16):
             middle = (low + high) / 2
             low, high = (
                 (middle, high) if divergence(math.exp(middle)) < z * z / 2 else (low, middle)

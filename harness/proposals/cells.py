@@ -16,8 +16,9 @@ from harness.kernels.radial import Density, penalty
 from harness.kernels.vector import bits_of
 from harness.noise.base import Family, profile
 
-# A ring is a quarter of an octave of the squared size, so its number is the float's leading bits.
-_SMALLEST = -8
+# A quarter of an octave of the squared size is numbered by the float's leading bits. It holds two
+# rings, and the edge between those can be put on a statistic's discontinuity.
+_SMALLEST = -6
 _FIRST = (1023 + _SMALLEST) * 4 - 1
 _OCTAVES = 600
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
@@ -46,31 +47,45 @@ class Cells(NamedTuple):
         return np.outer(self.rings, self.sectors).ravel()
 
 
-def cut_into_cells(noise: Family, parts: int, rarest: float) -> Cells:
+def cut_into_cells(noise: Family, parts: int, rarest: float, breaks: list[float]) -> Cells:
     """Rings out to the size that a sample exceeds with the probability `rarest`."""
     squares = np.outer(2.0 ** np.arange(_SMALLEST, _OCTAVES), [1, 1.25, 1.5, 1.75]).ravel()
-    edges, density = np.sqrt(np.append(0.0, squares)), noise.density(parts)
+    fixed, density = np.sqrt(np.append(0.0, squares)), noise.density(parts)
+    edges = np.interp(np.arange(2 * fixed.size - 1) / 2, np.arange(fixed.size), fixed)
+    for size in breaks:
+        if size not in fixed and size < fixed[-1]:
+            edges[2 * np.searchsorted(fixed, size) - 1] = size
     halves = np.diff(edges)[:, None] / 2
     sizes = edges[:-1, None] + halves * (1 + _NODES)
     logs = -penalty(density, np.square(sizes).ravel()) - profile(noise, parts).log_norm
     mass = (np.exp(logs).reshape(sizes.shape) * sizes ** (parts - 1) * halves) @ _WEIGHTS
     beyond = np.cumsum(mass[::-1])[::-1] / mass.sum()
-    last = int(np.argmax(beyond < rarest))
+    last = 2 * int(np.argmax(beyond[::2] < rarest))
     rings = np.append(mass[:last] / mass.sum(), beyond[last])
     sectors = -np.diff(np.arccos(np.linspace(-1, 1, 3 if parts == 1 else 17))) / np.pi
     return Cells(density, edges[: last + 1], rings, sectors)
+
+
+@inline
+def _ring(edges: Array, size: float, q: float) -> int:
+    pair = 2 * max((bits_of(q) >> 50) - _FIRST, 0)
+    return edges.size - 1 if pair >= edges.size - 1 else pair + (size > edges[np.uint64(pair + 1)])
 
 
 @helper
 def locate(cells: Cells, block: Array, i: int, axes: Array, out: NDArray[np.uint32]) -> None:
     """The cell of each sample of trial i. `axes` is the template's direction at each sample."""
     x, y, first, second = block[0, i], block[-1, i], axes[0], axes[-1]
-    both, sectors, last = len(block) - 1.0, cells.sectors.size, cells.rings.size - 1
+    edges, sectors = cells.edges, cells.sectors.size
+    if len(block) == 1:
+        for j in range(x.size):
+            out[j] = 2 * _ring(edges, abs(x[j]), x[j] * x[j]) + (x[j] * first[j] > 0)
+        return
     for j in range(x.size):
-        q = x[j] * x[j] + both * y[j] * y[j]
-        cosine = (x[j] * first[j] + both * y[j] * second[j]) / math.sqrt(q + 1e-300)
-        sector = min(max(int((cosine + 1) * (sectors / 2)), 0), sectors - 1)
-        out[j] = min(max((bits_of(q) >> 50) - _FIRST, 0), last) * sectors + sector
+        q = x[j] * x[j] + y[j] * y[j]
+        size = math.sqrt(q + 1e-300)
+        sector = int(((x[j] * first[j] + y[j] * second[j]) / size + 1) * (sectors / 2))
+        out[j] = _ring(edges, size, q) * sectors + min(max(sector, 0), sectors - 1)
 
 
 @inline

@@ -20,9 +20,9 @@ def _loud_product(t: float) -> tuple[float, float, float]:
     return variance, variance, t
 
 
-def _correlated(t: float) -> tuple[float, float, float]:
-    """Only the correlation coefficient changes."""
-    return 1.0, 1.0, math.tanh(t)
+def _correlated(imbalance: float) -> Ladder:
+    """Only the correlation coefficient changes, between detectors that are a little unequal."""
+    return lambda t: (math.exp(imbalance), math.exp(-imbalance), math.tanh(t))
 
 
 def _background(ratio: float) -> Ladder:
@@ -36,7 +36,9 @@ class Covariances(Proposal):
         self.count = setup.sampling.samples
         true = setup.noises[1].sigma / setup.noises[0].sigma
         told = {entry.assumed[1].sigma / entry.assumed[0].sigma for entry in setup.entries}
-        ladders: list[tuple[Ladder, float]] = [(_loud_product, 1e4), (_correlated, 15.0)]
+        ladders: list[tuple[Ladder, float]] = [(_loud_product, 1e4)]
+        # Correlation ties the two variances together, more than a false alarm's are.
+        ladders += [(_correlated(k / math.sqrt(self.count)), 15.0) for k in (-2, -0.7, 0.7, 2)]
         ladders += [(_background(ratio * ratio / true), 1e4) for ratio in sorted(told)]
         rows = [rung for ladder, limit in ladders for rung in self._rungs(ladder, depth, limit)]
         self.rungs = len(rows)

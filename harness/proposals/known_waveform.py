@@ -14,7 +14,7 @@ from harness.likelihoods.waveform import at_amplitudes
 from harness.noise.base import Family
 from harness.proposals.base import SPACING, Proposal, heights
 from harness.proposals.cells import Cells, cut_into_cells
-from harness.proposals.tilts import Ladder, apply_tilts, outermost_common, tabulate, tilt_ratios
+from harness.proposals.tilts import Ladder, apply_tilts, ring_beyond, tabulate, tilt_ratios
 from harness.statistics.waveform_search import WaveformSearch
 
 _MAX_INJECTIONS = 24
@@ -30,39 +30,48 @@ class KnownWaveform(Proposal):
         assert isinstance(noise, Family)
         self.experiment = experiment
         self.truth = WaveformSearch(experiment.bank, setup.prior, noise, True, noise.sigma)
-        cells = cut_into_cells(noise, self.truth.parts, depth * 1e-6 / experiment.space.size)
+        breaks = [
+            size * entry.assumed[0].sigma / noise.sigma
+            for entry in setup.entries
+            for size in entry.statistic.breaks()
+        ]
+        rarest = depth * 1e-3 / experiment.space.size
+        cells = cut_into_cells(noise, self.truth.parts, rarest, breaks)
         self.tilts = tabulate(cells, experiment.bank.shapes[:, 0], self.ladders(cells), depth)
         sizes = self._amplitudes(depth)
         self.amplitudes = sizes if setup.prior.positive else np.r_[sizes, -sizes]
         self.rungs = self.amplitudes.size + self.tilts.theta.size
 
     def ladders(self, cells: Cells) -> list[Ladder]:
-        """One for each distinct sum that a statistic depends on."""
+        """One for each distinct sum that a statistic depends on, and one along the true f′."""
         truth, sizes, cosines = self.truth, cells.sizes(), cells.cosines()
         slopes = _response(cells.density, sizes)
-        common = outermost_common(cells, np.linalg.norm(truth.bank.shapes[:, 0], axis=0))
+        template = np.linalg.norm(truth.bank.shapes[:, 0], axis=0)
         found: dict[bytes, Ladder] = {}
         for entry in self.experiment.setup.entries:
             noise = entry.assumed[0]
             seen = sizes * truth.true_sigma / noise.sigma
             for influence in entry.statistic.influences(noise, truth.parts):
                 response = _response(influence, seen)
-                growing = bool(response[-1] > 1.01 * response[-3])
-                if growing and slopes[-1] < 0.99 * slopes[-3]:
+                growing = bool(response[-1] > 1.01 * response[-5])
+                jumps, caps = int(growing and not truth.noise.is_gaussian), [-1]
+                if growing and slopes[-1] < 0.99 * slopes[-5]:
                     # In power-law tails an unbounded sum cannot be tilted. Jumps take over.
-                    response = np.minimum(response, response[common])
-                jumps = growing and not truth.noise.is_gaussian
-                values = np.outer(response, cosines).ravel()
-                if values.any():
+                    jumps, caps = 8, [ring_beyond(cells, template, rate) for rate in (1.0, 1e-3)]
+                for cap in caps if response.any() else []:
+                    values = np.outer(
+                        response.clip(max=response[cap] if growing else None), cosines
+                    ).ravel()
                     found[values.tobytes()] = Ladder(values, 1, not truth.prior.positive, jumps)
             if entry.statistic.divides_by_curvature:
                 response = _response(noise.density(truth.parts), seen)
                 along, across = np.gradient(response, seen), response / seen
                 bend = np.outer(along, cosines**2) + np.outer(across, 1 - cosines**2)
                 if np.ptp(bend) > 1e-6:
-                    found[bend.tobytes()] = Ladder(-bend.ravel(), 2, False, False)
-        plain = Ladder(np.outer(slopes, cosines).ravel(), 1, not truth.prior.positive, False)
-        return list(found.values()) or [plain]
+                    found[bend.tobytes()] = Ladder(-bend.ravel(), 2, False, 0)
+        values = np.outer(slopes, cosines).ravel()
+        found.setdefault(values.tobytes(), Ladder(values, 1, not truth.prior.positive, 0))
+        return list(found.values())
 
     def _likelihoods(self, block: Array, amplitudes: Array) -> Array:
         density = self.truth.noise.density(self.truth.parts)
@@ -70,6 +79,9 @@ class KnownWaveform(Proposal):
 
     def _amplitudes(self, depth: float) -> Array:
         """Even steps, until an injection is as unlikely under noise as the depth asks."""
+        step = self.truth.bank.tallest / self.truth.information**0.5
+        if step <= self.truth.noise.gentle_step() / 2:
+            return np.empty(0)  # so long a template's injections are the tilt along f′
         amplitudes = np.arange(1, _MAX_INJECTIONS + 1) * SPACING / self.truth.information**0.5
         noise = self.experiment.draw(np.random.default_rng(0), None)
         # By symmetry the mean of −ℓ under noise is the injection's divergence from it.
@@ -81,11 +93,11 @@ class KnownWaveform(Proposal):
         block = self.experiment.draw(rng, None)
         chosen = self.pick(rng, block.shape[1])
         injected = (chosen >= 0) & (chosen < self.amplitudes.size)
-        strengths = np.where(injected, self.amplitudes[chosen * injected], 0.0)
-        self.experiment.inject(rng, block, strengths)
+        if injected.any():
+            self.experiment.inject(rng, block, self.amplitudes[chosen * injected] * injected)
         apply_tilts(rng, block, chosen - self.amplitudes.size, self.tilts)
         return block
 
     def log_ratios(self, block: Array) -> Array:
-        injections = self._likelihoods(block, self.amplitudes)
-        return np.concatenate([injections, tilt_ratios(block, self.tilts)], axis=1)
+        injections = [self._likelihoods(block, self.amplitudes)] if self.amplitudes.size else []
+        return np.concatenate([*injections, tilt_ratios(block, self.tilts)], axis=1)

@@ -7,15 +7,13 @@ redraw one sample in an outer ring chosen evenly.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scipy.special import logsumexp
 
 from harness.kernels.jit import Array, kernel
-from harness.kernels.vector import decay
 from harness.proposals.base import climb
 from harness.proposals.cells import Cells, locate, place
 
@@ -26,7 +24,7 @@ class Ladder(NamedTuple):
     values: Array  # for each cell
     power: int  # of the template's size that gives the gain
     signed: bool  # whether both signs of θ make false alarms
-    jumps: bool
+    jumps: int  # untilted rungs that always jump; if there are any, the others may jump too
 
 
 class Tilts(NamedTuple):
@@ -47,10 +45,29 @@ class Tilts(NamedTuple):
     jump_ring: int  # the first that a jump may land in
 
 
-def outermost_common(cells: Cells, sizes: Array) -> int:
-    """The ring beyond which the samples that matter to the template fall about once a trial."""
+def ring_beyond(cells: Cells, sizes: Array, rate: float) -> int:
+    """The ring beyond which the samples that matter to a template fall this often a trial."""
     beyond = np.cumsum(cells.rings[::-1])[::-1]
-    return int(np.argmax(beyond / np.sum(sizes**4) <= 1 + 1e-9))
+    return int(np.argmax(beyond / np.sum(sizes**4) <= rate + 1e-9))
+
+
+def _tilted(terms: Array, chances: Array, theta: float) -> tuple[Array, Array]:
+    """For each level, the log of the tilt's normalisation and each cell's new chance."""
+    shares = chances * np.exp(theta * terms)
+    norms = shares.sum(axis=1)
+    return np.log(norms), shares / norms[:, None]
+
+
+def _climb(values: Array, chances: Array, gains: Array, counts: Any, depth: float) -> Array:
+    """θ for each rung of a ladder."""
+    distinct, cell = np.unique(values, return_inverse=True)
+    terms, merged = np.outer(gains, distinct), np.bincount(cell, chances)
+
+    def divergence(theta: float) -> float:
+        norms, shares = _tilted(terms, merged, theta)
+        return float(counts @ (theta * (shares * terms).sum(axis=1) - norms))
+
+    return climb(divergence, depth, 200 / abs(terms).max())
 
 
 def tabulate(cells: Cells, template: Array, ladders: list[Ladder], depth: float) -> Tilts:
@@ -61,28 +78,17 @@ def tabulate(cells: Cells, template: Array, ladders: list[Ladder], depth: float)
     _, levels, counts = np.unique(steps, return_inverse=True, return_counts=True)
     typical = np.sqrt(np.bincount(levels, sizes**2) / counts)
     chances = cells.probabilities()
-    log_chances = np.log(np.maximum(chances, 1e-300))
 
     values = np.array([ladder.values - chances @ ladder.values for ladder in ladders])
     values[:, -cells.sectors.size :] = 0  # the open ring gains nothing, so is never drawn in
     rungs, log_norms, surplus = [], [], []
     for number, ladder in enumerate(ladders):
-        terms = np.outer(typical**ladder.power, values[number])
-
-        def tilted(theta: float, terms: Array = terms) -> tuple[Array, Array]:
-            logs = log_chances + theta * terms
-            norms = logsumexp(logs, axis=1)
-            return norms, np.exp(logs - norms[:, None])
-
-        def divergence(theta: float, terms: Array = terms) -> float:
-            norms, shares = tilted(theta)
-            return float(counts @ (theta * (shares * terms).sum(axis=1) - norms))
-
-        thetas = climb(divergence, depth, 200 / abs(terms).max())
+        gains = typical**ladder.power
+        thetas = _climb(values[number], chances, gains, counts, depth)
         thetas = np.r_[thetas, -thetas] if ladder.signed else thetas
-        for theta in np.r_[thetas, 0.0, 0.0] if ladder.jumps else thetas:
-            norms, shares = tilted(theta)
-            rungs.append((number, theta, (0.5 if theta else 1.0) * ladder.jumps))
+        for theta in np.append(thetas, np.zeros(ladder.jumps)):
+            norms, shares = _tilted(np.outer(gains, values[number]), chances, theta)
+            rungs.append((number, theta, (0.5 if theta else 1.0) * (ladder.jumps > 0)))
             log_norms.append(norms)
             added = np.maximum(shares - chances, 0)[:, : -cells.sectors.size]
             surplus.append(added.cumsum(axis=1))
@@ -101,7 +107,7 @@ def tabulate(cells: Cells, template: Array, ladders: list[Ladder], depth: float)
         surplus=np.array(surplus),
         log_norm=np.array(log_norms) @ counts,
         jump_sites=np.append(0.0, sites.cumsum() / sites.cumsum()[-1]),
-        jump_ring=outermost_common(cells, sizes),
+        jump_ring=ring_beyond(cells, sizes, 1.0),
     )
 
 
@@ -113,7 +119,7 @@ def apply_tilts(rng: Generator, block: Array, chosen: NDArray[np.intp], tilts: T
     again from what the tilt adds to the noise.
     """
     cells, size = tilts.cells, block.shape[2]
-    found, stays = np.empty(size, np.uint32), np.empty(size)
+    found = np.empty(size, np.uint32)
     for i in range(block.shape[1]):
         k = chosen[i]
         if k < 0:
@@ -121,14 +127,12 @@ def apply_tilts(rng: Generator, block: Array, chosen: NDArray[np.intp], tilts: T
         values, gains = tilts.values[tilts.ladder[k]], tilts.gains[tilts.ladder[k]]
         log_norms, theta, levels = tilts.log_norms[k], tilts.theta[k], tilts.levels
         locate(cells, block, i, tilts.axes, found)
-        for j in range(size):
-            stays[j] = decay(min(theta * gains[j] * values[found[j]] - log_norms[levels[j]], 0.0))
         # The chance that a whole run of samples stays is a product, so one variate serves a run.
-        luck, product = rng.random(), 1.0
+        luck = rng.standard_exponential()
         for j in range(size if theta else 0):
-            product *= stays[j]
-            if product < luck:
-                luck, product = rng.random(), 1.0
+            luck += min(theta * gains[j] * values[found[j]] - log_norms[levels[j]], 0.0)
+            if luck < 0:
+                luck = rng.standard_exponential()
                 surplus = tilts.surplus[k, levels[j]]
                 cell = np.searchsorted(surplus, (1 - rng.random()) * surplus[-1])
                 place(rng, cells, cell, block[:, i, j], tilts.axes[:, j])

@@ -1,5 +1,6 @@
 """The two pieces of work that a worker does. Each carries all it needs, and touches no file."""
 
+import functools
 import time
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -31,6 +32,12 @@ def pilot_trials(stream: Stream) -> int:
     return min(trials, experiment.source.supply or trials)
 
 
+@functools.lru_cache(maxsize=2)
+def _warm_up(stream: Stream) -> None:
+    """Keep the loading of kernels and tables out of a task's timing."""
+    next(stream.batches(0, 1))
+
+
 @dataclass(frozen=True)
 class Pilot:
     """Choose a noise stream's thresholds, from trials that are used for nothing else."""
@@ -38,7 +45,7 @@ class Pilot:
     stream: Stream
 
     def run(self) -> Thresholds:
-        next(self.stream.batches(0, 1, pilot=True))  # keeps compiling out of the timing
+        _warm_up(self.stream)
         trials, start = pilot_trials(self.stream), time.perf_counter()
         _, scores, weights = zip(*self.stream.batches(0, trials, pilot=True), strict=True)
         rate = (time.perf_counter() - start) / trials
@@ -58,7 +65,7 @@ class Stretch:
 
     def run(self) -> Counted:
         stream, source = self.stream, build(self.stream.setup).source
-        next(stream.batches(0, 1))  # keeps loading kernels out of the timing
+        _warm_up(stream)
         counter = Counter(self.thresholds, weighted=stream.snr is None and bool(stream.depth))
         seconds, kept = np.zeros(len(stream.setup.entries) + 1), []
         start = time.perf_counter()

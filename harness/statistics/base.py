@@ -27,6 +27,10 @@ class Statistic(Model):
         """Functions g such that a large Σ g(u)ŝ makes false alarms, given the assumed noise."""
         return [noise.density(parts)]
 
+    def breaks(self) -> list[float]:
+        """The sizes at which those functions jump."""
+        return []
+
     def for_waveform(self, search: WaveformSearch) -> Scorer:
         raise InputError(
             'it needs two detectors. Set signal.model = "stochastic", or use matched_filter or '

@@ -44,6 +44,9 @@ class Gated(Statistic):
     def influences(self, noise: Family, parts: int) -> list[Influence]:
         return [Truncation(self.level)]
 
+    def breaks(self) -> list[float]:
+        return [self.level]
+
     def for_waveform(self, search: WaveformSearch) -> Scorer:
         if search.parts == 2:
             raise InputError(

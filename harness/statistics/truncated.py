@@ -24,5 +24,8 @@ class Truncated(Linear):
     def influence(self, noise: Family, parts: int) -> Influence:
         return Truncation(self.level)
 
+    def breaks(self) -> list[float]:
+        return [self.level]
+
     def for_background(self, search: BackgroundSearch) -> PairScorer:
         return correlate_detectors(search, [Truncation(self.level)] * 2)

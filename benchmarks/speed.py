@@ -1,0 +1,196 @@
+"""The cost of every bundled scenario on one core, beside other ways of doing the same job.
+
+Costs are in units of the time that NumPy takes to draw one normal variate. The unit is measured
+again around every timing, and each figure is the median of those ratios, so a machine whose speed
+drifts still gives steady numbers.
+"""
+
+import argparse
+import time
+import tracemalloc
+
+import llvmlite.binding
+import numpy as np
+from sklearn.metrics import det_curve
+from threadpoolctl import threadpool_limits
+
+import harness
+from benchmarks import baseline_tails, baselines
+from harness.experiments import build
+from harness.scenario.catalogue import bundled
+from harness.scenario.load import points_of
+from harness.simulation.streams import Stream
+from harness.simulation.tasks import Pilot, Stretch
+
+# The step and reach of NumPy's grid over the strength, where 1 and 12 will not do.
+GRIDS = {
+    "short-burst": (0.4, 30),
+    "laplace": (0.25, 12),
+    "student-t": (1, 14),
+    "template-bank": (0.8, 12),
+}
+RNG, BUFFER = np.random.default_rng(0), np.empty(1 << 16)
+RNG_FAST = np.random.Generator(np.random.SFC64(0))  # the harness's kind
+
+
+def seconds(work):
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def unit():
+    return seconds(lambda: [RNG.standard_normal(out=BUFFER) for _ in range(10)]) / (
+        10 * BUFFER.size
+    )
+
+
+def cost(work, count, rounds=9):
+    """Units for each of the `count` things that `work` does."""
+    work()
+    ratios = []
+    for _ in range(rounds):
+        before, spent, after = unit(), seconds(work), unit()
+        ratios.append(spent / count / ((before + after) / 2))
+    return float(np.median(ratios))
+
+
+def trial_cost(point, hypotheses=("noise", "signal")):
+    """Noise, statistics and tallying, as a worker does them."""
+    signal = Stream(point.setup, point.seed, point.snr, point.depth)
+    thresholds, block = Pilot(signal.noise).run(), build(point.setup).block_trials
+    trials = max(int(0.15 / thresholds.seconds_per_trial) // block, 1) * block
+    streams = [signal if name == "signal" else signal.noise for name in hypotheses]
+    tasks = [Stretch(stream, 0, trials, thresholds) for stream in streams]
+    return cost(lambda: [task.run() for task in tasks], trials * len(tasks))
+
+
+def numpy_version(name, point):
+    """Functions that draw a block of signal trials and score it."""
+    setup, experiment = point.setup, build(point.setup)
+    noise, samples, known = setup.noises[0], setup.sampling.samples, setup.entries[0].known
+    if name in ("stochastic-known", "stochastic-unknown"):
+        make = baselines.known_background if known else baselines.unknown_background
+        return lambda: baselines.wishart(RNG, 2048 if known else 128, samples, point.snr), make(
+            samples
+        )
+    if name == "stochastic-tails":
+        shape, width = (1, 8, samples), (point.snr / samples**0.5) ** 0.5
+
+        def draw_pair():
+            noises = np.concatenate([baselines.draw(noise, RNG, shape) for _ in range(2)])
+            return noises + width * RNG.standard_normal(shape)
+
+        return draw_pair, baseline_tails.score
+    templates = experiment.bank.templates
+    shape = (len(templates), (1 << 14) // samples, templates.shape[2])
+
+    def draw():
+        members = RNG.integers(templates.shape[1], size=shape[1]) if templates.shape[1] > 1 else [0]
+        return baselines.draw(noise, RNG, shape) + point.snr * templates[:, members]
+
+    return draw, baselines.waveform(noise, templates, known, *GRIDS.get(name, (1, 12)))
+
+
+def point_of(name, **changes):
+    if name == "laplace":
+        name, changes = "student-t", {"noise": {"model": "laplace"}, **changes}
+    return points_of(harness.load(name, overrides=changes))[0]
+
+
+def compare_with_numpy(name):
+    point = point_of(name)
+    experiment, (draw, score) = build(point.setup), numpy_version(name, point)
+    block, row = draw(), point.setup.labels.index("bayes_factor")
+    error = abs(experiment.score(np.ascontiguousarray(block))[row] - score(block)[row]).max()
+    per = 1 if block.ndim == 2 else point.setup.sampling.samples
+    ours, count = trial_cost(point) / per, block.shape[1] * per
+    theirs, drawing = cost(lambda: score(draw()), count), cost(draw, count)
+    floor = cost(lambda: experiment.draw(RNG_FAST, None), experiment.block_trials * per)
+    cells = [name + " (a trial)" * (per == 1), f"{ours:.3g}", f"{floor:.2g}", f"{theirs:.3g}"]
+    print(
+        "|",
+        " | ".join([*cells, f"{theirs / ours:.1f}", f"{drawing / theirs:.0%}", f"{error:.0e}"]),
+        "|",
+        flush=True,
+    )
+
+
+def end_to_end(trials=20_000):
+    """Seconds and peak megabytes for curves of heavy-tails, each way."""
+    point = point_of("heavy-tails")
+    template, (_, score) = build(point.setup).bank.templates, numpy_version("heavy-tails", point)
+
+    def with_scikit_learn():
+        shifts = np.repeat([0, point.snr], trials // 16)
+        blocks = (
+            baselines.draw(point.setup.noises[0], RNG, (1, 16, 1024)) + snr * template
+            for snr in shifts
+        )
+        scores = np.concatenate([score(block) for block in blocks], axis=1)
+        return [det_curve(np.repeat(shifts > 0, 16), row) for row in scores]
+
+    def with_harness():
+        return harness.run(harness.load("heavy-tails", overrides={"trials": trials}), jobs=1)
+
+    for name, work in (("NumPy and det_curve", with_scikit_learn), ("harness.run", with_harness)):
+        spent = cost(work, 2 * trials * 1024, rounds=1)
+        tracemalloc.start()
+        work()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        print(f"{name}, 2 × {trials:,} trials: {spent:.3g} units, {peak / 1e6:.1f} MB of arrays")
+
+
+def weighted_gain():
+    """Plain trials' cost over weighted ones', for the same error in the false alarm."""
+    plain = trial_cost(point_of("deep-tail", min_false_alarm=None), ["noise"])
+    ratio = trial_cost(point_of("deep-tail"), ["noise"]) / plain
+    print(f"deep-tail: a weighted trial costs {ratio:.2f} plain ones")
+    stream = Stream(point_of("deep-tail").setup, 1, None, 1e-15)
+    batches = list(stream.batches(0, 100_000))
+    scores, weights = (
+        np.hstack([b.scores for b in batches]),
+        np.hstack([b.weights for b in batches]),
+    )
+    for label, row in zip(stream.setup.labels, scores, strict=True):
+        ranked = weights[np.argsort(-row)]
+        alarms, variances = ranked.cumsum() / row.size, (ranked**2).cumsum() / row.size
+        gains = [
+            alarm / variances[np.searchsorted(alarms, alarm)] / ratio
+            for alarm in (1e-6, 1e-9, 1e-15)
+        ]
+        print(f"  {label}: gain at 1e-6, 1e-9, 1e-15:", *(f"{gain:.0e}" for gain in gains))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="only these rows of the table")
+    names = parser.parse_args().names
+    vectors = "AVX-512" if llvmlite.binding.get_host_cpu_features().get("avx512f") else "no AVX-512"
+    print(
+        f"{llvmlite.binding.get_host_cpu_name()}, {vectors}. One unit is {min(unit(), unit()) * 1e9:.1f} ns.\n"
+    )
+    print(
+        "| scenario | harness | noise alone | NumPy | speed-up | NumPy's drawing | difference in ln Λ |"
+    )
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    for name in names or sorted({*bundled(), "laplace"} - {"deep-tail"}):
+        compare_with_numpy(name)
+    if names:
+        return
+    template = harness.load("heavy-tails").template
+    print(
+        f"\nheavy-tails as a plain numba loop: {cost(lambda: baselines.plain_loop(RNG, template, 50), 50 * 1024):.3g} units"
+    )
+    end_to_end()
+    weighted_gain()
+    for samples in (1 << 10, 1 << 14, 1 << 17, 1 << 20):
+        print(
+            f"heavy-tails at N = {samples:,}: {trial_cost(point_of('heavy-tails', samples=samples)) / samples:.2f} units"
+        )
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
