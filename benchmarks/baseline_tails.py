@@ -76,7 +76,9 @@ def _newton(x, y, theta, e, centre):
         h[:, k, k] -= own * (1 - own)
         h[:, k + 2, k + 2] -= x.shape[1] * p * (1 - p)
     step = np.linalg.solve(-h, gradient[..., None])[..., 0]
-    return theta + step, value + np.vecdot(gradient, step) / 2 - np.linalg.slogdet(-h)[1] / 2
+    return theta + step.clip(-0.5, 0.5), value + np.vecdot(gradient, step) / 2 - np.linalg.slogdet(
+        -h
+    )[1] / 2
 
 
 def _integrate(likelihood, order, reach):

@@ -106,7 +106,10 @@ def compare_with_numpy(name):
     per = 1 if block.ndim == 2 else point.setup.sampling.samples
     ours, count = trial_cost(point) / per, block.shape[1] * per
     theirs, drawing = cost(lambda: score(draw()), count), cost(draw, count)
-    floor = cost(lambda: experiment.draw(RNG_FAST, None), experiment.block_trials * per)
+    floor = cost(
+        lambda: [experiment.draw(RNG_FAST, None).size for _ in range(64)],
+        64 * experiment.block_trials * per,
+    )
     cells = [name + " (a trial)" * (per == 1), f"{ours:.3g}", f"{floor:.2g}", f"{theirs:.3g}"]
     print(
         "|",

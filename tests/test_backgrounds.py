@@ -41,7 +41,7 @@ def mixture_log_likelihood(x, y, first, second, e):
     return np.logaddexp.reduce(terms).sum(axis=-1)
 
 
-@pytest.mark.parametrize("samples", [8, 64, 2048])
+@pytest.mark.parametrize("samples", [8, 64, 4096])
 @pytest.mark.parametrize("tails", [False, True])
 def test_the_bayes_factor_with_known_noise(samples, tails):
     noise, first, second = UNEQUAL, [(1, 4.0)], [(1, 9.0)]

@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 from support import MIXTURE, NOISES, Z, scenario
 
 import harness
+from harness.noise import FAMILIES
 
 GAUSSIAN_PRIOR = {"model": "gaussian", "scale": 5.0}
 PRIORS = [
@@ -59,6 +60,22 @@ def test_many_ordinary_trials(name, samples):
     loaded = bayes_only(noise=name, samples=samples)
     data = np.concatenate([harness.simulate(loaded, 15, snr=snr, seed=snr) for snr in (0, 5)])
     assert_bayes(NOISES[name], loaded, data, GAUSSIAN_PRIOR, reach=16, step=0.5)
+
+
+@pytest.mark.parametrize(
+    "name", ["gaussian_mixture", "heavy mixture", "huber", "student_t", "cauchy"]
+)
+def test_the_five_point_path_never_strays_from_the_general_one(name, monkeypatch):
+    noise = HARD_NOISES[name]
+    for samples in (64, 128, 192, 256, 512, 768, 1024):
+        loaded = bayes_only(noise=noise, samples=samples)
+        data = np.concatenate([harness.simulate(loaded, 1500, snr=snr, seed=snr) for snr in (0, 6)])
+        quick = harness.score(loaded, data)
+        with monkeypatch.context() as patch:
+            patch.setattr(FAMILIES[noise["model"]], "gentle_step", lambda self: 0.0)
+            np.testing.assert_allclose(
+                quick, harness.score(loaded, data), rtol=0, atol=allowed(noise, 0)
+            )
 
 
 @pytest.mark.parametrize("name", NOISES)

@@ -21,6 +21,11 @@ class Influence(Protocol):
         """For a density, the factor that turns u into the gradient of f."""
 
 
+def _least_terms(density: Any, q: float) -> tuple[float, float]:
+    """`terms`, or a density's own quicker `least_terms` of an f that is nowhere higher."""
+    return density.terms(q)
+
+
 def _response(influence: Any, u: float) -> float:
     """weight·u for one-part samples. An influence may have a quicker `response` of its own."""
     return influence.weight(u * u) * u
@@ -48,6 +53,7 @@ class Density(Influence, Protocol):
 
 for _name in ("weight", "terms", "bend"):
     method(_name, getattr(Density, _name), inlined=True)
+method("least_terms", _least_terms, inlined=True)
 method("response", _response, inlined=True)
 
 
@@ -64,11 +70,13 @@ def _part(across: Array | None, start: int) -> Array | None:
 
 
 @inline
-def _residual(x: float, s: float, low: float, high: float | None) -> float:
+def _terms(
+    density: Any, x: Array, across: Array | None, s: Array, j: int, low: float, high: float | None
+) -> tuple[float, float]:
     if high is None:
-        return x - low * s
-    first, last = x - low * s, x - high * s
-    return max(max(min(first, last), -max(first, last)), 0.0)
+        return density.terms(_size(x[j] - low * s[j], across, j))
+    first, last = x[j] - low * s[j], x[j] - high * s[j]
+    return density.least_terms(_size(max(max(min(first, last), -max(first, last)), 0.0), across, j))
 
 
 @helper
@@ -85,7 +93,7 @@ def misfit(
         xs, ss, rest = x[start : start + _RUN], s[start : start + _RUN], _part(across, start)
         added, product = 0.0, 1.0
         for j in range(xs.size):
-            term, factor = density.terms(_size(_residual(xs[j], ss[j], low, high), rest, j))
+            term, factor = _terms(density, xs, rest, ss, j, low, high)
             added += term
             product *= factor
         # One log per run: libm's log is scalar and would dominate the loop.
@@ -93,8 +101,7 @@ def misfit(
         if not 1e-290 < product < 1e290:
             logarithm = 0.0
             for j in range(xs.size):
-                q = _size(_residual(xs[j], ss[j], low, high), rest, j)
-                logarithm += math.log(density.terms(q)[1])
+                logarithm += math.log(_terms(density, xs, rest, ss, j, low, high)[1])
         total += added + density.power * logarithm
     return total
 

@@ -11,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.kernels.jit import Array, helper, kernel
+from harness.kernels.lookup import tabulated
 from harness.kernels.panels import Weight
 from harness.kernels.search import FAR, SINGLE_PEAK, Outline, solve, workspace
 from harness.kernels.vector import clamp
 
+_TABULATED_FROM = 4096  # samples; with fewer, the table would reach negative variances
 _NODES, _WEIGHTS = (np.ascontiguousarray(row) for row in np.polynomial.legendre.leggauss(24))
 
 
@@ -30,14 +32,23 @@ class KnownVariances(NamedTuple):
         return self.samples / 2 * (self.variance * rise / (1 + rise) - math.log1p(rise))
 
 
-@kernel
 def known_variances(moments: Array, count: float, ratio: float, weight: Weight) -> Array:
     """ln Λ from the rows mean x₁², mean x₂² and mean x₁x₂."""
-    out, scratch = np.empty(moments.shape[1]), workspace()
     size = ratio + 1 / ratio
+    variances = (ratio * moments[0] + moments[1] / ratio + 2 * moments[2]) / size
+    excess = (variances - 1) * math.sqrt(count / 2)
+    if count < _TABULATED_FROM:
+        return _from_excess(excess, count, size, weight)
+    return tabulated(_from_excess, excess, count, size, weight)
+
+
+@kernel
+def _from_excess(excess: Array, count: float, size: float, weight: Weight) -> Array:
+    """From how many standard deviations the variance along the background's direction is over 1."""
+    out, scratch = np.empty(excess.size), workspace()
     gain = size / math.sqrt(count)
     for i in range(out.size):
-        variance = (ratio * moments[0, i] + moments[1, i] / ratio + 2 * moments[2, i]) / size
+        variance = 1 + excess[i] / math.sqrt(count / 2)
         information = (size / max(variance, 1.0)) ** 2 / 2
         slope = information * (variance - 1) / gain
         outline = Outline(slope, information, SINGLE_PEAK, 6 / math.sqrt(information), 2e-5, False)

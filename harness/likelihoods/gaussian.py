@@ -1,19 +1,17 @@
 """A known waveform in Gaussian noise, where ℓ depends on the data through one or two sums."""
 
-import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from harness.kernels.jit import Array, kernel
+from harness.kernels.lookup import tabulated
 from harness.kernels.panels import Weight
 from harness.kernels.search import SINGLE_PEAK, Outline, solve, workspace
 from harness.kernels.vector import clamp
 
 _TOLERANCE = 3e-6
-_TABLE_EDGE = 32
-_TABLE_STEPS = 64  # per unit of SNR
 
 
 class KnownVariance(NamedTuple):
@@ -50,35 +48,9 @@ def _integrate(matched: Array, weight: Weight) -> Array:
     return out
 
 
-@functools.lru_cache(maxsize=32)
-def _table(weight: Weight) -> Array:
-    edge = _TABLE_EDGE * _TABLE_STEPS + 2
-    return _integrate(np.arange(-edge, edge + 1) / _TABLE_STEPS, weight)
-
-
-@kernel
-def _look_up(matched: Array, table: Array) -> Array:
-    """Cubic interpolation in the table, and NaN beyond it."""
-    out = np.full(matched.size, np.nan)
-    for i, a in enumerate(matched):
-        if abs(a) < _TABLE_EDGE:
-            place = (a + _TABLE_EDGE) * _TABLE_STEPS + 2
-            k = int(place)
-            t = place - k
-            inner = ((t - 1) * table[k] - t * table[k + 1]) * (t + 1) * (t - 2) / 2
-            outer = ((t + 1) * table[k + 2] - (t - 2) * table[k - 1]) * t * (t - 1) / 6
-            out[i] = inner + outer
-    return out
-
-
 def known_variance(matched: Array, weight: Weight) -> Array:
-    """ln Λ at each matched-filter value. It is a function of one number, so it is tabulated."""
-    flat = matched.ravel()
-    out = _look_up(flat, _table(weight))
-    loud = np.isnan(out)
-    if loud.any():
-        out[loud] = _integrate(flat[loud], weight)
-    return out.reshape(matched.shape)
+    """ln Λ at each matched-filter value."""
+    return tabulated(_integrate, matched.ravel(), weight).reshape(matched.shape)
 
 
 @kernel

@@ -236,7 +236,7 @@ def measured_gradients(data: Array, belief: Array) -> Array:
             core, tail, odds = fit.noise[3 * detector : 3 * detector + 3]
             narrow, scale = math.exp(core - tail), math.exp(-core)
             at_zero = math.exp(odds) * math.sqrt(narrow)
-            density = MixtureDensity(at_zero, 0.0, max(1 - narrow, 0.0), narrow, -1.0)
+            density = MixtureDensity(at_zero, 0.0, max(1 - narrow, 0.0), narrow, 0.0, 0.0, -1.0)
             x, gradient = data[detector, i], out[detector, i]
             for j in range(x.size):
                 gradient[j] = density.weight(scale * x[j] * x[j]) * x[j]

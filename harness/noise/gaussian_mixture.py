@@ -26,10 +26,16 @@ class MixtureDensity(NamedTuple):
     log2_core: float
     excess: float  # 1 − 1/r²
     quadratic: float
+    knee: float  # a q at which the core is no more likely than the tail
+    chord: float  # the slope of the line from zero to the logarithm there
     power: float = -1.0
 
     def terms(self, q: float) -> tuple[float, float]:
         return 0.0, self.tail + _core(self, q)
+
+    def least_terms(self, q: float) -> tuple[float, float]:
+        # The logarithm rises and is concave, so it stays above its chord.
+        return self.chord * min(q, self.knee), 1.0
 
     def weight(self, q: float) -> float:
         core = _core(self, q)
@@ -66,7 +72,10 @@ class GaussianMixture(Family):
             return GaussianDensity()
         p, r = self.tail_probability, self.tail_scale
         odds = max(p / (1 - p) / r**parts, 1e-150)
-        return MixtureDensity(odds / (1 + odds), -math.log2(1 + odds), 1 - r**-2, r**-2)
+        excess, log_odds = 1 - r**-2, max(-math.log(odds), 1.0)
+        knee, height = 2 * log_odds / excess, math.log((1 + odds) / (odds + math.exp(-log_odds)))
+        shares = odds / (1 + odds), -math.log2(1 + odds)
+        return MixtureDensity(*shares, excess, r**-2, knee, height / knee)
 
     def max_bend(self, parts: int) -> float:
         return 1.0

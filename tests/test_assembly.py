@@ -1,0 +1,47 @@
+"""The hot loops must be vector code. One stray branch or library call would undo that silently."""
+
+import platform
+import re
+
+import numba
+import numpy as np
+import pytest
+
+from harness.kernels import draws, radial
+from harness.noise import FAMILIES
+
+pytestmark = pytest.mark.skipif(
+    platform.machine() != "x86_64" or not numba.core.config.ENABLE_AVX, reason="reads x86 AVX code"
+)
+X = np.linspace(0.1, 0.4, 64)
+
+
+def packed_arithmetic(function, *arguments):
+    """Compiled afresh, since cached code cannot be inspected."""
+    options = {key: function.targetoptions[key] for key in ("fastmath", "error_model")}
+    fresh = numba.njit(**options)(function.py_func)
+    fresh(*arguments)
+    return len(
+        re.findall(r"v(fn?madd\d+|mul)pd\s.*%[yz]mm", fresh.inspect_asm(fresh.signatures[0]))
+    )
+
+
+@pytest.mark.parametrize("name", ["gaussian_mixture", "huber", "student_t", "laplace"])
+@pytest.mark.parametrize("across", [None, X])
+def test_sums_over_samples(name, across):
+    density = FAMILIES[name]().density(1)
+    assert packed_arithmetic(radial.misfit, density, X, across, X, 1.0, None) >= 2
+    assert packed_arithmetic(radial.slope, density, X, across, X) >= 2
+
+
+def test_drawing():
+    assert packed_arithmetic(draws._split, np.arange(64, dtype=np.uint64), X.copy(), X.copy()) >= 2
+    assert packed_arithmetic(draws._normal_pairs, X.copy(), X.copy()) >= 2
+
+
+def test_a_scalar_loop_would_be_noticed():
+    @numba.njit(fastmath=False, error_model="numpy")
+    def scalar(x):
+        return sum([np.exp(value) for value in x])
+
+    assert packed_arithmetic(scalar, X) == 0
