@@ -56,7 +56,7 @@ class StudentT(Family):
         return StudentDensity(1 / self.dof, (self.dof + parts) / 2)
 
     def gentle_step(self) -> float:
-        return 0.12 * min(math.sqrt(self.dof), 2.0)
+        return 0.08 * min(math.sqrt(self.dof), 3.0)
 
     def max_bend(self, parts: int) -> float:
         return (self.dof + parts) / self.dof
