@@ -64,7 +64,8 @@ def startup(root):
     began = time.monotonic()
     subprocess.run([sys.executable, "-m", "harness", "--help"], capture_output=True, check=True)
     print(
-        f"demo: {cold:.1f} s cold, {warm:.1f} s cached; pilot stored after {first:.1f} s; --help {time.monotonic() - began:.2f} s"
+        f"demo: {cold:.1f} s cold, {warm:.1f} s cached; pilot stored after {first:.1f} s; "
+        f"--help {time.monotonic() - began:.2f} s"
     )
 
 
@@ -85,11 +86,11 @@ def memory(root):
     for trials in ("1e6", "1e7"):
         _, _, total = command(root / trials, *LIGHT, ONE_CHECK, f"trials={trials}")
         print(
-            f"{trials} trials: {total:.0f} MB in all processes, {megabytes(root / trials):.3f} MB stored"
+            f"{trials} trials: {total:.0f} MB in all processes, "
+            f"{megabytes(root / trials):.3f} MB stored"
         )
-    print(
-        f"N = 1,048,576: {command(root / 'long', 'samples=1048576', 'trials=100')[1]:.0f} MB in the largest process"
-    )
+    _, largest, _ = command(root / "long", "samples=1048576", "trials=100")
+    print(f"N = 1,048,576: {largest:.0f} MB in the largest process")
 
 
 def sweep(root):
@@ -100,7 +101,8 @@ def sweep(root):
     )
     page = (root / "results/heavy-tails/report.html").stat().st_size / 1e6
     print(
-        f"1,000 tiny points: {spent:.0f} s, {total:.0f} MB in all processes, {megabytes(root):.0f} MB stored, {page:.1f} MB report"
+        f"1,000 tiny points: {spent:.0f} s, {total:.0f} MB in all processes, "
+        f"{megabytes(root):.0f} MB stored, {page:.1f} MB report"
     )
 
 
@@ -116,7 +118,8 @@ def coordinator(root):
     for _ in range(50):
         store.save("key", total)
     print(
-        f"a task: {(merged - start) * 20:.1f} ms to send and merge, {(time.perf_counter() - merged) * 20:.1f} ms to store"
+        f"a task: {(merged - start) * 20:.1f} ms to send and merge, "
+        f"{(time.perf_counter() - merged) * 20:.1f} ms to store"
     )
 
     changes = {"trials": 70_000, "sweep": {"snr": {"start": 2, "stop": 5, "count": 16}}}

@@ -172,10 +172,12 @@ def main():
     names = parser.parse_args().names
     vectors = "AVX-512" if llvmlite.binding.get_host_cpu_features().get("avx512f") else "no AVX-512"
     print(
-        f"{llvmlite.binding.get_host_cpu_name()}, {vectors}. One unit is {min(unit(), unit()) * 1e9:.1f} ns.\n"
+        f"{llvmlite.binding.get_host_cpu_name()}, {vectors}. "
+        f"One unit is {min(unit(), unit()) * 1e9:.1f} ns.\n"
     )
     print(
-        "| scenario | harness | noise alone | NumPy | speed-up | NumPy's drawing | difference in ln Λ |"
+        "| scenario | harness | noise alone | NumPy | speed-up | NumPy's drawing "
+        "| difference in ln Λ |"
     )
     print("|---|--:|--:|--:|--:|--:|--:|")
     for name in names or sorted({*bundled(), "laplace"} - {"deep-tail"}):
@@ -183,15 +185,13 @@ def main():
     if names:
         return
     template = harness.load("heavy-tails").template
-    print(
-        f"\nheavy-tails as a plain numba loop: {cost(lambda: baselines.plain_loop(RNG, template, 50), 50 * 1024):.3g} units"
-    )
+    plain = cost(lambda: baselines.plain_loop(RNG, template, 50), 50 * 1024)
+    print(f"\nheavy-tails as a plain numba loop: {plain:.3g} units")
     end_to_end()
     weighted_gain()
     for samples in (1 << 10, 1 << 14, 1 << 17, 1 << 20):
-        print(
-            f"heavy-tails at N = {samples:,}: {trial_cost(point_of('heavy-tails', samples=samples)) / samples:.2f} units"
-        )
+        each = trial_cost(point_of("heavy-tails", samples=samples)) / samples
+        print(f"heavy-tails at N = {samples:,}: {each:.2f} units")
 
 
 if __name__ == "__main__":

@@ -76,7 +76,7 @@ def log_integral(log_integrand, low, high, step, order=12):
 def log_bayes(likelihood, prior, reach=80.0, step=0.25):
     """ln ∫ p e^ℓ over strengths of up to `reach`."""
     intervals, log_prior = prior_pieces(prior)
-    return logsumexp([
-        log_integral(lambda e: likelihood(e) + log_prior(e), max(low, -reach), min(high, reach), step)
-        for low, high in intervals
-    ])  # fmt: skip
+    ranges = np.clip(intervals, -reach, reach)
+    return logsumexp(
+        [log_integral(lambda e: likelihood(e) + log_prior(e), *ends, step) for ends in ranges]
+    )

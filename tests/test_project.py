@@ -91,7 +91,8 @@ def test_an_install_runs_in_an_empty_folder_and_writes_nothing_into_itself(insta
 def test_a_script_needs_no_main_guard(installed, here):
     Path("small.toml").write_text(SMALL)
     Path("script.py").write_text(
-        "import harness\nprint(harness.__file__)\nprint(harness.run('small.toml', jobs=2).exit_status)\n"
+        "import harness\nprint(harness.__file__)\n"
+        "print(harness.run('small.toml', jobs=2).exit_status)\n"
     )
     done = run(sys.executable, "script.py", env=isolated(installed))
     assert done.stdout.split() == [str(installed / "harness/__init__.py"), "0"]

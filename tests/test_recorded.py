@@ -96,7 +96,8 @@ def test_gaps_zeros_and_excluded_times_are_skipped_and_reported(here):
     )
     (point,) = points_of(loaded)
     assert point.notes()[0] == (
-        "a.hdf5: skipped 18 s of 64 s (3 s in gaps, 5 s of zeros, 2 s excluded, 8 s at the ends of stretches)."
+        "a.hdf5: skipped 18 s of 64 s (3 s in gaps, 5 s of zeros, 2 s excluded, "
+        "8 s at the ends of stretches)."
     )
     assert point.trials == 46 * RATE // 128
     assert abs(harness.simulate(loaded, point.trials)).max() < 6

@@ -77,6 +77,8 @@ def test_any_file_is_read_or_explained(content):
         ("signal,a,A\n0,1,1\n1,2,2\n", "2 columns named"),
         ("signal,a\n0,1,5\n1,2,5\n", "decimal commas"),
         ("signal;a\n0;1,234\n1;2.5\n", "thousands"),
+        ("signal;a\n0;1,234\n1;987\n", "thousands"),
+        ("signal;a\n0;1.234\n1;2,5\n", "thousands"),
         ("signal,id,a\n0,x1,1\n1,x2,2\n", "--statistic"),
         ("signal,a,weight\n0,1,1\n1,2,3\n", "unequal weights"),
         ("1,5\n2,5\n", "two columns, or one number"),

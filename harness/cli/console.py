@@ -59,13 +59,3 @@ def progress_bar() -> Iterator["Listener | None"]:
             )
 
         yield listen
-
-
-@contextlib.contextmanager
-def resumable() -> Iterator[None]:
-    """On Ctrl-C, say how to go on."""
-    try:
-        yield
-    except KeyboardInterrupt:
-        tell("Interrupted. The trials done so far are kept: run the same command to resume.")
-        sys.exit(130)

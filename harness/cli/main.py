@@ -3,9 +3,8 @@
 import contextlib
 import io
 import os
-import signal
 import sys
-from typing import Annotated, NoReturn
+from typing import Annotated
 
 import typer
 
@@ -50,17 +49,8 @@ def _top(
     """Find out which detection statistic is better in non-Gaussian noise, and by how much."""
 
 
-def _interrupt(*_: object) -> NoReturn:
-    # A second signal would break into the saving that the first one starts.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)
-    raise KeyboardInterrupt
-
-
 def main() -> None:
     """Run the command line."""
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _interrupt)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     # The linear algebra here is tiny, and idle BLAS threads would only take the workers' time.

@@ -1,13 +1,15 @@
 """The commands that simulate."""
 
 import re
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
-from harness.cli.console import output, progress_bar, resumable, tell
+from harness.cli.console import output, progress_bar, tell
+from harness.cli.interrupts import resumable
 from harness.errors import InputError
 
 if TYPE_CHECKING:
@@ -99,8 +101,6 @@ def run(
 ) -> None:
     """Simulate or resume, then write tables, figures and verdicts."""
     with resumable():
-        import time
-
         start, limit = time.monotonic(), None if time_limit is None else _seconds(time_limit)
         from harness.api.running import carry_out, result_folder
         from harness.runs.runner import Options

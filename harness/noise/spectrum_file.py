@@ -39,15 +39,16 @@ class SpectrumFile(Spectrum):
                 f"{self.file}: {table.cell(int(inside[good[inside].argmin()]), column)}, inside "
                 "band. Values there must be above zero. Correct the row, or narrow band."
             )
-        if inside.size and np.isnan(f[inside.min() : inside.max()]).any():
-            row = inside.min() + np.isnan(f[inside.min() :]).argmax()
-            raise InputError(f"{self.file}: {table.cell(int(row), 0)}, inside band. Correct it.")
         rows = rows[good[rows]]
         if not (rows.size and f[rows[0]] <= low and high <= f[rows[-1]]):
             covered = f"{f[rows[0]]:g} to {f[rows[-1]]:g} Hz" if rows.size else "no frequencies"
             raise InputError(
                 f"{self.file} covers {covered}, and band is {low:g} to {high:g} Hz. Narrow band."
             )
+        first, last = sorted((rows[f[rows] <= low][-1], rows[f[rows] >= high][0]))
+        if not np.isfinite(f[first:last]).all():
+            row = first + np.isfinite(f[first:]).argmin()
+            raise InputError(f"{self.file}: {table.cell(int(row), 0)}, inside band. Correct it.")
         logs = np.log(f[rows]), np.log(table.values[rows, column])
         return self.holding(_content=Content(content.sha256, logs))
 

@@ -64,29 +64,34 @@ def _rows(text: str, dialect: Dialect) -> Iterator[tuple[int, list[str]]]:
                 yield count, cells
 
 
+def _refuse_thousands(path: Path, rows: list[tuple[int, list[str]]]) -> None:
+    """1,234 is ambiguous when nothing shows the comma to be decimal, and something doubts it."""
+    cells = [(count, cell) for count, row in rows for cell in row if re.match(r"[-+]?\d", cell)]
+    for mark, other in (",.", ".,"):
+        marked = [(count, cell) for count, cell in cells if mark in cell]
+        grouped = rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{other}]\d+)?"
+        doubt = rf".*[{other}].*" + r"|[-+]?\d{3}" * (mark == ",")
+        in_groups = marked and all(re.fullmatch(grouped, cell) for _, cell in marked)
+        if in_groups and any(re.fullmatch(doubt, cell) for _, cell in cells):
+            raise InputError(
+                f"{path}: line {marked[0][0]} has {marked[0][1]}, where {mark!r} may be a decimal "
+                "mark or may separate thousands. Save it with decimal points and no separators."
+            )
+
+
 def _parse(path: Path, text: str, dialect: Dialect) -> NDArray[np.float64]:
-    values: list[float] = []
-    marks: dict[str, tuple[int, str]] = {}
-    for count, cells in _rows(text, dialect):
+    rows = list(_rows(text, dialect))
+    values = np.full((len(rows), dialect.width), np.nan)
+    for k, (count, cells) in enumerate(rows):
         if len(cells) > dialect.width:
             raise InputError(
                 f"{path}: line {count} has {len(cells)} values, and the others {dialect.width}. "
                 "Look for a stray delimiter, or a comma inside a number."
             )
-        for cell in cells:
-            value = number(cell)
-            values.append(np.nan if value is None else value)
-            for mark in ",." if value is not None else "":
-                if mark in cell:
-                    marks.setdefault(mark, (count, cell))
-        values.extend([np.nan] * (dialect.width - len(cells)))
-    if len(marks) == 2:
-        raise InputError(
-            f"{path}: line {marks[','][0]} has {marks[','][1]} and line {marks['.'][0]} has "
-            f"{marks['.'][1]}, so a comma or a point may be separating thousands. Save it with one "
-            "decimal mark and no such separators."
-        )
-    return np.reshape(values, (-1, dialect.width))
+        values[k, : len(cells)] = [number(cell) for cell in cells]
+    if "," in text:
+        _refuse_thousands(path, rows)
+    return values
 
 
 def read_numbers(path: Path) -> Table:

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import gzip
+import logging
 import zlib
 from collections.abc import Iterator
 from io import BufferedReader
@@ -60,6 +61,11 @@ def read_text(path: Path, limit: int) -> str:
     except UnicodeDecodeError:
         # Numbers and keys are ASCII in every legacy code page, so a wrong guess only touches prose.
         text = content.decode("cp1252", errors="replace")
+        logging.getLogger("harness").warning(
+            "%s is not UTF-8, and was read as Windows-1252. If its text looks wrong, save it as "
+            "UTF-8.",
+            path,
+        )
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as plain UTF-8 text.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -52,7 +52,7 @@ def execute(scenario: Scenario, folder: Path | None, options: Options) -> "Resul
     manifest = new_manifest(scenario.name, scenario.description, [job.record() for job in jobs])
 
     with threadpool_limits(1), contextlib.ExitStack() as stack:
-        waiting = [job for job in jobs if _has_work(job, store)]
+        waiting = [job for job in jobs if options.keep_scores or _has_work(job, store)]
         pool = Pool(1)
         if waiting:
             pool = stack.enter_context(open_pool(_workers(waiting, options), options.scheduler))

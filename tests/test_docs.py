@@ -1,0 +1,55 @@
+"""The examples in the docs, run as they are written."""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+from support import cli, scenario
+from test_recorded import strain, write
+
+import harness
+
+ROOT = Path(__file__).parents[1]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL
+    )
+
+
+def test_the_tutorials(here):
+    write("strain.hdf5", strain(128))
+    text = (ROOT / "docs/tutorials.md").read_text(encoding="utf-8")
+    for name, content in re.findall(r"Save this as `(.*?)`:\n\n```\w+\n(.*?)```", text, re.DOTALL):
+        Path(name).write_text(content)
+    for line in blocks("docs/tutorials.md", "sh"):
+        done = cli(*shlex.split(line)[1:])
+        assert done.returncode == 0, done.stderr
+    promised = re.findall(r"`((?:plots|results)/.*?)`", text)
+    assert len(promised) == 3
+    assert all(Path(path).is_file() for path in promised)
+
+
+@pytest.mark.parametrize("page", ["docs/python.md", "docs/ci.md"])
+def test_python_examples(here, page):
+    (code,) = blocks(page, "python")
+    names = {}
+    exec(code, names)
+    tests = [function() for name, function in names.items() if name.startswith("test_")]
+    assert tests or Path("curves.pdf").is_file()
+
+
+def test_the_readme_scenario(here):
+    (text,) = blocks("README.md", "toml")
+    harness.assert_checks(harness.run(tomllib.loads(text), jobs=1))
+
+
+@pytest.mark.parametrize("page", ["docs/scenarios.md", "docs/sweeps.md"])
+def test_fragments_of_scenarios_load(page):
+    check = {"statistics": ["matched_filter", "clipped"]}
+    for text in blocks(page, "toml"):
+        fragment = tomllib.loads(text)
+        assert len(harness.load(scenario(check=[check] * ("stop" in fragment), **fragment))) >= 1
