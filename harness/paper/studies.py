@@ -54,7 +54,8 @@ MAPS = {
     "validity-background": _map(
         "stochastic-unknown",
         ["cross_correlation"],
-        {"samples": [16, 64, 256, 4096, 1_000_000], "snr": [2, 3, 5]},
+        {"samples": [64, 256, 4096, 1_000_000], "snr": [2, 3, 5]},
+        trials=100_000,
     ),
     "validity-background-tails": _map(
         "stochastic-tails",
