@@ -118,6 +118,13 @@ def test_overlapping_trials_do_not_narrow_the_bands(here):
     assert (starts.min().to_numpy()[1:] - starts.max().to_numpy()[:-1] >= 128).all()
 
 
+def test_no_dismissals_in_overlapping_trials_count_as_the_separate_ones(here):
+    settings = recorded(write("a.hdf5", strain()), {"step": 16}, snr=20)
+    rows = curve(harness.run(settings, jobs=1), "matched_filter")
+    assert (rows["false_dismissal"] == 0).all()
+    assert (rows["false_dismissal_high"] > 3 / (62 * RATE / 128)).all()
+
+
 def test_several_files_and_changed_content(here):
     files = [write("a.hdf5", strain(32)), write("b.hdf5", strain(32, 2), start=START + 100)]
     first = harness.run(recorded(files), jobs=1, out=".", plots=False)

@@ -55,9 +55,11 @@ class Curve:
     """Column j of its arrays is the j-th threshold, with −∞ and +∞ added at the ends."""
 
     def __init__(
-        self, thresholds: Thresholds, noise: Tally, signal: Tally, k: int, dependent: bool = False
+        self, thresholds: Thresholds, noise: Tally, signal: Tally, k: int, overlap: float = 0.0
     ) -> None:
-        self.tied, self.dependent = bool(thresholds.tied[k]), dependent
+        """For a recording, `overlap` is how many trials share each stretch of it."""
+        self.tied, self.dependent = bool(thresholds.tied[k]), overlap > 0
+        self._overlap = max(overlap, 1.0)
         self.noise_trials, self.signal_trials = noise.trials, signal.trials
         self.weighted = noise.squares is not None
         # Beyond the cell after the loudest noise trial, the curve holds nothing more.
@@ -156,7 +158,10 @@ class Curve:
         above, sizes = counts[:, self._columns(alarms)], counts[:, :1]
         rate = above.sum(axis=0) / sizes.sum()
         scatter = np.square(above - sizes * rate).sum(axis=0) * GROUPS / (GROUPS - 1)
-        return np.maximum(scatter / np.maximum(sizes.sum() * rate * (1 - rate), 1e-300), 1.0)
+        measured = scatter / np.maximum(sizes.sum() * rate * (1 - rate), 1e-300)
+        # Events in only a few groups cannot show their scatter, so the worst is supposed.
+        witnesses = np.minimum((above > 0).sum(axis=0), (above < sizes).sum(axis=0))
+        return np.maximum(measured, np.where(witnesses < 5, self._overlap, 1.0))
 
     def band(self, alarms: Array) -> Band:
         """A 95% interval at each false alarm, from two errors added in quadrature.
@@ -187,7 +192,7 @@ class Curve:
         slope = self.false_dismissal(alarms * 0.75) - self.false_dismissal(
             np.minimum(alarms * 1.25, 1)
         )
-        return np.hypot(1 / self.signal_trials, 2 * slope / self.events(alarms))
+        return np.hypot(self._overlap / self.signal_trials, 2 * slope / self.events(alarms))
 
     def replicates(self, alarms: Array, count: int = 1000) -> Array:
         """(count, alarms) false dismissals from resampled groups."""

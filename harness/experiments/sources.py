@@ -22,6 +22,8 @@ class Source:
     """Simulated noise, of which there is no end."""
 
     supply: int | None = None
+    overlap = 0.0
+    """For a recording, how many trials there are for each that overlaps no other."""
     occupancy = 1.0
     """The fraction of all frequencies that the noise fills."""
 
@@ -67,7 +69,7 @@ class Segments(Source):
         # The groups take turns, so the first trials of any number are spread over all the data.
         turns = np.arange(table.shape[1]) - np.searchsorted(table[2], table[2])
         self.table = table[:, np.argsort(turns, kind="stable")]
-        self.supply = table.shape[1]
+        self.supply, self.overlap = table.shape[1], float(table.shape[1] / slots.sum())
 
     def fill(self, rng: Generator, block: Array, first: int) -> None:
         for i in range(block.shape[1]):

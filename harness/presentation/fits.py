@@ -25,7 +25,8 @@ def fit_figure(samples: Array, fits: list[Fitted]) -> tuple[Figure, pd.DataFrame
         numbers[family.name] = np.exp(family.log_pdf(x / family.sigma)) / family.sigma
         ax.plot(x, numbers[family.name], gid=family.name, **line(styles[family.name], x.size))
     if edges[-1] > 12:
-        ax.set_xscale("symlog", linthresh=5, linscale=1.2)
+        ax.set_xscale("asinh", linear_width=3)
+        ax.set_xticks([], minor=True)
         ticks = [tick for tick in (5, 20, 100, 1000, 10_000) if tick < edges[-1]]
         ticks = [*(-tick for tick in ticks), 0, *ticks]
         ax.set_xticks(ticks, [f"{tick:g}".replace("-", "−") for tick in ticks])

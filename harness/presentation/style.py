@@ -77,8 +77,8 @@ def legend_above(figure: Figure) -> None:
         if artist.get_gid():
             found.setdefault(str(artist.get_gid()), artist)
     if found:
-        width = 0.58 + 0.056 * max(map(len, found))
-        columns = max(min(int(figure.get_figwidth() / width), len(found)), 1)
+        widths, room = [0.47 + 0.058 * len(name) for name in found], figure.get_figwidth()
+        columns = len(found) if sum(widths) < room else max(int(room / max(widths)), 1)
         figure.legend(found.values(), list(found), loc="outside upper center", ncols=columns)
         figure.set_figheight(figure.get_figheight() + 0.15 * -(-len(found) // columns))
 

@@ -96,7 +96,7 @@ def _axes_of(swept: pd.DataFrame) -> tuple[str, list[str]]:
 
 
 def draw_verdicts(ax: Axes, rows: pd.DataFrame, key: str, others: list[str]) -> None:
-    """One check as a map. A cell has its verdict's colour and, given room, its sign and gap."""
+    """One check as a map. A cell has its verdict and, given room, its largest gap."""
     columns, across = pd.factorize(rows[key])
     names = [", ".join(plain(row[name], 20) for name in others) for _, row in rows.iterrows()]
     lines, down = pd.factorize(pd.Series(names))
@@ -108,9 +108,10 @@ def draw_verdicts(ax: Axes, rows: pd.DataFrame, key: str, others: list[str]) -> 
     ax.pcolormesh(
         *edges, cells, cmap=colours, vmin=0, vmax=2, edgecolor="white", linewidth=0.8 * roomy
     )
-    for x, y, verdict, gap in zip(columns, lines, rows["verdict"], rows["max_gap"], strict=True):
+    for x, y, verdict, gap in zip(columns, lines, rows["verdict"], rows["signed_gap"], strict=True):
         if roomy:
-            text = _SIGNS[verdict] + (f"\n{gap:.3f}" if math.isfinite(gap) else "")
+            text = _SIGNS[verdict] + (f"\n{gap:+z.3f}" if math.isfinite(gap) else "")
+            text = text.replace("-", "−")
             ax.text(x, y, text, ha="center", va="center", fontsize=6.5, linespacing=1.0)
     for axis, values in (
         (ax.xaxis, [plain(value, 16) for value in across]),
@@ -133,8 +134,11 @@ def draw_verdicts(ax: Axes, rows: pd.DataFrame, key: str, others: list[str]) -> 
 
 def verdict_figure(result: Result) -> tuple[Figure, pd.DataFrame]:
     """A map for each of the first checks."""
-    checks = result.checks
-    groups = list(checks.groupby(checks.groupby("point").cumcount()))[:6]
+    gaps = result.gaps.loc[abs(result.gaps["gap"]).sort_values(kind="stable").index]
+    largest = gaps.groupby(["point", "check"])["gap"].last().rename("signed_gap")
+    checks = result.checks.assign(check=result.checks.groupby("point").cumcount() + 1)
+    checks = checks.join(largest, ["point", "check"])
+    groups = list(checks.groupby("check"))[:6]
     figure, axes = grid_of_axes(len(groups), 2.6, share=False)
     for ax, (_, rows) in zip(axes, groups, strict=True):
         draw_verdicts(ax, rows, *_axes_of(swept_values(result)))

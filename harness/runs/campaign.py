@@ -82,7 +82,7 @@ def _precise_enough(job: Job, store: Store) -> str | None:
     noise, signal = (store.latest(stream.key, job.trials) for stream in job.streams)
     assert stop and thresholds and noise and signal
     curves = {
-        label: Curve(thresholds, noise, signal, k, job.point.is_recorded)
+        label: Curve(thresholds, noise, signal, k, job.point.overlap)
         for k, label in enumerate(labels)
     }
     reasons = []

@@ -43,7 +43,7 @@ class Job:
             "settings": self.point.describe(),
             "streams": {"noise": self.noise.key, "signal": self.signal.key},
             "sampling": "importance" if self.noise.depth else "plain",
-            "dependent": self.point.is_recorded,
+            "overlap": self.point.overlap,
             "looks": len(self.looks),
             "trials": self.trials if self.stopped else self.looks[-1],
             "stopped": self.stopped or "unfinished",

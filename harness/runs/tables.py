@@ -69,7 +69,7 @@ class Tables:
             self.add(record, {})
             return
         curves = {
-            label: Curve(thresholds, noise, signal, k, record["dependent"])
+            label: Curve(thresholds, noise, signal, k, record["overlap"])
             for k, label in enumerate(labels)
         }
         self.add(record, curves, (noise.seconds + signal.seconds) / sum(done))

@@ -44,7 +44,7 @@ class Point:
     min_false_alarm: float | None
     depth: float | None
     """`min_false_alarm` if reaching it takes importance sampling."""
-    is_recorded: bool
+    overlap: float
     checks: tuple[Check, ...]
     stop: Stop | None
 
@@ -109,7 +109,7 @@ def resolve(settings: dict[str, Any], swept: dict[str, Any], folder: Path) -> Po
         seed=top.seed,
         min_false_alarm=top.min_false_alarm,
         depth=depth,
-        is_recorded=supply is not None,
+        overlap=experiment.source.overlap,
         checks=checks,
         stop=stop,
     )
