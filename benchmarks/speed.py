@@ -45,24 +45,25 @@ def unit():
     )
 
 
-def cost(work, count, rounds=9):
-    """Units for each of the `count` things that `work` does."""
-    work()
+def costs(*jobs, rounds=15):
+    """Units for each thing that each (work, count) does. Jobs take turns, to share any drift."""
     ratios = []
+    for work, _ in jobs:
+        work()
     for _ in range(rounds):
-        before, spent, after = unit(), seconds(work), unit()
-        ratios.append(spent / count / ((before + after) / 2))
-    return float(np.median(ratios))
+        before, spent, after = unit(), [seconds(work) / count for work, count in jobs], unit()
+        ratios.append(np.array(spent) / ((before + after) / 2))
+    return np.median(ratios, axis=0)
 
 
-def trial_cost(point, hypotheses=("noise", "signal")):
-    """Noise, statistics and tallying, as a worker does them."""
+def trials_of(point, hypotheses=("noise", "signal"), per=1):
+    """Noise, statistics and tallying, as a worker does them: a job for `costs`."""
     signal = Stream(point.setup, point.seed, point.snr, point.depth)
     thresholds, block = Pilot(signal.noise).run(), build(point.setup).block_trials
     trials = max(int(0.15 / thresholds.seconds_per_trial) // block, 1) * block
     streams = [signal if name == "signal" else signal.noise for name in hypotheses]
     tasks = [Stretch(stream, 0, trials, thresholds) for stream in streams]
-    return cost(lambda: [task.run() for task in tasks], trials * len(tasks))
+    return lambda: [task.run() for task in tasks], trials * len(tasks) * per
 
 
 def numpy_version(name, point):
@@ -104,11 +105,16 @@ def compare_with_numpy(name):
     block, row = draw(), point.setup.labels.index("bayes_factor")
     error = abs(experiment.score(np.ascontiguousarray(block))[row] - score(block)[row]).max()
     per = 1 if block.ndim == 2 else point.setup.sampling.samples
-    ours, count = trial_cost(point) / per, block.shape[1] * per
-    theirs, drawing = cost(lambda: score(draw()), count), cost(draw, count)
-    floor = cost(
-        lambda: [experiment.draw(RNG_FAST, None).size for _ in range(64)],
-        64 * experiment.block_trials * per,
+    count = block.shape[1] * per
+    repeats = max(int(0.05 / seconds(lambda: score(draw()))), 1)
+    ours, theirs, drawing, floor = costs(
+        trials_of(point, per=per),
+        (lambda: [len(score(draw())) for _ in range(repeats)], count * repeats),
+        (lambda: [draw().size for _ in range(repeats)], count * repeats),
+        (
+            lambda: [experiment.draw(RNG_FAST, None).size for _ in range(64)],
+            64 * experiment.block_trials * per,
+        ),
     )
     cells = [name + " (a trial)" * (per == 1), f"{ours:.3g}", f"{floor:.2g}", f"{theirs:.3g}"]
     print(
@@ -137,7 +143,7 @@ def end_to_end(trials=20_000):
         return harness.run(harness.load("heavy-tails", overrides={"trials": trials}), jobs=1)
 
     for name, work in (("NumPy and det_curve", with_scikit_learn), ("harness.run", with_harness)):
-        spent = cost(work, 2 * trials * 1024, rounds=1)
+        (spent,) = costs((work, 2 * trials * 1024), rounds=1)
         tracemalloc.start()
         work()
         peak = tracemalloc.get_traced_memory()[1]
@@ -147,8 +153,9 @@ def end_to_end(trials=20_000):
 
 def weighted_gain():
     """Plain trials' cost over weighted ones', for the same error in the false alarm."""
-    plain = trial_cost(point_of("deep-tail", min_false_alarm=None), ["noise"])
-    ratio = trial_cost(point_of("deep-tail"), ["noise"]) / plain
+    points = point_of("deep-tail", min_false_alarm=None), point_of("deep-tail")
+    plain, weighted = costs(*(trials_of(point, ["noise"]) for point in points))
+    ratio = weighted / plain
     print(f"deep-tail: a weighted trial costs {ratio:.2f} plain ones")
     stream = Stream(point_of("deep-tail").setup, 1, None, 1e-15)
     batches = list(stream.batches(0, 100_000))
@@ -170,6 +177,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="only these rows of the table")
     names = parser.parse_args().names
+    # Once a large array has been freed, glibc stops mapping NumPy's temporaries afresh each time.
+    np.ones(1 << 21)
     vectors = "AVX-512" if llvmlite.binding.get_host_cpu_features().get("avx512f") else "no AVX-512"
     print(
         f"{llvmlite.binding.get_host_cpu_name()}, {vectors}. "
@@ -185,12 +194,12 @@ def main():
     if names:
         return
     template = harness.load("heavy-tails").template
-    plain = cost(lambda: baselines.plain_loop(RNG, template, 50), 50 * 1024)
+    (plain,) = costs((lambda: baselines.plain_loop(RNG, template, 50), 50 * 1024))
     print(f"\nheavy-tails as a plain numba loop: {plain:.3g} units")
     end_to_end()
     weighted_gain()
     for samples in (1 << 10, 1 << 14, 1 << 17, 1 << 20):
-        each = trial_cost(point_of("heavy-tails", samples=samples)) / samples
+        (each,) = costs(trials_of(point_of("heavy-tails", samples=samples), per=samples))
         print(f"heavy-tails at N = {samples:,}: {each:.2f} units")
 
 

@@ -87,7 +87,7 @@ def judge(check: Check, first: Curve, second: Curve, looks: int = 1) -> Judgemen
         explanation = f"{_capital(curve.why_unresolved(wanted[0]))}. {_remedy(curve, wanted[0])}"
     else:
         verdict = classify(gap, check.tolerance)
-        explanation = _explain(check, verdict, alarms, gap, first.signal_trials)
+        explanation = _explain(check, verdict, alarms, gap, first)
         if verdict == "equivalent":
             warning = _emptiness(check, alarms, first, second)
     return Judgement(
@@ -124,7 +124,7 @@ def _outcome(check: Check, verdict: Verdict, gap: Band) -> Outcome:
     return "holds" if met else "fails"
 
 
-def _explain(check: Check, verdict: Verdict, alarms: Array, gap: Band, trials: int) -> str:
+def _explain(check: Check, verdict: Verdict, alarms: Array, gap: Band, curve: Curve) -> str:
     tolerance, size = check.tolerance, abs(gap.value)
     half = np.maximum(gap.high - gap.value, gap.value - gap.low)
     if verdict == "different":
@@ -145,10 +145,12 @@ def _explain(check: Check, verdict: Verdict, alarms: Array, gap: Band, trials: i
         return f"{seen}. The true gap is under {bound:.2g}, within the tolerance of {tolerance:g}."
     ratios = half / np.maximum(abs(size - tolerance), 1e-12)
     ratio = ratios[size > tolerance].min() if size[k] > tolerance else ratios.max()
-    needed = float(f"{2 * trials * min(ratio, 1e3) ** 2:.1g}")
+    factor = 2 * min(ratio, 1e3) ** 2
+    needed = float(f"{factor * (1 if curve.dependent else curve.signal_trials):.1g}")
+    what = "times as much data" if curve.dependent else "trials"
     return (
         f"{seen}. The true gap may reach {bound:.2g}, and the tolerance is {tolerance:g}. "
-        f"About {needed:,.0f} trials would settle it."
+        f"About {needed:,.0f} {what} would settle it."
     )
 
 

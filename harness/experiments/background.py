@@ -8,7 +8,8 @@ from numpy.random import Generator
 from harness.errors import InputError
 from harness.experiments.base import BLOCK_VALUES, MAX_SAMPLES, Experiment, Strength
 from harness.experiments.setup import Entry, Setup
-from harness.kernels.jit import Array
+from harness.kernels.draws import fill_chi_square, fill_normal
+from harness.kernels.jit import Array, kernel
 from harness.noise.base import Family
 from harness.noise.gaussian import Gaussian
 from harness.statistics.background_search import BackgroundSearch, PairScorer, moments
@@ -99,13 +100,30 @@ class SampledBackground(Experiment):
         return self.draw(rng, snr, first).transpose(1, 0, 2) * np.array(self.sigmas)[:, None]
 
 
+@kernel
+def _bartlett(block: Array, covariance: Array, count: float) -> None:
+    """Turn rows of χ²(N), χ²(N − 1) and normal variates into moments: Bartlett's decomposition."""
+    one = tilt = rest = 0.0
+    for i in range(block.shape[1]):
+        if i < covariance.shape[1]:
+            one, two, cross = covariance[0, i], covariance[1, i], covariance[2, i]
+            tilt, rest = cross / one, math.sqrt(two - cross * cross / one)
+        x = math.sqrt(one * block[0, i])
+        y, across = tilt * x + rest * block[2, i], rest * rest * block[1, i]
+        block[0, i], block[1, i], block[2, i] = (
+            x * x / count,
+            (y * y + across) / count,
+            x * y / count,
+        )
+
+
 class WishartBackground(Experiment):
     """The same trials as (3, trials) moments drawn from their Wishart law, at any N's cost.
 
     It holds when the noise is Gaussian and the moments are all that the statistics need.
     """
 
-    block_trials = 1024
+    block_trials = 4096
 
     def __init__(self, sampled: SampledBackground) -> None:
         super().__init__(sampled.setup)
@@ -117,22 +135,18 @@ class WishartBackground(Experiment):
         return 256
 
     def draw(self, rng: Generator, snr: Strength | None, first: int = 0) -> Array:
-        e = np.zeros(self.block_trials)
-        if snr is not None:
-            e = self.sampled.variances(rng, snr, self.block_trials)
+        e = self.sampled.variances(rng, snr or 0.0, self.block_trials if snr == "prior" else 1)
         ratio = self.sampled.ratio
         return self.draw_covariant(rng, np.array([1 + e * ratio, 1 + e / ratio, e]))
 
     def draw_covariant(self, rng: Generator, covariance: Array) -> Array:
-        """Sample moments for true ones of the same layout, by Bartlett's decomposition."""
-        one, two, cross = covariance
-        count, trials = self.sampled.samples, covariance.shape[1]
-        along = np.sqrt(rng.chisquare(count, trials))
-        rest = np.sqrt(two - cross * cross / one)
-        x = np.sqrt(one) * along
-        y = cross / np.sqrt(one) * along + rest * rng.standard_normal(trials)
-        across = rest * rest * rng.chisquare(count - 1, trials)
-        return np.array([x * x, y * y + across, x * y]) / count
+        """Sample moments for true ones of the same layout, or for one column that all share."""
+        count, block = self.sampled.samples, np.empty((3, self.block_trials))
+        fill_chi_square(rng, count, block[0])
+        fill_chi_square(rng, count - 1, block[1])
+        fill_normal(rng, block[2])
+        _bartlett(block, np.ascontiguousarray(covariance), float(count))
+        return block
 
     def enter(self, data: Array) -> Array:
         return moments(self.sampled.enter(data))

@@ -55,6 +55,30 @@ def fill_normal(rng: Generator, out: Array) -> None:
         flat[-1] = rng.standard_normal()
 
 
+@kernel
+def _cube(d: float, normals: Array, exponentials: Array) -> None:
+    """Turn each normal variate into a χ² one, or into −1 if it is rejected."""
+    scale = 1 / math.sqrt(9 * d)
+    for j, x in enumerate(normals):
+        y = x * scale
+        normals[j] = 2 * d * (1 + y) ** 3
+        # The first test is a bound on the second, and nearly always spares its logarithm.
+        if exponentials[j] * min(1 + y, 1.0) > 0.75 * d * y**4:
+            continue
+        if y <= -1 or exponentials[j] < d * (y * (3 - 1.5 * y + y * y) - 3 * math.log1p(y)):
+            normals[j] = -1.0
+
+
+def fill_chi_square(rng: Generator, dof: float, out: Array) -> None:
+    """Fill a flat array with χ² variates, for dof ≥ 2, by the method of Marsaglia and Tsang."""
+    exponentials, unused = np.empty((2, out.size))
+    fill_normal(rng, out)
+    fill_polar(rng, exponentials, unused)
+    _cube(dof / 2 - 1 / 3, out, exponentials)
+    rejected = np.flatnonzero(out < 0)
+    out[rejected] = rng.chisquare(dof, rejected.size)
+
+
 @inline
 def gap_to_next(rng: Generator, mean_gap: float) -> int:
     """How many samples to step to the next rare event; mean_gap = −1/ln(1 − its probability)."""

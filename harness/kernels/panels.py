@@ -5,9 +5,11 @@ The integrand e^ℓ·p(ε) is then summed on that grid, which is cheap.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from harness.kernels.jit import Array, helper
 from harness.kernels.vector import decay
@@ -21,15 +23,21 @@ _NODES = -np.cos(np.pi * np.arange(_ORDER + 1) / _ORDER)
 _HERMITE_NODES, _HERMITE_WEIGHTS = map(np.ascontiguousarray, np.polynomial.hermite_e.hermegauss(5))
 
 
-def _interpolation(order: int) -> Array:
-    """Row k: what node k of this order adds to each grid point, then to the top 3 coefficients."""
-    vander = np.polynomial.chebyshev.chebvander
-    coefficients = np.linalg.inv(vander(_NODES[:: _ORDER // order], order))
-    grid = vander(np.linspace(-1, 1, _CELLS + 1), order) @ coefficients
-    return np.pad(np.vstack([grid, coefficients[-3:]]).T, ((0, _ORDER - order), (0, 4)))
+def _coefficients(order: int) -> NDArray:
+    """The matrix that turns the values at this order's nodes into a Chebyshev series."""
+    return np.linalg.inv(np.polynomial.chebyshev.chebvander(_NODES[:: _ORDER // order], order))
 
 
-_TABLES = np.ascontiguousarray([_interpolation(order) for order in (8, 16, 32)])
+def _by_level(rows: Callable[[int], NDArray]) -> Array:
+    """[level, k]: what node k of each order adds to each of these linear functions of a series."""
+    tables = [(rows(order) @ _coefficients(order)).T for order in (8, 16, 32)]
+    return np.ascontiguousarray([np.pad(t, ((0, _ORDER + 1 - len(t)), (0, 0))) for t in tables])
+
+
+_TOP_THREE = _by_level(lambda order: np.eye(order + 1)[-3:])
+_ON_GRID = _by_level(
+    lambda order: np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, _CELLS + 1)[:-1], order)
+)
 
 
 class Weight(NamedTuple):
@@ -47,20 +55,31 @@ class Weight(NamedTuple):
 
 
 @helper
-def _interpolate(values: Array, level: int, grid: Array) -> float:
-    """Fill the grid from the nodes of one level, and estimate the error."""
-    order, table = 8 << level, _TABLES[level]
-    middle = values[_ORDER // 2]
-    for j in range(table.shape[1]):
+def _series_error(values: Array, level: int) -> float:
+    """An estimate from the last coefficients. The third guards against two being small by luck."""
+    order, table, middle = 8 << level, _TOP_THREE[level], values[_ORDER // 2]
+    third = second = last = 0.0
+    for k in range(order + 1):
+        value = values[k * (_ORDER // order)] - middle
+        third += value * table[k, 0]
+        second += value * table[k, 1]
+        last += value * table[k, 2]
+    return 0.05 * abs(third) + 0.3 * abs(second) + 0.5 * abs(last)
+
+
+@helper
+def _interpolate(values: Array, level: int, grid: Array) -> None:
+    """Fill the grid from the nodes of one level."""
+    order, table, middle = 8 << level, _ON_GRID[level], values[_ORDER // 2]
+    for j in range(_CELLS):
         grid[j] = 0.0
     for k in range(order + 1):
         value, row = values[k * (_ORDER // order)] - middle, table[k]
         for j in range(row.size):
             grid[j] += value * row[j]
-    for j in range(_CELLS + 1):
+    for j in range(_CELLS):
         grid[j] += middle
-    # The third coefficient guards against the last two being small by chance.
-    return 0.05 * abs(grid[_CELLS + 1]) + 0.3 * abs(grid[_CELLS + 2]) + 0.5 * abs(grid[_CELLS + 3])
+    grid[_CELLS] = values[_ORDER]
 
 
 def trace_smooth(
@@ -74,8 +93,9 @@ def trace_smooth(
             if level == 0 or k % (2 * step):
                 work[k] = likelihood.at((low + high + (high - low) * _NODES[k]) / 2)
         rounding = 1e-11 * abs(work[_ORDER // 2])
-        accurate = _interpolate(work, level, grid) <= tolerance + rounding
-        if accurate:
+        accurate = _series_error(work, level) <= tolerance + rounding
+        if accurate or level == 2:
+            _interpolate(work, level, grid)
             break
     return _CELLS, accurate
 

@@ -90,7 +90,7 @@ def circle(turn: float) -> tuple[float, float]:
 
 
 @helper
-def beyond(values: Array, level: float, out: NDArray[np.uint32]) -> int:
+def beyond(values: NDArray, level: float, out: NDArray[np.uint32]) -> int:
     """List in `out` where values exceed a level, and return how many do.
 
     Tests are gathered 64 to a word, which spares the processor branches that it cannot predict.
@@ -104,6 +104,15 @@ def beyond(values: Array, level: float, out: NDArray[np.uint32]) -> int:
             out[count] = start + np.int64(trailing_zeros(word))
             count += 1
             word &= word - np.uint64(1)
+    return count
+
+
+@inline
+def count_under(values: Array, level: float) -> int:
+    """How many values are below a level. For short arrays this beats a binary search."""
+    count = 0
+    for j in range(values.size):
+        count += values[j] < level
     return count
 
 
@@ -135,6 +144,16 @@ def row_products(first: Array, second: Array) -> Array:
     out = np.empty(len(first))
     for i in range(len(first)):
         out[i] = dot(first[i], second[i])
+    return out
+
+
+@kernel
+def energies(data: Array) -> Array:
+    """For (parts, trials, M) data, each trial's sum of squares."""
+    out = np.zeros(data.shape[1])
+    for part in range(len(data)):
+        for i in range(out.size):
+            out[i] += dot(data[part, i], data[part, i])
     return out
 
 
@@ -172,9 +191,7 @@ def middle_value(values: Array) -> float:
     low, high, under_low, under_high = 0.0, np.inf, 0, values.size
     guess = max(values.sum() / values.size, 1e-300)
     for _ in range(40):
-        under = 0
-        for j in range(values.size):
-            under += values[j] < guess
+        under = count_under(values, guess)
         if under <= rank:
             low, under_low = guess, under
         else:

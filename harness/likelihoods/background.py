@@ -17,6 +17,7 @@ from harness.kernels.search import FAR, SINGLE_PEAK, Outline, solve, workspace
 from harness.kernels.vector import clamp
 
 _TABULATED_FROM = 4096  # samples; with fewer, the table would reach negative variances
+_FAR_FROM_FLOORS = 1e6  # samples, for detectors of equal width
 _NODES, _WEIGHTS = (np.ascontiguousarray(row) for row in np.polynomial.legendre.leggauss(24))
 
 
@@ -133,9 +134,38 @@ def _log_marginal(pair: UnknownVariances, strength: float) -> float:
     return solve(level, outline, everywhere, False, pair.scratch)
 
 
-@kernel
 def unknown_variances(moments: Array, count: float, ratio: float, weight: Weight) -> Array:
-    """ln Λ from the same rows when the variances are unknown."""
+    """ln Λ from the same rows when the variances are unknown.
+
+    At a large N no variance comes near its floor. ln Λ then depends only on the correlation and,
+    weakly, on the measured σ₁σ₂, over which a parabola through three tables suffices.
+    """
+    if count < _FAR_FROM_FLOORS * max(ratio, 1 / ratio) ** 2:
+        return _from_moments(moments, count, ratio, weight)
+    widths, step = np.sqrt(moments[0] * moments[1]), 6 / math.sqrt(count)
+    excess, t = moments[2] / widths * math.sqrt(count), (widths - 1) / step
+    low, middle, high = (
+        tabulated(_from_correlation, excess, 1 + k * step, count, ratio, weight) for k in (-1, 0, 1)
+    )
+    out = middle + t * (high - low + t * (high + low - 2 * middle)) / 2
+    unusual = np.maximum(abs(moments[0] - 1), abs(moments[1] - 1)) > 1.5 * step
+    if unusual.any():
+        out[unusual] = _from_moments(
+            np.ascontiguousarray(moments[:, unusual]), count, ratio, weight
+        )
+    return out
+
+
+def _from_correlation(
+    excess: Array, variance: float, count: float, ratio: float, weight: Weight
+) -> Array:
+    rows = np.full((3, excess.size), variance)
+    rows[2] *= excess / math.sqrt(count)
+    return _from_moments(rows, count, ratio, weight)
+
+
+@kernel
+def _from_moments(moments: Array, count: float, ratio: float, weight: Weight) -> Array:
     out, outer, inner = np.empty(moments.shape[1]), workspace(), workspace()
     for i in range(out.size):
         product = moments[0, i] * moments[1, i]

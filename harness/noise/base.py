@@ -10,7 +10,7 @@ from pydantic import Field
 
 from harness.kernels.jit import Array
 from harness.kernels.radial import Density, penalty, soften
-from harness.kernels.vector import median_squares
+from harness.kernels.vector import energies, median_squares
 from harness.settings import Model
 
 
@@ -70,7 +70,7 @@ class Family(Noise):
     def measure_width(self, data: Array) -> Array:
         """Each trial's sigma: the root mean square if Gaussian, otherwise from the median size."""
         if self.is_gaussian:
-            squares = np.einsum("ptm,ptm->t", data, data) / (len(data) * data.shape[2])
+            squares = energies(data) / (len(data) * data.shape[2])
         else:
             squares = median_squares(data) / profile(self, len(data)).median_square
         return np.sqrt(np.maximum(squares, 1e-200))

@@ -16,10 +16,9 @@ from harness.kernels.radial import Density, penalty
 from harness.kernels.vector import bits_of
 from harness.noise.base import Family, profile
 
-# A quarter of an octave of the squared size is numbered by the float's leading bits. It holds two
-# rings, and the edge between those can be put on a statistic's discontinuity.
+# A ring is an eighth of an octave of the squared size, so the float's leading bits number it.
 _SMALLEST = -6
-_FIRST = (1023 + _SMALLEST) * 4 - 1
+_FIRST = (1023 + _SMALLEST) * 8 - 1
 _OCTAVES = 600
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
@@ -29,6 +28,8 @@ class Cells(NamedTuple):
 
     density: Any
     edges: Array  # the inner radius of each ring
+    moved: NDArray[np.intp]  # the edges that were put on a statistic's discontinuity
+    penalties: Array  # f there
     rings: Array  # the probability of each ring
     sectors: Array  # the same for equal steps in the cosine, from −1 to 1
 
@@ -49,43 +50,44 @@ class Cells(NamedTuple):
 
 def cut_into_cells(noise: Family, parts: int, rarest: float, breaks: list[float]) -> Cells:
     """Rings out to the size that a sample exceeds with the probability `rarest`."""
-    squares = np.outer(2.0 ** np.arange(_SMALLEST, _OCTAVES), [1, 1.25, 1.5, 1.75]).ravel()
-    fixed, density = np.sqrt(np.append(0.0, squares)), noise.density(parts)
-    edges = np.interp(np.arange(2 * fixed.size - 1) / 2, np.arange(fixed.size), fixed)
-    for size in breaks:
-        if size not in fixed and size < fixed[-1]:
-            edges[2 * np.searchsorted(fixed, size) - 1] = size
+    squares = np.outer(2.0 ** np.arange(_SMALLEST, _OCTAVES), np.arange(8, 16) / 8).ravel()
+    edges, density = np.sqrt(np.append(0.0, squares)), noise.density(parts)
+    moved = np.array([1 + abs(edges[1:] - size).argmin() for size in breaks], np.intp)
+    edges[moved] = breaks
     halves = np.diff(edges)[:, None] / 2
     sizes = edges[:-1, None] + halves * (1 + _NODES)
     logs = -penalty(density, np.square(sizes).ravel()) - profile(noise, parts).log_norm
     mass = (np.exp(logs).reshape(sizes.shape) * sizes ** (parts - 1) * halves) @ _WEIGHTS
     beyond = np.cumsum(mass[::-1])[::-1] / mass.sum()
-    last = 2 * int(np.argmax(beyond[::2] < rarest))
+    last = int(np.argmax(beyond < rarest))
     rings = np.append(mass[:last] / mass.sum(), beyond[last])
     sectors = -np.diff(np.arccos(np.linspace(-1, 1, 3 if parts == 1 else 17))) / np.pi
-    return Cells(density, edges[: last + 1], rings, sectors)
-
-
-@inline
-def _ring(edges: Array, size: float, q: float) -> int:
-    pair = 2 * max((bits_of(q) >> 50) - _FIRST, 0)
-    return edges.size - 1 if pair >= edges.size - 1 else pair + (size > edges[np.uint64(pair + 1)])
+    edges = edges[: last + 1]
+    return Cells(
+        density, edges, moved[moved <= last], penalty(density, edges * edges), rings, sectors
+    )
 
 
 @helper
 def locate(cells: Cells, block: Array, i: int, axes: Array, out: NDArray[np.uint32]) -> None:
     """The cell of each sample of trial i. `axes` is the template's direction at each sample."""
     x, y, first, second = block[0, i], block[-1, i], axes[0], axes[-1]
-    edges, sectors = cells.edges, cells.sectors.size
+    last, sectors, both = cells.edges.size - 1, cells.sectors.size, len(block) - 1.0
+    for j in range(x.size):
+        out[j] = min(max((bits_of(x[j] * x[j] + both * y[j] * y[j]) >> 49) - _FIRST, 0), last)
+    for ring in cells.moved:
+        edge = cells.edges[ring] ** 2
+        for j in range(x.size):
+            settled = ring - (x[j] * x[j] + both * y[j] * y[j] <= edge)
+            out[j] = settled if (out[j] == ring) | (out[j] == ring - 1) else out[j]
     if len(block) == 1:
         for j in range(x.size):
-            out[j] = 2 * _ring(edges, abs(x[j]), x[j] * x[j]) + (x[j] * first[j] > 0)
+            out[j] = 2 * out[j] + (x[j] * first[j] > 0)
         return
     for j in range(x.size):
-        q = x[j] * x[j] + y[j] * y[j]
-        size = math.sqrt(q + 1e-300)
+        size = math.sqrt(x[j] * x[j] + y[j] * y[j] + 1e-300)
         sector = int(((x[j] * first[j] + y[j] * second[j]) / size + 1) * (sectors / 2))
-        out[j] = _ring(edges, size, q) * sectors + min(max(sector, 0), sectors - 1)
+        out[j] = out[j] * sectors + min(max(sector, 0), sectors - 1)
 
 
 @inline
@@ -100,12 +102,13 @@ def place(rng: Generator, cells: Cells, cell: int, x: Array, axis: Array) -> Non
     sectors = cells.sectors.size
     ring, sector = cell // sectors, cell % sectors
     low, high = cells.edges[ring], cells.edges[ring + 1]
-    least = _penalty(cells.density, low)
+    least, most = cells.penalties[ring], cells.penalties[ring + 1]
     while True:
         size = low + (high - low) * rng.random()
         if x.size == 2 and rng.random() * high > size:
             continue
-        if rng.standard_exponential() >= _penalty(cells.density, size) - least:
+        allowed = least + rng.standard_exponential()
+        if allowed >= most or allowed >= _penalty(cells.density, size):
             break
     if x.size == 1:
         x[0] = size * (2 * sector - 1) * axis[0]

@@ -11,12 +11,12 @@ from numpy.random import Generator
 
 from harness.experiments.waveform import WaveformExperiment
 from harness.kernels.jit import Array, kernel
-from harness.kernels.vector import add_scaled, decay
+from harness.kernels.vector import add_scaled, decay, energies
 from harness.proposals.base import Proposal, heights
 
 
 @kernel
-def _log_ratios(matched: Array, energies: Array, count: float, rungs: Array) -> Array:
+def _log_ratios(matched: Array, squares: Array, count: float, rungs: Array) -> Array:
     out, logs = np.empty((len(matched), len(rungs))), np.empty(matched.shape[1])
     for i in range(len(matched)):
         a = matched[i]
@@ -24,7 +24,7 @@ def _log_ratios(matched: Array, energies: Array, count: float, rungs: Array) -> 
             shift, shrink = rungs[k, 0], rungs[k, 1]
             extra, top = (1 / shrink**2 - 1) / 2, -np.inf
             for m in range(a.size):
-                logs[m] = shift * a[m] - extra * (energies[i] - a[m] * a[m])
+                logs[m] = shift * a[m] - extra * (squares[i] - a[m] * a[m])
             for m in range(a.size):
                 top = max(top, logs[m])
             total = 0.0
@@ -61,6 +61,5 @@ class GaussianSearch(Proposal):
         return block
 
     def log_ratios(self, block: Array) -> Array:
-        energies = np.einsum("ptm,ptm->t", block, block)
         matched = np.ascontiguousarray(self.experiment.bank.correlate(block))
-        return _log_ratios(matched, energies, self.count, self.table[:-1])
+        return _log_ratios(matched, energies(block), self.count, self.table[:-1])

@@ -60,7 +60,7 @@ class KnownWaveform(Proposal):
                     jumps, caps = 8, [ring_beyond(cells, template, rate) for rate in (1.0, 1e-3)]
                 for cap in caps if response.any() else []:
                     values = np.outer(
-                        response.clip(max=response[cap] if growing else None), cosines
+                        np.minimum(response, response[cap] if growing else np.inf), cosines
                     ).ravel()
                     found[values.tobytes()] = Ladder(values, 1, not truth.prior.positive, jumps)
             if entry.statistic.divides_by_curvature:

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from harness.kernels.jit import Array, kernel
+from harness.kernels.jit import Array, helper, kernel
+from harness.kernels.vector import beyond, count_under
 from harness.proposals.base import climb
 from harness.proposals.cells import Cells, locate, place
 
@@ -47,8 +48,8 @@ class Tilts(NamedTuple):
 
 def ring_beyond(cells: Cells, sizes: Array, rate: float) -> int:
     """The ring beyond which the samples that matter to a template fall this often a trial."""
-    beyond = np.cumsum(cells.rings[::-1])[::-1]
-    return int(np.argmax(beyond / np.sum(sizes**4) <= rate + 1e-9))
+    chances = np.cumsum(cells.rings[::-1])[::-1]
+    return int(np.argmax(chances / np.sum(sizes**4) <= rate + 1e-9))
 
 
 def _tilted(terms: Array, chances: Array, theta: float) -> tuple[Array, Array]:
@@ -61,7 +62,7 @@ def _tilted(terms: Array, chances: Array, theta: float) -> tuple[Array, Array]:
 def _climb(values: Array, chances: Array, gains: Array, counts: Any, depth: float) -> Array:
     """θ for each rung of a ladder."""
     distinct, cell = np.unique(values, return_inverse=True)
-    terms, merged = np.outer(gains, distinct), np.bincount(cell, chances)
+    terms, merged = np.outer(gains, distinct), np.bincount(cell, chances).astype(float)
 
     def divergence(theta: float) -> float:
         norms, shares = _tilted(terms, merged, theta)
@@ -111,37 +112,41 @@ def tabulate(cells: Cells, template: Array, ladders: list[Ladder], depth: float)
     )
 
 
+@helper
+def _tilt_trial(
+    rng: Generator, trial: Array, found: NDArray[np.uint32], k: int, tilts: Tilts
+) -> None:
+    """A sample stays with the chance min(1, tilted density / noise density).
+
+    Otherwise it is drawn again from what the tilt adds to the noise.
+    """
+    values, gains = tilts.values[tilts.ladder[k]], tilts.gains[tilts.ladder[k]]
+    cells, log_norms, theta, levels = tilts.cells, tilts.log_norms[k], tilts.theta[k], tilts.levels
+    # The chance that a whole run of samples stays is a product, so one variate serves a run.
+    luck = rng.standard_exponential()
+    for j in range(found.size if theta else 0):
+        luck += min(theta * gains[j] * values[found[j]] - log_norms[levels[j]], 0.0)
+        if luck < 0:
+            luck = rng.standard_exponential()
+            surplus = tilts.surplus[k, levels[j]]
+            cell = count_under(surplus, (1 - rng.random()) * surplus[-1])
+            place(rng, cells, cell, trial[:, j], tilts.axes[:, j])
+    if rng.random() < tilts.jump_chance[k]:
+        j = count_under(tilts.jump_sites, 1 - rng.random()) - 1
+        ring = tilts.jump_ring + int(rng.random() * (cells.rings.size - 1 - tilts.jump_ring))
+        cosine = math.cos(math.pi * rng.random())
+        sector = min(int((cosine + 1) * cells.sectors.size / 2), cells.sectors.size - 1)
+        place(rng, cells, ring * cells.sectors.size + sector, trial[:, j], tilts.axes[:, j])
+
+
 @kernel
 def apply_tilts(rng: Generator, block: Array, chosen: NDArray[np.intp], tilts: Tilts) -> None:
-    """Turn noise into each trial's rung, unless that is negative.
-
-    A sample stays with the chance min(1, tilted density / noise density). Otherwise it is drawn
-    again from what the tilt adds to the noise.
-    """
-    cells, size = tilts.cells, block.shape[2]
-    found = np.empty(size, np.uint32)
-    for i in range(block.shape[1]):
-        k = chosen[i]
-        if k < 0:
-            continue
-        values, gains = tilts.values[tilts.ladder[k]], tilts.gains[tilts.ladder[k]]
-        log_norms, theta, levels = tilts.log_norms[k], tilts.theta[k], tilts.levels
-        locate(cells, block, i, tilts.axes, found)
-        # The chance that a whole run of samples stays is a product, so one variate serves a run.
-        luck = rng.standard_exponential()
-        for j in range(size if theta else 0):
-            luck += min(theta * gains[j] * values[found[j]] - log_norms[levels[j]], 0.0)
-            if luck < 0:
-                luck = rng.standard_exponential()
-                surplus = tilts.surplus[k, levels[j]]
-                cell = np.searchsorted(surplus, (1 - rng.random()) * surplus[-1])
-                place(rng, cells, cell, block[:, i, j], tilts.axes[:, j])
-        if rng.random() < tilts.jump_chance[k]:
-            j = int(np.searchsorted(tilts.jump_sites, 1 - rng.random())) - 1
-            ring = tilts.jump_ring + int(rng.random() * (cells.rings.size - 1 - tilts.jump_ring))
-            cosine = math.cos(math.pi * rng.random())
-            sector = min(int((cosine + 1) * cells.sectors.size / 2), cells.sectors.size - 1)
-            place(rng, cells, ring * cells.sectors.size + sector, block[:, i, j], tilts.axes[:, j])
+    """Turn noise into each trial's rung, unless that is negative."""
+    found = np.empty(block.shape[2], np.uint32)
+    for i, k in enumerate(chosen):
+        if k >= 0:
+            locate(tilts.cells, block, i, tilts.axes, found)
+            _tilt_trial(rng, block[:, i], found, k, tilts)
 
 
 @kernel
@@ -149,7 +154,7 @@ def tilt_ratios(block: Array, tilts: Tilts) -> Array:
     """(trials, rungs): the log of each rung's density over the noise's."""
     cells, size, rungs = tilts.cells, block.shape[2], tilts.theta.size
     out, found = np.empty((block.shape[1], rungs)), np.empty(size, np.uint32)
-    sums, jumps = np.empty(len(tilts.values)), np.empty(rungs)
+    sums, jumps, outer = np.empty(len(tilts.values)), np.empty(rungs), np.empty_like(found)
     sectors, landing = cells.sectors.size, cells.rings.size - 1 - tilts.jump_ring
     first, stop = tilts.jump_ring * sectors, (cells.rings.size - 1) * sectors
     for i in range(len(out)):
@@ -160,8 +165,8 @@ def tilt_ratios(block: Array, tilts: Tilts) -> Array:
                 total += gains[j] * values[found[j]]
             sums[number] = total
         jumps[:] = 0.0
-        for j in range(size):
-            if first <= found[j] < stop:
+        for j in outer[: beyond(found, first - 1, outer)]:
+            if found[j] < stop:
                 site = tilts.jump_sites[j + 1] - tilts.jump_sites[j]
                 boost = site / (landing * cells.rings[found[j] // sectors])
                 for k in range(rungs):

@@ -17,6 +17,7 @@ MAX_VALUES = 1 << 24
 """The most numbers that a bank may hold in memory."""
 
 _FFT_FROM = 64  # arrival times; with fewer, direct sums are quicker
+_VECTOR = 16  # samples; what a vector loop leaves over is done one by one, and costs more
 
 
 @dataclass(frozen=True)
@@ -77,9 +78,12 @@ class Bank:
 
     @functools.cached_property
     def spans(self) -> NDArray[np.intp]:
-        """For each member, the start and stop of the samples where it is not zero."""
-        used = (self.templates != 0).any(axis=0)
-        return np.stack([used.argmax(axis=1), used.shape[1] - used[:, ::-1].argmax(axis=1)], axis=1)
+        """For each member, the start and stop of a run of samples outside which it is zero."""
+        used, size = (self.templates != 0).any(axis=0), self.space.size
+        start, stop = used.argmax(axis=1), size - used[:, ::-1].argmax(axis=1)
+        length = np.minimum(stop - start + (start - stop) % _VECTOR, size)
+        start = np.minimum(start, size - length)
+        return np.stack([start, start + length], axis=1)
 
     @functools.cached_property
     def _filters(self) -> Complex:

@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harness.experiments.sources import GROUPS
-from harness.kernels.jit import Array, kernel
+from harness.kernels.jit import Array, helper, kernel
 from harness.simulation.thresholds import Thresholds
 
 HEAD = 2000
 """The first trials, whose scores are kept for scatter plots."""
+
+_RUN = 1024
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,20 +51,30 @@ class Tally:
         )
 
 
+@helper
+def _locate(scores: Array, edges: Array, cells: NDArray[np.uint64]) -> None:
+    """Binary searches in step with each other. One at a time, each load would wait on the last."""
+    for i in range(scores.size):
+        cells[i] = 0
+    span = edges.size
+    while span > 1:
+        half = np.uint64(span // 2)
+        for i in range(scores.size):
+            cells[i] += half * np.uint64(edges[cells[i] + half - np.uint64(1)] < scores[i])
+        span -= span // 2
+    for i in range(scores.size):
+        cells[i] += np.uint64(edges[cells[i]] < scores[i])
+
+
 @kernel
 def _count(
     scores: Array, groups: NDArray[np.int64], values: Array, sums: Array, weighted: tuple | None
 ) -> None:
+    cells = np.empty(groups.size, np.uint64)
     for k in range(len(scores)):
-        edges = values[k]
-        for i in range(groups.size):
-            # A binary search without branches: their outcome could not be predicted.
-            cell, span = 0, edges.size
-            while span > 1:
-                half = span // 2
-                cell += half * (edges[cell + half - 1] < scores[k, i])
-                span -= half
-            cell += edges[cell] < scores[k, i]
+        for start in range(0, groups.size, _RUN):
+            _locate(scores[k, start : start + _RUN], values[k], cells[start:])
+        for i, cell in enumerate(cells):
             if weighted is None:
                 sums[k, groups[i], cell] += 1.0
             else:

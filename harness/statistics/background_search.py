@@ -1,5 +1,6 @@
 """What a statistic is told when it looks for a stochastic background in two detectors."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -48,13 +49,15 @@ class BackgroundSearch:
         """σ₂/σ₁, as assumed."""
         return self.noises[1].sigma / self.noises[0].sigma
 
-    @property
+    @functools.cached_property
     def _scales(self) -> Array:
         return np.divide(self.true_sigmas, [noise.sigma for noise in self.noises])
 
     def rescale_moments(self, rows: Array) -> Array:
         """Moments in units of the assumed sigmas."""
         first, second = self._scales
+        if first == second == 1:
+            return rows
         return rows * np.array([first * first, second * second, first * second])[:, None]
 
     def standardise(self, samples: Array) -> Array:

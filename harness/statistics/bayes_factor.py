@@ -3,6 +3,7 @@
 import numpy as np
 
 from harness.kernels.jit import Array
+from harness.kernels.vector import energies
 from harness.likelihoods import background, gaussian
 from harness.likelihoods.mixture_fit import unknown_mixtures
 from harness.likelihoods.mixture_pair import known_mixtures
@@ -26,8 +27,8 @@ class BayesFactor(Statistic):
             matched = search.bank.correlate(data)
             if search.known:
                 return gaussian.known_variance(matched, weight)
-            energies = np.einsum("ptm,ptm->t", data, data)
-            return gaussian.unknown_variance(matched, energies, float(data[:, 0].size), weight)
+            count = float(data[:, 0].size)
+            return gaussian.unknown_variance(matched, energies(data), count, weight)
 
         def score(block: Array) -> Array:
             logs = members(block)

@@ -51,6 +51,8 @@ class WaveformSearch:
 
     def correlate(self, influence: Influence, block: Array) -> Array:
         """Σ weight·u·ŝ for each trial and member."""
+        if not self.known and isinstance(influence, GaussianDensity):
+            return self.bank.correlate(block) / self.noise.measure_width(block)[:, None]
         data = self.standardise(block)
         if self.bank.size == 1:
             template = self.bank.shapes.reshape(self.parts, -1)
