@@ -12,6 +12,7 @@ from support import MIXTURE, Z, curve, deviation, disagreement, scenario
 import harness
 from harness.experiments import build
 from harness.experiments.background import SampledBackground, WishartBackground
+from harness.likelihoods import background as gaussian_pair
 from harness.scenario.load import only_setup
 
 ALARMS = [0.1, 0.01, 0.001]
@@ -93,6 +94,21 @@ def test_the_bayes_factor_with_unknown_variances(samples):
             lambda t, z=null: np.array([marginal(k) - z for k in t]), PRIOR, 30, 1.0
         )
         assert harness.score(settings, data)["bayes_factor"][0] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("prior", [{}, {"scale": 0.3}, {"scale": 200.0}])
+@pytest.mark.parametrize(("count", "ratio"), [(1e6, 1.0), (9e6, 3.0), (5e8, 0.1), (1e12, 1.0)])
+def test_tables_for_unknown_variances_match_the_integral(count, ratio, prior):
+    weight = only_setup(harness.load(background(prior=prior))).prior.weight()
+    rng = np.random.default_rng(0)
+    rows = rng.uniform(-1, 1, (3, 400)) * [[12], [12], [40]] / count**0.5 + [[1], [1], [0]]
+    rows[:2, :10] *= 3
+    np.testing.assert_allclose(
+        gaussian_pair.unknown_variances(rows, count, ratio, weight),
+        gaussian_pair._from_moments(rows, count, ratio, weight),
+        rtol=0,
+        atol=2e-4,
+    )
 
 
 @pytest.mark.parametrize("snr", [0, 4])

@@ -1,12 +1,15 @@
 """Importance sampling: each reported threshold's true false alarm, found independently."""
 
+import numba
 import numpy as np
 import pytest
 from scipy import stats
 from support import NOISES, Z, binomial_tail, curve, deviation, disagreement, scenario
 
 import harness
+from harness.noise import FAMILIES
 from harness.proposals import propose
+from harness.proposals.cells import cut_into_cells, locate
 from harness.proposals.known_waveform import KnownWaveform
 from harness.scenario.load import only_setup
 
@@ -198,3 +201,16 @@ def test_users_own_statistics_get_a_caveat():
     result = harness.run({**settings, "trials": 100_000}, jobs=1)
     np.testing.assert_allclose(binomial_tail(thresholds(result, "mine"), 256), DEEP, rtol=0.15)
     assert "your own statistic" in result.warnings[0]
+
+
+@pytest.mark.parametrize("parts", [1, 2])
+def test_samples_are_located_in_the_rings_that_they_are_weighed_by(parts):
+    breaks = [0.01, 2.5, 2.6, 2.7, 4.0, 1e30]
+    cells = cut_into_cells(FAMILIES["student_t"](), parts, 1e-9, breaks)
+    assert set(breaks[:-1]) <= set(cells.edges)
+    rng = np.random.default_rng(0)
+    block = rng.standard_normal((parts, 1, 100_000)) * 10 ** rng.uniform(-3, 5, 100_000)
+    found, axes = np.empty(100_000, np.uint32), np.ones((parts, 100_000)) / parts**0.5
+    numba.njit(lambda *arguments: locate(*arguments))(cells, block, 0, axes, found)
+    expected = np.searchsorted(cells.edges, np.linalg.norm(block[:, 0], axis=0)) - 1
+    np.testing.assert_array_equal(found // cells.sectors.size, expected)

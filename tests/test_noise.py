@@ -69,6 +69,21 @@ def test_against_scipy(name, distribution):
     assert stats.kstest(draw(NOISES[name], 1)[0, ::4], distribution.cdf).pvalue > 1e-4
 
 
+@pytest.mark.parametrize("dof", [3, 4, 63, 1e4, 1e12])
+def test_chi_square_variates(dof):
+    out = np.empty(COUNT)
+    draws.fill_chi_square(np.random.default_rng(1), dof, out)
+    tail = np.geomspace(1e-5, 0.45, 20)
+    levels = np.r_[0, tail, 1 - tail[::-1], 1]
+
+    def p_value(values):
+        counts = np.histogram(values, stats.chi2.ppf(levels, dof))[0]
+        return stats.chisquare(counts, np.diff(levels) * COUNT).pvalue
+
+    assert p_value(out) > 1e-4
+    assert p_value(out + 0.01 * (2 * dof) ** 0.5) < 1e-4
+
+
 def test_the_two_samples_of_one_word_are_independent():
     first, second = draw(NOISES["gaussian"], 1).reshape(2, -1)
     edges = stats.norm.ppf([0, 0.005, 0.1, 0.3, 0.5, 0.7, 0.9, 0.995, 1]).clip(-9, 9)
