@@ -43,9 +43,10 @@ def climb(divergence: Callable[[float], float], depth: float, limit: float) -> A
 
 
 class Proposal(ABC):
-    """A mixture of the noise and `rungs` other distributions, the latter equally likely."""
+    """A mixture of the noise and other distributions, the rungs."""
 
-    rungs: int
+    shares: Array
+    """How often each rung is drawn, relative to the others."""
 
     @abstractmethod
     def __init__(self, experiment: Any, depth: float) -> None: ...
@@ -60,10 +61,11 @@ class Proposal(ABC):
 
     def pick(self, rng: Generator, trials: int) -> NDArray[np.intp]:
         """Each trial's rung, or −1 for the noise itself."""
-        place = (rng.random(trials) - _NOISE_SHARE) / (1 - _NOISE_SHARE) * self.rungs
-        return np.clip(np.floor(place), -1, self.rungs - 1).astype(np.intp)
+        ends = self.shares.cumsum()
+        place = (rng.random(trials) - _NOISE_SHARE) / (1 - _NOISE_SHARE) * ends[-1]
+        return np.searchsorted(ends[:-1], place, "right") - (place < 0)
 
     def weigh(self, block: Array) -> Array:
         """Each trial's weight."""
-        ratios = np.exp(np.clip(self.log_ratios(block), -600, 600)).mean(axis=1)
-        return 1 / (_NOISE_SHARE + (1 - _NOISE_SHARE) * ratios)
+        ratios = np.exp(np.clip(self.log_ratios(block), -600, 600)) @ self.shares
+        return 1 / (_NOISE_SHARE + (1 - _NOISE_SHARE) / self.shares.sum() * ratios)

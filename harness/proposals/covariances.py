@@ -41,7 +41,7 @@ class Covariances(Proposal):
         ladders += [(_correlated(k / math.sqrt(self.count)), 15.0) for k in (-2, -0.7, 0.7, 2)]
         ladders += [(_background(ratio * ratio / true), 1e4) for ratio in sorted(told)]
         rows = [rung for ladder, limit in ladders for rung in self._rungs(ladder, depth, limit)]
-        self.rungs = len(rows)
+        self.shares = np.ones(len(rows))
         self.covariances = np.array([*rows, (1.0, 1.0, 0.0)]).T
 
     def _rungs(self, ladder: Ladder, depth: float, limit: float) -> list[tuple[float, ...]]:

@@ -47,7 +47,7 @@ class GaussianSearch(Proposal):
             rows += zip(np.sqrt(self.count * (1 - left)), np.sqrt(left), strict=True)
         if not setup.prior.positive:
             rows += [(-shift, shrink) for shift, shrink in rows]
-        self.rungs = len(rows)
+        self.shares = np.ones(len(rows))
         self.table = np.array([*rows, (0.0, 1.0)])
 
     def draw(self, rng: Generator) -> Array:

@@ -40,7 +40,10 @@ class KnownWaveform(Proposal):
         self.tilts = tabulate(cells, experiment.bank.shapes[:, 0], self.ladders(cells), depth)
         sizes = self._amplitudes(depth)
         self.amplitudes = sizes if setup.prior.positive else np.r_[sizes, -sizes]
-        self.rungs = self.amplitudes.size + self.tilts.theta.size
+        # Bounded statistics are alike enough to use each other's rungs. An unbounded one has only
+        # those that jump, and a wider spread to cover, so they get at least half of the trials.
+        jumps = np.r_[np.zeros(self.amplitudes.size), self.tilts.jump_chance] > 0
+        self.shares = np.where(jumps, max((~jumps).sum() / max(jumps.sum(), 1), 1.0), 1.0)
 
     def ladders(self, cells: Cells) -> list[Ladder]:
         """One for each distinct sum that a statistic depends on, and one along the true f′."""
