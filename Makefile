@@ -6,7 +6,7 @@ demo: .venv/with-package
 	.venv/bin/roc-harness run heavy-tails
 
 test: .venv/with-tools
-	.venv/bin/pytest --numprocesses auto --quiet
+	.venv/bin/pytest --numprocesses auto --dist worksteal --quiet
 
 .venv/with-package: pyproject.toml
 	$(PYTHON) -m venv .venv

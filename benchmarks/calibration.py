@@ -112,6 +112,26 @@ def weighted_study(repeats, jobs):
     return studies
 
 
+def overlap_study():
+    """Weighted against plain trials where both reach, in standard errors of their difference."""
+    names = ["matched_filter", "clipped", "truncated", "gated", "locally_optimal", "second_order"]
+    base = {
+        "samples": 256,
+        "snr": 5,
+        "noise": {"model": "gaussian_mixture"},
+        "signal": {"model": "chirp"},
+        "statistics": [*names, "maximum_likelihood", "bayes_factor"],
+    }
+    sides = []
+    for changes in ({"trials": 10**7}, {"trials": 200_000, "min_false_alarm": 1e-6, "seed": 2}):
+        rows = harness.run(base | changes).curves.set_index(["statistic", "false_alarm"])
+        rows = rows.loc[(slice(None), [1e-2, 1e-3, 1e-4, 1e-5]), :]
+        error = (rows["false_dismissal_high"] - rows["false_dismissal_low"]) / (2 * 1.96)
+        sides.append((rows["false_dismissal"], error))
+    (plain, first), (weighted, second) = sides
+    return ((weighted - plain) / np.hypot(first, second)).unstack()
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=1000)
@@ -126,6 +146,7 @@ def main():
         print(f"{name} ({repeats} repeats)")
         for key, value in study.items():
             print(f"  {key:<18}", *(f"{item:>7.3g}" for item in np.ravel(value)))
+    print("weighted less plain, in standard errors", overlap_study().round(1), sep="\n")
 
 
 if __name__ == "__main__":

@@ -16,6 +16,8 @@ from support import (
 )
 
 import harness
+from harness.simulation.tally import Counter
+from harness.simulation.thresholds import Thresholds, pack
 
 ALARMS = [0.1, 0.01, 0.001]
 ALL = [
@@ -177,3 +179,18 @@ def test_an_snr_sweep_gives_the_snr_needed_and_the_volume():
     assert (
         tight["relative_volume_low"] < tight["relative_volume"] < tight["relative_volume_high"] < 1
     )
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1.0, 1e200])
+def test_scores_are_counted_in_the_cells_that_a_binary_search_finds(scale):
+    rng = np.random.default_rng(0)
+    rows = [np.unique(rng.standard_cauchy(size)) * scale for size in (500, 65, 3, 1)]
+    values = pack(rows)
+    hard = np.r_[np.concatenate(rows), 0, np.inf, -np.inf]
+    scores = np.r_[hard, np.nextafter(hard, np.inf), rng.standard_cauchy(5000) * scale]
+    thresholds = Thresholds(values=values, tied=np.zeros(4), false_alarms=np.ones_like(values))
+    counter = Counter(thresholds, weighted=False)
+    counter.add(0, np.tile(scores, (4, 1)), None, np.zeros(scores.size, np.int64))
+    for row, counts in zip(rows, counter.sums[:, 0], strict=True):
+        expected = np.bincount(np.searchsorted(row, scores), minlength=counts.size)
+        np.testing.assert_array_equal(counts, expected)

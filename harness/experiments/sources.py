@@ -37,7 +37,7 @@ class Source:
             noise.draw(rng, rows)
 
     def groups(self, numbers: NDArray[np.int64]) -> NDArray[np.int64]:
-        return numbers % GROUPS
+        return numbers & (GROUPS - 1)  # the remainder, as GROUPS is a power of two
 
 
 class Segments(Source):

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from harness.kernels.jit import Array, inline, kernel
-from harness.kernels.vector import as_float, circle, logarithm
+from harness.kernels.vector import as_float, circle, clamp, logarithm
 
 _TURN_BITS = 23
 _COARSE = 20 * math.log(2)  # beyond this an exponential variate has too few of the 41 bits left
@@ -55,28 +55,43 @@ def fill_normal(rng: Generator, out: Array) -> None:
         flat[-1] = rng.standard_normal()
 
 
+@inline
+def _hazard_bound(d: float, y: float) -> float:
+    """At least −ln of the chance that the method keeps the cube of 1 + y."""
+    return 0.75 * d * y**4 / clamp(1 + y, 1e-100, 1.0)
+
+
 @kernel
-def _cube(d: float, normals: Array, exponentials: Array) -> None:
-    """Turn each normal variate into a χ² one, or into −1 if it is rejected."""
-    scale = 1 / math.sqrt(9 * d)
-    for j, x in enumerate(normals):
-        y = x * scale
-        normals[j] = 2 * d * (1 + y) ** 3
-        # The first test is a bound on the second, and nearly always spares its logarithm.
-        if exponentials[j] * min(1 + y, 1.0) > 0.75 * d * y**4:
+def _cube(d: float, normals: Array, out: Array) -> float:
+    total, scale = 0.0, 1 / math.sqrt(9 * d)
+    for j in range(out.size):
+        out[j] = 2 * d * (1 + normals[j] * scale) ** 3
+        total += _hazard_bound(d, normals[j] * scale)
+    return total
+
+
+@kernel
+def _reject(rng: Generator, luck: float, d: float, normals: Array, out: Array) -> None:
+    """Mark rejected variates with −1. What one test leaves of `luck` is as good as a new draw."""
+    for j in range(out.size):
+        y = normals[j] / math.sqrt(9 * d)
+        if luck > _hazard_bound(d, y):
+            luck -= _hazard_bound(d, y)
             continue
-        if y <= -1 or exponentials[j] < d * (y * (3 - 1.5 * y + y * y) - 3 * math.log1p(y)):
-            normals[j] = -1.0
+        if y <= -1 or luck < d * (y * (3 - 1.5 * y + y * y) - 3 * math.log1p(y)):
+            out[j] = -1.0
+        luck = rng.standard_exponential()
 
 
 def fill_chi_square(rng: Generator, dof: float, out: Array) -> None:
     """Fill a flat array with χ² variates, for dof ≥ 2, by the method of Marsaglia and Tsang."""
-    exponentials, unused = np.empty((2, out.size))
-    fill_normal(rng, out)
-    fill_polar(rng, exponentials, unused)
-    _cube(dof / 2 - 1 / 3, out, exponentials)
-    rejected = np.flatnonzero(out < 0)
-    out[rejected] = rng.chisquare(dof, rejected.size)
+    normals, d, luck = np.empty(out.size), dof / 2 - 1 / 3, rng.standard_exponential()
+    fill_normal(rng, normals)
+    # With many degrees of freedom, one exponential variate passes the whole array at once.
+    if _cube(d, normals, out) >= luck:
+        _reject(rng, luck, d, normals, out)
+        rejected = np.flatnonzero(out < 0)
+        out[rejected] = rng.chisquare(dof, rejected.size)
 
 
 @inline

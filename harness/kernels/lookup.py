@@ -13,29 +13,31 @@ _STEPS = 64  # in one standard deviation
 
 @functools.lru_cache(maxsize=32)
 def _table(function: Callable[..., Array], *settings: Hashable) -> Array:
-    edge = _EDGE * _STEPS + 2
-    return function(np.arange(-edge, edge + 1) / _STEPS, *settings)
+    """For each step, the coefficients of the cubic through the four nearest values."""
+    edge = _EDGE * _STEPS
+    values = function(np.arange(-edge - 1, edge + 3) / _STEPS, *settings)
+    windows = np.lib.stride_tricks.sliding_window_view(values, 4)
+    return windows @ np.linalg.inv(np.vander([-1, 0, 1, 2], increasing=True)).T
 
 
 @kernel
-def _look_up(values: Array, table: Array) -> Array:
-    """Cubic interpolation in the table, and NaN beyond it."""
-    out = np.full(values.size, np.nan)
-    for i, z in enumerate(values):
-        if abs(z) < _EDGE:
-            place = (z + _EDGE) * _STEPS + 2
-            k = min(int(place), table.size - 3)
-            t = place - k
-            inner = ((t - 1) * table[k] - t * table[k + 1]) * (t + 1) * (t - 2) / 2
-            outer = ((t + 1) * table[k + 2] - (t - 2) * table[k - 1]) * t * (t - 1) / 6
-            out[i] = inner + outer
-    return out
+def _look_up(values: Array, table: Array, out: Array) -> int:
+    """Interpolate, and count the values that are beyond the table."""
+    beyond = 0
+    for i in range(values.size):
+        inside = abs(values[i]) < _EDGE
+        place = (values[i] + _EDGE) * _STEPS if inside else 0.0
+        k = np.uint32(place)
+        t = place - k
+        out[i] = table[k, 0] + t * (table[k, 1] + t * (table[k, 2] + t * table[k, 3]))
+        beyond += not inside
+    return beyond
 
 
 def tabulated(function: Callable[..., Array], values: Array, *settings: Hashable) -> Array:
     """`function(values, *settings)`, for values that have about unit width under noise."""
-    out = _look_up(values, _table(function, *settings))
-    loud = np.isnan(out)
-    if loud.any():
+    out = np.empty(values.size)
+    if _look_up(values, _table(function, *settings), out):
+        loud = ~(abs(values) < _EDGE)
         out[loud] = function(values[loud], *settings)
     return out

@@ -33,11 +33,19 @@ class KnownVariances(NamedTuple):
         return self.samples / 2 * (self.variance * rise / (1 + rise) - math.log1p(rise))
 
 
+@kernel
+def surplus(moments: Array, ratio: float, unit: float) -> Array:
+    """How far the variance along the background's direction is over 1, in this unit."""
+    out, scale = np.empty(moments.shape[1]), 1 / (unit * (ratio + 1 / ratio))
+    for i in range(out.size):
+        own = ratio * (moments[0, i] - 1) + (moments[1, i] - 1) / ratio
+        out[i] = (own + 2 * moments[2, i]) * scale
+    return out
+
+
 def known_variances(moments: Array, count: float, ratio: float, weight: Weight) -> Array:
     """ln Λ from the rows mean x₁², mean x₂² and mean x₁x₂."""
-    size = ratio + 1 / ratio
-    variances = (ratio * moments[0] + moments[1] / ratio + 2 * moments[2]) / size
-    excess = (variances - 1) * math.sqrt(count / 2)
+    size, excess = ratio + 1 / ratio, surplus(moments, ratio, math.sqrt(2 / count))
     if count < _TABULATED_FROM:
         return _from_excess(excess, count, size, weight)
     return tabulated(_from_excess, excess, count, size, weight)

@@ -60,6 +60,7 @@ def draw_all(results: dict[str, Result], folder: Path) -> list[Path]:
             "densities": drawings.densities(),
             "efficiency": drawings.efficiency(results["efficiency"]),
             "clip-level": drawings.clip_level(results["clip-level"]),
+            "variance-error": drawings.variance_error(results["variance-error"]),
             **{name: verdict_figure(results[name]) for name in MAPS},
         }
         return [save_figure(figure, folder / name, rows) for name, (figure, rows) in drawn.items()]

@@ -99,3 +99,24 @@ def clip_level(result: Result) -> Drawn:
     )
     legend_above(figure)
     return figure, rows
+
+
+def variance_error(result: Result, nominal: float = 0.01) -> Drawn:
+    """The true false alarm at a threshold that was set for the first point's variance."""
+    rows = []
+    for label, curves in result.curves.groupby("statistic", sort=False):
+        first = curves[curves["point"] == 0].set_index("false_alarm")
+        for _, curve in curves.groupby("point"):
+            logs = np.log(curve["false_alarm"])
+            found = np.exp(np.interp(-first["threshold"][nominal], -curve["threshold"], logs))
+            rows.append((label, curve["noise.sigma"].iloc[0] ** 2 - 1, found))
+    table = pd.DataFrame(rows, columns=["statistic", "variance_error", "false_alarm"]).round(8)
+    figure, (ax,) = grid_of_axes(1)
+    for label, look in looks(result.manifest["scenario"]["statistics"]).items():
+        own = table[table["statistic"] == label]
+        ax.plot(1e6 * own["variance_error"], own["false_alarm"], gid=label, **line(look, len(own)))
+    ax.set(yscale="log", ylim=(nominal / 2, 1), ylabel=f"True false alarm, nominally {nominal:g}")
+    ax.set_xlabel("Noise variance over the assumed one (parts per million)")
+    ax.grid(True)
+    legend_above(figure)
+    return figure, table

@@ -95,5 +95,13 @@ STUDIES = {
             ],
         },
     ),
+    "variance-error": Study(
+        "stochastic-known",
+        {
+            "assume": {"sigma": 1.0},
+            "sweep": {"noise.sigma": [1 + k * 1e-5 for k in range(9)]},
+            "check": [],
+        },
+    ),
     **MAPS,
 }

@@ -6,13 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harness.experiments.sources import GROUPS
-from harness.kernels.jit import Array, helper, kernel
+from harness.kernels.jit import Array, helper, kernel, strict
+from harness.kernels.vector import bits_of
 from harness.simulation.thresholds import Thresholds
 
 HEAD = 2000
 """The first trials, whose scores are kept for scatter plots."""
 
-_RUN = 1024
+_OCTAVES = 16
+_LAST_PLACE = 2.0**_OCTAVES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,29 +53,47 @@ class Tally:
         )
 
 
+@strict
+def _bucket(score: float, origin: float, scale: float) -> int:
+    """A number that never falls as the score rises: a float's leading bits, 512 to an octave."""
+    place = min(max((score - origin) * scale, 0.0) + 1.0, _LAST_PLACE)
+    return (bits_of(place) >> 43) - (1023 << 9)
+
+
 @helper
-def _locate(scores: Array, edges: Array, cells: NDArray[np.uint64]) -> None:
-    """Binary searches in step with each other. One at a time, each load would wait on the last."""
+def _locate(scores: Array, edges: Array, guide: NDArray, cells: NDArray[np.uint64]) -> None:
+    """How many edges lie under each score. Counting starts from those in lower buckets."""
+    origin, scale = edges[0], 4 / max(edges[min(64, edges.size - 1)] - edges[0], 1e-300)
+    scale = max(scale, 1e-300)
+    guide[:] = 0
+    for edge in edges:
+        guide[_bucket(edge, origin, scale) + 1] += 1
+    for k in range(1, guide.size):
+        guide[k] += guide[k - 1]
     for i in range(scores.size):
-        cells[i] = 0
-    span = edges.size
-    while span > 1:
-        half = np.uint64(span // 2)
-        for i in range(scores.size):
-            cells[i] += half * np.uint64(edges[cells[i] + half - np.uint64(1)] < scores[i])
-        span -= span // 2
+        cells[i] = _bucket(scores[i], origin, scale)
     for i in range(scores.size):
-        cells[i] += np.uint64(edges[cells[i]] < scores[i])
+        cell = np.uint64(guide[cells[i]])
+        cell += np.uint64(edges[cell] < scores[i])
+        while edges[cell] < scores[i]:
+            cell += np.uint64(1)
+        cells[i] = cell
 
 
 @kernel
 def _count(
-    scores: Array, groups: NDArray[np.int64], values: Array, sums: Array, weighted: tuple | None
+    scores: Array,
+    groups: NDArray[np.int64],
+    values: Array,
+    sizes: NDArray[np.int64],
+    sums: Array,
+    weighted: tuple | None,
 ) -> None:
-    cells = np.empty(groups.size, np.uint64)
+    cells, guide = np.empty(groups.size, np.uint64), np.empty(_OCTAVES * 512 + 2, np.uint32)
+    for group in groups:
+        sizes[group] += 1
     for k in range(len(scores)):
-        for start in range(0, groups.size, _RUN):
-            _locate(scores[k, start : start + _RUN], values[k], cells[start:])
+        _locate(scores[k], values[k], guide, cells)
         for i, cell in enumerate(cells):
             if weighted is None:
                 sums[k, groups[i], cell] += 1.0
@@ -90,8 +110,9 @@ class Counter:
     """Fills one tally, a batch at a time."""
 
     def __init__(self, thresholds: Thresholds, weighted: bool) -> None:
-        self.values = thresholds.values
-        statistics, cells = len(self.values), self.values.shape[1] + 1
+        # No score exceeds the last edge, which ends every search.
+        self.values = np.pad(thresholds.values, ((0, 0), (0, 1)), constant_values=np.inf)
+        statistics, cells = self.values.shape
         self.sizes = np.zeros(GROUPS, dtype=np.int64)
         self.sums = np.zeros((statistics, GROUPS, cells))
         self.squares = np.zeros((statistics, cells)) if weighted else None
@@ -105,8 +126,7 @@ class Counter:
     def add(self, first: int, scores: Array, weights: Array | None, groups: NDArray) -> None:
         """Count trials numbered from `first`."""
         weighted = None if weights is None else (weights, self.units, self.squares, self.largest)
-        _count(np.ascontiguousarray(scores), groups, self.values, self.sums, weighted)
-        self.sizes += np.bincount(groups, minlength=GROUPS)
+        _count(np.ascontiguousarray(scores), groups, self.values, self.sizes, self.sums, weighted)
         if first < HEAD:
             self.heads.append(scores[:, : HEAD - first])
 

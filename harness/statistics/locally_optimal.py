@@ -5,9 +5,12 @@ the cross term f₁′f₂′ and each detector's own term (f′² − f″)/2 (
 estimate the background's variance in Gaussian noise.
 """
 
+import numpy as np
+
 from harness.errors import InputError
 from harness.kernels.jit import Array
 from harness.kernels.radial import Influence, self_terms
+from harness.likelihoods.background import surplus
 from harness.noise.base import Family
 from harness.statistics.background_search import BackgroundSearch, PairScorer
 from harness.statistics.base import Linear, correlate_detectors
@@ -33,20 +36,16 @@ class LocallyOptimal(Linear):
                 )
         ratio = search.ratio
 
-        def combine(first: Array, second: Array, cross: Array) -> Array:
-            return (ratio * first + second / ratio + 2 * cross) / (ratio + 1 / ratio) ** 2
-
-        def from_moments(rows: Array) -> Array:
-            first, second, cross = search.rescale_moments(rows)
-            return combine(first - 1, second - 1, cross)
+        def combine(rows: Array) -> Array:
+            return surplus(rows, ratio, ratio + 1 / ratio)
 
         if search.is_gaussian:
-            return PairScorer(from_moments, from_moments=True)
+            return PairScorer(lambda rows: combine(search.rescale_moments(rows)), from_moments=True)
         densities = [noise.density(1) for noise in search.noises]
         correlate = correlate_detectors(search, [*densities]).score
 
         def score(samples: Array) -> Array:
             first, second = map(self_terms, densities, search.standardise(samples))
-            return combine(first, second, correlate(samples))
+            return combine(np.array([first + 1, second + 1, correlate(samples)]))
 
         return PairScorer(score)
