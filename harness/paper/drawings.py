@@ -116,7 +116,7 @@ def variance_error(result: Result, nominal: float = 0.01) -> Drawn:
         own = table[table["statistic"] == label]
         ax.plot(1e6 * own["variance_error"], own["false_alarm"], gid=label, **line(look, len(own)))
     ax.set(yscale="log", ylim=(nominal / 2, 1), ylabel=f"True false alarm, nominally {nominal:g}")
-    ax.set_xlabel("Noise variance over the assumed one (parts per million)")
+    ax.set_xlabel("Excess noise variance (parts per million)")
     ax.grid(True)
     legend_above(figure)
     return figure, table
