@@ -53,14 +53,16 @@ def _repeat(make, repeats, jobs):
 
 
 def _bands(results, statistic, alarms, truth):
-    """At each false alarm: the coverage, and the width over that of an ideal 95% interval."""
+    """Among the repeats that resolve them: the coverage, and the width over an ideal one's."""
     columns = ["false_dismissal", "false_dismissal_low", "false_dismissal_high"]
     tables = [
         r.curves[r.curves["statistic"] == statistic].set_index("false_alarm") for r in results
     ]
+    tables = [table for table in tables if table.index.min() <= min(alarms)]
     value, low, high = np.array([table.loc[alarms, columns].T for table in tables]).swapaxes(0, 1)
     return {
         "false alarm": np.asarray(alarms),
+        "resolved": len(tables) / len(results),
         "coverage": ((low <= truth) & (truth <= high)).mean(axis=0),
         "width": (high - low).mean(axis=0) / (2 * 1.96 * value.std(axis=0, ddof=1)),
     }
@@ -96,7 +98,7 @@ def weighted_study(repeats, jobs):
     """Mixture noise, against the curves from inverted characteristic functions."""
     base = {
         "samples": 128,
-        "trials": 20_000,
+        "trials": 40_000,
         "min_false_alarm": 1e-9,
         "noise": {"model": "gaussian_mixture"},
         "signal": {"model": "chirp"},
@@ -134,7 +136,7 @@ def overlap_study():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=1000)
+    parser.add_argument("--repeats", type=int, default=500)
     repeats = parser.parse_args().repeats
     studies = {
         "plain, 50,000 trials": plain_study(repeats, -1),

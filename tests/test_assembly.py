@@ -31,6 +31,7 @@ def packed_arithmetic(function, *arguments):
 def test_sums_over_samples(name, across):
     density = FAMILIES[name]().density(1)
     assert packed_arithmetic(radial.misfit, density, X, across, X, 1.0, None) >= 2
+    assert packed_arithmetic(radial.misfits, density, X, across, X, X[:5], X.copy()) >= 2
     assert packed_arithmetic(radial.slope, density, X, across, X) >= 2
 
 

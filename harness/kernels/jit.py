@@ -6,14 +6,16 @@ specialisation is compiled only when a scenario needs it.
 """
 
 import atexit
+import contextlib
 import functools
+import gc
 import hashlib
 import inspect
 import os
 import re
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -71,6 +73,18 @@ def cache_folder() -> Path:
     return folder
 
 
+@contextlib.contextmanager
+def _no_collection() -> Iterator[None]:
+    """The compiler makes so many objects that looking for garbage takes a sixth of its time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep the machine code on disk."""
     folder = cache_folder()
@@ -87,7 +101,7 @@ def kernel(function: F) -> F:
     def compile_alone(signature: Any) -> Any:
         # One process compiles while the others wait and then load. It also stops two writers
         # from numbering their cache files alike.
-        with lock:
+        with lock, _no_collection():
             return compile_or_load(signature)
 
     dispatcher.compile = compile_alone

@@ -19,6 +19,7 @@ FINE = 256
 
 _CELLS = 64
 _ORDER = 32
+_SPARE = 64  # where the work array is free, past the values at the nodes
 _NODES = -np.cos(np.pi * np.arange(_ORDER + 1) / _ORDER)
 _HERMITE_NODES, _HERMITE_WEIGHTS = map(np.ascontiguousarray, np.polynomial.hermite_e.hermegauss(5))
 
@@ -88,10 +89,14 @@ def trace_smooth(
     """Fill `grid` with ℓ at even steps. Returns the number of cells, and whether it is accurate."""
     accurate = False
     for level in range(3):
-        step = 4 >> level
-        for k in range(0, _ORDER + 1, step):
-            if level == 0 or k % (2 * step):
-                work[k] = likelihood.at((low + high + (high - low) * _NODES[k]) / 2)
+        # Each level's new nodes lie between those of the levels before it.
+        first, step, count = ((0, 4, 9), (2, 4, 8), (1, 2, 16))[level]
+        strengths, values = work[_SPARE : _SPARE + count], work[2 * _SPARE :]
+        for k in range(count):
+            strengths[k] = (low + high + (high - low) * _NODES[first + k * step]) / 2
+        likelihood.at_each(strengths, values)
+        for k in range(count):
+            work[first + k * step] = values[k]
         rounding = 1e-11 * abs(work[_ORDER // 2])
         accurate = _series_error(work, level) <= tolerance + rounding
         if accurate or level == 2:
@@ -109,9 +114,12 @@ def sum_gentle(
     Returns whether it is near enough, ln of the integral, and the slope and curvature (per width)
     of what the log of the integrand has beyond the expected Gaussian. `work[2]` is its middle.
     """
+    strengths = work[_SPARE : _SPARE + 5]
     for k in range(5):
-        e = centre + width * _HERMITE_NODES[k]
-        work[k] = likelihood.at(e) - weight.precision * e * e / 2 + _HERMITE_NODES[k] ** 2 / 2
+        strengths[k] = centre + width * _HERMITE_NODES[k]
+    likelihood.at_each(strengths, work)
+    for k in range(5):
+        work[k] += (_HERMITE_NODES[k] ** 2 - weight.precision * strengths[k] ** 2) / 2
     total = first = second = third = fourth = 0.0
     for k in range(5):
         z, rest = _HERMITE_NODES[k], work[k] - work[2]

@@ -79,6 +79,18 @@ def _terms(
     return density.least_terms(_size(max(max(min(first, last), -max(first, last)), 0.0), across, j))
 
 
+@inline
+def _run(
+    density: Any, x: Array, across: Array | None, s: Array, low: float, high: float | None
+) -> tuple[float, float]:
+    added, product = 0.0, 1.0
+    for j in range(x.size):
+        term, factor = _terms(density, x, across, s, j, low, high)
+        added += term
+        product *= factor
+    return added, product
+
+
 @helper
 def misfit(
     density: Density, x: Array, across: Array | None, s: Array, low: float, high: float | None
@@ -91,11 +103,7 @@ def misfit(
     total = 0.0
     for start in range(0, x.size, _RUN):
         xs, ss, rest = x[start : start + _RUN], s[start : start + _RUN], _part(across, start)
-        added, product = 0.0, 1.0
-        for j in range(xs.size):
-            term, factor = _terms(density, xs, rest, ss, j, low, high)
-            added += term
-            product *= factor
+        added, product = _run(density, xs, rest, ss, low, high)
         # One log per run: libm's log is scalar and would dominate the loop.
         logarithm = math.log(product)
         if not 1e-290 < product < 1e290:
@@ -104,6 +112,29 @@ def misfit(
                 logarithm += math.log(_terms(density, xs, rest, ss, j, low, high)[1])
         total += added + density.power * logarithm
     return total
+
+
+@helper
+def misfits(
+    density: Density, x: Array, across: Array | None, s: Array, strengths: Array, out: Array
+) -> None:
+    """`misfit` at several strengths. `out` is twice as long, and its second half is scratch.
+
+    With no logarithm between them, the passes overlap in the processor.
+    """
+    count = strengths.size
+    out[:count] = 0.0
+    for start in range(0, x.size, _RUN):
+        xs, ss, rest = x[start : start + _RUN], s[start : start + _RUN], _part(across, start)
+        for k in range(count):
+            added, out[count + k] = _run(density, xs, rest, ss, strengths[k], None)
+            out[k] += added
+        for k in range(count):
+            product = out[count + k]
+            out[k] += density.power * math.log(product) if 1e-290 < product < 1e290 else np.inf
+    for k in range(count):
+        if out[k] == np.inf:
+            out[k] = misfit(density, x, across, s, strengths[k], None)
 
 
 @helper

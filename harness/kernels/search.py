@@ -6,7 +6,8 @@ away, is not missed. For a long template the first panel and one bound on each s
 takes.
 
 A likelihood is a NamedTuple with the method `at(ε)`. It may add `ceiling(low, high)`, an upper
-bound on ℓ over a range, and its own `trace` in place of `trace_smooth`.
+bound on ℓ over a range; `at_each(strengths, out)`, which may use twice as much of `out` as it
+fills; and its own `trace` in place of `trace_smooth`.
 """
 
 import math
@@ -48,11 +49,17 @@ def _undefined(likelihood: Any, e: float) -> float:
     return np.nan
 
 
+def _one_by_one(likelihood: Any, strengths: Array, out: Array) -> None:
+    for k in range(strengths.size):
+        out[k] = likelihood.at(strengths[k])
+
+
 def _no_ceiling(likelihood: Any, low: float, high: float) -> float:
     return np.inf
 
 
 method("at", _undefined)
+method("at_each", _one_by_one)
 method("ceiling", _no_ceiling)
 method("trace", trace_smooth)
 
