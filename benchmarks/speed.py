@@ -9,8 +9,8 @@ import argparse
 import time
 import tracemalloc
 
-import llvmlite.binding
 import numpy as np
+from numba.core.registry import cpu_target
 from sklearn.metrics import det_curve
 from threadpoolctl import threadpool_limits
 
@@ -179,11 +179,9 @@ def main():
     names = parser.parse_args().names
     # Once a large array has been freed, glibc stops mapping NumPy's temporaries afresh each time.
     np.ones(1 << 21)
-    vectors = "AVX-512" if llvmlite.binding.get_host_cpu_features().get("avx512f") else "no AVX-512"
-    print(
-        f"{llvmlite.binding.get_host_cpu_name()}, {vectors}. "
-        f"One unit is {min(unit(), unit()) * 1e9:.1f} ns.\n"
-    )
+    _, target, features = cpu_target.target_context.codegen().magic_tuple()
+    vectors = "AVX-512" if "+avx512f" in features else "no AVX-512"
+    print(f"{target}, {vectors}. One unit is {min(unit(), unit()) * 1e9:.1f} ns.\n")
     print(
         "| scenario | harness | noise alone | NumPy | speed-up | NumPy's drawing "
         "| difference in ln Λ |"

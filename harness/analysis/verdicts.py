@@ -150,7 +150,7 @@ def _explain(check: Check, verdict: Verdict, alarms: Array, gap: Band, curve: Cu
     what = "times as much data" if curve.dependent else "trials"
     return (
         f"{seen}. The true gap may reach {bound:.2g}, and the tolerance is {tolerance:g}. "
-        f"About {needed:,.0f} {what} would settle it."
+        f"About {needed:,.0f} {what} might settle it."
     )
 
 
