@@ -214,3 +214,12 @@ def test_samples_are_located_in_the_rings_that_they_are_weighed_by(parts):
     numba.njit(lambda *arguments: locate(*arguments))(cells, block, 0, axes, found)
     expected = np.searchsorted(cells.edges, np.linalg.norm(block[:, 0], axis=0)) - 1
     np.testing.assert_array_equal(found // cells.sectors.size, expected)
+
+
+def test_an_exact_curve_follows_a_truncation_level_between_the_nodes_of_its_grid():
+    statistics = {str(k): {"model": "truncated", "level": 3.5 + k / 200} for k in range(4)}
+    noise = {**NOISES["gaussian_mixture"], "spectrum": {"model": "power_law", "exponent": -1}}
+    exact = harness.exact_curves(deep(noise=noise, snr=9, statistics=statistics), 1e-15)
+    steps = np.diff(exact["false_dismissal"])
+    assert steps.max() < 0
+    np.testing.assert_allclose(steps, steps.mean(), rtol=0.1)

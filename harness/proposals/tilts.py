@@ -18,7 +18,7 @@ from harness.kernels.vector import beyond, count_under
 from harness.proposals.base import climb
 from harness.proposals.cells import Cells, locate, place
 
-_LEVELS = 48  # of the template's size, a quarter of an octave apart
+_LEVELS = 96  # of the template's size, an eighth of an octave apart
 
 
 class Ladder(NamedTuple):
@@ -75,7 +75,7 @@ def tabulate(cells: Cells, template: Array, ladders: list[Ladder], depth: float)
     """Work out the rungs for a (parts, M) template."""
     sizes = np.linalg.norm(template, axis=0)
     axes = np.where(sizes > 0, template / np.maximum(sizes, 1e-300), np.eye(len(template), 1))
-    steps = np.rint(-4 * np.log2(np.maximum(sizes / sizes.max(), 1e-30))).clip(max=_LEVELS)
+    steps = np.rint(-8 * np.log2(np.maximum(sizes / sizes.max(), 1e-30))).clip(max=_LEVELS)
     _, levels, counts = np.unique(steps, return_inverse=True, return_counts=True)
     typical = np.sqrt(np.bincount(levels, sizes**2) / counts)
     chances = cells.probabilities()

@@ -32,8 +32,7 @@ def exact_curve(setup: Setup, entry: Entry, snr: Strength, alarms: Array) -> Arr
             dismissals = closed_forms.unknown_variance(snr, alarms, two_sided, count)
         elif entry.known and isinstance(entry.statistic, Linear):
             search = experiment.search(entry)
-            influence = entry.statistic.influence(search.noise, search.parts)
-            dismissals = linear_statistic(search, influence, noises[0], snr, alarms)
+            dismissals = linear_statistic(search, entry.statistic, noises[0], snr, alarms)
         else:
             return unknown
         # A maximum over positive strengths is zero, and tied, in half of the noise trials.

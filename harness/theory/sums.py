@@ -12,8 +12,9 @@ import numpy as np
 from scipy.special import logsumexp
 
 from harness.kernels.jit import Array
-from harness.kernels.radial import Influence, penalty, soften
+from harness.kernels.radial import penalty, soften
 from harness.noise.base import Family
+from harness.statistics.base import Linear
 from harness.statistics.waveform_search import WaveformSearch
 
 _LEVELS = 24
@@ -41,14 +42,20 @@ def _levels(template: Array) -> tuple[Array, Array]:
     return np.sqrt(np.bincount(level, sizes**2) / counts), counts.astype(float)
 
 
-def _terms(search: WaveformSearch, influence: Influence, noise: Family, snr: float) -> _Terms:
+def _terms(search: WaveformSearch, statistic: Linear, noise: Family, snr: float) -> _Terms:
     parts, density = search.parts, noise.density(search.parts)
+    influence = statistic.influence(search.noise, parts)
     sizes, counts = _levels(search.bank.shapes[:, 0])
     probes = np.geomspace(1, 1e12, 200)
     far = penalty(density, probes**2) - penalty(density, probes[:1])[0] > 110
     reach = (probes[far.argmax()] if far.any() else 1e12) + snr * sizes.max()
     # Even steps near zero, and even in the logarithm far out.
-    steps = (np.arange(2000 // parts) + 0.5) / (2000 // parts) * math.asinh(reach)
+    step = math.asinh(reach) / (2000 // parts)
+    for size in statistic.breaks():
+        # A jump in the response must fall midway between two nodes, or its level is rounded.
+        place = math.asinh(size * search.noise.sigma / search.true_sigma)
+        step = place / round(place / step) if place > step else step
+    steps = np.arange(step / 2, math.asinh(reach), step)
     cosines = np.array([1.0, -1.0]) if parts == 1 else np.cos((np.arange(12) + 0.5) * np.pi / 12)
     radii = np.sinh(steps)
     response = soften(influence, search.rescale(radii.reshape(1, 1, -1))).ravel()
@@ -124,9 +131,9 @@ def _invert(places: Array, tail: Array, alarms: Array) -> Array:
     return np.where(logs[after] - logs[after - 1] < 0.06, found, np.nan)
 
 
-def thresholds(search: WaveformSearch, influence: Influence, noise: Family, alarms: Array) -> Array:
+def _thresholds(search: WaveformSearch, statistic: Linear, noise: Family, alarms: Array) -> Array:
     """The threshold that gives each false alarm, and NaN where this method cannot tell."""
-    terms = _terms(search, influence, noise, 0.0)
+    terms = _terms(search, statistic, noise, 0.0)
     tails = alarms if search.prior.positive else alarms / 2
     found = _invert(*_tail(terms, 0.0), tails)
     for level in (1e-10, 1e-19, 1e-28):
@@ -137,11 +144,11 @@ def thresholds(search: WaveformSearch, influence: Influence, noise: Family, alar
 
 
 def linear_statistic(
-    search: WaveformSearch, influence: Influence, noise: Family, snr: float, alarms: Array
+    search: WaveformSearch, statistic: Linear, noise: Family, snr: float, alarms: Array
 ) -> Array:
     """The false dismissal at each false alarm, when the true noise is `noise`."""
-    levels = thresholds(search, influence, noise, alarms)
-    places, tail = _tail(_terms(search, influence, noise, snr), 0.0)
+    levels = _thresholds(search, statistic, noise, alarms)
+    places, tail = _tail(_terms(search, statistic, noise, snr), 0.0)
     if not places.size:
         return np.full(alarms.size, np.nan)
     upper = 1.0 if search.prior.positive else np.interp(-levels, places, tail)
