@@ -16,7 +16,7 @@ import numpy as np
 from harness.kernels.jit import Array, allocating, helper, kernel
 from harness.kernels.panels import Weight
 from harness.kernels.search import solve, workspace
-from harness.kernels.vector import dot, middle_value
+from harness.kernels.vector import clamp, dot, middle_value
 from harness.likelihoods.mixture_pair import RUN, components, outline_from_probe, shares
 from harness.noise.gaussian_mixture import MixtureDensity
 
@@ -201,14 +201,22 @@ class UnknownMixtures(NamedTuple):
     fit: Fit
     null: Array  # the fit with no background
     at_zero: float
+    drift: Array  # how far the last fit ended from its plain guess, for each unit of strength
 
     def at(self, e: float) -> float:
-        variance = e / math.sqrt(self.fit.x.size)
+        if e < 1e-9:
+            return 0.0
+        variance, noise = e / math.sqrt(self.fit.x.size), self.fit.noise
         for m in range(6):
             # The background takes its variance out of the noise's, so the totals hardly move.
             left = max(1 - variance * math.exp(-self.null[m]), 0.1)
-            self.fit.noise[m] = self.null[m] + (0.0 if m % 3 == 2 else math.log(left))
-        return _laplace(self.fit, variance) - self.at_zero
+            guess = self.null[m] + (0.0 if m % 3 == 2 else math.log(left))
+            noise[m] = guess + clamp(self.drift[m] * e, -0.3, 0.3)
+            self.drift[m] = -guess / e
+        value = _laplace(self.fit, variance) - self.at_zero
+        for m in range(6):
+            self.drift[m] += noise[m] / e
+        return value
 
 
 @kernel
@@ -219,7 +227,7 @@ def unknown_mixtures(data: Array, belief: Array, weight: Weight) -> Array:
         fit = start_fit(data[0, i], data[1, i], belief)
         _laplace(fit, 0.0)
         at_zero = _laplace(fit, 0.0)
-        pair: Any = UnknownMixtures(fit, fit.noise.copy(), at_zero)
+        pair: Any = UnknownMixtures(fit, fit.noise.copy(), at_zero, np.zeros(6))
         outline = outline_from_probe(pair, 0.9 * math.exp(-pair.null[0] - pair.null[3]), 0.02)
         out[i] = solve(pair, outline, weight, False, scratch)
     return out

@@ -80,6 +80,8 @@ class KnownMixtures(NamedTuple):
     at_zero: float
 
     def at(self, e: float) -> float:
+        if e < 1e-9:
+            return 0.0
         variance = e / math.sqrt(self.x.size)
         return _log_likelihood(self.x, self.y, self.noise, variance) - self.at_zero
 
