@@ -72,9 +72,9 @@ def startup(root):
 def cores(root):
     """Without the start-up, which a run of few trials measures."""
     ratios = []
-    for k in range(3):
+    for k in range(5):
         spent = [
-            command(root / f"{k}-{jobs}-b", "trials=420000", jobs=jobs)[0]
+            command(root / f"{k}-{jobs}-b", "trials=1220000", jobs=jobs)[0]
             - command(root / f"{k}-{jobs}-a", "trials=20000", jobs=jobs)[0]
             for jobs in (1, 2)
         ]
