@@ -31,7 +31,8 @@ def read_scores(path: Path, wanted: Sequence[str] | None) -> Scores:
     if table.dialect.names is None:
         raise InputError(
             f"{path}: has no header that names all {table.dialect.width} of its columns. Add one, "
-            "with signal for the 0/1 column. If numbers have decimal commas, separate with ;."
+            "with signal for the 0/1 column, or remove any column that is empty. If numbers have "
+            "decimal commas, separate with ;."
         )
     names = [name.removeprefix("'") for name in table.dialect.names]
     return _select(str(path), names, table.values.T, table.cell, wanted)
