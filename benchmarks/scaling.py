@@ -16,9 +16,9 @@ import psutil
 
 import harness
 from harness.scenario.load import points_of
-from harness.simulation.store import FolderStore
 from harness.simulation.streams import Stream
 from harness.simulation.tasks import Pilot, Stretch
+from harness.tallies.store import FolderStore
 
 LIGHT = ["samples=16", 'statistics=["matched_filter","clipped","truncated","locally_optimal"]']
 ONE_CHECK = "check=[{statistics=['clipped','locally_optimal']}]"

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from harness.api.plotting import plot_curves, plot_gap
     from harness.api.running import run
     from harness.api.scoring import exact_curves, score, simulate
-    from harness.runs.gate import Comparison
-    from harness.runs.result import Result, open_result
+    from harness.gate.comparison import Comparison
+    from harness.results.result import Result, open_result
     from harness.scenario.load import Scenario, load
 
 _HOMES = {
@@ -24,8 +24,8 @@ _HOMES = {
     "api.plotting": ("plot_curves", "plot_gap"),
     "api.running": ("run",),
     "api.scoring": ("exact_curves", "score", "simulate"),
-    "runs.gate": ("Comparison",),
-    "runs.result": ("Result", "open_result"),
+    "gate.comparison": ("Comparison",),
+    "results.result": ("Result", "open_result"),
     "scenario.load": ("Scenario", "load"),
 }
 

@@ -16,8 +16,8 @@ from support import (
 )
 
 import harness
-from harness.simulation.tally import Counter
-from harness.simulation.thresholds import Thresholds, pack
+from harness.simulation.counting import Counter
+from harness.tallies.thresholds import Thresholds, pack
 
 ALARMS = [0.1, 0.01, 0.001]
 ALL = [

@@ -15,8 +15,9 @@ from support import SMALL
 import harness
 
 ROOT = Path(__file__).parents[1]
-LAYERS = """version errors settings readers kernels signals noise likelihoods statistics experiments
-proposals theory scenario simulation analysis runs presentation paper api cli"""
+LAYERS = """version errors arrays files settings tallies readers kernels signals noise spectra
+recordings likelihoods searches statistics experiments proposals theory scenario simulation analysis
+results runs gate presentation paper api cli"""
 
 
 def test_imports_run_one_way():
@@ -27,6 +28,14 @@ def test_imports_run_one_way():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("harness."):
                 used = node.module.split(".")[1]
                 assert order.index(used) <= order.index(layer), f"{path} imports {node.module}"
+
+
+def test_the_analysis_needs_neither_experiments_nor_numba():
+    modules = [f"harness.analysis.{path.stem}" for path in ROOT.glob("harness/analysis/[a-z]*.py")]
+    code = f"import sys, {', '.join(modules)}; print(*sys.modules)"
+    assert {"numba", "harness.experiments"}.isdisjoint(
+        run(sys.executable, "-c", code).stdout.split()
+    )
 
 
 def test_every_public_name_exists_and_is_documented():

@@ -12,7 +12,7 @@ import pytest
 from support import MIXTURE, scenario
 
 import harness
-from harness.runs.folder import claim
+from harness.results.folder import claim
 from harness.simulation import tasks
 
 CHECK = {"statistics": ["clipped", "matched_filter"], "false_alarm": [0.01, 0.1]}

@@ -5,13 +5,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import betaincinv
 
-from harness.experiments.sources import GROUPS
-from harness.kernels.jit import Array
-from harness.simulation.tally import Tally
-from harness.simulation.thresholds import Thresholds
+from harness.analysis.tails import Tail
+from harness.arrays import Array, Indices, Mask
+from harness.tallies.tally import Tally
+from harness.tallies.thresholds import TIE, Thresholds
 
 MIN_EVENTS = 20
 """The fewest noise trials above a threshold for its false alarm to count as measured."""
@@ -22,6 +21,7 @@ MAX_WEIGHT_SHARE = 0.05
 
 _WIDEST_CELL = 10.0  # ratio of the false alarms at neighbouring thresholds
 _Z = 1.959964
+_FAR = 2.5  # times _Z: an error in the threshold that hardly ever happens
 
 
 def false_alarm_grid(low: float, high: float = 1.0) -> Array:
@@ -32,23 +32,31 @@ def false_alarm_grid(low: float, high: float = 1.0) -> Array:
     return np.array([float(f"{10 ** (step / 10):.6g}") for step in steps if step < 0])
 
 
-@functools.lru_cache(maxsize=4)
-def _resampling(replicates: int) -> Array:
-    """How often each group is drawn. All curves use the same draws, which pairs them."""
-    rng = np.random.default_rng(0)
-    return rng.multinomial(GROUPS, np.full(GROUPS, 1 / GROUPS), replicates).astype(float)
-
-
-def _from_the_top(cells: Array) -> Array:
-    """Sums over the cells above each threshold: first of all cells, last of none."""
-    sums = np.cumsum(cells[..., ::-1], axis=-1)[..., ::-1]
-    return np.concatenate([sums, np.zeros_like(sums[..., :1])], axis=-1)
-
-
 class Band(NamedTuple):
     value: Array
     low: Array
     high: Array
+
+
+def leeway(place: Array, ratio: Array) -> Array:
+    """How far (down, up) a rising curve from 0 to 1 can be from a line that has reached `place`.
+
+    Its slope is within `ratio` of the line's. An infinite ratio allows anything from 0 to 1.
+    """
+    ratio, rest = np.clip(np.nan_to_num(ratio, nan=np.inf), 1, 1e12), 1 - place
+    down = place - np.maximum(place / ratio, 1 - rest * ratio)
+    return np.maximum([down, np.minimum(place * ratio, 1 - rest / ratio) - place], 0.0)
+
+
+def count_interval(share: Array, trials: Array) -> tuple[Array, Array]:
+    """Jeffreys's 95% interval on a share of trials, widened where few are on one side."""
+    some, others = share * trials, (1 - share) * trials
+    low, high = (betaincinv(some + 0.5, others + 0.5, level) for level in (0.025, 0.975))
+    none_seen = 0.025 ** (1 / trials)
+    return (
+        np.where(some < 1.5, 0.0, np.minimum(low, none_seen)),
+        np.where(others < 1.5, 1.0, np.maximum(high, 1 - none_seen)),
+    )
 
 
 class Curve:
@@ -59,91 +67,83 @@ class Curve:
     ) -> None:
         """For a recording, `overlap` is how many trials share each stretch of it."""
         self.tied, self.dependent = bool(thresholds.tied[k]), overlap > 0
-        self._overlap = max(overlap, 1.0)
-        self.noise_trials, self.signal_trials = noise.trials, signal.trials
-        self.weighted = noise.squares is not None
         # Beyond the cell after the loudest noise trial, the curve holds nothing more.
         used = min(np.flatnonzero(noise.sums[k].any(axis=0)).max() + 3, noise.sums.shape[2] + 1)
         self._thresholds = np.concatenate([[-np.inf], thresholds.values[k], [np.inf]])[:used]
-        self._noise = _from_the_top(noise.sums[k])[:, :used]
-        self._noise[:, 0] = noise.sizes
-        self._signal = _from_the_top(signal.sums[k])[:, :used]
-        self._alarm = _rates(self._noise.sum(axis=0))
-        self._detection = _rates(self._signal.sum(axis=0))
+        self.noise, self.signal = (Tail(tally, k, used, overlap) for tally in (noise, signal))
+        # Whether the cell under each threshold holds a single score, which may be zero.
+        low, high = self._thresholds[:-1], self._thresholds[1:]
+        at_zero = np.isclose(low, -high, rtol=1e-3, atol=0) & np.isfinite(low)
+        self._single = np.r_[False, np.isclose(low, high, rtol=100 * TIE, atol=0) | at_zero]
 
-        # What one noise trial typically adds to the count above each threshold.
-        self._unit = self._largest = np.ones(used)
-        if noise.squares is not None and noise.largest is not None:
-            above = np.maximum(self._noise.sum(axis=0), 1e-300)
-            self._unit = _from_the_top(noise.squares[k])[:used] / above
-            self._largest = np.append(np.maximum.accumulate(noise.largest[k, ::-1])[::-1], 0)[:used]
-
-    def _columns(self, alarms: Array) -> NDArray[np.intp]:
+    def columns(self, alarms: Array) -> Indices:
         """The lowest threshold whose false alarm is no larger. The one before it brackets."""
-        columns = np.searchsorted(-self._alarm, -alarms * (1 + 1e-12))
-        return np.maximum(columns, 1)
+        return np.maximum(np.searchsorted(-self.noise.rate, -alarms * (1 + 1e-12)), 1)
+
+    def cell(self, alarms: Array) -> Array:
+        """The false alarms, then the detections, at the thresholds on either side."""
+        column, x, y = self.columns(alarms), self.noise.rate, self.signal.rate
+        return np.array([x[column - 1], x[column], y[column - 1], y[column]])
+
+    def detection(self, alarms: Array) -> Array:
+        straight = self.tied | self._single[self.columns(alarms)]
+        return between(alarms, self.cell(alarms), straight)
 
     def false_dismissal(self, alarms: Array) -> Array:
-        column = self._columns(alarms)
-        x, y = self._alarm, self._detection
-        return 1 - _between(alarms, x[column - 1], x[column], y[column - 1], y[column], self.tied)
+        return 1 - self.detection(alarms)
 
     def threshold(self, alarms: Array) -> Array:
         """A trial is a detection when its score exceeds this. For a tie, the tied score."""
-        column = self._columns(alarms)
+        column = self.columns(alarms)
         low, high = self._thresholds[column - 1], self._thresholds[column]
         ends = np.isfinite(low) & np.isfinite(high)
         nearest = np.where(np.isfinite(high), high, low)
-        x0, x1 = self._alarm[column - 1], np.maximum(self._alarm[column], 1e-300)
+        x0, x1 = self.noise.rate[column - 1], np.maximum(self.noise.rate[column], 1e-300)
         with np.errstate(all="ignore"):
             t = np.log(x0 / alarms) / np.log(x0 / x1)
             return np.where(ends & (not self.tied), low + t * (high - low), nearest)
 
     def events(self, alarms: Array) -> Array:
-        """The effective number of noise trials above each threshold."""
-        return (
-            alarms * self.noise_trials / np.maximum(self._unit[self._columns(alarms) - 1], 1e-300)
-        )
+        """The effective number of independent noise trials above each threshold."""
+        column = self.columns(alarms)
+        return alarms / self.noise.step(column - 1) / self.noise.inflation(column)
 
-    def _obstacles(self, alarms: Array) -> dict[str, NDArray[np.bool_]]:
-        column = self._columns(alarms)
-        wide = self._alarm[column - 1] > _WIDEST_CELL * self._alarm[column]
-        events = self.events(alarms) / self._inflation(self._noise, alarms)
-        found = {"events": events * (1 + 1e-9) < self._events_needed}
-        if self.weighted:
-            share = self._largest[column - 1] / (alarms * self.noise_trials)
-            found["weight"] = share > MAX_WEIGHT_SHARE
-        found["cell"] = wide & (self.weighted or not self.tied)
+    def _obstacles(self, alarms: Array) -> dict[str, Mask]:
+        column, rate = self.columns(alarms), self.noise.rate
+        needed = MIN_WEIGHTED_EVENTS if self.noise.weighted else MIN_EVENTS
+        found = {"events": self.events(alarms) * (1 + 1e-9) < needed}
+        if self.noise.weighted:
+            found["weight"] = self.noise.largest_step(column - 1) > MAX_WEIGHT_SHARE * alarms
+        found["cell"] = (rate[column - 1] > _WIDEST_CELL * rate[column]) & ~self._single[column]
         return found
-
-    @property
-    def _events_needed(self) -> int:
-        return MIN_WEIGHTED_EVENTS if self.weighted else MIN_EVENTS
 
     @functools.cached_property
     def _first_failure(self) -> tuple[float, str]:
         """Once one false alarm is in doubt, so are all the smaller ones."""
-        grid = false_alarm_grid(1e-40 if self.weighted else 1 / self.noise_trials / 2)[::-1]
+        grid = false_alarm_grid(1e-40 if self.noise.weighted else 1 / self.noise.trials / 2)[::-1]
         obstacles = self._obstacles(grid)
-        first = int(np.any(list(obstacles.values()), axis=0).argmax())
+        blocked = np.any(list(obstacles.values()), axis=0)
+        if not blocked.any():
+            return 0.0, "events"
+        first = int(blocked.argmax())
         return grid[first], next(name for name, found in obstacles.items() if found[first])
 
-    def resolved(self, alarms: Array) -> NDArray[np.bool_]:
+    def resolved(self, alarms: Array) -> Mask:
         """Whether the trials can be trusted at each false alarm."""
         blocked = np.any(list(self._obstacles(alarms).values()), axis=0)
         return ~blocked & (alarms > self._first_failure[0])
 
     def why_unresolved(self, alarm: float) -> str:
-        """The reason that the curve stops short of this false alarm, with the remedy."""
+        """The reason that the curve stops short of this false alarm."""
         edge, cause = self._first_failure
         if cause == "cell":
             return f"the scores change too abruptly near false alarm {edge:.2g} to go further"
         if self.dependent:
             return f"the data has too few independent false alarms to go down to {edge:.2g}"
-        if not self.weighted:
+        if not self.noise.weighted:
             return (
                 f"false alarm {alarm:.3g} needs about {math.ceil(MIN_EVENTS / alarm):,} noise "
-                f"trials, and there are {self.noise_trials:,}"
+                f"trials, and there are {self.noise.trials:,}"
             )
         if cause == "weight":
             return f"at false alarm {edge:.2g} one trial has {MAX_WEIGHT_SHARE:.0%} of the weight"
@@ -151,82 +151,89 @@ class Curve:
             f"at false alarm {edge:.2g} the effective sample size falls below {MIN_WEIGHTED_EVENTS}"
         )
 
-    def _inflation(self, counts: Array, alarms: Array) -> Array:
-        """How much more the groups scatter than independent trials would, for a recording."""
-        if not self.dependent:
-            return np.ones(alarms.size)
-        above, sizes = counts[:, self._columns(alarms)], counts[:, :1]
-        rate = above.sum(axis=0) / sizes.sum()
-        scatter = np.square(above - sizes * rate).sum(axis=0) * GROUPS / (GROUPS - 1)
-        measured = scatter / np.maximum(sizes.sum() * rate * (1 - rate), 1e-300)
-        # Events in only a few groups cannot show their scatter, so the worst is supposed.
-        witnesses = np.minimum((above > 0).sum(axis=0), (above < sizes).sum(axis=0))
-        return np.maximum(measured, np.where(witnesses < 5, self._overlap, 1.0))
+    def doubt(self, alarms: Array) -> Array:
+        """How far (down, up) the false dismissal may be from its interpolation inside a cell.
+
+        The counts say nothing of a cell's inside. Its slope is taken to vary as much as it differs
+        from its neighbours', which is little on a smooth curve, and without limit at a knee.
+        """
+        x0, x1, y0, y1 = self.cell(alarms)
+        with np.errstate(all="ignore"):
+            reach = np.clip(x0 / x1, 1.02, 1e3)
+            outer = np.minimum(x0 * reach, 1.0)
+            own = np.log(y0 / y1) / np.log(x0 / x1)
+            before = np.log(self.detection(outer) / y0) / np.log(outer / x0)
+            after = np.log(y1 / self.detection(x1 / reach)) / np.log(reach)
+            slopes = np.array([np.where(x0 < 0.99, before, own), after])
+            ratio = np.maximum(slopes / own, own / slopes).max(axis=0)
+            place = np.clip(np.nan_to_num((y0 - self.detection(alarms)) / (y0 - y1)), 0, 1)
+        return leeway(place, ratio) * (y0 - y1) * ~self._single[self.columns(alarms)]
+
+    def _shifted(self, alarms: Array, z: float) -> Array:
+        """The false alarms, (higher, lower), at which the counts may put the true threshold."""
+        trials = self.noise.effective_trials(alarms, self.columns(alarms) - 1)
+        shift, skew = z * np.sqrt(alarms * (1 - alarms) / trials), (z * z - 1) / 6 / trials
+        ends = alarms + np.outer([1, -1], shift) + np.minimum(skew * (1 - 2 * alarms), shift / 2)
+        return np.clip(ends, 1e-9 * alarms, 1.0)
 
     def band(self, alarms: Array) -> Band:
-        """A 95% interval at each false alarm, from two errors added in quadrature.
+        """A 95% interval at each false alarm.
 
-        One is in counting dismissals (a Jeffreys interval). The other is in the threshold, and is
-        read off the curve at the ends of the false alarm's own interval.
+        It adds the error in counting dismissals, the threshold's error, which is read off the
+        curve at the ends of the false alarm's own interval, and the doubt inside a cell.
         """
-        value = self.false_dismissal(alarms)
-        trials = self.signal_trials / self._inflation(self._signal, alarms)
-        missed, found = value * trials, (1 - value) * trials
-        low, high = (betaincinv(missed + 0.5, found + 0.5, level) for level in (0.025, 0.975))
-        none_seen = 0.025 ** (1 / trials)
-        low = np.where(missed < 1.5, 0.0, np.minimum(low, none_seen))
-        high = np.where(found < 1.5, 1.0, np.maximum(high, 1 - none_seen))
+        value, column = self.false_dismissal(alarms), self.columns(alarms)
+        trials = self.signal.effective_trials(1 - value, column)
+        counting = abs(np.array(count_interval(value, trials)) - value)
 
-        variance = np.maximum(1 / self.events(alarms) - 1 / self.noise_trials, 0.0)
-        shift = _Z * np.sqrt(variance * self._inflation(self._noise, alarms))
-        below = value - self.false_dismissal(np.minimum(alarms * (1 + shift), 1.0))
-        above = self.false_dismissal(alarms * np.maximum(1 - shift, 1e-9)) - value
-        return Band(
-            value,
-            np.maximum(value - np.hypot(value - low, below), 0.0),
-            np.minimum(value + np.hypot(high - value, above), 1.0),
-        )
+        def along(z: float) -> tuple[Array, Array]:
+            ends = self._shifted(alarms, z)
+            doubts = [self.doubt(end)[side] for side, end in enumerate(ends)]
+            return abs(self.false_dismissal(ends) - value), np.array(doubts)
+
+        moved, doubt = along(_Z)
+        together = -2 * self.noise.correlation(self.signal, column) * counting * moved
+        doubt = np.maximum(doubt, self.doubt(alarms))
+        half = np.sqrt(np.maximum(counting**2 + moved**2 + together, 0.0) + doubt**2)
+        # A cliff just past the interval's end would make a rare miss an enormous one. So the band
+        # grows until even a far error in the threshold is within three of its half-widths.
+        half = np.maximum(half, 2 / 3 * np.add(*along(_FAR * _Z)) - half[::-1])
+        return Band(value, np.maximum(value - half[0], 0.0), np.minimum(value + half[1], 1.0))
 
     def granularity(self, alarms: Array) -> Array:
         """How far one more signal trial and one more noise trial could move the curve."""
-        slope = self.false_dismissal(alarms * 0.75) - self.false_dismissal(
-            np.minimum(alarms * 1.25, 1)
-        )
-        return np.hypot(self._overlap / self.signal_trials, 2 * slope / self.events(alarms))
+        column = self.columns(alarms)
+        slope = self.detection(np.minimum(alarms * 1.25, 1)) - self.detection(alarms * 0.75)
+        one_signal = max(self.signal.overlap, 1.0) * self.signal.step(column)
+        return np.hypot(one_signal, 2 * slope * self.noise.step(column - 1) / alarms)
 
     def replicates(self, alarms: Array, count: int = 1000) -> Array:
         """(count, alarms) false dismissals from resampled groups."""
-        reach = self._columns(np.array([alarms.max() * 3, alarms.min() / 10]))
-        columns = np.r_[0, reach[0] : reach[1] + 1, self._alarm.size - 1]
-        draws = _resampling(count)
-        x, y = (_rates(draws @ counts[:, columns]) for counts in (self._noise, self._signal))
+        reach = self.columns(np.array([alarms.max() * 3, alarms.min() / 10]))
+        columns = np.r_[0, reach[0] : reach[1] + 1, self._thresholds.size - 1]
+        x, y = (tail.replicates(columns, count) for tail in (self.noise, self.signal))
         # One search serves every replicate once their falling rows are laid end to end.
         offsets = 1000.0 * np.arange(count)[:, None]
         keys = offsets - np.log(np.maximum(x, 1e-300))
         place = np.searchsorted(keys.ravel(), offsets - np.log(alarms) - 1e-9)
         place = np.maximum(place, columns.size * np.arange(count)[:, None] + 1)
         x, y = x.ravel(), y.ravel()
-        return 1 - _between(alarms, x[place - 1], x[place], y[place - 1], y[place], self.tied)
+        straight = self.tied | self._single[columns[place % columns.size]]
+        return 1 - between(alarms, [x[place - 1], x[place], y[place - 1], y[place]], straight)
 
     def area(self) -> float:
         """The area under detection against false alarm."""
-        return float(-np.trapezoid(self._detection, self._alarm))
+        return float(-np.trapezoid(self.signal.rate, self.noise.rate))
 
 
-def _rates(above: Array) -> Array:
-    """Counts above each threshold as fractions of the first column, which counts every trial."""
-    return np.minimum(above / np.maximum(above[..., :1], 1e-300), 1.0)
-
-
-def _between(x: Array, x0: Array, x1: Array, y0: Array, y1: Array, tied: bool) -> Array:
+def between(x: Array, cell: Array | list[Array], straight: Mask) -> Array:
     """Detection between two thresholds.
 
     Across tied scores it is a straight line, which a randomised test attains. Otherwise a power
     law follows a smooth curve more closely, and is still exact on the chance line.
     """
+    x0, x1, y0, y1 = cell
     with np.errstate(all="ignore"):
-        straight = y1 + (y0 - y1) * np.clip((x - x1) / np.maximum(x0 - x1, 1e-300), 0, 1)
-        if tied:
-            return straight
+        line = y1 + (y0 - y1) * np.clip((x - x1) / np.maximum(x0 - x1, 1e-300), 0, 1)
         curved = y1 * (y0 / y1) ** np.clip(np.log(x / x1) / np.log(x0 / x1), 0, 1)
-    return np.where((x1 > 0) & (y1 > 0) & (x0 > x1), curved, straight)
+    return np.where((x1 > 0) & (y1 > 0) & (x0 > x1) & ~straight, curved, line)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from harness.analysis.curves import Band, Curve, false_alarm_grid
-from harness.experiments.sources import GROUPS
-from harness.kernels.jit import Array
+from harness.arrays import Array
 from harness.scenario.schema import Check
+from harness.tallies.tally import GROUPS
 
 Verdict = Literal["equivalent", "different", "inconclusive"]
 Outcome = Literal["holds", "fails", "inconclusive", "reported"]
@@ -59,8 +59,11 @@ def paired_gap(first: Curve, second: Curve, alarms: Array, error_rate: float) ->
     unseen = -math.log(error_rate) * np.maximum(
         first.granularity(alarms), second.granularity(alarms)
     )
-    half = np.hypot(factor * spread, unseen)
-    return Band(gap, np.maximum(gap - half, -1), np.minimum(gap + half, 1))
+    # Curves with the very same counts on both sides of a cell err alike inside it.
+    apart = (first.cell(alarms) != second.cell(alarms)).any(axis=0)
+    doubt = apart * (first.doubt(alarms) + second.doubt(alarms)[::-1])
+    down, up = np.hypot(np.hypot(factor * spread, unseen), doubt)
+    return Band(gap, np.maximum(gap - down, -1), np.minimum(gap + up, 1))
 
 
 def classify(gap: Band, tolerance: float) -> Verdict:
@@ -107,7 +110,7 @@ def _capital(text: str) -> str:
 def _remedy(curve: Curve, alarm: float) -> str:
     if curve.dependent:
         return "Use more data, or narrow the check's false_alarm."
-    if curve.weighted or alarm >= 1e-4:
+    if curve.noise.weighted or alarm >= 1e-4:
         return "Raise trials, or narrow the check's false_alarm."
     return f"Set min_false_alarm = {alarm:.3g}."
 
@@ -140,13 +143,13 @@ def _explain(check: Check, verdict: Verdict, alarms: Array, gap: Band, curve: Cu
         return f"{', and '.join(parts)}. The tolerance is {tolerance:g}."
     k = size.argmax()
     seen = f"The largest gap is {size[k]:.4f}, at false alarm {alarms[k]:.2g}"
-    bound = (size + half).max()
+    bound = np.maximum(-gap.low, gap.high).max()
     if verdict == "equivalent":
         return f"{seen}. The true gap is under {bound:.2g}, within the tolerance of {tolerance:g}."
     ratios = half / np.maximum(abs(size - tolerance), 1e-12)
     ratio = ratios[size > tolerance].min() if size[k] > tolerance else ratios.max()
     factor = 2 * min(ratio, 1e3) ** 2
-    needed = float(f"{factor * (1 if curve.dependent else curve.signal_trials):.1g}")
+    needed = float(f"{factor * (1 if curve.dependent else curve.signal.trials):.1g}")
     what = "times as much data" if curve.dependent else "trials"
     return (
         f"{seen}. The true gap may reach {bound:.2g}, and the tolerance is {tolerance:g}. "

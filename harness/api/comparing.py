@@ -10,13 +10,13 @@ import pandas as pd
 
 from harness.api.running import Folder, present, result_folder
 from harness.errors import InputError
+from harness.gate import comparison as gate
 from harness.presentation.words import check_lines, troubles
 from harness.readers.content import read_once
 from harness.readers.scores import frame_scores, read_scores
-from harness.runs import gate
-from harness.runs.folder import STORE, claim
-from harness.runs.outside_scores import analyse_scores, default_pairs, reachable_range
-from harness.runs.result import Result, open_result, save
+from harness.results.folder import STORE, claim
+from harness.results.outside_scores import analyse_scores, default_pairs, reachable_range
+from harness.results.result import Result, open_result, save
 from harness.scenario.load import require_folder_name
 
 

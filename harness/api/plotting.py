@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 
 from harness.presentation.curves import draw_curves, draw_gap
-from harness.runs.result import Result
+from harness.results.result import Result
 
 
 def _axes(ax: Axes | None) -> Axes:

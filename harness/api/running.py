@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from harness.errors import InputError, RunError
-from harness.runs.folder import claim
+from harness.results.folder import claim
 from harness.runs.runner import Options, execute
 from harness.scenario.load import Scenario, Source, as_scenario
 
 if TYPE_CHECKING:
-    from harness.runs.result import Result
+    from harness.results.result import Result
 
 Folder = str | os.PathLike[str]
 

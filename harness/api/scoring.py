@@ -5,11 +5,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from harness.analysis.curves import false_alarm_grid
+from harness.arrays import Array
 from harness.errors import InputError
 from harness.experiments import build
-from harness.kernels.jit import Array
-from harness.runs.exact import exact_rows, exact_table
-from harness.runs.tables import with_swept
+from harness.kernels.selfcheck import verify_kernels
+from harness.results.exact import exact_rows, exact_table
+from harness.results.tables import with_swept
 from harness.scenario.load import Scenario, Source, as_scenario, only_setup, points_of
 from harness.scenario.schema import MAX_SNR
 
@@ -79,6 +80,7 @@ def simulate(scenario: Scenario | Source, trials: int, *, snr: float = 0.0, seed
         raise InputError(f"trials must be a whole number from 1 to {most:,}, not {trials!r}.")
     if not 0 <= snr <= MAX_SNR:
         raise InputError(f"snr must be from 0 to {MAX_SNR:,.0f}, not {snr!r}.")
+    verify_kernels()
     rng, blocks, done = np.random.default_rng(seed), [], 0
     while done < trials:
         blocks.append(experiment.simulate(rng, snr or None, done))
@@ -112,4 +114,4 @@ def exact_curves(scenario: Scenario | Source, false_alarm: ArrayLike | None = No
         if not ((alarms >= 1e-30) & (alarms < 1)).all():
             raise InputError("false_alarm must be at least 1e-30 and less than 1.")
         rows += exact_rows(point, number, alarms)
-    return with_swept(exact_table(rows), [{"swept": point.swept} for point in points])
+    return with_swept(exact_table(rows), [point.swept for point in points])

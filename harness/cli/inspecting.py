@@ -34,10 +34,10 @@ def check(
             "--tolerance and --false-alarm apply only with --against. To change the scenario's own "
             "checks, edit it and run it again, which computes no new trials."
         )
+    from harness.files import write_text
+    from harness.gate import comparison as gate
     from harness.presentation import ci_files, terminal, words
-    from harness.runs import gate
-    from harness.runs.result import open_result
-    from harness.simulation.files import write_text
+    from harness.results.result import open_result
 
     result = open_result(folder)
     checks, code, troubles = result.checks, result.exit_status, list(words.troubles(result))
@@ -68,7 +68,7 @@ def plot(
 ) -> None:
     """Redraw the figures."""
     from harness.presentation.figures import write_figures
-    from harness.runs.result import open_result
+    from harness.results.result import open_result
 
     result, home = open_result(folder), folder.resolve()
     if result.curves.empty:
@@ -80,14 +80,14 @@ def plot(
 def report(folder: Stored) -> None:
     """Write report.html, for an unfinished run too."""
     from harness.presentation.report import write_report
-    from harness.runs.result import open_result
+    from harness.results.result import open_result
 
     print(write_report(open_result(folder), folder))
 
 
 def status(folder: Stored) -> None:
     """Show a run's progress."""
-    from harness.runs.status import read_status
+    from harness.results.status import read_status
 
     found = read_status(folder)
     print(f"{found.name}: {found.state}")
@@ -103,8 +103,8 @@ def baseline(
     destination: Annotated[Path, Argument(metavar="FOLDER", help="Where the baseline goes.")],
 ) -> None:
     """Copy a result's small text files, to commit and check against."""
-    from harness.runs.gate import save_baseline
-    from harness.runs.result import open_result
+    from harness.gate.comparison import save_baseline
+    from harness.results.result import open_result
 
     save_baseline(open_result(folder), destination)
     print(destination)

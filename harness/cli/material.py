@@ -69,8 +69,8 @@ def fit(
     """Fit the noise families to recorded data, and print a [noise] table."""
     from harness.noise import FAMILIES
     from harness.noise.fitting import bin_sizes, fit_family
-    from harness.noise.recorded import Recorded
     from harness.presentation.terminal import show_table
+    from harness.recordings.recorded import Recorded
     from harness.settings import Context
 
     given: dict[str, Any] = {

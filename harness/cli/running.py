@@ -13,7 +13,7 @@ from harness.cli.interrupts import resumable
 from harness.errors import InputError
 
 if TYPE_CHECKING:
-    from harness.runs.result import Result
+    from harness.results.result import Result
     from harness.scenario.load import Scenario
 
 Out = Annotated[Path, Option(metavar="ROOT", help="Where results/ and plots/ go.")]

@@ -5,14 +5,15 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from harness.arrays import Array
 from harness.errors import InputError
 from harness.experiments.base import BLOCK_VALUES, MAX_SAMPLES, Experiment, Strength
 from harness.experiments.setup import Entry, Setup
 from harness.kernels.draws import fill_chi_square, fill_normal
-from harness.kernels.jit import Array, kernel
+from harness.kernels.jit import kernel
 from harness.noise.base import Family
 from harness.noise.gaussian import Gaussian
-from harness.statistics.background_search import BackgroundSearch, PairScorer, moments
+from harness.searches.background import BackgroundSearch, PairScorer, moments
 from harness.statistics.base import Scorer
 
 
@@ -33,13 +34,14 @@ class SampledBackground(Experiment):
         self.sigmas = (setup.noises[0].sigma, setup.noises[1].sigma)
         self.ratio = self.sigmas[1] / self.sigmas[0]
         self.block_trials = min(max(BLOCK_VALUES // (2 * self.samples), 1), 1024)
-        self.pair_scorers = self._for_each_statistic(self._pair_scorer)
+        self.pair_scorers = self._for_each_statistic(
+            lambda entry: entry.statistic.for_background(self.search(entry))
+        )
         self.scorers = [_on_samples(scorer) for scorer in self.pair_scorers]
 
-    def _pair_scorer(self, entry: Entry) -> PairScorer:
+    def search(self, entry: Entry) -> BackgroundSearch:
         noises = (entry.assumed[0], entry.assumed[1])
-        search = BackgroundSearch(self.samples, self.setup.prior, noises, entry.known, self.sigmas)
-        return entry.statistic.for_background(search)
+        return BackgroundSearch(self.samples, self.setup.prior, noises, entry.known, self.sigmas)
 
     @property
     def is_gaussian(self) -> bool:
@@ -134,8 +136,12 @@ class WishartBackground(Experiment):
     def effort(self) -> int:
         return 256
 
+    def search(self, entry: Entry) -> BackgroundSearch:
+        return self.sampled.search(entry)
+
     def draw(self, rng: Generator, snr: Strength | None, first: int = 0) -> Array:
-        e = self.sampled.variances(rng, snr or 0.0, self.block_trials if snr == "prior" else 1)
+        count = self.block_trials if isinstance(snr, str) else 1
+        e = self.sampled.variances(rng, snr or 0.0, count)
         ratio = self.sampled.ratio
         return self.draw_covariant(rng, np.array([1 + e * ratio, 1 + e / ratio, e]))
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from harness.noise.base import Family, Noise
-from harness.noise.spectra import Spectrum
 from harness.signals.bank import Unknowns
 from harness.signals.base import Sampling, Signal
 from harness.signals.priors import Prior
+from harness.spectra.base import Spectrum
 from harness.statistics.base import Statistic
 
 
@@ -52,10 +52,11 @@ class Setup:
         return found if len(found) == len(self.noises) else None
 
     def cautions(self) -> list[str]:
-        """What looks wrong with the user's files."""
+        """What looks wrong with the models, each by itself."""
         shapes = self.unknowns.shapes if self.unknowns else (self.signal,)
         models = [*shapes, self.spectrum] if self.spectrum else shapes
-        return list(dict.fromkeys(t for model in models for t in model.cautions(self.sampling)))
+        found = [text for model in models for text in model.cautions(self.sampling)]
+        return found + [text for noise in self.noises for text in noise.cautions()]
 
     def describe(self) -> dict[str, Any]:
         """The settings as plain data, with defaults filled in."""

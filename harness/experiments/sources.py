@@ -6,14 +6,12 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from harness.arrays import Array
 from harness.errors import InputError
-from harness.kernels.jit import Array
 from harness.noise.base import Family, Noise
-from harness.noise.recorded import Recorded
+from harness.recordings.recorded import Recorded
 from harness.signals.base import Sampling
-
-GROUPS = 64
-"""Trials fall into this many groups, which are independent and which the bootstrap resamples."""
+from harness.tallies.tally import GROUPS
 
 _MIN_TRIALS = 8
 

@@ -5,17 +5,17 @@ import functools
 import numpy as np
 from numpy.random import Generator
 
+from harness.arrays import Array
 from harness.errors import InputError
 from harness.experiments.base import BLOCK_VALUES, MAX_SAMPLES, Experiment, Strength
 from harness.experiments.setup import Entry, Setup
-from harness.kernels.jit import Array
 from harness.kernels.vector import add_scaled
-from harness.noise.recorded import Recorded
-from harness.noise.spectra import Spectrum
+from harness.recordings.recorded import Recorded
+from harness.searches.waveform import WaveformSearch
 from harness.signals.bank import Bank, Unknowns
 from harness.signals.base import Sampling, Waveform
 from harness.signals.spaces import FrequencyBins, Space, TimeSamples
-from harness.statistics.waveform_search import WaveformSearch
+from harness.spectra.base import Spectrum
 
 
 def _space(sampling: Sampling, spectrum: Spectrum | None) -> Space:
@@ -56,7 +56,6 @@ class WaveformExperiment(Experiment):
         )
 
     def search(self, entry: Entry) -> WaveformSearch:
-        """What this statistic is told."""
         if not entry.known and self.space.parts * self.space.size < 4:
             raise InputError("known = false needs at least 4 samples to measure. Raise samples.")
         told = (self.setup.prior, entry.assumed[0], entry.known)

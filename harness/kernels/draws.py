@@ -10,7 +10,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from harness.kernels.jit import Array, inline, kernel
+from harness.arrays import Array
+from harness.kernels.jit import inline, kernel
 from harness.kernels.vector import as_float, circle, clamp, logarithm
 
 _TURN_BITS = 23

@@ -23,9 +23,7 @@ import numba
 import numpy as np
 from filelock import FileLock
 from numba.extending import overload_method
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, which vectorises them. Infinities and NaNs keep their meaning.

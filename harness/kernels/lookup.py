@@ -5,7 +5,8 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from harness.kernels.jit import Array, kernel
+from harness.arrays import Array
+from harness.kernels.jit import kernel
 
 _EDGE = 32
 _STEPS = 64  # in one standard deviation

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.kernels.jit import Array, helper
+from harness.arrays import Array
+from harness.kernels.jit import helper
 from harness.kernels.vector import decay
 
 FINE = 256

@@ -9,7 +9,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from harness.kernels.jit import Array, helper, inline, kernel, method
+from harness.arrays import Array
+from harness.kernels.jit import helper, inline, kernel, method
 
 _RUN = 256  # terms multiplied together before a logarithm is taken
 

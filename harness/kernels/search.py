@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.kernels.jit import Array, allocating, helper, method
+from harness.arrays import Array
+from harness.kernels.jit import allocating, helper, method
 from harness.kernels.panels import FINE, Weight, log_area, sum_gentle, trace_smooth, weigh
 from harness.kernels.vector import clamp, log_add
 
@@ -40,6 +41,7 @@ class Outline(NamedTuple):
     slope: float  # ℓ ≈ slope·ε − information·ε²/2 places the first panel
     information: float
     max_bend: float  # −ℓ″ never exceeds this
+    span: float  # or at least not within this distance of a peak
     reach: float  # how far past the first panel `ceiling` starts to be useful
     tolerance: float
     gentle: bool  # whether ℓ is so smooth that `sum_gentle` is worth trying
@@ -83,11 +85,11 @@ def _put(
 
 @helper
 def _bound(
-    piece: Array, bend: float, weight: Weight, best: float, best_at: float, peak_only: bool
+    piece: Array, outline: Outline, weight: Weight, best: float, best_at: float, peak_only: bool
 ) -> float:
     """An upper bound on the log of a piece's integral, or on its highest value."""
     low, high, at_low, at_high = piece[_LOW], piece[_HIGH], piece[_AT_LOW], piece[_AT_HIGH]
-    nearest, precision = clamp(0.0, low, high), weight.precision
+    nearest, precision, bend = clamp(0.0, low, high), weight.precision, outline.max_bend
     if math.isinf(bend):
         # The integrand only falls on the way out from the best point so far.
         if low <= best_at <= high or math.isinf(best):
@@ -97,7 +99,7 @@ def _bound(
     else:
         top = piece[_CAP] - precision * nearest * nearest / 2
         length = math.sqrt(2 * math.pi / precision)
-        if max(at_low, at_high) < np.inf:
+        if max(at_low, at_high) < np.inf and high - low <= outline.span:
             # ℓ + bend·ε²/2 is convex, so it stays under its chord.
             chord = (at_high - at_low) / (high - low)
             e = clamp((chord + bend * (low + high) / 2) / (bend + precision), low, high)
@@ -112,14 +114,14 @@ def _bound(
 
 @helper
 def _take_best(
-    pieces: Array, count: int, bend: float, weight: Weight, state: tuple, peak_only: bool
+    pieces: Array, count: int, outline: Outline, weight: Weight, state: tuple, peak_only: bool
 ) -> tuple[int, float]:
     """Drop the pieces that cannot matter, and move the most promising one to the end."""
     total, best, best_at = state
     floor = best + 1e-5 + 1e-11 * abs(best) if peak_only else total + _NEGLIGIBLE
     kept, chosen, top = 0, 0, -np.inf
     for k in range(count):
-        bound = _bound(pieces[k], bend, weight, best, best_at, peak_only)
+        bound = _bound(pieces[k], outline, weight, best, best_at, peak_only)
         if not bound <= floor:
             for column in range(5):
                 pieces[kept, column] = pieces[k, column]
@@ -214,7 +216,7 @@ def _explore(
     for _ in range(_MAX_STEPS):
         # Past 1e12 the peak's width is lost in rounding, and its height is the whole answer.
         huge = abs(state[1]) > 1e12
-        count, bound = _take_best(pieces, count, bend, weight, state, peak_only or huge)
+        count, bound = _take_best(pieces, count, outline, weight, state, peak_only or huge)
         if count == 0:
             return (state[1] if huge else state[0]), state[1], state[2]
         if count > _MAX_PIECES - 2 or math.isnan(state[0]):

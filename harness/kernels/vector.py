@@ -10,7 +10,8 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from harness.kernels.jit import Array, allocating, helper, inline, kernel, strict
+from harness.arrays import Array
+from harness.kernels.jit import allocating, helper, inline, kernel, strict
 
 LOG2_E = 1 / math.log(2)
 

@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.kernels.jit import Array, helper, kernel
+from harness.arrays import Array
+from harness.kernels.jit import helper, kernel
 from harness.kernels.lookup import tabulated
 from harness.kernels.panels import Weight
 from harness.kernels.search import FAR, SINGLE_PEAK, Outline, solve, workspace
 from harness.kernels.vector import clamp
+from harness.likelihoods.log_scale import integrate
 
 _TABULATED_FROM = 4096  # samples; with fewer, the table would reach negative variances
 _FAR_FROM_FLOORS = 1e6  # samples, for detectors of equal width
@@ -31,6 +33,9 @@ class KnownVariances(NamedTuple):
     def at(self, e: float) -> float:
         rise = self.gain * e
         return self.samples / 2 * (self.variance * rise / (1 + rise) - math.log1p(rise))
+
+    def ceiling(self, low: float, high: float) -> float:
+        return self.at(clamp((self.variance - 1) / self.gain, low, high))
 
 
 @kernel
@@ -58,10 +63,11 @@ def _from_excess(excess: Array, count: float, size: float, weight: Weight) -> Ar
     gain = size / math.sqrt(count)
     for i in range(out.size):
         variance = 1 + excess[i] / math.sqrt(count / 2)
-        information = (size / max(variance, 1.0)) ** 2 / 2
-        slope = information * (variance - 1) / gain
-        outline = Outline(slope, information, SINGLE_PEAK, 6 / math.sqrt(information), 2e-5, False)
-        out[i] = solve(KnownVariances(variance, gain, count), outline, weight, False, scratch)
+        information = size * size / 2
+        guess = information * (variance - 1) / gain, information, 2e-5
+        out[i] = integrate(
+            KnownVariances(variance, gain, count), gain, count, guess, weight, scratch
+        )
     return out
 
 
@@ -137,7 +143,7 @@ def _log_marginal(pair: UnknownVariances, strength: float) -> float:
         best = max(best, alpha + (1 - r) / 2)
     information = pair.samples / 2 * ((best / (best - alpha)) ** 2 + (best / (best + alpha)) ** 2)
     slope, reach = information * math.log(best), 6 / math.sqrt(information)
-    outline = Outline(slope, information, SINGLE_PEAK, reach, 1e-5, pair.samples > 1e4)
+    outline = Outline(slope, information, SINGLE_PEAK, FAR, reach, 1e-5, pair.samples > 1e4)
     everywhere = Weight(math.log(alpha) + 1e-12, FAR, False, 0.0, False, 0.0)
     return solve(level, outline, everywhere, False, pair.scratch)
 
@@ -184,6 +190,8 @@ def _from_moments(moments: Array, count: float, ratio: float, weight: Weight) ->
         pair = UnknownVariances(first, second, r, count, at_zero, inner)
         information = 1 / (product * (1 + r * r))
         slope = information * moments[2, i] * math.sqrt(count)
-        outline = Outline(slope, information, SINGLE_PEAK, 6 / math.sqrt(information), 4e-5, False)
+        outline = Outline(
+            slope, information, SINGLE_PEAK, FAR, 6 / math.sqrt(information), 4e-5, False
+        )
         out[i] = solve(pair, outline, weight, False, outer)
     return out

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.kernels.jit import Array, kernel
+from harness.arrays import Array
+from harness.kernels.jit import kernel
 from harness.kernels.lookup import tabulated
 from harness.kernels.panels import Weight
-from harness.kernels.search import SINGLE_PEAK, Outline, solve, workspace
+from harness.kernels.search import FAR, SINGLE_PEAK, Outline, solve, workspace
 from harness.kernels.vector import clamp
 
 _TOLERANCE = 3e-6
@@ -43,7 +44,7 @@ class UnknownVariance(NamedTuple):
 def _integrate(matched: Array, weight: Weight) -> Array:
     out, scratch = np.empty(matched.size), workspace()
     for i, a in enumerate(matched):
-        outline = Outline(a, 1.0, SINGLE_PEAK, 6.0, _TOLERANCE, False)
+        outline = Outline(a, 1.0, SINGLE_PEAK, FAR, 6.0, _TOLERANCE, False)
         out[i] = solve(KnownVariance(a), outline, weight, False, scratch)
     return out
 
@@ -65,6 +66,6 @@ def unknown_variance(matched: Array, energies: Array, count: float, weight: Weig
             # The tails are those of a t distribution, so the first panel is made wider.
             information = bend * count / (count + 16)
             reach = 6 / math.sqrt(bend)
-            outline = Outline(a * information, information, bend, reach, 2e-5, count >= 256)
+            outline = Outline(a * information, information, bend, FAR, reach, 2e-5, count >= 256)
             out[i, k] = solve(UnknownVariance(a, rest, count), outline, weight, False, scratch)
     return out

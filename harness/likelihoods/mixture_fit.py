@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.kernels.jit import Array, allocating, helper, kernel
+from harness.arrays import Array
+from harness.kernels.jit import allocating, helper, kernel
 from harness.kernels.panels import Weight
-from harness.kernels.search import solve, workspace
+from harness.kernels.search import FAR, SINGLE_PEAK, Outline, solve, workspace
 from harness.kernels.vector import clamp, dot, middle_value
-from harness.likelihoods.mixture_pair import RUN, components, outline_from_probe, shares
+from harness.likelihoods.mixture_pair import RUN, components, shares, slope_from_probe
 from harness.noise.gaussian_mixture import MixtureDensity
 
 _MEDIAN_SQUARE = 0.454936  # of a unit normal variate
@@ -228,7 +229,9 @@ def unknown_mixtures(data: Array, belief: Array, weight: Weight) -> Array:
         _laplace(fit, 0.0)
         at_zero = _laplace(fit, 0.0)
         pair: Any = UnknownMixtures(fit, fit.noise.copy(), at_zero, np.zeros(6))
-        outline = outline_from_probe(pair, 0.9 * math.exp(-pair.null[0] - pair.null[3]), 0.02)
+        information = 0.9 * math.exp(-pair.null[0] - pair.null[3])
+        slope, reach = slope_from_probe(pair, information), 6 / math.sqrt(information)
+        outline = Outline(slope, information, SINGLE_PEAK, FAR, reach, 0.02, False)
         out[i] = solve(pair, outline, weight, False, scratch)
     return out
 

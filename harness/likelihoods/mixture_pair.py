@@ -5,14 +5,16 @@ each detector. Data is scaled so that the background has the same variance e in 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.kernels.jit import Array, helper, inline, kernel
+from harness.arrays import Array
+from harness.kernels.jit import helper, inline, kernel
 from harness.kernels.panels import Weight
-from harness.kernels.search import SINGLE_PEAK, Outline, solve, workspace
+from harness.kernels.search import workspace
 from harness.kernels.vector import decay
+from harness.likelihoods.log_scale import integrate
 
 RUN = 256  # pairs multiplied together before a logarithm is taken
 
@@ -85,21 +87,29 @@ class KnownMixtures(NamedTuple):
         variance = e / math.sqrt(self.x.size)
         return _log_likelihood(self.x, self.y, self.noise, variance) - self.at_zero
 
+    def ceiling(self, low: float, high: float) -> float:
+        """As if every pair sat at the peak of its density, which only falls with the strength."""
+        parts, total = components(self.noise, low / math.sqrt(self.x.size)), 0.0
+        for part in parts:
+            total += math.exp(part[0])
+        return self.x.size * math.log(total) - self.at_zero
+
 
 @helper
-def outline_from_probe(pair: KnownMixtures, information: float, tolerance: float) -> Outline:
-    """Place the first panel from one value of ℓ and the expected curvature."""
+def slope_from_probe(pair: Any, information: float) -> float:
+    """ℓ's slope at zero, from one value and the expected curvature."""
     probe = 2 / math.sqrt(information)
-    slope = pair.at(probe) / probe + information * probe / 2
-    return Outline(slope, information, SINGLE_PEAK, 3 * probe, tolerance, False)
+    return pair.at(probe) / probe + information * probe / 2
 
 
 @kernel
 def known_mixtures(data: Array, noise: Array, information: float, weight: Weight) -> Array:
-    """ln Λ for (2, trials, N) data."""
-    out, scratch = np.empty(data.shape[1]), workspace()
+    """ln Λ for (2, trials, N) data. ℓ may peak twice: a background can stand in for the tails."""
+    out, scratch, count = np.empty(data.shape[1]), workspace(), float(data.shape[2])
+    gain = (math.exp(-noise[0]) + math.exp(-noise[3])) / math.sqrt(count)
     for i in range(out.size):
         x, y = data[0, i], data[1, i]
         pair = KnownMixtures(x, y, noise, _log_likelihood(x, y, noise, 0.0))
-        out[i] = solve(pair, outline_from_probe(pair, information, 3e-5), weight, False, scratch)
+        guess = slope_from_probe(pair, information), information, 3e-5
+        out[i] = integrate(pair, gain, count, guess, weight, scratch)
     return out

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.kernels.jit import Array, helper, inline, kernel
+from harness.arrays import Array
+from harness.kernels.jit import helper, inline, kernel
 from harness.kernels.panels import FINE, Weight
 from harness.kernels.radial import Density, curvature, misfit, misfits, slope
 from harness.kernels.search import Outline, solve, workspace
@@ -151,6 +152,7 @@ def solve_members(
                 slope(density, x, across, s),
                 outline.information,
                 outline.max_bend,
+                outline.span,
                 reach,
                 outline.tolerance,
                 outline.gentle,

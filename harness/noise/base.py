@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
-from harness.kernels.jit import Array
+from harness.arrays import Array
 from harness.kernels.radial import Density, penalty, soften
 from harness.kernels.vector import energies, median_squares
 from harness.settings import Model
@@ -24,6 +24,10 @@ class Noise(Model):
     @abstractmethod
     def assumption(self) -> "Family":
         """What the statistics are told, unless `[assume]` names another model."""
+
+    def cautions(self) -> list[str]:
+        """What looks wrong, but is not impossible."""
+        return []
 
 
 class Family(Noise):

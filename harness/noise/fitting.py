@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harness.arrays import Array
 from harness.errors import InputError
-from harness.kernels.jit import Array
 from harness.noise.base import Family
+from harness.noise.gaussian import Gaussian
+from harness.noise.gaussian_mixture import GaussianMixture
 
 MEDIAN_SIZE = 0.6744897501960817
 """Of a unit normal variate."""
@@ -56,6 +58,8 @@ def fit_family(model: type[Family], sizes: Sizes) -> Fitted:
             family = model.read(dict(zip(names, map(float, np.exp(logs)), strict=True)))
         except InputError:
             return 1e100
+        if (family.components() or (0, 1))[0] > 0.5:  # the core is most of the data, or no core
+            return 1e100
         logs = family.log_pdf(sizes.values / family.sigma) - math.log(family.sigma)
         return -float(sizes.counts @ logs)
 
@@ -74,3 +78,16 @@ def fit_family(model: type[Family], sizes: Sizes) -> Fitted:
     log_likelihood = -best.fun - total * math.log(sizes.scale)
     criterion = len(names) * math.log(total) - 2 * log_likelihood
     return Fitted(model.read(rounded), log_likelihood, criterion)
+
+
+def fit_mixture(sizes: Sizes, independent: float = 1.0) -> Family:
+    """The best mixture, which has no tail unless the samples show one.
+
+    `independent` is how many independent samples each one is worth. Gaussian samples fit many
+    mixtures equally well, and the core's width would be arbitrary.
+    """
+    mixture, plain = fit_family(GaussianMixture, sizes), fit_family(Gaussian, sizes)
+    gain = independent * (mixture.log_likelihood - plain.log_likelihood)
+    if gain > math.log(sizes.counts.sum() * independent):
+        return mixture.family
+    return GaussianMixture(sigma=plain.family.sigma, tail_probability=0.0)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
+from harness.arrays import Array
 from harness.kernels.draws import fill_normal
-from harness.kernels.jit import Array
 from harness.kernels.radial import Density
 from harness.kernels.search import SINGLE_PEAK
 from harness.noise.base import Family

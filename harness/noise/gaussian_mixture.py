@@ -6,8 +6,9 @@ from typing import NamedTuple
 from numpy.random import Generator
 from pydantic import Field
 
+from harness.arrays import Array
 from harness.kernels.draws import fill_normal, gap_to_next
-from harness.kernels.jit import Array, inline, kernel
+from harness.kernels.jit import inline, kernel
 from harness.kernels.radial import Density
 from harness.kernels.vector import LOG2_E, halving
 from harness.noise.base import Family

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
+from harness.arrays import Array
 from harness.kernels.draws import fill_normal, gap_to_next
-from harness.kernels.jit import Array, kernel
+from harness.kernels.jit import kernel
 from harness.kernels.radial import Density
 from harness.kernels.search import SINGLE_PEAK
 from harness.kernels.vector import beyond, clamp

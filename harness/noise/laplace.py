@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from harness.arrays import Array
 from harness.kernels.draws import fill_polar
-from harness.kernels.jit import Array, kernel
+from harness.kernels.jit import kernel
 from harness.kernels.radial import Density
 from harness.kernels.search import SINGLE_PEAK
 from harness.kernels.vector import circle

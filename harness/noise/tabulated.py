@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harness.arrays import Array
 from harness.errors import InputError
-from harness.kernels.jit import Array, inline
+from harness.kernels.jit import inline
 from harness.kernels.search import SINGLE_PEAK
 from harness.kernels.vector import bits_of
 

@@ -1,5 +1,6 @@
 """The user's own white noise: a sampler with an optional log density, or a SciPy distribution."""
 
+import contextlib
 import functools
 from abc import abstractmethod
 from collections.abc import Callable
@@ -9,17 +10,18 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import PrivateAttr
 
+from harness.arrays import Array
 from harness.errors import InputError, RunError, suggest
-from harness.kernels.jit import Array
 from harness.kernels.radial import Density
 from harness.noise.base import Family
-from harness.noise.fitting import bin_sizes, fit_family
-from harness.noise.gaussian_mixture import GaussianMixture
+from harness.noise.fitting import MEDIAN_SIZE, bin_sizes, fit_mixture
+from harness.noise.gaussian import Gaussian
 from harness.noise.tabulated import tabulate
 from harness.readers.functions import Function, explain, find_function
 from harness.settings import Context, Options
 
 _FIT_SAMPLES = 1 << 20
+_USUAL_WIDTHS = (0.55, 1.8)  # in sigmas; the logistic distribution's is 1.63
 
 
 class UsersNoise(Family):
@@ -61,6 +63,24 @@ class UsersNoise(Family):
         _table(self)
         return self
 
+    def cautions(self) -> list[str]:
+        width, (low, high) = _width(self), _USUAL_WIDTHS
+        if not (width < low or width > high):
+            return []
+        return [
+            f"The {self.name} noise is {width:.2g} times as wide as its sigma, by its median size. "
+            "snr, levels and the prior are in units of sigma, so rescale the distribution to a "
+            "width near 1, and give its size as noise.sigma."
+        ]
+
+
+@functools.lru_cache(maxsize=64)
+def _width(noise: UsersNoise) -> float:
+    samples = np.full((1, 64, 64), np.nan)
+    with contextlib.suppress(RunError):  # the run reports it
+        noise.draw(np.random.default_rng(0), samples)
+    return float(np.median(abs(samples))) / MEDIAN_SIZE
+
 
 @functools.lru_cache(maxsize=64)
 def _table(noise: UsersNoise) -> tuple[Density, float]:
@@ -83,7 +103,7 @@ def _fitted(noise: UsersNoise) -> Family:
         noise.draw(np.random.default_rng(0), samples)
     except RunError as error:
         raise InputError(str(error)) from None
-    return fit_family(GaussianMixture, bin_sizes(samples.ravel() * noise.sigma)).family
+    return fit_mixture(bin_sizes(samples.ravel() * noise.sigma))
 
 
 class PythonNoise(UsersNoise):
@@ -138,7 +158,7 @@ class ScipyNoise(UsersNoise):
         opened = self.holding(distribution=name, options=tuple(sorted(options.items())))
         try:
             valid = not np.isnan(opened._frozen().support()).any()
-        except TypeError:
+        except (TypeError, ValueError):
             valid = False
         if not valid:
             shapes = getattr(stats, name).shapes
@@ -146,7 +166,12 @@ class ScipyNoise(UsersNoise):
                 f"options must give {name} valid values for {shapes or 'nothing'}, and may give "
                 "loc and scale."
             )
-        return opened
+        # The scale is the noise's width, which SNRs and levels are measured in.
+        scale = options.pop("scale", 1.0)
+        if "loc" in options:
+            options["loc"] /= scale
+        width = Gaussian.read({"sigma": self.sigma * scale}, "noise").sigma
+        return opened.holding(sigma=width, options=tuple(sorted(options.items())))
 
     def describe(self) -> dict[str, Any]:
         return {**super().describe(), "options": dict(self.options)}

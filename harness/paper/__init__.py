@@ -10,8 +10,8 @@ from harness.presentation.curves import point_figure
 from harness.presentation.style import house_style, save_figure
 from harness.presentation.sweeps import verdict_figure
 from harness.presentation.words import troubles
-from harness.runs.folder import STORE, claim
-from harness.runs.result import Result, open_result
+from harness.results.folder import STORE, claim
+from harness.results.result import Result, manifest_of, open_result
 from harness.runs.runner import Options, execute
 from harness.scenario.catalogue import bundled
 from harness.scenario.load import load, points_of
@@ -45,7 +45,7 @@ def open_all(root: Path) -> dict[str, Result]:
     for name in STUDIES:
         folder = _folder(root, name)
         result = open_result(folder) if (folder / STORE).is_dir() else None
-        if result is None or result.manifest["state"] != "finished":
+        if result is None or manifest_of(result).state != "finished":
             raise InputError(f"{folder}: is missing or unfinished. Run figures without --stored.")
         results[name] = result
     return results

@@ -10,21 +10,21 @@ from harness.noise import FAMILIES
 from harness.presentation.palette import looks
 from harness.presentation.style import legend_above, line, plain
 from harness.presentation.sweeps import at_one_false_alarm, draw_trend, grid_of_axes
-from harness.runs.folder import STORE
-from harness.runs.result import Result
-from harness.simulation.store import FolderStore
+from harness.results.folder import STORE
+from harness.results.result import Result, manifest_of
+from harness.tallies.store import FolderStore
 
 Drawn = tuple[Figure, pd.DataFrame]
 
 
 def _first_trials(result: Result, hypothesis: str) -> pd.DataFrame:
     assert result.folder
-    record = result.manifest["points"][0]
+    record = manifest_of(result).points[0]
     store = FolderStore(result.folder / STORE)
-    tally = store.latest(record["streams"][hypothesis], record["trials"])
+    tally = store.latest(getattr(record.streams, hypothesis), record.trials)
     if tally is None:
         raise InputError(f"{result.folder}: its trials are lost. Run figures without --stored.")
-    scores = pd.DataFrame(tally.head.T, columns=list(record["settings"]["statistics"]))
+    scores = pd.DataFrame(tally.head.T, columns=list(record.statistics))
     pair = scores[["locally_optimal", "bayes_factor"]].round(5)
     return pair.assign(scenario=result.name, hypothesis=hypothesis)
 
@@ -69,7 +69,7 @@ def efficiency(result: Result) -> Drawn:
     rows = at_one_false_alarm(result)
     ends = ["false_dismissal", "false_dismissal_low", "false_dismissal_high"]
     found = rows.assign(**{name: 1 - rows[name] for name in ends})
-    draw_trend(ax, found, "snr", looks(result.manifest["scenario"]["statistics"]))
+    draw_trend(ax, found, "snr", looks(manifest_of(result).points[0].statistics))
     ax.set(xlabel="SNR", ylabel=f"Detected at false alarm {rows['false_alarm'].max():g}")
     legend_above(figure)
     names = dict(zip(ends, ["detection", "detection_high", "detection_low"], strict=True))
@@ -78,7 +78,7 @@ def efficiency(result: Result) -> Drawn:
 
 def clip_level(result: Result) -> Drawn:
     """How many more signals a fixed clip misses than the locally optimal statistic."""
-    statistics = result.manifest["scenario"]["statistics"]
+    statistics = manifest_of(result).points[0].statistics
     rows = result.gaps.assign(
         model=[statistics[label]["model"] for label in result.gaps["first"]],
         level=[statistics[label]["level"] for label in result.gaps["first"]],
@@ -112,7 +112,7 @@ def variance_error(result: Result, nominal: float = 0.01) -> Drawn:
             rows.append((label, curve["noise.sigma"].iloc[0] ** 2 - 1, found))
     table = pd.DataFrame(rows, columns=["statistic", "variance_error", "false_alarm"]).round(8)
     figure, (ax,) = grid_of_axes(1)
-    for label, look in looks(result.manifest["scenario"]["statistics"]).items():
+    for label, look in looks(manifest_of(result).points[0].statistics).items():
         own = table[table["statistic"] == label]
         ax.plot(1e6 * own["variance_error"], own["false_alarm"], gid=label, **line(look, len(own)))
     ax.set(yscale="log", ylim=(nominal / 2, 1), ylabel=f"True false alarm, nominally {nominal:g}")

@@ -1,7 +1,5 @@
 """One point's figure: false dismissal against false alarm, and each checked pair's gap."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -10,8 +8,9 @@ from matplotlib.figure import Figure
 from harness.errors import InputError
 from harness.presentation.palette import looks
 from harness.presentation.style import SINGLE_COLUMN, legend_above, line, plain
-from harness.runs.exact import exact_for_record
-from harness.runs.result import Result, name_swept
+from harness.results.exact import exact_for_record
+from harness.results.records import PointRecord
+from harness.results.result import Result, manifest_of, name_swept
 
 FALSE_ALARM = "False-alarm probability"
 FALSE_DISMISSAL = "False-dismissal probability"
@@ -20,8 +19,8 @@ _MAX_GAPS = 6
 _EXACT = {"color": "black", "linewidth": 0.4, "zorder": 6}
 
 
-def record_of(result: Result, point: int) -> dict[str, Any]:
-    records = result.manifest["points"]
+def record_of(result: Result, point: int) -> PointRecord:
+    records = manifest_of(result).points
     if point not in range(len(records)):
         raise InputError(f"{result.name} has the points 0 to {len(records) - 1}, not {point!r}.")
     return records[point]
@@ -32,9 +31,9 @@ def draw_curves(ax: Axes, result: Result, point: int, exact: bool) -> pd.DataFra
     record = record_of(result, point)
     rows = result.curves[result.curves["point"] == point]
     # Below a few missed signals a logarithmic axis would show only their scatter.
-    floor = max(3 / max(record["trials_done"]["signal"], 30), 1e-4)
+    floor = max(3 / max(record.trials_done.signal, 30), 1e-4)
     floor = max(floor, rows["false_dismissal"].min() / 2) if len(rows) else floor
-    for label, look in looks(record["settings"]["statistics"]).items():
+    for label, look in looks(record.statistics).items():
         own = rows[rows["statistic"] == label]
         x, y = own["false_alarm"], own["false_dismissal"].where(own["false_dismissal"] > 0)
         ax.plot(x, y, label=plain(label), gid=plain(label), **line(look, len(own)))
@@ -67,7 +66,7 @@ def draw_gap(ax: Axes, result: Result, point: int, check: int) -> pd.DataFrame:
         raise InputError(f"{result.name} has {len(checks)} checks, counted from 1, not {check!r}.")
     judged = checks.iloc[check - 1]
     rows = result.gaps[(result.gaps["point"] == point) & (result.gaps["check"] == check)]
-    colour = looks(record["settings"]["statistics"])[judged["first"]].colour
+    colour = looks(record.statistics)[judged["first"]].colour
     tolerance = judged["tolerance"]
     ax.axhspan(
         -tolerance,
@@ -93,14 +92,14 @@ def draw_gap(ax: Axes, result: Result, point: int, check: int) -> pd.DataFrame:
 def point_figure(result: Result, point: int) -> tuple[Figure, pd.DataFrame]:
     """The single-column figure, and its numbers."""
     record = record_of(result, point)
-    gaps = min(len(record["settings"]["check"]), _MAX_GAPS)
+    gaps = min(len(record.checks), _MAX_GAPS)
     figure = Figure(figsize=(SINGLE_COLUMN, 2.7 + 0.85 * gaps))
     ratios = [3.6] + [1.0] * gaps
     top, *below = figure.subplots(1 + gaps, sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
     numbers = [draw_curves(top, result, point, exact=True)]
     numbers += [draw_gap(ax, result, point, k) for k, ax in enumerate(below, start=1)]
-    if record["swept"]:
-        top.set_title(plain(name_swept(record["swept"]), 60), fontsize=7)
+    if record.swept:
+        top.set_title(plain(name_swept(record.swept), 60), fontsize=7)
     for ax in figure.axes:
         ax.label_outer()
     figure.align_ylabels()

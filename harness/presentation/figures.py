@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from harness.presentation.curves import point_figure
 from harness.presentation.style import house_style, save_figure
 from harness.presentation.sweeps import sweep_figure, verdict_figure
-from harness.runs.result import Result
+from harness.results.result import Result, manifest_of
 
 MAX_POINT_FIGURES = 12
 
@@ -19,7 +19,7 @@ _OURS = re.compile(r"(curves|sweep|verdicts|point-\d+)\.(pdf|png|csv)")
 
 def overviews(result: Result) -> Iterator[tuple[str, Figure, pd.DataFrame]]:
     """A sweep's figures, by name."""
-    if len(result.manifest["points"]) > 1 and not result.curves.empty:
+    if len(manifest_of(result).points) > 1 and not result.curves.empty:
         yield "sweep", *sweep_figure(result)
         if not result.checks.empty:
             yield "verdicts", *verdict_figure(result)
@@ -27,7 +27,7 @@ def overviews(result: Result) -> Iterator[tuple[str, Figure, pd.DataFrame]]:
 
 def write_figures(result: Result, folder: Path, points: list[int] | None = None) -> list[Path]:
     """Replace a result's figures or, given `points`, add theirs. Returns the PNG files."""
-    count, paths = len(result.manifest["points"]), []
+    count, paths = len(manifest_of(result).points), []
     with house_style():
         if points is None:
             for old in folder.glob("*"):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from harness.kernels.jit import Array
+from harness.arrays import Array
 from harness.noise.fitting import Fitted
 from harness.presentation.palette import looks
 from harness.presentation.style import SINGLE_COLUMN, legend_above, line

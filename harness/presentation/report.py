@@ -10,10 +10,10 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from harness.files import write_text
 from harness.presentation import words
 from harness.presentation.palette import looks
-from harness.runs.result import Result, name_swept
-from harness.simulation.files import write_text
+from harness.results.result import Result, manifest_of, name_swept
 
 REPORT = "report.html"
 
@@ -29,13 +29,13 @@ def _series(rows: pd.DataFrame, columns: list[str]) -> list[list[float]]:
 
 def _points(result: Result, lines: list[words.CheckLine]) -> list[dict[str, Any]]:
     """What the page's script needs of each point."""
-    records = result.manifest["points"]
+    records = manifest_of(result).points
     points: list[dict[str, Any]] = [
-        {"name": name_swept(record["swept"]), "curves": [], "gaps": []} for record in records
+        {"name": name_swept(record.swept), "curves": [], "gaps": []} for record in records
     ]
     band = ["false_alarm", "false_dismissal", "false_dismissal_low", "false_dismissal_high"]
     for (point, label), rows in result.curves.groupby(["point", "statistic"], sort=False):
-        look = looks(records[point]["settings"]["statistics"])[label]
+        look = looks(records[point].statistics)[label]
         style = {"colour": look.colour, "width": look.width, "dashes": look.dashes}
         points[point]["curves"].append({"label": label, "series": _series(rows, band), **style})
     for line, tolerance in zip(lines, result.checks["tolerance"], strict=True):
@@ -70,20 +70,20 @@ def write_report(result: Result, folder: Path, *, figures: bool = True) -> Path:
     """Write the page. Without `figures` it leaves out a sweep's overviews."""
     loader = jinja2.FileSystemLoader(Path(__file__).with_name("page"))
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
-    manifest = result.manifest
+    manifest = manifest_of(result)
     page = environment.get_template("report.html").render(
         manifest=manifest,
         headline=words.headline(result.checks),
         status=result.exit_status,
         troubles=list(words.troubles(result)),
         checks=words.check_lines(result.checks, urgent_first=True),
-        images=_images(result) if figures and len(manifest["points"]) > 1 else [],
+        images=_images(result) if figures and len(manifest.points) > 1 else [],
         columns=[name.replace("_", " ") for name in result.summary.columns],
         summary=[list(map(_cell, row)) for row in result.summary.itertuples(index=False)],
         points=_points(result, words.check_lines(result.checks)),
         warnings=result.warnings,
         notes=words.notes(result),
-        settings=json.dumps(manifest["scenario"], indent=1, ensure_ascii=False),
+        settings=json.dumps(manifest.scenario, indent=1, ensure_ascii=False),
     )
     write_text(folder / REPORT, page)
     return folder / REPORT

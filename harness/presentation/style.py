@@ -12,9 +12,9 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
+from harness.files import replacing
 from harness.presentation.palette import Look
-from harness.runs.csv_files import write_table
-from harness.simulation.files import replacing
+from harness.results.csv_files import write_table
 
 SINGLE_COLUMN, DOUBLE_COLUMN = 3.4, 7.0  # inches
 

@@ -11,7 +11,7 @@ from matplotlib.patches import Rectangle
 
 from harness.presentation.palette import VERDICT_COLOURS, Look, looks
 from harness.presentation.style import DOUBLE_COLUMN, SINGLE_COLUMN, legend_above, line, plain
-from harness.runs.result import Result, name_swept
+from harness.results.result import Result, manifest_of, name_swept
 
 _MAX_PANELS = 12
 _MAX_TICKS = 12
@@ -20,12 +20,12 @@ _SIGNS = {"equivalent": "=", "different": "≠", "inconclusive": "?"}
 
 def swept_values(result: Result) -> pd.DataFrame:
     """A row for each point and a column for each swept setting."""
-    return pd.DataFrame([record["swept"] for record in result.manifest["points"]])
+    return pd.DataFrame([record.swept for record in manifest_of(result).points])
 
 
 def at_one_false_alarm(result: Result, wanted: float | None = None) -> pd.DataFrame:
     """The curves' rows at `wanted`, or else at the deepest useful power of ten that all reach."""
-    curves, depth = result.curves, result.manifest["scenario"].get("min_false_alarm")
+    curves, depth = result.curves, manifest_of(result).points[0].min_false_alarm
     reach = curves.groupby(["point", "statistic"])["false_alarm"].min().max()
     level = wanted or min(10.0 ** math.ceil(math.log10(max(reach, depth or 1e-3)) - 1e-6), 0.1)
     return curves[np.isclose(curves["false_alarm"], max(level, reach), rtol=1e-6, atol=0)]
@@ -67,12 +67,10 @@ def draw_trend(ax: Axes, rows: pd.DataFrame, key: str, styles: dict[str, Look]) 
 def sweep_figure(result: Result) -> tuple[Figure, pd.DataFrame]:
     """False dismissal at one false alarm, along the setting with the most values."""
     rows, swept = at_one_false_alarm(result), swept_values(result)
-    records = result.manifest["points"]
-    styles = looks(
-        {k: v for record in records for k, v in record["settings"]["statistics"].items()}
-    )
+    records = manifest_of(result).points
+    styles = looks({k: v for record in records for k, v in record.statistics.items()})
     key, others = _axes_of(swept)
-    panels = [name_swept({name: record["swept"][name] for name in others}) for record in records]
+    panels = [name_swept({name: record.swept[name] for name in others}) for record in records]
     if len(set(panels)) <= _MAX_PANELS:
         groups = rows.groupby(rows["point"].map(panels.__getitem__), sort=False)
         figure, axes = grid_of_axes(len(groups))

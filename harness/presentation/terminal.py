@@ -11,8 +11,8 @@ from rich.table import Table
 from rich.text import Text
 
 from harness.presentation.words import check_lines, headline, notes
-from harness.runs.result import Result, name_swept
-from harness.runs.tables import DISMISSAL_AT
+from harness.results.result import Result, manifest_of, name_swept
+from harness.results.tables import DISMISSAL_AT
 
 _MAX_POINTS = 12
 _MAX_CHECKS = 20
@@ -63,19 +63,19 @@ def _probability(value: float) -> str:
 
 def show_result(console: Console, result: Result) -> None:
     """The table of false dismissals, then the verdicts and the warnings."""
-    manifest, summary = result.manifest, result.summary
-    console.print(_text(f"{result.name}: {manifest['description']}".rstrip(": "), "bold"))
+    manifest, summary = manifest_of(result), result.summary
+    console.print(_text(f"{result.name}: {manifest.description}".rstrip(": "), "bold"))
     show_lines(console, notes(result))
     levels = [name for name in summary if name.startswith(DISMISSAL_AT)]
     levels = levels if len(levels) <= 5 else levels[2::2] if len(levels) % 2 else levels[2:]
-    if len(manifest["points"]) > _MAX_POINTS:
-        console.print(f"\n{len(manifest['points']):,} points. Their numbers are in summary.csv.")
+    if len(manifest.points) > _MAX_POINTS:
+        console.print(f"\n{len(manifest.points):,} points. Their numbers are in summary.csv.")
     else:
         for point, rows in summary.groupby("point"):
-            record = manifest["points"][point]
-            early = "" if record["stopped"] == "all trials" else f", stopped: {record['stopped']}"
-            size = f"{min(record['trials_done'].values()):,} trials{early}"
-            where = f"{name_swept(record['swept'])}; {size}".lstrip("; ")
+            record = manifest.points[point]
+            early = "" if record.stopped == "all trials" else f", stopped: {record.stopped}"
+            size = f"{min(record.trials_done.noise, record.trials_done.signal):,} trials{early}"
+            where = f"{name_swept(record.swept)}; {size}".lstrip("; ")
             console.print()
             console.print(_text(f"False dismissal at each false alarm ({where})"), soft_wrap=True)
             header = ["statistic", *(name.removeprefix(DISMISSAL_AT) for name in levels)]

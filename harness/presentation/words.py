@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from harness.runs.result import Result, name_points, name_swept
+from harness.results.result import Result, manifest_of, name_points, name_swept
 
 URGENCY = ("fails", "inconclusive", "holds", "reported")
 
@@ -47,14 +47,14 @@ def headline(checks: pd.DataFrame) -> str:
 def troubles(result: Result) -> Iterator[str]:
     """Why a run is not finished, if it is not."""
     errors: dict[str, list[int]] = {}
-    for record in result.manifest["points"]:
-        if record["error"]:
-            errors.setdefault(record["error"], []).append(record["point"])
+    for record in manifest_of(result).points:
+        if record.error:
+            errors.setdefault(record.error, []).append(record.point)
     for error, points in errors.items():
-        where = name_swept(result.manifest["points"][points[0]]["swept"])
+        where = name_swept(manifest_of(result).points[points[0]].swept)
         where = f" ({where})" if where and len(points) == 1 else ""
         yield f"{name_points(points)}{where} failed: {error}"
-    state = result.manifest["state"]
+    state = manifest_of(result).state
     if state in ("time limit", "unfinished"):
         cause = "The time limit was reached" if state == "time limit" else "The run is unfinished"
         yield f"{cause}, and these results are from the trials so far. Run it again to go on."
@@ -62,4 +62,4 @@ def troubles(result: Result) -> Iterator[str]:
 
 def notes(result: Result) -> list[str]:
     """What the harness made of the user's data."""
-    return list(dict.fromkeys(n for record in result.manifest["points"] for n in record["notes"]))
+    return list(dict.fromkeys(n for record in manifest_of(result).points for n in record.notes))

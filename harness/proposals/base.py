@@ -14,7 +14,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from harness.kernels.jit import Array
+from harness.arrays import Array
 
 SPACING = 1.5
 """Between the rungs of a ladder, in z."""

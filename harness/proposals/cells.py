@@ -11,7 +11,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from harness.kernels.jit import Array, helper, inline
+from harness.arrays import Array
+from harness.kernels.jit import helper, inline
 from harness.kernels.radial import Density, penalty
 from harness.kernels.vector import bits_of
 from harness.noise.base import Family, profile

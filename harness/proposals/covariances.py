@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
+from harness.arrays import Array
 from harness.experiments.background import SampledBackground, WishartBackground
-from harness.kernels.jit import Array
 from harness.proposals.base import Proposal, climb
-from harness.statistics.background_search import moments
+from harness.searches.background import moments
 
 Ladder = Callable[[float], tuple[float, float, float]]
 

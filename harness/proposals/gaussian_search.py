@@ -9,8 +9,9 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from harness.arrays import Array
 from harness.experiments.waveform import WaveformExperiment
-from harness.kernels.jit import Array, kernel
+from harness.kernels.jit import kernel
 from harness.kernels.vector import add_scaled, decay, energies
 from harness.proposals.base import Proposal, heights
 

@@ -7,15 +7,15 @@ outliers that fool the matched filter, which is what the tilts and their jumps a
 import numpy as np
 from numpy.random import Generator
 
+from harness.arrays import Array
 from harness.experiments.waveform import WaveformExperiment
-from harness.kernels.jit import Array
 from harness.kernels.radial import Influence, soften
 from harness.likelihoods.waveform import at_amplitudes
 from harness.noise.base import Family
 from harness.proposals.base import SPACING, Proposal, heights
 from harness.proposals.cells import Cells, cut_into_cells
 from harness.proposals.tilts import Ladder, apply_tilts, ring_beyond, tabulate, tilt_ratios
-from harness.statistics.waveform_search import WaveformSearch
+from harness.searches.waveform import WaveformSearch
 
 _MAX_INJECTIONS = 24
 

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from harness.kernels.jit import Array, helper, kernel
+from harness.arrays import Array
+from harness.kernels.jit import helper, kernel
 from harness.kernels.vector import beyond, count_under
 from harness.proposals.base import climb
 from harness.proposals.cells import Cells, locate, place

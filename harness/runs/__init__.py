@@ -1,1 +1,1 @@
-"""A whole run: its plan, its progress towards it, and the result that it leaves."""
+"""Running a scenario: its plan, and its progress towards it."""

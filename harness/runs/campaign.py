@@ -7,8 +7,8 @@ from harness.analysis.curves import Curve
 from harness.analysis.verdicts import check_grid, judge
 from harness.runs.plan import Job
 from harness.simulation.collector import Collector, Goal
-from harness.simulation.store import Store
 from harness.simulation.streams import Stream
+from harness.tallies.store import Store
 
 _FIRST_ROUND = 2048
 

@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from harness.analysis.curves import MIN_EVENTS
+from harness.results.records import Keys, PointRecord
 from harness.scenario.point import Point
 from harness.simulation.streams import Stream
 
@@ -35,22 +35,21 @@ class Job:
         """The trials wanted for the next look."""
         return self.looks[self.look]
 
-    def record(self) -> dict[str, Any]:
-        """All that the analysis needs, as plain data for the manifest."""
-        return {
-            "point": self.number,
-            "swept": self.point.swept,
-            "settings": self.point.describe(),
-            "streams": {"noise": self.noise.key, "signal": self.signal.key},
-            "sampling": "importance" if self.noise.depth else "plain",
-            "overlap": self.point.overlap,
-            "looks": len(self.looks),
-            "trials": self.trials if self.stopped else self.looks[-1],
-            "stopped": self.stopped or "unfinished",
-            "error": self.error,
-            "notes": self.point.notes(),
-            "cautions": self.point.setup.cautions(),
-        }
+    def record(self) -> PointRecord:
+        return PointRecord(
+            point=self.number,
+            swept=self.point.swept,
+            settings=self.point.describe(),
+            streams=Keys(noise=self.noise.key, signal=self.signal.key),
+            sampling="importance" if self.noise.depth else "plain",
+            overlap=self.point.overlap,
+            looks=len(self.looks),
+            trials=self.trials if self.stopped else self.looks[-1],
+            stopped=self.stopped or "unfinished",
+            error=self.error,
+            notes=tuple(self.point.notes()),
+            cautions=self.point.cautions,
+        )
 
 
 def _looks(point: Point) -> list[int]:

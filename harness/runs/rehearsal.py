@@ -12,14 +12,13 @@ from numba.core import event
 
 from harness.errors import RunError
 from harness.experiments import build
-from harness.experiments.sources import GROUPS
-from harness.runs.folder import STORE
+from harness.results.folder import STORE
 from harness.runs.plan import Job, plan
 from harness.scenario.load import Scenario, points_of
-from harness.simulation.store import FolderStore
 from harness.simulation.streams import Stream
-from harness.simulation.tally import HEAD
 from harness.simulation.tasks import pilot_trials
+from harness.tallies.store import FolderStore
+from harness.tallies.tally import GROUPS, HEAD
 
 log = logging.getLogger("harness")
 

@@ -12,18 +12,19 @@ from typing import TYPE_CHECKING
 from threadpoolctl import threadpool_limits
 
 from harness.experiments import build
+from harness.results.folder import STORE, archive_settings, new_manifest, write_manifest
+from harness.results.records import Manifest
 from harness.runs.campaign import pursue
-from harness.runs.folder import STORE, Manifest, archive_settings, new_manifest, write_manifest
 from harness.runs.plan import Job, plan
 from harness.runs.rehearsal import announcing_compilation, rehearse
 from harness.scenario.load import Scenario, points_of
 from harness.simulation.collector import Collector
 from harness.simulation.progress import Listener, Meter, duration
-from harness.simulation.store import FolderStore, Store
 from harness.simulation.workers import Pool, open_pool
+from harness.tallies.store import FolderStore, Store
 
 if TYPE_CHECKING:
-    from harness.runs.result import Result
+    from harness.results.result import Result
 
 log = logging.getLogger("harness.record")
 
@@ -62,10 +63,10 @@ def execute(scenario: Scenario, folder: Path | None, options: Options) -> "Resul
             with pool.starting():
                 rehearse(waiting)
             pursue(jobs, Collector(store, pool, meter, deadline, options.keep_scores))
-        manifest["points"] = [job.record() for job in jobs]
+        manifest = manifest.changed(points=tuple(job.record() for job in jobs))
         result = _conclude(manifest, store, meter, folder, options.keep_scores, start)
     elapsed = duration(time.monotonic() - start)
-    log.info("Ended after %s: %s.", elapsed, manifest["state"])
+    log.info("Ended after %s: %s.", elapsed, result.manifest["state"])
     return result
 
 
@@ -91,34 +92,33 @@ def _begin(folder: Path, manifest: Manifest) -> None:
     for name in ("curves.csv", "checks.csv", "gaps.csv", "summary.csv", "report.html"):
         (folder / name).unlink(missing_ok=True)
     shutil.rmtree(folder / "scores", ignore_errors=True)
-    points = len(manifest["points"])
-    log.info("Started %s: %d points.", manifest["name"], points)
+    log.info("Started %s: %d points.", manifest.name, len(manifest.points))
 
 
 def _conclude(
     manifest: Manifest, store: Store, meter: Meter, folder: Path | None, keep: bool, start: float
 ) -> "Result":
     # pandas loads only now, so that simulating starts sooner.
-    from harness.runs.kept_scores import export_scores
-    from harness.runs.result import Result, save
-    from harness.runs.tables import analyse
+    from harness.results.kept_scores import export_scores
+    from harness.results.result import Result, save
+    from harness.results.tables import analyse
 
-    records = manifest["points"]
-    meter.begin("Analysing", len(records))
-    frames = analyse(records, store, meter.advance)
-    reasons = {record["stopped"] for record in records}
-    done = {r["streams"][name]: count for r in records for name, count in r["trials_done"].items()}
-    manifest.update(
+    meter.begin("Analysing", len(manifest.points))
+    frames, records = analyse(manifest.points, store, meter.advance)
+    reasons = {record.stopped for record in records}
+    done = {key: count for record in records for key, count in record.done_by_stream()}
+    manifest = manifest.changed(
         state=next((state for state in ("failed", "time limit") if state in reasons), "finished"),
         trials_done=sum(done.values()),
         seconds=round(time.monotonic() - start, 2),
+        points=records,
     )
     for record in records:
-        if record["error"]:
-            log.info("Point %(point)d failed: %(error)s", record)
+        if record.error:
+            log.info("Point %d failed: %s", record.point, record.error)
         if folder and keep:
             export_scores(folder, record, store)
-    result = Result(**frames, manifest=manifest, folder=folder)
+    result = Result(**frames, manifest=manifest.plain(), folder=folder)
     if folder:
         save(result, folder)
     return result

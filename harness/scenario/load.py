@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from harness.arrays import Array
 from harness.errors import InputError
 from harness.experiments import build
 from harness.experiments.setup import Setup
 from harness.experiments.waveform import WaveformExperiment
-from harness.kernels.jit import Array
 from harness.readers.text import read_text
 from harness.scenario.catalogue import bundled, locate
 from harness.scenario.point import Point, resolve
@@ -116,7 +116,7 @@ def load(
     except InputError as error:
         where = ", ".join(f"{key} = {value}" for key, value in swept.items())
         raise InputError(f"{origin}: {error}" + (f" (At {where}.)" if where else "")) from None
-    for text in dict.fromkeys(text for point in points for text in point.setup.cautions()):
+    for text in dict.fromkeys(text for point in points for text in point.cautions):
         logging.getLogger("harness").warning("%s", text)
     return Scenario(name=name, description=settings.get("description", ""), _points=tuple(points))
 

@@ -3,11 +3,15 @@
 from typing import Any
 
 from harness.errors import InputError, suggest
-from harness.noise import FAMILIES, NOISES, SPECTRA
+from harness.noise import FAMILIES
 from harness.noise.base import Family, Noise
-from harness.noise.recorded import Recorded
-from harness.noise.spectra import Spectrum
-from harness.settings import Context, as_table, choose
+from harness.noise.users import PythonNoise, ScipyNoise
+from harness.recordings.recorded import Recorded
+from harness.settings import Context, as_table, choose, registry
+from harness.spectra import SPECTRA
+from harness.spectra.base import Spectrum
+
+NOISES: dict[str, type[Noise]] = registry(*FAMILIES.values(), Recorded, PythonNoise, ScipyNoise)
 
 
 def _second(table: dict[str, Any], where: str, detectors: int) -> dict[str, Any] | None:

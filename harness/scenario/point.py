@@ -11,9 +11,8 @@ from harness.experiments import build
 from harness.experiments.base import Strength
 from harness.experiments.setup import Entry, Setup
 from harness.noise.base import Noise
-from harness.noise.recorded import Recorded
-from harness.noise.spectra import Spectrum
 from harness.proposals import covering
+from harness.recordings.recorded import Recorded
 from harness.scenario.noise_tables import read_assumed, read_noises
 from harness.scenario.schema import Check, Stop, Top
 from harness.scenario.sweep import cell, listed
@@ -22,6 +21,7 @@ from harness.signals import SIGNALS
 from harness.signals.bank import Unknowns
 from harness.signals.base import Sampling, Signal, Waveform
 from harness.signals.priors import PRIORS, Prior
+from harness.spectra.base import Spectrum
 from harness.statistics import STATISTICS
 
 MAX_STATISTICS = 64
@@ -47,6 +47,8 @@ class Point:
     overlap: float
     checks: tuple[Check, ...]
     stop: Stop | None
+    cautions: tuple[str, ...]
+    """What looks wrong with the settings, but is not impossible."""
 
     def notes(self) -> list[str]:
         """What the harness made of recorded data, and what it fitted."""
@@ -112,6 +114,7 @@ def resolve(settings: dict[str, Any], swept: dict[str, Any], folder: Path) -> Po
         overlap=experiment.source.overlap,
         checks=checks,
         stop=stop,
+        cautions=tuple(dict.fromkeys(experiment.cautions())),
     )
 
 

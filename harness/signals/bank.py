@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from harness.arrays import Array, Complex
 from harness.errors import InputError
-from harness.kernels.jit import Array
 from harness.kernels.vector import project
-from harness.signals.base import Complex, Sampling, Waveform
+from harness.signals.base import Sampling, Waveform
 from harness.signals.spaces import Space
 
 MAX_VALUES = 1 << 24

@@ -5,13 +5,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from harness.arrays import Array, Complex
 from harness.errors import InputError
-from harness.kernels.jit import Array
 from harness.settings import Model
-
-Complex = NDArray[np.complex128]
 
 
 @dataclass(frozen=True)

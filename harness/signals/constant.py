@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from harness.signals.base import Complex, Sampling, Waveform
+from harness.arrays import Complex
+from harness.signals.base import Sampling, Waveform
 
 
 class Constant(Waveform):

@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 from pydantic import PrivateAttr
 
+from harness.arrays import Array, Complex
 from harness.errors import InputError
-from harness.kernels.jit import Array
 from harness.readers.content import Content, read_once
 from harness.readers.series import Series, read_series
 from harness.settings import Context, Count, Positive
-from harness.signals.base import Complex, Sampling, Waveform
+from harness.signals.base import Sampling, Waveform
 
 _MUCH_LOST = 0.05
 _MAX_RESAMPLED = 1 << 26

@@ -10,9 +10,10 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from harness.arrays import Complex
 from harness.errors import InputError
 from harness.settings import Positive
-from harness.signals.base import Complex, Sampling, Waveform
+from harness.signals.base import Sampling, Waveform
 
 _SOLAR_MASS = 4.925490947e-6  # GM/c³, in seconds
 _COALESCENCE = 0.9

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field, model_validator
 
-from harness.kernels.jit import Array
+from harness.arrays import Array
 from harness.kernels.panels import Weight
 from harness.kernels.search import FAR
 from harness.settings import Model, registry

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from harness.arrays import Complex
 from harness.settings import Positive
-from harness.signals.base import Complex, Sampling, Waveform
+from harness.signals.base import Sampling, Waveform
 
 _CUT = 6.0  # widths; beyond it the burst is exactly zero, so kernels can skip those samples
 

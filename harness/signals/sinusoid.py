@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from harness.arrays import Complex
 from harness.settings import Positive
-from harness.signals.base import Complex, Sampling, Waveform
+from harness.signals.base import Sampling, Waveform
 
 
 class Sinusoid(Waveform):

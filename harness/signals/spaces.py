@@ -11,8 +11,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.kernels.jit import Array
-from harness.signals.base import Complex
+from harness.arrays import Array, Complex
 
 
 class Space(Protocol):

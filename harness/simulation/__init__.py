@@ -1,1 +1,1 @@
-"""From experiments to tallies: seeds, batches, workers and the store."""
+"""From experiments to tallies: seeds, batches and workers."""

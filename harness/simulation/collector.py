@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from harness.experiments import build
 from harness.simulation.progress import Meter
-from harness.simulation.store import Store
 from harness.simulation.streams import BATCH_BLOCKS, Stream
-from harness.simulation.tally import Tally
 from harness.simulation.tasks import Counted, Failure, Outcome, Pilot, Stretch, Task
-from harness.simulation.thresholds import Thresholds
 from harness.simulation.workers import Pool, WorkerDied
+from harness.tallies.store import Store
+from harness.tallies.tally import Tally
+from harness.tallies.thresholds import Thresholds
 
 log = logging.getLogger("harness")
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from harness.arrays import Array
 from harness.experiments import build
 from harness.experiments.base import Strength
 from harness.experiments.setup import Setup
-from harness.kernels.jit import Array
 from harness.proposals import propose
 from harness.version import NUMERICS
 
@@ -68,7 +68,7 @@ class Stream:
         weighted = self.snr is None and self.depth is not None
         proposal = propose(self.setup, self.depth) if weighted else None
         size = experiment.block_trials
-        purpose = 2 if pilot else int(self.snr is not None)
+        purpose = 2 * pilot + (self.snr is not None)
         for origin in range(start - start % (size * BATCH_BLOCKS), stop, size * BATCH_BLOCKS):
             sequence = np.random.SeedSequence(self.seed, spawn_key=(purpose, origin))
             rng = np.random.Generator(np.random.SFC64(sequence))
@@ -79,7 +79,10 @@ class Stream:
                 if first + size <= start:
                     continue
                 block = np.ascontiguousarray(block[:, max(start - first, 0) : stop - first])
-                scores.append(experiment.score(block, seconds))
+                tentative = self.snr == "every"
+                scores.append(
+                    experiment.try_scoring(block) if tentative else experiment.score(block, seconds)
+                )
                 if proposal:
                     weights.append(proposal.weigh(block))
             joined = np.concatenate(weights) if proposal else None

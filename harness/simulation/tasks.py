@@ -2,18 +2,21 @@
 
 import functools
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from harness.arrays import Array
 from harness.errors import InputError, RunError
 from harness.experiments import build
-from harness.kernels.jit import Array
+from harness.simulation.counting import Counter
 from harness.simulation.streams import Stream
-from harness.simulation.tally import Counter, Tally
-from harness.simulation.thresholds import Thresholds, from_pilot
+from harness.tallies.tally import Tally
+from harness.tallies.thresholds import Thresholds, from_pilot
 from harness.version import NUMERICS
+
+_PILOT = 4096
 
 
 class Counted(NamedTuple):
@@ -28,7 +31,7 @@ class Failure(NamedTuple):
 def pilot_trials(stream: Stream) -> int:
     """Fewer when trials are costly, and more when the thresholds must go deep."""
     experiment = build(stream.setup)
-    trials = min(max((1 << 26) // experiment.effort, 512), 4096) * (2 if stream.depth else 1)
+    trials = min(max((1 << 26) // experiment.effort, 512), _PILOT) * (2 if stream.depth else 1)
     return min(trials, experiment.source.supply or trials)
 
 
@@ -50,7 +53,9 @@ class Pilot:
         _, scores, weights = zip(*self.stream.batches(0, trials, pilot=True), strict=True)
         rate = (time.perf_counter() - start) / trials
         joined = np.concatenate(weights) if self.stream.depth else None
-        return from_pilot(np.concatenate(scores, axis=1), joined, self.stream.depth, rate)
+        loud = replace(self.stream, snr="every").batches(0, min(trials, _PILOT), pilot=True)
+        signals = np.hstack([batch.scores for batch in loud])
+        return from_pilot(np.hstack(scores), joined, signals, self.stream.depth, rate)
 
 
 @dataclass(frozen=True)

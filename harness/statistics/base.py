@@ -4,13 +4,13 @@ from abc import abstractmethod
 from collections.abc import Callable
 from typing import ClassVar
 
+from harness.arrays import Array
 from harness.errors import InputError
-from harness.kernels.jit import Array
 from harness.kernels.radial import Influence, soften
 from harness.noise.base import Family
+from harness.searches.background import BackgroundSearch, PairScorer, moments
+from harness.searches.waveform import WaveformSearch
 from harness.settings import Model
-from harness.statistics.background_search import BackgroundSearch, PairScorer, moments
-from harness.statistics.waveform_search import WaveformSearch
 
 Scorer = Callable[[Array], Array]
 """From a block of data to one score a trial, larger meaning signal."""
@@ -20,6 +20,8 @@ class Statistic(Model):
     """A detection statistic. Its methods raise `InputError` for a search that it cannot score."""
 
     users_code: ClassVar[bool] = False
+    needs_only_width: ClassVar[bool] = False
+    """Whether all that it takes from the assumed noise is the unit of its data."""
     divides_by_curvature: ClassVar[bool] = False
     """Whether a small Σ f″ŝ² makes false alarms, which importance sampling must then draw."""
 
@@ -30,6 +32,10 @@ class Statistic(Model):
     def breaks(self) -> list[float]:
         """The sizes at which those functions jump."""
         return []
+
+    def caveat(self, search: WaveformSearch | BackgroundSearch) -> str | None:
+        """How its value is approximate here, beyond the accuracy that was measured."""
+        return None
 
     def for_waveform(self, search: WaveformSearch) -> Scorer:
         raise InputError(

@@ -3,13 +3,14 @@
 from harness.kernels.radial import Influence
 from harness.noise.base import Family
 from harness.noise.huber import HuberDensity
+from harness.searches.background import BackgroundSearch, PairScorer
 from harness.settings import Positive
-from harness.statistics.background_search import BackgroundSearch, PairScorer
 from harness.statistics.base import Linear, correlate_detectors
 
 
 class Clipped(Linear):
     name = "clipped"
+    needs_only_width = True
 
     level: Positive = 2.5
 

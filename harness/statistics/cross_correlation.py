@@ -1,11 +1,12 @@
 """The mean of x₁x₂ (section IV.A) or, with unknown noise, the correlation coefficient (IV.B)."""
 
-from harness.statistics.background_search import BackgroundSearch, PairScorer
+from harness.searches.background import BackgroundSearch, PairScorer
 from harness.statistics.base import Statistic
 
 
 class CrossCorrelation(Statistic):
     name = "cross_correlation"
+    needs_only_width = True
 
     def for_background(self, search: BackgroundSearch) -> PairScorer:
         return PairScorer(

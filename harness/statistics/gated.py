@@ -3,14 +3,15 @@
 import numpy as np
 from pydantic import Field
 
+from harness.arrays import Array
 from harness.errors import InputError
-from harness.kernels.jit import Array, kernel
+from harness.kernels.jit import kernel
 from harness.kernels.radial import Influence
 from harness.noise.base import Family
+from harness.searches.waveform import WaveformSearch
 from harness.settings import Positive
 from harness.statistics.base import Scorer, Statistic
 from harness.statistics.truncated import Truncation
-from harness.statistics.waveform_search import WaveformSearch
 
 
 @kernel
@@ -36,6 +37,7 @@ def _gate(data: Array, level: float, window: Array) -> Array:
 
 class Gated(Statistic):
     name = "gated"
+    needs_only_width = True
 
     level: Positive = 6.0
     pad: float | None = Field(default=None, ge=0)

@@ -4,9 +4,9 @@ With unknown noise each f is measured from its own detector's trial: all three p
 mixture, or the width of any other family. The result is then a correlation coefficient.
 """
 
-from harness.kernels.jit import Array
+from harness.arrays import Array
 from harness.likelihoods.mixture_fit import measured_gradients
-from harness.statistics.background_search import BackgroundSearch, PairScorer, moments
+from harness.searches.background import BackgroundSearch, PairScorer, moments
 from harness.statistics.base import Statistic, correlate_detectors
 from harness.statistics.cross_correlation import CrossCorrelation
 

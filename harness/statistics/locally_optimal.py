@@ -7,12 +7,12 @@ estimate the background's variance in Gaussian noise.
 
 import numpy as np
 
+from harness.arrays import Array
 from harness.errors import InputError
-from harness.kernels.jit import Array
 from harness.kernels.radial import Influence, self_terms
 from harness.likelihoods.background import surplus
 from harness.noise.base import Family
-from harness.statistics.background_search import BackgroundSearch, PairScorer
+from harness.searches.background import BackgroundSearch, PairScorer
 from harness.statistics.base import Linear, correlate_detectors
 
 

@@ -8,6 +8,7 @@ from harness.statistics.base import Linear
 
 class MatchedFilter(Linear):
     name = "matched_filter"
+    needs_only_width = True
 
     def influence(self, noise: Family, parts: int) -> Influence:
         return GaussianDensity()

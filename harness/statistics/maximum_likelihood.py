@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from harness.kernels.jit import Array
+from harness.arrays import Array
 from harness.noise.gaussian import GaussianDensity
+from harness.searches.waveform import WaveformSearch
 from harness.statistics.base import Scorer, Statistic
-from harness.statistics.waveform_search import WaveformSearch
 
 
 class MaximumLikelihood(Statistic):

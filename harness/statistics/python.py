@@ -5,16 +5,16 @@ from typing import Any, Self
 import numpy as np
 from pydantic import PrivateAttr
 
+from harness.arrays import Array
 from harness.errors import RunError
-from harness.kernels.jit import Array
 from harness.kernels.radial import Influence
 from harness.noise.base import Family
 from harness.noise.gaussian import GaussianDensity
 from harness.readers.functions import Function, explain, find_function
+from harness.searches.background import BackgroundSearch, PairScorer
+from harness.searches.waveform import WaveformSearch
 from harness.settings import Context, Options
-from harness.statistics.background_search import BackgroundSearch, PairScorer
 from harness.statistics.base import Scorer, Statistic
-from harness.statistics.waveform_search import WaveformSearch
 
 
 class Python(Statistic):

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from harness.kernels.radial import Influence
 from harness.noise.base import Family
+from harness.searches.background import BackgroundSearch, PairScorer
 from harness.settings import Positive
-from harness.statistics.background_search import BackgroundSearch, PairScorer
 from harness.statistics.base import Linear, correlate_detectors
 
 
@@ -18,6 +18,7 @@ class Truncation(NamedTuple):
 
 class Truncated(Linear):
     name = "truncated"
+    needs_only_width = True
 
     level: Positive = 3.5
 

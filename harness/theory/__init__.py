@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from harness.arrays import Array
 from harness.experiments import build
 from harness.experiments.base import Strength
 from harness.experiments.setup import Entry, Setup
 from harness.experiments.waveform import WaveformExperiment
-from harness.kernels.jit import Array
 from harness.statistics.base import Linear
 from harness.theory import closed_forms
 from harness.theory.sums import linear_statistic
@@ -18,7 +18,7 @@ def exact_curve(setup: Setup, entry: Entry, snr: Strength, alarms: Array) -> Arr
     """A statistic's false dismissal at each false alarm, and NaN where no theory gives it."""
     unknown = np.full(alarms.size, np.nan)
     noises = setup.families
-    if snr == "prior" or noises is None:
+    if isinstance(snr, str) or noises is None:
         return unknown
     experiment, name = build(setup), entry.statistic.name
     gaussian = all(noise.is_gaussian for noise in (*noises, *entry.assumed))

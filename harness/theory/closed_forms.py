@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import gammaincc, gammainccinv, gammaincinv, ndtr, ndtri, stdtrit
 
-from harness.kernels.jit import Array
+from harness.arrays import Array
 
 
 def _chi_square_nodes(dof: float, count: int, reach: float = 8.5) -> tuple[Array, Array]:

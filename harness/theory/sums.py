@@ -2,7 +2,8 @@
 
 Each term's distribution is put on a lattice in a way that keeps its mean and variance, so the
 sum's comes from Fourier transforms. Rounding would hide a tail below 1e-12, so deeper ones are
-read from the exponentially tilted sum.
+read from the exponentially tilted sum. All of it is done on finer and finer grids, and a value is
+given only once two of them agree.
 """
 
 import math
@@ -11,15 +12,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from harness.kernels.jit import Array
+from harness.arrays import Array
 from harness.kernels.radial import penalty, soften
 from harness.noise.base import Family
+from harness.searches.waveform import WaveformSearch
 from harness.statistics.base import Linear
-from harness.statistics.waveform_search import WaveformSearch
 
 _LEVELS = 24
 _STEP = 0.002  # of the lattice, in standard deviations of the sum
 _MAX_POINTS = 1 << 19
+_FINENESS = (0.6, 1.0, 2.0, 4.0)
+_AGREEMENT = 3e-4  # in false dismissal
 _TRUSTED = 1e-8  # the least tail of a tilted sum that is clear of rounding
 
 
@@ -29,34 +32,45 @@ class _Terms(NamedTuple):
     values: Array
     log_chances: Array
     counts: Array
+    step: float  # of the lattice
 
 
-def _levels(template: Array) -> tuple[Array, Array]:
+def _levels(template: Array, fineness: float) -> tuple[Array, Array]:
     """Sizes that stand for the template's, with its norm, and how many samples have each."""
     sizes = np.linalg.norm(template, axis=0)
     sizes = sizes[sizes > 1e-9 * sizes.max()]
     steps = np.round(sizes, 12)
     if np.unique(steps).size > 2 * _LEVELS:
-        steps = np.floor(_LEVELS * sizes / sizes.max() + np.log2(sizes / sizes.max()))
+        steps = np.floor(fineness * (_LEVELS * sizes / sizes.max() + np.log2(sizes / sizes.max())))
     _, level, counts = np.unique(steps, return_inverse=True, return_counts=True)
     return np.sqrt(np.bincount(level, sizes**2) / counts), counts.astype(float)
 
 
-def _terms(search: WaveformSearch, statistic: Linear, noise: Family, snr: float) -> _Terms:
+def _cosines(parts: int, sizes: Array, counts: Array, fineness: float) -> Array:
+    """Of a sample's angles to the template. With few samples no sum smooths their steps away."""
+    if parts == 1:
+        return np.array([1.0, -1.0])
+    count = round(fineness * np.clip(200 * counts @ sizes**4, 12, 400 / sizes.size + 12))
+    return np.cos((np.arange(count) + 0.5) * np.pi / count)
+
+
+def _terms(
+    search: WaveformSearch, statistic: Linear, noise: Family, snr: float, fineness: float
+) -> _Terms:
     parts, density = search.parts, noise.density(search.parts)
     influence = statistic.influence(search.noise, parts)
-    sizes, counts = _levels(search.bank.shapes[:, 0])
+    sizes, counts = _levels(search.bank.shapes[:, 0], fineness)
     probes = np.geomspace(1, 1e12, 200)
     far = penalty(density, probes**2) - penalty(density, probes[:1])[0] > 110
     reach = (probes[far.argmax()] if far.any() else 1e12) + snr * sizes.max()
     # Even steps near zero, and even in the logarithm far out.
-    step = math.asinh(reach) / (2000 // parts)
+    step = math.asinh(reach) / (2000 * fineness / parts)
     for size in statistic.breaks():
         # A jump in the response must fall midway between two nodes, or its level is rounded.
         place = math.asinh(size * search.noise.sigma / search.true_sigma)
         step = place / round(place / step) if place > step else step
     steps = np.arange(step / 2, math.asinh(reach), step)
-    cosines = np.array([1.0, -1.0]) if parts == 1 else np.cos((np.arange(12) + 0.5) * np.pi / 12)
+    cosines = _cosines(parts, sizes, counts, fineness)
     radii = np.sinh(steps)
     response = soften(influence, search.rescale(radii.reshape(1, 1, -1))).ravel()
     along = np.outer(radii, cosines).ravel()
@@ -65,7 +79,7 @@ def _terms(search: WaveformSearch, statistic: Linear, noise: Family, snr: float)
     logs = -penalty(density, abs(squares).ravel()).reshape(squares.shape)
     logs += np.repeat(np.log(np.cosh(steps) * radii ** (parts - 1)), cosines.size)
     logs -= logsumexp(logs, axis=1, keepdims=True)
-    return _Terms(np.outer(sizes, np.outer(response, cosines)), logs, counts)
+    return _Terms(np.outer(sizes, np.outer(response, cosines)), logs, counts, _STEP / fineness)
 
 
 def _tilt(terms: _Terms, theta: float) -> tuple[Array, float, float, float]:
@@ -84,7 +98,7 @@ def _tilt(terms: _Terms, theta: float) -> tuple[Array, float, float, float]:
 def _tail(terms: _Terms, theta: float) -> tuple[Array, Array]:
     """Thresholds and the chance of exceeding each, as far as this tilt can be trusted."""
     chances, log_norm, mean, spread = _tilt(terms, theta)
-    step = _STEP * spread
+    step = terms.step * spread
     widest = abs(terms.values)[chances * terms.counts[:, None] > 1e-17].max()
     if not 26 * spread + 3 * widest < _MAX_POINTS * step:
         return np.empty(0), np.empty(0)
@@ -131,10 +145,8 @@ def _invert(places: Array, tail: Array, alarms: Array) -> Array:
     return np.where(logs[after] - logs[after - 1] < 0.06, found, np.nan)
 
 
-def _thresholds(search: WaveformSearch, statistic: Linear, noise: Family, alarms: Array) -> Array:
-    """The threshold that gives each false alarm, and NaN where this method cannot tell."""
-    terms = _terms(search, statistic, noise, 0.0)
-    tails = alarms if search.prior.positive else alarms / 2
+def _thresholds(terms: _Terms, tails: Array) -> Array:
+    """The threshold that the sum exceeds with each chance, and NaN where that cannot be told."""
     found = _invert(*_tail(terms, 0.0), tails)
     for level in (1e-10, 1e-19, 1e-28):
         missing = np.isnan(found) & (tails < level * 1e5)
@@ -147,9 +159,21 @@ def linear_statistic(
     search: WaveformSearch, statistic: Linear, noise: Family, snr: float, alarms: Array
 ) -> Array:
     """The false dismissal at each false alarm, when the true noise is `noise`."""
-    levels = _thresholds(search, statistic, noise, alarms)
-    places, tail = _tail(_terms(search, statistic, noise, snr), 0.0)
-    if not places.size:
-        return np.full(alarms.size, np.nan)
-    upper = 1.0 if search.prior.positive else np.interp(-levels, places, tail)
-    return np.clip(upper - np.interp(levels, places, tail), 0, 1)
+    sides = 1 if search.prior.positive else 2
+
+    def attempt(fineness: float) -> Array:
+        levels = _thresholds(_terms(search, statistic, noise, 0.0, fineness), alarms / sides)
+        places, tail = _tail(_terms(search, statistic, noise, snr, fineness), 0.0)
+        if not places.size:
+            return np.full(alarms.size, np.nan)
+        upper = 1.0 if sides == 1 else np.interp(-levels, places, tail)
+        return np.clip(upper - np.interp(levels, places, tail), 0, 1)
+
+    found, before = np.full(alarms.size, np.nan), attempt(_FINENESS[0])
+    for fineness in _FINENESS[1:]:
+        after = attempt(fineness)
+        found = np.where(abs(after - before) <= _AGREEMENT, after, found)
+        if (np.isfinite(found) | np.isnan(after)).all():
+            break
+        before = after
+    return found

@@ -1,25 +1,25 @@
 """Every trial's scores, as a CSV file for each point."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from harness.runs.csv_files import guard
-from harness.simulation.files import replacing
-from harness.simulation.store import Store
+from harness.files import replacing
+from harness.results.csv_files import guard
+from harness.results.records import PointRecord
+from harness.tallies.store import Store
 
 
-def export_scores(folder: Path, record: dict[str, Any], store: Store) -> None:
+def export_scores(folder: Path, record: PointRecord, store: Store) -> None:
     """Write `scores/point-N.csv` a piece at a time, so that its size does not matter."""
-    labels = [guard(label) for label in record["settings"]["statistics"]]
-    columns = [*labels, "weight"] if record["sampling"] == "importance" else labels
+    labels = [guard(label) for label in record.statistics]
+    columns = [*labels, "weight"] if record.sampling == "importance" else labels
     header = True
-    with replacing(folder / "scores" / f"point-{record['point']}.csv") as file:
-        for signal, name in enumerate(("noise", "signal")):
+    with replacing(folder / "scores" / f"point-{record.point}.csv") as file:
+        for signal, (key, done) in enumerate(record.done_by_stream()):
             first = 0
-            for scores in store.scores(record["streams"][name], record["trials_done"][name]):
+            for scores in store.scores(key, done):
                 rows = np.vstack([scores, np.ones(scores.shape[1])])[: len(columns)]
                 frame = pd.DataFrame(rows.T, columns=columns)
                 frame.insert(0, "signal", signal)

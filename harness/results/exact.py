@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from harness.arrays import Array
 from harness.errors import InputError
-from harness.kernels.jit import Array
+from harness.results.records import PointRecord
 from harness.scenario.point import Point, resolve
 from harness.theory import exact_curve
 
@@ -38,15 +39,15 @@ def _without_nulls(value: Any) -> Any:
     return {key: _without_nulls(item) for key, item in value.items() if item is not None}
 
 
-def exact_for_record(record: dict[str, Any], alarms: Array) -> pd.DataFrame:
+def exact_for_record(record: PointRecord, alarms: Array) -> pd.DataFrame:
     """For a stored point. Its users' files are not opened, and their code is never run."""
-    settings = _without_nulls({**record["settings"], "check": None, "stop": None})
+    settings = _without_nulls({**record.settings, "check": None, "stop": None})
     statistics = {k: v for k, v in settings["statistics"].items() if v["model"] != "python"}
     settings.update(statistics=statistics)
     rows = []
-    if record["streams"] and "bank" not in settings and _OUTSIDE.isdisjoint(_models(settings)):
+    if record.streams and "bank" not in settings and _OUTSIDE.isdisjoint(_models(settings)):
         with contextlib.suppress(InputError):
-            rows = exact_rows(resolve(settings, {}, Path()), record["point"], alarms)
+            rows = exact_rows(resolve(settings, {}, Path()), record.point, alarms)
     return exact_table(rows)
 
 

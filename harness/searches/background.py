@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harness.arrays import Array
 from harness.errors import InputError
-from harness.kernels.jit import Array
 from harness.kernels.vector import row_products
 from harness.noise.base import Family
 from harness.signals.priors import Prior

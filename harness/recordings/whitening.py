@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from harness.arrays import Array
 from harness.errors import InputError
-from harness.kernels.jit import Array
 from harness.noise.fitting import MEDIAN_SIZE
 from harness.readers.series import Series
 

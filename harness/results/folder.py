@@ -7,17 +7,16 @@ import json
 import logging
 import os
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from harness.errors import InputError
-from harness.simulation.files import PARTIAL, write_text
+from harness.files import PARTIAL, write_text
+from harness.results.records import Manifest, PointRecord
 from harness.version import FORMAT, NUMERICS, __version__
-
-Manifest = dict[str, Any]
 
 MANIFEST = "manifest.json"
 STORE = "store"
@@ -26,33 +25,32 @@ _LOCK = ".lock"
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "joblib")
 
 
-def new_manifest(name: str, description: str, records: list[dict[str, Any]]) -> Manifest:
-    """What was asked for, and with what. `scenario` is the first point's settings."""
+def new_manifest(name: str, description: str, records: Sequence[PointRecord]) -> Manifest:
+    """The manifest of a run that is about to start."""
     versions = {library: importlib.metadata.version(library) for library in _LIBRARIES}
-    settings = records[0]["settings"]
-    return {
-        "format_version": FORMAT,
-        "name": name,
-        "description": description,
-        "state": "unfinished",
-        "scenario": settings,
-        "seed": settings.get("seed"),
-        "trials_done": 0,
-        "seconds": 0.0,
-        "input_files": dict(sorted({*_input_files(records)})),
-        "versions": {
+    return Manifest(
+        format_version=FORMAT,
+        name=name,
+        description=description,
+        state="unfinished",
+        scenario=records[0].settings,
+        seed=records[0].settings.get("seed"),
+        trials_done=0,
+        seconds=0.0,
+        input_files=dict(sorted({*_input_files([record.settings for record in records])})),
+        versions={
             "roc-harness": __version__,
             "numerics": NUMERICS,
             "python": platform.python_version(),
             **versions,
         },
-        "machine": {
+        machine={
             "system": platform.system(),
             "architecture": platform.machine(),
             "processors": os.cpu_count(),
         },
-        "points": records,
-    }
+        points=tuple(records),
+    )
 
 
 def _input_files(value: Any) -> Iterator[tuple[str, str]]:
@@ -64,12 +62,12 @@ def _input_files(value: Any) -> Iterator[tuple[str, str]]:
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
-    write_text(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
+    write_text(folder / MANIFEST, json.dumps(manifest.plain(), indent=1) + "\n")
 
 
 def archive_settings(folder: Path, manifest: Manifest) -> None:
     """Record in the store what its keys stand for, so that old trials stay identifiable."""
-    points = [{key: point[key] for key in ("streams", "settings")} for point in manifest["points"]]
+    points = [point.model_dump(include={"streams", "settings"}) for point in manifest.points]
     keys = json.dumps([point["streams"] for point in points]).encode()
     path = folder / STORE / f"settings-{hashlib.sha256(keys).hexdigest()[:12]}.json"
     write_text(path, json.dumps({"format_version": FORMAT, "points": points}) + "\n")
@@ -96,10 +94,12 @@ def read_manifest(folder: Path) -> Manifest:
     except (OSError, ValueError):
         manifest = None
     _refuse_newer(path, manifest)
-    needed = {"format_version", "name", "description", "state", "points"}
-    if not isinstance(manifest, dict) or not needed <= manifest.keys():
-        raise InputError(f"{path}: is damaged. Run the scenario again; its trials are kept.")
-    return manifest
+    try:
+        return Manifest.model_validate(manifest)
+    except ValueError:
+        raise InputError(
+            f"{path}: is damaged. Run the scenario again; its trials are kept."
+        ) from None
 
 
 @contextlib.contextmanager

@@ -8,14 +8,14 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr
 
+from harness.arrays import Array
 from harness.errors import InputError
-from harness.kernels.jit import Array
 from harness.noise.base import Family, Noise
 from harness.noise.fitting import bin_sizes, fit_family
 from harness.noise.gaussian_mixture import GaussianMixture
-from harness.noise.whitening import Whitened, whiten
 from harness.readers.content import Content, read_once
 from harness.readers.series import read_series
+from harness.recordings.whitening import Whitened, whiten
 from harness.settings import Context, Count, Ordered
 
 

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from harness.analysis.curves import MIN_EVENTS, Curve, false_alarm_grid
-from harness.experiments.sources import GROUPS
-from harness.kernels.jit import Array
+from harness.arrays import Array
 from harness.readers.scores import Scores
-from harness.runs.folder import new_manifest
-from harness.runs.result import Result
-from harness.runs.tables import Tables
+from harness.results.folder import new_manifest
+from harness.results.records import Done, PointRecord
+from harness.results.result import Result
+from harness.results.tables import Tables, tied_scores
 from harness.scenario.point import read_checks
 from harness.scenario.schema import Check
-from harness.simulation.tally import Counter, Tally
-from harness.simulation.thresholds import Thresholds
+from harness.simulation.counting import Counter
+from harness.tallies.tally import GROUPS, Tally
+from harness.tallies.thresholds import Thresholds
 
 _ALL_PAIRS_UP_TO = 5  # statistics
 
@@ -73,29 +74,31 @@ def analyse_scores(scores: Scores, checks: Any, name: str, source: dict[str, str
     rows = zip(scores.labels, scores.noise, scores.signal, strict=True)
     curves = {label: _curve(noise, signal, alarms) for label, noise, signal in rows}
     tied = [
-        f"{label} has tied scores. Between them its curve is that of a randomised test."
+        tied_scores(label)
         for label, noise in zip(scores.labels, scores.noise, strict=True)
         if np.unique(noise).size < 0.98 * noise.size
     ]
-    record: dict[str, Any] = {
-        "point": 0,
-        "swept": {},
-        "settings": {
+    record = PointRecord(
+        point=0,
+        swept={},
+        settings={
             "table": source,
             "statistics": {label: {"model": label} for label in scores.labels},
             "check": [check.model_dump(mode="json") for check in valid],
         },
-        "streams": None,
-        "sampling": "table",
-        "looks": 1,
-        "trials": max(counts.values()),
-        "trials_done": counts,
-        "stopped": "all trials",
-        "error": None,
-        "notes": [],
-        "cautions": tied,
-    }
-    tables, manifest = Tables([record]), new_manifest(name, "", [record])
+        streams=None,
+        sampling="table",
+        looks=1,
+        trials=max(counts.values()),
+        trials_done=Done(**counts),
+        stopped="all trials",
+        error=None,
+        notes=(),
+        cautions=tuple(tied),
+    )
+    tables = Tables([record])
     tables.add(record, curves)
-    manifest.update(state="finished", trials_done=sum(counts.values()))
-    return Result(**tables.frames(), manifest=manifest)
+    frames, records = tables.finish()
+    manifest = new_manifest(name, "", records)
+    manifest = manifest.changed(state="finished", trials_done=sum(counts.values()))
+    return Result(**frames, manifest=manifest.plain())

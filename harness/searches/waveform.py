@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness.arrays import Array
 from harness.errors import InputError
-from harness.kernels.jit import Array
 from harness.kernels.panels import Weight
 from harness.kernels.radial import Influence, soften, soften_and_project
-from harness.kernels.search import Outline
+from harness.kernels.search import FAR, Outline
 from harness.likelihoods.waveform import expand_members, solve_members
 from harness.noise.base import Family, profile
 from harness.noise.gaussian import GaussianDensity
@@ -96,7 +96,7 @@ class WaveformSearch:
         width = (information + weight.precision) ** -0.5
         gentle = self.bank.tallest * width <= noise.gentle_step()
         bend = noise.max_bend(parts)
-        outline = Outline(0.0, information, bend, information**-0.5, _TOLERANCE, gentle)
+        outline = Outline(0.0, information, bend, FAR, information**-0.5, _TOLERANCE, gentle)
         data = self.standardise(block)
         return solve_members(
             noise.density(parts), data, *self.layout(), knots, outline, weight, peak_only

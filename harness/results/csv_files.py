@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from harness.errors import InputError
-from harness.simulation.files import replacing
+from harness.files import replacing
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _TEXT_COLUMNS = ("statistic", "first", "second", "expect", "verdict", "outcome", "explanation")

@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.kernels.jit import Array
-from harness.simulation.files import replacing
-from harness.simulation.tally import Tally
-from harness.simulation.thresholds import Thresholds
+from harness.arrays import Array
+from harness.files import replacing
+from harness.tallies.tally import Tally
+from harness.tallies.thresholds import Thresholds
 from harness.version import FORMAT
 
 log = logging.getLogger("harness")

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from harness.analysis.curves import Band
-from harness.analysis.verdicts import ERROR_RATE, Verdict, check_grid, classify
-from harness.kernels.jit import Array
+from harness.analysis.curves import Band, false_alarm_grid
+from harness.analysis.verdicts import ERROR_RATE, Verdict, classify
+from harness.arrays import Array, Mask
 
 # A rerun of the same size can settle a false alarm where the baseline's band is this much tighter
 # than the tolerance.
 _DECIDABLE = 5.0
+_STAND_INS = 3  # false alarms, in place of a range where the baseline says nothing
 
 
 class Match(NamedTuple):
@@ -20,6 +21,26 @@ class Match(NamedTuple):
     max_gap: float
     gap_bound: float
     explanation: str
+    empty: bool = False
+    """Whether the baseline is everywhere too near 0, or chance, for the tolerance to test it."""
+
+
+def _nearest(alarms: Array, required: tuple[float, float], count: int) -> Array:
+    distance = abs(np.log(alarms / np.clip(alarms, *required)))
+    return alarms[np.argsort(distance, kind="stable")[:count]]
+
+
+def _wanted(alarms: Array, telling: Mask, required: tuple[float, float]) -> Array:
+    """The curves' false alarms in a range or, if it has none, the nearest.
+
+    Where the baseline says nothing there, the nearest at which it does are added.
+    """
+    wanted = false_alarm_grid(*required)
+    if not wanted.size:
+        wanted = _nearest(false_alarm_grid(required[0] / 2), required, 1)
+    if (telling & np.isin(alarms, wanted)).any():
+        return wanted
+    return np.r_[wanted, _nearest(alarms[telling], required, _STAND_INS)]
 
 
 def match(
@@ -30,11 +51,9 @@ def match(
     A difference counts wherever both are resolved. Equivalence must hold over the `required` range
     and wherever else the baseline is precise enough to show it.
     """
-    low, high = required
-    needed = (alarms >= low * (1 - 1e-6)) & (alarms <= high * (1 + 1e-6))
-    span = check_grid(low, high)
-    covered = needed.any() and alarms[needed].min() < 1.26 * span[0]
-    needed |= (old.high - old.low) / 2 <= tolerance / _DECIDABLE
+    telling = (old.value > tolerance) & (abs(1 - alarms - old.value) > tolerance)
+    wanted = _wanted(alarms, telling, required)
+    needed = np.isin(alarms, wanted) | ((old.high - old.low) / 2 <= tolerance / _DECIDABLE)
     both = np.isfinite(new.value + old.value)
     if not both.any():
         return Match("inconclusive", math.nan, math.nan, "They share no false alarm. Raise trials.")
@@ -58,12 +77,19 @@ def match(
             f"{abs(gap.value[k]):.4f} at false alarm {at[k]:.2g}. The tolerance is {tolerance:g}."
         )
         return Match(verdict, largest, bound, text)
-    if not covered or (needed & ~both).any():
-        lowest = alarms[needed & ~both].max() if covered else low
-        text = f"One of them does not resolve false alarm {lowest:.2g}. Raise trials."
+    lacking = np.setdiff1d(np.r_[wanted, alarms[needed]], alarms[both])
+    if lacking.size:
+        text = f"One of them does not resolve false alarm {lacking.max():.2g}. Raise trials."
         return Match("inconclusive", largest, bound, text)
     verdict = classify(gap, tolerance)
     where = f"at {at.size} false alarms from {at.min():.2g} to {at.max():.2g}"
+    if verdict == "equivalent" and not telling.any():
+        text = (
+            f"The baseline is within {tolerance:g} of finding every signal, or of chance, at every "
+            "false alarm, so a change could go unseen. Use an snr at which some signals are "
+            "missed and some found, or lower min_false_alarm or the tolerance."
+        )
+        return Match("inconclusive", largest, bound, text, empty=True)
     if verdict == "equivalent":
         text = f"The gap is under {bound:.2g} {where}, within the tolerance of {tolerance:g}."
     else:

@@ -5,13 +5,13 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import PrivateAttr
 
+from harness.arrays import Array
 from harness.errors import InputError
-from harness.kernels.jit import Array
-from harness.noise.spectra import Spectrum
 from harness.readers.content import Content, read_once
 from harness.readers.tables import read_numbers
 from harness.settings import Context, Count
 from harness.signals.base import Sampling
+from harness.spectra.base import Spectrum
 
 
 class SpectrumFile(Spectrum):

@@ -4,8 +4,8 @@ import contextlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness.runs.folder import LOG, STORE, is_running, read_manifest
-from harness.simulation.store import FolderStore
+from harness.results.folder import LOG, STORE, is_running, read_manifest
+from harness.tallies.store import FolderStore
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,28 +22,26 @@ def read_status(folder: Path) -> Status:
     manifest, store = read_manifest(folder), FolderStore(folder / STORE)
     sizes: dict[str, tuple[int, int]] = {}
     points = []
-    for record in manifest["points"]:
-        wanted, keys = record["trials"], record["streams"] or {"noise": "", "signal": "s"}
-        done = record.get("trials_done") or {
-            name: max((n for n in store.snapshots(key) if n <= wanted), default=0)
-            for name, key in keys.items()
-        }
-        for name, key in keys.items():
-            size = (wanted if record["streams"] else done[name], done[name])
+    for record in manifest.points:
+        wanted, done = record.trials, dict(record.done_by_stream())
+        if manifest.state == "unfinished":
+            done = {
+                key: max((n for n in store.snapshots(key) if n <= wanted), default=0)
+                for key in done
+            }
+        for key, count in done.items():
+            size = (wanted if record.streams else count, count)
             sizes[key] = max(sizes.get(key, size), size)
-        state = (
-            "done" if min(done.values()) == wanted else "started" if done["signal"] else "waiting"
-        )
-        stopped = record["stopped"]
-        points.append(
-            {"unfinished": state, "all trials": "done"}.get(stopped, f"stopped ({stopped})")
-        )
-    state = "running" if is_running(folder) else manifest["state"]
+        least = min(done.values())
+        state = "done" if least == wanted else "started" if least else "waiting"
+        known = {"unfinished": state, "all trials": "done"}
+        points.append(known.get(record.stopped, f"stopped ({record.stopped})"))
+    state = "running" if is_running(folder) else manifest.state
     lines = [""]
     with contextlib.suppress(OSError):
         lines += (folder / LOG).read_text(encoding="utf-8", errors="replace").splitlines()
     return Status(
-        name=manifest["name"],
+        name=manifest.name,
         state=state if state in ("running", "finished") else f"{state}; run it again to go on",
         done=sum(done for _, done in sizes.values()),
         wanted=sum(wanted for wanted, _ in sizes.values()),

@@ -1,5 +1,6 @@
 """What a run leaves: tables and a manifest, in memory or in a folder."""
 
+import functools
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,10 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from harness.runs.csv_files import read_table, write_table
-from harness.runs.folder import STORE, Manifest, read_manifest, write_manifest
-from harness.runs.tables import COLUMNS, analyse
-from harness.simulation.store import FolderStore
+from harness.results.csv_files import read_table, write_table
+from harness.results.folder import STORE, read_manifest, write_manifest
+from harness.results.records import Manifest
+from harness.results.tables import COLUMNS, analyse
+from harness.tallies.store import FolderStore
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,19 +36,23 @@ class Result:
     manifest: dict[str, Any] = field(repr=False)
     folder: Path | None = None
 
+    @functools.cached_property
+    def _manifest(self) -> Manifest:
+        return Manifest.model_validate(self.manifest)
+
     @property
     def name(self) -> str:
         """The scenario's name."""
-        return str(self.manifest["name"])
+        return self._manifest.name
 
     @property
     def warnings(self) -> list[str]:
         """What to know before trusting the numbers. Each names its points, unless it is all."""
         points: dict[str, list[int]] = {}
-        for record in self.manifest["points"]:
-            for text in record.get("warnings", []):
-                points.setdefault(text, []).append(record["point"])
-        everywhere = len(self.manifest["points"])
+        for record in self._manifest.points:
+            for text in record.warnings:
+                points.setdefault(text, []).append(record.point)
+        everywhere = len(self._manifest.points)
         return [
             text if len(numbers) == everywhere else f"{name_points(numbers)}: {text}"
             for text, numbers in points.items()
@@ -55,9 +61,14 @@ class Result:
     @property
     def exit_status(self) -> int:
         """0 if every check holds, 1 if one fails, 3 if one is inconclusive, 4 if unfinished."""
-        if self.manifest["state"] != "finished":
+        if self._manifest.state != "finished":
             return 4
         return status_of(self.checks["outcome"])
+
+
+def manifest_of(result: Result) -> Manifest:
+    """A result's manifest as typed values, which are not part of the public interface."""
+    return result._manifest
 
 
 def status_of(outcomes: pd.Series) -> int:
@@ -81,7 +92,7 @@ def save(result: Result, folder: Path) -> None:
     """Write the tables, and last the manifest that vouches for them."""
     for name in COLUMNS:
         write_table(folder / f"{name}.csv", getattr(result, name))
-    write_manifest(folder, result.manifest)
+    write_manifest(folder, manifest_of(result))
 
 
 def open_result(path: str | os.PathLike[str]) -> Result:
@@ -95,9 +106,10 @@ def open_result(path: str | os.PathLike[str]) -> Result:
         A folder such as ``results/heavy-tails``.
     """
     folder = Path(path)
-    manifest: Manifest = read_manifest(folder)
-    if manifest["state"] == "unfinished":
-        frames = analyse(manifest["points"], FolderStore(folder / STORE))
+    manifest = read_manifest(folder)
+    if manifest.state == "unfinished":
+        frames, records = analyse(manifest.points, FolderStore(folder / STORE))
+        manifest = manifest.changed(points=records)
     else:
         frames = {name: read_table(folder / f"{name}.csv", COLUMNS[name]) for name in COLUMNS}
-    return Result(**frames, manifest=manifest, folder=folder)
+    return Result(**frames, manifest=manifest.plain(), folder=folder)

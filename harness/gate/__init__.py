@@ -1,0 +1,1 @@
+"""A result judged against a stored baseline."""

@@ -1,0 +1,1 @@
+"""Noise recorded by a detector: from files of strain to whitened trials."""

@@ -1,0 +1,89 @@
+"""What `manifest.json` says of a run and of each of its points, as frozen values."""
+
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict
+
+from harness.scenario.schema import Check
+
+State = Literal["unfinished", "finished", "time limit", "failed"]
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
+
+    def changed(self, **values: Any) -> Self:
+        return self.model_copy(update=values)
+
+    def plain(self) -> dict[str, Any]:
+        """As it is stored. What was never set is left out."""
+        return self.model_dump(mode="json", exclude_unset=True)
+
+
+class Keys(_Stored):
+    """The names of a point's streams in the store."""
+
+    noise: str
+    signal: str
+
+
+class Done(_Stored):
+    """Trials of each hypothesis."""
+
+    noise: int = 0
+    signal: int = 0
+
+
+class PointRecord(_Stored):
+    """All that the analysis needs to know of a point. It adds `trials_done` and `warnings`."""
+
+    point: int
+    swept: dict[str, Any]
+    settings: dict[str, Any]
+    streams: Keys | None
+    """None for scores that were made elsewhere."""
+    sampling: Literal["plain", "importance", "table"]
+    overlap: float = 0.0
+    looks: int
+    trials: int
+    stopped: str
+    error: str | None
+    notes: tuple[str, ...]
+    cautions: tuple[str, ...]
+    trials_done: Done = Done()
+    warnings: tuple[str, ...] = ()
+
+    def done_by_stream(self) -> list[tuple[str, int]]:
+        """The key and the trials done, of the noise and then of the signal."""
+        keys = self.streams or Keys(noise="noise", signal="signal")
+        return [(keys.noise, self.trials_done.noise), (keys.signal, self.trials_done.signal)]
+
+    @property
+    def statistics(self) -> dict[str, dict[str, Any]]:
+        """Each statistic's settings, by its label."""
+        return self.settings["statistics"]
+
+    @property
+    def checks(self) -> list[Check]:
+        return [Check.read(table) for table in self.settings["check"]]
+
+    @property
+    def min_false_alarm(self) -> float | None:
+        return self.settings.get("min_false_alarm")
+
+
+class Manifest(_Stored):
+    """What was asked for, with what, and how far it came. `scenario` is the first point's."""
+
+    format_version: int
+    name: str
+    description: str
+    state: State
+    scenario: dict[str, Any] = {}
+    seed: int | None = None
+    trials_done: int = 0
+    seconds: float = 0.0
+    input_files: dict[str, str] = {}
+    versions: dict[str, str | int] = {}
+    machine: dict[str, Any] = {}
+    points: tuple[PointRecord, ...]

@@ -1,0 +1,211 @@
+"""The analysis of every point, laid out as the result's tables."""
+
+import collections
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harness.analysis import sensitivity
+from harness.analysis.curves import Curve, false_alarm_grid
+from harness.analysis.verdicts import judge
+from harness.arrays import Array
+from harness.results.records import Done, PointRecord
+from harness.scenario.schema import Check
+from harness.tallies.store import Store
+
+COLUMNS = {
+    "curves": [
+        "statistic", "false_alarm", "false_dismissal", "false_dismissal_low",
+        "false_dismissal_high", "threshold",
+    ],
+    "checks": [
+        "first", "second", "expect", "verdict", "max_gap", "gap_bound", "tolerance", "outcome",
+        "explanation",
+    ],
+    "gaps": ["check", "first", "second", "false_alarm", "gap", "gap_low", "gap_high"],
+    "summary": ["statistic"],
+}  # fmt: skip
+STANDARD_ALARMS = (0.1, 0.01, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12, 1e-15)
+DISMISSAL_AT = "false_dismissal_at_"
+
+
+def rounded(values: Any) -> list[float]:
+    """Eight figures: more than any run can measure, and short enough to commit."""
+    return [float(f"{value:.8g}") for value in values]
+
+
+Frames = dict[str, pd.DataFrame]
+
+
+class Tables:
+    """Collects rows a point at a time, so that only one point's tallies are ever in memory."""
+
+    def __init__(self, records: Sequence[PointRecord]) -> None:
+        self._records = list(records)
+        self._warnings = [list(record.cautions) for record in records]
+        self._columns: dict[str, dict[str, list[Any]]] = {
+            name: {column: [] for column in ("point", *columns)}
+            for name, columns in COLUMNS.items()
+        }
+        self._summary: dict[tuple[int, str], dict[str, Any]] = {}
+        self._by_snr: dict[int, dict[float, np.ndarray]] = {}
+        deepest = min([1e-3, *filter(None, (record.min_false_alarm for record in records))])
+        self._levels = np.array([level for level in STANDARD_ALARMS if level >= deepest])
+
+    def _add(self, table: str, point: int, *columns: Any) -> None:
+        count = max((len(column) for column in columns if isinstance(column, list)), default=1)
+        for values, column in zip(self._columns[table].values(), (point, *columns), strict=True):
+            values.extend(column if isinstance(column, list) else [column] * count)
+
+    def add_stored(self, record: PointRecord, store: Store) -> None:
+        """Analyse whatever the store holds of a point."""
+        assert record.streams
+        thresholds = store.thresholds(record.streams.noise)
+        noise, signal = (store.latest(key, record.trials) for key, _ in record.done_by_stream())
+        done = Done(noise=noise.trials if noise else 0, signal=signal.trials if signal else 0)
+        self._records[record.point] = record.changed(trials_done=done)
+        if not (thresholds and noise and signal):
+            self.add(record, {})
+            return
+        curves = {
+            label: Curve(thresholds, noise, signal, k, record.overlap)
+            for k, label in enumerate(record.statistics)
+        }
+        self.add(record, curves, (noise.seconds + signal.seconds) / (done.noise + done.signal))
+
+    def add(
+        self, record: PointRecord, curves: dict[str, Curve], costs: Array | None = None
+    ) -> None:
+        """Add a point's rows."""
+        for k, (label, curve) in enumerate(curves.items()):
+            self._add_curve(record, label, curve)
+            resolved = curve.resolved(self._levels)
+            dismissals = np.where(resolved, curve.false_dismissal(self._levels), np.nan)
+            names = (f"{DISMISSAL_AT}{level:g}" for level in self._levels)
+            self._summary[record.point, label] = {
+                **dict(zip(names, rounded(dismissals), strict=True)),
+                "area_under_curve": rounded([curve.area()])[0],
+                "seconds_per_trial": math.nan if costs is None else float(f"{costs[k]:.3g}"),
+                "noise_trials": curve.noise.trials,
+                "signal_trials": curve.signal.trials,
+                "stopped": record.stopped,
+            }
+        for number, check in enumerate(record.checks, start=1):
+            self._add_check(record, number, check, curves)
+        if curves and isinstance(record.swept.get("snr"), int | float):
+            self._keep_for_sensitivity(record, list(curves.values()))
+
+    def _add_curve(self, record: PointRecord, label: str, curve: Curve) -> None:
+        depth, warnings = record.min_false_alarm, self._warnings[record.point]
+        lowest = (depth or 1e-30) / 1.2589 if curve.noise.weighted else 1 / curve.noise.trials
+        alarms = false_alarm_grid(lowest)
+        alarms = alarms[curve.resolved(alarms)]
+        if depth and not curve.resolved(np.array([depth]))[0]:
+            reason = curve.why_unresolved(depth)
+            warnings.append(f"{label} does not reach min_false_alarm: {reason}.")
+        if record.sampling == "importance" and record.statistics[label]["model"] == "python":
+            warnings.append(
+                f"{label} is your own statistic, and the proposals were not made for it. False "
+                "alarms of a kind that they never draw would go unnoticed."
+            )
+        if curve.tied and record.streams:
+            warnings.append(tied_scores(label))
+        if alarms.size:
+            band, thresholds = map(rounded, curve.band(alarms)), curve.threshold(alarms)
+            kept = [float(f"{value:.13g}") for value in thresholds]
+            self._add("curves", record.point, label, alarms.tolist(), *band, kept)
+
+    def _add_check(
+        self, record: PointRecord, number: int, check: Check, curves: dict[str, Curve]
+    ) -> None:
+        point, names, expect = record.point, check.statistics, check.expect or ""
+        if not curves:
+            outcome = "inconclusive" if expect else "reported"
+            row = ("inconclusive", math.nan, math.nan, check.tolerance, outcome, "No trials yet.")
+            self._add("checks", point, *names, expect, *row)
+            return
+        found = judge(check, curves[names[0]], curves[names[1]], record.looks)
+        sizes = rounded([found.max_gap, found.gap_bound])
+        words = found.outcome, found.explanation
+        self._add("checks", point, *names, expect, found.verdict, *sizes, check.tolerance, *words)
+        self._add("gaps", point, number, *names, found.alarms.tolist(), *map(rounded, found.gap))
+        if found.warning:
+            self._warnings[point].append(found.warning)
+
+    def _keep_for_sensitivity(self, record: PointRecord, curves: list[Curve]) -> None:
+        """Keep the bootstrap at the deepest standard false alarm that every curve resolves."""
+        depth = record.min_false_alarm or 1e-3
+        levels = np.array([level for level in STANDARD_ALARMS if level >= min(depth, 0.1)])
+        levels = levels[np.all([curve.resolved(levels) for curve in curves], axis=0)][-2:]
+        if levels.size:
+            rows = [np.vstack([c.false_dismissal(levels), c.replicates(levels)]) for c in curves]
+            stacked = np.array(rows, dtype=np.float32)
+            self._by_snr[record.point] = {a: stacked[:, :, k] for k, a in enumerate(levels)}
+
+    def _add_sensitivity(self) -> None:
+        families: dict[str, list[PointRecord]] = collections.defaultdict(list)
+        for record in (self._records[point] for point in self._by_snr):
+            families[repr({**record.swept, "snr": None})].append(record)
+        for family in families.values():
+            by_snr = dict(sorted({float(each.swept["snr"]): each for each in family}.items()))
+            shared = set.intersection(*(set(self._by_snr[each.point]) for each in family))
+            if len(by_snr) < 2 or not shared:
+                continue
+            alarm = min(shared)
+            rows, brackets = sensitivity.sensitivity(
+                np.array(list(by_snr)),
+                np.array([self._by_snr[each.point][alarm] for each in by_snr.values()], float),
+                np.array([each.trials_done.signal for each in by_snr.values()]),
+                alarm,
+            )
+            for record in family:
+                self._warnings[record.point] += [
+                    f"Between snr = {low:g} and {high:g} detection changes too much to "
+                    "interpolate, so snr_50 or snr_90 is left empty. Sweep values in between."
+                    for low, high in brackets
+                ]
+                for label, row in zip(record.statistics, rows, strict=True):
+                    values = dict(zip(sensitivity.COLUMNS, rounded(row), strict=True))
+                    self._summary[record.point, label].update(
+                        sensitivity_false_alarm=alarm, **values
+                    )
+
+    def finish(self) -> tuple[Frames, tuple[PointRecord, ...]]:
+        """The tables, and the records with what the analysis found."""
+        self._add_sensitivity()
+        frames = {name: pd.DataFrame(columns) for name, columns in self._columns.items()}
+        if self._summary:
+            rows = [{"point": p, "statistic": s, **row} for (p, s), row in self._summary.items()]
+            frames["summary"] = pd.DataFrame(rows)
+        swept = [record.swept for record in self._records]
+        pairs = zip(self._records, self._warnings, strict=True)
+        return (
+            {name: with_swept(frame, swept) for name, frame in frames.items()},
+            tuple(record.changed(warnings=tuple(warnings)) for record, warnings in pairs),
+        )
+
+
+def tied_scores(label: str) -> str:
+    return f"{label} has tied scores. Between them its curve is that of a randomised test."
+
+
+def with_swept(frame: pd.DataFrame, swept: list[dict[str, Any]]) -> pd.DataFrame:
+    """Put each point's swept settings after `point`."""
+    points = frame["point"].astype("int64")
+    values = pd.DataFrame(swept, index=range(len(swept))).iloc[points].reset_index(drop=True)
+    return pd.concat([points, values, frame.drop(columns="point")], axis=1)
+
+
+def analyse(
+    records: Sequence[PointRecord], store: Store, advance: Callable[[float], None] | None = None
+) -> tuple[Frames, tuple[PointRecord, ...]]:
+    """The tables of a run, finished or not, and its records with their warnings."""
+    tables = Tables(records)
+    for record in records:
+        tables.add_stored(record, store)
+        if advance:
+            advance(1)
+    return tables.finish()

@@ -1,0 +1,23 @@
+"""What a spectrum must provide."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from harness.arrays import Array
+from harness.settings import Model
+from harness.signals.base import Sampling
+
+
+class Spectrum(Model):
+    """A one-sided power spectral density, which `noise.sigma` squared multiplies."""
+
+    physical: ClassVar[bool] = True
+    """Whether its frequencies are in Hz, so that it needs `sample_rate` and `band`."""
+
+    @abstractmethod
+    def power(self, frequencies: Array, sample_rate: float) -> Array:
+        """The density at increasing, positive frequencies."""
+
+    def cautions(self, sampling: Sampling) -> list[str]:
+        """What looks wrong, but is not impossible."""
+        return []

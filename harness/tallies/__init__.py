@@ -1,0 +1,1 @@
+"""Trials reduced to counts between thresholds, and the store that keeps them."""
