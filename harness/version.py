@@ -5,5 +5,5 @@ __version__ = "0.1.0"
 NUMERICS = 2
 """Part of the identity of stored trials. Raise it when a change moves any trial's score."""
 
-FORMAT = 1
+FORMAT = 2
 """The layout of a result folder. Raise it, with a migration, when the layout changes."""

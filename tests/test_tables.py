@@ -13,8 +13,8 @@ from sklearn.metrics import roc_auc_score, roc_curve
 from support import cli, curve
 
 import harness
-from harness.readers.scores import read_scores
-from harness.readers.tables import read_numbers
+from harness.readers.formats import open_table
+from harness.readers.scores import Choices, read_scores
 
 
 @st.composite
@@ -47,10 +47,10 @@ def test_any_way_of_saving_reads_the_same(case):
     values, content = case
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "t.csv").write_bytes(content)
-        scores = read_scores(Path(folder, "t.csv"), None)
+        scores = read_scores(Path(folder, "t.csv"), Choices())
     assert scores.labels == ["a", "b"]
-    np.testing.assert_array_equal(scores.noise, values[:, ::2])
-    np.testing.assert_array_equal(scores.signal, values[:, 1::2])
+    np.testing.assert_array_equal(scores.values, values)
+    np.testing.assert_array_equal(scores.is_signal, np.arange(values.shape[1]) % 2)
 
 
 @given(st.text(alphabet='01.,;e-\t \n"#aé\0', max_size=40) | st.binary(max_size=40))
@@ -59,7 +59,8 @@ def test_any_file_is_read_or_explained(content):
         path = Path(folder, "t.csv")
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         try:
-            assert read_numbers(path).values.ndim == 2
+            with open_table(path) as table:
+                assert len({len(column) for column in table.columns}) == 1
         except harness.InputError as error:
             assert str(error).startswith(str(path))
 

@@ -13,17 +13,25 @@ from harness.errors import InputError
 from harness.gate import comparison as gate
 from harness.presentation.words import check_lines, troubles
 from harness.readers.content import read_once
-from harness.readers.scores import frame_scores, read_scores
+from harness.readers.scores import Choices, frame_scores, read_scores
 from harness.results.folder import STORE, claim
 from harness.results.outside_scores import analyse_scores, default_pairs, reachable_range
 from harness.results.result import Result, open_result, save
 from harness.scenario.load import require_folder_name
 
 
+def _names(names: str | Sequence[str] | None) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(map(str, () if names is None else names))
+
+
 def compare(
     table: pd.DataFrame | Folder,
     *,
     statistics: Sequence[str] | None = None,
+    label: str | None = None,
+    signal: object = None,
+    smaller: str | Sequence[str] = (),
+    weight: str | None = None,
     expect: str | None = None,
     tolerance: float = 0.01,
     false_alarm: tuple[float, float] | None = None,
@@ -37,9 +45,17 @@ def compare(
     Parameters
     ----------
     table : pandas.DataFrame, str or path
-        A row for each trial, with a 0/1 column ``signal`` and a column for each statistic.
+        A row for each trial, with a column that marks signals and a column for each statistic.
     statistics : list of str, optional
-        The columns to compare, in order. The default is all but ``signal`` and ``trial``.
+        The columns to compare, in order. The default is all that hold scores.
+    label : str, optional
+        The column that says which rows are signals, if its name does not.
+    signal : optional
+        Its value for a signal, if that is not plain. All other rows are then noise.
+    smaller : str or list of str, optional
+        Columns in which smaller means signal.
+    weight : str, optional
+        The column of each row's weight. The default is one named ``weight``, if there is one.
     expect, tolerance, false_alarm
         As in a scenario's ``[[check]]``. They apply to every pair of columns or, with more than
         five, to the first against each of the others.
@@ -52,11 +68,20 @@ def compare(
     plots : bool
         Whether to draw figures under `out`.
     """
-    source = None
+    source, choices = (
+        None,
+        Choices(
+            statistics=_names(statistics),
+            label=label,
+            signal=None if signal is None else str(signal),
+            smaller=_names(smaller),
+            weight=weight,
+        ),
+    )
     if isinstance(table, pd.DataFrame):
-        scores, stem = frame_scores(table, statistics), "scores"
+        scores, stem = frame_scores(table, choices), "scores"
     elif isinstance(table, str | os.PathLike):
-        content = read_once(read_scores, Path(), os.fspath(table), tuple(statistics or ()))
+        content = read_once(read_scores, Path(), os.fspath(table), choices)
         scores, stem = content.value, Path(os.fspath(table).removesuffix(".gz")).stem
         source = {"file": Path(table).name, "sha256": content.sha256}
     else:

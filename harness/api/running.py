@@ -3,10 +3,12 @@
 import contextlib
 import math
 import os
+import time
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from harness.errors import InputError, RunError
+from harness.recordings.cache import whitening_within
 from harness.results.folder import claim
 from harness.runs.runner import Options, execute
 from harness.scenario.load import Scenario, Source, as_scenario
@@ -54,7 +56,7 @@ def run(
     jobs: int | None = None,
     plots: bool = True,
     time_limit: float | None = None,
-    scheduler: str | None = None,
+    scheduler: Any = None,
     keep_scores: bool = False,
 ) -> "Result":
     """Simulate a scenario, or resume it.
@@ -70,8 +72,8 @@ def run(
         Whether to draw figures under `out`.
     time_limit : float, optional
         Seconds, shared evenly among the points.
-    scheduler : str, optional
-        The address of a Dask scheduler whose workers do the simulating.
+    scheduler : str or distributed.Client, optional
+        A Dask scheduler's address, or a client, whose workers do the simulating.
     keep_scores : bool
         Whether to write every trial's scores under `out`.
 
@@ -95,10 +97,12 @@ def run(
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}.")
     if keep_scores and out is None:
         raise InputError("keep_scores writes files. Give out= as well.")
-    options = Options(
-        jobs=jobs, scheduler=scheduler, time_limit=time_limit, keep_scores=keep_scores
-    )
-    result = carry_out(as_scenario(scenario), out, options, plots)
+    start = time.monotonic()
+    with whitening_within(jobs, time_limit):
+        loaded = as_scenario(scenario)
+    left = time_limit and time_limit - (time.monotonic() - start)
+    options = Options(jobs=jobs, scheduler=scheduler, time_limit=left, keep_scores=keep_scores)
+    result = carry_out(loaded, out, options, plots)
     if result.manifest["state"] == "failed":
         from harness.presentation.words import troubles
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from harness.analysis.curves import false_alarm_grid
 from harness.arrays import Array
 from harness.errors import InputError
-from harness.experiments import build
+from harness.experiments import build, build_for
 from harness.kernels.selfcheck import verify_kernels
 from harness.results.exact import exact_rows, exact_table
 from harness.results.tables import with_swept
@@ -75,15 +75,22 @@ def simulate(scenario: Scenario | Source, trials: int, *, snr: float = 0.0, seed
     (5, 1024)
     """
     experiment = build(only_setup(as_scenario(scenario)))
-    most = min(experiment.source.supply or 1 << 30, (1 << 30) // experiment.setup.sampling.samples)
+    most = (1 << 30) // experiment.setup.sampling.samples
+    most = min(most, experiment.recording.supply) if experiment.recording else most
     if not (isinstance(trials, int | np.integer) and 1 <= trials <= most):
         raise InputError(f"trials must be a whole number from 1 to {most:,}, not {trials!r}.")
     if not 0 <= snr <= MAX_SNR:
         raise InputError(f"snr must be from 0 to {MAX_SNR:,.0f}, not {snr!r}.")
     verify_kernels()
     rng, blocks, done = np.random.default_rng(seed), [], 0
+    for excerpt in experiment.recording.covering(0, trials) if experiment.recording else ():
+        own, block = build_for(experiment.setup, excerpt), excerpt.block(0, trials - excerpt.first)
+        if snr:
+            own.add_signals(rng, block, snr)
+        blocks.append(own.leave(block))
+        done += len(blocks[-1])
     while done < trials:
-        blocks.append(experiment.simulate(rng, snr or None, done))
+        blocks.append(experiment.simulate(rng, snr or None))
         done += len(blocks[-1])
     return np.concatenate(blocks)[:trials]
 

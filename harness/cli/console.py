@@ -1,15 +1,41 @@
 """Messages and progress, on standard error. Results go to standard output."""
 
 import contextlib
+import io
 import logging
 import sys
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rich.console import Console
 
     from harness.simulation.progress import Listener, Update
+
+
+class Status(Exception):
+    """Ends a command with its verdict's exit status. Nothing else may end one with 1."""
+
+
+class _Outlet(io.FileIO):
+    """Output that is dropped once nobody reads it, as after `| head`, so that the work goes on."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            return len(data)
+
+
+def outlive_readers() -> None:
+    """Replace the standard streams by ones that neither a closed pipe nor a letter can break."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is not None and stream is getattr(sys, f"__{name}__"):
+            outlet = io.BufferedWriter(_Outlet(stream.fileno(), "w", closefd=False))
+            setattr(
+                sys, name, io.TextIOWrapper(outlet, stream.encoding, "replace", line_buffering=True)
+            )
 
 
 def tell(text: str) -> None:

@@ -4,10 +4,9 @@ import collections
 from pathlib import Path
 from typing import Annotated
 
-import typer
 from typer import Argument, Option
 
-from harness.cli.console import output, tell
+from harness.cli.console import Status, output, tell
 from harness.errors import InputError
 
 Stored = Annotated[Path, Argument(metavar="RESULT", help="A folder such as results/heavy-tails.")]
@@ -56,7 +55,7 @@ def check(
     for path, render in ((junit, ci_files.junit), (markdown, ci_files.markdown)):
         if path:
             write_text(path, render(result.name, checks, troubles, remarks))
-    raise typer.Exit(code)
+    raise Status(code)
 
 
 def plot(

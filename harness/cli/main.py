@@ -1,7 +1,6 @@
 """The list of commands, and how each way of ending becomes an exit status."""
 
 import contextlib
-import io
 import os
 import sys
 from typing import Annotated
@@ -9,7 +8,7 @@ from typing import Annotated
 import typer
 
 from harness.cli import inspecting, material, running, scenarios
-from harness.cli.console import show_log, tell
+from harness.cli.console import Status, outlive_readers, show_log, tell
 from harness.errors import InputError, RunError
 from harness.version import __version__
 
@@ -49,24 +48,29 @@ def _top(
     """Find out which detection statistic is better in non-Gaussian noise, and by how much."""
 
 
+def _run() -> int:
+    try:
+        app(prog_name="roc-harness")
+    except Status as status:
+        return int(status.args[0])
+    except SystemExit as ending:
+        # The command line's own library ends with 1 on what it does not expect.
+        return ending.code if isinstance(ending.code, int) and ending.code != 1 else 4
+    except (InputError, RunError, OSError) as error:
+        with contextlib.suppress(OSError):
+            tell(f"Error: {error}")
+        return 2 if isinstance(error, InputError) else 4
+    except Exception:
+        sys.excepthook(*sys.exc_info())
+        tell("This is a fault in roc-harness. The trials stored so far are kept.")
+        return 4
+    return 0
+
+
 def main() -> None:
     """Run the command line."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+    outlive_readers()
     # The linear algebra here is tiny, and idle BLAS threads would only take the workers' time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     show_log()
-    try:
-        app(prog_name="roc-harness")
-    except (InputError, RunError) as error:
-        tell(f"Error: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 4)
-    except OSError as error:
-        with contextlib.suppress(OSError):
-            tell(f"Error: {error}")
-        sys.exit(4)
-    except Exception:
-        # Python would exit with 1, which means that a check failed.
-        sys.excepthook(*sys.exc_info())
-        tell("This is a fault in roc-harness. The trials stored so far are kept.")
-        sys.exit(4)
+    sys.exit(_run())

@@ -3,21 +3,28 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
 from typer import Argument, Option
 
-from harness.cli.console import output
+from harness.cli.console import Status, output
 from harness.cli.inspecting import FalseAlarm
 from harness.cli.running import NoPlots, Out, conclude
 from harness.errors import InputError
 
 
 def compare(
-    table: Annotated[Path, Argument(metavar="TABLE", help="With a 0/1 column named signal.")],
+    table: Annotated[Path, Argument(metavar="TABLE", help="A row a trial: its label and scores.")],
     out: Out = Path(),
     statistic: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="A column to compare. Default: all.")
     ] = None,
+    label: Annotated[
+        str | None, Option(metavar="COLUMN", help="The column that says which rows are signals.")
+    ] = None,
+    signal: Annotated[str | None, Option(metavar="VALUE", help="Its value for a signal.")] = None,
+    smaller: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="In this one, smaller means signal.")
+    ] = None,
+    weight: Annotated[str | None, Option(metavar="COLUMN", help="Each row's weight.")] = None,
     expect: Annotated[str | None, Option(help="equivalent, different or better.")] = None,
     tolerance: Annotated[float, Option(help="In false-dismissal probability.")] = 0.01,
     false_alarm: FalseAlarm = None,
@@ -26,10 +33,16 @@ def compare(
 ) -> None:
     """Curves and verdicts for scores made elsewhere."""
     from harness.api import comparing
+    from harness.presentation.terminal import show_lines
+    from harness.presentation.words import notes
 
     result = comparing.compare(
         table,
         statistics=statistic,
+        label=label,
+        signal=signal,
+        smaller=smaller or (),
+        weight=weight,
         expect=expect,
         tolerance=tolerance,
         false_alarm=false_alarm,
@@ -37,7 +50,8 @@ def compare(
         name=name,
         plots=not no_plots,
     )
-    raise typer.Exit(conclude(result, out, not no_plots))
+    show_lines(output(), notes(result))
+    raise Status(conclude(result, out, not no_plots))
 
 
 def _interval(text: str) -> list[float]:
@@ -49,7 +63,9 @@ def _interval(text: str) -> list[float]:
 
 
 def fit(
-    strain: Annotated[list[str], Argument(metavar="STRAIN...", help="Files of one detector.")],
+    strain: Annotated[
+        list[str], Argument(metavar="STRAIN...", help="Files, or a folder, of one detector.")
+    ],
     out: Out = Path(),
     channel: Annotated[str | None, Option(help="In a file that has several.")] = None,
     column: Annotated[str | None, Option(help="In a table that has several.")] = None,
@@ -68,7 +84,7 @@ def fit(
 ) -> None:
     """Fit the noise families to recorded data, and print a [noise] table."""
     from harness.noise import FAMILIES
-    from harness.noise.fitting import bin_sizes, fit_family
+    from harness.noise.fitting import fit_family
     from harness.presentation.terminal import show_table
     from harness.recordings.recorded import Recorded
     from harness.settings import Context
@@ -82,15 +98,16 @@ def fit(
     table = {key: value for key, value in given.items() if value is not None}
     recorded = Recorded.read({**table, "exclude": list(map(_interval, exclude or []))})
     recorded = recorded.opened(Context(Path(), sample_rate, band))
-    samples = recorded.samples()
-    sizes = bin_sizes(samples)
+    sizes = recorded.sizes()
     fits = sorted(
         (fit_family(model, sizes) for model in FAMILIES.values()), key=lambda f: f.criterion
     )
 
     print(*recorded.report(), sep="\n")
-    low, high = recorded.files[0].band
-    print(f"{samples.size:,} whitened samples, from {low:g} to {high:g} Hz. Best fit first:\n")
+    low, high = recorded.band
+    print(
+        f"{sizes.counts.sum():,.0f} whitened samples, from {low:g} to {high:g} Hz. Best fit first:\n"
+    )
     rows = []
     for family, _, criterion in fits:
         values = ", ".join(f"{key} = {value:g}" for key, value in family.model_dump().items())
@@ -101,8 +118,8 @@ def fit(
         from harness.presentation.style import house_style, save_figure
 
         with house_style():
-            figure, numbers = fit_figure(samples, fits)
-            name = Path(strain[0].removesuffix(".gz")).stem
+            figure, numbers = fit_figure(sizes, fits)
+            name = Path(recorded.file[0].removesuffix(".gz")).stem
             print(f"\nFigure: {save_figure(figure, out / 'plots' / name / 'fit', numbers)}")
     print(f'\n[noise]\nmodel = "{fits[0].family.name}"')
     for key, value in fits[0].family.model_dump().items():

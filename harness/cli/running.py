@@ -5,10 +5,9 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
 from typer import Argument, Option
 
-from harness.cli.console import output, progress_bar, tell
+from harness.cli.console import Status, output, progress_bar, tell
 from harness.cli.interrupts import resumable
 from harness.errors import InputError
 
@@ -63,6 +62,14 @@ def conclude(result: "Result", out: Path, plots: bool) -> int:
     return result.exit_status
 
 
+def _show_inputs(scenario: "Scenario") -> None:
+    from harness.presentation.terminal import show_lines
+    from harness.scenario.load import points_of
+
+    notes = (note for point in points_of(scenario) for note in point.notes())
+    show_lines(output(), list(dict.fromkeys(notes)), limit=None)
+
+
 def _forecast(scenario: "Scenario", folder: Path, jobs: int | None, keep_scores: bool) -> None:
     from harness.runs.rehearsal import forecast
     from harness.simulation.progress import duration
@@ -103,13 +110,17 @@ def run(
     with resumable():
         start, limit = time.monotonic(), None if time_limit is None else _seconds(time_limit)
         from harness.api.running import carry_out, result_folder
+        from harness.recordings.cache import whitening_within
         from harness.runs.runner import Options
         from harness.scenario.catalogue import DEFAULT
 
         changes = [*(changes or []), *([] if trials is None else [f"trials={trials}"])]
-        loaded, statuses = _load_all(scenarios or [DEFAULT], changes), [0]
+        with whitening_within(jobs, limit and start + limit - time.monotonic()):
+            loaded, statuses = _load_all(scenarios or [DEFAULT], changes), [0]
         folders = [result_folder(out, scenario.name) for scenario in loaded]
         for k, (scenario, folder) in enumerate(zip(loaded, folders, strict=True)):
+            print("\n" * bool(k), end="")
+            _show_inputs(scenario)
             if dry_run:
                 _forecast(scenario, folder, jobs, keep_scores)
                 continue
@@ -121,11 +132,11 @@ def run(
                     time_limit=share,
                     keep_scores=keep_scores,
                     listener=listener,
+                    isolate=True,
                 )
                 result = carry_out(scenario, out, options, not no_plots)
-            print("\n" * bool(k), end="")
             statuses.append(conclude(result, out, not no_plots))
-    raise typer.Exit(max(statuses, key=_SEVERITY.index))
+    raise Status(max(statuses, key=_SEVERITY.index))
 
 
 def figures(

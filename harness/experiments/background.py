@@ -7,13 +7,14 @@ from numpy.random import Generator
 
 from harness.arrays import Array
 from harness.errors import InputError
-from harness.experiments.base import BLOCK_VALUES, MAX_SAMPLES, Experiment, Strength
+from harness.experiments.base import BLOCK_VALUES, Experiment, SampledExperiment, Strength
 from harness.experiments.setup import Entry, Setup
 from harness.kernels.draws import fill_chi_square, fill_normal
 from harness.kernels.jit import kernel
 from harness.noise.base import Family
 from harness.noise.gaussian import Gaussian
 from harness.searches.background import BackgroundSearch, PairScorer, moments
+from harness.signals.base import MAX_SAMPLES
 from harness.statistics.base import Scorer
 
 
@@ -23,7 +24,7 @@ def _on_samples(scorer: PairScorer) -> Scorer:
     return lambda samples: scorer.score(moments(samples))
 
 
-class SampledBackground(Experiment):
+class SampledBackground(SampledExperiment):
     """Blocks are (2, trials, N) samples, in units of each detector's sigma."""
 
     def __init__(self, setup: Setup) -> None:
@@ -34,10 +35,19 @@ class SampledBackground(Experiment):
         self.sigmas = (setup.noises[0].sigma, setup.noises[1].sigma)
         self.ratio = self.sigmas[1] / self.sigmas[0]
         self.block_trials = min(max(BLOCK_VALUES // (2 * self.samples), 1), 1024)
+        self.independent = self.samples / self._redundancy()
         self.pair_scorers = self._for_each_statistic(
             lambda entry: entry.statistic.for_background(self.search(entry))
         )
         self.scorers = [_on_samples(scorer) for scorer in self.pair_scorers]
+
+    def _redundancy(self) -> float:
+        """By how much filtering has raised the variance of the mean of x₁x₂."""
+        if not self.filtered:
+            return 1.0
+        lags = min(self.samples, *(noise.colour().correlation.size for noise in self.filtered))
+        one, two = (noise.colour().correlation[:lags] for noise in self.filtered)
+        return float(2 * (one * two) @ (1 - np.arange(lags) / self.samples) - 1)
 
     def search(self, entry: Entry) -> BackgroundSearch:
         noises = (entry.assumed[0], entry.assumed[1])
@@ -53,7 +63,7 @@ class SampledBackground(Experiment):
 
     def variances(self, rng: Generator, snr: Strength, count: int) -> Array:
         """The background's variance in units of σ₁σ₂."""
-        return self._strengths(rng, snr, count) / math.sqrt(self.samples * self.source.occupancy)
+        return self._strengths(rng, snr, count) / math.sqrt(self.independent)
 
     def _in_band(self, white: Array) -> Array:
         """The part inside a recording's band, with the same variance."""
@@ -71,19 +81,19 @@ class SampledBackground(Experiment):
                 "covariance alone: cross_correlation, locally_optimal and bayes_factor."
             )
 
-    def draw(self, rng: Generator, snr: Strength | None, first: int = 0) -> Array:
-        block = np.empty((2, self.block_trials, self.samples))
-        self.source.fill(rng, block, first)
-        if snr is not None:
-            common = np.empty(block[:1].shape)
-            Gaussian().draw(rng, common)
-            if self.setup.sampling.band:
-                common = self._in_band(common)
-            common *= np.sqrt(self.variances(rng, snr, self.block_trials) * self.ratio)[:, None]
-            block[:1] += common
-            common /= self.ratio
-            block[1:] += common
-        return block
+    @property
+    def block_shape(self) -> tuple[int, ...]:
+        return 2, self.block_trials, self.samples
+
+    def add_signals(self, rng: Generator, block: Array, snr: Strength) -> None:
+        common = np.empty(block[:1].shape)
+        Gaussian().draw(rng, common)
+        if self.setup.sampling.band:
+            common = self._in_band(common)
+        common *= np.sqrt(self.variances(rng, snr, block.shape[1]) * self.ratio)[:, None]
+        block[:1] += common
+        common /= self.ratio
+        block[1:] += common
 
     def draw_covariant(self, rng: Generator, covariance: Array) -> Array:
         """Gaussian samples whose true moments are these, in the layout of `moments`."""
@@ -97,9 +107,8 @@ class SampledBackground(Experiment):
     def enter(self, data: Array) -> Array:
         return np.ascontiguousarray((data / np.array(self.sigmas)[:, None]).transpose(1, 0, 2))
 
-    def simulate(self, rng: Generator, snr: Strength | None, first: int) -> Array:
-        self.require_short()
-        return self.draw(rng, snr, first).transpose(1, 0, 2) * np.array(self.sigmas)[:, None]
+    def leave(self, block: Array) -> Array:
+        return block.transpose(1, 0, 2) * np.array(self.sigmas)[:, None]
 
 
 @kernel
@@ -139,7 +148,7 @@ class WishartBackground(Experiment):
     def search(self, entry: Entry) -> BackgroundSearch:
         return self.sampled.search(entry)
 
-    def draw(self, rng: Generator, snr: Strength | None, first: int = 0) -> Array:
+    def draw(self, rng: Generator, snr: Strength | None) -> Array:
         count = self.block_trials if isinstance(snr, str) else 1
         e = self.sampled.variances(rng, snr or 0.0, count)
         ratio = self.sampled.ratio
@@ -157,8 +166,9 @@ class WishartBackground(Experiment):
     def enter(self, data: Array) -> Array:
         return moments(self.sampled.enter(data))
 
-    def simulate(self, rng: Generator, snr: Strength | None, first: int) -> Array:
-        return self.sampled.simulate(rng, snr, first)
+    def simulate(self, rng: Generator, snr: Strength | None) -> Array:
+        self.sampled.require_short()
+        return self.sampled.simulate(rng, snr)
 
 
 def background_experiment(setup: Setup) -> Experiment:

@@ -3,7 +3,7 @@
 import contextlib
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -12,8 +12,10 @@ from numpy.random import Generator
 from harness.arrays import Array
 from harness.errors import InputError, RunError
 from harness.experiments.setup import Entry, Setup
-from harness.experiments.sources import source_of
 from harness.kernels.selfcheck import verify_kernels
+from harness.noise.base import Family
+from harness.recordings.excerpts import excerpts_of
+from harness.recordings.recorded import Filtered, Recorded
 from harness.searches.background import BackgroundSearch
 from harness.searches.waveform import WaveformSearch
 from harness.statistics.base import Scorer
@@ -26,9 +28,6 @@ T = TypeVar("T")
 BLOCK_VALUES = 1 << 16
 """Numbers in a block: few enough to stay in the processor's cache while it is scored."""
 
-MAX_SAMPLES = 1 << 22
-"""The longest trial that is simulated sample by sample."""
-
 
 class Experiment(ABC):
     """Draws and scores blocks. A block's second axis runs over its trials."""
@@ -38,7 +37,9 @@ class Experiment(ABC):
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self.source = source_of(setup.noises, setup.sampling)
+        recorded = tuple(noise for noise in setup.noises if isinstance(noise, Recorded))
+        self.recording = excerpts_of(recorded, setup.sampling.samples) if recorded else None
+        self.filtered = tuple(noise for noise in setup.noises if isinstance(noise, Filtered))
 
     @property
     @abstractmethod
@@ -46,11 +47,8 @@ class Experiment(ABC):
         """Roughly how many samples' worth of work a trial is. It depends on no statistic."""
 
     @abstractmethod
-    def draw(self, rng: Generator, snr: Strength | None, first: int = 0) -> Array:
-        """A block of trials with a signal of this strength, or of noise alone.
-
-        `first` is the number of its first trial, which only a recording needs.
-        """
+    def draw(self, rng: Generator, snr: Strength | None) -> Array:
+        """A block of simulated trials with a signal of this strength, or of noise alone."""
 
     def cautions(self) -> list[str]:
         """What looks wrong with the settings, but is not impossible."""
@@ -75,32 +73,35 @@ class Experiment(ABC):
         """A block from the user's time series."""
 
     @abstractmethod
-    def simulate(self, rng: Generator, snr: Strength | None, first: int) -> Array:
-        """A block's worth of trials as time series, in the form that `enter` takes."""
+    def simulate(self, rng: Generator, snr: Strength | None) -> Array:
+        """A block's worth of simulated trials as time series, in the form that `enter` takes."""
 
-    def score(self, block: Array, seconds: Array | None = None) -> Array:
+    def score(
+        self, block: Array, seconds: Array | None = None, only: Sequence[int] | None = None
+    ) -> Array:
         """(statistics, trials) scores. The time that each statistic takes is added to `seconds`."""
         verify_kernels()
-        scores = np.empty((len(self.scorers), block.shape[1]))
-        for k, scorer in enumerate(self.scorers):
+        chosen = range(len(self.scorers)) if only is None else only
+        scores = np.empty((len(chosen), block.shape[1]))
+        for row, k in enumerate(chosen):
             start = time.perf_counter()
             try:
-                scores[k] = scorer(block)
+                scores[row] = self.scorers[k](block)
             except RunError as error:
                 raise RunError(f"statistics.{self.setup.labels[k]} {error}") from None
             if seconds is not None:
-                seconds[k] += time.perf_counter() - start
+                seconds[row] += time.perf_counter() - start
         if np.isnan(scores).any():
-            label = self.setup.labels[int(np.isnan(scores).any(axis=1).argmax())]
+            label = self.setup.labels[chosen[int(np.isnan(scores).any(axis=1).argmax())]]
             raise RunError(f"statistics.{label} gave NaN for a trial, which cannot be ranked.")
         return scores
 
-    def try_scoring(self, block: Array) -> Array:
+    def try_scoring(self, block: Array, only: Sequence[int]) -> Array:
         """`score`, with NaN for a statistic that fails on trials that the user never asked for."""
-        scores = np.full((len(self.scorers), block.shape[1]), np.nan)
-        for k, scorer in enumerate(self.scorers):
+        scores = np.full((len(only), block.shape[1]), np.nan)
+        for row, k in enumerate(only):
             with contextlib.suppress(RunError), np.errstate(all="ignore"):
-                scores[k] = scorer(block)
+                scores[row] = self.scorers[k](block)
         return scores
 
     def _strengths(self, rng: Generator, snr: Strength, count: int) -> Array:
@@ -117,3 +118,31 @@ class Experiment(ABC):
             except InputError as error:
                 raise InputError(f"statistics.{entry.label}: {error}") from None
         return made
+
+
+class SampledExperiment(Experiment):
+    """One whose blocks are samples, which may be simulated or come from a recording."""
+
+    @property
+    @abstractmethod
+    def block_shape(self) -> tuple[int, ...]: ...
+
+    @abstractmethod
+    def add_signals(self, rng: Generator, block: Array, snr: Strength) -> None:
+        """Add a signal of this strength to each trial of noise."""
+
+    @abstractmethod
+    def leave(self, block: Array) -> Array:
+        """A block as time series."""
+
+    def draw(self, rng: Generator, snr: Strength | None) -> Array:
+        block, noises = np.empty(self.block_shape), self.setup.noises
+        for noise, rows in zip(noises, np.split(block, len(noises)), strict=True):
+            assert isinstance(noise, Family)
+            noise.draw(rng, rows)
+        if snr is not None:
+            self.add_signals(rng, block, snr)
+        return block
+
+    def simulate(self, rng: Generator, snr: Strength | None) -> Array:
+        return self.leave(self.draw(rng, snr))

@@ -51,11 +51,15 @@ class Setup:
         found = [n for n in self.noises if isinstance(n, Family) and not n.users_code]
         return found if len(found) == len(self.noises) else None
 
+    @property
+    def models(self) -> list[Signal | Spectrum]:
+        """Every shape of the signal, and the spectrum."""
+        shapes = self.unknowns.shapes if self.unknowns else (self.signal,)
+        return [*shapes, self.spectrum] if self.spectrum else [*shapes]
+
     def cautions(self) -> list[str]:
         """What looks wrong with the models, each by itself."""
-        shapes = self.unknowns.shapes if self.unknowns else (self.signal,)
-        models = [*shapes, self.spectrum] if self.spectrum else shapes
-        found = [text for model in models for text in model.cautions(self.sampling)]
+        found = [text for model in self.models for text in model.cautions(self.sampling)]
         return found + [text for noise in self.noises for text in noise.cautions()]
 
     def describe(self) -> dict[str, Any]:

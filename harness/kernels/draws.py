@@ -24,8 +24,9 @@ def _split(words: NDArray[np.uint64], exponentials: Array, turns: Array) -> int:
     for j in range(words.size):
         high = np.int64(words[j] >> np.uint64(_TURN_BITS))
         low = np.int64(words[j]) & ((1 << _TURN_BITS) - 1)
-        value = -logarithm((as_float(high) + 0.5) * 2.0 ** (_TURN_BITS - 64))
-        exponentials[j], turns[j] = value, (as_float(low) + 0.5) * 2.0**-_TURN_BITS - 0.5
+        # Each is the middle of its step. Added as a float, the half would be reordered away.
+        value = -logarithm(as_float(2 * high + 1) * 2.0 ** (_TURN_BITS - 65))
+        exponentials[j], turns[j] = value, as_float(2 * low + 1) * 2.0 ** (-_TURN_BITS - 1) - 0.5
         coarse += value > _COARSE
     return coarse
 

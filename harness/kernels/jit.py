@@ -5,24 +5,18 @@ tuple's class and inlines the methods, so shared loops run as fast as hand-writt
 specialisation is compiled only when a scenario needs it.
 """
 
-import atexit
 import contextlib
-import functools
 import gc
-import hashlib
 import inspect
-import os
-import re
-import shutil
-import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from filelock import FileLock
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload_method
+
+from harness.kernels.cache import guarded, kernel_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -33,42 +27,6 @@ _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _BORROWING = {**_INNER, "_nrt": False}
 # Code inside the loops over samples meets only finite numbers, and says so: √(u²) becomes |u|.
 _INLINED = {**_INNER, "fastmath": True, "forceinline": True}
-_COMPILED = re.compile(rb"@(kernel|helper|allocating|inline|strict)|NamedTuple")
-
-
-def source_digest(package: Path) -> str:
-    """A hash of every file in `package` that could hold compiled code.
-
-    numba only notices edits to the file of the function that it cached, not to what that function
-    inlined. Naming the cache folder after all of them closes the gap.
-    """
-    digest = hashlib.sha256(f"{numba.__version__} {np.__version__}".encode())
-    for path in sorted(package.rglob("*.py")):
-        text = path.read_bytes()
-        if path.parent.name == "kernels" or (b"harness.kernels" in text and _COMPILED.search(text)):
-            digest.update(text)
-    return digest.hexdigest()[:16]
-
-
-@functools.cache
-def cache_folder() -> Path:
-    """Where compiled kernels are kept: never inside the install, which may be read-only."""
-    name = source_digest(Path(__file__).parents[1])
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), home)):
-        folder = Path(root, "roc-harness", name)
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    # Workers inherit the variable, so even this cache is shared for the length of the run.
-    scratch = os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(prefix="roc-harness-")
-    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-    folder = Path(scratch, "roc-harness", name)
-    folder.mkdir(parents=True)
-    return folder
 
 
 @contextlib.contextmanager
@@ -85,8 +43,7 @@ def _no_collection() -> Iterator[None]:
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep the machine code on disk."""
-    folder = cache_folder()
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_folder())
     try:
         dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     finally:
@@ -94,12 +51,15 @@ def kernel(function: F) -> F:
     if numba.config.DISABLE_JIT:
         return function
     compile_or_load = dispatcher.compile
-    lock = FileLock(folder / f"{function.__module__}.{function.__name__}.lock")
+    name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
 
     def compile_alone(signature: Any) -> Any:
-        # One process compiles while the others wait and then load. It also stops two writers
-        # from numbering their cache files alike.
-        with lock, _no_collection():
+        # numba's lock comes first, or two threads could each hold one and wait for the other.
+        with (
+            global_compiler_lock,
+            guarded(Path(dispatcher.stats.cache_path), name),
+            _no_collection(),
+        ):
             return compile_or_load(signature)
 
     dispatcher.compile = compile_alone

@@ -15,8 +15,10 @@ from harness.noise.gaussian_mixture import GaussianMixture
 MEDIAN_SIZE = 0.6744897501960817
 """Of a unit normal variate."""
 
+PER_UNIT = 200
+"""Bins to a unit of asinh(size)."""
+
 _BINS = 4000
-_CHUNK = 1 << 20
 
 
 class Sizes(NamedTuple):
@@ -33,18 +35,23 @@ class Fitted(NamedTuple):
     criterion: float  # Bayesian information criterion: lower is better
 
 
+def count_sizes(samples: Array) -> Array:
+    """Each bin's count and sum of squares, for samples of about unit width. These add up."""
+    u = abs(samples)
+    place = np.minimum(np.arcsinh(u) * PER_UNIT, _BINS - 1).astype(int)
+    return np.array([np.bincount(place, minlength=_BINS), np.bincount(place, u * u, _BINS)], float)
+
+
+def sizes_from(counted: Array, scale: float) -> Sizes:
+    counts, squares = counted[:, counted[0] > 0]
+    return Sizes(np.sqrt(squares / counts), counts, scale)
+
+
 def bin_sizes(samples: Array) -> Sizes:
     scale = float(np.median(abs(samples))) / MEDIAN_SIZE
     if not scale > 0:
         raise InputError("most samples are zero, so no noise model fits them. Set [assume].")
-    counts, squares = np.zeros(_BINS), np.zeros(_BINS)
-    for start in range(0, samples.size, _CHUNK):
-        u = abs(samples[start : start + _CHUNK].astype(float)) / scale
-        place = np.minimum(np.arcsinh(u) * 200, _BINS - 1).astype(int)
-        counts += np.bincount(place, minlength=_BINS)
-        squares += np.bincount(place, u * u, _BINS)
-    used = counts > 0
-    return Sizes(np.sqrt(squares[used] / counts[used]), counts[used], scale)
+    return sizes_from(count_sizes(samples / scale), scale)
 
 
 def fit_family(model: type[Family], sizes: Sizes) -> Fitted:

@@ -8,17 +8,21 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from harness.presentation.curves import point_figure
+from harness.presentation.loudest import loudest_figure
 from harness.presentation.style import house_style, save_figure
 from harness.presentation.sweeps import sweep_figure, verdict_figure
+from harness.presentation.words import users_text
 from harness.results.result import Result, manifest_of
 
 MAX_POINT_FIGURES = 12
 
-_OURS = re.compile(r"(curves|sweep|verdicts|point-\d+)\.(pdf|png|csv)")
+_OURS = re.compile(r"(curves|loudest|sweep|verdicts|point-\d+)\.(pdf|png|csv)")
 
 
 def overviews(result: Result) -> Iterator[tuple[str, Figure, pd.DataFrame]]:
-    """A sweep's figures, by name."""
+    """The figures of a whole result, by name."""
+    if len(result.traces):
+        yield "loudest", *loudest_figure(result)
     if len(manifest_of(result).points) > 1 and not result.curves.empty:
         yield "sweep", *sweep_figure(result)
         if not result.checks.empty:
@@ -28,7 +32,7 @@ def overviews(result: Result) -> Iterator[tuple[str, Figure, pd.DataFrame]]:
 def write_figures(result: Result, folder: Path, points: list[int] | None = None) -> list[Path]:
     """Replace a result's figures or, given `points`, add theirs. Returns the PNG files."""
     count, paths = len(manifest_of(result).points), []
-    with house_style():
+    with house_style(users_text(result)):
         if points is None:
             for old in folder.glob("*"):
                 if _OURS.fullmatch(old.name):

@@ -4,17 +4,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from harness.arrays import Array
-from harness.noise.fitting import Fitted
+from harness.noise.fitting import PER_UNIT, Fitted, Sizes
 from harness.presentation.palette import looks
 from harness.presentation.style import SINGLE_COLUMN, legend_above, line
 
 
-def fit_figure(samples: Array, fits: list[Fitted]) -> tuple[Figure, pd.DataFrame]:
+def fit_figure(sizes: Sizes, fits: list[Fitted]) -> tuple[Figure, pd.DataFrame]:
     """The histogram on a logarithmic axis. Bins widen outwards, so that lone outliers show."""
-    reach = np.arcsinh(max(1.05 * float(abs(samples).max()), 6.0) / 3)
-    edges = 3 * np.sinh(np.linspace(-reach, reach, 121))
-    density = np.histogram(samples, edges)[0] / (samples.size * np.diff(edges))
+    reach = np.arcsinh(max(1.05 * float(sizes.values.max()), 6.0) / 3)
+    # Samples are known by their size alone, in narrow bins that these must not cut.
+    outer = np.sinh(
+        np.round(np.arcsinh(3 * np.sinh(np.linspace(0, reach, 61))) * PER_UNIT) / PER_UNIT
+    )
+    half = np.histogram(sizes.values, outer, weights=sizes.counts)[0] / np.diff(outer)
+    edges, density = np.r_[-outer[:0:-1], outer], np.r_[half[::-1], half] / (2 * sizes.counts.sum())
     numbers = pd.DataFrame({"sample": (edges[1:] + edges[:-1]) / 2, "data": density})
     figure = Figure(figsize=(SINGLE_COLUMN, 2.7))
     ax = figure.subplots()

@@ -18,6 +18,7 @@ from harness.results.result import Result, manifest_of, name_swept
 REPORT = "report.html"
 
 _ALT = {
+    "loudest": "The whitened data of each statistic's loudest noise trials",
     "sweep": "False dismissal across the sweep",
     "verdicts": "Each check's verdict at each point",
 }
@@ -47,16 +48,16 @@ def _points(result: Result, lines: list[words.CheckLine]) -> list[dict[str, Any]
     return points
 
 
-def _images(result: Result) -> list[tuple[str, str]]:
+def _images(result: Result) -> dict[str, tuple[str, str]]:
     from harness.presentation.figures import overviews
     from harness.presentation.style import house_style
 
-    images = []
-    with house_style():
+    images = {}
+    with house_style(words.users_text(result)):
         for name, figure, _ in overviews(result):
             buffer = io.BytesIO()
             figure.savefig(buffer, format="png", metadata={"Software": None})
-            images.append((_ALT[name], base64.b64encode(buffer.getvalue()).decode()))
+            images[name] = _ALT[name], base64.b64encode(buffer.getvalue()).decode()
     return images
 
 
@@ -67,7 +68,7 @@ def _cell(value: Any) -> str:
 
 
 def write_report(result: Result, folder: Path, *, figures: bool = True) -> Path:
-    """Write the page. Without `figures` it leaves out a sweep's overviews."""
+    """Write the page. Without `figures` it leaves out the pictures."""
     loader = jinja2.FileSystemLoader(Path(__file__).with_name("page"))
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
     manifest = manifest_of(result)
@@ -77,7 +78,10 @@ def write_report(result: Result, folder: Path, *, figures: bool = True) -> Path:
         status=result.exit_status,
         troubles=list(words.troubles(result)),
         checks=words.check_lines(result.checks, urgent_first=True),
-        images=_images(result) if figures and len(manifest.points) > 1 else [],
+        images=_images(result) if figures else {},
+        loudest=result.loudest[result.loudest["point"].isin(result.traces["point"])].to_dict(
+            "records"
+        ),
         columns=[name.replace("_", " ") for name in result.summary.columns],
         summary=[list(map(_cell, row)) for row in result.summary.itertuples(index=False)],
         points=_points(result, words.check_lines(result.checks)),

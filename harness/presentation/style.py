@@ -1,7 +1,9 @@
 """One look for every figure, and files whose bytes depend only on what they show."""
 
 import contextlib
+import functools
 import itertools
+import logging
 import re
 import warnings
 from collections.abc import Iterator, Mapping
@@ -10,6 +12,7 @@ from typing import Any
 
 import matplotlib
 import pandas as pd
+from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from harness.files import replacing
@@ -18,6 +21,7 @@ from harness.results.csv_files import write_table
 
 SINGLE_COLUMN, DOUBLE_COLUMN = 3.4, 7.0  # inches
 
+_FONT = "DejaVu Sans"
 _SETTINGS = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -38,13 +42,41 @@ _SETTINGS = {
 }
 
 
+@functools.lru_cache(maxsize=4)
+def _fonts_for(letters: frozenset[str]) -> list[str]:
+    """The usual font, then any on this machine that have the letters which it lacks."""
+    names, missing = [], {ord(letter) for letter in letters if letter.isprintable()}
+    fonts = sorted(
+        font_manager.fontManager.ttflist, key=lambda f: (f.name != _FONT, f.name, f.fname)
+    )
+    for font in fonts:
+        if (
+            missing
+            and font.style == "normal"
+            and font.weight == 400
+            and "Last Resort" not in font.name
+        ):
+            with contextlib.suppress(OSError, RuntimeError):
+                found = missing & font_manager.get_font(font.fname).get_charmap().keys()
+                names += [font.name] * bool(found)
+                missing -= found
+    if missing:
+        logging.getLogger("harness").warning(
+            "No font that matplotlib knows has the letters %s, so figures show boxes for them. "
+            "Install one, such as Noto Sans, and clear matplotlib's cache, or rename the labels.",
+            "".join(map(chr, sorted(missing)[:20])),
+        )
+    return list(dict.fromkeys([_FONT, *names]))
+
+
 @contextlib.contextmanager
-def house_style() -> Iterator[None]:
-    """Our settings over matplotlib's defaults, whatever the user's own are."""
+def house_style(text: str = "") -> Iterator[None]:
+    """Our settings over matplotlib's defaults, whatever the user's own are, with fonts for `text`."""
     with matplotlib.rc_context(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_SETTINGS)  # type: ignore[arg-type]
+        matplotlib.rcParams["font.family"] = _fonts_for(frozenset(text))
         yield
 
 

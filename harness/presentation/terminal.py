@@ -10,7 +10,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from harness.presentation.words import check_lines, headline, notes
+from harness.presentation.words import check_lines, headline
 from harness.results.result import Result, manifest_of, name_swept
 from harness.results.tables import DISMISSAL_AT
 
@@ -35,11 +35,13 @@ def show_table(
     console.print(table)
 
 
-def show_lines(console: Console, lines: Sequence[str], prefix: str = "") -> None:
-    for line in lines[:_MAX_CHECKS]:
+def show_lines(
+    console: Console, lines: Sequence[str], prefix: str = "", limit: int | None = _MAX_CHECKS
+) -> None:
+    for line in lines[:limit]:
         console.print(_text(prefix + line), soft_wrap=True)
-    if len(lines) > _MAX_CHECKS:
-        console.print(f"... and {len(lines) - _MAX_CHECKS:,} more.")
+    if limit and len(lines) > limit:
+        console.print(f"... and {len(lines) - limit:,} more.")
 
 
 def show_checks(console: Console, checks: pd.DataFrame) -> None:
@@ -65,7 +67,6 @@ def show_result(console: Console, result: Result) -> None:
     """The table of false dismissals, then the verdicts and the warnings."""
     manifest, summary = manifest_of(result), result.summary
     console.print(_text(f"{result.name}: {manifest.description}".rstrip(": "), "bold"))
-    show_lines(console, notes(result))
     levels = [name for name in summary if name.startswith(DISMISSAL_AT)]
     levels = levels if len(levels) <= 5 else levels[2::2] if len(levels) % 2 else levels[2:]
     if len(manifest.points) > _MAX_POINTS:

@@ -63,3 +63,8 @@ def troubles(result: Result) -> Iterator[str]:
 def notes(result: Result) -> list[str]:
     """What the harness made of the user's data."""
     return list(dict.fromkeys(n for record in manifest_of(result).points for n in record.notes))
+
+
+def users_text(result: Result) -> str:
+    """All that the user wrote which a figure may show."""
+    return "".join(f"{[*record.statistics]}{record.swept}" for record in manifest_of(result).points)

@@ -51,6 +51,11 @@ class Proposal(ABC):
     @abstractmethod
     def __init__(self, experiment: Any, depth: float) -> None: ...
 
+    @staticmethod
+    @abstractmethod
+    def depends_on(experiment: Any) -> list[Any]:
+        """All that it takes from the statistics, as plain data. Equal lists mean equal trials."""
+
     @abstractmethod
     def draw(self, rng: Generator) -> Array:
         """A block of trials."""

@@ -35,14 +35,19 @@ class Covariances(Proposal):
         self.experiment, setup = experiment, experiment.setup
         self.count = setup.sampling.samples
         true = setup.noises[1].sigma / setup.noises[0].sigma
-        told = {entry.assumed[1].sigma / entry.assumed[0].sigma for entry in setup.entries}
         ladders: list[tuple[Ladder, float]] = [(_loud_product, 1e4)]
         # Correlation ties the two variances together, more than a false alarm's are.
         ladders += [(_correlated(k / math.sqrt(self.count)), 15.0) for k in (-2, -0.7, 0.7, 2)]
-        ladders += [(_background(ratio * ratio / true), 1e4) for ratio in sorted(told)]
+        ladders += [
+            (_background(ratio * ratio / true), 1e4) for ratio in self.depends_on(experiment)
+        ]
         rows = [rung for ladder, limit in ladders for rung in self._rungs(ladder, depth, limit)]
         self.shares = np.ones(len(rows))
         self.covariances = np.array([*rows, (1.0, 1.0, 0.0)]).T
+
+    @staticmethod
+    def depends_on(experiment: SampledBackground | WishartBackground) -> list[float]:
+        return sorted({e.assumed[1].sigma / e.assumed[0].sigma for e in experiment.setup.entries})
 
     def _rungs(self, ladder: Ladder, depth: float, limit: float) -> list[tuple[float, ...]]:
         def divergence(t: float) -> float:

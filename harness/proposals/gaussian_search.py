@@ -43,13 +43,17 @@ class GaussianSearch(Proposal):
         # One member must be that much rarer, for any of them to reach the depth.
         z = heights(depth / experiment.bank.size)
         rows = [(height, 1.0) for height in z]
-        if not all(entry.known for entry in setup.entries):
+        if not all(self.depends_on(experiment)):
             left = np.exp(-z * z / (self.count - 1))
             rows += zip(np.sqrt(self.count * (1 - left)), np.sqrt(left), strict=True)
         if not setup.prior.positive:
             rows += [(-shift, shrink) for shift, shrink in rows]
         self.shares = np.ones(len(rows))
         self.table = np.array([*rows, (0.0, 1.0)])
+
+    @staticmethod
+    def depends_on(experiment: WaveformExperiment) -> list[bool]:
+        return [all(entry.known for entry in experiment.setup.entries)]
 
     def draw(self, rng: Generator) -> Array:
         block = self.experiment.draw(rng, None)

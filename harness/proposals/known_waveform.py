@@ -45,6 +45,16 @@ class KnownWaveform(Proposal):
         jumps = np.r_[np.zeros(self.amplitudes.size), self.tilts.jump_chance] > 0
         self.shares = np.where(jumps, max((~jumps).sum() / max(jumps.sum(), 1), 1.0), 1.0)
 
+    @staticmethod
+    def depends_on(experiment: WaveformExperiment) -> list[str]:
+        found = []
+        for entry in experiment.setup.entries:
+            statistic, noise = entry.statistic, entry.assumed[0]
+            influences = statistic.influences(noise, experiment.space.parts)
+            found += [repr((each, noise.sigma, statistic.breaks())) for each in influences]
+            found += [repr(noise)] * statistic.divides_by_curvature
+        return list(dict.fromkeys(found))
+
     def ladders(self, cells: Cells) -> list[Ladder]:
         """One for each distinct sum that a statistic depends on, and one along the true f′."""
         truth, sizes, cosines = self.truth, cells.sizes(), cells.cosines()

@@ -19,16 +19,24 @@ class Content(Generic[T]):
     value: T = field(compare=False, repr=False)
 
 
+def hash_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def stamp_of(path: Path) -> Hashable:
+    """Something that changes when the file does, and is quick to find."""
+    start, status = read_start(path), path.stat()
+    return status.st_ino, status.st_ctime_ns, status.st_mtime_ns, status.st_size, start
+
+
 @functools.lru_cache(maxsize=32)
 def _read(reader: Callable[..., Any], path: Path, stamp: Hashable, options: tuple) -> Content[Any]:
     value = reader(path, *options)
-    with path.open("rb") as file:
-        return Content(hashlib.file_digest(file, "sha256").hexdigest(), value)
+    return Content(hash_of(path), value)
 
 
 def read_once(reader: Callable[..., T], folder: Path, file: str, *options: Hashable) -> Content[T]:
     """`reader(path, *options)`, which a sweep's points share until the file changes."""
     path = folder / os.path.expanduser(file)
-    start, status = read_start(path), path.stat()
-    stamp = (status.st_dev, status.st_ino, status.st_ctime_ns, status.st_size, start)
-    return _read(reader, path, stamp, options)
+    return _read(reader, path, stamp_of(path), options)

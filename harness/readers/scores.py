@@ -1,98 +1,139 @@
-"""Scores from another pipeline: a 0/1 column `signal`, and a column for each statistic."""
+"""Scores from another pipeline: a row for each trial, with its label and a score a statistic."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from harness.errors import InputError, suggest
-from harness.readers.dialect import number
-from harness.readers.tables import read_numbers
+from harness.arrays import Array, Mask
+from harness.readers.axes import is_index
+from harness.readers.columns import Column, Table, key_of
+from harness.readers.formats import open_table
+from harness.readers.labels import find_column, find_label, signal_rows
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_NOT_SCORES = ("signal", "trial", "weight", "", "unnamed: 0")
+_NOT_SCORES = ("trial", "", "unnamed0")
+_WEIGHTS = ("weight", "weights", "sampleweight")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    """What the user says of a table's columns."""
+
+    statistics: tuple[str, ...] = ()
+    label: str | None = None
+    signal: str | None = None
+    smaller: tuple[str, ...] = ()
+    weight: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Scores:
     labels: list[str]
-    noise: NDArray[np.float64]  # (statistics, trials)
-    signal: NDArray[np.float64]
+    values: Array
+    """(statistics, rows), as the table has them."""
+    signs: Array
+    """−1 for a statistic in which smaller means signal, and otherwise 1."""
+    is_signal: Mask
+    weights: Array
+    reading: str
 
 
-def read_scores(path: Path, wanted: Sequence[str] | None) -> Scores:
-    """The scores in a text file: of the `wanted` columns, or of all."""
-    table = read_numbers(path)
-    if table.dialect.names is None:
-        raise InputError(
-            f"{path}: has no header that names all {table.dialect.width} of its columns. Add one, "
-            "with signal for the 0/1 column, or remove any column that is empty. If numbers have "
-            "decimal commas, separate with ;."
-        )
-    names = [name.removeprefix("'") for name in table.dialect.names]
-    return _select(str(path), names, table.values.T, table.cell, wanted)
+def read_scores(path: Path, choices: Choices) -> Scores:
+    """The scores in a file."""
+    with open_table(path) as table:
+        if table.columns[0].name is None:
+            raise table.refuse(
+                f"has no header that names all {len(table.columns)} of its columns. Add one, "
+                "with signal for the 0/1 column, or remove any column that is empty. If numbers "
+                "have decimal commas, separate with ;."
+            )
+        return _select(table, choices)
 
 
-def frame_scores(frame: "pd.DataFrame", wanted: Sequence[str] | None) -> Scores:
+def frame_scores(frame: "pd.DataFrame", choices: Choices) -> Scores:
     """The same from a DataFrame."""
 
-    def convert(column: "pd.Series") -> NDArray[np.float64]:
+    def convert(column: "pd.Series") -> np.ndarray:
         if column.dtype.kind in "fiub":
             return column.to_numpy(dtype=float, na_value=np.nan)
-        return np.array([number(str(value)) for value in column], dtype=float)
+        return column.to_numpy(dtype=object, na_value=None)
 
-    def cell(row: int, k: int) -> str:
-        return f"row {frame.index[row]}, column {frame.columns[k]}, holds {frame.iat[row, k]}"
+    if any(frame.index.names) and not set(frame.index.names) & set(frame.columns):
+        frame = frame.reset_index()
+    columns = [Column(str(name).strip(), convert(column)) for name, column in frame.items()]
+    return _select(Table("table", columns, row_names=frame.index), choices)
 
-    columns = [convert(column) for _, column in frame.items()]
-    return _select("table", [str(name).strip() for name in frame], columns, cell, wanted)
 
-
-def _select(
-    origin: str,
-    names: list[str],
-    columns: Any,
-    cell: Callable[[int, int], str],
-    wanted: Sequence[str] | None,
-) -> Scores:
-    keys = [name.lower() for name in names]
-
-    def find(name: str) -> int:
-        count = keys.count(name.strip().lower())
-        if count != 1:
-            remedy = "Rename one." if count else f"Its columns are: {', '.join(names)}."
-            hint = suggest(name, keys) if not count else ""
-            remedy = hint if hint.startswith("Did") else remedy
-            raise InputError(f"{origin}: has {count or 'no'} columns named {name!r}. {remedy}")
-        return keys.index(name.strip().lower())
-
-    truth = columns[find("signal")]
-    if not np.isin(truth, (0, 1)).all():
-        where = cell(int(np.isin(truth, (0, 1)).argmin()), find("signal"))
-        raise InputError(f"{origin}: {where}. It must be 0 or 1, or FALSE or TRUE.")
-    if truth.all() or not truth.any():
-        raise InputError(f"{origin}: needs rows with signal = 0 and rows with signal = 1.")
-    if "weight" in keys and np.ptp(columns[find("weight")]) != 0:
-        raise InputError(
-            f"{origin}: its rows have unequal weights, and compare counts every row once. "
-            "If weight is a statistic, rename the column."
+def _weights(table: Table, name: str | None) -> tuple[int | None, Array]:
+    named = [k for k, c in enumerate(table.columns) if key_of(c.name or "") in _WEIGHTS]
+    if name is None and not named:
+        return None, np.ones(len(table.columns[0]))
+    k = named[0] if name is None else find_column(table, name)
+    weights = table.columns[k].numbers()
+    for row in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1]:
+        raise table.refuse(
+            f"{table.cell(int(row), k)}. A weight must be a number, 0 or more. If that column is a "
+            "statistic, rename it."
         )
-    chosen = [find(name) for name in wanted or [key for key in keys if key not in _NOT_SCORES]]
+    return k, weights
+
+
+def _why_no_score(column: Column) -> str | None:
+    counts = (
+        np.array_equal(np.diff(column.numbers()), np.ones(len(column) - 1)) and len(column) > 20
+    )
+    if key_of(column.name or "") in _NOT_SCORES or is_index(column) or counts:
+        return "an index"
+    if np.isnan(column.numbers()).all():
+        return (
+            "text" if any(word.lower() not in ("", "nan") for word in column.words()) else "empty"
+        )
+    return None
+
+
+def _select(table: Table, choices: Choices) -> Scores:
+    if not (table.columns and len(table.columns[0])):
+        raise table.refuse("holds no rows. Check that it is the right table.")
+    label = find_label(table, choices.label)
+    is_signal, mark = signal_rows(table, label, choices.signal)
+    weight, weights = _weights(table, choices.weight)
+    rest = [k for k in range(len(table.columns)) if k not in (label, weight)]
+    unfit = {} if choices.statistics else {k: _why_no_score(table.columns[k]) for k in rest}
+    names = choices.statistics or [table.label(k) for k in rest if not unfit[k]]
+    chosen = list(dict.fromkeys(find_column(table, name) for name in names))
     if not chosen:
-        raise InputError(f"{origin}: has no column of scores beside signal. Add one.")
-    for k in chosen:
-        missing = np.isnan(columns[k])
-        if missing.any():
-            remedy = "Correct or remove the row."
-            if missing.all():
-                remedy = "If the column is not a score, name those that are with --statistic."
-            where = cell(int(missing.argmax()), k)
-            raise InputError(f"{origin}: {where}, and NaN or text cannot be ranked. {remedy}")
-    chosen = list(dict.fromkeys(chosen))
-    values = np.array([columns[k] for k in chosen])
-    return Scores([names[k] for k in chosen], values[:, truth == 0], values[:, truth == 1])
+        raise table.refuse(f"has no column of scores beside {table.label(label)}. Add one.")
+    smaller = {find_column(table, name) for name in choices.smaller}
+    for k in sorted(smaller - {*chosen}):
+        raise table.refuse(f"--smaller names {table.label(k)}, which is not compared. Remove it.")
+    values = np.array([table.columns[k].numbers() for k in chosen])
+    for which, row in np.argwhere(np.isnan(values))[:1]:
+        k = chosen[which]
+        raise table.refuse(
+            f"{table.cell(int(row), k)}, which cannot be ranked. For a missed injection, or a "
+            f"trial with no trigger, write {'inf' if k in smaller else '-inf'}: it then counts as "
+            "not found. If the column is not a score, name those that are with --statistic."
+        )
+    used = weights > 0
+    if is_signal[used].all() or not is_signal[used].any():
+        raise table.refuse("needs rows of noise and rows of signals that have weights above 0.")
+    said = [
+        *table.remarks,
+        f"{(~is_signal & used).sum():,} rows of noise and {(is_signal & used).sum():,} of signals "
+        f"({table.label(label)} = {mark})",
+        "scores from " + ", ".join(table.label(k) + " (smaller)" * (k in smaller) for k in chosen),
+        *([] if weight is None else [f"weights from {table.label(weight)}"]),
+        *(f"left out {table.title(k)} ({why})" for k, why in unfit.items() if why),
+    ]
+    return Scores(
+        labels=[table.label(k) for k in chosen],
+        values=values[:, used],
+        signs=np.array([-1.0 if k in smaller else 1.0 for k in chosen]),
+        is_signal=is_signal[used],
+        weights=weights[used],
+        reading=f"{Path(table.origin).name}: {'; '.join(said)}.",
+    )

@@ -1,152 +1,135 @@
-"""Evenly sampled series, of strain or of a template, in the layouts that people have."""
+"""An evenly sampled series, of strain or of a template, from a file of any format."""
 
-import re
-from dataclasses import dataclass, replace
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from harness.errors import InputError
-from harness.readers.tables import read_numbers
-from harness.readers.text import read_start
-
-MAX_VALUES = 1 << 27
-
-_CLOCKS = (("Xstart", "Xspacing"), ("x0", "dx"), ("start_time", "delta_t"))  # GWOSC, gwpy, PyCBC
+from harness.arrays import Array, Mask
+from harness.readers.axes import Layout, lay_out
+from harness.readers.columns import Table
+from harness.readers.facts import has_steps, stated
+from harness.readers.formats import open_table
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Series:
-    values: NDArray[np.float64]
-    rate: float | None = None
-    start: float = 0.0
+    values: Any
+    """An array or, while its file is open, something to slice."""
+    rate: float | None
+    start: float
+    reading: str
+    """Which columns were taken for what."""
+    unit: str | None = None
+    """Of its times, if that is not one that converts to seconds. It then has no rate."""
+    masks: Mapping[str, Mask] = field(default_factory=dict)
+
+    def describe(self, rate: float | None) -> str:
+        """How it was read, at the rate that it was finally given."""
+        count = len(self.values)
+        if rate is None:
+            return f"{self.reading}; {count:,} samples"
+        span = f"{self.start:.13g} to {self.start + count / rate:.13g} s"
+        return f"{self.reading}; {count:,} samples at {rate:g} Hz, from {span}"
+
+
+def _round_rate(rate: float, doubt: float) -> float:
+    """Rounded times give a rate that is slightly off the round number that it was."""
+    candidates = (2.0 ** round(np.log2(rate)), round(rate, -2), round(rate, -1), round(rate))
+    return float(next((c for c in candidates if abs(c - rate) <= (doubt + 2e-5) * rate), rate))
+
+
+def _precision(times: Array, stored: np.dtype) -> float:
+    """The step to which these were rounded: by their type, or to decimals or figures in text."""
+    top = abs(times).max()
+    floor = float(np.spacing(stored.type(top))) if stored.kind == "f" else 1.0
+    last = times[abs(times) > top / 10 ** (np.log10(top) % 1 + 1e-9)]  # in the largest decade
+    for step in 10.0 ** np.arange(np.floor(np.log10(top)), np.log10(8 * floor), -1):
+        if (abs(last / step - np.rint(last / step)) <= 2 * floor / step).all():
+            return float(step)
+    return floor
+
+
+def _clock(table: Table, layout: Layout) -> tuple[float, float, float]:
+    """The rate, its fractional doubt and the start, from times that must be even."""
+    assert layout.axis is not None
+    column, name = table.columns[layout.axis], table.title(layout.axis)
+    times = column.numbers()
+    if not np.isfinite(times).all():
+        raise table.refuse(
+            f"{table.cell(int(np.isfinite(times).argmin()), layout.axis)}, which is not a time. Correct it."
+        )
+    steps = np.diff(times)
+    if not (steps.size and (steps > 0).all()):
+        row = int(np.argmin(np.append(steps, 0) > 0)) + 1
+        raise table.refuse(
+            f"{name} was read as times, and they stop rising at row {row + 1}, near {times[row - 1]:.13g}. "
+            "Sort the rows, save the times with more digits or counted from 0, or keep only the "
+            "column of values."
+        )
+    spacing = steps.mean()
+    slips = abs(times - times[0] - spacing * np.arange(times.size))
+    allowed = min(1.05 * _precision(times, column.data.dtype), 0.45 * spacing) + 0.01 * spacing
+    if slips.max() > allowed:
+        raise table.refuse(
+            f"{name} was read as times, and near row {int(abs(steps - spacing).argmax()) + 2} they "
+            "do not rise in even steps. Resample it, write the times with more digits, or keep "
+            "only the column of values."
+        )
+    scale = 1.0 if isinstance(layout.unit, str) else layout.unit
+    return 1 / (spacing * scale), 2 * slips.max() / (times[-1] - times[0]), times[0] * scale
+
+
+def _series(table: Table, wanted: int | str | None) -> Series:
+    layout = lay_out(table, "time", wanted, has_steps(table, "time"))
+    column, said = table.columns[layout.values], [*table.remarks]
+    values = column.data if column.is_numeric else column.numbers()
+    if column.text:
+        for row in np.flatnonzero(np.isnan(values))[:1]:
+            if "nan" not in column.words()[row].lower():
+                where = table.cell(int(row), layout.values)
+                raise table.refuse(f"{where}. Correct it, or write nan for a gap.")
+    if len(table.columns) > 1 or column.name:
+        said.append(f"values from {table.title(layout.values)}")
+    steps, start = stated(table, column, "time")
+    rate, unit = None, layout.unit if isinstance(layout.unit, str) else None
+    for key, step in list(steps.items())[:1]:
+        rate = _round_rate(1 / step, 0.0)
+        said.append(f"rate from {key}")
+    if layout.axis is not None:
+        found, doubt, first = _clock(table, layout)
+        said.append(f"times from {table.title(layout.axis)}")
+        if rate and not unit and abs(found / rate - 1) > doubt + 1e-4:
+            raise table.refuse(
+                f"its {next(iter(steps))} says {rate:g} Hz, and the times in "
+                f"{table.title(layout.axis)} say {found:g} Hz. Correct or remove one of them."
+            )
+        if not unit:
+            # Times that count from zero are relative to a start that the file states.
+            rate, start = rate or _round_rate(found, doubt), first or start
+    reading = ", ".join(said) or "one column of values"
+    unit = None if rate else unit
+    return Series(
+        values=values,
+        rate=rate,
+        start=float(start or 0),
+        reading=reading,
+        unit=unit,
+        masks=table.masks,
+    )
+
+
+@contextlib.contextmanager
+def open_series(path: Path, channel: str | None, column: int | str | None) -> Iterator[Series]:
+    """`channel` picks a dataset or a frame's channel, and `column` a column of values."""
+    with open_table(path, channel) as table:
+        yield _series(table, column)
 
 
 def read_series(path: Path, channel: str | None, column: int | str | None) -> Series:
-    """`channel` picks an HDF5 dataset or a frame's channel, and `column` a column of values."""
-    start = read_start(path)
-    if start.startswith(b"\x89HDF") or path.suffix.lower() in (".hdf5", ".hdf", ".h5"):
-        return _hdf5(path, channel, column)
-    if start.startswith(b"IGWD") and column is None:
-        return _frame(path, channel)
-    if channel is not None or start.startswith(b"IGWD"):
-        key = "column" if channel is None else "channel"
-        raise InputError(f"{path}: {key} does not apply to this kind of file. Remove it.")
-    if not start.startswith(b"\x93NUMPY"):
-        return _text(path, column)
-    try:
-        return _array(path, np.load(path, mmap_mode="r"), column)
-    except InputError:
-        raise
-    except (OSError, ValueError, EOFError) as error:
-        raise InputError(
-            f"{path}: not a whole array of numbers ({error}). Save it again."
-        ) from None
-
-
-def _rate(spacing: float) -> float:
-    """Rounded times give a rate that is slightly off a whole number."""
-    rate = 1 / spacing
-    return float(round(rate)) if abs(rate - round(rate)) < 2e-5 * rate else rate
-
-
-def _timed(path: Path, times: NDArray[Any], values: NDArray[Any]) -> Series:
-    spacing = (times[-1] - times[0]) / max(times.size - 1, 1)
-    slips = abs(times - times[0] - spacing * np.arange(times.size))
-    if not (spacing > 0 and (slips < 0.3 * spacing).all()):
-        raise InputError(
-            f"{path}: its first column must be times that rise in even steps, and near row "
-            f"{int(np.argmax(np.nan_to_num(slips, nan=np.inf))) + 1} they do not. Resample it, "
-            "write the times with more digits, or keep only the column of values."
-        )
-    return Series(values, _rate(spacing), float(times[0]))
-
-
-def _text(path: Path, column: int | str | None) -> Series:
-    table = read_numbers(path)
-    timed = table.values.shape[1] > 1
-    chosen = table.pick(column, int(timed))
-    values = table.values[:, chosen]
-    gaps = np.flatnonzero(np.isnan(values))
-    if gaps.size and "nan" not in table.cell(int(gaps[0]), chosen).lower():
-        where = table.cell(int(gaps[0]), chosen)
-        raise InputError(f"{path}: {where}. Correct it, or write nan for a gap.")
-    if timed:
-        return _timed(path, table.values[:, 0], values)
-    rate = re.search(r"([1-9]\d*) samples per second", table.dialect.preamble)
-    start = re.search(r"starting GPS (\d+)", table.dialect.preamble)
-    return Series(values, float(rate[1]) if rate else None, float(start[1]) if start else 0.0)
-
-
-def _array(path: Path, array: Any, column: int | str | None) -> Series:
-    """One series, a series with its times, or two polarisations of which the first is taken."""
-    if (
-        array.dtype.kind not in "fiu"
-        or array.ndim not in (1, 2)
-        or not 0 < array.size <= MAX_VALUES
-    ):
-        raise InputError(
-            f"{path}: holds an array of {array.dtype} with the shape {array.shape}. It must be "
-            f"real, with one or two axes and at most {MAX_VALUES:,} values."
-        )
-    rows = np.atleast_2d(np.array(array[...], dtype=float))
-    rows = rows if rows.shape[0] <= rows.shape[1] else rows.T
-    timed = len(rows) > 1 and bool((np.diff(rows[0]) > 0).all())
-    choices = range(1 + timed, len(rows) + 1)
-    if column is None and len(rows) <= 2:
-        column = choices[0]
-    if not isinstance(column, int) or column not in choices:
-        raise InputError(f"{path}: set column to a number from {choices[0]} to {choices[-1]}.")
-    return _timed(path, rows[0], rows[column - 1]) if timed else Series(rows[column - 1])
-
-
-def _choose(path: Path, names: list[str], channel: str | None) -> str:
-    if channel in names or (channel is None and len(names) == 1):
-        return channel or names[0]
-    if not names:
-        raise InputError(f"{path}: holds no series of numbers. Check that it is the right file.")
-    problem = "several channels" if channel is None else f"no channel {channel!r}"
-    raise InputError(f"{path}: has {problem}. Set channel to one of: {', '.join(names[:40])}.")
-
-
-def _hdf5(path: Path, channel: str | None, column: int | str | None) -> Series:
-    import h5py
-
-    try:
-        with h5py.File(path, "r") as file:
-            names: list[str] = []
-            file.visit(names.append)
-            names = [name for name in names if getattr(file[name], "ndim", 0)]
-            default = "strain/Strain" if "strain/Strain" in names else None
-            dataset = file[_choose(path, names, channel or default)]
-            series = _array(path, dataset, column)
-            for start, spacing in _CLOCKS:
-                if float(dataset.attrs.get(spacing, 0)) > 0:
-                    rate = _rate(float(dataset.attrs[spacing]))
-                    return Series(series.values, rate, float(dataset.attrs.get(start, 0)))
-            if "meta" in file and "fs" in file["meta"].attrs:
-                return replace(series, rate=float(file["meta"].attrs["fs"]))
-            return series
-    except InputError:
-        raise
-    except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
-        raise InputError(f"{path}: not a whole HDF5 file ({error}). Copy it again.") from None
-
-
-def _frame(path: Path, channel: str | None) -> Series:
-    try:
-        from gwpy.io.gwf import get_channel_names
-        from gwpy.timeseries import TimeSeries
-
-        name = _choose(path, list(get_channel_names(str(path))), channel)
-        series = TimeSeries.read(str(path), name, format="gwf")
-    except ImportError:
-        raise InputError(
-            f'{path}: a frame file needs gwpy. Install roc-harness with its extra "gwpy".'
-        ) from None
-    except (OSError, RuntimeError) as error:
-        raise InputError(f"{path}: not a whole frame file ({error}). Copy it again.") from None
-    values = np.asarray(series.value, dtype=float)
-    return Series(values, _rate(series.dt.value), float(series.t0.value))
+    """The same, with its values in memory."""
+    with open_series(path, channel, column) as series:
+        return replace(series, values=np.asarray(series.values[:], dtype=float))

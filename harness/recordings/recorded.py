@@ -1,28 +1,44 @@
-"""Noise recorded by a detector: one file of strain or several, whitened."""
+"""Noise recorded by a detector: files of strain, whitened."""
 
 import functools
+import glob
 import itertools
+import os
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr
 
-from harness.arrays import Array
 from harness.errors import InputError
 from harness.noise.base import Family, Noise
-from harness.noise.fitting import bin_sizes, fit_family
-from harness.noise.gaussian_mixture import GaussianMixture
-from harness.readers.content import Content, read_once
-from harness.readers.series import read_series
-from harness.recordings.whitening import Whitened, whiten
+from harness.noise.fitting import Sizes, count_sizes, fit_mixture, sizes_from
+from harness.recordings.cache import Recipe, whitened_files
+from harness.recordings.usable import Vetoes
+from harness.recordings.whitened import Whitened
+from harness.recordings.whitening import MIN_SEGMENTS, Colour
 from harness.settings import Context, Count, Ordered
 
+_NOT_DATA = (
+    ".md",
+    ".rst",
+    ".json",
+    ".toml",
+    ".py",
+    ".sh",
+    ".log",
+    ".png",
+    ".pdf",
+    ".md5",
+    ".sha256",
+)
+_GPS = 1e8  # a later time is on that clock, and an earlier one is not
 
-def _files(value: Any) -> Any:
+
+def _names(value: Any) -> Any:
     names = [value] if isinstance(value, str) else value
-    if not (isinstance(names, list | tuple) and names and all(isinstance(n, str) for n in names)):
-        raise ValueError("must be a path in quotes, or a list of them")
+    if not (isinstance(names, list | tuple) and all(isinstance(n, str) for n in names)):
+        raise ValueError("must be text in quotes, or a list of such")
     return tuple(names)
 
 
@@ -32,84 +48,189 @@ def _intervals(value: Any) -> Any:
     return tuple(value)
 
 
-def _prepare(path: Path, channel: str | None, column: int | str | None, *options: Any) -> Whitened:
-    return whiten(path, read_series(path, channel, column), *options)
+def _is_data(name: str) -> bool:
+    lower = name.lower()
+    return not (lower.startswith((".", "readme", "license")) or lower.endswith(_NOT_DATA))
 
 
-class Recorded(Noise):
+def _expand(folder: Path, name: str) -> list[str]:
+    """The files in a folder or those that a pattern matches, in order. Any other name stays."""
+    path = os.path.join(folder, os.path.expanduser(name))
+    if os.path.isdir(path):
+        pattern = os.path.join(glob.escape(os.path.expanduser(name)), "*")
+    elif os.path.exists(path) or glob.escape(name) == name or "\0" in name:
+        return [name]
+    else:
+        pattern = os.path.expanduser(name)
+    matches = sorted(glob.glob(pattern, root_dir=folder, recursive=True))
+    found = [m for m in matches if _is_data(Path(m).name) and not (folder / m).is_dir()]
+    if not found:
+        raise InputError(f"{path}: no file of data is there. Check the folder or the pattern.")
+    return found
+
+
+class Filtered(Noise):
+    """Noise that has been through a whitening filter, and so fills only a band."""
+
+    def colour(self) -> Colour:
+        raise NotImplementedError
+
+
+class Piece(Filtered):
+    """Stands for a recording in a worker, which is sent the samples and needs only their colour."""
+
     name = "recorded"
 
-    file: Annotated[tuple[str, ...], BeforeValidator(_files)]
+    identity: str
+    _colour: Colour = PrivateAttr()
+
+    def colour(self) -> Colour:
+        return self._colour
+
+    def assumption(self) -> Family:
+        raise NotImplementedError
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Piece) and other.identity == self.identity
+
+    def __hash__(self) -> int:
+        return hash(self.identity)
+
+
+Quality = Literal[
+    "DATA", "CBC_CAT1", "CBC_CAT2", "CBC_CAT3", "BURST_CAT1", "BURST_CAT2", "BURST_CAT3",
+    "STOCH_CAT1", "CW_CAT1",
+]  # fmt: skip
+Injection = Literal["CBC", "BURST", "DETCHAR", "CW", "STOCH"]
+
+
+class Recorded(Filtered):
+    name = "recorded"
+
+    file: Annotated[tuple[str, ...], BeforeValidator(_names)]
     channel: str | None = None
     column: Count | str | None = None
     exclude: Annotated[
         tuple[Annotated[tuple[float, float], Ordered], ...], BeforeValidator(_intervals)
     ] = ()
+    quality: Annotated[tuple[Quality, ...], BeforeValidator(_names)] = (
+        "DATA", "CBC_CAT1", "CBC_CAT2", "BURST_CAT1", "BURST_CAT2",
+    )  # fmt: skip
+    hardware_injections: Annotated[tuple[Injection, ...], BeforeValidator(_names)] = (
+        "CBC", "BURST", "DETCHAR",
+    )  # fmt: skip
     whitening: float = Field(default=2.0, ge=0.01, le=256)
     step: Count | None = Field(default=None, ge=1)
-    _contents: tuple[Content[Whitened], ...] = PrivateAttr()
+    _files: tuple[Whitened, ...] = PrivateAttr()
 
     def opened(self, context: Context) -> Self:
         if "sigma" in self.model_fields_set:
             raise InputError("sigma does not apply to a recording, which is whitened. Remove it.")
-        options = (context.sample_rate, context.band, self.whitening, self.exclude)
-        contents = tuple(
-            read_once(_prepare, context.folder, name, self.channel, self.column, *options)
-            for name in self.file
+        names = tuple(name for given in self.file for name in _expand(context.folder, given))
+        if not names:
+            raise InputError("file is an empty list. Name a file, a folder or a pattern.")
+        vetoes = Vetoes(self.exclude, self.quality, self.hardware_injections)
+        recipe = Recipe(
+            self.channel, self.column, context.sample_rate, context.band, self.whitening, vetoes
         )
-        files = [content.value for content in contents]
-        for a, b in itertools.combinations(range(len(files)), 2):
-            one, two, names = files[a], files[b], f"{self.file[a]} and {self.file[b]}"
-            if one.rate != two.rate:
-                raise InputError(f"{names} have different rates. Set sample_rate to the lower.")
-            overlap = one.span[0] and max(one.span[0], two.span[0]) < min(one.span[1], two.span[1])
-            if overlap or contents[a] == contents[b]:
-                raise InputError(
-                    f"{names} cover the same times, which would count twice. Keep one of them. "
-                    "A second detector goes in [noise.second]."
-                )
+        paths = [context.folder / os.path.expanduser(name) for name in names]
+        opened = self.holding(file=names, _files=tuple(whitened_files(paths, recipe)))
+        opened._require_data()
+        opened._require_one_detector()
+        return opened
+
+    def _require_data(self) -> None:
+        if not any(file.stretches for file in self._files):
+            usable = self._files[0].skipped.get("too short to whiten", 0)
+            raise InputError(
+                f"{self.file[0]}: too short to whiten. It has {usable:g} s of usable data, and "
+                f"needs {(MIN_SEGMENTS + 1) * self.whitening / 2:g} s in one piece. Use a longer "
+                f"file, or lower noise.whitening. {self._skipped(self._files[0]).capitalize()}."
+            )
+        first, last = self._span()
         for start, end in self.exclude:
-            if not any(start < file.span[1] and end > file.span[0] for file in files):
-                spans = ", ".join(f"{file.span[0]:.13g} to {file.span[1]:.13g}" for file in files)
+            if (end < _GPS < first) or (last < _GPS < start):
                 raise InputError(
-                    f"exclude has [{start:.13g}, {end:.13g}], but the data covers {spans}. "
-                    "Give the times on that clock."
+                    f"exclude has [{start:.13g}, {end:.13g}], but the data covers {first:.13g} to "
+                    f"{last:.13g}. Give the times on that clock."
                 )
-        return self.holding(_contents=contents)
+
+    def _require_one_detector(self) -> None:
+        named = sorted(
+            zip(self._files, self.file, strict=True), key=lambda p: (p[0].span, p[0].key)
+        )
+        for (one, a), (two, b) in itertools.pairwise(named):
+            if one.rate != two.rate:
+                raise InputError(f"{a} and {b} have different rates. Set sample_rate to the lower.")
+            if one == two or (one.has_clock and two.span[0] < one.span[1] - 0.5 / one.rate):
+                raise InputError(
+                    f"{a} and {b} cover the same times, which would count twice. Keep one of them, "
+                    'as a pattern such as "H-H1*" does. A second detector goes in [noise.second].'
+                )
+
+    def _span(self) -> tuple[float, float]:
+        return min(f.span[0] for f in self._files), max(f.span[1] for f in self._files)
 
     def describe(self) -> dict[str, Any]:
-        pairs = zip(self.file, self._contents, strict=True)
-        files = [{"file": name, "sha256": content.sha256} for name, content in pairs]
-        return {**super().describe(), "file": files}
+        pairs = zip(self.file, self._files, strict=True)
+        return {**super().describe(), "file": [{"file": n, "sha256": f.sha256} for n, f in pairs]}
 
     @property
-    def files(self) -> list[Whitened]:
-        return [content.value for content in self._contents]
+    def files(self) -> tuple[Whitened, ...]:
+        return self._files
 
-    def samples(self) -> Array:
-        """All of the whitened data."""
-        return np.concatenate([white for file in self.files for _, white in file.stretches])
+    @property
+    def rate(self) -> float:
+        return self._files[0].rate
 
-    def response(self, frequencies: Array) -> Array:
-        """The whitening filter's gain, averaged over the files."""
-        gains = [np.interp(frequencies, file.frequencies, file.response) for file in self.files]
-        return np.mean(gains, axis=0)
+    @property
+    def band(self) -> tuple[float, float]:
+        return self._files[0].band[0], self._files[0].band[1]
+
+    def sizes(self) -> Sizes:
+        """Of all the whitened samples."""
+        counts = count_sizes(np.empty(0))
+        for file in self._files:
+            bins, *rows = np.reshape(file.sizes, (-1, 3)).T
+            counts[:, bins.astype(int)] += rows
+        return sizes_from(counts, 1.0)
+
+    def colour(self) -> Colour:
+        """The mean over all pieces, for data that comes from none in particular."""
+        return _mean_colour(self._files)
 
     def assumption(self) -> Family:
-        return _fitted(self, self.files[0].rate, self.files[0].band)
+        return _fitted(self)
+
+    @staticmethod
+    def _skipped(file: Whitened) -> str:
+        causes = ", ".join(f"{time:g} s {cause}" for cause, time in file.skipped.items())
+        total = file.span[1] - file.span[0]
+        return f"skipped {sum(file.skipped.values()):g} s of {total:g} s ({causes})"
 
     def report(self) -> list[str]:
-        """How much of each file was skipped, and why."""
-        lines = []
-        for name, file in zip(self.file, self.files, strict=True):
-            total, skipped = file.span[1] - file.span[0], sum(file.skipped.values())
-            causes = ", ".join(
-                f"{time:g} s {cause}" for cause, time in file.skipped.items() if time
-            )
-            lines.append(f"{Path(name).name}: skipped {skipped:g} s of {total:g} s ({causes}).")
-        return lines
+        """How each file was read, and how much of it was skipped and why."""
+        pairs = zip(self.file, self._files, strict=True)
+        return [f"{Path(name).name}: {f.reading}; {self._skipped(f)}." for name, f in pairs]
+
+    def cautions(self) -> list[str]:
+        first, last = self._span()
+        if not self.exclude or any(start < last and end > first for start, end in self.exclude):
+            return []
+        return [
+            f"exclude leaves nothing out of {Path(self.file[0]).name}: the data covers "
+            f"{first:.13g} to {last:.13g}. Check that its times are on that clock."
+        ]
 
 
 @functools.lru_cache(maxsize=4)
-def _fitted(recorded: Recorded, rate: float, band: tuple[float, float]) -> Family:
-    return fit_family(GaussianMixture, bin_sizes(recorded.samples())).family
+def _mean_colour(files: tuple[Whitened, ...]) -> Colour:
+    pieces = [(file, k) for file in files for k in range(len(file.edges) - 1)]
+    colours = [file.colour(k) for file, k in pieces[:: 1 + len(pieces) // 256]]
+    return Colour(*(np.mean(parts, axis=0) for parts in zip(*colours, strict=True)))
+
+
+@functools.lru_cache(maxsize=4)
+def _fitted(recorded: Recorded) -> Family:
+    low, high = recorded.band
+    return fit_mixture(recorded.sizes(), independent=2 * (high - low) / recorded.rate)

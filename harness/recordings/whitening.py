@@ -1,137 +1,153 @@
-"""From a detector's strain to samples whose spectrum is flat inside a band and zero outside."""
+"""From a detector's strain to samples whose spectrum is flat inside a band and zero outside.
 
+A file is whitened in pieces, each by its own spectrum, which so follows the detector's drift.
+"""
+
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import fft
 
-from harness.arrays import Array
+from harness.arrays import Array, Indices
 from harness.errors import InputError
 from harness.noise.fitting import MEDIAN_SIZE
 from harness.readers.series import Series
+from harness.recordings.usable import Interval
 
-_MIN_SEGMENTS = 7  # half overlapping, for a median spectrum
-_ZERO_RUN = 16  # zeros in a row that mark missing data
-_CHUNK = 1 << 20
+MIN_SEGMENTS = 7  # half overlapping, for a median spectrum
+_PIECE = 64  # filter lengths: a spectrum good to 7% in amplitude at each frequency
+_BLOCKS = 8  # to a filter length, each of which is left out of the covariance if it is loud
 
-Interval = tuple[float, float]
+
+class Colour(NamedTuple):
+    """What whitening did to a piece of data, which a template must allow for."""
+
+    response: Array
+    """The filter's gain at even steps from zero to the Nyquist frequency, at most 1."""
+    correlation: Array
+    """Of the whitened samples, at each lag from zero."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Whitened:
-    """One file's usable stretches, in units of their median absolute deviation's sigma."""
+class Design:
+    """How one file is whitened."""
 
-    stretches: list[tuple[float, NDArray[np.float32]]]  # each with its start time
     rate: float
+    factor: int
+    """By which the rate is lowered."""
     band: Interval
-    frequencies: Array
-    response: Array  # the filter's gain at those frequencies, at most 1
-    span: Interval
-    skipped: dict[str, float]  # seconds, by cause
+    length: int
+    """Of the filter and of the spectrum's segments, in the file's samples."""
+    lead: float
+    """Samples from the file's start to the next time that is a whole number of new samples."""
+
+    @property
+    def lags(self) -> int:
+        return self.length // self.factor
 
 
-def _runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """The start and stop of each run of True."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
-def _usable(series: Series, rate: float, exclude: tuple[Interval, ...]) -> tuple[NDArray, dict]:
-    """The runs of good samples, and how many others there are of each kind."""
-    good = np.isfinite(series.values)
-    left = {"in gaps": good.sum()}
-    zeros = _runs(series.values == 0)
-    for start, stop in zeros[zeros[:, 1] - zeros[:, 0] >= _ZERO_RUN]:
-        good[start:stop] = False
-    left["of zeros"] = good.sum()
-    for interval in exclude:
-        start, stop = np.clip((np.array(interval) - series.start) * rate, 0, good.size)
-        good[int(start) : int(np.ceil(stop))] = False
-    left["excluded"] = good.sum()
-    return _runs(good), dict(zip(left, -np.diff([good.size, *left.values()]), strict=True))
-
-
-def _rates(path: Path, series: Series, wanted: float | None) -> tuple[float, int]:
-    """The file's rate, and the factor by which it is lowered."""
+def design(
+    path: Path, series: Series, wanted: float | None, band: Interval | None, seconds: float
+) -> Design:
+    """Check a file against the scenario's rate and band, without reading its samples."""
     rate = series.rate or wanted
     if rate is None:
-        raise InputError(f"{path}: does not say how it was sampled. Set sample_rate, in Hz.")
-    factor = rate / (wanted or rate)
-    if factor < 1 or abs(factor - round(factor)) > 1e-9:
+        unit = f" (its times are in {series.unit})" if series.unit else ""
+        raise InputError(f"{path}: does not say how it was sampled{unit}. Set sample_rate, in Hz.")
+    ratio = rate / (wanted or rate)
+    factor = round(ratio)
+    if ratio < 1 or abs(ratio - factor) > 1e-9:
         raise InputError(
-            f"{path}: is sampled at {rate:g} Hz, and sample_rate is {wanted:g}. Remove it, "
-            "or make it the file's rate divided by a whole number."
+            f"{path}: is sampled at {rate:g} Hz ({series.reading}), and sample_rate is "
+            f"{wanted:g}. Remove it, or make it the file's rate divided by a whole number."
         )
-    return rate, round(factor)
-
-
-def _median_spectrum(pieces: list[Array], length: int) -> Array:
-    """The amplitude spectrum at any scale. A median over segments ignores glitches."""
-    window = np.hanning(length + 1)[:-1]
-    segments = [
-        piece[start : start + length]
-        for piece in pieces
-        for start in range(0, piece.size - length + 1, length // 2)
-    ]
-    sizes = np.empty((length // 2 + 1, len(segments)))
-    for k, segment in enumerate(segments):
-        sizes[:, k] = abs(np.fft.rfft((segment - segment.mean()) * window))
-    return np.median(sizes, axis=1, overwrite_input=True)
-
-
-def whiten(
-    path: Path,
-    series: Series,
-    sample_rate: float | None,
-    band: Interval | None,
-    seconds: float,
-    exclude: tuple[Interval, ...],
-) -> Whitened:
-    """Filter each good stretch, and drop `seconds` of it, which its ends would spoil."""
-    from scipy.signal import oaconvolve
-
-    rate, factor = _rates(path, series, sample_rate)
     low, high = band or (20.0, 0.4 * rate / factor)
     if not low + 8 / seconds <= high <= rate / factor / 2:
         raise InputError(
             f"{path}: band is {low:g} to {high:g} Hz. Set one that is at least {8 / seconds:g} Hz "
             f"wide, and ends by the Nyquist frequency of {rate / factor / 2:g} Hz."
         )
+    # Every detector's new samples fall at the same instants, whatever the start of its file.
+    lead = -series.start * rate % factor
+    if abs(lead - round(lead)) < 2 * math.ulp(series.start) * rate + 1e-6:
+        lead = round(lead) % factor
     length = 2 * factor * round(seconds * rate / 2 / factor)
-    runs, lost = _usable(series, rate, exclude)
-    runs = runs[runs[:, 1] - runs[:, 0] > length]
-    if ((runs[:, 1] - runs[:, 0]) // (length // 2) - 1).sum() < _MIN_SEGMENTS:
-        usable = (series.values.size - sum(lost.values())) / rate
-        raise InputError(
-            f"{path}: too short to whiten. It has {usable:g} s of usable data, and needs "
-            f"{(_MIN_SEGMENTS + 1) * seconds / 2:g} s in one piece. Use a longer file, or lower "
-            "noise.whitening."
-        )
-    runs[:, 0] += -runs[:, 0] % factor
-    pieces = [series.values[start:stop] for start, stop in runs]
-    amplitude, frequencies = _median_spectrum(pieces, length), np.fft.rfftfreq(length, 1 / rate)
-    inside = (frequencies >= low) & (frequencies <= high)
+    return Design(rate=rate, factor=factor, band=(low, high), length=length, lead=lead)
+
+
+def stretches_of(runs: Indices, plan: Design) -> Indices:
+    """For each run that outlasts the filter: its first sample, and how many new ones it gives."""
+    starts = runs[:, 0] + (int(plan.lead) - runs[:, 0]) % plan.factor
+    counts = -((starts + plan.length - runs[:, 1]) // plan.factor)
+    return np.c_[starts, counts][counts > 0]
+
+
+def segments_in(stretches: Indices, plan: Design) -> int:
+    return int((2 * stretches[:, 1] // plan.lags + 1).sum())
+
+
+def piece_edges(total: int, plan: Design) -> Indices:
+    """Where the pieces meet, among all of a file's new samples laid end to end."""
+    count = max(round(total / (_PIECE * plan.lags)), 1)
+    return np.arange(count + 1) * total // count
+
+
+def raw_parts(series: Series, stretches: Indices, plan: Design, ends: Indices) -> Iterator[Array]:
+    """The file's samples that the new ones between these ends are made from."""
+    firsts = np.cumsum(stretches[:, 1]) - stretches[:, 1]
+    spans = np.clip(ends - firsts[:, None], 0, stretches[:, 1:])
+    for (start, _), (low, high) in zip(stretches, spans, strict=True):
+        if low < high:
+            stop = start + (high - 1) * plan.factor + plan.length + 1
+            part = np.asarray(series.values[start + low * plan.factor : stop], dtype=float)
+            yield part - part.mean()
+
+
+def _median_spectrum(parts: list[Array], window: Array) -> Array:
+    """The amplitude spectrum at any scale. A median over segments ignores glitches."""
+    sizes = []
+    for part in parts:
+        segments = np.lib.stride_tricks.sliding_window_view(part, window.size)[:: window.size // 2]
+        sizes.append(abs(fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * window)))
+    return np.median(np.concatenate(sizes), axis=0, overwrite_input=True)
+
+
+def _correlation(parts: list[Array], lags: int) -> Array:
+    """Measured without the loud blocks, which would colour it with a glitch's spectrum."""
+    size = max(lags // _BLOCKS, 1)
+    powers = [np.add.reduceat(part**2, np.arange(0, part.size, size)) for part in parts]
+    middle, upper = np.quantile(np.concatenate(powers), [0.5, 0.84])
+    total = np.zeros(lags)
+    for part, power in zip(parts, powers, strict=True):
+        quiet = part * np.repeat(power <= middle + 8 * (upper - middle), size)[: part.size]
+        padded = fft.next_fast_len(part.size + lags, real=True)
+        total += fft.irfft(abs(fft.rfft(quiet, padded)) ** 2, padded)[:lags]
+    # Past half of the filter's length it is mostly the error of measuring it.
+    return total / total[0] * np.sin(np.pi * np.minimum(1 - np.arange(lags) / lags, 0.5)) ** 2
+
+
+def _filtered(part: Array, taps: Array, factor: int) -> Array:
+    size = fft.next_fast_len(part.size, real=True)
+    white = fft.irfft(fft.rfft(part, size) * fft.rfft(taps, size), size)
+    return white[taps.size : part.size : factor].copy()
+
+
+def whiten(path: Path, parts: list[Array], plan: Design) -> tuple[Array, Colour]:
+    """One piece, in units of its median absolute deviation's sigma."""
+    window, (low, high) = np.hanning(plan.length + 1)[:-1], plan.band
+    amplitude, f = _median_spectrum(parts, window), fft.rfftfreq(plan.length, 1 / plan.rate)
+    inside = (f >= low) & (f <= high)
     if not amplitude[inside].min() > 1e-12 * amplitude[inside].max():
         raise InputError(f"{path}: has no power in a part of {low:g} to {high:g} Hz. Narrow band.")
     gain = np.divide(1, amplitude, out=np.zeros_like(amplitude), where=inside)
-    taps = np.roll(np.fft.irfft(gain), length // 2) * np.hanning(length + 1)[:-1]
-
-    stretches, step = [], _CHUNK * factor
-    for (start, _), piece in zip(runs, pieces, strict=True):
-        mean, firsts = piece.mean(), range(0, piece.size - length, step)
-        parts = (oaconvolve(piece[k : k + step + length] - mean, taps, "valid") for k in firsts)
-        white = np.concatenate([part[1::factor].astype(np.float32) for part in parts])
-        stretches.append((series.start + (start + length // 2) / rate, white))
-    sizes = abs(np.concatenate([white for _, white in stretches]))
-    width = np.median(sizes, overwrite_input=True) / MEDIAN_SIZE
-    lost["at the ends of stretches"] = series.values.size - sum(lost.values()) - sizes.size * factor
-    response = abs(np.fft.rfft(taps)) * inside
-    return Whitened(
-        stretches=[(start, white / np.float32(width)) for start, white in stretches],
-        rate=rate / factor,
-        band=(low, high),
-        frequencies=frequencies.astype(float),
-        response=response / response.max(),
-        span=(series.start, series.start + series.values.size / rate),
-        skipped={cause: count / rate for cause, count in lost.items()},
-    )
+    advance = np.exp(2j * np.pi * f / plan.rate * (plan.lead % 1))
+    taps = np.roll(fft.irfft(gain * advance), plan.length // 2) * window
+    whites = [_filtered(part, taps, plan.factor) for part in parts]
+    white = np.concatenate(whites)
+    response = (abs(fft.rfft(taps)) * inside)[: plan.lags // 2 + 1]
+    colour = Colour(response / response.max(), _correlation(whites, plan.lags))
+    return white * (MEDIAN_SIZE / np.median(abs(white))), colour

@@ -9,7 +9,16 @@ from harness.errors import InputError
 from harness.files import replacing
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
-_TEXT_COLUMNS = ("statistic", "first", "second", "expect", "verdict", "outcome", "explanation")
+_TEXT_COLUMNS = (
+    "statistic",
+    "first",
+    "second",
+    "expect",
+    "verdict",
+    "outcome",
+    "explanation",
+    "file",
+)
 
 
 def guard(value: Any) -> Any:
@@ -40,7 +49,7 @@ def read_table(path: Path, columns: list[str]) -> pd.DataFrame:
                 frame[column] = frame[column].fillna("").str.removeprefix("'")
             else:
                 frame[column] = frame[column].astype(
-                    "int64" if column in ("point", "check") else float
+                    "int64" if column in ("point", "check", "rank") else float
                 )
     except (OSError, ValueError) as error:
         raise InputError(

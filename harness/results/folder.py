@@ -11,16 +11,16 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from harness.errors import InputError
 from harness.files import PARTIAL, write_text
+from harness.locks import Busy, locked
 from harness.results.records import Manifest, PointRecord
 from harness.version import FORMAT, NUMERICS, __version__
 
 MANIFEST = "manifest.json"
 STORE = "store"
 LOG = "run.log"
+TABLES = ("curves", "checks", "gaps", "summary", "loudest", "traces")
 _LOCK = ".lock"
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "joblib")
 
@@ -104,7 +104,7 @@ def read_manifest(folder: Path) -> Manifest:
 
 @contextlib.contextmanager
 def claim(folder: Path) -> Iterator[None]:
-    """Hold a result for one run, and log to it. The system frees the lock if the run is killed."""
+    """Hold a result for one run, and log to it. A run that is killed frees it."""
     for path in (folder / MANIFEST, *folder.glob(f"{STORE}/settings-*.json")):
         try:
             content = json.loads(path.read_bytes())
@@ -114,25 +114,22 @@ def claim(folder: Path) -> Iterator[None]:
             logging.getLogger("harness").warning("%s is damaged, and is written again.", path)
             continue
         _refuse_newer(path, content)
-    lock = FileLock(folder / _LOCK)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0.5)
-    except Timeout:
-        raise InputError(
-            f"{folder}: another run is using this result. Wait for it, or choose another --out."
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be written ({error.strerror}). Choose another --out."
-        ) from None
-    try:
+    with contextlib.ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locked(folder / _LOCK, timeout=0.5))
+        except Busy:
+            raise InputError(
+                f"{folder}: another run is using this result. Wait for it, or choose another --out."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"{folder}: cannot be written ({error.strerror}). Choose another --out."
+            ) from None
         for stray in folder.rglob(f"*{PARTIAL}"):
             stray.unlink(missing_ok=True)
         with _logging_to(folder / LOG):
             yield
-    finally:
-        lock.release()
 
 
 def is_running(folder: Path) -> bool:
@@ -140,10 +137,10 @@ def is_running(folder: Path) -> bool:
     if not (folder / _LOCK).exists():
         return False
     try:
-        with FileLock(folder / _LOCK, timeout=0):
+        with locked(folder / _LOCK, timeout=0):
             return False
-    except OSError as error:
-        return isinstance(error, Timeout)
+    except (Busy, OSError) as error:
+        return isinstance(error, Busy)
 
 
 class _LogFile(logging.Handler):

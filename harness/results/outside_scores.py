@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from harness.analysis.curves import MIN_EVENTS, Curve, false_alarm_grid
-from harness.arrays import Array
+from harness.analysis.curves import Curve, false_alarm_grid
+from harness.arrays import Array, Indices
 from harness.readers.scores import Scores
 from harness.results.folder import new_manifest
 from harness.results.records import Done, PointRecord
 from harness.results.result import Result
 from harness.results.tables import Tables, tied_scores
-from harness.scenario.point import read_checks
+from harness.scenario.checks import read_checks
 from harness.scenario.schema import Check
-from harness.simulation.counting import Counter
 from harness.tallies.tally import GROUPS, Tally
 from harness.tallies.thresholds import Thresholds
 
 _ALL_PAIRS_UP_TO = 5  # statistics
+_DEEPEST = 1e-31
 
 
 def default_pairs(labels: list[str]) -> list[tuple[str, str]]:
@@ -31,53 +31,86 @@ def default_pairs(labels: list[str]) -> list[tuple[str, str]]:
 def reachable_range(scores: Scores) -> tuple[float, float]:
     """A check's usual range of false alarms, or the part of it that these rows resolve."""
     low, high = Check.model_fields["false_alarm"].default
-    return float(false_alarm_grid(min(max(low, MIN_EVENTS / scores.noise.shape[1]), high))[0]), high
+    alarms = false_alarm_grid(low, high)
+    resolved = np.all([curve.resolved(alarms) for curve in _curves(scores, []).values()], axis=0)
+    return float(alarms[resolved].min(initial=high)), high
 
 
-def _tally(ranks: Array, thresholds: Thresholds, seed: int) -> Tally:
+def _tally(cells: Indices, count: int, weights: Array, seed: int) -> Tally:
     # Rows may be sorted by score, so they are dealt into groups at random.
-    groups = np.random.default_rng(seed).permutation(ranks.size) % GROUPS
-    counter = Counter(thresholds, weighted=False)
-    counter.add(0, ranks[None], None, groups)
-    return counter.tally(np.zeros(2))
+    groups = np.random.default_rng(seed).permutation(cells.size) % GROUPS
+    weights = weights / weights.max()
+    sums = np.bincount(groups * count + cells, weights, GROUPS * count)
+    squares = largest = None
+    if weights.min() < 1:
+        squares, largest = np.bincount(cells, weights**2, count)[None], np.zeros((1, count))
+        np.maximum.at(largest[0], cells, weights)
+    return Tally(
+        sizes=np.bincount(groups, minlength=GROUPS),
+        sums=sums.reshape(1, GROUPS, count).astype(float),
+        squares=None if squares is None else squares.astype(float),
+        largest=largest,
+        head=np.empty((1, 0)),
+        seconds=np.zeros(2),
+    )
 
 
-def _curve(noise: Array, signal: Array, alarms: Array) -> Curve:
+def _curve(scores: Scores, k: int, ends: list[float]) -> Curve:
     """Counts just above and just below the noise's score at each false alarm, so that it is exact.
 
     Only ranks are counted, so neither the scores' scale nor an infinite one matters.
     """
-    values, ranks = np.unique(np.concatenate([noise, signal]), return_inverse=True)
-    falling = np.sort(ranks[: noise.size])[::-1]
-    chosen = np.unique(
-        falling[np.minimum(alarms * noise.size * (1 + 1e-12), noise.size - 1).astype(int)]
+    values, ranks = np.unique(scores.signs[k] * scores.values[k], return_inverse=True)
+    sides = ~scores.is_signal, scores.is_signal
+    order = np.argsort(-ranks[sides[0]], kind="stable")
+    tail = np.cumsum(scores.weights[sides[0]][order])
+    lowest = max(tail[0] / tail[-1] / 2, _DEEPEST)
+    alarms = np.r_[
+        np.linspace(0, 1, 513), 10 ** np.arange(0, math.log10(lowest), -1 / 32),
+        false_alarm_grid(lowest), ends,
+    ]  # fmt: skip
+    places = np.searchsorted(tail, alarms * tail[-1] * (1 + 1e-12), "right").clip(max=tail.size - 1)
+    chosen = np.unique(ranks[sides[0]][order][places])
+    edges = np.add.outer(chosen, [-0.25, 0.25]).ravel()
+    noise, signal = (
+        _tally(np.searchsorted(edges, ranks[side]), edges.size + 1, scores.weights[side], seed)
+        for seed, side in enumerate(sides)
     )
-    edges = np.add.outer(chosen, [-0.25, 0.25]).reshape(1, -1)
-    tied = np.array([True])
-    by_rank = Thresholds(values=edges, tied=tied, false_alarms=np.ones_like(edges))
-    by_value = Thresholds(values=values[chosen].repeat(2)[None], tied=tied, false_alarms=edges)
-    sides = np.split(ranks.astype(float), [noise.size])
-    return Curve(by_value, _tally(sides[0], by_rank, 0), _tally(sides[1], by_rank, 1), 0)
+    # Thresholds are reported in the column's own units, even where smaller means signal.
+    own = (scores.signs[k] * values[chosen]).repeat(2)[None]
+    return Curve(Thresholds(values=own, tied=np.array([True]), false_alarms=own), noise, signal, 0)
+
+
+def _curves(scores: Scores, ends: list[float]) -> dict[str, Curve]:
+    return {label: _curve(scores, k, ends) for k, label in enumerate(scores.labels)}
+
+
+def _cautions(scores: Scores, curves: dict[str, Curve]) -> list[str]:
+    found = []
+    for (label, curve), values, sign in zip(
+        curves.items(), scores.values, scores.signs, strict=True
+    ):
+        noise = values[~scores.is_signal]
+        if np.unique(noise).size < 0.98 * noise.size:
+            found.append(tied_scores(label))
+        # Four standard errors of the area under a curve on the chance line.
+        counts = (1 / tail.step(np.zeros(1, int))[0] for tail in (curve.noise, curve.signal))
+        if curve.area() < 0.5 - 4 * math.sqrt(sum(1 / count for count in counts) / 12):
+            remedy = (
+                "If smaller means signal, as for a false-alarm rate, add" if sign > 0 else "Remove"
+            )
+            found.append(
+                f"{label} is worse than chance: the area under its curve is {curve.area():.2f}. "
+                f"{remedy} --smaller {label}, or check which rows are labelled as signals."
+            )
+    return found
 
 
 def analyse_scores(scores: Scores, checks: Any, name: str, source: dict[str, str] | None) -> Result:
     """Curves for every column, and verdicts for the `[[check]]` tables in `checks`."""
     valid = read_checks(checks, scores.labels)
-    counts = {"noise": scores.noise.shape[1], "signal": scores.signal.shape[1]}
-    decades = math.log10(counts["noise"])
-    alarms = np.concatenate([
-        np.linspace(0, 1, 513),
-        10 ** -np.arange(0, decades, 1 / 32),
-        false_alarm_grid(1 / counts["noise"]),
-        [end for check in valid for end in check.false_alarm],
-    ])  # fmt: skip
-    rows = zip(scores.labels, scores.noise, scores.signal, strict=True)
-    curves = {label: _curve(noise, signal, alarms) for label, noise, signal in rows}
-    tied = [
-        tied_scores(label)
-        for label, noise in zip(scores.labels, scores.noise, strict=True)
-        if np.unique(noise).size < 0.98 * noise.size
-    ]
+    curves = _curves(scores, [end for check in valid for end in check.false_alarm])
+    done = Done(noise=int((~scores.is_signal).sum()), signal=int(scores.is_signal.sum()))
     record = PointRecord(
         point=0,
         swept={},
@@ -89,16 +122,16 @@ def analyse_scores(scores: Scores, checks: Any, name: str, source: dict[str, str
         streams=None,
         sampling="table",
         looks=1,
-        trials=max(counts.values()),
-        trials_done=Done(**counts),
+        trials=max(done.noise, done.signal),
+        trials_done=done,
         stopped="all trials",
         error=None,
-        notes=(),
-        cautions=tuple(tied),
+        notes=(scores.reading,),
+        cautions=tuple(_cautions(scores, curves)),
     )
     tables = Tables([record])
     tables.add(record, curves)
     frames, records = tables.finish()
     manifest = new_manifest(name, "", records)
-    manifest = manifest.changed(state="finished", trials_done=sum(counts.values()))
+    manifest = manifest.changed(state="finished", trials_done=done.noise + done.signal)
     return Result(**frames, manifest=manifest.plain())

@@ -9,10 +9,14 @@ from typing import Any
 import pandas as pd
 
 from harness.results.csv_files import read_table, write_table
-from harness.results.folder import STORE, read_manifest, write_manifest
+from harness.results.folder import STORE, TABLES, read_manifest, write_manifest
 from harness.results.records import Manifest
-from harness.results.tables import COLUMNS, analyse
+from harness.results.tables import COLUMNS, OPTIONAL, analyse
 from harness.tallies.store import FolderStore
+
+
+def _empty(name: str) -> pd.DataFrame:
+    return pd.DataFrame(columns=["point", *OPTIONAL[name]])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,6 +27,8 @@ class Result:
     ----------
     curves, checks, gaps, summary : pandas.DataFrame
         The content of the CSV files of the same names.
+    loudest, traces : pandas.DataFrame
+        For a recording, its loudest noise trials and the samples of the first few. Else empty.
     manifest : dict
         The content of ``manifest.json``.
     folder : pathlib.Path or None
@@ -35,6 +41,8 @@ class Result:
     summary: pd.DataFrame = field(repr=False)
     manifest: dict[str, Any] = field(repr=False)
     folder: Path | None = None
+    loudest: pd.DataFrame = field(repr=False, default_factory=lambda: _empty("loudest"))
+    traces: pd.DataFrame = field(repr=False, default_factory=lambda: _empty("traces"))
 
     @functools.cached_property
     def _manifest(self) -> Manifest:
@@ -90,8 +98,12 @@ def name_swept(swept: dict[str, Any]) -> str:
 
 def save(result: Result, folder: Path) -> None:
     """Write the tables, and last the manifest that vouches for them."""
-    for name in COLUMNS:
-        write_table(folder / f"{name}.csv", getattr(result, name))
+    for name in TABLES:
+        table, path = getattr(result, name), folder / f"{name}.csv"
+        if name in COLUMNS or len(table):
+            write_table(path, table)
+        else:
+            path.unlink(missing_ok=True)
     write_manifest(folder, manifest_of(result))
 
 
@@ -111,5 +123,9 @@ def open_result(path: str | os.PathLike[str]) -> Result:
         frames, records = analyse(manifest.points, FolderStore(folder / STORE))
         manifest = manifest.changed(points=records)
     else:
-        frames = {name: read_table(folder / f"{name}.csv", COLUMNS[name]) for name in COLUMNS}
+        present = {name: c for name, c in OPTIONAL.items() if (folder / f"{name}.csv").exists()}
+        frames = {
+            name: read_table(folder / f"{name}.csv", columns)
+            for name, columns in (COLUMNS | present).items()
+        }
     return Result(**frames, manifest=manifest.plain(), folder=folder)

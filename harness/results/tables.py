@@ -28,6 +28,12 @@ COLUMNS = {
     "gaps": ["check", "first", "second", "false_alarm", "gap", "gap_low", "gap_high"],
     "summary": ["statistic"],
 }  # fmt: skip
+OPTIONAL = {
+    "loudest": ["statistic", "rank", "score", "file", "gps_time", "peak_time", "peak"],
+    "traces": ["statistic", "rank", "time", "sample"],
+}
+"""Tables that only some results have."""
+
 STANDARD_ALARMS = (0.1, 0.01, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12, 1e-15)
 DISMISSAL_AT = "false_dismissal_at_"
 

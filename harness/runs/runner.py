@@ -1,26 +1,28 @@
 """One run from start to finish: claim the folder, simulate what is missing, analyse, save."""
 
 import contextlib
+import itertools
 import logging
 import math
 import shutil
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
 from harness.experiments import build
-from harness.results.folder import STORE, archive_settings, new_manifest, write_manifest
+from harness.results.folder import STORE, TABLES, archive_settings, new_manifest, write_manifest
 from harness.results.records import Manifest
 from harness.runs.campaign import pursue
 from harness.runs.plan import Job, plan
 from harness.runs.rehearsal import announcing_compilation, rehearse
 from harness.scenario.load import Scenario, points_of
+from harness.simulation.cluster import ClusterPool
 from harness.simulation.collector import Collector
 from harness.simulation.progress import Listener, Meter, duration
-from harness.simulation.workers import Pool, open_pool
+from harness.simulation.workers import LocalPool, Pool, default_jobs
 from harness.tallies.store import FolderStore, Store
 
 if TYPE_CHECKING:
@@ -35,10 +37,12 @@ _ANALYSIS_SECONDS = 0.1  # a point, set aside under a time limit
 @dataclass(frozen=True, kw_only=True)
 class Options:
     jobs: int | None = None
-    scheduler: str | None = None
+    scheduler: Any = None
     time_limit: float | None = None
     keep_scores: bool = False
     listener: Listener | None = None
+    isolate: bool = False
+    """Whether users' code must run in another process even with one job, where it may crash."""
 
 
 def execute(scenario: Scenario, folder: Path | None, options: Options) -> "Result":
@@ -46,7 +50,7 @@ def execute(scenario: Scenario, folder: Path | None, options: Options) -> "Resul
     start, jobs = time.monotonic(), plan(points_of(scenario))
     deadline = math.inf
     if options.time_limit is not None:
-        reserve = min(_ANALYSIS_SECONDS * len(jobs) + 3, options.time_limit / 5)
+        reserve = min(_ANALYSIS_SECONDS * len(jobs) + 3, max(options.time_limit, 0) / 5)
         deadline = start + options.time_limit - reserve
     meter = Meter(options.listener, deadline)
     store = FolderStore(folder / STORE, repair=True) if folder else Store()
@@ -54,17 +58,16 @@ def execute(scenario: Scenario, folder: Path | None, options: Options) -> "Resul
 
     with threadpool_limits(1), contextlib.ExitStack() as stack:
         waiting = [job for job in jobs if options.keep_scores or _has_work(job, store)]
-        pool = Pool(1)
-        if waiting:
-            pool = stack.enter_context(open_pool(_workers(waiting, options), options.scheduler))
+        pool = _open_pool(waiting, options, stack)
         if folder:
             _begin(folder, manifest)
         with announcing_compilation():
-            with pool.starting():
+            # Compiling here could not be cut short by a time limit, and is no use to a cluster.
+            if isinstance(pool, LocalPool) and options.time_limit is None:
                 rehearse(waiting)
             pursue(jobs, Collector(store, pool, meter, deadline, options.keep_scores))
         manifest = manifest.changed(points=tuple(job.record() for job in jobs))
-        result = _conclude(manifest, store, meter, folder, options.keep_scores, start)
+        result = _conclude(manifest, jobs, store, meter, folder, options.keep_scores, start)
     elapsed = duration(time.monotonic() - start)
     log.info("Ended after %s: %s.", elapsed, result.manifest["state"])
     return result
@@ -74,37 +77,51 @@ def _has_work(job: Job, store: Store) -> bool:
     return any(job.looks[-1] not in store.snapshots(stream.key) for stream in job.streams)
 
 
-def _workers(jobs: list[Job], options: Options) -> int | None:
-    if options.jobs or options.scheduler:
-        return options.jobs
-    effort = 0
-    for job in jobs:
-        effort += 2 * job.looks[-1] * build(job.point.setup).effort
-        if effort > _SMALL_EFFORT or job.point.setup.runs_users_code:
-            return None
-    return 1
+def _open_pool(jobs: list[Job], options: Options, stack: contextlib.ExitStack) -> Pool:
+    if not jobs:
+        return Pool()
+    if options.scheduler is not None:
+        return stack.enter_context(contextlib.closing(ClusterPool(options.scheduler, options.jobs)))
+    theirs = any(job.point.setup.runs_users_code for job in jobs)
+    efforts = itertools.accumulate(
+        2 * job.looks[-1] * build(job.point.setup).effort for job in jobs
+    )
+    small = not theirs and all(effort <= _SMALL_EFFORT for effort in efforts)
+    count = options.jobs or (1 if small else default_jobs())
+    guarded = theirs and (options.isolate or options.time_limit is not None or not options.jobs)
+    if count == 1 and not guarded:
+        return Pool()
+    return stack.enter_context(contextlib.closing(LocalPool(count)))
 
 
 def _begin(folder: Path, manifest: Manifest) -> None:
     """Say what the folder is now for, then clear what described the run before."""
     write_manifest(folder, manifest)
     archive_settings(folder, manifest)
-    for name in ("curves.csv", "checks.csv", "gaps.csv", "summary.csv", "report.html"):
+    for name in (*(f"{table}.csv" for table in TABLES), "report.html"):
         (folder / name).unlink(missing_ok=True)
     shutil.rmtree(folder / "scores", ignore_errors=True)
     log.info("Started %s: %d points.", manifest.name, len(manifest.points))
 
 
 def _conclude(
-    manifest: Manifest, store: Store, meter: Meter, folder: Path | None, keep: bool, start: float
+    manifest: Manifest,
+    jobs: list[Job],
+    store: Store,
+    meter: Meter,
+    folder: Path | None,
+    keep: bool,
+    start: float,
 ) -> "Result":
     # pandas loads only now, so that simulating starts sooner.
     from harness.results.kept_scores import export_scores
     from harness.results.result import Result, save
     from harness.results.tables import analyse
+    from harness.runs.loudest import loudest_tables
 
     meter.begin("Analysing", len(manifest.points))
     frames, records = analyse(manifest.points, store, meter.advance)
+    frames |= loudest_tables(jobs, store)
     reasons = {record.stopped for record in records}
     done = {key: count for record in records for key, count in record.done_by_stream()}
     manifest = manifest.changed(

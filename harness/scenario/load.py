@@ -18,6 +18,7 @@ from harness.experiments.setup import Setup
 from harness.experiments.waveform import WaveformExperiment
 from harness.readers.text import read_text
 from harness.scenario.catalogue import bundled, locate
+from harness.scenario.losses import replaced, shadowed
 from harness.scenario.point import Point, resolve
 from harness.scenario.sweep import expand, override
 
@@ -109,10 +110,16 @@ def load(
     points = []
     swept: dict[str, Any] = {}
     try:
-        for key, value in (overrides or {}).items():
-            override(settings, key, _plain(value))
-        for swept, point in expand(settings):
-            points.append(resolve(point, swept, folder))
+        changes, lost = _plain(overrides or {}), []
+        # A new axis goes in first, so that an override of something inside it is kept.
+        for key in sorted(changes, key=lambda key: key.split(".")[0] != "sweep"):
+            if f"sweep.{key}" in changes:
+                raise InputError(f"{key} is both set and swept. Keep one of the two.")
+            old = override(settings, key, changes[key])
+            lost += replaced(old, changes[key], key, "The override")
+        for swept, own, dropped in expand(settings):
+            cautions = [*lost, *dropped, *shadowed(own, [*swept, *changes])]
+            points.append(resolve(own, swept, folder, cautions))
     except InputError as error:
         where = ", ".join(f"{key} = {value}" for key, value in swept.items())
         raise InputError(f"{origin}: {error}" + (f" (At {where}.)" if where else "")) from None

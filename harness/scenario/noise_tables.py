@@ -59,11 +59,13 @@ def _require_a_pair(first: Noise, other: Noise) -> None:
             "a stochastic signal needs a second detector's data. Add [noise.second] with its file "
             "or its channel."
         )
-    if first.files[0].rate != other.files[0].rate:
+    if first.rate != other.rate:
         raise InputError("the two detectors have different rates. Set sample_rate to the lower.")
 
 
-def _told(noise: Noise, table: dict[str, Any], where: str, context: Context) -> Family:
+def _told(
+    noise: Noise, table: dict[str, Any], where: str, context: Context, only_width: bool
+) -> Family:
     """The default assumption with some settings changed. Another model inherits only the sigma."""
     if table.get("model", noise.name) != noise.name:
         return choose(FAMILIES, {"sigma": noise.sigma, **table}, where, context)
@@ -72,6 +74,9 @@ def _told(noise: Noise, table: dict[str, Any], where: str, context: Context) -> 
     except InputError as error:
         raise InputError(f"noise: {error}") from None
     changes = {key: value for key, value in table.items() if key != "model"}
+    if only_width and isinstance(noise, Recorded):
+        # Levels and SNRs are in the data's own units, however wide the fitted core is.
+        changes.setdefault("sigma", 1.0)
     if not base.users_code:
         return choose(FAMILIES, {**base.describe(), **changes}, where, context)
     # Of the user's own density, only the width can be misjudged.
@@ -80,7 +85,7 @@ def _told(noise: Noise, table: dict[str, Any], where: str, context: Context) -> 
 
 
 def read_assumed(
-    value: Any, noises: tuple[Noise, ...], where: str, context: Context
+    value: Any, noises: tuple[Noise, ...], where: str, context: Context, only_width: bool = False
 ) -> tuple[tuple[Family, ...], bool]:
     """What a statistic is told of each detector, and whether it may rely on the numbers."""
     table = as_table({} if value is None else value, where)
@@ -92,4 +97,4 @@ def read_assumed(
             raise InputError(f"{where}.{key} is not a setting. Did you mean known?")
     tables = [(table, where), (table, where) if second is None else (second, f"{where}.second")]
     pairs = zip(noises, tables, strict=False)
-    return tuple(_told(noise, *changes, context) for noise, changes in pairs), known
+    return tuple(_told(noise, *changes, context, only_width) for noise, changes in pairs), known

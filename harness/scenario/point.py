@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from harness.experiments.setup import Entry, Setup
 from harness.noise.base import Noise
 from harness.proposals import covering
 from harness.recordings.recorded import Recorded
+from harness.scenario.checks import read_checks
 from harness.scenario.noise_tables import read_assumed, read_noises
 from harness.scenario.schema import Check, Stop, Top
 from harness.scenario.sweep import cell, listed
@@ -51,13 +53,16 @@ class Point:
     """What looks wrong with the settings, but is not impossible."""
 
     def notes(self) -> list[str]:
-        """What the harness made of recorded data, and what it fitted."""
-        notes = []
+        """How each input was read, and what was fitted to it."""
+        notes = [note for model in self.setup.models for note in model.notes(self.setup.sampling)]
         for k, noise in enumerate(self.setup.noises):
             if isinstance(noise, Recorded):
                 notes += noise.report()
             if isinstance(noise, Recorded) or noise.users_code:
-                told = {entry.assumed[k] for entry in self.setup.entries} - {noise}
+                told = {
+                    e.assumed[k] for e in self.setup.entries if not e.statistic.needs_only_width
+                }
+                told -= {noise}
                 notes += sorted(f"Statistics assume {cell(family.describe())}." for family in told)
         return notes
 
@@ -74,7 +79,9 @@ class Point:
         }
 
 
-def resolve(settings: dict[str, Any], swept: dict[str, Any], folder: Path) -> Point:
+def resolve(
+    settings: dict[str, Any], swept: dict[str, Any], folder: Path, cautions: Sequence[str] = ()
+) -> Point:
     """Validate everything about a point, without running any of it. Paths start at `folder`."""
     top = Top.read(settings)
     context = Context(folder, top.sample_rate, top.band)
@@ -92,8 +99,9 @@ def resolve(settings: dict[str, Any], swept: dict[str, Any], folder: Path) -> Po
         entries=_entries(top, noises, context),
     )
     experiment = build(setup)
-    supply = experiment.source.supply
-    trials = min(top.trials, supply or top.trials)
+    recording, trials = experiment.recording, top.trials
+    if recording:
+        trials = min(trials, recording.supply) if "trials" in settings else recording.supply
     depth = top.min_false_alarm
     if depth and depth * trials >= _PLAIN_EVENTS:
         depth = None
@@ -111,16 +119,16 @@ def resolve(settings: dict[str, Any], swept: dict[str, Any], folder: Path) -> Po
         seed=top.seed,
         min_false_alarm=top.min_false_alarm,
         depth=depth,
-        overlap=experiment.source.overlap,
+        overlap=recording.overlap if recording else 0.0,
         checks=checks,
         stop=stop,
-        cautions=tuple(dict.fromkeys(experiment.cautions())),
+        cautions=tuple(dict.fromkeys([*cautions, *experiment.cautions()])),
     )
 
 
 def _sampling(top: Top, signal: Signal, noise: Noise, spectrum: Spectrum | None) -> Sampling:
     if isinstance(noise, Recorded):
-        return Sampling(top.samples, noise.files[0].rate, noise.files[0].band)
+        return Sampling(top.samples, noise.rate, noise.band)
     sampling = Sampling(top.samples, top.sample_rate, top.band)
     if top.band:
         if not (spectrum or (isinstance(signal, Waveform) and signal.uses_band)):
@@ -162,7 +170,7 @@ def _entries(top: Top, noises: tuple[Noise, ...], context: Context) -> tuple[Ent
             f"statistics must be a list of 1 to {MAX_STATISTICS} names, or a table for each, "
             f"but it is {repr(value)[:60]}."
         )
-    shared = read_assumed(top.assume, noises, "assume", context)
+    read_assumed(top.assume, noises, "assume", context)
     entries = []
     for label, options in value.items():
         where = f"statistics.{label}"
@@ -170,10 +178,11 @@ def _entries(top: Top, noises: tuple[Noise, ...], context: Context) -> tuple[Ent
             raise InputError(f"statistics: {label!r} cannot be a label. Choose another name.")
         if callable(options):
             options = {"model": "python", "function": options}
-        table, (assumed, known) = as_table(options, where), shared
+        table, told, place = as_table(options, where), top.assume, "assume"
         if "assume" in table:
-            assumed, known = read_assumed(table.pop("assume"), noises, f"{where}.assume", context)
+            told, place = table.pop("assume"), f"{where}.assume"
         statistic = choose(STATISTICS, table, where, context, label)
+        assumed, known = read_assumed(told, noises, place, context, statistic.needs_only_width)
         entries.append(Entry(label=str(label), statistic=statistic, assumed=assumed, known=known))
     return tuple(entries)
 
@@ -211,19 +220,3 @@ def _unknowns(top: Top, signal: Signal, prior: Prior, context: Context) -> Unkno
         tuple(halves * math.pi * k / phases for k in range(phases)) or (0.0,),
         (options.time_step or 1) if options.time else None,
     )
-
-
-def read_checks(value: Any, labels: list[str]) -> tuple[Check, ...]:
-    """Validate the `[[check]]` tables against the statistics that there are."""
-    if not isinstance(value, list | None):
-        raise InputError("check must be a list of tables. Write [[check]], with double brackets.")
-    checks = []
-    for number, table in enumerate(value or [], start=1):
-        checks.append(Check.read(table, f"check.{number}"))
-        for name in checks[-1].statistics:
-            if name not in labels:
-                raise InputError(
-                    f"check.{number}.statistics names {name!r}, which is not among the "
-                    f"statistics. {suggest(name, labels)}"
-                )
-    return tuple(checks)

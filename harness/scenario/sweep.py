@@ -6,12 +6,13 @@ import json
 import math
 import tomllib
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from harness.errors import InputError
+from harness.scenario.losses import replaced
 from harness.settings import Count, Settings, as_table
 
 MAX_POINTS = 10_000
@@ -55,8 +56,8 @@ def listed(value: Any, where: str) -> list[Any]:
     return value
 
 
-def assign(settings: dict[str, Any], key: str, value: Any) -> None:
-    """Set a value by its dotted name."""
+def assign(settings: dict[str, Any], key: str, value: Any) -> Any:
+    """Set a value by its dotted name. Returns the one that it replaces."""
     *path, last = (part.strip() for part in key.split("."))
     table: Any = settings
     for part in path:
@@ -70,11 +71,14 @@ def assign(settings: dict[str, Any], key: str, value: Any) -> None:
         table = table.setdefault(part, {})
         if not isinstance(table, dict | list):
             raise InputError(f"{key} cannot be set, because {part} is not a table.")
-    table[_index(table, last, key) if isinstance(table, list) else last] = copy.deepcopy(value)
+    place = _index(table, last, key) if isinstance(table, list) else last
+    old = table[place] if isinstance(table, list) else table.get(place)
+    table[place] = copy.deepcopy(value)
+    return old
 
 
 def _index(items: list[Any], part: str, key: str) -> int:
-    if not (part.isdecimal() and 1 <= int(part) <= len(items)):
+    if not (part.isdecimal() and len(part) < 9 and 1 <= int(part) <= len(items)):
         raise InputError(
             f"{key} cannot be set: pick one of the list's {len(items)} entries by its number, "
             "as in check.1.tolerance."
@@ -82,15 +86,40 @@ def _index(items: list[Any], part: str, key: str) -> int:
     return int(part) - 1
 
 
-def override(settings: dict[str, Any], key: str, value: Any) -> None:
-    """Set a value from outside the file. It replaces a sweep over the same setting."""
+def _holds(value: Any, path: str) -> bool:
+    """Whether a table has a value under this dotted name."""
+    first, _, rest = path.partition(".")
+    return (
+        isinstance(value, Mapping) and first in value and (not rest or _holds(value[first], rest))
+    )
+
+
+def _overridden(name: str, values: Any, key: str, value: Any) -> dict[str, Any]:
+    """An axis once it has made way for an override: changed, shorter, or gone."""
+    keys = [part.strip() for part in name.split(",")]
+    if not any(f"{key}.".startswith(f"{each}.") or each.startswith(f"{key}.") for each in keys):
+        return {name: values}
+    kept = [k for k in keys if k != key and not _holds({"": value}, k.removeprefix(key))]
+    rows = _axis(name, values) if kept else []
+    for row, outer in itertools.product(rows, kept):
+        if key.startswith(f"{outer}."):  # inside each of the swept tables
+            holder = {outer.rpartition(".")[2]: copy.deepcopy(row[outer])}
+            assign(holder, outer.rpartition(".")[2] + key.removeprefix(outer), value)
+            (row[outer],) = holder.values()
+    listing = [[row[k] for k in kept] if len(kept) > 1 else row[kept[0]] for row in rows]
+    return {", ".join(kept): listing} if kept else {}
+
+
+def override(settings: dict[str, Any], key: str, value: Any) -> Any:
+    """Set a value from outside the file, which no sweep then undoes. Returns the old one."""
     axes = dict(_flatten(as_table(settings.get("sweep", {}), "sweep")))
     if key.startswith("sweep."):
         settings["sweep"] = {**axes, key.removeprefix("sweep.").strip("\"'"): value}
-        return
-    if key in axes:
-        settings["sweep"] = {name: values for name, values in axes.items() if name != key}
-    assign(settings, key, value)
+        return None
+    if axes:
+        changed = (_overridden(name, values, key, value) for name, values in axes.items())
+        settings["sweep"] = {name: values for axis in changed for name, values in axis.items()}
+    return assign(settings, key, value)
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -100,7 +129,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
         raise InputError(f"--set {text}: write it as key=value, for example --set snr=5.")
     try:
         return key, tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         return key, value
 
 
@@ -127,8 +156,15 @@ def _axis(name: str, values: Any) -> list[dict[str, Any]]:
     return [dict(zip(keys, row, strict=True)) for row in rows]
 
 
-def expand(settings: dict[str, Any]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
-    """For each point, the swept values as they appear in tables, and all its settings."""
+class Expanded(NamedTuple):
+    swept: dict[str, Any]
+    """As they appear in tables."""
+    settings: dict[str, Any]
+    cautions: list[str]
+
+
+def expand(settings: dict[str, Any]) -> Iterator[Expanded]:
+    """Each point of the sweep."""
     base = {key: value for key, value in settings.items() if key != "sweep"}
     table = as_table(settings.get("sweep", {}), "sweep")
     axes = [_axis(name, values) for name, values in _flatten(table)]
@@ -141,11 +177,12 @@ def expand(settings: dict[str, Any]) -> Iterator[tuple[dict[str, Any], dict[str,
         raise InputError(f"sweep has {count:,} points, and the limit is {MAX_POINTS:,}. Split it.")
     for rows in itertools.product(*axes):
         values = {key: value for row in rows for key, value in row.items()}
-        point = copy.deepcopy(base)
+        point, cautions = copy.deepcopy(base), []
         # A whole table goes in before the settings inside it.
         for key in sorted(values, key=lambda key: key.count(".")):
-            assign(point, key, values[key])
-        yield {key: cell(value) for key, value in values.items()}, point
+            old = assign(point, key, values[key])
+            cautions += replaced(old, values[key], key, "The sweep", values)
+        yield Expanded({key: cell(value) for key, value in values.items()}, point, cautions)
 
 
 def cell(value: Any) -> Any:

@@ -27,7 +27,6 @@ class WaveformSearch:
     noise: Family
     known: bool
     true_sigma: float
-    occupancy: float = 1.0
 
     @property
     def parts(self) -> int:
@@ -66,8 +65,8 @@ class WaveformSearch:
         return (values if self.prior.positive else abs(values)).max(axis=1)
 
     def snr(self, sums: Array) -> Array:
-        """The loudest of a linear statistic's sums, over the noise's density inside its band."""
-        return self.loudest(sums) * self.occupancy**0.5
+        """The loudest of a linear statistic's sums, each over the noise's width along it."""
+        return self.loudest(sums if self.bank.spread is None else sums / self.bank.spread)
 
     def require_small_bank(self) -> None:
         """Refuse a bank that is too large to be worked through one member at a time."""

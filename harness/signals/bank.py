@@ -37,9 +37,16 @@ class Bank:
     """Unit-norm templates. Member k is shape k // len(shifts), delayed by shifts[k % len]."""
 
     def __init__(
-        self, unknowns: Unknowns, sampling: Sampling, space: Space, response: Array | None = None
+        self,
+        unknowns: Unknowns,
+        sampling: Sampling,
+        space: Space,
+        response: Array | None = None,
+        correlation: Array | None = None,
     ) -> None:
-        """`response` is the gain, at each frequency, of a filter that the data went through."""
+        """For data that went through a filter: its gain from zero to the Nyquist frequency, and
+        the correlation of what came out at each lag.
+        """
         self.sampling, self.space = sampling, space
         self.shifts = np.arange(0, sampling.samples, unknowns.time_step or sampling.samples)
         count = len(unknowns.shapes) * len(unknowns.phases)
@@ -50,11 +57,13 @@ class Bank:
                 f"{len(self.shifts):,} arrival times. The limits are {MAX_VALUES:,} for shapes × "
                 f"samples and {MAX_VALUES // 4:,} for shapes × times. Use a coarser grid."
             )
-        turns = np.exp(1j * np.array(unknowns.phases))[:, None]
-        waves = [waveform.shape(sampling) for waveform in unknowns.shapes]
-        series = np.concatenate([(turns * wave / _peak(wave)).real for wave in waves])
+        series, inside = _series(unknowns, sampling)
+        self.inside = inside if response is not None or space.parts == 2 else 1.0
+        """The least share of a template's power that is inside the band."""
         if response is not None:
-            series = np.fft.irfft(np.fft.rfft(series) * response, sampling.samples)
+            steps = np.linspace(0, sampling.rate / 2, response.size)
+            gain = np.interp(sampling.frequencies, steps, response)
+            series = np.fft.irfft(np.fft.rfft(series) * gain, sampling.samples)
         shapes = space.enter(series)
         norms = np.sqrt(np.square(shapes).sum(axis=(0, 2)))
         kept = np.linalg.norm(space.leave(shapes), axis=1)
@@ -65,6 +74,10 @@ class Bank:
             )
         self.shapes: Array = np.ascontiguousarray(shapes / norms[:, None])
         self.tallest = float(np.linalg.norm(self.shapes, axis=0).max())
+        self.spread: Array | None = None
+        """The noise's width along each member, where that is not 1."""
+        if correlation is not None:
+            self.spread = _spread(self.shapes[0], correlation)[:, self.shifts].ravel()
 
     def members(self, chosen: NDArray[np.intp]) -> Array:
         """The chosen templates, as a block."""
@@ -99,5 +112,28 @@ class Bank:
         return series[:, :, self.shifts].reshape(block.shape[1], -1)
 
 
-def _peak(wave: Complex) -> float:
-    return float(abs(wave).max()) or 1.0
+@functools.lru_cache(maxsize=1)
+def _series(unknowns: Unknowns, sampling: Sampling) -> tuple[Array, float]:
+    """Every shape at every phase, and the least share of one's power that is inside the band."""
+    # If any is too long for a trial, the longest's advice is the one that suits them all.
+    max(unknowns.shapes, key=lambda waveform: waveform.samples_needed(sampling)).shape(sampling)
+    turns = np.exp(1j * np.array(unknowns.phases))[:, None]
+    waves = [waveform.shape(sampling) for waveform in unknowns.shapes]
+    series = np.concatenate([(turns * wave / (abs(wave).max() or 1.0)).real for wave in waves])
+    if not sampling.band or unknowns.shapes[0].uses_band:
+        return series, 1.0
+    power = abs(np.fft.rfft(series)) ** 2
+    return series, float((power[:, sampling.bins].sum(axis=1) / (power.sum(axis=1) + 1e-300)).min())
+
+
+def _spread(shapes: Array, correlation: Array) -> Array:
+    """√(sᵀCs) for each shape at each delay. The templates wrap around, and the noise does not."""
+    size = shapes.shape[1]
+    lags = np.pad(correlation[:size], (0, max(size - correlation.size, 0)))
+    own = np.fft.irfft(abs(np.fft.rfft(shapes, 2 * size)) ** 2)[:, :size]
+    first = 2 * own @ lags - own[:, 0] * lags[0]
+    # Each step of delay takes the last sample to the front, which turns its lags d into N − d.
+    change = np.append(0.0, lags[:0:-1] - lags[1:])
+    steps = 2 * shapes * np.fft.irfft(np.fft.rfft(shapes) * np.fft.rfft(change), size)
+    variances = first[:, None] + np.cumsum(steps[:, ::-1], axis=1) - steps[:, ::-1]
+    return np.sqrt(np.maximum(variances, 1e-12))

@@ -10,6 +10,9 @@ from harness.arrays import Array, Complex
 from harness.errors import InputError
 from harness.settings import Model
 
+MAX_SAMPLES = 1 << 22
+"""The longest trial that is simulated sample by sample."""
+
 
 @dataclass(frozen=True)
 class Sampling:
@@ -64,6 +67,10 @@ class Sampling:
 class Signal(Model):
     """Anything that `signal.model` can name."""
 
+    def notes(self, sampling: Sampling) -> list[str]:
+        """How its file was read, if it has one."""
+        return []
+
     def cautions(self, sampling: Sampling) -> list[str]:
         """What looks wrong, but is not impossible."""
         return []
@@ -73,6 +80,10 @@ class Waveform(Signal):
     """A signal whose shape is known."""
 
     uses_band: ClassVar[bool] = False
+
+    def samples_needed(self, sampling: Sampling) -> int:
+        """The length of a trial that is sure to hold it."""
+        return 0
 
     @abstractmethod
     def shape(self, sampling: Sampling) -> Complex:

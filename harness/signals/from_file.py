@@ -2,6 +2,7 @@
 
 import functools
 from fractions import Fraction
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from harness.settings import Context, Count, Positive
 from harness.signals.base import Sampling, Waveform
 
 _MUCH_LOST = 0.05
+_LEAKAGE = 1e-6  # of the power
 _MAX_RESAMPLED = 1 << 26
 
 
@@ -38,7 +40,15 @@ class FromFile(Waveform):
         if not values.any():
             raise InputError(f"{self.file}: the template is zero throughout. Check the column.")
         if rate and self.sample_rate and not np.isclose(rate, self.sample_rate):
-            raise InputError(f"{self.file} is sampled at {rate:g} Hz. Remove signal.sample_rate.")
+            raise InputError(
+                f"{self.file} is sampled at {rate:g} Hz ({content.value.reading}), and "
+                f"signal.sample_rate is {self.sample_rate:g}. Remove it, or correct the file."
+            )
+        if content.value.unit and context.sample_rate and not self.sample_rate:
+            raise InputError(
+                f"{self.file} was read with {content.value.reading}, which are not in seconds. "
+                "Convert them, or set signal.sample_rate to the number of rows in a second."
+            )
         return self.holding(_content=content)
 
     def describe(self) -> dict[str, Any]:
@@ -46,6 +56,17 @@ class FromFile(Waveform):
 
     def shape(self, sampling: Sampling) -> Complex:
         return _fit(self, sampling)[0] * np.exp(1j * self.phase)
+
+    def notes(self, sampling: Sampling) -> list[str]:
+        series = self._content.value
+        rate = series.rate or self.sample_rate or sampling.sample_rate
+        guess = ", the scenario's rate" * bool(rate and not (series.rate or self.sample_rate))
+        unused = "; used sample for sample, as there is no sample_rate" * bool(
+            rate and not sampling.sample_rate
+        )
+        return [
+            f"{Path(self.file).name}: {series.describe(rate).replace(' Hz,', f' Hz{guess},')}{unused}."
+        ]
 
     def cautions(self, sampling: Sampling) -> list[str]:
         lost = _fit(self, sampling)[1]
@@ -91,15 +112,20 @@ def _fit(template: FromFile, sampling: Sampling) -> tuple[Complex, float]:
     series = template._content.value
     values = series.values / abs(series.values).max()
     rate = series.rate or template.sample_rate or sampling.rate
+    slow = f"{template.file} was read with {series.describe(rate)}."
+    slow += " Check that its times are in seconds"
+    if sampling.band and rate / 2 <= sampling.band[0]:
+        raise InputError(f"{slow}: at that rate it has nothing inside band.")
     if sampling.band and values.size != sampling.samples:
-        values = _in_band(values, rate, sampling.band)
+        before, values = values @ values, _in_band(values, rate, sampling.band)
+        if values @ values < _LEAKAGE * before:
+            raise InputError(f"{slow}, or widen band: it has next to no power inside.")
     whole = values @ values
     ratio = Fraction((sampling.sample_rate or rate) / rate).limit_denominator(4096)
     if not 0 < ratio * values.size < _MAX_RESAMPLED or ratio.numerator > 1 << 20:
-        raise InputError(
-            f"{template.file}: cannot be resampled from {rate:g} Hz to {sampling.rate:g} Hz. "
-            "Check that its times are in seconds."
-        )
+        raise InputError(f"{slow}: it cannot be resampled to {sampling.rate:g} Hz.")
+    if ratio > 16 and ratio * values.size > 4 * sampling.samples:
+        raise InputError(f"{slow}: a trial would hold only a few of its samples.")
     if ratio != 1:
         values = signal.resample_poly(values, *ratio.as_integer_ratio(), window=("kaiser", 10.0))
     if values.size != sampling.samples:

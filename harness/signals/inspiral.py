@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 from harness.arrays import Complex
 from harness.errors import InputError
 from harness.settings import Positive
-from harness.signals.base import Sampling, Waveform
+from harness.signals.base import MAX_SAMPLES, Sampling, Waveform
 
 _SOLAR_MASS = 4.925490947e-6  # GM/c³, in seconds
 _COALESCENCE = 0.9
@@ -47,6 +47,19 @@ class Inspiral(Waveform):
         eta = ratio / (1 + ratio) ** 2
         return (self.chirp_mass or 0.0) * eta**-0.6 * _SOLAR_MASS, eta
 
+    def _duration(self, frequency: float) -> float:
+        mass, eta = self._masses()
+        return 5 * mass / (256 * eta * np.cbrt(math.pi * mass * frequency) ** 8)
+
+    def samples_needed(self, sampling: Sampling) -> int:
+        # A longer trial has bins nearer to the bottom of the band, from which it lasts longer.
+        low = sampling.band[0] if sampling.band else 0.0
+        return (
+            math.ceil(min(self._duration(low) / _COALESCENCE * sampling.rate, 1e15)) + 1
+            if low
+            else 0
+        )
+
     def shape(self, sampling: Sampling) -> Complex:
         sampling.require_physical("signal.model = inspiral")
         mass, eta = self._masses()
@@ -61,12 +74,13 @@ class Inspiral(Waveform):
         f = sampling.frequencies[bins]
         v = np.cbrt(math.pi * mass * f)
         room = _COALESCENCE * sampling.samples / sampling.rate
-        duration = 5 * mass / (256 * eta * v[0] ** 8)
+        duration = self._duration(f[0])
         if duration > room:
-            needed = math.ceil(duration / _COALESCENCE * sampling.rate)
+            needed = self.samples_needed(sampling)
+            remedy = f"samples to {needed} or more, or " * (0 < needed <= MAX_SAMPLES)
             raise InputError(
                 f"signal: from {f[0]:g} Hz this inspiral lasts {duration:.3g} s, and a trial has "
-                f"room for {room:.3g} s. Raise samples to about {needed:,}, or the bottom of band."
+                f"room for {room:.3g} s. Raise {remedy}the bottom of band."
             )
         series = (
             1

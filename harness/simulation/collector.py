@@ -6,12 +6,14 @@ import logging
 import math
 import time
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from harness.experiments import build
+from harness.simulation.inheritance import inherit_thresholds, inherit_trials
 from harness.simulation.progress import Meter
 from harness.simulation.streams import BATCH_BLOCKS, Stream
-from harness.simulation.tasks import Counted, Failure, Outcome, Pilot, Stretch, Task
+from harness.simulation.tasks import Counted, Failure, Outcome, Pilot, Stretch, Task, most_trials
 from harness.simulation.workers import Pool, WorkerDied
 from harness.tallies.store import Store
 from harness.tallies.tally import Tally
@@ -21,7 +23,7 @@ log = logging.getLogger("harness")
 
 _SAVE_SECONDS = 5.0
 _TASK_SECONDS = (0.05, 1.0)
-_ATTEMPTS = 3
+_GRACE_SECONDS = 0.5  # past the deadline, for tasks that are nearly done
 
 
 class Goal(NamedTuple):
@@ -59,19 +61,50 @@ class Collector:
 
     def pilot(self, streams: Iterable[Stream]) -> None:
         """Make sure that these noise streams have thresholds."""
-        missing = []
-        for stream in streams:
-            thresholds = self.store.thresholds(stream.key)
-            if thresholds is None:
-                missing.append(Pilot(stream))
-            else:
-                self.rates[stream.key] = thresholds.seconds_per_trial
-        self.meter.begin("Choosing thresholds", len(missing))
-        self._run(iter(missing))
+        missing = [stream for stream in streams if not self._has_thresholds(stream)]
+        parts = {stream.key: inherit_thresholds(stream, self.store) for stream in missing}
+        pilots = {part.key: Pilot(part) for part in parts.values() if part}
+        if pilots:
+            self.meter.begin("Choosing thresholds", len(pilots))
+            self._run(iter(pilots.values()))
+        for stream in missing:
+            part = parts[stream.key]
+            if part and part.key in self.failures:
+                self.failures[stream.key] = self.failures[part.key]
+            elif not self._has_thresholds(stream):
+                inherit_thresholds(stream, self.store)
+                self._has_thresholds(stream)
+
+    def _has_thresholds(self, stream: Stream) -> bool:
+        thresholds = self.store.thresholds(stream.key)
+        if thresholds:
+            self.rates[stream.key] = thresholds.seconds_per_trial
+        return thresholds is not None
+
+    def _new_work(self, goal: Goal, done: int) -> list[tuple[Goal, int]]:
+        """The goal or, if stored streams have some of its statistics, one for the others alone."""
+        found = None
+        if not self.keep_scores:
+            found = inherit_trials(goal.stream, done, goal.trials, self.store)
+            if found is None:
+                return []
+        part, trials = found or (goal.stream, goal.trials)
+        if part is goal.stream:
+            return [(goal, done)]
+        self.pilot([part.noise])
+        error = self.failures.get(part.key) or self.failures.get(part.noise.key)
+        if error:
+            self.failures[goal.stream.key] = error
+            return []
+        tally = self.store.latest(part.key, trials)
+        if tally and tally.trials == trials:  # but they could not be taken over
+            return [(goal, done)]
+        return [(Goal(part, trials, goal.keep), tally.trials if tally else 0)]
 
     def collect(self, goals: list[tuple[Goal, int]], ceiling: float = math.inf) -> None:
         """Work towards each goal from the trials it has, but not past `ceiling` trials."""
-        goals = [(goal, done) for goal, done in goals if done < min(goal.trials, ceiling)]
+        new = {work[0].stream.key: work for each in goals for work in self._new_work(*each)}
+        goals = [(goal, done) for goal, done in new.values() if done < min(goal.trials, ceiling)]
         self._goals = {goal.stream.key: goal for goal, _ in goals}
         self._targets = {goal.stream.key: int(min(goal.trials, ceiling)) for goal, _ in goals}
         self._saved = {goal.stream.key: done for goal, done in goals}
@@ -91,7 +124,7 @@ class Collector:
         stream, stop = goal.stream, self._targets[goal.stream.key]
         thresholds = self.store.thresholds(stream.noise.key)
         assert thresholds is not None
-        size = max(int(seconds / thresholds.seconds_per_trial), 1)
+        size = min(max(int(seconds / thresholds.seconds_per_trial), 1), most_trials(stream))
         block = build(stream.setup).block_trials
         for unit in (block, block * BATCH_BLOCKS):
             size = size if size < unit else size - size % unit
@@ -112,7 +145,7 @@ class Collector:
 
         while True:
             try:
-                with contextlib.closing(self.pool.map(feed())) as outcomes:
+                with contextlib.closing(self.pool.map(feed(), self._waiting)) as outcomes:
                     for outcome in outcomes:
                         self._accept(under_way.popleft(), outcome)
                 return
@@ -121,16 +154,24 @@ class Collector:
             # One at a time, so that a task that kills its worker takes no other point with it.
             while under_way:
                 task = under_way.popleft()
-                if task.stream.key not in self.failures:
-                    self._accept(task, self._insist(task))
+                if task.stream.key not in self.failures and not self.out_of_time:
+                    self._insist(task)
 
-    def _insist(self, task: Task) -> Outcome:
-        for _ in range(_ATTEMPTS):
+    def _waiting(self, reason: str | None) -> bool:
+        self.meter.wait(reason)
+        if time.monotonic() - self._last_save > _SAVE_SECONDS:
+            self._save_open()
+        return time.monotonic() < self.deadline + _GRACE_SECONDS
+
+    def _insist(self, task: Task) -> None:
+        for _ in range(self.pool.attempts):
             with contextlib.suppress(WorkerDied):
-                return [*self.pool.map([task])][0]  # noqa: RUF015 (the pool must be drained)
-        return Failure(
-            f"its worker died {_ATTEMPTS} times in a row. It may be running out of memory, "
-            "or crashing in code of your own."
+                for outcome in list(self.pool.map([task], self._waiting)):
+                    self._accept(task, outcome)
+                return
+        self.failures[task.stream.key] = (
+            "its worker died 3 times in a row. It may be running out of memory, or crashing in "
+            "code of your own."
         )
 
     def _accept(self, task: Task, outcome: Outcome) -> None:
@@ -138,7 +179,7 @@ class Collector:
         if isinstance(outcome, Failure) or key in self.failures:
             self.failures.setdefault(key, getattr(outcome, "message", ""))
         elif isinstance(outcome, Thresholds):
-            self.store.save_thresholds(key, outcome)
+            self.store.save_thresholds(key, replace(outcome, columns=task.stream.columns))
             self.rates[key] = outcome.seconds_per_trial
             self.meter.advance(1)
         else:

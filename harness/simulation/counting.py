@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from harness.arrays import Array
 from harness.kernels.jit import helper, kernel, strict
 from harness.kernels.vector import bits_of
-from harness.tallies.tally import GROUPS, HEAD, Tally
+from harness.tallies.tally import GROUPS, HEAD, Tally, loudest_of
 from harness.tallies.thresholds import Thresholds
 
 _OCTAVES = 16
@@ -69,7 +69,7 @@ def _count(
 class Counter:
     """Fills one tally, a batch at a time."""
 
-    def __init__(self, thresholds: Thresholds, weighted: bool) -> None:
+    def __init__(self, thresholds: Thresholds, weighted: bool, keep_loudest: bool = False) -> None:
         # No score exceeds the last edge, which ends every search.
         self.values = np.pad(thresholds.values, ((0, 0), (0, 1)), constant_values=np.inf)
         statistics, cells = self.values.shape
@@ -78,6 +78,7 @@ class Counter:
         self.squares = np.zeros((statistics, cells)) if weighted else None
         self.largest = np.zeros((statistics, cells)) if weighted else None
         self.heads = [np.empty((statistics, 0))]
+        self.loudest: Array | None = np.empty((2, statistics, 0)) if keep_loudest else None
         # Weights are rounded to a power of two near a millionth of their cell's false alarm.
         # Their sums are then exact, and so the same in whatever order batches are merged.
         scale = np.pad(thresholds.false_alarms, ((0, 0), (0, 1)), mode="edge")
@@ -87,6 +88,9 @@ class Counter:
         """Count trials numbered from `first`."""
         weighted = None if weights is None else (weights, self.units, self.squares, self.largest)
         _count(np.ascontiguousarray(scores), groups, self.values, self.sizes, self.sums, weighted)
+        if self.loudest is not None:
+            numbers = np.broadcast_to(first + np.arange(groups.size), scores.shape)
+            self.loudest = loudest_of(self.loudest, np.array([scores, numbers]))
         if first < HEAD:
             self.heads.append(scores[:, : HEAD - first])
 
@@ -98,4 +102,5 @@ class Counter:
             largest=self.largest,
             head=np.concatenate(self.heads, axis=1),
             seconds=seconds,
+            loudest=self.loudest,
         )

@@ -1,6 +1,7 @@
 """How far a run has come, and how long it has to go."""
 
 import logging
+import math
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -22,9 +23,12 @@ class Update(NamedTuple):
     stage: str
     fraction: float
     remaining: float | None  # seconds
+    hold_up: str | None = None
 
     @property
     def time_left(self) -> str:
+        if self.hold_up:
+            return self.hold_up
         return "" if self.remaining is None else f"about {duration(self.remaining)} left"
 
     def __str__(self) -> str:
@@ -40,6 +44,7 @@ class Meter:
     def __init__(self, listener: Listener | None, deadline: float) -> None:
         self._listener, self._deadline = listener, deadline
         self._stage, self._total, self._done, self._fresh = "", 0.0, 0.0, 0.0
+        self._reason: str | None = None
         self._started = self._logged = time.monotonic()
 
     def begin(self, stage: str, total: float, done: float = 0.0) -> None:
@@ -50,7 +55,14 @@ class Meter:
         if done < total:
             self.advance(0.0)
 
-    def advance(self, work: float) -> None:
+    def wait(self, reason: str | None) -> None:
+        """Say what holds the work up, at once if that is news."""
+        if reason and reason != self._reason:
+            self._logged = -math.inf
+        self.advance(0.0, reason)
+
+    def advance(self, work: float, reason: str | None = None) -> None:
+        self._reason = reason
         self._done += work
         self._fresh += work
         now, left = time.monotonic(), max(self._total - self._done, 0.0)
@@ -59,7 +71,7 @@ class Meter:
             remaining = min(
                 (now - self._started) * left / self._fresh, max(self._deadline - now, 0)
             )
-        update = Update(self._stage, 1 - left / (self._total or 1.0), remaining)
+        update = Update(self._stage, 1 - left / (self._total or 1.0), remaining, reason)
         if now - self._logged >= _LOG_SECONDS:
             self._logged = now
             log.info("%s", update)

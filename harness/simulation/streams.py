@@ -4,16 +4,19 @@ import functools
 import hashlib
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.arrays import Array
-from harness.experiments import build
-from harness.experiments.base import Strength
+from harness.arrays import Array, Indices
+from harness.experiments import build, build_for
+from harness.experiments.base import Experiment, Strength
 from harness.experiments.setup import Setup
-from harness.proposals import propose
+from harness.proposals import covering, propose
+from harness.recordings.excerpts import Excerpt
+from harness.tallies.store import FAMILY
+from harness.tallies.tally import GROUPS
 from harness.version import NUMERICS
 
 BATCH_BLOCKS = 16
@@ -28,10 +31,16 @@ def _by_content(value: Any) -> Any:
     return [_by_content(item) for item in value] if isinstance(value, list | tuple) else value
 
 
+def _digest(value: Any) -> str:
+    text = json.dumps(_by_content(value), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:FAMILY]
+
+
 class Batch(NamedTuple):
     first: int
     scores: Array  # (statistics, trials)
     weights: Array | None
+    groups: Indices
 
 
 @dataclass(frozen=True)
@@ -44,46 +53,105 @@ class Stream:
     """None for noise alone."""
     depth: float | None = None
     """The false alarm that importance sampling must reach, or None for plain Monte Carlo."""
+    only: tuple[int, ...] | None = None
+    """The statistics to score, if not all. The trials are still those drawn for all."""
+    excerpts: tuple[Excerpt, ...] = field(default=(), compare=False)
+    """Of a recording, once the stream is packed for a worker."""
+
+    @property
+    def scored(self) -> tuple[int, ...]:
+        return self.only or tuple(range(len(self.setup.entries)))
+
+    @functools.cached_property
+    def columns(self) -> tuple[str, ...]:
+        """A hash of each statistic that is scored. Labels play no part."""
+        return tuple(_digest(self.setup.entries[k].describe()) for k in self.scored)
 
     @functools.cached_property
     def key(self) -> str:
-        """A hash of everything that determines the trials. Labels do not."""
-        science = self.setup.describe()
-        science["statistics"] = list(science["statistics"].values())
-        text = json.dumps(
-            [_by_content(science), self.seed, self.snr, self.depth, NUMERICS], sort_keys=True
-        )
-        return hashlib.sha256(text.encode()).hexdigest()[:24]
+        """A hash of everything that determines the trials, then one of the statistics."""
+        experiment = build(self.setup)
+        proposal = covering(experiment).depends_on(experiment) if self.depth else None
+        science = {**self.setup.describe(), "statistics": [type(experiment).__name__, proposal]}
+        trials = _digest([science, self.seed, self.snr, self.depth, NUMERICS])
+        return trials + _digest(self.columns)[:12]
 
     @functools.cached_property
     def noise(self) -> "Stream":
         """The noise-only stream, whose pilot sets this one's thresholds. It knows no SNR."""
         return replace(self, snr=None)
 
+    def packed(self, start: int, stop: int) -> "Stream":
+        """With the recorded samples that these trials need, and nothing else of the recording."""
+        recording = None if self.excerpts else build(self.setup).recording
+        if recording is None:
+            return self
+        excerpts = recording.covering(start, stop)
+        return replace(
+            self, setup=replace(self.setup, noises=excerpts[0].pieces), excerpts=excerpts
+        )
+
+    def _generator(self, origin: int, pilot: bool) -> np.random.Generator:
+        """The seeds ignore the setup, so points share their luck."""
+        purpose = 2 * pilot + (self.snr is not None)
+        sequence = np.random.SeedSequence(self.seed, spawn_key=(purpose, origin))
+        return np.random.Generator(np.random.SFC64(sequence))
+
+    def _score(self, experiment: Experiment, block: Array, seconds: Array | None) -> Array:
+        if self.snr == "every":
+            return experiment.try_scoring(block, self.scored)
+        return experiment.score(block, seconds, self.scored)
+
     def batches(
         self, start: int, stop: int, seconds: Array | None = None, *, pilot: bool = False
     ) -> Iterator[Batch]:
-        """Score trials start to stop. The seeds ignore the setup, so points share their luck."""
+        """Score trials start to stop, in order."""
+        stream = self.packed(start, stop)
+        make = stream._recorded if stream.excerpts else stream._simulated
+        return make(start, stop, seconds, pilot)
+
+    def _simulated(
+        self, start: int, stop: int, seconds: Array | None, pilot: bool
+    ) -> Iterator[Batch]:
         experiment = build(self.setup)
         weighted = self.snr is None and self.depth is not None
         proposal = propose(self.setup, self.depth) if weighted else None
         size = experiment.block_trials
-        purpose = 2 * pilot + (self.snr is not None)
         for origin in range(start - start % (size * BATCH_BLOCKS), stop, size * BATCH_BLOCKS):
-            sequence = np.random.SeedSequence(self.seed, spawn_key=(purpose, origin))
-            rng = np.random.Generator(np.random.SFC64(sequence))
-            scores, weights = [], []
-            for first in range(origin, min(origin + size * BATCH_BLOCKS, stop), size):
+            rng, scores, weights = self._generator(origin, pilot), [], []
+            end = min(origin + size * BATCH_BLOCKS, stop)
+            for first in range(origin, end, size):
                 # Blocks are always drawn whole, so no trial depends on where a stretch ends.
-                block = proposal.draw(rng) if proposal else experiment.draw(rng, self.snr, first)
+                block = proposal.draw(rng) if proposal else experiment.draw(rng, self.snr)
                 if first + size <= start:
                     continue
                 block = np.ascontiguousarray(block[:, max(start - first, 0) : stop - first])
-                tentative = self.snr == "every"
-                scores.append(
-                    experiment.try_scoring(block) if tentative else experiment.score(block, seconds)
-                )
+                scores.append(self._score(experiment, block, seconds))
                 if proposal:
                     weights.append(proposal.weigh(block))
+            groups = np.arange(max(origin, start), end) & (GROUPS - 1)  # a power of two
             joined = np.concatenate(weights) if proposal else None
-            yield Batch(max(origin, start), np.concatenate(scores, axis=1), joined)
+            yield Batch(max(origin, start), np.concatenate(scores, axis=1), joined, groups)
+
+    def _recorded(
+        self, start: int, stop: int, seconds: Array | None, pilot: bool
+    ) -> Iterator[Batch]:
+        batches = []
+        # Each piece has templates of its own, so its excerpts are taken together.
+        for excerpt in sorted(self.excerpts, key=lambda each: [p.identity for p in each.pieces]):
+            if excerpt.first >= stop or excerpt.first + excerpt.trials <= start:
+                continue
+            experiment = build_for(self.setup, excerpt)
+            size = experiment.block_trials
+            for offset in range(0, excerpt.trials, size):
+                first = excerpt.first + offset
+                if first < stop and start < excerpt.first + min(offset + size, excerpt.trials):
+                    block = excerpt.block(offset, offset + size)
+                    if self.snr is not None:
+                        experiment.add_signals(self._generator(first, pilot), block, self.snr)
+                    block = np.ascontiguousarray(block[:, max(start - first, 0) : stop - first])
+                    scores = self._score(experiment, block, seconds)
+                    groups = np.full(block.shape[1], excerpt.group)
+                    batches.append(Batch(max(first, start), scores, None, groups))
+        _, rows, _, numbers = zip(*sorted(batches, key=lambda batch: batch.first), strict=True)
+        yield Batch(start, np.hstack(rows), None, np.hstack(numbers))

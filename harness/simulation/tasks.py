@@ -1,9 +1,10 @@
-"""The two pieces of work that a worker does. Each carries all it needs, and touches no file."""
+"""The two pieces of work that a worker does. Once packed, each needs no file."""
 
 import functools
+import pickle
 import time
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from harness.tallies.thresholds import Thresholds, from_pilot
 from harness.version import NUMERICS
 
 _PILOT = 4096
+_CARRIED_SAMPLES = 1 << 21
 
 
 class Counted(NamedTuple):
@@ -28,11 +30,18 @@ class Failure(NamedTuple):
     message: str
 
 
+def most_trials(stream: Stream) -> int:
+    """That one task may have, for the recorded samples that it carries to stay few."""
+    recording = build(stream.setup).recording
+    return max(_CARRIED_SAMPLES // recording.step, 1) if recording else 1 << 62
+
+
 def pilot_trials(stream: Stream) -> int:
     """Fewer when trials are costly, and more when the thresholds must go deep."""
     experiment = build(stream.setup)
     trials = min(max((1 << 26) // experiment.effort, 512), _PILOT) * (2 if stream.depth else 1)
-    return min(trials, experiment.source.supply or trials)
+    supply = experiment.recording.supply if experiment.recording else trials
+    return min(trials, supply, max(2 * most_trials(stream), 64))
 
 
 @functools.lru_cache(maxsize=2)
@@ -46,16 +55,23 @@ class Pilot:
     """Choose a noise stream's thresholds, from trials that are used for nothing else."""
 
     stream: Stream
+    trials: int = 0
+
+    def packed(self) -> Self:
+        trials = self.trials or pilot_trials(self.stream)
+        return replace(self, stream=self.stream.packed(0, trials), trials=trials)
 
     def run(self) -> Thresholds:
-        _warm_up(self.stream)
-        trials, start = pilot_trials(self.stream), time.perf_counter()
-        _, scores, weights = zip(*self.stream.batches(0, trials, pilot=True), strict=True)
+        stream, trials = (task := self.packed()).stream, task.trials
+        next(stream.batches(0, 1))
+        start = time.perf_counter()
+        batches = list(stream.batches(0, trials, pilot=True))
         rate = (time.perf_counter() - start) / trials
-        joined = np.concatenate(weights) if self.stream.depth else None
-        loud = replace(self.stream, snr="every").batches(0, min(trials, _PILOT), pilot=True)
-        signals = np.hstack([batch.scores for batch in loud])
-        return from_pilot(np.hstack(scores), joined, signals, self.stream.depth, rate)
+        weights = [batch.weights for batch in batches if batch.weights is not None]
+        loud = replace(stream, snr="every").batches(0, min(trials, _PILOT), pilot=True)
+        noise, signals = (np.hstack([batch.scores for batch in each]) for each in (batches, loud))
+        found = from_pilot(noise, np.hstack(weights) if weights else None, signals, stream.depth)
+        return replace(found, seconds_per_trial=rate)
 
 
 @dataclass(frozen=True)
@@ -68,14 +84,22 @@ class Stretch:
     thresholds: Thresholds
     keep_scores: bool = False
 
+    def packed(self) -> Self:
+        return replace(self, stream=self.stream.packed(self.start, self.stop))
+
     def run(self) -> Counted:
-        stream, source = self.stream, build(self.stream.setup).source
-        _warm_up(stream)
-        counter = Counter(self.thresholds, weighted=stream.snr is None and bool(stream.depth))
-        seconds, kept = np.zeros(len(stream.setup.entries) + 1), []
+        stream = self.packed().stream
+        if not stream.excerpts:
+            _warm_up(stream)
+        is_noise = stream.snr is None
+        counter = Counter(
+            self.thresholds,
+            weighted=is_noise and bool(stream.depth),
+            keep_loudest=is_noise and bool(stream.excerpts),
+        )
+        seconds, kept = np.zeros(len(stream.scored) + 1), []
         start = time.perf_counter()
-        for first, scores, weights in stream.batches(self.start, self.stop, seconds):
-            groups = source.groups(np.arange(first, first + scores.shape[1]))
+        for first, scores, weights, groups in stream.batches(self.start, self.stop, seconds):
             counter.add(first, scores, weights, groups)
             if self.keep_scores:
                 kept.append(scores if weights is None else np.vstack([scores, weights]))
@@ -87,12 +111,12 @@ Task = Pilot | Stretch
 Outcome = Thresholds | Counted | Failure
 
 
-def perform(task: Task, numerics: int) -> Outcome:
-    """Run a task. A failure is returned, not raised, so that other points go on."""
+def perform(task: Task | bytes, numerics: int) -> Outcome:
+    """Run a task, pickled or not. A failure is returned, not raised, so other points go on."""
     if numerics != NUMERICS:
         return Failure("a worker has another version of roc-harness. Install the same everywhere.")
     try:
-        return task.run()
+        return (pickle.loads(task) if isinstance(task, bytes) else task).run()
     except (InputError, RunError) as error:
         return Failure(str(error))
     except Exception as error:

@@ -1,23 +1,30 @@
-"""Where tasks run: in this process, in joblib's workers, or on a Dask cluster."""
+"""Where tasks run: in this process, or in joblib's workers on this machine."""
 
+import atexit
+import collections
 import contextlib
 import os
 import signal
 import threading
 import time
-import warnings
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
+import cloudpickle
 import joblib
-import numba
+from joblib.externals.loky import ProcessPoolExecutor
 
-from harness.errors import InputError, RunError
 from harness.simulation.tasks import Outcome, Task, perform
 from harness.version import NUMERICS
 
-_CONNECT_SECONDS = 10
+_POLL_SECONDS = 0.2
+_IDLE_SECONDS = 300
+_THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR", "NUMBA")
+
+Waiting = Callable[[str | None], bool]
+"""Called while an outcome is awaited, with what holds it up if that is known. False gives up."""
 
 
 class WorkerDied(Exception):
@@ -27,6 +34,53 @@ class WorkerDied(Exception):
 def default_jobs() -> int:
     """The processors that this process may use, respecting affinity and container quotas."""
     return int(joblib.cpu_count())
+
+
+class Pool:
+    """Runs tasks in this process, and gives back their outcomes in order."""
+
+    jobs = 1
+    attempts = 3
+    """How often a task is tried alone, after it has seemed to kill its worker."""
+
+    def map(self, tasks: Iterable[Task], waiting: Waiting) -> Generator[Outcome, None, None]:
+        yield from (perform(task, NUMERICS) for task in tasks)
+
+
+class RemotePool(Pool):
+    """Has other processes do the work, and never waits for them without looking up."""
+
+    def _submit(self, payload: bytes) -> Future:
+        raise NotImplementedError
+
+    def _abandon(self) -> None:
+        """Stop whatever is under way."""
+
+    def _hold_up(self) -> str | None:
+        """Why no work is being done. Raises `RunError` once there is no more hope."""
+        return None
+
+    def map(self, tasks: Iterable[Task], waiting: Waiting) -> Generator[Outcome, None, None]:
+        under_way: collections.deque[Future] = collections.deque()
+        remaining = iter(tasks)
+        try:
+            while True:
+                while len(under_way) < 3 * self.jobs and (task := next(remaining, None)):
+                    under_way.append(self._submit(cloudpickle.dumps(task.packed())))
+                if not under_way:
+                    return
+                if wait([under_way[0]], _POLL_SECONDS).done:
+                    outcome = under_way[0].result()
+                    under_way.popleft()
+                    yield outcome
+                elif not waiting(self._hold_up()):
+                    return
+        except BrokenProcessPool as error:
+            self._abandon()
+            raise WorkerDied from error
+        finally:
+            if under_way:
+                self._abandon()
 
 
 def _serve(parent: int) -> None:
@@ -43,94 +97,49 @@ def _serve(parent: int) -> None:
 
 def _warm_up() -> None:
     """Have numba load its registries, which is most of what a first kernel call costs."""
-    numba.core.registry.cpu_target.target_context.refresh()
+    from numba.core.registry import cpu_target
+
+    cpu_target.target_context.refresh()
 
 
-class Pool:
-    """Runs tasks and gives back their outcomes in order."""
+_idle: dict[int, Any] = {}
 
-    def __init__(self, jobs: int, **backend: Any) -> None:
+
+class LocalPool(RemotePool):
+    """Its processes outlive it, so that the next run in this program need not start them again."""
+
+    def __init__(self, jobs: int) -> None:
         self.jobs = jobs
-        self._backend = backend
-        self._deaths: tuple[type[BaseException], ...] = (BrokenProcessPool,)
+        self._executor = _idle.pop(jobs, None)
+        with contextlib.suppress(BrokenProcessPool):  # found again, and mended, by the first task
+            for _ in range(jobs):
+                self._started().submit(_warm_up)
 
-    def _parallel(self, calls: Iterable[Any]) -> Any:
-        # joblib runs a single job in this process, which a cluster must never do.
-        jobs = max(self.jobs, 2)
-        with joblib.parallel_config(**self._backend):
-            return joblib.Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)(
-                calls
-            )
+    def _started(self) -> Any:
+        self._executor = self._executor or ProcessPoolExecutor(
+            self.jobs,
+            timeout=_IDLE_SECONDS,
+            initializer=_serve,
+            initargs=(os.getpid(),),
+            env={f"{name}_NUM_THREADS": "1" for name in _THREAD_LIMITS},
+        )
+        return self._executor
 
-    @contextlib.contextmanager
-    def starting(self) -> Iterator[None]:
-        """Start the workers while the caller does something else."""
-        if self._backend.get("backend") != "loky":
-            yield
-            return
-        with _abandoning(
-            self._parallel(joblib.delayed(_warm_up)() for _ in range(self.jobs))
-        ) as calls:
-            yield
-            with contextlib.suppress(*self._deaths):
-                list(calls)
+    def _submit(self, payload: bytes) -> Future:
+        return self._started().submit(perform, payload, NUMERICS)
 
-    def map(self, tasks: Iterable[Task]) -> Generator[Outcome, None, None]:
-        if not self._backend:
-            yield from (perform(task, NUMERICS) for task in tasks)
-            return
-        try:
-            calls = (joblib.delayed(perform)(task, NUMERICS) for task in tasks)
-            with _abandoning(self._parallel(calls)) as outcomes:
-                yield from outcomes
-        except self._deaths as error:
-            raise WorkerDied from error
+    def _abandon(self) -> None:
+        if self._executor:
+            self._executor.shutdown(wait=True, kill_workers=True)
+        self._executor = None
+
+    def close(self) -> None:
+        _dismiss_idle()
+        if self._executor:
+            _idle[self.jobs] = self._executor
 
 
-@contextlib.contextmanager
-def _abandoning(outcomes: Any) -> Iterator[Any]:
-    """Stop the workers on the way out, without joblib's warning about unused results."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"\d+ tasks", UserWarning)
-        try:
-            yield outcomes
-        finally:
-            outcomes.close()
-
-
-@contextlib.contextmanager
-def open_pool(jobs: int | None, scheduler: str | None) -> Iterator[Pool]:
-    """`jobs` local workers, or the workers of a Dask scheduler."""
-    if scheduler is not None:
-        with _cluster(scheduler, jobs) as pool:
-            yield pool
-    elif jobs == 1:
-        yield Pool(1)
-    else:
-        start = {"initializer": _serve, "initargs": (os.getpid(),)}
-        yield Pool(jobs or default_jobs(), backend="loky", inner_max_num_threads=1, **start)
-
-
-@contextlib.contextmanager
-def _cluster(address: str, jobs: int | None) -> Iterator[Pool]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask. Install roc-harness with its extra "cluster".'
-        ) from None
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler {address}: cannot connect ({error}). Check that the scheduler runs."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
-        except TimeoutError:
-            raise RunError(f"{address} has no workers. Start some, then run again.") from None
-        threads = sum(client.nthreads().values())
-        pool = Pool(jobs or threads, backend="dask", wait_for_workers_timeout=0)
-        pool._deaths = (distributed.KilledWorker,)
-        yield pool
+@atexit.register
+def _dismiss_idle() -> None:
+    while _idle:
+        _idle.popitem()[1].shutdown(wait=True, kill_workers=True)

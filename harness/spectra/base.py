@@ -18,6 +18,10 @@ class Spectrum(Model):
     def power(self, frequencies: Array, sample_rate: float) -> Array:
         """The density at increasing, positive frequencies."""
 
+    def notes(self, sampling: Sampling) -> list[str]:
+        """How its file was read, if it has one."""
+        return []
+
     def cautions(self, sampling: Sampling) -> list[str]:
         """What looks wrong, but is not impossible."""
         return []

@@ -4,6 +4,7 @@
 `scores-A-B.npz` the scores of trials A to B. Each is a zip file, so a checksum reveals damage.
 """
 
+import collections
 import logging
 import zipfile
 import zlib
@@ -21,12 +22,20 @@ from harness.version import FORMAT
 log = logging.getLogger("harness")
 Arrays = dict[str, np.ndarray]
 
+FAMILY = 16
+"""Keys that agree in this many first characters are of the same trials."""
+
 
 class Store:
     """Keeps everything in memory. `FolderStore` changes only where it goes."""
 
     def __init__(self) -> None:
         self._items: dict[str, dict[str, Arrays]] = {}
+        self._families: dict[str, set[str]] = collections.defaultdict(set)
+
+    def family(self, key: str) -> list[str]:
+        """The keys of all the noise streams of the same trials that have thresholds."""
+        return sorted(self._families[key[:FAMILY]])
 
     def _names(self, key: str) -> list[str]:
         return list(self._items.get(key, {}))
@@ -49,10 +58,12 @@ class Store:
             tied=arrays["tied"],
             false_alarms=arrays["false_alarms"],
             seconds_per_trial=float(arrays["seconds_per_trial"]),
+            columns=tuple(map(str, arrays.get("columns", ()))),
         )
 
     def save_thresholds(self, key: str, thresholds: Thresholds) -> None:
         self._write(key, "thresholds", {k: np.asarray(v) for k, v in vars(thresholds).items()})
+        self._families[key[:FAMILY]].add(key)
 
     def _numbers(self, key: str, kind: str) -> list[tuple[int, ...]]:
         names = [name.split("-") for name in self._names(key)]
@@ -76,6 +87,7 @@ class Store:
                     largest=arrays.get("largest"),
                     head=arrays["head"].astype(float),
                     seconds=arrays["seconds"],
+                    loudest=arrays.get("loudest"),
                 )
         return None
 
@@ -111,7 +123,10 @@ class FolderStore(Store):
     """The store on disk. Only a run, which holds the result's lock, may `repair` it."""
 
     def __init__(self, folder: Path, *, repair: bool = False) -> None:
+        super().__init__()
         self.folder, self._repair = folder, repair
+        for path in folder.glob("*") if repair else ():
+            self._families[path.name[:FAMILY]].add(path.name)
 
     def _names(self, key: str) -> list[str]:
         return [path.stem for path in (self.folder / key).glob("*.npz")]
@@ -121,7 +136,7 @@ class FolderStore(Store):
         try:
             with path.open("rb") as file, np.load(file) as archive:
                 arrays = dict(archive)
-            if arrays.pop("format_version") == FORMAT and arrays.pop("name") == f"{key}/{name}":
+            if arrays.pop("format_version") <= FORMAT and arrays.pop("name") == f"{key}/{name}":
                 return arrays
         except FileNotFoundError:
             return None

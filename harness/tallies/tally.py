@@ -10,6 +10,9 @@ from harness.arrays import Array
 GROUPS = 64
 """Trials fall into this many groups, which are independent and which the bootstrap resamples."""
 
+LOUDEST = 1000
+"""Enough for ten separate events, each of which many overlapping trials may hold."""
+
 HEAD = 2000
 """The first trials, whose scores are kept for scatter plots."""
 
@@ -30,6 +33,8 @@ class Tally:
     """(statistics, up to HEAD) scores."""
     seconds: Array
     """Spent on each statistic, and then in all."""
+    loudest: Array | None = None
+    """(2, statistics, up to LOUDEST): a recording's highest scores, and their trials' numbers."""
 
     @property
     def trials(self) -> int:
@@ -47,4 +52,38 @@ class Tally:
             largest=largest,
             head=np.concatenate([self.head, later.head], axis=1),
             seconds=self.seconds + later.seconds,
+            loudest=loudest_of(self.loudest, later.loudest),
         )
+
+
+def loudest_of(*parts: Array | None) -> Array | None:
+    """The highest scores among these, in falling order. Of equals the earlier comes first."""
+    found = [part for part in parts if part is not None]
+    if not found:
+        return None
+    joined = np.concatenate(found, axis=2)
+    order = np.argsort(-joined[0], axis=1, kind="stable")[:, :LOUDEST]
+    return np.take_along_axis(joined, order[None], axis=2)
+
+
+def side_by_side(parts: list[tuple[Tally, int]], cells: int) -> Tally:
+    """One tally from single statistics of tallies of the same trials."""
+
+    def fitted(array: Array) -> Array:
+        kept = array[..., :cells]
+        return np.pad(kept, [(0, 0)] * (kept.ndim - 1) + [(0, cells - kept.shape[-1])])
+
+    def rows(name: str) -> Array:
+        return np.array([fitted(getattr(tally, name)[k]) for tally, k in parts])
+
+    first, seconds = parts[0][0], [tally.seconds[k] for tally, k in parts]
+    loudest = [tally.loudest[:, k] for tally, k in parts if tally.loudest is not None]
+    return Tally(
+        sizes=first.sizes,
+        sums=rows("sums"),
+        squares=None if first.squares is None else rows("squares"),
+        largest=None if first.largest is None else rows("largest"),
+        head=np.array([tally.head[k] for tally, k in parts]),
+        seconds=np.array([*seconds, sum(seconds) + first.seconds[-1] - first.seconds[:-1].sum()]),
+        loudest=np.stack(loudest, axis=1) if loudest else None,
+    )

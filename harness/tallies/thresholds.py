@@ -33,6 +33,8 @@ class Thresholds:
     false_alarms: Array
     """The pilot's rough false alarm at each value, which sets the scale of weights there."""
     seconds_per_trial: float = 0.0
+    columns: tuple[str, ...] = ()
+    """A hash of each statistic's settings."""
 
 
 def pack(rows: list[Array]) -> Array:
@@ -42,7 +44,7 @@ def pack(rows: list[Array]) -> Array:
 
 
 def from_pilot(
-    noise: Array, weights: Array | None, signals: Array, depth: float | None, seconds: float
+    noise: Array, weights: Array | None, signals: Array, depth: float | None
 ) -> Thresholds:
     """From (statistics, trials) scores of noise, and of signals of many strengths."""
     count = noise.shape[1]
@@ -63,12 +65,13 @@ def from_pilot(
         tied.append(bool((tail[ranked <= highest_tie] < 0.25).any()) or not finite.all())
         tails.append((ranked[::-1], tail[::-1]))
     values = pack(rows)
-    false_alarms = np.array([np.interp(v, *tail) for v, tail in zip(values, tails, strict=True)])
+    # Padding repeats each row's last, so that no row depends on how long the others are.
+    ends = np.minimum(values, [[row[-1]] for row in rows])
+    false_alarms = np.array([np.interp(v, *tail) for v, tail in zip(ends, tails, strict=True)])
     return Thresholds(
         values=values,
         tied=np.array(tied),
         false_alarms=np.maximum(false_alarms, (depth or 0.0) / 1000),
-        seconds_per_trial=seconds,
     )
 
 

@@ -50,7 +50,7 @@ def _cosines(parts: int, sizes: Array, counts: Array, fineness: float) -> Array:
     """Of a sample's angles to the template. With few samples no sum smooths their steps away."""
     if parts == 1:
         return np.array([1.0, -1.0])
-    count = round(fineness * np.clip(200 * counts @ sizes**4, 12, 400 / sizes.size + 12))
+    count = round(fineness * min(max(200 * float(counts @ sizes**4), 12), 400 / sizes.size + 12))
     return np.cos((np.arange(count) + 0.5) * np.pi / count)
 
 

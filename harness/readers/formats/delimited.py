@@ -1,59 +1,38 @@
-"""Tables of numbers in text files."""
+"""Tables in text files, with any delimiter."""
 
 import contextlib
+import functools
 import io
 import itertools
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from harness.errors import InputError
-from harness.readers.dialect import Dialect, is_comment, lines, number, sniff, split, without_remark
+from harness.readers.columns import MAX_BYTES, Column, Table, require_size
+from harness.readers.formats import Source, refuse_channel
+from harness.readers.formats.dialect import (
+    Dialect,
+    is_comment,
+    lines,
+    number,
+    sniff,
+    split,
+    without_remark,
+)
 from harness.readers.text import read_text
 
-MAX_BYTES = 1 << 30
-
-
-@dataclass(frozen=True)
-class Table:
-    """A cell that is empty or holds text is NaN. Whether that matters is for the caller to say."""
-
-    path: Path
-    text: str
-    dialect: Dialect
-    values: NDArray[np.float64]
-
-    def cell(self, row: int, column: int) -> str:
-        """Where a cell is and what it holds, for a message."""
-        line, cells = next(itertools.islice(_rows(self.text, self.dialect), row, None))
-        content = cells[column][:40] if column < len(cells) else ""
-        held = f"holds {content!r}" if content else "is empty"
-        return f"row {row + 1} (line {line}), column {self.name(column)}, {held}"
-
-    def name(self, column: int) -> str:
-        return self.dialect.names[column] if self.dialect.names else str(column + 1)
-
-    def pick(self, column: int | str | None, first: int) -> int:
-        """The index of the column that a user chose among those from the index `first` on."""
-        choices = range(first, self.values.shape[1])
-        if not choices:
-            raise InputError(f"{self.path}: has {first} column, and needs at least {first + 1}.")
-        wanted = " ".join(str(column).lower().split())
-        found = [
-            k for k in choices if wanted in (str(k + 1), " ".join(self.name(k).lower().split()))
-        ]
-        if len(found) == 1 or (column is None and len(choices) == 1):
-            return found[0] if found else first
-        names = [f"{k + 1} ({self.name(k)})" if self.dialect.names else f"{k + 1}" for k in choices]
-        problem = "several columns of values" if column is None else f"no single column {column!r}"
-        raise InputError(
-            f"{self.path}: has {problem}. Set column to the number or name of one of: "
-            f"{', '.join(names)}."
-        )
+_VALUE = r"(\d[\d.]*(?:e[-+]?\d+)?)(?![\d.]*\s*(?:/|k|m[^e]|u|µ|,\d))"
+_FACTS = {
+    "sample_rate": rf"{_VALUE} samples per second",
+    "gps_start": rf"starting GPS {_VALUE}",
+    "fs": rf"\b(?:fs|sampl(?:e|ing)[ _]?(?:rate|frequency))(?: ?[(\[]hz[)\]])? *[=:] *{_VALUE}",
+    "dt": rf"\b(?:dt|delta_?t) *[=:] *{_VALUE}",
+    "df": rf"\b(?:df|delta_?f) *[=:] *{_VALUE}",
+}
 
 
 def _rows(text: str, dialect: Dialect) -> Iterator[tuple[int, list[str]]]:
@@ -81,6 +60,7 @@ def _refuse_thousands(path: Path, rows: list[tuple[int, list[str]]]) -> None:
 
 def _parse(path: Path, text: str, dialect: Dialect) -> NDArray[np.float64]:
     rows = list(_rows(text, dialect))
+    require_size(path, len(rows) * dialect.width)
     values = np.full((len(rows), dialect.width), np.nan)
     for k, (count, cells) in enumerate(rows):
         if len(cells) > dialect.width:
@@ -94,10 +74,7 @@ def _parse(path: Path, text: str, dialect: Dialect) -> NDArray[np.float64]:
     return values
 
 
-def read_numbers(path: Path) -> Table:
-    """Read a table, however it was saved."""
-    text = read_text(path, MAX_BYTES)
-    dialect = sniff(path, text)
+def _values(path: Path, text: str, dialect: Dialect) -> NDArray[np.float64]:
     # NumPy reads a clean file many times faster, and refuses any other.
     with contextlib.suppress(ValueError):
         if not re.search(r"#(N/A|[A-Z/0]+[!?])", text):
@@ -109,5 +86,32 @@ def read_numbers(path: Path) -> Table:
                 encoding="utf-8",
             )
             if values.shape[1] == dialect.width:
-                return Table(path, text, dialect, values)
-    return Table(path, text, dialect, _parse(path, text, dialect))
+                return values
+    return _parse(path, text, dialect)
+
+
+def parse(path: Path, text: str) -> Table:
+    """A cell that is empty or holds text is NaN. Whether that matters is for the caller to say."""
+    dialect = sniff(path, text)
+    values = _values(path, text, dialect)
+
+    @functools.cache
+    def words(k: int) -> list[str]:
+        return [cells[k] if k < len(cells) else "" for _, cells in _rows(text, dialect)]
+
+    def line_of(row: int) -> int:
+        return next(itertools.islice(_rows(text, dialect), row, None))[0]
+
+    names: list[str | None] = [*(dialect.names or [])] or [None] * dialect.width
+    columns = [
+        Column(name and name.removeprefix("'"), values[:, k], text=functools.partial(words, k))
+        for k, name in enumerate(names)
+    ]
+    found = {key: re.search(form, dialect.preamble, re.IGNORECASE) for key, form in _FACTS.items()}
+    facts = {key: match[1] for key, match in found.items() if match}
+    return Table(str(path), columns, facts, line_of=line_of)
+
+
+def read(path: Path, source: Source, channel: str | None, stack: contextlib.ExitStack) -> Table:
+    refuse_channel(path, channel)
+    return parse(path, read_text(path, MAX_BYTES))

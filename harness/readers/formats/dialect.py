@@ -104,6 +104,27 @@ def _names(above: list[str], delimiter: str | None, width: int) -> list[str] | N
     return None
 
 
+def _is_numbering(rows: list[list[str]]) -> bool:
+    """Whether the first row is 0, 1, ...: the header that pandas gives columns with no names."""
+    head = rows[0][1:] if rows[0][:1] == [""] else rows[0]
+    if len(rows) < 3 or not head or head != list(map(str, range(len(head)))):
+        return False
+    if len(head) < len(rows[0]):
+        return True
+    if len(head) == 1 or min(map(len, rows)) < 2:
+        return False
+    # It is data if it goes on as a series does: in even steps, with values of about its size.
+    first, second, value = (number(cell) or 0.0 for cell in (rows[1][0], rows[2][0], rows[1][1]))
+    return not (first > 0 and abs(second / first - 2) < 0.1 and 0.01 < abs(value) < 100)
+
+
+def _has_row_names(rows: list[str], delimiter: str | None) -> bool:
+    """R writes them in quotes or as 1, 2, ..., and leaves their column out of the header."""
+    firsts = ["".join(split(row, delimiter)[:1]) for row in rows]
+    counted = len(rows) > 2 and firsts == [str(k + 1) for k in range(len(rows))]
+    return counted or (all(row.startswith('"') for row in rows) and len({*firsts}) == len(rows))
+
+
 def sniff(path: Path, text: str) -> Dialect:
     """Work out the dialect from the start of the file."""
     content = (row for row in lines(text) if not is_comment(row[1]))
@@ -130,9 +151,16 @@ def sniff(path: Path, text: str) -> Dialect:
         if _names([line for _, line in sample[: start - 1]], delimiter, width) is None:
             break
         start -= 1
-    first_line = sample[start][0]
+    numbered = _is_numbering([split(line, delimiter) for _, line in sample[start : start + 3]])
+    first_line = sample[start + numbered][0]
     above = [line for _, line in itertools.takewhile(lambda row: row[0] < first_line, lines(text))]
     names = _names(above, delimiter, width)
+    if numbered:  # the numbers are no names, but an index before them is still one
+        cells = split(above[-1], delimiter)
+        names = None if cells[0] else ["", *map(str, range(2, width + 1))]
+    elif names is None and _has_row_names([line for _, line in sample[start:]], delimiter):
+        names = _names(above, delimiter, width - 1)
+        names = names and ["", *names]
     pairs = all("," in row and _DECIMAL_COMMA.fullmatch(row.strip()) for row in last)
     if delimiter == "," and width == 2 and pairs and names is None:
         raise InputError(

@@ -1,0 +1,106 @@
+"""The formats of users' files, one a module, and how each is recognised from its content."""
+
+import contextlib
+import importlib
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO
+
+from harness.errors import InputError
+from harness.readers.text import read_bytes, read_start
+
+if TYPE_CHECKING:
+    from harness.readers.columns import Table
+
+Source = Path | BinaryIO
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_MARKS = {
+    b"\x93NUMPY": "numpy_files",
+    b"MATLAB": "matlab",
+    b"IGWD": "frame",
+    b"PAR1": "arrow",
+    b"ARROW1": "arrow",
+    b"FEA1": "arrow",
+    b"\xd0\xcf\x11\xe0": "excel",
+}
+_UNREAD = {
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which could run any code",
+    (b"RDX", b"X\n\0\0"): "in R's own format",
+    (b"BZh91", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"): "packed, and not by gzip",
+    (b"SIMPLE  =",): "a FITS file",
+    (b"%PDF", b"\x89PNG", b"\xff\xd8\xff"): "a picture or a document",
+}
+_NAMES = {
+    "hdf5": "HDF5", "numpy_files": "NumPy", "matlab": "MATLAB", "frame": "frame",
+    "arrow": "Parquet or Feather", "excel": "Excel", "ligolw": "LIGO_LW", "delimited": "text",
+}  # fmt: skip
+
+
+def _recognise(path: Path, source: Source, start: bytes) -> str:
+    # MATLAB puts a header of its own before an HDF5 file's.
+    if any(start.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
+        return "hdf5"
+    if start.startswith(b"PK\x03\x04"):
+        from harness.readers.formats.zips import members
+
+        names = members(path, source)
+        if any(name.startswith("xl/") for name in names):
+            return "excel"
+        if any(name.endswith(".npy") for name in names):
+            return "numpy_files"
+        raise InputError(
+            f"{path}: a zip file that is neither .npz nor .xlsx. Unpack or convert it."
+        )
+    for marks, kind in _UNREAD.items():
+        if start.startswith(marks):
+            raise InputError(f"{path}: this is {kind}, and is not read. Save it as CSV or HDF5.")
+    found = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+    if found is None and b"<LIGO_LW" in start.replace(b"\0", b""):
+        return "ligolw"
+    if found is None and path.suffix.lower() == ".mat" and b"\0" in start:
+        return "matlab"  # version 4 has no mark
+    return found or "delimited"
+
+
+@contextlib.contextmanager
+def open_table(path: Path, channel: str | None = None) -> Iterator["Table"]:
+    """A file's columns, which may be read only while it is open. `channel` picks among several."""
+    from harness.readers.columns import MAX_BYTES
+
+    source: Source = path
+    start = read_start(path, unpack=True)
+    if read_start(path) != start and (b"\0" in start or start.startswith(tuple(_MARKS))):
+        source = io.BytesIO(read_bytes(path, MAX_BYTES))
+    name = _recognise(path, source, start)
+    if isinstance(source, io.BytesIO):
+        source.seek(0)
+    module = importlib.import_module(f"harness.readers.formats.{name}")
+    with contextlib.ExitStack() as stack:
+        with damage_reported(path, _NAMES[name]):
+            table = module.read(path, source, channel, stack)
+        yield table
+
+
+@contextlib.contextmanager
+def damage_reported(path: object, kind: str) -> Iterator[None]:
+    """Libraries report a damaged file by every kind of exception that there is."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(f"{path}: not a whole {kind} file ({cause}). Copy it again.") from None
+
+
+def needing(path: Path, what: str, library: str, extra: str) -> InputError:
+    return InputError(
+        f'{path}: {what} needs {library}. Install roc-harness with its extra "{extra}".'
+    )
+
+
+def refuse_channel(path: Path, channel: str | None) -> None:
+    if channel is not None:
+        raise InputError(f"{path}: channel does not apply to this kind of file. Use column.")

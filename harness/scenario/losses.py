@@ -1,0 +1,66 @@
+"""Settings that the user wrote and that will have no effect, as something else takes their place."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from harness.scenario.noise_tables import NOISES
+from harness.signals import SIGNALS
+from harness.signals.priors import PRIORS
+from harness.spectra import SPECTRA
+from harness.statistics import STATISTICS
+
+_REGISTRIES: list[dict[str, Any]] = [NOISES, SPECTRA, SIGNALS, PRIORS, STATISTICS]
+
+
+def _would_matter(key: str, value: Any, model: Any) -> bool:
+    """Whether a setting applies to this model, and is not its default."""
+    fields = [
+        each[model].model_fields for each in _REGISTRIES if isinstance(model, str) and model in each
+    ]
+    known = [each[key] for each in fields if key in each]
+    return key != "model" and (any(field.default != value for field in known) or not fields)
+
+
+def _dropped(old: Any, new: Any, name: str) -> Iterator[str]:
+    if name == "statistics" and isinstance(new, list) and isinstance(old, dict):
+        new = {label: {} for label in new if isinstance(label, str)}
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return
+    model = new.get("model", "gaussian" if name == "prior" else name.rpartition(".")[2])
+    for key, value in old.items():
+        if key in new:
+            yield from _dropped(value, new[key], f"{name}.{key}")
+        elif name != "statistics" and (isinstance(value, dict) or _would_matter(key, value, model)):
+            yield f"{name}.{key}"
+
+
+def replaced(old: Any, new: Any, name: str, by: str, swept: Iterable[str] = ()) -> list[str]:
+    """Of a whole table that is replaced. Settings in `swept` are put back afterwards."""
+    lost = [key for key in _dropped(old, new, name) if key not in swept]
+    if not lost:
+        return []
+    return [
+        f"{by} replaces the whole of {name}, and so drops {', '.join(lost)}. To keep that, repeat "
+        f"it there, or change single settings, such as {name}.model."
+    ]
+
+
+def shadowed(settings: dict[str, Any], changed: Iterable[str]) -> Iterator[str]:
+    """Among one point's settings, of which these were swept or overridden."""
+
+    def table(value: Any) -> dict[str, Any]:
+        return value if isinstance(value, dict) else {}
+
+    for key in set(table(settings.get("bank"))) - {"phase"}:
+        if f"signal.{key}" in changed:
+            yield f"signal.{key} has no effect, as bank.{key} gives its values. Change that one."
+    shared = table(settings.get("assume"))
+    tables = {"assume.second": shared.get("second")} | {
+        f"statistics.{label}.assume": table(options).get("assume")
+        for label, options in table(settings.get("statistics")).items()
+    }
+    for name, own in tables.items():
+        inherited = {"second", "known"} if name == "assume.second" else set()
+        lost = sorted(shared.keys() - table(own).keys() - inherited)
+        if own is not None and lost:
+            yield f"{name} replaces [assume], so it is not told {', '.join(lost)}. Repeat what it should keep."
