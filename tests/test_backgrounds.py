@@ -4,12 +4,12 @@ import itertools
 
 import numpy as np
 import pytest
-import reference
-from scipy import optimize, stats
+from scipy import stats
 from scipy.special import logsumexp
 from support import MIXTURE, Z, curve, deviation, disagreement, scenario
 
 import harness
+from benchmarks.truth import likelihoods as reference
 from harness.experiments import build
 from harness.experiments.background import SampledBackground, WishartBackground
 from harness.likelihoods import background as gaussian_pair
@@ -26,22 +26,6 @@ def background(**changes):
     )
 
 
-def pair_log_density(x, y, first, second, e):
-    """Of a bivariate Gaussian with the noise variances `first` and `second` and a background e."""
-    one, two = first + e, second + e
-    determinant = one * two - e * e
-    return -(np.log(determinant) + (two * x * x + one * y * y - 2 * e * x * y) / determinant) / 2
-
-
-def mixture_log_likelihood(x, y, first, second, e):
-    """Each detector is a list of (probability, variance), whose items may be arrays."""
-    terms = [
-        np.log(p * q) + pair_log_density(x, y, u, v, e)
-        for (p, u), (q, v) in itertools.product(first, second)
-    ]
-    return np.logaddexp.reduce(terms).sum(axis=-1)
-
-
 @pytest.mark.parametrize("samples", [8, 64, 4096])
 @pytest.mark.parametrize("tails", [False, True])
 def test_the_bayes_factor_with_known_noise(samples, tails):
@@ -56,7 +40,7 @@ def test_the_bayes_factor_with_known_noise(samples, tails):
         for (x, y), score in zip(data, harness.score(settings, data)["bayes_factor"], strict=True):
 
             def likelihood(t, x=x, y=y):
-                values = mixture_log_likelihood(
+                values = reference.mixture_log_likelihood(
                     x, y, first, second, np.append(t, 0)[:, None] * 6 / samples**0.5
                 )
                 return values[:-1] - values[-1]
@@ -67,27 +51,11 @@ def test_the_bayes_factor_with_known_noise(samples, tails):
 @pytest.mark.parametrize("samples", [8, 64, 20_000])
 def test_the_bayes_factor_with_unknown_variances(samples):
     settings = background(noise=UNEQUAL, samples=samples, assume={"known": False})
-    nodes, weights = np.polynomial.legendre.leggauss(90)
     for snr in (0, 4):
         ((x, y),) = data = harness.simulate(settings, 1, snr=snr, seed=samples)
-        xx, yy, xy = x @ x, y @ y, x @ y
 
-        def marginal(t, xx=xx, yy=yy, xy=xy):
-            """Over the logs of the two total variances, each of which is at least e."""
-            e, half, axes = t * 6 / samples**0.5, 18 / samples**0.5, []
-            for total in (xx, yy):
-                low = max(np.log(total / samples) - half, np.log(e + 1e-300))
-                length = max(np.log(total / samples) + half - low, half)
-                # Nodes crowd towards the floor, where the covariance is nearly singular.
-                u = (nodes + 1) / 2
-                axes.append((np.exp(low + length * u**1.5), length * 0.75 * u**0.5 * weights))
-            (one, w), (two, v) = axes[0], axes[1]
-            one, determinant = one[:, None], np.outer(one, two) - e * e
-            logs = (
-                -(samples * np.log(determinant) + (two * xx + one * yy - 2 * e * xy) / determinant)
-                / 2
-            )
-            return logsumexp(logs, b=np.outer(w, v))
+        def marginal(t, x=x, y=y):
+            return reference.over_unknown_variances(x, y, t * 6 / samples**0.5)
 
         null = marginal(0.0)
         expected = reference.log_bayes(
@@ -117,32 +85,9 @@ def test_the_laplace_approximation_over_unknown_mixtures(snr):
     samples, noise = 512, {**MIXTURE, "tail_probability": 0.05}
     settings = background(noise=noise, samples=samples, assume={"known": False})
     ((x, y),) = data = harness.simulate(settings, 1, snr=snr, seed=1)
-    centre = np.tile([0.0, np.log(100), np.log(0.05 / 0.95)], 2)
-
-    def log_posterior(theta, e):
-        """Each detector has its core's log total variance, a log variance ratio and log odds."""
-        detectors = []
-        for total, ratio, odds in np.moveaxis(theta, -1, 0)[..., None].reshape(2, 3, -1, 1):
-            core, p = np.maximum(np.exp(total) - e, 1e-9), 1 / (1 + np.exp(-odds))
-            detectors.append([(1 - p, core), (p, core * np.exp(ratio))])
-        belief = np.square(np.atleast_2d(theta - centre)[:, [1, 2, 4, 5]]).sum(axis=1) / (
-            2 * 1.5**2
-        )
-        return mixture_log_likelihood(x, y, *detectors, e) - belief
 
     def marginal(t):
-        e = t / samples**0.5
-        best = optimize.minimize(
-            lambda theta: -log_posterior(theta, e)[0], centre + np.tile([e, 0, 0], 2)
-        )
-        steps, signs = 0.01 * np.eye(6), itertools.product([1, -1], repeat=2)
-        corners = [(a * b, best.x + a * steps[:, None] + b * steps) for a, b in signs]
-        hessian = sum(sign * log_posterior(thetas.reshape(-1, 6), e) for sign, thetas in corners)
-        proposal = stats.multivariate_t(
-            best.x, np.linalg.inv(-hessian.reshape(6, 6) / 4e-4), df=8, seed=0
-        )
-        thetas = proposal.rvs(2000)
-        return logsumexp(log_posterior(thetas, e) - proposal.logpdf(thetas))
+        return reference.over_unknown_mixtures(x, y, t / samples**0.5, 0.05, 10.0)
 
     nodes, weights = np.polynomial.legendre.leggauss(14)
     strengths = 5 * (nodes + 1)

@@ -5,11 +5,11 @@ import itertools
 
 import numpy as np
 import pytest
-import reference
 from scipy.special import logsumexp
 from support import MIXTURE, NOISES, Z, scenario
 
 import harness
+from benchmarks.truth import likelihoods as reference
 from harness.noise import FAMILIES
 
 GAUSSIAN_PRIOR = {"model": "gaussian", "scale": 5.0}

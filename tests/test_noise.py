@@ -3,13 +3,14 @@
 import numba
 import numpy as np
 import pytest
-import reference
 from scipy import integrate, stats
 from support import MIXTURE, NOISES, Z, scenario
 
 import harness
+from benchmarks.truth import likelihoods as reference
 from harness.kernels import draws, vector
 from harness.noise import FAMILIES
+from harness.spectra import SPECTRA
 
 CASES = [
     *NOISES.values(),
@@ -155,7 +156,7 @@ def test_an_injection_has_the_requested_snr():
 def test_the_analytic_detector_curve_matches_the_design_table(real_data):
     f, power = np.loadtxt(real_data / "spectra/aLIGO_ZERO_DET_high_P_psd.txt").T
     inside = (f > 20) & (f < 2000)
-    ratio = harness.noise.SPECTRA["advanced_ligo"]().power(f[inside], 4096) / power[inside]
+    ratio = SPECTRA["advanced_ligo"]().power(f[inside], 4096) / power[inside]
     assert np.quantile(abs(np.sqrt(ratio) - 1), 0.98) < 0.05
 
 

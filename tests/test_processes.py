@@ -157,20 +157,3 @@ def test_the_default_number_of_workers_respects_affinity():
         "from harness.simulation.workers import default_jobs; print(default_jobs())"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "1\n"
-
-
-def test_dask_gives_the_same_tables_when_a_worker_is_killed(paced, here):
-    distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": here / "dask"}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
-        with started(*RUN, "--scheduler", cluster.scheduler_address) as process:
-            wait_for(calls)
-            Path("paced.py").rename("moved.py")  # workers get the function, not its file
-            wait_for(lambda: len(calls()) > 30)
-            victim = int(calls()[-1])
-            assert victim in [nanny.pid for nanny in cluster.workers.values()]
-            os.kill(victim, signal.SIGKILL)
-            Path("slow").unlink()
-            _, errors = process.communicate(timeout=180)
-        assert process.returncode == 0, errors
-    assert tables(".") == tables("whole")

@@ -106,7 +106,8 @@ def fit(
     print(*recorded.report(), sep="\n")
     low, high = recorded.band
     print(
-        f"{sizes.counts.sum():,.0f} whitened samples, from {low:g} to {high:g} Hz. Best fit first:\n"
+        f"{sizes.counts.sum():,.0f} whitened samples, from {low:g} to {high:g} Hz. Best fit "
+        "first:\n"
     )
     rows = []
     for family, _, criterion in fits:

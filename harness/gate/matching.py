@@ -13,6 +13,7 @@ from harness.arrays import Array, Mask
 # A rerun of the same size can settle a false alarm where the baseline's band is this much tighter
 # than the tolerance.
 _DECIDABLE = 5.0
+_MARGIN = 0.05  # a curve this far from 0 and from chance says something, whatever the tolerance
 _STAND_INS = 3  # false alarms, in place of a range where the baseline says nothing
 
 
@@ -51,7 +52,8 @@ def match(
     A difference counts wherever both are resolved. Equivalence must hold over the `required` range
     and wherever else the baseline is precise enough to show it.
     """
-    telling = (old.value > tolerance) & (abs(1 - alarms - old.value) > tolerance)
+    margin = min(tolerance, _MARGIN)
+    telling = (old.value > margin) & (abs(1 - alarms - old.value) > margin)
     wanted = _wanted(alarms, telling, required)
     needed = np.isin(alarms, wanted) | ((old.high - old.low) / 2 <= tolerance / _DECIDABLE)
     both = np.isfinite(new.value + old.value)
@@ -85,7 +87,7 @@ def match(
     where = f"at {at.size} false alarms from {at.min():.2g} to {at.max():.2g}"
     if verdict == "equivalent" and not telling.any():
         text = (
-            f"The baseline is within {tolerance:g} of finding every signal, or of chance, at every "
+            f"The baseline is within {margin:g} of finding every signal, or of chance, at every "
             "false alarm, so a change could go unseen. Use an snr at which some signals are "
             "missed and some found, or lower min_false_alarm or the tolerance."
         )

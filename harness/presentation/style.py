@@ -71,7 +71,7 @@ def _fonts_for(letters: frozenset[str]) -> list[str]:
 
 @contextlib.contextmanager
 def house_style(text: str = "") -> Iterator[None]:
-    """Our settings over matplotlib's defaults, whatever the user's own are, with fonts for `text`."""
+    """Our settings over matplotlib's defaults, not the user's own, with fonts for `text`."""
     with matplotlib.rc_context(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         matplotlib.rcdefaults()

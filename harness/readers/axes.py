@@ -114,7 +114,8 @@ def lay_out(table: Table, kind: Kind, wanted: int | str | None, stated: bool) ->
         k = next(k for k in everything if kinds[k])
         needed = "a series in time" if kind == "time" else "a spectrum, against frequency"
         raise table.refuse(
-            f"{table.title(k)} was read as {kinds[k]}, and this must be {needed}. Use another file, "
+            f"{table.title(k)} was read as {kinds[k]}, and this must be {needed}. Use another "
+            "file, "
             "or correct that name."
         )
     for k in everything:

@@ -54,6 +54,7 @@ def read_scores(path: Path, choices: Choices) -> Scores:
         return _select(table, choices)
 
 
+@np.errstate(all="ignore")
 def frame_scores(frame: "pd.DataFrame", choices: Choices) -> Scores:
     """The same from a DataFrame."""
 

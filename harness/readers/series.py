@@ -60,13 +60,15 @@ def _clock(table: Table, layout: Layout) -> tuple[float, float, float]:
     times = column.numbers()
     if not np.isfinite(times).all():
         raise table.refuse(
-            f"{table.cell(int(np.isfinite(times).argmin()), layout.axis)}, which is not a time. Correct it."
+            f"{table.cell(int(np.isfinite(times).argmin()), layout.axis)}, which is not a time. "
+            "Correct it."
         )
     steps = np.diff(times)
     if not (steps.size and (steps > 0).all()):
         row = int(np.argmin(np.append(steps, 0) > 0)) + 1
         raise table.refuse(
-            f"{name} was read as times, and they stop rising at row {row + 1}, near {times[row - 1]:.13g}. "
+            f"{name} was read as times, and they stop rising at row {row + 1}, near "
+            f"{times[row - 1]:.13g}. "
             "Sort the rows, save the times with more digits or counted from 0, or keep only the "
             "column of values."
         )

@@ -59,7 +59,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
             content = packed.read() if size <= limit else b""
     if max(size, len(content)) > limit:
         raise InputError(
-            f"{path}: the limit for this kind of file is {limit >> 20:,} MB, once unpacked. Split it."
+            f"{path}: the limit for this kind of file is {limit >> 20:,} MB, once unpacked. Split "
+            "it."
         )
     return content
 

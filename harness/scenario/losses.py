@@ -1,4 +1,4 @@
-"""Settings that the user wrote and that will have no effect, as something else takes their place."""
+"""Settings that the user wrote and that have no effect, as something else takes their place."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -63,4 +63,7 @@ def shadowed(settings: dict[str, Any], changed: Iterable[str]) -> Iterator[str]:
         inherited = {"second", "known"} if name == "assume.second" else set()
         lost = sorted(shared.keys() - table(own).keys() - inherited)
         if own is not None and lost:
-            yield f"{name} replaces [assume], so it is not told {', '.join(lost)}. Repeat what it should keep."
+            yield (
+                f"{name} replaces [assume], so it is not told {', '.join(lost)}. Repeat what it "
+                "should keep."
+            )

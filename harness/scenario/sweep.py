@@ -71,7 +71,7 @@ def assign(settings: dict[str, Any], key: str, value: Any) -> Any:
         table = table.setdefault(part, {})
         if not isinstance(table, dict | list):
             raise InputError(f"{key} cannot be set, because {part} is not a table.")
-    place = _index(table, last, key) if isinstance(table, list) else last
+    place: Any = _index(table, last, key) if isinstance(table, list) else last
     old = table[place] if isinstance(table, list) else table.get(place)
     table[place] = copy.deepcopy(value)
     return old

@@ -65,7 +65,8 @@ class FromFile(Waveform):
             rate and not sampling.sample_rate
         )
         return [
-            f"{Path(self.file).name}: {series.describe(rate).replace(' Hz,', f' Hz{guess},')}{unused}."
+            f"{Path(self.file).name}: "
+            f"{series.describe(rate).replace(' Hz,', f' Hz{guess},')}{unused}."
         ]
 
     def cautions(self, sampling: Sampling) -> list[str]:

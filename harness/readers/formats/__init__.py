@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
+import numpy as np
+
 from harness.errors import InputError
 from harness.readers.text import read_bytes, read_start
 
@@ -77,7 +79,8 @@ def open_table(path: Path, channel: str | None = None) -> Iterator["Table"]:
     if isinstance(source, io.BytesIO):
         source.seek(0)
     module = importlib.import_module(f"harness.readers.formats.{name}")
-    with contextlib.ExitStack() as stack:
+    # A file may hold any number at all, and what is wrong with one is said in words.
+    with contextlib.ExitStack() as stack, np.errstate(all="ignore"):
         with damage_reported(path, _NAMES[name]):
             table = module.read(path, source, channel, stack)
         yield table

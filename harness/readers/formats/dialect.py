@@ -151,7 +151,9 @@ def sniff(path: Path, text: str) -> Dialect:
         if _names([line for _, line in sample[: start - 1]], delimiter, width) is None:
             break
         start -= 1
-    numbered = _is_numbering([split(line, delimiter) for _, line in sample[start : start + 3]])
+    headed = _names([line for _, line in sample[:start]], delimiter, width) is not None
+    opening = [split(line, delimiter) for _, line in sample[start : start + 3]]
+    numbered = not headed and _is_numbering(opening)
     first_line = sample[start + numbered][0]
     above = [line for _, line in itertools.takewhile(lambda row: row[0] < first_line, lines(text))]
     names = _names(above, delimiter, width)

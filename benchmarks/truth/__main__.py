@@ -1,0 +1,39 @@
+"""Is every number right or unresolved? Exits 1 unless the bands cover and no point is far off."""
+
+import argparse
+import sys
+
+import joblib
+import numpy as np
+
+from benchmarks.truth import bayes
+from benchmarks.truth.study import faults, study, summarise
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scenarios", type=int, default=640)
+    parser.add_argument("--mixtures", type=int, default=24, help="trials in unknown mixtures")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--csv", help="a file for every point")
+    options = parser.parse_args()
+    rows = study(range(options.scenarios), options.seed, jobs=-1)
+    if options.csv:
+        rows.to_csv(options.csv, index=False)
+    overall, wrong = summarise(rows, "measure"), faults(rows)
+    for table in (summarise(rows[rows["measure"] == "curve"], "kind"), overall):
+        print(table.to_string(float_format="{:.4g}".format), end="\n\n")
+    print(
+        f"{len(wrong)} points are far off.", wrong.head(40).to_string() * bool(len(wrong)), sep="\n"
+    )
+    seeds = [1000 * options.seed + k for k in range(options.mixtures)]
+    errors = joblib.Parallel(-1)(map(joblib.delayed(bayes.unknown_mixtures), seeds))
+    worst = np.max(np.abs(errors), initial=0)
+    print(f"In unknown mixtures the largest of {len(errors)} errors in ln Λ is {worst:.3f}.")
+    curves = overall.loc["curve"]
+    covered = curves["coverage"] >= 0.93 and 0.93 <= curves["where smooth"] <= 0.97
+    sys.exit(0 if covered and wrong.empty and worst < 0.05 else 1)
+
+
+if __name__ == "__main__":
+    main()

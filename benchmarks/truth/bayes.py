@@ -1,0 +1,95 @@
+"""The harness's ln Λ for a few trials of a scenario, against brute force."""
+
+import numpy as np
+
+import harness
+from benchmarks.truth import likelihoods
+
+FAMILIES = ("gaussian", "gaussian_mixture", "huber", "student_t", "laplace")
+_AROUND = np.array([-30, -10, -5, -2, 0, 2, 5, 10, 30])
+
+
+def _waveform(settings, data, template):
+    noise, count = settings["noise"], settings["samples"]
+    x, s = data / noise["sigma"], template
+    if "spectrum" in noise:
+        f = np.fft.rfftfreq(count)[1 : (count + 1) // 2]
+        colour = (4 * f) ** (noise["spectrum"].get("exponent", -2) / 2) * (count / 2) ** 0.5
+        x, s = (np.fft.rfft(each)[1 : f.size + 1] / colour for each in (x, s))
+        s = s / np.linalg.norm(s)
+    parts, matched, energy = 1 + np.iscomplexobj(x), np.vdot(s, x).real, np.vdot(x, x).real
+    if "assume" in settings:
+        rest = np.linalg.norm(x - matched * s) ** 2
+        marks = matched + _AROUND * (rest / count) ** 0.5
+        return lambda e: count / 2 * np.log(energy / (rest + (e - matched) ** 2)), marks
+    x, s = x[abs(s) > 1e-12], s[abs(s) > 1e-12]
+    null = likelihoods.penalty(noise, x, parts)
+
+    def likelihood(e):
+        return (null - likelihoods.penalty(noise, x - e[:, None] * s, parts)).sum(axis=1)
+
+    own = (x / s).real[:, None] + _AROUND[2:-2:2] / abs(s)[:, None]
+    return likelihood, np.r_[matched + _AROUND, np.arange(-60, 61, 2), own.ravel()]
+
+
+def _background(settings, data):
+    noise, count = settings["noise"], settings["samples"]
+    sigmas = np.array([noise["sigma"], noise["second"]["sigma"]])
+    x, y = data / np.sqrt(sigmas.prod())
+    p, r = noise.get("tail_probability", 0.5), noise.get("tail_scale", 1.0)
+    detectors = [[(1 - p, v), (p, v * r * r)] for v in sigmas / sigmas[::-1]]
+
+    def likelihood(t):
+        values = likelihoods.mixture_log_likelihood(
+            x, y, *detectors, np.r_[0, t][:, None] / count**0.5
+        )
+        return values[1:] - values[0]
+
+    return likelihood, np.geomspace(0.01, 1e7, 200)
+
+
+def errors(settings, trials=1):
+    """For each trial, its error over the bound that the manual gives. Some scenarios have none."""
+    noise = settings["noise"]
+    if noise["model"] not in FAMILIES or "bank" in settings or settings["samples"] > 300:
+        return []
+    keys = ("samples", "noise", "signal", "prior", "assume")
+    settings = {key: settings[key] for key in keys if key in settings}
+    scenario = harness.load({**settings, "snr": 1, "statistics": ["bayes_factor"]})
+    found = []
+    for seed, snr in enumerate((0, 4, 40) * trials):
+        (trial,) = data = harness.simulate(scenario, 1, snr=snr, seed=seed)
+        if "second" in noise:
+            likelihood, landmarks = _background(settings, trial)
+        else:
+            likelihood, landmarks = _waveform(settings, trial, scenario.template)
+        right = likelihoods.log_bayes_anywhere(likelihood, settings["prior"], landmarks)
+        bound = 1e-3 if noise["model"] in ("huber", "laplace") else 1e-4
+        error = harness.score(scenario, data)["bayes_factor"][0] - right
+        found.append(abs(error) / max(bound, 1e-9 * abs(right)))
+    return found
+
+
+def unknown_mixtures(seed):
+    """The error in ln Λ for a scenario inside the range where the harness gives no warning."""
+    rng = np.random.default_rng(seed)
+    count = int(rng.choice([512, 512, 1024, 4096]))
+    p, r, ratio = np.exp(rng.uniform(np.log([20.1 / count, 8, 0.5]), np.log([0.1, 100, 2])))
+    noise = {"model": "gaussian_mixture", "tail_probability": p, "tail_scale": r}
+    scale, snr = rng.uniform(2, count**0.5 / 4), rng.choice([0.0, 3.0, 6.0])
+    scenario = harness.load({
+        "samples": count, "snr": snr, "noise": {**noise, "second": {"sigma": ratio}},
+        "signal": {"model": "stochastic"}, "statistics": ["bayes_factor"],
+        "assume": {"known": False}, "prior": {"scale": scale},
+    })  # fmt: skip
+    ((x, y),) = data = harness.simulate(scenario, 1, snr=snr, seed=seed)
+    nodes, weights = np.polynomial.legendre.leggauss(14)
+    low, high = max(snr - 6, 0), snr + 6
+    strengths = low + (high - low) * (nodes + 1) / 2
+    logs = [
+        likelihoods.over_unknown_mixtures(x, y, t * ratio / count**0.5, p, r)
+        for t in (0, *strengths)
+    ]
+    _, log_prior = likelihoods.prior_pieces({"model": "gaussian", "scale": scale, "positive": True})
+    right = np.log(np.exp(logs[1:] + log_prior(strengths) - logs[0]) @ weights * (high - low) / 2)
+    return harness.score(scenario, data)["bayes_factor"][0] - right

@@ -1,0 +1,147 @@
+"""True curves. Nothing here uses the package.
+
+A law is `tail(t, snr)`: the chance that a statistic, or any rising function of it, exceeds t.
+"""
+
+import numpy as np
+from scipy import stats
+from scipy.special import ndtr
+
+
+def thresholds(tail, alarms):
+    """By bisection, in a variable that reaches thresholds of any size."""
+    low, high = np.full(len(alarms), -200.0), np.full(len(alarms), 200.0)
+    for _ in range(60):
+        middle = (low + high) / 2
+        under = tail(np.sinh(middle), 0.0) > alarms
+        low, high = np.where(under, middle, low), np.where(under, high, middle)
+    return np.sinh(low), np.sinh(high)
+
+
+def dismissal(tail, alarms, snrs, shares=(1.0,)):
+    """Over signals of these strengths. Across a tie it is that of a randomised test."""
+    low, high = thresholds(tail, alarms)
+    x0, x1 = tail(low, 0.0), tail(high, 0.0)
+    y0, y1 = (np.dot(shares, [tail(t, snr) for snr in np.atleast_1d(snrs)]) for t in (low, high))
+    return 1 - y1 - (y0 - y1) * np.clip((alarms - x1) / np.maximum(x0 - x1, 1e-300), 0, 1)
+
+
+def shifted(survival, positive):
+    """The statistic is snr plus a symmetric variate, or the size of that."""
+    if positive:
+        return lambda t, snr: survival(t - snr)
+    return lambda t, snr: np.where(t > 0, survival(t - snr) + survival(t + snr), 1.0)
+
+
+def normal(t):
+    return ndtr(-t)
+
+
+def binomial_sum(count, p, r):
+    """The normalised sum of `count` samples of a mixture: Gaussian, given how many are outliers."""
+    k = np.arange(count + 1)
+    widths, chances = np.sqrt(1 + k * (r * r - 1) / count), stats.binom.pmf(k, count, p)
+    return lambda t: ndtr(-np.asarray(t)[..., None] / widths) @ chances
+
+
+def one_sample(noise):
+    """The survival function of a single sample of a family."""
+    match noise["model"]:
+        case "gaussian":
+            return normal
+        case "gaussian_mixture":
+            return binomial_sum(1, noise["tail_probability"], noise["tail_scale"])
+        case "student_t":
+            return stats.t(noise["dof"]).sf
+        case "laplace":
+            return stats.laplace.sf
+    k = noise["boundary"]
+
+    def outer(t):
+        core = np.sqrt(2 * np.pi) * np.maximum(ndtr(-t) - ndtr(-k), 0)
+        return core + np.exp(k * k / 2 - k * np.maximum(t, k)) / k
+
+    return lambda t: (
+        np.where(t >= 0, outer(abs(t)), 2 * outer(0.0) - outer(abs(t))) / outer(0.0) / 2
+    )
+
+
+def clipped_at(level, tail):
+    return lambda t, snr: np.where(t < level, np.where(t < -level, 1.0, tail(t, snr)), 0.0)
+
+
+def _chi_square_nodes(dof, reach=9.0, count=1201):
+    z = np.linspace(-reach, reach, count)
+    values = np.where(z < 0, stats.chi2.ppf(ndtr(z), dof), stats.chi2.isf(ndtr(-z), dof))
+    return values, stats.norm.pdf(z) / stats.norm.pdf(z).sum()
+
+
+def studentised(count, positive):
+    """The matched filter over the root mean square of what it leaves."""
+    squares, shares = _chi_square_nodes(count - 1)
+    scales, plain = np.sqrt(squares / (count - 1)), shifted(normal, positive)
+    return lambda t, snr: plain(np.outer(t, scales), snr) @ shares
+
+
+def orthogonal_bank(size, positive):
+    one = shifted(normal, positive)
+
+    def tail(t, snr):
+        with np.errstate(divide="ignore"):
+            others = (size - 1) * np.log1p(-np.minimum(one(t, 0.0), 1))
+            return -np.expm1(others + np.log1p(-np.minimum(one(t, snr), 1)))
+
+    return tail
+
+
+def signs(count):
+    """How many of a constant signal's samples are positive, in Laplace noise."""
+    return lambda t, snr: stats.binom.sf(np.floor(t), count, stats.laplace.cdf(snr / count**0.5))
+
+
+def clipped_bin(level):
+    """|cos θ|·min(r, level) for one Gaussian frequency bin, integrated over r in closed form."""
+    nodes, weights = np.polynomial.legendre.leggauss(200)
+
+    def one_side(t, snr):
+        edge = np.arccos(np.clip(t / level, 0, 1))[:, None]
+        cosine, sine = np.cos(edge * (nodes + 1) / 2), np.sin(edge * (nodes + 1) / 2)
+        z, mean = np.clip(t, 0, level)[:, None] / cosine - snr * cosine, snr * cosine
+        radial = np.exp(-z * z / 2) + mean * np.sqrt(2 * np.pi) * ndtr(-z)
+        return (np.exp(-((snr * sine) ** 2) / 2) * radial * edge) @ weights / (2 * np.pi)
+
+    return lambda t, snr: one_side(t, snr) + one_side(t, -snr)
+
+
+def common_variance(count, ratio):
+    """The variance along a background's direction, in standard deviations over its mean."""
+
+    def tail(t, snr):
+        rise = 1 + snr / count**0.5 * (ratio + 1 / ratio)
+        return stats.chi2.sf((count + t * (2 * count) ** 0.5) / rise, count)
+
+    return tail
+
+
+def cross_product(count, ratio):
+    """Σx₁x₂/√N, which is Gaussian given Σx₁²."""
+    squares, shares = _chi_square_nodes(count, 12.0)
+
+    def tail(t, snr):
+        e = snr / count**0.5
+        spread = np.sqrt(((1 + e * ratio) * (1 + e / ratio) - e * e) * squares)
+        return ndtr((e * squares - t[:, None] * count**0.5) / spread) @ shares
+
+    return tail
+
+
+def prior_nodes(prior):
+    """Strengths and their shares, for injections drawn from a prior."""
+    u = (np.arange(400) + 0.5) / 400
+    u, shares = (1 - np.cos(np.pi * u)) / 2, np.sin(np.pi * u)
+    sizes = {
+        "gaussian": lambda: stats.halfnorm(scale=prior["scale"]),
+        "uniform": lambda: stats.uniform(0, prior["max"]),
+        "log_uniform": lambda: stats.loguniform(prior["min"], prior["max"]),
+    }[prior["model"]]()
+    return sizes.ppf(u), shares / shares.sum()

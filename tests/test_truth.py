@@ -1,0 +1,157 @@
+"""Numbers one step away from the bundled scenarios. `benchmarks/truth` is the larger study."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import Z, curve, deviation, scenario
+
+import harness
+from benchmarks.truth import bayes, laws, study
+from harness.kernels import selfcheck
+
+TWINS = {"matched_filter": {}, "twin": {"model": "bayes_factor", "assume": {"model": "gaussian"}}}
+
+
+def mixture(p, r, **more):
+    return {"model": "gaussian_mixture", "tail_probability": p, "tail_scale": r, **more}
+
+
+@pytest.mark.parametrize("part", range(2))
+def test_a_slice_of_the_truth_study(part):
+    rows = study.study(range(32 * part, 32 * (part + 1)))
+    assert study.faults(rows).empty, study.faults(rows).to_string()
+    curves = rows[rows["measure"] == "curve"]
+    covered = curves.dropna(subset="value").groupby("number")["holds"].mean()
+    assert covered.mean() > 0.95 - Z * covered.sem() > 0.8
+    assert curves["value"].isna().mean() < 0.15
+
+
+def test_the_study_catches_a_knee_that_is_interpolated_over(monkeypatch):
+    monkeypatch.setattr("harness.tallies.thresholds._follow_signals", lambda values, _: values)
+    monkeypatch.setattr(
+        "harness.analysis.curves.leeway", lambda place, _: np.zeros((2, place.size))
+    )
+    assert len(study.faults(study.study(range(1, 64, 16))))
+
+
+def knee(p, r, **more):
+    settings = {"snr": 5, "signal": "constant", "noise": mixture(p, r), "statistics": TWINS}
+    result = harness.run(scenario(**settings, check=[{"statistics": [*TWINS]}], **more), jobs=1)
+    rows = curve(result, "matched_filter")
+    law = laws.shifted(laws.binomial_sum(64, p, r), positive=False)
+    return result, rows, laws.dismissal(law, rows.index.to_numpy(), 5.0)
+
+
+def test_a_knee_is_followed_sharply():
+    result, rows, truth = knee(1.65e-4, 1000, trials=1e6)
+    assert truth[rows.index == 0.0125893] == pytest.approx(0.0253, abs=1e-4)
+    assert deviation(result, "matched_filter", rows.index, truth) < Z
+    assert np.ptp(rows.loc[0.0125893, ["false_dismissal_low", "false_dismissal_high"]]) < 0.01
+    assert result.checks["verdict"][0] == "equivalent"
+
+
+@pytest.mark.parametrize(("p", "r"), [(1e-4, 100), (1e-5, 1000)])
+def test_a_knee_in_weighted_trials(p, r):
+    result, rows, truth = knee(p, r, trials=50_000, min_false_alarm=1e-9)
+    assert rows.index.min() == 1e-9
+    assert deviation(result, "matched_filter", rows.index, truth) < Z
+    assert result.checks["verdict"][0] == "equivalent"
+
+
+def test_a_knee_that_the_thresholds_miss_is_inside_the_band(monkeypatch):
+    monkeypatch.setattr("harness.tallies.thresholds._follow_signals", lambda values, _: values)
+    result, rows, truth = knee(1.65e-4, 1000, trials=1e6)
+    assert abs(rows["false_dismissal"] - truth).max() > 0.05
+    assert deviation(result, "matched_filter", rows.index, truth) < Z
+    assert result.checks["verdict"][0] != "different"
+
+
+@pytest.mark.parametrize("snrs", [[2, 10], [3, 12], [2, 4, 5.5, 12]])
+def test_a_point_that_finds_everything_is_not_interpolated_to(snrs):
+    settings = scenario(noise="gaussian", samples=16, trials=200_000, sweep={"snr": snrs})
+    result = harness.run(settings, jobs=1)
+    row = result.summary.iloc[0]
+    if len(snrs) == 2:
+        assert np.isnan(row[["snr_50", "snr_90", "relative_volume"]].astype(float)).all()
+        assert f"Between snr = {snrs[0]} and {snrs[1]}" in result.warnings[0]
+    else:
+        error = (row["snr_90_high"] - row["snr_90_low"]) / (2 * 1.96)
+        assert abs(row["snr_90"] - 4.572) < Z * error < 0.2
+
+
+def test_the_exact_curve_of_a_template_in_one_bin():
+    noise = {"model": "gaussian", "spectrum": {"model": "power_law"}}
+    tone, alarms = {"model": "sinusoid", "frequency": 0.125}, np.array([0.1, 0.01])
+    found = harness.exact_curves(
+        scenario(noise=noise, signal=tone, snr=4, statistics=["clipped"]), alarms
+    )
+    expected = laws.dismissal(laws.clipped_bin(2.5), alarms, 4.0)
+    np.testing.assert_allclose(found["false_dismissal"], expected, atol=3e-4)
+
+
+@pytest.mark.parametrize(
+    ("samples", "r", "second", "ends"),
+    [
+        (64, 10, 1, (0.1, 1000)),
+        (64, 3, 1, (0.1, 1000)),
+        (4, 1000, 5, (1e-3, 1e4)),
+        (64, 1000, 1, (1e-3, 1e4)),
+    ],
+)
+def test_a_backgrounds_second_peak(samples, r, second, ends):
+    prior = {"model": "log_uniform", "min": ends[0], "max": ends[1], "positive": True}
+    noise = mixture(0.5, r, sigma=1.0, second={"sigma": second})
+    settings = scenario(samples=samples, noise=noise, signal="stochastic", prior=prior)
+    assert max(bayes.errors(settings, trials=6)) < 1
+
+
+@pytest.mark.parametrize(("samples", "warned"), [(16, True), (256, True), (4096, False)])
+def test_an_approximation_outside_its_measured_range_says_so(caplog, samples, warned):
+    changes = {"signal": "stochastic", "assume": {"known": False}, "statistics": ["bayes_factor"]}
+    result = harness.run(scenario(samples=samples, trials=20, **changes), jobs=1)
+    assert any("Laplace's approximation" in text for text in result.warnings) == warned
+    assert ("Laplace's approximation" in caplog.text) == warned
+
+
+def test_a_plug_in_width_is_not_passed_off_as_an_integral(caplog):
+    harness.load(scenario(statistics=["bayes_factor"], assume={"known": False}))
+    assert "does not integrate" in caplog.text
+
+
+@pytest.mark.parametrize("scale", [3, 1e-21])
+@pytest.mark.parametrize("frozen", [False, True])
+def test_a_scipy_distributions_scale_is_its_width(caplog, scale, frozen):
+    given = (
+        {"distribution": stats.norm(0, scale)}
+        if frozen
+        else {"distribution": "norm", "options": {"scale": scale}}
+    )
+    names = ["matched_filter", "clipped", "bayes_factor"]
+    theirs = scenario(noise={"model": "scipy", **given}, statistics=names)
+    data = harness.simulate(theirs, 2000, snr=3)
+    assert (data @ harness.load(theirs).template).mean() / scale == pytest.approx(
+        3, abs=Z / 2000**0.5
+    )
+    ours = scenario(noise={"model": "gaussian", "sigma": scale}, statistics=names)
+    np.testing.assert_allclose(harness.score(theirs, data), harness.score(ours, data), atol=1e-3)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(("width", "warned"), [(3, True), (0.1, True), (1.2, False)])
+def test_noise_far_from_its_sigma_gets_a_warning(caplog, width, warned):
+    harness.load(
+        scenario(noise={"model": "python", "sampler": lambda rng, n: rng.normal(0, width, n)})
+    )
+    assert ("times as wide as its sigma" in caplog.text) == warned
+
+
+@pytest.mark.parametrize("fault", [0.0896, np.nan])
+def test_a_miscompiled_kernel_stops_the_run(monkeypatch, fault):
+    original = selfcheck.fill_normal
+    monkeypatch.setattr(
+        selfcheck, "fill_normal", lambda rng, out: (original(rng, out), out.__iadd__(fault))
+    )
+    selfcheck.verify_kernels.cache_clear()
+    for action in (harness.run, lambda settings: harness.simulate(settings, 1)):
+        with pytest.raises(harness.RunError, match=r"numba \d.* wrongly"):
+            action(scenario())
