@@ -1,5 +1,6 @@
 """A Dask cluster that misbehaves. Each test starts its own, on this machine's loopback address."""
 
+import contextlib
 import os
 import signal
 import threading
@@ -26,13 +27,16 @@ def local(here, monkeypatch):
     def start(workers=1, **options):
         place = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": here / "dask"}
         clusters.append(
-            distributed.LocalCluster(n_workers=workers, threads_per_worker=1, **place, **options)
+            distributed.LocalCluster(
+                n_workers=workers, threads_per_worker=1, protocol="tcp", **place, **options
+            )
         )
         return clusters[-1]
 
     yield start
     for cluster in clusters:
-        cluster.close()
+        with contextlib.suppress(TimeoutError):  # its workers wait for a scheduler that is gone
+            cluster.close(timeout=5)
 
 
 def resumes():

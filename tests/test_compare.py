@@ -101,9 +101,11 @@ def test_weighted_bands_cover_and_are_not_wide():
         [curve(r, "a").loc[alarms].iloc[:, 2:5].T for r in results]
     ).swapaxes(0, 1)
     truth = stats.norm.cdf(stats.norm.isf(alarms) - 3)
-    level = stats.norm.isf(results[0].gaps["false_alarm"])
-    gap = stats.norm.cdf(level - 3) - stats.norm.cdf(level - 2.7)
-    covered = [((r.gaps["gap_low"] <= gap) & (gap <= r.gaps["gap_high"])).all() for r in results]
+    covered = []
+    for gaps in (result.gaps for result in results):
+        level = stats.norm.isf(gaps["false_alarm"])
+        gap = stats.norm.cdf(level - 3) - stats.norm.cdf(level - 2.7)
+        covered.append(gaps["gap_low"].le(gap).all() and gaps["gap_high"].ge(gap).all())
     for count in (*((low <= truth) & (truth <= high)).sum(axis=0), sum(covered)):
         assert stats.binom.cdf(count, repeats, 0.95) > 1e-4
     widths = (high - low).mean(axis=0) / (2 * 1.96 * value.std(axis=0))

@@ -345,7 +345,7 @@ def test_every_run_says_how_it_read_each_input(here):
     pd.DataFrame({"frequency": F, "psd": PSD}).to_csv("s.csv")
     hdf5("h.h5", {"strain": H}, fs=4096)
     spectrum = 'noise.spectrum={model="file", file="s.csv", quantity="psd"}'
-    changes = [spectrum, 'signal={model="file", file="h.h5"}', "band=[20, 400]", "check=[]"]
+    changes = [spectrum, 'signal={model="file", file="h.h5"}', "band=[20, 200]", "check=[]"]
     for more in (["--dry-run"], ["--no-plots"]):
         words = ["run", "coloured-noise", "--trials=100", *(f"--set={c}" for c in changes), *more]
         lines = cli(*words).stdout.splitlines()

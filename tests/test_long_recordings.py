@@ -212,7 +212,8 @@ def test_a_list_of_vetoes_may_reach_past_a_file(here, caplog):
     loaded = harness.load(
         recorded(write("h.hdf5", strain()), {"exclude": vetoes, "second": second}, **PAIR)
     )
-    assert points_of(loaded)[0].trials == (18 + 20) * RATE // 128 + 8 * 2
+    # They share 44 s, less the veto and 1 s at each end of its two stretches.
+    assert points_of(loaded)[0].trials == (44 - 1 - 4) * RATE // 128
     assert not caplog.text
 
 

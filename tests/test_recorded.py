@@ -95,8 +95,8 @@ def test_gaps_zeros_and_excluded_times_are_skipped_and_reported(here):
         recorded(write("a.hdf5", values), {"exclude": [[START + 49, START + 51]]})
     )
     (point,) = points_of(loaded)
-    assert point.notes()[0] == (
-        "a.hdf5: skipped 18 s of 64 s (3 s in gaps, 5 s of zeros, 2 s excluded, "
+    assert point.notes()[0].endswith(
+        "skipped 18 s of 64 s (3 s in gaps, 5 s of zeros, 2 s excluded, "
         "8 s at the ends of stretches)."
     )
     assert point.trials == 46 * RATE // 128
@@ -113,8 +113,13 @@ def test_overlapping_trials_do_not_narrow_the_bands(here):
         rows = curve(harness.run(settings, jobs=1), "matched_filter").loc[0.05:0.5]
         widths.append((rows["false_dismissal_high"] - rows["false_dismissal_low"]).mean())
     assert widths[1] > 0.6 * widths[0]  # as independent trials they would give 0.37
-    source = build(only_setup(harness.load(settings))).source
-    starts = pd.Series(source.table[1]).groupby(source.table[2])
+    recording = build(only_setup(harness.load(settings))).recording
+    groups = [
+        each.group for each in recording.covering(0, recording.supply) for _ in range(each.trials)
+    ]
+    starts = pd.Series([recording.locate(k)[0][1].sample for k in range(recording.supply)]).groupby(
+        groups
+    )
     assert (starts.min().to_numpy()[1:] - starts.max().to_numpy()[:-1] >= 128).all()
 
 
@@ -204,9 +209,9 @@ def test_gw150914_is_found(real_data, name, snr, time):
         file, samples=8192, band=[20, 1600], signal=signal, bank={"time": True, "phase": 16}
     )
     experiment = build(only_setup(harness.load(settings)))
-    ((start, white),) = experiment.noise.files[0].stretches
-    first = round((1126259461 - start) * 4096)
-    trial = white[first : first + 8192].astype(float)
+    (whitened,) = experiment.noise.files
+    ((start, _),) = whitened.stretches
+    trial = whitened.read(round((1126259461 - start) * 4096), 8192).astype(float)
     assert harness.score(settings, [trial])["matched_filter"][0] == pytest.approx(snr, rel=0.1)
     shift = abs(experiment.bank.correlate(trial[None, None])).argmax() % 8192
     peak = abs(experiment.setup.signal.shape(experiment.setup.sampling)).argmax()

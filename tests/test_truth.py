@@ -7,6 +7,7 @@ from support import Z, curve, deviation, scenario
 
 import harness
 from benchmarks.truth import bayes, laws, study
+from harness.experiments.base import Experiment
 from harness.kernels import selfcheck
 
 TWINS = {"matched_filter": {}, "twin": {"model": "bayes_factor", "assume": {"model": "gaussian"}}}
@@ -26,12 +27,10 @@ def test_a_slice_of_the_truth_study(part):
     assert curves["value"].isna().mean() < 0.15
 
 
-def test_the_study_catches_a_knee_that_is_interpolated_over(monkeypatch):
-    monkeypatch.setattr("harness.tallies.thresholds._follow_signals", lambda values, _: values)
-    monkeypatch.setattr(
-        "harness.analysis.curves.leeway", lambda place, _: np.zeros((2, place.size))
-    )
-    assert len(study.faults(study.study(range(1, 64, 16))))
+def test_the_study_catches_signals_that_are_too_weak(monkeypatch):
+    original = Experiment._strengths
+    monkeypatch.setattr(Experiment, "_strengths", lambda *given: 0.95 * original(*given))
+    assert len(study.faults(study.study([0, 1, 3])))
 
 
 def knee(p, r, **more):
@@ -61,7 +60,9 @@ def test_a_knee_in_weighted_trials(p, r):
 def test_a_knee_that_the_thresholds_miss_is_inside_the_band(monkeypatch):
     monkeypatch.setattr("harness.tallies.thresholds._follow_signals", lambda values, _: values)
     result, rows, truth = knee(1.65e-4, 1000, trials=1e6)
-    assert abs(rows["false_dismissal"] - truth).max() > 0.05
+    assert (
+        abs(rows["false_dismissal"] - truth).max() > Z * 0.5 / 1000
+    )  # more than counting explains
     assert deviation(result, "matched_filter", rows.index, truth) < Z
     assert result.checks["verdict"][0] != "different"
 
@@ -103,6 +104,13 @@ def test_a_backgrounds_second_peak(samples, r, second, ends):
     noise = mixture(0.5, r, sigma=1.0, second={"sigma": second})
     settings = scenario(samples=samples, noise=noise, signal="stochastic", prior=prior)
     assert max(bayes.errors(settings, trials=6)) < 1
+
+
+@pytest.mark.parametrize(("r", "width"), [(3000, 1e4), (7e4, 8000), (1e6, 1e6)])
+def test_a_plateau_among_very_wide_outliers(r, width):
+    prior = {"model": "gaussian", "scale": width, "positive": False}
+    settings = scenario(samples=2, noise=mixture(0.6, r, sigma=1.0), signal="constant", prior=prior)
+    assert max(bayes.errors(settings, trials=3)) < 1
 
 
 @pytest.mark.parametrize(("samples", "warned"), [(16, True), (256, True), (4096, False)])

@@ -85,11 +85,12 @@ def _sensitivity(case, result):
 
 def examine(seed, number):
     """A row for everything that one scenario lets us check."""
-    logging.getLogger("harness").setLevel(logging.ERROR)
     start = time.perf_counter()
     with (
         tempfile.TemporaryDirectory() as folder,
         mock.patch.dict(os.environ, ROC_HARNESS_CACHE=folder),
+        mock.patch.object(logging.getLogger("harness"), "disabled", True),
+        np.errstate(over="ignore"),
     ):
         kind, case = draw(seed, number, folder)
         try:

@@ -62,6 +62,8 @@ def show_log() -> None:
     logger = logging.getLogger("harness")
     logger.setLevel(logging.INFO)
     logger.addHandler(_Messages())
+    # Dask logs a traceback for each thing that a lost scheduler breaks. The run names the cause.
+    logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
 
 
 @contextlib.contextmanager

@@ -30,6 +30,8 @@ _HALF_WINDOW = 5.6  # peak widths
 _END_MARGIN = 1.3  # the most that the higher terms of a gentle peak add at its ends
 _NEGLIGIBLE = math.log(3e-6)
 _MAX_PIECES = 2048
+_CROWDED = 256  # pieces
+_FLAT = 0.1  # the most that an unseen peak may rise from a plateau
 _MAX_STEPS = 200_000
 # A piece is a row: its ends, ℓ or an upper bound on ℓ at each end, and a bound on ℓ throughout.
 _LOW, _HIGH, _AT_LOW, _AT_HIGH, _CAP = range(5)
@@ -243,7 +245,12 @@ def _explore(
 
         drop = abs(at_high - at_low - precision * (high * high - low * low) / 2)
         unsplittable = high - low <= 1e-12 * abs(low)
-        if unsplittable or (high - low <= 2 * _HALF_WINDOW * width and drop < 30):
+        panel = high - low <= 2 * _HALF_WINDOW * width
+        if count > _CROWDED and not panel:
+            # Among very wide outliers ℓ has a plateau, which narrow panels would never cover.
+            lowest = min(likelihood.at(low), likelihood.at(high))
+            panel = likelihood.ceiling(low, high) - lowest < _FLAT
+        if unsplittable or (panel and drop < 30):
             # A panel that holds little of the integral may be rough.
             slack = 1.0 if peak_only or huge else 0.3 * math.exp(min(state[0] - bound, 20.0))
             tolerance = min(outline.tolerance * max(slack, 1.0), 0.1)

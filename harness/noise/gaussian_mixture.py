@@ -10,9 +10,11 @@ from harness.arrays import Array
 from harness.kernels.draws import fill_normal, gap_to_next
 from harness.kernels.jit import inline, kernel
 from harness.kernels.radial import Density
-from harness.kernels.vector import LOG2_E, halving
+from harness.kernels.vector import LOG2_E, clamp, halving
 from harness.noise.base import Family
 from harness.noise.gaussian import GaussianDensity
+
+_FADE = 12.0  # e-folds
 
 
 @inline
@@ -29,14 +31,16 @@ class MixtureDensity(NamedTuple):
     quadratic: float
     knee: float  # a q at which the core is no more likely than the tail
     chord: float  # the slope of the line from zero to the logarithm there
+    far_chord: float  # the same from there to where the core is negligible
     power: float = -1.0
 
     def terms(self, q: float) -> tuple[float, float]:
         return 0.0, self.tail + _core(self, q)
 
     def least_terms(self, q: float) -> tuple[float, float]:
-        # The logarithm rises and is concave, so it stays above its chord.
-        return self.chord * min(q, self.knee), 1.0
+        # The logarithm rises and is concave, so it stays above its chords.
+        beyond = clamp(q - self.knee, 0.0, 2 * _FADE / self.excess)
+        return self.chord * min(q, self.knee) + self.far_chord * beyond, 1.0
 
     def weight(self, q: float) -> float:
         core = _core(self, q)
@@ -76,7 +80,10 @@ class GaussianMixture(Family):
         excess, log_odds = 1 - r**-2, max(-math.log(odds), 1.0)
         knee, height = 2 * log_odds / excess, math.log((1 + odds) / (odds + math.exp(-log_odds)))
         shares = odds / (1 + odds), -math.log2(1 + odds)
-        return MixtureDensity(*shares, excess, r**-2, knee, height / knee)
+        rise = math.log((odds + math.exp(-log_odds)) / (odds + math.exp(-log_odds - _FADE)))
+        return MixtureDensity(
+            *shares, excess, r**-2, knee, height / knee, rise * excess / 2 / _FADE
+        )
 
     def max_bend(self, parts: int) -> float:
         return 1.0

@@ -115,8 +115,7 @@ def lay_out(table: Table, kind: Kind, wanted: int | str | None, stated: bool) ->
         needed = "a series in time" if kind == "time" else "a spectrum, against frequency"
         raise table.refuse(
             f"{table.title(k)} was read as {kinds[k]}, and this must be {needed}. Use another "
-            "file, "
-            "or correct that name."
+            "file, or correct that name."
         )
     for k in everything:
         if columns[k].data.dtype.kind == "c":
@@ -132,9 +131,9 @@ def lay_out(table: Table, kind: Kind, wanted: int | str | None, stated: bool) ->
     if not free:
         raise table.refuse("has no column of values beside its axis. Check that it is whole.")
     if wanted is None and not chosen:
-        plus = _POLARISATIONS.fullmatch(key_of(_own_name(table, free[0])))
+        plus = [k for k in free if _POLARISATIONS.fullmatch(key_of(_own_name(table, k)))]
         pair = kind == "time" and len(free) == 2 and (plus or (table.is_array and axis is None))
-        chosen = free[:1] if len(free) == 1 or pair else []
+        chosen = (plus or free)[:1] if len(free) == 1 or pair else []
     if len(chosen) != 1 or chosen[0] not in free:
         raise table.refuse(_choices(table, free, wanted))
     unit = "" if axis is None or not kinds[axis] else _parts(_own_name(table, axis))[1]

@@ -1,6 +1,6 @@
 """Scores from another pipeline: a row for each trial, with its label and a score a statistic."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -51,6 +51,9 @@ def read_scores(path: Path, choices: Choices) -> Scores:
                 "with signal for the 0/1 column, or remove any column that is empty. If numbers "
                 "have decimal commas, separate with ;."
             )
+        if table.noun == "array":  # they all stand in one group, whose name is no part of theirs
+            columns = [replace(c, name=(c.name or "").rpartition("/")[2]) for c in table.columns]
+            table = replace(table, columns=columns)
         return _select(table, choices)
 
 

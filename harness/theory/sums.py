@@ -46,12 +46,18 @@ def _levels(template: Array, fineness: float) -> tuple[Array, Array]:
     return np.sqrt(np.bincount(level, sizes**2) / counts), counts.astype(float)
 
 
-def _cosines(parts: int, sizes: Array, counts: Array, fineness: float) -> Array:
-    """Of a sample's angles to the template. With few samples no sum smooths their steps away."""
+def _cosines(parts: int, sizes: Array, counts: Array, radii: int, fineness: float) -> Array:
+    """(radii, angles) of a sample's angles to the template.
+
+    With few samples no sum smooths their steps away, so each radius has many of its own.
+    """
     if parts == 1:
-        return np.array([1.0, -1.0])
+        return np.tile([1.0, -1.0], (radii, 1))
     count = round(fineness * min(max(200 * float(counts @ sizes**4), 12), 400 / sizes.size + 12))
-    return np.cos((np.arange(count) + 0.5) * np.pi / count)
+    if count < 40 * fineness:
+        return np.tile(np.cos((np.arange(count) + 0.5) * np.pi / count), (radii, 1))
+    offsets = np.arange(radii)[:, None] * (5**0.5 - 1) / 2 % 1
+    return np.cos((np.arange(count) + offsets) * 2 * np.pi / count)
 
 
 def _terms(
@@ -70,16 +76,16 @@ def _terms(
         place = math.asinh(size * search.noise.sigma / search.true_sigma)
         step = place / round(place / step) if place > step else step
     steps = np.arange(step / 2, math.asinh(reach), step)
-    cosines = _cosines(parts, sizes, counts, fineness)
+    cosines = _cosines(parts, sizes, counts, steps.size, fineness)
     radii = np.sinh(steps)
     response = soften(influence, search.rescale(radii.reshape(1, 1, -1))).ravel()
-    along = np.outer(radii, cosines).ravel()
+    along = (radii[:, None] * cosines).ravel()
     shifts = snr * sizes[:, None]
-    squares = np.repeat(radii**2, cosines.size) - 2 * shifts * along + shifts**2
+    squares = np.repeat(radii**2, cosines.shape[1]) - 2 * shifts * along + shifts**2
     logs = -penalty(density, abs(squares).ravel()).reshape(squares.shape)
-    logs += np.repeat(np.log(np.cosh(steps) * radii ** (parts - 1)), cosines.size)
+    logs += np.repeat(np.log(np.cosh(steps) * radii ** (parts - 1)), cosines.shape[1])
     logs -= logsumexp(logs, axis=1, keepdims=True)
-    return _Terms(np.outer(sizes, np.outer(response, cosines)), logs, counts, _STEP / fineness)
+    return _Terms(np.outer(sizes, response[:, None] * cosines), logs, counts, _STEP / fineness)
 
 
 def _tilt(terms: _Terms, theta: float) -> tuple[Array, float, float, float]:

@@ -119,9 +119,11 @@ def _is_numbering(rows: list[list[str]]) -> bool:
 
 
 def _has_row_names(rows: list[str], delimiter: str | None) -> bool:
-    """R writes them in quotes or as 1, 2, ..., and leaves their column out of the header."""
+    """R and pandas write them in quotes or as a count, and leave them out of the header."""
     firsts = ["".join(split(row, delimiter)[:1]) for row in rows]
-    counted = len(rows) > 2 and firsts == [str(k + 1) for k in range(len(rows))]
+    counted = len(rows) > 2 and any(
+        firsts == [str(k + one) for k in range(len(rows))] for one in (0, 1)
+    )
     return counted or (all(row.startswith('"') for row in rows) and len({*firsts}) == len(rows))
 
 

@@ -24,7 +24,7 @@ def read(path: Path, source: Source, channel: str | None, stack: ExitStack) -> T
         if book.engine == "openpyxl":  # one far cell would have pandas fill all before it
             sheet = book.book[name]
             require_size(path, (sheet.max_row or 0) * (sheet.max_column or 0))
-        cells = book.parse(name, header=None, dtype=object, na_filter=False)
+        cells = pd.read_excel(book, name, header=None, dtype=object, na_filter=False)
         if cells.map(lambda cell: isinstance(cell, int | float)).any(axis=None):
             cells = cells.loc[:, (cells != "").any()].replace(r"\s+", " ", regex=True)
             table = parse(path, cells.to_csv(sep=";", header=False, index=False))
