@@ -52,12 +52,11 @@ def _repeat(make, repeats, jobs):
     return joblib.Parallel(jobs)(joblib.delayed(one)(seed) for seed in range(repeats))
 
 
-def _bands(results, statistic, alarms, truth):
+def _bands(results, statistic, alarms, truth, name="false_dismissal"):
     """Among the repeats that resolve them: the coverage, and the width over an ideal one's."""
-    columns = ["false_dismissal", "false_dismissal_low", "false_dismissal_high"]
-    tables = [
-        r.curves[r.curves["statistic"] == statistic].set_index("false_alarm") for r in results
-    ]
+    columns = [name, f"{name}_low", f"{name}_high"]
+    tables = [r.volume if name == "volume" else r.curves for r in results]
+    tables = [table[table["statistic"] == statistic].set_index("false_alarm") for table in tables]
     tables = [table for table in tables if table.index.min() <= min(alarms)]
     value, low, high = np.array([table.loc[alarms, columns].T for table in tables]).swapaxes(0, 1)
     return {
@@ -68,8 +67,8 @@ def _bands(results, statistic, alarms, truth):
     }
 
 
-def _verdicts(results):
-    truths = [true_gap(result.gaps["false_alarm"]) for result in results]
+def _verdicts(results, truth=true_gap):
+    truths = [truth(result.gaps["false_alarm"]) for result in results]
     pairs = list(zip((result.gaps for result in results), truths, strict=True))
     verdicts = np.array([result.checks["verdict"][0] for result in results])
     return {
@@ -114,6 +113,31 @@ def weighted_study(repeats, jobs):
     return studies
 
 
+def true_volume(alarms, match=1.0):
+    """Of the default population, by Gauss–Legendre quadrature."""
+    nodes, weights = np.polynomial.legendre.leggauss(200)
+    snrs = 16.5 + 13.5 * nodes
+    return (1 - dismissal(match * snrs, np.asarray(alarms)[:, None])) @ (40.5 * weights / snrs**4)
+
+
+def volume_study(repeats, jobs=1, trials=50_000):
+    """Weighted noise down to 1e-8. The true ratio is 1% further from 1 than the tolerance."""
+    alarms = np.array([1e-4, 1e-6, 1e-8])
+
+    def true_ratio(alarms):
+        return true_volume(alarms, MATCH) / true_volume(alarms) - 1
+
+    def make(seed):
+        tolerance = float(abs(true_ratio(np.logspace(-8, -4, 41))).max() / 1.01)
+        check = {"tolerance": tolerance, "measure": "volume", "false_alarm": [1e-8, 1e-4]}
+        check["statistics"] = ["mismatched", "matched_filter"]
+        return _scenario(seed, snr="population", trials=trials, min_false_alarm=1e-8, check=[check])
+
+    results = _repeat(make, repeats, jobs)
+    bands = _bands(results, "matched_filter", alarms, true_volume(alarms), "volume")
+    return bands | _verdicts(results, true_ratio)
+
+
 def overlap_study():
     """Weighted against plain trials where both reach, in standard errors of their difference."""
     names = ["matched_filter", "clipped", "truncated", "gated", "locally_optimal", "second_order"]
@@ -142,6 +166,7 @@ def main():
         "plain, 50,000 trials": plain_study(repeats, -1),
         "plain, 400,000 trials": plain_study(repeats, -1, 400_000),
         "stopping early": stopping_study(repeats, -1),
+        "volume, 50,000 trials": volume_study(repeats, -1),
         **weighted_study(repeats, -1),
     }
     for name, study in studies.items():

@@ -12,7 +12,7 @@ from harness.version import __version__
 
 if TYPE_CHECKING:
     from harness.api.comparing import assert_checks, check_against, compare
-    from harness.api.plotting import plot_curves, plot_gap
+    from harness.api.plotting import plot_curves, plot_gap, plot_volume
     from harness.api.running import run
     from harness.api.scoring import exact_curves, score, simulate
     from harness.gate.comparison import Comparison
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "api.comparing": ("assert_checks", "check_against", "compare"),
-    "api.plotting": ("plot_curves", "plot_gap"),
+    "api.plotting": ("plot_curves", "plot_gap", "plot_volume"),
     "api.running": ("run",),
     "api.scoring": ("exact_curves", "score", "simulate"),
     "gate.comparison": ("Comparison",),
@@ -32,7 +32,7 @@ _HOMES = {
 __all__ = [
     "Comparison", "InputError", "Result", "RunError", "Scenario", "__version__", "assert_checks",
     "check_against", "compare", "exact_curves", "load", "open_result", "plot_curves", "plot_gap",
-    "run", "score", "simulate",
+    "plot_volume", "run", "score", "simulate",
 ]  # fmt: skip
 
 

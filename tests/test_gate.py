@@ -50,8 +50,8 @@ def test_too_few_trials_on_either_side_never_pass(baseline, trials):
 
 
 def test_a_missing_statistic_or_point_fails():
-    both = run(sweep={"snr": [4, 5]}, trials=2000)
-    fewer = run(sweep={"snr": [5.0]}, statistics=["clipped"], trials=2000)
+    both = run(sweep={"snr": [4, 3]}, trials=2000)
+    fewer = run(sweep={"snr": [3.0]}, statistics=["clipped"], trials=2000)
     found = harness.check_against(fewer, both, tolerance=0.9)
     assert list(found.checks["outcome"]) == ["fails", "fails", "fails", "holds"]
     assert "lacks the point snr = 4" in found.checks["explanation"][0]
@@ -65,3 +65,26 @@ def test_the_assertion_helper(baseline):
         harness.assert_checks(run(check=[check], trials=200))
     with pytest.raises(AssertionError, match="nothing to assert"):
         harness.assert_checks(baseline)
+
+
+def test_a_baseline_near_zero_is_judged_where_it_says_something():
+    deep = {"trials": 200_000, "min_false_alarm": 1e-9, "statistics": ["clipped"]}
+    baseline = run(snr=8, **deep)
+    assert harness.check_against(run(snr=8, seed=2, **deep), baseline).exit_status == 0
+    assert harness.check_against(run(snr=7, seed=2, **deep), baseline).exit_status == 1
+
+
+def test_a_baseline_that_says_nothing_cannot_pass():
+    loud = {"trials": 20_000, "statistics": ["clipped"]}
+    found = harness.check_against(run(snr=10, **loud), run(snr=12, **loud))
+    assert found.exit_status == 3 and "could go unseen" in found.checks["explanation"][0]
+
+
+def test_points_are_matched_by_meaning():
+    spellings = [{"model": "huber", "boundary": 2}, {"sigma": 1, "boundary": 2.0, "model": "huber"}]
+    one, two = (run(trials=20_000, sweep={"noise": [each]}) for each in spellings)
+    assert harness.check_against(one, two, tolerance=0.1).exit_status == 0
+
+
+def test_a_range_between_the_curves_false_alarms_is_judged(baseline):
+    assert harness.check_against(baseline, baseline, false_alarm=(0.0101, 0.012)).exit_status == 0

@@ -15,7 +15,7 @@ from support import SMALL
 import harness
 
 ROOT = Path(__file__).parents[1]
-LAYERS = """version errors arrays files locks caches settings tallies readers kernels signals
+LAYERS = """version errors arrays rates files locks caches settings tallies readers kernels signals
 noise spectra
 recordings likelihoods searches statistics experiments proposals theory scenario simulation analysis
 results runs gate presentation paper api cli"""

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 from support import Z, curve, deviation, scenario
 
@@ -106,10 +108,35 @@ def test_a_backgrounds_second_peak(samples, r, second, ends):
     assert max(bayes.errors(settings, trials=6)) < 1
 
 
+@pytest.mark.parametrize(
+    "noise", [{"model": "gaussian", "sigma": 1.0}, mixture(1e-5, 1000, sigma=1.0)]
+)
+@pytest.mark.parametrize("lowest", [1e-4, 0.025])
+def test_a_log_uniform_prior_that_reaches_near_zero(noise, lowest):
+    prior = {"model": "log_uniform", "min": lowest, "max": 11.0, "positive": True}
+    assert max(bayes.errors(scenario(samples=9, noise=noise, prior=prior), trials=5)) < 1
+
+
+@given(
+    st.floats(-6, 1), st.floats(0.01, 6), st.sampled_from(["log_uniform", "uniform", "gaussian"])
+)
+def test_the_bayes_factor_never_falls_as_the_matched_filter_rises(lowest, decades, model):
+    low, high = 10**lowest, min(10 ** (lowest + decades), 1e6)
+    ends = {"log_uniform": {"min": low, "max": high}, "uniform": {"max": high}}
+    prior = {"model": model, "positive": True, **ends.get(model, {"scale": high})}
+    settings = scenario(
+        samples=1, noise="gaussian", signal="constant", prior=prior, statistics=["bayes_factor"]
+    )
+    scores = harness.score(settings, np.arange(-400, 600)[:, None] / 64)["bayes_factor"]
+    assert np.diff(scores).min() > -1e-5
+
+
 @pytest.mark.parametrize(("r", "width"), [(3000, 1e4), (7e4, 8000), (1e6, 1e6)])
 def test_a_plateau_among_very_wide_outliers(r, width):
     prior = {"model": "gaussian", "scale": width, "positive": False}
-    settings = scenario(samples=2, noise=mixture(0.6, r, sigma=1.0), signal="constant", prior=prior)
+    noise = mixture(0.6, r, sigma=1.0, spectrum={"model": "power_law"})
+    tone = {"model": "sinusoid", "frequency": 0.25}
+    settings = scenario(samples=32, noise=noise, signal=tone, prior=prior)
     assert max(bayes.errors(settings, trials=3)) < 1
 
 

@@ -253,9 +253,17 @@ def recording(dice):
     return Case(settings, {"matched_filter": law}, (("matched_filter", "truncated"),))
 
 
+def population(dice):
+    case = dice.pick(gaussian, knee, knee, one_sample, one_sample, one_bin, bank, recording)(dice)
+    low = dice.pick(3.0, dice.size(1, 8), dice.size(0.05, 20))
+    limits = {"min": low, "max": low * dice.pick(10, dice.size(1.05, min(1000, 400 / low)))}
+    return case._replace(settings={**case.settings, "snr": "population", "population": limits})
+
+
 KINDS = (
     gaussian, knee, recording, one_sample, background, sweep, one_bin, unknown_variance, knee, ties,
-    any_noise, from_the_prior, recording, bank, background_with_tails, scipy_noise,
+    any_noise, from_the_prior, recording, bank, background_with_tails, scipy_noise, population,
+    population,
 )  # fmt: skip
 
 
@@ -265,4 +273,11 @@ def draw(seed, number, folder):
     case = kind(Dice([seed, number], folder))
     low = case.settings.get("min_false_alarm") or (0.1 if kind is recording else 0.01)
     checks = [{"statistics": list(pair), "false_alarm": [low, 0.3]} for pair in case.twins]
+    if kind is population:
+        low = 0.1 if "file" in case.settings["noise"] else low
+        pairs = [*case.twins] or [[*case.laws][::-1]] * (len(case.laws) == 2)
+        checks = [
+            {"statistics": list(pair), "false_alarm": [low, 0.3], "measure": "volume"}
+            for pair in pairs
+        ]
     return kind.__name__, case._replace(settings={**case.settings, "check": checks})

@@ -135,6 +135,20 @@ def cross_product(count, ratio):
     return tail
 
 
+def population_nodes(low, high):
+    """Strengths, and the volume that each stands for."""
+    edges = np.geomspace(low, high, int(np.clip(high * np.log(high / low), 40, 500)))
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    halves = np.diff(edges)[:, None] / 2
+    snrs = edges[:-1, None] + halves * (1 + nodes)
+    return snrs.ravel(), (3 * snrs**-4 * halves * weights).ravel()
+
+
+def volume(tail, alarms, low=3, high=30):
+    snrs, volumes = population_nodes(low, high)
+    return volumes.sum() * (1 - dismissal(tail, alarms, snrs, volumes / volumes.sum()))
+
+
 def prior_nodes(prior):
     """Strengths and their shares, for injections drawn from a prior."""
     u = (np.arange(400) + 0.5) / 400

@@ -55,8 +55,28 @@ def _curves(case, result):
             yield _rows("curve", truth, *band.T.to_numpy(), smooth=smooth, label=label, at=alarms)
 
 
+def _volumes(case, result):
+    limits = case.settings["population"].values()
+    for label, law in case.laws.items():
+        rows = result.volume[result.volume["statistic"] == label]
+        at, *band = rows[["false_alarm", "volume", "volume_low", "volume_high"]].T.to_numpy(float)
+        truth = laws.volume(law, at, *limits)
+        smooth = (band[2] - band[1] < 0.2 * truth) & (truth < 0.98 * min(limits) ** -3)
+        unit = np.maximum(truth, 1e-300)
+        band = np.divide(band, unit)
+        yield _rows(
+            "volume", truth / unit, *band, smooth=smooth & (not case.tied), label=label, at=at
+        )
+    for pair, rows in result.gaps.groupby(["first", "second"]):
+        at, *band = rows[["false_alarm", "gap", "gap_low", "gap_high"]].T.to_numpy(float)
+        truth = 0 * at
+        if pair not in case.twins:
+            truth = np.divide(*(laws.volume(case.laws[name], at, *limits) for name in pair)) - 1
+        yield _rows("volume ratio", truth, *band, label=pair[0], at=at)
+
+
 def _exact(case):
-    if case.settings["snr"] != "prior" and "sweep" not in case.settings:
+    if not isinstance(case.settings["snr"], str) and "sweep" not in case.settings:
         rows = harness.exact_curves(case.settings, [0.3, 0.01, 1e-4, 1e-9])
         for label in case.laws.keys() & set(rows["statistic"]):
             at, value = rows.query("statistic == @label")[
@@ -95,10 +115,11 @@ def examine(seed, number):
         kind, case = draw(seed, number, folder)
         try:
             result = harness.run(case.settings, jobs=1)
-            found = [*_curves(case, result), *_exact(case), *_sensitivity(case, result)]
-            for verdict in result.checks["verdict"]:
+            curves = _volumes if "population" in case.settings else _curves
+            found = [*curves(case, result), *_exact(case), *_sensitivity(case, result)]
+            for verdict in result.checks["verdict"] if case.twins else []:
                 value = np.nan if verdict == "inconclusive" else float(verdict == "different")
-                found.append(_rows("zero gap", 0, value, 0, 0))
+                found.append(_rows("zero gap", 0, value, value - 0.5, value + 0.5))
             errors = np.array(bayes.errors(case.settings))
             found.append(_rows("ln Λ", 0 * errors, errors, errors - 1, errors + 1))
         except harness.RunError as error:

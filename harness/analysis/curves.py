@@ -1,5 +1,6 @@
 """One statistic's false dismissal as a function of false alarm, with its uncertainty."""
 
+import copy
 import functools
 import math
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from scipy.special import betaincinv
 
 from harness.analysis.tails import Tail
 from harness.arrays import Array, Indices, Mask
+from harness.rates import name_rate, name_span
 from harness.tallies.tally import Tally
 from harness.tallies.thresholds import TIE, Thresholds
 
@@ -52,10 +54,10 @@ def count_interval(share: Array, trials: Array) -> tuple[Array, Array]:
     """Jeffreys's 95% interval on a share of trials, widened where few are on one side."""
     some, others = share * trials, (1 - share) * trials
     low, high = (betaincinv(some + 0.5, others + 0.5, level) for level in (0.025, 0.975))
-    none_seen = 0.025 ** (1 / trials)
+    unseen = -np.expm1(math.log(0.025) / trials)
     return (
-        np.where(some < 1.5, 0.0, np.minimum(low, none_seen)),
-        np.where(others < 1.5, 1.0, np.maximum(high, 1 - none_seen)),
+        np.where(some < 1.5, 0.0, np.minimum(low, 1 - unseen)),
+        np.where(others < 1.5, 1.0, np.maximum(high, unseen)),
     )
 
 
@@ -75,6 +77,14 @@ class Curve:
         low, high = self._thresholds[:-1], self._thresholds[1:]
         at_zero = np.isclose(low, -high, rtol=1e-3, atol=0) & np.isfinite(low)
         self._single = np.r_[False, np.isclose(low, high, rtol=100 * TIE, atol=0) | at_zero]
+
+    def among(self, counts: Array) -> "Curve":
+        """With only some of the signals, of which these are the counts in each cell."""
+        part, empty = copy.copy(self), np.empty(0)
+        sizes = np.array([counts.sum()], np.int64)
+        tally = Tally(sizes=sizes, sums=counts[None, None], head=empty, seconds=empty)
+        part.signal = Tail(tally, 0, self._thresholds.size, self.signal.overlap)
+        return part
 
     def columns(self, alarms: Array) -> Indices:
         """The lowest threshold whose false alarm is no larger. The one before it brackets."""
@@ -133,13 +143,19 @@ class Curve:
         blocked = np.any(list(self._obstacles(alarms).values()), axis=0)
         return ~blocked & (alarms > self._first_failure[0])
 
-    def why_unresolved(self, alarm: float) -> str:
-        """The reason that the curve stops short of this false alarm."""
+    def why_unresolved(self, alarm: float, duration: float | None = None) -> str:
+        """The reason that the curve stops short of this false alarm, in trials this long."""
         edge, cause = self._first_failure
         if cause == "cell":
             return f"the scores change too abruptly near false alarm {edge:.2g} to go further"
-        if self.dependent:
-            return f"the data has too few independent false alarms to go down to {edge:.2g}"
+        if self.dependent and duration:
+            have = self.noise.trials / self.noise.overlap * duration
+            needed = max(MIN_EVENTS / alarm * duration, have * edge / alarm)
+            return (
+                f"a false-alarm rate of {name_rate(alarm, duration)} would take about "
+                f"{name_span(needed)} of data. These {name_span(have)} have too few independent "
+                f"false alarms to go down to {edge:.2g}, or {name_rate(edge, duration)}"
+            )
         if not self.noise.weighted:
             return (
                 f"false alarm {alarm:.3g} needs about {math.ceil(MIN_EVENTS / alarm):,} noise "
@@ -176,29 +192,40 @@ class Curve:
         ends = alarms + np.outer([1, -1], shift) + np.minimum(skew * (1 - 2 * alarms), shift / 2)
         return np.clip(ends, 1e-9 * alarms, 1.0)
 
-    def band(self, alarms: Array) -> Band:
-        """A 95% interval at each false alarm.
+    def by_chance(self, alarms: Array) -> Array:
+        """The share of weighted signals that may be found by chance without any trial showing it.
 
-        It adds the error in counting dismissals, the threshold's error, which is read off the
+        The weakest sources weigh most, and are found about as often as noise is.
+        """
+        heaviest = self.signal.largest_step(np.zeros(1, int))
+        return self.signal.weighted * np.minimum(2 * alarms, 3 * heaviest)
+
+    def band(self, alarms: Array) -> Band:
+        """The false dismissal, with a 95% interval at each false alarm."""
+        found = self.found(alarms)
+        return Band(1 - found.value, 1 - found.high, 1 - found.low)
+
+    def found(self, alarms: Array) -> Band:
+        """The share of signals that is found, with a 95% interval at each false alarm.
+
+        It adds the error in counting them, the threshold's error, which is read off the
         curve at the ends of the false alarm's own interval, and the doubt inside a cell.
         """
-        value, column = self.false_dismissal(alarms), self.columns(alarms)
-        trials = self.signal.effective_trials(1 - value, column)
-        counting = abs(np.array(count_interval(value, trials)) - value)
+        value, column = self.detection(alarms), self.columns(alarms)
+        trials = self.signal.effective_trials(value, column)
+        counting = abs(np.array(count_interval(value, trials)) - value)[::-1]  # up, down
+        counting[0] = np.hypot(counting[0], self.by_chance(alarms))
 
-        def along(z: float) -> tuple[Array, Array]:
-            ends = self._shifted(alarms, z)
-            doubts = [self.doubt(end)[side] for side, end in enumerate(ends)]
-            return abs(self.false_dismissal(ends) - value), np.array(doubts)
-
-        moved, doubt = along(_Z)
+        ends = np.array([self._shifted(alarms, z) for z in (_Z, _FAR * _Z)])
+        moved, far = abs(self.detection(ends) - value)
+        doubts = self.doubt(np.concatenate([*ends, [alarms]]))
+        doubt = np.maximum(doubts[[0, 1], [0, 1]], doubts[:, 4])
         together = -2 * self.noise.correlation(self.signal, column) * counting * moved
-        doubt = np.maximum(doubt, self.doubt(alarms))
         half = np.sqrt(np.maximum(counting**2 + moved**2 + together, 0.0) + doubt**2)
         # A cliff just past the interval's end would make a rare miss an enormous one. So the band
         # grows until even a far error in the threshold is within three of its half-widths.
-        half = np.maximum(half, 2 / 3 * np.add(*along(_FAR * _Z)) - half[::-1])
-        return Band(value, np.maximum(value - half[0], 0.0), np.minimum(value + half[1], 1.0))
+        half = np.maximum(half, 2 / 3 * (far + doubts[[0, 1], [2, 3]]) - half[::-1])
+        return Band(value, np.maximum(value - half[1], 0.0), np.minimum(value + half[0], 1.0))
 
     def granularity(self, alarms: Array) -> Array:
         """How far one more signal trial and one more noise trial could move the curve."""
@@ -208,7 +235,7 @@ class Curve:
         return np.hypot(one_signal, 2 * slope * self.noise.step(column - 1) / alarms)
 
     def replicates(self, alarms: Array, count: int = 1000) -> Array:
-        """(count, alarms) false dismissals from resampled groups."""
+        """(count, alarms) detections from resampled groups."""
         reach = self.columns(np.array([alarms.max() * 3, alarms.min() / 10]))
         columns = np.r_[0, reach[0] : reach[1] + 1, self._thresholds.size - 1]
         x, y = (tail.replicates(columns, count) for tail in (self.noise, self.signal))
@@ -219,7 +246,7 @@ class Curve:
         place = np.maximum(place, columns.size * np.arange(count)[:, None] + 1)
         x, y = x.ravel(), y.ravel()
         straight = self.tied | self._single[columns[place % columns.size]]
-        return 1 - between(alarms, [x[place - 1], x[place], y[place - 1], y[place]], straight)
+        return between(alarms, [x[place - 1], x[place], y[place - 1], y[place]], straight)
 
     def area(self) -> float:
         """The area under detection against false alarm."""

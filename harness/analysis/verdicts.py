@@ -5,17 +5,16 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
 
 from harness.analysis.curves import Band, Curve, false_alarm_grid
-from harness.arrays import Array
+from harness.analysis.gaps import ERROR_RATE, dismissal_gap, volume_gap
+from harness.analysis.volumes import PRECISION, can_divide
+from harness.arrays import Array, Mask
+from harness.rates import name_alarm
 from harness.scenario.schema import Check
-from harness.tallies.tally import GROUPS
 
 Verdict = Literal["equivalent", "different", "inconclusive"]
 Outcome = Literal["holds", "fails", "inconclusive", "reported"]
-
-ERROR_RATE = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +23,7 @@ class Judgement:
     outcome: Outcome
     alarms: Array
     gap: Band
-    """The first statistic's false dismissal less the second's, where both are resolved."""
+    """The first's false dismissal less the second's, or V₁/V₂ − 1, where both are resolved."""
     explanation: str
     warning: str | None = None
 
@@ -44,28 +43,6 @@ def check_grid(low: float, high: float) -> Array:
     return np.unique(np.concatenate([[low, high], false_alarm_grid(low, high)]))
 
 
-def paired_gap(first: Curve, second: Curve, alarms: Array, error_rate: float) -> Band:
-    """The gap, with a band from the largest studentised deviation of a paired bootstrap."""
-    gap = first.false_dismissal(alarms) - second.false_dismissal(alarms)
-    count = 1000 if error_rate >= ERROR_RATE else 4000
-    deviations = first.replicates(alarms, count) - second.replicates(alarms, count)
-    deviations -= deviations.mean(axis=0)
-    spread = deviations.std(axis=0)
-    largest = (abs(deviations) / np.maximum(spread, 1e-12)).max(axis=1)
-    factor = min(max(np.quantile(largest, 1 - error_rate), -ndtri(error_rate / 2)), 6.0)
-    # The spread is itself measured, from few groups.
-    factor = -stdtrit(GROUPS - 1, ndtr(-factor)) * math.sqrt(GROUPS / (GROUPS - 1))
-    # Resampling cannot show a disagreement that no trial happened to have.
-    unseen = -math.log(error_rate) * np.maximum(
-        first.granularity(alarms), second.granularity(alarms)
-    )
-    # Curves with the very same counts on both sides of a cell err alike inside it.
-    apart = (first.cell(alarms) != second.cell(alarms)).any(axis=0)
-    doubt = apart * (first.doubt(alarms) + second.doubt(alarms)[::-1])
-    down, up = np.hypot(np.hypot(factor * spread, unseen), doubt)
-    return Band(gap, np.maximum(gap - down, -1), np.minimum(gap + up, 1))
-
-
 def classify(gap: Band, tolerance: float) -> Verdict:
     """Equivalent if the whole band is inside the tolerance, different if a part is outside."""
     if (gap.low > tolerance).any() or (gap.high < -tolerance).any():
@@ -75,22 +52,37 @@ def classify(gap: Band, tolerance: float) -> Verdict:
     return "inconclusive"
 
 
-def judge(check: Check, first: Curve, second: Curve, looks: int = 1) -> Judgement:
-    """Judge a check. A run that may stop early splits the error rate among its `looks`."""
+def judge(
+    check: Check, first: Curve, second: Curve, looks: int = 1, duration: float | None = None
+) -> Judgement:
+    """Judge a check on trials of this many seconds.
+
+    A run that may stop early splits the error rate among its `looks`.
+    """
     wanted = check_grid(*check.false_alarm)
     resolved = [curve.resolved(wanted) for curve in (first, second)]
-    alarms = wanted[resolved[0] & resolved[1]]
+    alarms = reached = wanted[resolved[0] & resolved[1]]
+    if check.of_volume:
+        alarms = reached[can_divide(second, reached)]
     gap = Band(alarms, alarms, alarms)
     if alarms.size:
-        gap = paired_gap(first, second, alarms, ERROR_RATE / looks)
+        paired = volume_gap if check.of_volume else dismissal_gap
+        gap = paired(first, second, alarms, ERROR_RATE / looks)
+    verdict: Verdict = "inconclusive"
     warning = None
-    if alarms.size < wanted.size:
-        verdict: Verdict = "inconclusive"
+    if reached.size < wanted.size:
         curve = second if resolved[0].all() else first
-        explanation = f"{_capital(curve.why_unresolved(wanted[0]))}. {_remedy(curve, wanted[0])}"
+        reason = curve.why_unresolved(wanted[0], duration)
+        explanation = f"{_capital(reason)}. {_remedy(curve, wanted[0])}"
+    elif alarms.size < wanted.size:
+        explanation = (
+            f"The volume of {check.statistics[1]} is not known to {PRECISION:.0%} at "
+            f"{name_alarm(np.setdiff1d(wanted, alarms)[-1], duration)}, so nothing can be "
+            "divided by it. Name the better statistic second, or raise trials or population.max."
+        )
     else:
         verdict = classify(gap, check.tolerance)
-        explanation = _explain(check, verdict, alarms, gap, first)
+        explanation = _explain(check, verdict, alarms, gap, first, duration)
         if verdict == "equivalent":
             warning = _emptiness(check, alarms, first, second)
     return Judgement(
@@ -101,6 +93,12 @@ def judge(check: Check, first: Curve, second: Curve, looks: int = 1) -> Judgemen
         explanation=explanation,
         warning=warning,
     )
+
+
+def percent(value: float, error: float | None = None) -> str:
+    """To a tenth of a percent, or to the first figure of a smaller error."""
+    places = -math.floor(math.log10(max(100 * (value if error is None else error), 1e-6)))
+    return f"{value:.{max(places, 1)}%}"
 
 
 def _capital(text: str) -> str:
@@ -121,38 +119,55 @@ def _outcome(check: Check, verdict: Verdict, gap: Band) -> Outcome:
     if verdict == "inconclusive":
         return "inconclusive"
     if check.expect == "better":
-        met = verdict == "different" and not (gap.low > check.tolerance).any()
+        loss = -gap.high if check.of_volume else gap.low
+        met = verdict == "different" and not (loss > check.tolerance).any()
     else:
         met = verdict == check.expect
     return "holds" if met else "fails"
 
 
-def _explain(check: Check, verdict: Verdict, alarms: Array, gap: Band, curve: Curve) -> str:
+def _explain(
+    check: Check, verdict: Verdict, alarms: Array, gap: Band, curve: Curve, duration: float | None
+) -> str:
     tolerance, size = check.tolerance, abs(gap.value)
     half = np.maximum(gap.high - gap.value, gap.value - gap.low)
+    shown = percent if check.of_volume else "{:.2g}".format
+    allowed = f"{100 * tolerance:g}%" if check.of_volume else f"{tolerance:g}"
+
+    def finding(k: int) -> str:
+        if check.of_volume:
+            return (
+                f"{check.statistics[0]} finds {percent(size[k], half[k])} ± {percent(half[k])} "
+                f"{'more' if gap.value[k] > 0 else 'fewer'} sources at "
+                f"{name_alarm(alarms[k], duration)}"
+            )
+        return (
+            f"{check.statistics[int(gap.value[k] > 0)]} misses fewer signals, by {size[k]:.4f} ± "
+            f"{half[k]:.4f} at false alarm {alarms[k]:.2g}"
+        )
+
+    def largest(among: Mask) -> int:
+        """For volumes, the deepest that is as large as any to within its error."""
+        top = size[among].max() - check.of_volume * half
+        return int((among & (size >= top)).argmax())
+
     if verdict == "different":
         sides = (gap.high < -tolerance, gap.low > tolerance)
-        parts = []
-        for name, side in zip(check.statistics, sides, strict=True):
-            if side.any():
-                k = np.where(side, size, 0).argmax()
-                parts.append(
-                    f"{name} misses fewer signals, by {size[k]:.4f} ± {half[k]:.4f} at false "
-                    f"alarm {alarms[k]:.2g}"
-                )
-        return f"{', and '.join(parts)}. The tolerance is {tolerance:g}."
-    k = size.argmax()
+        parts = [finding(largest(side)) for side in sides if side.any()]
+        return f"{', and '.join(parts)}. The tolerance is {allowed}."
+    k = largest(np.full(size.size, True))
     seen = f"The largest gap is {size[k]:.4f}, at false alarm {alarms[k]:.2g}"
-    bound = np.maximum(-gap.low, gap.high).max()
+    seen = finding(k) if check.of_volume else seen
+    bound = shown(np.maximum(-gap.low, gap.high).max())
     if verdict == "equivalent":
-        return f"{seen}. The true gap is under {bound:.2g}, within the tolerance of {tolerance:g}."
+        return f"{seen}. The true gap is under {bound}, within the tolerance of {allowed}."
     ratios = half / np.maximum(abs(size - tolerance), 1e-12)
-    ratio = ratios[size > tolerance].min() if size[k] > tolerance else ratios.max()
+    ratio = ratios[size > tolerance].min() if size.max() > tolerance else ratios.max()
     factor = 2 * min(ratio, 1e3) ** 2
     needed = float(f"{factor * (1 if curve.dependent else curve.signal.trials):.1g}")
     what = "times as much data" if curve.dependent else "trials"
     return (
-        f"{seen}. The true gap may reach {bound:.2g}, and the tolerance is {tolerance:g}. "
+        f"{seen}. The true gap may reach {bound}, and the tolerance is {allowed}. "
         f"About {needed:,.0f} {what} might settle it."
     )
 
@@ -161,8 +176,13 @@ def _emptiness(check: Check, alarms: Array, *curves: Curve) -> str | None:
     """Why an equivalence says little, if it does."""
     dismissals = np.array([curve.false_dismissal(alarms) for curve in curves])
     pair = " and ".join(check.statistics)
+    empty, key = (
+        f"The equivalence of {pair} is empty",
+        "population.min" if check.of_volume else "snr",
+    )
     if dismissals.max() <= check.tolerance:
-        return f"The equivalence of {pair} is empty: both detect nearly every signal. Lower snr."
-    if abs(dismissals - (1 - alarms)).max() <= check.tolerance:
-        return f"The equivalence of {pair} is empty: neither does better than chance. Raise snr."
+        return f"{empty}: both detect nearly every signal. Lower {key}."
+    unit = alarms if check.of_volume else 1.0
+    if (abs(dismissals - (1 - alarms)) / unit).max() <= check.tolerance:
+        return f"{empty}: neither does better than chance. Raise {key}."
     return None

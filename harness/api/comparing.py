@@ -1,5 +1,6 @@
 """Verdicts without simulation: on scores made elsewhere, and against a baseline."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -34,7 +35,8 @@ def compare(
     weight: str | None = None,
     expect: str | None = None,
     tolerance: float = 0.01,
-    false_alarm: tuple[float, float] | None = None,
+    false_alarm: gate.FalseAlarms | None = None,
+    duration: float | None = None,
     checks: Sequence[Mapping[str, Any]] | None = None,
     out: Folder | None = None,
     name: str | None = None,
@@ -59,6 +61,8 @@ def compare(
     expect, tolerance, false_alarm
         As in a scenario's ``[[check]]``. They apply to every pair of columns or, with more than
         five, to the first against each of the others.
+    duration : float, optional
+        The seconds that a noise row stands for. With it, false alarms may be rates.
     checks : list of dict, optional
         ``[[check]]`` tables to use in place of those pairs.
     out : str or path, optional
@@ -68,6 +72,8 @@ def compare(
     plots : bool
         Whether to draw figures under `out`.
     """
+    if duration is not None and not (isinstance(duration, int | float) and 0 < duration < math.inf):
+        raise InputError(f"duration must be a positive number of seconds, not {duration!r}.")
     source, choices = (
         None,
         Choices(
@@ -94,7 +100,9 @@ def compare(
         if false_alarm or not expect:
             options["false_alarm"] = false_alarm or reachable_range(scores)
         checks = [{"statistics": pair, **options} for pair in default_pairs(scores.labels)]
-    result = analyse_scores(scores, list(checks), require_folder_name(name or stem), source)
+    result = analyse_scores(
+        scores, list(checks), require_folder_name(name or stem), source, duration
+    )
     if out is not None:
         folder = result_folder(out, result.name)
         if (folder / STORE).exists():
@@ -114,19 +122,20 @@ def check_against(
     result: Result | Folder,
     baseline: Result | Folder,
     *,
-    tolerance: float = gate.TOLERANCE,
-    false_alarm: tuple[float, float] = gate.FALSE_ALARM,
+    tolerance: float | None = None,
+    false_alarm: gate.FalseAlarms = gate.FALSE_ALARM,
 ) -> gate.Comparison:
     """Compare every curve of a baseline with the result's, allowing for both sides' error.
 
     Parameters
     ----------
     result, baseline : Result, str or path
-    tolerance : float
-        In false-dismissal probability.
-    false_alarm : (float, float)
-        The range that must be equivalent. So must any other false alarm at which the baseline is
-        precise enough to tell.
+    tolerance : float, optional
+        In false-dismissal probability, by default 0.02. For a population it is a fraction of the
+        baseline's volume, by default 0.05.
+    false_alarm : (float or str, float or str)
+        The range that must be equivalent, as probabilities or rates. So must any other false alarm
+        at which the baseline is precise enough to tell.
     """
     return gate.against(_opened(result), _opened(baseline), tolerance, false_alarm)
 
@@ -135,8 +144,8 @@ def assert_checks(
     result: Result | Folder,
     *,
     against: Result | Folder | None = None,
-    tolerance: float = gate.TOLERANCE,
-    false_alarm: tuple[float, float] = gate.FALSE_ALARM,
+    tolerance: float | None = None,
+    false_alarm: gate.FalseAlarms = gate.FALSE_ALARM,
 ) -> None:
     """Raise `AssertionError` unless every check holds. An inconclusive check does not.
 

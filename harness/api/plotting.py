@@ -3,6 +3,7 @@
 from matplotlib.axes import Axes
 
 from harness.presentation.curves import draw_curves, draw_gap
+from harness.presentation.volumes import draw_volume
 from harness.results.result import Result
 
 
@@ -31,6 +32,26 @@ def plot_curves(
     """
     ax = _axes(ax)
     draw_curves(ax, result, point, exact)
+    return _with_legend(ax)
+
+
+def plot_volume(result: Result, *, point: int = 0, ax: Axes | None = None) -> Axes:
+    """Plot a population's sensitive volumes, against the rate per year if there is a sample rate.
+
+    Parameters
+    ----------
+    result : Result
+    point : int
+        Which point of a sweep.
+    ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
+    """
+    ax = _axes(ax)
+    draw_volume(ax, result, point)
+    return _with_legend(ax)
+
+
+def _with_legend(ax: Axes) -> Axes:
     lines = {str(line.get_gid()): line for line in ax.lines if line.get_gid()}
     ax.legend(
         lines.values(),

@@ -9,6 +9,7 @@ from harness.arrays import Array
 from harness.errors import InputError
 from harness.experiments import build, build_for
 from harness.kernels.selfcheck import verify_kernels
+from harness.rates import Rates
 from harness.results.exact import exact_rows, exact_table
 from harness.results.tables import with_swept
 from harness.scenario.load import Scenario, Source, as_scenario, only_setup, points_of
@@ -101,7 +102,8 @@ def exact_curves(scenario: Scenario | Source, false_alarm: ArrayLike | None = No
     Parameters
     ----------
     scenario : Scenario, str, path or dict
-    false_alarm : float or array, optional
+    false_alarm : float, str or array, optional
+        Probabilities, or rates such as ``"1/year"``.
         The default is ten values a decade down to ``min_false_alarm``, or to 1e-6.
 
     Returns
@@ -117,7 +119,10 @@ def exact_curves(scenario: Scenario | Source, false_alarm: ArrayLike | None = No
     points, rows = points_of(as_scenario(scenario)), []
     for number, point in enumerate(points):
         alarms = false_alarm_grid(point.min_false_alarm or 1e-6)
-        alarms = alarms if false_alarm is None else np.ravel(false_alarm).astype(float)
+        if false_alarm is not None:
+            given = np.ravel(np.asarray(false_alarm, object)).tolist()
+            rates = Rates(point.setup.sampling.duration)
+            alarms = np.array(rates.convert(given, "false_alarm"), float)
         if not ((alarms >= 1e-30) & (alarms < 1)).all():
             raise InputError("false_alarm must be at least 1e-30 and less than 1.")
         rows += exact_rows(point, number, alarms)

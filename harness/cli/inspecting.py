@@ -11,8 +11,21 @@ from harness.errors import InputError
 
 Stored = Annotated[Path, Argument(metavar="RESULT", help="A folder such as results/heavy-tails.")]
 FalseAlarm = Annotated[
-    tuple[float, float] | None, Option(metavar="LOW HIGH", help="The range of false alarms.")
+    tuple[str, str] | None,
+    Option(metavar="LOW HIGH", help="The range of false alarms, such as 1e-3 0.1 or 1/year 1/day."),
 ]
+
+
+def false_alarms(words: tuple[str, str]) -> tuple[float | str, float | str]:
+    """Numbers become probabilities, and the rest is left to be read as rates."""
+
+    def read(word: str) -> float | str:
+        try:
+            return float(word)
+        except ValueError:
+            return word
+
+    return read(words[0]), read(words[1])
 
 
 def check(
@@ -20,7 +33,9 @@ def check(
     against: Annotated[
         Path | None, Option(metavar="RESULT", help="Compare the curves with a baseline's.")
     ] = None,
-    tolerance: Annotated[float | None, Option(help="With --against. Default: 0.02.")] = None,
+    tolerance: Annotated[
+        float | None, Option(help="With --against. Default: 0.02, or 0.05 of a volume.")
+    ] = None,
     false_alarm: FalseAlarm = None,
     junit: Annotated[Path | None, Option(metavar="FILE", help="Write JUnit XML.")] = None,
     markdown: Annotated[
@@ -42,10 +57,8 @@ def check(
     checks, code, troubles = result.checks, result.exit_status, list(words.troubles(result))
     remarks = [f"Warning: {text}" for text in result.warnings]
     if against is not None:
-        tolerance = gate.TOLERANCE if tolerance is None else tolerance
-        found = gate.against(
-            result, open_result(against), tolerance, false_alarm or gate.FALSE_ALARM
-        )
+        required = false_alarms(false_alarm) if false_alarm else gate.FALSE_ALARM
+        found = gate.against(result, open_result(against), tolerance, required)
         checks, code = found.checks, found.exit_status
         remarks = [f"Differs: {text}" for text in found.differences]
     terminal.show_checks(output(), checks)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from harness.cli.console import Status, output
-from harness.cli.inspecting import FalseAlarm
+from harness.cli.inspecting import FalseAlarm, false_alarms
 from harness.cli.running import NoPlots, Out, conclude
 from harness.errors import InputError
 
@@ -28,6 +28,9 @@ def compare(
     expect: Annotated[str | None, Option(help="equivalent, different or better.")] = None,
     tolerance: Annotated[float, Option(help="In false-dismissal probability.")] = 0.01,
     false_alarm: FalseAlarm = None,
+    duration: Annotated[
+        float | None, Option(metavar="SECONDS", help="Of a noise row, for false alarms as rates.")
+    ] = None,
     name: Annotated[str | None, Option(help="Of the result. Default: the file's stem.")] = None,
     no_plots: NoPlots = False,
 ) -> None:
@@ -45,7 +48,8 @@ def compare(
         weight=weight,
         expect=expect,
         tolerance=tolerance,
-        false_alarm=false_alarm,
+        false_alarm=false_alarm and false_alarms(false_alarm),
+        duration=duration,
         out=out,
         name=name,
         plots=not no_plots,

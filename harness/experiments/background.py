@@ -61,7 +61,7 @@ class SampledBackground(SampledExperiment):
     def effort(self) -> int:
         return 8 * (self.samples + 256)
 
-    def variances(self, rng: Generator, snr: Strength, count: int) -> Array:
+    def variances(self, rng: Generator, snr: Strength | Array, count: int) -> Array:
         """The background's variance in units of σ₁σ₂."""
         return self._strengths(rng, snr, count) / math.sqrt(self.independent)
 
@@ -85,7 +85,7 @@ class SampledBackground(SampledExperiment):
     def block_shape(self) -> tuple[int, ...]:
         return 2, self.block_trials, self.samples
 
-    def add_signals(self, rng: Generator, block: Array, snr: Strength) -> None:
+    def add_signals(self, rng: Generator, block: Array, snr: Strength | Array) -> None:
         common = np.empty(block[:1].shape)
         Gaussian().draw(rng, common)
         if self.setup.sampling.band:
@@ -148,7 +148,7 @@ class WishartBackground(Experiment):
     def search(self, entry: Entry) -> BackgroundSearch:
         return self.sampled.search(entry)
 
-    def draw(self, rng: Generator, snr: Strength | None) -> Array:
+    def draw(self, rng: Generator, snr: Strength | Array | None) -> Array:
         count = self.block_trials if isinstance(snr, str) else 1
         e = self.sampled.variances(rng, snr or 0.0, count)
         ratio = self.sampled.ratio

@@ -47,7 +47,7 @@ class Experiment(ABC):
         """Roughly how many samples' worth of work a trial is. It depends on no statistic."""
 
     @abstractmethod
-    def draw(self, rng: Generator, snr: Strength | None) -> Array:
+    def draw(self, rng: Generator, snr: Strength | Array | None) -> Array:
         """A block of simulated trials with a signal of this strength, or of noise alone."""
 
     def cautions(self) -> list[str]:
@@ -104,7 +104,9 @@ class Experiment(ABC):
                 scores[row] = self.scorers[k](block)
         return scores
 
-    def _strengths(self, rng: Generator, snr: Strength, count: int) -> Array:
+    def _strengths(self, rng: Generator, snr: Strength | Array, count: int) -> Array:
+        if isinstance(snr, np.ndarray):
+            return snr
         if snr == "every":
             # Evenly up to about 10, where curves are usually drawn, and thinning out to 50.
             return 10 * np.tan(np.arctan(5) * rng.random(count))
@@ -128,14 +130,14 @@ class SampledExperiment(Experiment):
     def block_shape(self) -> tuple[int, ...]: ...
 
     @abstractmethod
-    def add_signals(self, rng: Generator, block: Array, snr: Strength) -> None:
+    def add_signals(self, rng: Generator, block: Array, snr: Strength | Array) -> None:
         """Add a signal of this strength to each trial of noise."""
 
     @abstractmethod
     def leave(self, block: Array) -> Array:
         """A block as time series."""
 
-    def draw(self, rng: Generator, snr: Strength | None) -> Array:
+    def draw(self, rng: Generator, snr: Strength | Array | None) -> Array:
         block, noises = np.empty(self.block_shape), self.setup.noises
         for noise, rows in zip(noises, np.split(block, len(noises)), strict=True):
             assert isinstance(noise, Family)

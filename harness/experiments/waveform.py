@@ -87,7 +87,7 @@ class WaveformExperiment(SampledExperiment):
         )
         return [leakage, *super().cautions()]
 
-    def add_signals(self, rng: Generator, block: Array, snr: Strength) -> None:
+    def add_signals(self, rng: Generator, block: Array, snr: Strength | Array) -> None:
         self.inject(rng, block, self._strengths(rng, snr, block.shape[1]))
 
     def random_members(self, rng: Generator, count: int) -> Array:

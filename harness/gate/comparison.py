@@ -10,15 +10,18 @@ from harness.analysis.curves import Band
 from harness.errors import InputError
 from harness.gate.matching import Match, match
 from harness.gate.points import differences, pair_points
+from harness.rates import Rates
 from harness.results.folder import STORE
+from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of, name_swept, save, status_of
 from harness.results.tables import COLUMNS, with_swept
 from harness.scenario.schema import Check
 
-TOLERANCE = 0.02
+TOLERANCE, VOLUME_TOLERANCE = 0.02, 0.05
 FALSE_ALARM = (0.01, 0.1)
+FalseAlarms = tuple[float | str, float | str]
 
-_BAND = ["false_dismissal", "false_dismissal_low", "false_dismissal_high"]
+_BAND = list(Band._fields)
 _OUTCOMES = {"equivalent": "holds", "different": "fails", "inconclusive": "inconclusive"}
 
 
@@ -41,47 +44,68 @@ class Comparison:
     exit_status: int
 
 
-def _curves(result: Result) -> dict[tuple[int, str], pd.DataFrame]:
-    groups = result.curves.groupby(["point", "statistic"], sort=False)
-    return {key: rows.set_index("false_alarm")[_BAND] for key, rows in groups}
+def _rows(result: Result, table: str) -> dict[tuple[int, str], pd.DataFrame]:
+    """Each curve's value and band, by false alarm."""
+    name = "volume" if table == "volume" else "false_dismissal"
+    groups = getattr(result, table).groupby(["point", "statistic"], sort=False)
+    columns = [name, f"{name}_low", f"{name}_high"]
+    return {
+        key: rows.set_index("false_alarm")[columns].set_axis(_BAND, axis=1) for key, rows in groups
+    }
+
+
+def _asked(record: PointRecord, tolerance: float | None, false_alarm: FalseAlarms) -> Check:
+    if tolerance is None:
+        tolerance = VOLUME_TOLERANCE if record.population else TOLERANCE
+    table = {
+        "statistics": ["result", "baseline"],
+        "tolerance": tolerance,
+        "false_alarm": false_alarm,
+        "measure": "volume" if record.population else "false_dismissal",
+    }
+    return Check.read(Rates(record.duration).table(table, ""))
 
 
 def against(
-    result: Result, baseline: Result, tolerance: float, false_alarm: tuple[float, float]
+    result: Result, baseline: Result, tolerance: float | None, false_alarm: FalseAlarms
 ) -> Comparison:
     """Judge every curve that the baseline has. Points are matched by their swept values."""
-    Check.read({"statistics": ["a", "b"], "tolerance": tolerance, "false_alarm": false_alarm})
     if baseline.curves.empty or manifest_of(baseline).state != "finished":
         raise InputError(
             f"{baseline.folder}: this baseline is empty or unfinished. Run it in full."
         )
     theirs, rows = manifest_of(baseline).points, []
-    new, old, none = _curves(result), _curves(baseline), pd.DataFrame(columns=_BAND, dtype=float)
+    tables = {name: (_rows(result, name), _rows(baseline, name)) for name in ("curves", "volume")}
+    none = pd.DataFrame(columns=_BAND, dtype=float)
     changes: list[str] = []
     for record, ours in zip(theirs, pair_points(manifest_of(result).points, theirs), strict=True):
+        check = _asked(record, tolerance, false_alarm)
+        new, old = tables["volume" if check.of_volume else "curves"]
         if ours:
             changes += differences(ours.settings, record.settings)
         for label in record.statistics:
-            if ours and label in ours.statistics:
+            if ours and label in ours.statistics and (ours.population or not check.of_volume):
                 pair = new.get((ours.point, label), none).align(
                     old.get((record.point, label), none)
                 )
                 one, two = (Band(*side.to_numpy(float).T) for side in pair)
-                found = match(pair[0].index.to_numpy(float), one, two, tolerance, false_alarm)
+                found = match(pair[0].index.to_numpy(float), one, two, check)
             else:
-                what = label if ours else f"the point {name_swept(record.swept) or 'with no sweep'}"
+                what = f"the point {name_swept(record.swept) or 'with no sweep'}"
+                if ours:
+                    what = "a population" if label in ours.statistics else label
                 found = Match("different", math.nan, math.nan, f"The result lacks {what}.")
-            rows.append((record.point, label, found))
+            rows.append((record.point, label, check.tolerance, found))
     # A curve that says nothing cannot pass. It holds nothing up if others do guard the result.
     silent = "inconclusive" if all(found.empty for *_, found in rows) else "reported"
     checks = pd.DataFrame(
         [
             (
-                *(point, label, "baseline", "equivalent", *found[:3], tolerance),
+                *(point, label, "baseline", "equivalent", *found[:3], allowed),
                 silent if found.empty else _OUTCOMES[found.verdict],
                 found.explanation,
             )
-            for point, label, found in rows
+            for point, label, allowed, found in rows
         ],
         columns=["point", *COLUMNS["checks"]],
     )

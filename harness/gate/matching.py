@@ -7,8 +7,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from harness.analysis.curves import Band, false_alarm_grid
-from harness.analysis.verdicts import ERROR_RATE, Verdict, classify
+from harness.analysis.gaps import ERROR_RATE
+from harness.analysis.verdicts import Verdict, classify
+from harness.analysis.volumes import PRECISION
 from harness.arrays import Array, Mask
+from harness.scenario.schema import Check
 
 # A rerun of the same size can settle a false alarm where the baseline's band is this much tighter
 # than the tolerance.
@@ -44,18 +47,26 @@ def _wanted(alarms: Array, telling: Mask, required: tuple[float, float]) -> Arra
     return np.r_[wanted, _nearest(alarms[telling], required, _STAND_INS)]
 
 
-def match(
-    alarms: Array, new: Band, old: Band, tolerance: float, required: tuple[float, float]
-) -> Match:
+def match(alarms: Array, new: Band, old: Band, check: Check) -> Match:
     """Compare two independent curves, which are NaN at the false alarms that they lack.
 
-    A difference counts wherever both are resolved. Equivalence must hold over the `required` range
+    A difference counts wherever both are resolved. Equivalence must hold over the check's range
     and wherever else the baseline is precise enough to show it.
     """
-    margin = min(tolerance, _MARGIN)
+    tolerance, margin = check.tolerance, min(check.tolerance, _MARGIN)
     telling = (old.value > margin) & (abs(1 - alarms - old.value) > margin)
-    wanted = _wanted(alarms, telling, required)
-    needed = np.isin(alarms, wanted) | ((old.high - old.low) / 2 <= tolerance / _DECIDABLE)
+    if check.of_volume:  # in units of the baseline's, where that is well known
+        telling = old.high - old.low < 2 * PRECISION * old.value
+        unit = np.where(telling, old.value, np.nan)
+        new, old = (Band(*(part / unit for part in side)) for side in (new, old))
+    # A false alarm that was given as a rate may be on one side only.
+    regular = np.isin(alarms, false_alarm_grid(alarms.min(initial=0.1)))
+    wanted = _wanted(alarms, telling & regular, check.false_alarm)
+    precise = regular & ((old.high - old.low) / 2 <= tolerance / _DECIDABLE)
+    needed = np.isin(alarms, wanted) | precise
+    if check.of_volume and not telling.any():
+        text = "The baseline finds too few sources for a volume. Raise trials or population.max."
+        return Match("inconclusive", math.nan, math.nan, text, empty=True)
     both = np.isfinite(new.value + old.value)
     if not both.any():
         return Match("inconclusive", math.nan, math.nan, "They share no false alarm. Raise trials.")
@@ -74,10 +85,11 @@ def match(
     bound, largest = float(np.maximum(-gap.low, gap.high).max()), float(abs(gap.value).max())
     if verdict == "different":
         k = np.maximum(gap.low, -gap.high).argmax()
-        text = (
-            f"It misses {'more' if gap.value[k] > 0 else 'fewer'} signals than the baseline, by "
-            f"{abs(gap.value[k]):.4f} at false alarm {at[k]:.2g}. The tolerance is {tolerance:g}."
-        )
+        way, size = "more" if gap.value[k] > 0 else "fewer", abs(gap.value[k])
+        change = f"misses {way} signals than the baseline, by {size:.4f}"
+        if check.of_volume:
+            change = f"finds {size:.1%} {way} sources than the baseline"
+        text = f"It {change} at false alarm {at[k]:.2g}. The tolerance is {tolerance:g}."
         return Match(verdict, largest, bound, text)
     lacking = np.setdiff1d(np.r_[wanted, alarms[needed]], alarms[both])
     if lacking.size:

@@ -156,6 +156,9 @@ def log_area(
     for j in range(cells + 1):
         grid[j] = decay(grid[j] - top)
     if weight.reciprocal:
+        # Steps that do not resolve 1/ε would leave both rules wrong alike.
+        if 2 * step > min(abs(low), abs(high)):
+            return top, np.inf
         for j in range(cells + 1):
             grid[j] /= abs(low + j * step)
     odd, even, fourth = 0.0, 0.0, (grid[cells] - grid[0]) / 2

@@ -97,7 +97,9 @@ def _bound(
         if low <= best_at <= high or math.isinf(best):
             return np.inf
         end, value = (low, at_low) if best_at < low else (high, at_high)
-        top, length = value - precision * end * end / 2, abs(end - best_at)
+        top = value - precision * end * end / 2
+        # Only once it has fallen by an e-fold is it known to go on falling that fast.
+        length = abs(end - best_at) if top < best - 1 else np.inf
     else:
         top = piece[_CAP] - precision * nearest * nearest / 2
         length = math.sqrt(2 * math.pi / precision)
@@ -248,7 +250,7 @@ def _explore(
         panel = high - low <= 2 * _HALF_WINDOW * width
         if count > _CROWDED and not panel:
             # Among very wide outliers ℓ has a plateau, which narrow panels would never cover.
-            lowest = min(likelihood.at(low), likelihood.at(high))
+            lowest = min(likelihood.ceiling(low, low), likelihood.ceiling(high, high))
             panel = likelihood.ceiling(low, high) - lowest < _FLAT
         if unsplittable or (panel and drop < 30):
             # A panel that holds little of the integral may be rough.

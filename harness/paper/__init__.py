@@ -9,6 +9,7 @@ from harness.paper.studies import CASES, MAPS, STUDIES
 from harness.presentation.curves import point_figure
 from harness.presentation.style import house_style, save_figure
 from harness.presentation.sweeps import verdict_figure
+from harness.presentation.volumes import volume_figure
 from harness.presentation.words import troubles
 from harness.results.folder import STORE, claim
 from harness.results.result import Result, manifest_of, open_result
@@ -59,6 +60,8 @@ def draw_all(results: dict[str, Result], folder: Path) -> list[Path]:
             "monotonic-relation": drawings.relation(results["heavy-tails"], results["short-burst"]),
             "densities": drawings.densities(),
             "efficiency": drawings.efficiency(results["efficiency"]),
+            "sensitive-volume": volume_figure(results["sensitive-volume"], 0),
+            "volume-by-tail-weight": drawings.volume_lost(results["volume-by-tail-weight"]),
             "clip-level": drawings.clip_level(results["clip-level"]),
             "variance-error": drawings.variance_error(results["variance-error"]),
             **{name: verdict_figure(results[name]) for name in MAPS},

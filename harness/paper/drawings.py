@@ -8,7 +8,7 @@ from harness.errors import InputError
 from harness.kernels.radial import soften
 from harness.noise import FAMILIES
 from harness.presentation.palette import looks
-from harness.presentation.style import legend_above, line, plain
+from harness.presentation.style import draw_bands, legend_above, line, plain
 from harness.presentation.sweeps import at_one_false_alarm, draw_trend, grid_of_axes
 from harness.results.folder import STORE
 from harness.results.result import Result, manifest_of
@@ -66,7 +66,7 @@ def densities() -> Drawn:
 def efficiency(result: Result) -> Drawn:
     """The chance of detection against SNR."""
     figure, (ax,) = grid_of_axes(1)
-    rows = at_one_false_alarm(result)
+    rows = at_one_false_alarm(result, result.curves)
     ends = ["false_dismissal", "false_dismissal_low", "false_dismissal_high"]
     found = rows.assign(**{name: 1 - rows[name] for name in ends})
     draw_trend(ax, found, "snr", looks(manifest_of(result).points[0].statistics))
@@ -97,6 +97,27 @@ def clip_level(result: Result) -> Drawn:
     figure.supylabel(
         f"Extra false dismissal at false alarm {rows['false_alarm'].max():g}", fontsize=8
     )
+    legend_above(figure)
+    return figure, rows
+
+
+def volume_lost(result: Result) -> Drawn:
+    """What each statistic loses to the Bayes factor, by the weight of the tails."""
+    rows, key = result.gaps, "noise.tail_probability"
+    lost = rows.assign(
+        statistic=rows["first"],
+        lost=-100 * rows["gap"],
+        lost_low=-100 * rows["gap_high"],
+        lost_high=-100 * rows["gap_low"],
+    )
+    figure, (ax,) = grid_of_axes(1)
+    statistics = manifest_of(result).points[0].statistics
+    shown = {label: statistics[label] for label in rows["first"]}
+    draw_bands(ax, rows["point"].to_numpy(), lost, "lost", shown)
+    ax.set_xticks(rows["point"].unique(), [f"{value:g}" for value in rows[key].unique()])
+    ax.set_yscale("symlog", linthresh=2, linscale=0.5)
+    ax.set_yticks([0, 1, 2, 5, 10, 20, 50, 100], ["0", "1", "2", "5", "10", "20", "50", "100"])
+    ax.set(xlabel="Probability of an outlier, p", ylabel="Volume lost at one a year (%)")
     legend_above(figure)
     return figure, rows
 

@@ -78,7 +78,21 @@ _NOISES = [
     {"model": "student_t", "dof": 3},
 ]
 
+TAIL_WEIGHTS = (0, 0.001, 0.01, 0.05, 0.2)
+_CHEAP = ("matched_filter", "clipped", "truncated", "locally_optimal")
+_ONE_A_YEAR = {"measure": "volume", "tolerance": 0.02, "false_alarm": ["1/year", "1/year"]}
+
 STUDIES = {
+    "sensitive-volume": Study("sensitive-volume", {}),
+    "volume-by-tail-weight": Study(
+        "sensitive-volume",
+        {
+            "sweep": {"noise.tail_probability": TAIL_WEIGHTS},
+            "check": [{"statistics": [name, "bayes_factor"], **_ONE_A_YEAR} for name in _CHEAP],
+            "population.max": 60,
+            "trials": 200_000,
+        },
+    ),
     **{name: Study(name, {}) for name in CASES},
     "efficiency": Study(
         "heavy-tails",

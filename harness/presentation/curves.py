@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 
 from harness.errors import InputError
 from harness.presentation.palette import looks
-from harness.presentation.style import SINGLE_COLUMN, legend_above, line, plain
+from harness.presentation.style import SINGLE_COLUMN, draw_bands, legend_above, plain
+from harness.presentation.words import alarm_axis
 from harness.results.exact import exact_for_record
 from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of, name_swept
@@ -15,7 +16,7 @@ from harness.results.result import Result, manifest_of, name_swept
 FALSE_ALARM = "False-alarm probability"
 FALSE_DISMISSAL = "False-dismissal probability"
 
-_MAX_GAPS = 6
+MAX_GAPS = 6
 _EXACT = {"color": "black", "linewidth": 0.4, "zorder": 6}
 
 
@@ -33,12 +34,8 @@ def draw_curves(ax: Axes, result: Result, point: int, exact: bool) -> pd.DataFra
     # Below a few missed signals a logarithmic axis would show only their scatter.
     floor = max(3 / max(record.trials_done.signal, 30), 1e-4)
     floor = max(floor, rows["false_dismissal"].min() / 2) if len(rows) else floor
-    for label, look in looks(record.statistics).items():
-        own = rows[rows["statistic"] == label]
-        x, y = own["false_alarm"], own["false_dismissal"].where(own["false_dismissal"] > 0)
-        ax.plot(x, y, label=plain(label), gid=plain(label), **line(look, len(own)))
-        band = own["false_dismissal_low"], own["false_dismissal_high"]
-        ax.fill_between(x, *band, color=look.colour, alpha=0.22, linewidth=0)
+    shown = rows.assign(false_dismissal=rows["false_dismissal"].where(rows["false_dismissal"] > 0))
+    draw_bands(ax, rows["false_alarm"].to_numpy(), shown, "false_dismissal", record.statistics)
     if exact and len(rows):
         theory = exact_for_record(record, np.unique(rows["false_alarm"]))
         theory = theory.rename(columns={"false_dismissal": "exact"})
@@ -54,7 +51,6 @@ def draw_curves(ax: Axes, result: Result, point: int, exact: bool) -> pd.DataFra
     left = rows["false_alarm"].min() if len(rows) else 1e-3
     ax.set(xlim=(left, 1), ylim=(floor, 1.2), xscale="log", yscale="log")
     ax.set(xlabel=FALSE_ALARM, ylabel=FALSE_DISMISSAL)
-    ax.grid(True)
     return rows
 
 
@@ -67,7 +63,12 @@ def draw_gap(ax: Axes, result: Result, point: int, check: int) -> pd.DataFrame:
     judged = checks.iloc[check - 1]
     rows = result.gaps[(result.gaps["point"] == point) & (result.gaps["check"] == check)]
     colour = looks(record.statistics)[judged["first"]].colour
-    tolerance = judged["tolerance"]
+    of_volume = record.checks[check - 1].of_volume
+    x, name = alarm_axis(
+        rows["false_alarm"], record.duration if of_volume and record.population else None
+    )
+    scale = 100 if of_volume else 1
+    tolerance = scale * judged["tolerance"]
     ax.axhspan(
         -tolerance,
         tolerance,
@@ -78,30 +79,46 @@ def draw_gap(ax: Axes, result: Result, point: int, check: int) -> pd.DataFrame:
         gid="tolerance",
     )
     ax.axhline(0, color="0.4", linewidth=0.4)
-    x = rows["false_alarm"]
-    ax.fill_between(x, rows["gap_low"], rows["gap_high"], color=colour, alpha=0.35, linewidth=0)
-    ax.plot(x, rows["gap"], color=colour, linewidth=1.0, marker="." if len(rows) == 1 else "")
-    pair = f"{plain(judged['first'], 30)} − {plain(judged['second'], 30)}"
+    gap, low, high = (scale * rows[column] for column in ("gap", "gap_low", "gap_high"))
+    ax.fill_between(x, low, high, color=colour, alpha=0.35, linewidth=0)
+    if len(rows) == 1:
+        ax.errorbar(x, gap, [gap - low, high - gap], color=colour, marker=".", linewidth=0.8)
+    ax.plot(x, gap, color=colour, linewidth=1.0)
+    pair = f"{plain(judged['first'], 30)} {'/' if of_volume else '−'} {plain(judged['second'], 30)}"
     joint = "\n" if len(pair) > 40 else " "
     ax.set_title(f"{pair}:{joint}{judged['verdict']}", loc="left", fontsize=7, pad=3)
     ax.margins(y=0.15)
-    ax.set(xscale="log", xlabel=FALSE_ALARM, ylabel="Gap")
+    ax.set(xscale="log", xlabel=name, ylabel="Ratio − 1 (%)" if of_volume else "Gap")
     return rows
 
 
-def point_figure(result: Result, point: int) -> tuple[Figure, pd.DataFrame]:
-    """The single-column figure, and its numbers."""
-    record = record_of(result, point)
-    gaps = min(len(record.checks), _MAX_GAPS)
-    figure = Figure(figsize=(SINGLE_COLUMN, 2.7 + 0.85 * gaps))
-    ratios = [3.6] + [1.0] * gaps
-    top, *below = figure.subplots(1 + gaps, sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
-    numbers = [draw_curves(top, result, point, exact=True)]
-    numbers += [draw_gap(ax, result, point, k) for k, ax in enumerate(below, start=1)]
+def stacked_axes(panels: int) -> tuple[Figure, Axes, list[Axes]]:
+    """A single-column figure, its main axes, and the small ones beneath."""
+    figure = Figure(figsize=(SINGLE_COLUMN, 2.7 + 0.85 * panels))
+    ratios = [3.6] + [1.0] * panels
+    top, *below = figure.subplots(1 + panels, sharex=True, squeeze=False, height_ratios=ratios)[
+        :, 0
+    ]
+    return figure, top, below
+
+
+def title_point(figure: Figure, record: PointRecord) -> None:
+    """Finish a figure of stacked axes."""
     if record.swept:
-        top.set_title(plain(name_swept(record.swept), 60), fontsize=7)
+        figure.axes[0].set_title(plain(name_swept(record.swept), 60), fontsize=7)
     for ax in figure.axes:
         ax.label_outer()
     figure.align_ylabels()
     legend_above(figure)
+
+
+def point_figure(result: Result, point: int) -> tuple[Figure, pd.DataFrame]:
+    """The single-column figure, and its numbers. A population's ratios are drawn elsewhere."""
+    record = record_of(result, point)
+    numbered = enumerate(record.checks, start=1)
+    checks = [k for k, check in numbered if not (check.of_volume and record.population)][:MAX_GAPS]
+    figure, top, below = stacked_axes(len(checks))
+    numbers = [draw_curves(top, result, point, exact=True)]
+    numbers += [draw_gap(ax, result, point, k) for k, ax in zip(checks, below, strict=True)]
+    title_point(figure, record)
     return figure, pd.concat(numbers, ignore_index=True)

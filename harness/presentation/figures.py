@@ -11,12 +11,15 @@ from harness.presentation.curves import point_figure
 from harness.presentation.loudest import loudest_figure
 from harness.presentation.style import house_style, save_figure
 from harness.presentation.sweeps import sweep_figure, verdict_figure
+from harness.presentation.volumes import efficiency_figure, volume_figure
 from harness.presentation.words import users_text
 from harness.results.result import Result, manifest_of
 
 MAX_POINT_FIGURES = 12
 
-_OURS = re.compile(r"(curves|loudest|sweep|verdicts|point-\d+)\.(pdf|png|csv)")
+_OURS = re.compile(
+    r"(curves|loudest|sweep|verdicts|point-\d+|(volume|efficiency)(-\d+)?)\.(pdf|png|csv)"
+)
 
 
 def overviews(result: Result) -> Iterator[tuple[str, Figure, pd.DataFrame]]:
@@ -43,4 +46,10 @@ def write_figures(result: Result, folder: Path, points: list[int] | None = None)
             figure, rows = point_figure(result, point)
             name = "curves" if count == 1 else f"point-{point}"
             paths.append(save_figure(figure, folder / name, rows))
+            drawings = {"volume": volume_figure, "efficiency": efficiency_figure}
+            for name, draw in drawings.items():
+                if (getattr(result, name)["point"] == point).any():
+                    figure, rows = draw(result, point)
+                    stem = folder / (name if count == 1 else f"{name}-{point}")
+                    paths.append(save_figure(figure, stem, rows))
     return paths

@@ -13,38 +13,62 @@ import pandas as pd
 from harness.files import write_text
 from harness.presentation import words
 from harness.presentation.palette import looks
+from harness.rates import name_alarm
+from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of, name_swept
 
 REPORT = "report.html"
 
 _ALT = {
     "loudest": "The whitened data of each statistic's loudest noise trials",
-    "sweep": "False dismissal across the sweep",
+    "sweep": "Each statistic across the sweep",
     "verdicts": "Each check's verdict at each point",
 }
 
 
-def _series(rows: pd.DataFrame, columns: list[str]) -> list[list[float]]:
-    return [[float(f"{value:.4g}") for value in rows[column]] for column in columns]
+def _series(x: Any, rows: pd.DataFrame, name: str) -> list[list[float]]:
+    columns = (x, *(rows[name + end] for end in ("", "_low", "_high")))
+    return [[float(f"{value:.4g}") for value in column] for column in columns]
 
 
-def _points(result: Result, lines: list[words.CheckLine]) -> list[dict[str, Any]]:
+def _curves(record: PointRecord, x: Any, rows: pd.DataFrame, name: str) -> list[dict[str, Any]]:
+    found = []
+    for label, look in looks(record.statistics).items():
+        own = (rows["statistic"] == label).to_numpy()
+        style = {"colour": look.colour, "width": look.width, "dashes": look.dashes}
+        if own.any():
+            found.append({"label": label, "series": _series(x[own], rows[own], name), **style})
+    return found
+
+
+def _points(result: Result) -> list[dict[str, Any]]:
     """What the page's script needs of each point."""
     records = manifest_of(result).points
     points: list[dict[str, Any]] = [
         {"name": name_swept(record.swept), "curves": [], "gaps": []} for record in records
     ]
-    band = ["false_alarm", "false_dismissal", "false_dismissal_low", "false_dismissal_high"]
-    for (point, label), rows in result.curves.groupby(["point", "statistic"], sort=False):
-        look = looks(records[point].statistics)[label]
-        style = {"colour": look.colour, "width": look.width, "dashes": look.dashes}
-        points[point]["curves"].append({"label": label, "series": _series(rows, band), **style})
-    for line, tolerance in zip(lines, result.checks["tolerance"], strict=True):
+    for point, rows in result.curves.groupby("point"):
+        points[point]["curves"] = _curves(
+            records[point], rows["false_alarm"], rows, "false_dismissal"
+        )
+    for point, rows in result.volume.groupby("point"):
+        x, axis = words.alarm_axis(rows["false_alarm"], records[point].duration)
+        points[point].update(volumes=_curves(records[point], x, rows, "volume"), axis=axis)
+    for point in result.efficiency["point"].unique():
+        record, rows = records[point], words.efficiency_rows(result, point)
+        points[point].update(
+            efficiency=_curves(record, rows["snr"], rows, "efficiency"),
+            found=f"Share found at {name_alarm(rows['false_alarm'].iloc[0], record.duration)}",
+        )
+    for line in words.check_lines(result.checks):
+        gaps = points[line.point]["gaps"]
+        check = records[line.point].checks[len(gaps)]
         title = f"{line.pair}: {line.verdict}"
-        points[line.point]["gaps"].append({"title": title, "tolerance": tolerance})
-    for (point, check), rows in result.gaps.groupby(["point", "check"], sort=False):
-        series = _series(rows, ["false_alarm", "gap", "gap_low", "gap_high"])
-        points[point]["gaps"][check - 1]["series"] = series
+        gaps.append({"title": title, "tolerance": check.tolerance, "ratio": check.of_volume})
+    for (point, number), rows in result.gaps.groupby(["point", "check"], sort=False):
+        gap, record = points[point]["gaps"][number - 1], records[point]
+        duration = record.duration if gap["ratio"] and record.population else None
+        gap["series"] = _series(words.alarm_axis(rows["false_alarm"], duration)[0], rows, "gap")
     return points
 
 
@@ -84,7 +108,8 @@ def write_report(result: Result, folder: Path, *, figures: bool = True) -> Path:
         ),
         columns=[name.replace("_", " ") for name in result.summary.columns],
         summary=[list(map(_cell, row)) for row in result.summary.itertuples(index=False)],
-        points=_points(result, words.check_lines(result.checks)),
+        points=_points(result),
+        population=not result.volume.empty,
         warnings=result.warnings,
         notes=words.notes(result),
         settings=json.dumps(manifest.scenario, indent=1, ensure_ascii=False),

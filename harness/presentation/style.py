@@ -13,10 +13,12 @@ from typing import Any
 import matplotlib
 import pandas as pd
 from matplotlib import font_manager
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from harness.arrays import Array
 from harness.files import replacing
-from harness.presentation.palette import Look
+from harness.presentation.palette import Look, looks
 from harness.results.csv_files import write_table
 
 SINGLE_COLUMN, DOUBLE_COLUMN = 3.4, 7.0  # inches
@@ -100,6 +102,18 @@ def line(look: Look, points: int) -> dict[str, Any]:
         "markeredgewidth": 0.8,
         "zorder": 5 - look.width / 2,
     }
+
+
+def draw_bands(
+    ax: Axes, x: Array, rows: pd.DataFrame, column: str, statistics: dict[str, dict[str, Any]]
+) -> None:
+    """Each statistic's line and band, from a column and those that end in _low and _high."""
+    for label, look in looks(statistics).items():
+        own = (rows["statistic"] == label).to_numpy()
+        value, low, high = (rows[column + end][own] for end in ("", "_low", "_high"))
+        ax.plot(x[own], value, label=plain(label), gid=plain(label), **line(look, own.sum()))
+        ax.fill_between(x[own], low, high, color=look.colour, alpha=0.22, linewidth=0)
+    ax.grid(True)
 
 
 def legend_above(figure: Figure) -> None:

@@ -11,6 +11,7 @@ from matplotlib.patches import Rectangle
 
 from harness.presentation.palette import VERDICT_COLOURS, Look, looks
 from harness.presentation.style import DOUBLE_COLUMN, SINGLE_COLUMN, legend_above, line, plain
+from harness.rates import name_alarm
 from harness.results.result import Result, manifest_of, name_swept
 
 _MAX_PANELS = 12
@@ -23,12 +24,19 @@ def swept_values(result: Result) -> pd.DataFrame:
     return pd.DataFrame([record.swept for record in manifest_of(result).points])
 
 
-def at_one_false_alarm(result: Result, wanted: float | None = None) -> pd.DataFrame:
-    """The curves' rows at `wanted`, or else at the deepest useful power of ten that all reach."""
-    curves, depth = result.curves, manifest_of(result).points[0].min_false_alarm
-    reach = curves.groupby(["point", "statistic"])["false_alarm"].min().max()
-    level = wanted or min(10.0 ** math.ceil(math.log10(max(reach, depth or 1e-3)) - 1e-6), 0.1)
-    return curves[np.isclose(curves["false_alarm"], max(level, reach), rtol=1e-6, atol=0)]
+def at_one_false_alarm(result: Result, curves: pd.DataFrame) -> pd.DataFrame:
+    """The rows at the smallest named rate, or else useful power of ten, that all curves reach."""
+    records = manifest_of(result).points
+    reach = curves.groupby(["point", "statistic"])["false_alarm"].min()
+    for name in sorted(records[0].rates, key=records[0].rates.__getitem__):
+        rows = curves[
+            curves["false_alarm"] == [records[k].rates.get(name) for k in curves["point"]]
+        ]
+        if len(rows) == len(reach):
+            return rows
+    lowest = max(reach.max(), records[0].min_false_alarm or 1e-3)
+    level = min(10.0 ** math.ceil(math.log10(lowest) - 1e-6), 0.1)
+    return curves[np.isclose(curves["false_alarm"], max(level, reach.max()), rtol=1e-6, atol=0)]
 
 
 def grid_of_axes(count: int, height: float = 1.9, share: bool = True) -> tuple[Figure, list[Axes]]:
@@ -43,16 +51,17 @@ def grid_of_axes(count: int, height: float = 1.9, share: bool = True) -> tuple[F
 
 
 def draw_trend(ax: Axes, rows: pd.DataFrame, key: str, styles: dict[str, Look]) -> None:
-    """False dismissal along one setting. Where others vary too, their median and full range."""
+    """Volume or false dismissal along one setting. Where others vary, their median and range."""
+    column = "volume" if "volume" in rows else "false_dismissal"
     values = list(dict.fromkeys(rows[key]))
     numeric = rows[key].dtype.kind in "fiu"
     places = {value: value if numeric else k for k, value in enumerate(values)}
     for label, look in styles.items():
         own = rows[rows["statistic"] == label]
         groups = own.groupby(own[key].map(places))
-        middle = groups["false_dismissal"].median()
+        middle = groups[column].median()
         ax.plot(middle.index, middle, gid=plain(label), **line(look, len(middle)))
-        band = groups["false_dismissal_low"].min(), groups["false_dismissal_high"].max()
+        band = groups[f"{column}_low"].min(), groups[f"{column}_high"].max()
         ax.fill_between(middle.index, *band, color=look.colour, alpha=0.2, linewidth=0)
     if not numeric:
         step = -(-len(values) // _MAX_TICKS)
@@ -65,9 +74,10 @@ def draw_trend(ax: Axes, rows: pd.DataFrame, key: str, styles: dict[str, Look]) 
 
 
 def sweep_figure(result: Result) -> tuple[Figure, pd.DataFrame]:
-    """False dismissal at one false alarm, along the setting with the most values."""
-    rows, swept = at_one_false_alarm(result), swept_values(result)
-    records = manifest_of(result).points
+    """Volume or false dismissal at one false alarm, along the setting with the most values."""
+    records, swept = manifest_of(result).points, swept_values(result)
+    of_volume = all(record.population for record in records)
+    rows = at_one_false_alarm(result, result.volume if of_volume else result.curves)
     styles = looks({k: v for record in records for k, v in record.statistics.items()})
     key, others = _axes_of(swept)
     panels = [name_swept({name: record.swept[name] for name in others}) for record in records]
@@ -82,7 +92,12 @@ def sweep_figure(result: Result) -> tuple[Figure, pd.DataFrame]:
         for ax, name in zip(axes, swept.columns, strict=False):
             draw_trend(ax, rows, name, styles)
             ax.set_title("Median and range over the rest", fontsize=7)
-    figure.supylabel(f"False dismissal at false alarm {rows['false_alarm'].max():g}", fontsize=8)
+    first = records[rows["point"].iloc[0]]
+    alarm = rows["false_alarm"].iloc[0]
+    where = name_alarm(alarm, first.duration if alarm in first.rates.values() else None)
+    figure.supylabel(
+        f"{'Volume (SNR⁻³)' if of_volume else 'False dismissal'} at {where}", fontsize=8
+    )
     legend_above(figure)
     return figure, rows
 
@@ -93,7 +108,9 @@ def _axes_of(swept: pd.DataFrame) -> tuple[str, list[str]]:
     return key, [name for name in swept if swept.groupby(key)[name].nunique().max() > 1]
 
 
-def draw_verdicts(ax: Axes, rows: pd.DataFrame, key: str, others: list[str]) -> None:
+def draw_verdicts(
+    ax: Axes, rows: pd.DataFrame, key: str, others: list[str], of_volume: bool
+) -> None:
     """One check as a map. A cell has its verdict and, given room, its largest gap."""
     columns, across = pd.factorize(rows[key])
     names = [", ".join(plain(row[name], 20) for name in others) for _, row in rows.iterrows()]
@@ -108,7 +125,9 @@ def draw_verdicts(ax: Axes, rows: pd.DataFrame, key: str, others: list[str]) -> 
     )
     for x, y, verdict, gap in zip(columns, lines, rows["verdict"], rows["signed_gap"], strict=True):
         if roomy:
-            text = _SIGNS[verdict] + (f"\n{gap:+z.3f}" if math.isfinite(gap) else "")
+            text = _SIGNS[verdict] + (
+                f"\n{gap:{'+z.1%' if of_volume else '+z.3f'}}" if math.isfinite(gap) else ""
+            )
             text = text.replace("-", "−")
             ax.text(x, y, text, ha="center", va="center", fontsize=6.5, linespacing=1.0)
     for axis, values in (
@@ -121,7 +140,8 @@ def draw_verdicts(ax: Axes, rows: pd.DataFrame, key: str, others: list[str]) -> 
         ax.tick_params("x", labelrotation=90)
     ax.tick_params(length=0)
     first = rows.iloc[0]
-    ax.set_title(f"{plain(first['first'], 30)} − {plain(first['second'], 30)}", fontsize=7)
+    sign = "/" if of_volume else "−"
+    ax.set_title(f"{plain(first['first'], 30)} {sign} {plain(first['second'], 30)}", fontsize=7)
     ax.set(xlabel=plain(key), ylabel=plain(", ".join(others)))
     for verdict, colour in VERDICT_COLOURS.items():
         name = f"{_SIGNS[verdict]} {verdict}"
@@ -138,7 +158,8 @@ def verdict_figure(result: Result) -> tuple[Figure, pd.DataFrame]:
     checks = checks.join(largest, ["point", "check"])
     groups = list(checks.groupby("check"))[:6]
     figure, axes = grid_of_axes(len(groups), 2.6, share=False)
-    for ax, (_, rows) in zip(axes, groups, strict=True):
-        draw_verdicts(ax, rows, *_axes_of(swept_values(result)))
+    for ax, (number, rows) in zip(axes, groups, strict=True):
+        check = manifest_of(result).points[0].checks[number - 1]
+        draw_verdicts(ax, rows, *_axes_of(swept_values(result)), check.of_volume)
     legend_above(figure)
     return figure, checks.drop(columns="explanation")

@@ -11,8 +11,9 @@ from rich.table import Table
 from rich.text import Text
 
 from harness.presentation.words import check_lines, headline
+from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of, name_swept
-from harness.results.tables import DISMISSAL_AT
+from harness.results.tables import DISMISSAL_AT, VOLUME_AT
 
 _MAX_POINTS = 12
 _MAX_CHECKS = 20
@@ -63,27 +64,41 @@ def _probability(value: float) -> str:
     return "-" if math.isnan(value) else f"{value:.4f}" if value >= 1e-3 else f"{value:.2g}"
 
 
+def _volume(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:#.3g}"
+
+
+def _show_point(console: Console, record: PointRecord, rows: pd.DataFrame) -> None:
+    prefix, title, show = DISMISSAL_AT, "False dismissal", _probability
+    if record.population:
+        prefix, title, show = VOLUME_AT, "Sensitive volume, in SNR⁻³,", _volume
+    names = [name.removeprefix(prefix) for name in rows if name.startswith(prefix)]
+    levels = [name for name in names if name[-1].isdigit()]
+    if len(levels) > 5:
+        levels = levels[2::2] if len(levels) % 2 else levels[2:]
+    alarms = {name: float(name) for name in levels[max(len(levels) + len(record.rates) - 5, 0) :]}
+    levels = sorted(alarms := alarms | record.rates, key=alarms.__getitem__, reverse=True)
+    early = "" if record.stopped == "all trials" else f", stopped: {record.stopped}"
+    size = f"{min(record.trials_done.noise, record.trials_done.signal):,} trials"
+    size += ", weighted noise" * (record.sampling == "importance") + early
+    where = f"{name_swept(record.swept)}; {size}".lstrip("; ")
+    console.print()
+    console.print(_text(f"{title} at each false alarm ({where})"), soft_wrap=True)
+    values = rows[["statistic", *(prefix + name for name in levels)]].itertuples(index=False)
+    show_table(
+        console, ["statistic", *levels], ([name, *map(show, rest)] for name, *rest in values)
+    )
+
+
 def show_result(console: Console, result: Result) -> None:
-    """The table of false dismissals, then the verdicts and the warnings."""
-    manifest, summary = manifest_of(result), result.summary
+    """The table of false dismissals or volumes, then the verdicts and the warnings."""
+    manifest = manifest_of(result)
     console.print(_text(f"{result.name}: {manifest.description}".rstrip(": "), "bold"))
-    levels = [name for name in summary if name.startswith(DISMISSAL_AT)]
-    levels = levels if len(levels) <= 5 else levels[2::2] if len(levels) % 2 else levels[2:]
     if len(manifest.points) > _MAX_POINTS:
         console.print(f"\n{len(manifest.points):,} points. Their numbers are in summary.csv.")
     else:
-        for point, rows in summary.groupby("point"):
-            record = manifest.points[point]
-            early = "" if record.stopped == "all trials" else f", stopped: {record.stopped}"
-            size = f"{min(record.trials_done.noise, record.trials_done.signal):,} trials{early}"
-            where = f"{name_swept(record.swept)}; {size}".lstrip("; ")
-            console.print()
-            console.print(_text(f"False dismissal at each false alarm ({where})"), soft_wrap=True)
-            header = ["statistic", *(name.removeprefix(DISMISSAL_AT) for name in levels)]
-            values = rows[["statistic", *levels]].itertuples(index=False)
-            show_table(
-                console, header, ([name, *map(_probability, rest)] for name, *rest in values)
-            )
+        for point, rows in result.summary.groupby("point"):
+            _show_point(console, manifest.points[point], rows)
     console.print()
     show_checks(console, result.checks)
     show_lines(console, result.warnings, "Warning: ")

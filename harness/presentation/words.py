@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from harness.arrays import Array
+from harness.rates import UNITS, rate_of
 from harness.results.result import Result, manifest_of, name_points, name_swept
 
 URGENCY = ("fails", "inconclusive", "holds", "reported")
@@ -68,3 +70,19 @@ def notes(result: Result) -> list[str]:
 def users_text(result: Result) -> str:
     """All that the user wrote which a figure may show."""
     return "".join(f"{[*record.statistics]}{record.swept}" for record in manifest_of(result).points)
+
+
+def alarm_axis(alarms: pd.Series, duration: float | None) -> tuple[Array, str]:
+    """Where false alarms go on an axis, and its name: rates if trials have a duration."""
+    if duration:
+        return rate_of(alarms.to_numpy(), duration) * UNITS["year"], "False-alarm rate (per year)"
+    return alarms.to_numpy(), "False-alarm probability"
+
+
+def efficiency_rows(result: Result, point: int) -> pd.DataFrame:
+    """Those at the smallest false alarm that most statistics reach, or that was asked for."""
+    rows = result.efficiency[result.efficiency["point"] == point]
+    reached = rows.groupby("false_alarm")["statistic"].nunique()
+    common = reached.index[reached == reached.max()]
+    named = common[common.isin(manifest_of(result).points[point].rates.values())]
+    return rows[rows["false_alarm"] == (named if len(named) else common).min()]

@@ -2,7 +2,6 @@
 
 import functools
 
-from harness.errors import InputError
 from harness.experiments import build
 from harness.experiments.background import SampledBackground, WishartBackground
 from harness.experiments.base import Experiment
@@ -14,8 +13,12 @@ from harness.proposals.gaussian_search import GaussianSearch
 from harness.proposals.known_waveform import KnownWaveform
 
 
+class Uncovered(Exception):
+    """Names a kind of experiment that no proposal serves."""
+
+
 def covering(experiment: Experiment) -> type[Proposal]:
-    """The kind of proposal for an experiment. One that has none raises `InputError`."""
+    """The kind of proposal for an experiment. One that has none raises `Uncovered`."""
     setup = experiment.setup
     families = setup.families
     if families is None:
@@ -32,10 +35,7 @@ def covering(experiment: Experiment) -> type[Proposal]:
         return Covariances
     else:
         case = "a stochastic signal in non-Gaussian noise"
-    raise InputError(
-        f"min_false_alarm: importance sampling does not cover {case}. Raise min_false_alarm or "
-        "trials until their product is 100, so that plain Monte Carlo reaches it."
-    )
+    raise Uncovered(case)
 
 
 @functools.lru_cache(maxsize=2)

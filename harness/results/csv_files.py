@@ -40,7 +40,11 @@ def read_table(path: Path, columns: list[str]) -> pd.DataFrame:
     try:
         # Python converts the numbers, since pandas' own parser may be off in the last bit.
         frame = pd.read_csv(
-            path, dtype=dict.fromkeys(columns, str), na_values=[""], keep_default_na=False
+            path,
+            dtype=dict.fromkeys(columns, str),
+            na_values=[""],
+            keep_default_na=False,
+            float_precision="round_trip",
         )
         for column in ("point", *columns):
             if column not in frame:

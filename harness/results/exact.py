@@ -21,6 +21,8 @@ _COLUMNS = ["point", "statistic", "false_alarm", "false_dismissal"]
 def exact_rows(point: Point, number: int, alarms: Array) -> list[tuple[int, str, float, float]]:
     """A row for each statistic and false alarm that a theory covers."""
     rows = []
+    if not isinstance(point.snr, float):
+        return []
     for entry in point.setup.entries:
         pairs = zip(alarms, exact_curve(point.setup, entry, point.snr, alarms), strict=True)
         rows += [

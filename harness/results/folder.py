@@ -20,7 +20,7 @@ from harness.version import FORMAT, NUMERICS, __version__
 MANIFEST = "manifest.json"
 STORE = "store"
 LOG = "run.log"
-TABLES = ("curves", "checks", "gaps", "summary", "loudest", "traces")
+TABLES = ("curves", "checks", "gaps", "summary", "volume", "efficiency", "loudest", "traces")
 _LOCK = ".lock"
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "joblib")
 

@@ -14,7 +14,8 @@ from harness.tallies.store import Store
 def export_scores(folder: Path, record: PointRecord, store: Store) -> None:
     """Write `scores/point-N.csv` a piece at a time, so that its size does not matter."""
     labels = [guard(label) for label in record.statistics]
-    columns = [*labels, "weight"] if record.sampling == "importance" else labels
+    weighted = record.sampling == "importance" or record.population
+    columns = [*labels, "weight"] if weighted else labels
     header = True
     with replacing(folder / "scores" / f"point-{record.point}.csv") as file:
         for signal, (key, done) in enumerate(record.done_by_stream()):

@@ -8,6 +8,7 @@ import numpy as np
 
 from harness.analysis.curves import Curve, false_alarm_grid
 from harness.arrays import Array, Indices
+from harness.rates import Rates
 from harness.readers.scores import Scores
 from harness.results.folder import new_manifest
 from harness.results.records import Done, PointRecord
@@ -106,9 +107,12 @@ def _cautions(scores: Scores, curves: dict[str, Curve]) -> list[str]:
     return found
 
 
-def analyse_scores(scores: Scores, checks: Any, name: str, source: dict[str, str] | None) -> Result:
+def analyse_scores(
+    scores: Scores, checks: Any, name: str, source: dict[str, str] | None, duration: float | None
+) -> Result:
     """Curves for every column, and verdicts for the `[[check]]` tables in `checks`."""
-    valid = read_checks(checks, scores.labels)
+    rates = Rates(duration, "Say with --duration how many seconds a noise row stands for.")
+    valid = read_checks(checks, scores.labels, rates)
     curves = _curves(scores, [end for check in valid for end in check.false_alarm])
     done = Done(noise=int((~scores.is_signal).sum()), signal=int(scores.is_signal.sum()))
     record = PointRecord(
@@ -117,7 +121,8 @@ def analyse_scores(scores: Scores, checks: Any, name: str, source: dict[str, str
         settings={
             "table": source,
             "statistics": {label: {"model": label} for label in scores.labels},
-            "check": [check.model_dump(mode="json") for check in valid],
+            "check": [check.describe() for check in valid],
+            **({"duration": duration} if duration else {}),
         },
         streams=None,
         sampling="table",
@@ -129,6 +134,7 @@ def analyse_scores(scores: Scores, checks: Any, name: str, source: dict[str, str
         notes=(scores.reading,),
         cautions=tuple(_cautions(scores, curves)),
     )
+    record = record.changed(rates=rates.seen) if rates.seen else record
     tables = Tables([record])
     tables.add(record, curves)
     frames, records = tables.finish()

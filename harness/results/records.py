@@ -4,6 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
+from harness.scenario.population import Population
 from harness.scenario.schema import Check
 
 State = Literal["unfinished", "finished", "time limit", "failed"]
@@ -50,6 +51,8 @@ class PointRecord(_Stored):
     error: str | None
     notes: tuple[str, ...]
     cautions: tuple[str, ...]
+    rates: dict[str, float] = {}
+    """The false alarms that were written as rates."""
     trials_done: Done = Done()
     warnings: tuple[str, ...] = ()
 
@@ -70,6 +73,17 @@ class PointRecord(_Stored):
     @property
     def min_false_alarm(self) -> float | None:
         return self.settings.get("min_false_alarm")
+
+    @property
+    def population(self) -> Population | None:
+        table = self.settings.get("population")
+        return Population.read(table) if table else None
+
+    @property
+    def duration(self) -> float | None:
+        """Of a trial, in seconds."""
+        rate = self.settings.get("sample_rate")
+        return self.settings["samples"] / rate if rate else self.settings.get("duration")
 
 
 class Manifest(_Stored):

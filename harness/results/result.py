@@ -27,6 +27,9 @@ class Result:
     ----------
     curves, checks, gaps, summary : pandas.DataFrame
         The content of the CSV files of the same names.
+    volume, efficiency : pandas.DataFrame
+        For ``snr = "population"``, the volume at each false alarm, and the share of sources that
+        is found at each SNR. Else empty.
     loudest, traces : pandas.DataFrame
         For a recording, its loudest noise trials and the samples of the first few. Else empty.
     manifest : dict
@@ -41,6 +44,8 @@ class Result:
     summary: pd.DataFrame = field(repr=False)
     manifest: dict[str, Any] = field(repr=False)
     folder: Path | None = None
+    volume: pd.DataFrame = field(repr=False, default_factory=lambda: _empty("volume"))
+    efficiency: pd.DataFrame = field(repr=False, default_factory=lambda: _empty("efficiency"))
     loudest: pd.DataFrame = field(repr=False, default_factory=lambda: _empty("loudest"))
     traces: pd.DataFrame = field(repr=False, default_factory=lambda: _empty("traces"))
 

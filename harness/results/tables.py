@@ -1,6 +1,5 @@
 """The analysis of every point, laid out as the result's tables."""
 
-import collections
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,7 +11,10 @@ from harness.analysis import sensitivity
 from harness.analysis.curves import Curve, false_alarm_grid
 from harness.analysis.verdicts import judge
 from harness.arrays import Array
+from harness.rates import rate_of
 from harness.results.records import Done, PointRecord
+from harness.results.snr_sweeps import SnrSweeps
+from harness.results.volume_rows import Sources
 from harness.scenario.schema import Check
 from harness.tallies.store import Store
 
@@ -29,13 +31,19 @@ COLUMNS = {
     "summary": ["statistic"],
 }  # fmt: skip
 OPTIONAL = {
+    "volume": ["statistic", "false_alarm", "volume", "volume_low", "volume_high"],
+    "efficiency": [
+        "statistic", "false_alarm", "snr", "snr_low", "snr_high", "efficiency", "efficiency_low",
+        "efficiency_high",
+    ],
     "loudest": ["statistic", "rank", "score", "file", "gps_time", "peak_time", "peak"],
     "traces": ["statistic", "rank", "time", "sample"],
-}
+}  # fmt: skip
 """Tables that only some results have."""
 
 STANDARD_ALARMS = (0.1, 0.01, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12, 1e-15)
-DISMISSAL_AT = "false_dismissal_at_"
+DISMISSAL_AT, VOLUME_AT = "false_dismissal_at_", "volume_at_"
+RATE = "false_alarm_rate"
 
 
 def rounded(values: Any) -> list[float]:
@@ -54,12 +62,12 @@ class Tables:
         self._warnings = [list(record.cautions) for record in records]
         self._columns: dict[str, dict[str, list[Any]]] = {
             name: {column: [] for column in ("point", *columns)}
-            for name, columns in COLUMNS.items()
+            for name, columns in (COLUMNS | OPTIONAL).items()
         }
         self._summary: dict[tuple[int, str], dict[str, Any]] = {}
-        self._by_snr: dict[int, dict[float, np.ndarray]] = {}
+        self._sweeps = SnrSweeps()
         deepest = min([1e-3, *filter(None, (record.min_false_alarm for record in records))])
-        self._levels = np.array([level for level in STANDARD_ALARMS if level >= deepest])
+        self._levels = [level for level in STANDARD_ALARMS if level >= deepest]
 
     def _add(self, table: str, point: int, *columns: Any) -> None:
         count = max((len(column) for column in columns if isinstance(column, list)), default=1)
@@ -80,19 +88,36 @@ class Tables:
             label: Curve(thresholds, noise, signal, k, record.overlap)
             for k, label in enumerate(record.statistics)
         }
-        self.add(record, curves, (noise.seconds + signal.seconds) / (done.noise + done.signal))
+        costs = (noise.seconds + signal.seconds) / (done.noise + done.signal)
+        self.add(record, curves, costs, signal.by_snr)
 
     def add(
-        self, record: PointRecord, curves: dict[str, Curve], costs: Array | None = None
+        self,
+        record: PointRecord,
+        curves: dict[str, Curve],
+        costs: Array | None = None,
+        by_snr: Array | None = None,
     ) -> None:
-        """Add a point's rows."""
+        """Add a point's rows. `by_snr` has the counts of a population's injections."""
+        population, sources = record.population, None
+        if population and by_snr is not None:
+            sources = Sources(record, population, curves, by_snr)
+        named = {f"{level:g}": level for level in self._levels} | record.rates
+        levels = np.array([*named.values()])
         for k, (label, curve) in enumerate(curves.items()):
-            self._add_curve(record, label, curve)
-            resolved = curve.resolved(self._levels)
-            dismissals = np.where(resolved, curve.false_dismissal(self._levels), np.nan)
-            names = (f"{DISMISSAL_AT}{level:g}" for level in self._levels)
+            alarms, resolved = self._add_curve(record, label, curve), curve.resolved(levels)
+            values = {DISMISSAL_AT: curve.false_dismissal(levels)}
+            if sources:
+                values[VOLUME_AT] = sources.volume(label, levels).value
+                self._add_sources(sources, label, alarms, np.unique(levels[resolved]))
             self._summary[record.point, label] = {
-                **dict(zip(names, rounded(dismissals), strict=True)),
+                **{
+                    prefix + name: value
+                    for prefix, row in values.items()
+                    for name, value in zip(
+                        named, rounded(np.where(resolved, row, np.nan)), strict=True
+                    )
+                },
                 "area_under_curve": rounded([curve.area()])[0],
                 "seconds_per_trial": math.nan if costs is None else float(f"{costs[k]:.3g}"),
                 "noise_trials": curve.noise.trials,
@@ -101,16 +126,26 @@ class Tables:
             }
         for number, check in enumerate(record.checks, start=1):
             self._add_check(record, number, check, curves)
+        if sources:
+            asked = np.append(levels, record.min_false_alarm or 0.1)
+            self._warnings[record.point] += sources.warnings(asked)
         if curves and isinstance(record.swept.get("snr"), int | float):
-            self._keep_for_sensitivity(record, list(curves.values()))
+            self._sweeps.keep(record, list(curves.values()), np.array(STANDARD_ALARMS))
 
-    def _add_curve(self, record: PointRecord, label: str, curve: Curve) -> None:
+    def _add_sources(self, sources: Sources, label: str, alarms: Array, levels: Array) -> None:
+        point = sources.record.point
+        band = map(rounded, sources.volume(label, alarms))
+        self._add("volume", point, label, alarms.tolist(), *band)
+        self._add("efficiency", point, label, *map(rounded, sources.efficiency(label, levels)))
+
+    def _add_curve(self, record: PointRecord, label: str, curve: Curve) -> Array:
+        """Returns the false alarms that it has: ten a decade, and those given as rates."""
         depth, warnings = record.min_false_alarm, self._warnings[record.point]
         lowest = (depth or 1e-30) / 1.2589 if curve.noise.weighted else 1 / curve.noise.trials
-        alarms = false_alarm_grid(lowest)
+        alarms = np.union1d(false_alarm_grid(lowest), [*record.rates.values()])
         alarms = alarms[curve.resolved(alarms)]
         if depth and not curve.resolved(np.array([depth]))[0]:
-            reason = curve.why_unresolved(depth)
+            reason = curve.why_unresolved(depth, record.duration)
             warnings.append(f"{label} does not reach min_false_alarm: {reason}.")
         if record.sampling == "importance" and record.statistics[label]["model"] == "python":
             warnings.append(
@@ -123,6 +158,7 @@ class Tables:
             band, thresholds = map(rounded, curve.band(alarms)), curve.threshold(alarms)
             kept = [float(f"{value:.13g}") for value in thresholds]
             self._add("curves", record.point, label, alarms.tolist(), *band, kept)
+        return alarms
 
     def _add_check(
         self, record: PointRecord, number: int, check: Check, curves: dict[str, Curve]
@@ -133,7 +169,7 @@ class Tables:
             row = ("inconclusive", math.nan, math.nan, check.tolerance, outcome, "No trials yet.")
             self._add("checks", point, *names, expect, *row)
             return
-        found = judge(check, curves[names[0]], curves[names[1]], record.looks)
+        found = judge(check, curves[names[0]], curves[names[1]], record.looks, record.duration)
         sizes = rounded([found.max_gap, found.gap_bound])
         words = found.outcome, found.explanation
         self._add("checks", point, *names, expect, found.verdict, *sizes, check.tolerance, *words)
@@ -141,48 +177,22 @@ class Tables:
         if found.warning:
             self._warnings[point].append(found.warning)
 
-    def _keep_for_sensitivity(self, record: PointRecord, curves: list[Curve]) -> None:
-        """Keep the bootstrap at the deepest standard false alarm that every curve resolves."""
-        depth = record.min_false_alarm or 1e-3
-        levels = np.array([level for level in STANDARD_ALARMS if level >= min(depth, 0.1)])
-        levels = levels[np.all([curve.resolved(levels) for curve in curves], axis=0)][-2:]
-        if levels.size:
-            rows = [np.vstack([c.false_dismissal(levels), c.replicates(levels)]) for c in curves]
-            stacked = np.array(rows, dtype=np.float32)
-            self._by_snr[record.point] = {a: stacked[:, :, k] for k, a in enumerate(levels)}
-
-    def _add_sensitivity(self) -> None:
-        families: dict[str, list[PointRecord]] = collections.defaultdict(list)
-        for record in (self._records[point] for point in self._by_snr):
-            families[repr({**record.swept, "snr": None})].append(record)
-        for family in families.values():
-            by_snr = dict(sorted({float(each.swept["snr"]): each for each in family}.items()))
-            shared = set.intersection(*(set(self._by_snr[each.point]) for each in family))
-            if len(by_snr) < 2 or not shared:
-                continue
-            alarm = min(shared)
-            rows, brackets = sensitivity.sensitivity(
-                np.array(list(by_snr)),
-                np.array([self._by_snr[each.point][alarm] for each in by_snr.values()], float),
-                np.array([each.trials_done.signal for each in by_snr.values()]),
-                alarm,
-            )
-            for record in family:
-                self._warnings[record.point] += [
-                    f"Between snr = {low:g} and {high:g} detection changes too much to "
-                    "interpolate, so snr_50 or snr_90 is left empty. Sweep values in between."
-                    for low, high in brackets
-                ]
-                for label, row in zip(record.statistics, rows, strict=True):
-                    values = dict(zip(sensitivity.COLUMNS, rounded(row), strict=True))
-                    self._summary[record.point, label].update(
-                        sensitivity_false_alarm=alarm, **values
-                    )
-
     def finish(self) -> tuple[Frames, tuple[PointRecord, ...]]:
         """The tables, and the records with what the analysis found."""
-        self._add_sensitivity()
-        frames = {name: pd.DataFrame(columns) for name, columns in self._columns.items()}
+        for record, alarm, needed, warnings in self._sweeps.findings(self._records):
+            self._warnings[record.point] += warnings
+            for label, row in zip(record.statistics, needed, strict=True):
+                values = dict(zip(sensitivity.COLUMNS, rounded(row), strict=True))
+                self._summary[record.point, label].update(sensitivity_false_alarm=alarm, **values)
+        frames = {
+            name: pd.DataFrame(columns)
+            for name, columns in self._columns.items()
+            if name in COLUMNS or columns["point"]
+        }
+        durations = np.array([record.duration for record in self._records], float)
+        for name in frames.keys() & {"curves", "volume", "efficiency"}:
+            if np.isfinite(durations).any() and len(frame := frames[name]):
+                frame[RATE] = rounded(rate_of(frame["false_alarm"], durations[frame["point"]]))
         if self._summary:
             rows = [{"point": p, "statistic": s, **row} for (p, s), row in self._summary.items()]
             frames["summary"] = pd.DataFrame(rows)

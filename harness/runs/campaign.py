@@ -98,8 +98,8 @@ def _precise_enough(job: Job, store: Store) -> str | None:
         for curve in curves.values():
             if not curve.resolved(alarms).all():
                 return None
-            band = curve.band(alarms)
-            if (band.high - band.low).max() > stop.band_width:
+            value, low, high = curve.found(alarms)
+            if (high - low > stop.band_width * (value if job.signal.population else 1)).any():
                 return None
         reasons.append("bands narrow")
     return " and ".join(reasons)

@@ -36,7 +36,7 @@ class Job:
         return self.looks[self.look]
 
     def record(self) -> PointRecord:
-        return PointRecord(
+        record = PointRecord(
             point=self.number,
             swept=self.point.swept,
             settings=self.point.describe(),
@@ -50,6 +50,7 @@ class Job:
             notes=tuple(self.point.notes()),
             cautions=self.point.cautions,
         )
+        return record.changed(rates=self.point.rates) if self.point.rates else record
 
 
 def _looks(point: Point) -> list[int]:

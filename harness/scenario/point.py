@@ -12,12 +12,14 @@ from harness.experiments import build
 from harness.experiments.base import Strength
 from harness.experiments.setup import Entry, Setup
 from harness.noise.base import Noise
-from harness.proposals import covering
+from harness.rates import Rates
 from harness.recordings.recorded import Recorded
 from harness.scenario.checks import read_checks
 from harness.scenario.noise_tables import read_assumed, read_noises
-from harness.scenario.schema import Check, Stop, Top
+from harness.scenario.population import Population
+from harness.scenario.schema import Check, Depth, Stop, Top
 from harness.scenario.sweep import cell, listed
+from harness.scenario.weighting import depth_of
 from harness.settings import Context, Count, Settings, as_table, choose
 from harness.signals import SIGNALS
 from harness.signals.bank import Unknowns
@@ -30,7 +32,6 @@ MAX_STATISTICS = 64
 MAX_SHAPES = 10_000
 _WAVEFORM_DEFAULTS = ["matched_filter", "clipped", "locally_optimal", "bayes_factor"]
 _BACKGROUND_DEFAULTS = ["cross_correlation", "generalized_cross_correlation", "bayes_factor"]
-_PLAIN_EVENTS = 100  # false alarms that plain Monte Carlo must expect, to be used
 _RESERVED_LABELS = ("signal", "trial", "weight")
 
 
@@ -40,12 +41,14 @@ class Point:
 
     swept: dict[str, Any]
     setup: Setup
-    snr: Strength
+    snr: Strength | Population
     trials: int
     seed: int
     min_false_alarm: float | None
     depth: float | None
-    """`min_false_alarm` if reaching it takes importance sampling."""
+    """The false alarm that importance sampling must reach, or None for plain trials."""
+    rates: dict[str, float]
+    """The false alarms that were written as rates."""
     overlap: float
     checks: tuple[Check, ...]
     stop: Stop | None
@@ -68,13 +71,16 @@ class Point:
 
     def describe(self) -> dict[str, Any]:
         """The settings as plain data, with defaults filled in."""
+        strength: dict[str, Any] = {"snr": self.snr}
+        if isinstance(self.snr, Population):
+            strength = {"snr": "population", "population": self.snr.model_dump()}
         return {
-            "snr": self.snr,
+            **strength,
             "trials": self.trials,
             "seed": self.seed,
             "min_false_alarm": self.min_false_alarm,
             **self.setup.describe(),
-            "check": [check.model_dump(mode="json") for check in self.checks],
+            "check": [check.describe() for check in self.checks],
             "stop": self.stop.model_dump(mode="json") if self.stop else None,
         }
 
@@ -102,28 +108,48 @@ def resolve(
     recording, trials = experiment.recording, top.trials
     if recording:
         trials = min(trials, recording.supply) if "trials" in settings else recording.supply
-    depth = top.min_false_alarm
-    if depth and depth * trials >= _PLAIN_EVENTS:
-        depth = None
-    if depth:
-        covering(experiment)
-    checks = read_checks(top.check, setup.labels)
-    stop = None if top.stop is None else Stop.read(top.stop, "stop")
+    rates = Rates(setup.sampling.duration)
+    lowest = rates.convert(top.min_false_alarm, "min_false_alarm")
+    wanted = Depth.read({"min_false_alarm": lowest, "sampling": top.sampling})
+    checks = read_checks(top.check, setup.labels, rates)
+    stop = None if top.stop is None else Stop.read(rates.table(top.stop, "stop"), "stop")
+    snr = _strength(top, signal, checks)
+    if top.population is not None and not isinstance(snr, Population):
+        cautions = [*cautions, '[population] has no effect unless snr = "population".']
     if stop and stop.conclusive and not checks:
         raise InputError("stop.conclusive does not apply without a check. Add a [[check]].")
     return Point(
         swept=swept,
         setup=setup,
-        snr=top.snr,
+        snr=snr,
         trials=trials,
         seed=top.seed,
-        min_false_alarm=top.min_false_alarm,
-        depth=depth,
+        min_false_alarm=wanted.min_false_alarm,
+        depth=depth_of(wanted, checks, trials, experiment),
+        rates=rates.seen,
         overlap=recording.overlap if recording else 0.0,
         checks=checks,
         stop=stop,
         cautions=tuple(dict.fromkeys([*cautions, *experiment.cautions()])),
     )
+
+
+def _strength(top: Top, signal: Signal, checks: tuple[Check, ...]) -> Strength | Population:
+    population = Population.read({} if top.population is None else top.population, "population")
+    if top.snr != "population":
+        for number, check in enumerate(checks, start=1):
+            if check.of_volume:
+                raise InputError(
+                    f'check.{number}.measure = "volume" needs sources at every distance. '
+                    'Set snr = "population".'
+                )
+        return top.snr
+    if not isinstance(signal, Waveform):
+        raise InputError(
+            'snr = "population" does not apply to a stochastic signal, which has no distance. '
+            "Give snr a number, or sweep it."
+        )
+    return population
 
 
 def _sampling(top: Top, signal: Signal, noise: Noise, spectrum: Spectrum | None) -> Sampling:

@@ -11,8 +11,8 @@ MAX_SNR = 1e6
 
 def _strength(value: Any) -> Any:
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    if value != "prior" and not (is_number and 0 <= value <= MAX_SNR):
-        raise ValueError(f'must be a number from 0 to {MAX_SNR:,.0f}, or "prior"')
+    if value not in ("prior", "population") and not (is_number and 0 <= value <= MAX_SNR):
+        raise ValueError(f'must be a number from 0 to {MAX_SNR:,.0f}, "prior" or "population"')
     return float(value) if is_number else value
 
 
@@ -33,6 +33,22 @@ class Check(Settings):
     expect: Literal["equivalent", "different", "better"] | None = None
     tolerance: Probability = 0.01
     false_alarm: FalseAlarms = (1e-3, 0.1)
+    measure: Literal["false_dismissal", "volume"] = "false_dismissal"
+
+    @property
+    def of_volume(self) -> bool:
+        return self.measure == "volume"
+
+    def describe(self) -> dict[str, Any]:
+        """As plain data. The default measure goes unsaid."""
+        return self.model_dump(mode="json", exclude=None if self.of_volume else {"measure"})
+
+
+class Depth(Settings):
+    """How far down the curves must go, and how. It is read once rates have become probabilities."""
+
+    min_false_alarm: float | None = Field(default=None, ge=1e-30, lt=1)
+    sampling: Literal["auto", "plain", "importance"] = "auto"
 
 
 class Stop(Settings):
@@ -54,12 +70,14 @@ class Top(Settings):
 
     description: str = Field(default="", max_length=10_000)
     samples: Count = Field(ge=1, le=10**12)
-    snr: Annotated[float | Literal["prior"], BeforeValidator(_strength)]
+    snr: Annotated[float | Literal["prior", "population"], BeforeValidator(_strength)]
     trials: Count = Field(default=200_000, ge=1, le=10**11)
     seed: Count = Field(default=1, ge=0, lt=2**63)
     sample_rate: Positive | None = None
     band: Annotated[tuple[Annotated[float, Field(ge=0)], Positive], Ordered] | None = None
-    min_false_alarm: float | None = Field(default=None, ge=1e-30, lt=1)
+    min_false_alarm: Any = None
+    sampling: Any = "auto"
+    population: Any = None
     statistics: Any = None
     noise: Any
     signal: Any

@@ -28,6 +28,11 @@ class Sampling:
         return self.sample_rate or 1.0
 
     @property
+    def duration(self) -> float | None:
+        """Of a trial, in seconds."""
+        return self.samples / self.sample_rate if self.sample_rate else None
+
+    @property
     def times(self) -> Array:
         return np.arange(self.samples) / self.rate
 

@@ -69,7 +69,11 @@ def _count(
 class Counter:
     """Fills one tally, a batch at a time."""
 
-    def __init__(self, thresholds: Thresholds, weighted: bool, keep_loudest: bool = False) -> None:
+    def __init__(
+        self, thresholds: Thresholds, weighted: bool, keep_loudest: bool = False, bins: int = 0
+    ) -> None:
+        """For a population's injections, `bins` is how many bins of SNR there are."""
+        weighted = weighted or bins > 0
         # No score exceeds the last edge, which ends every search.
         self.values = np.pad(thresholds.values, ((0, 0), (0, 1)), constant_values=np.inf)
         statistics, cells = self.values.shape
@@ -83,11 +87,31 @@ class Counter:
         # Their sums are then exact, and so the same in whatever order batches are merged.
         scale = np.pad(thresholds.false_alarms, ((0, 0), (0, 1)), mode="edge")
         self.units = 2.0 ** (np.floor(np.log2(np.maximum(scale, 1e-100))) - 20)
+        self.by_snr = np.zeros((statistics, bins, cells)) if bins else None
+        if bins:
+            self.units[:] = 2.0**-100  # their weights are powers of two already
 
-    def add(self, first: int, scores: Array, weights: Array | None, groups: NDArray) -> None:
+    def add(
+        self,
+        first: int,
+        scores: Array,
+        weights: Array | None,
+        groups: NDArray,
+        bins: NDArray | None = None,
+    ) -> None:
         """Count trials numbered from `first`."""
         weighted = None if weights is None else (weights, self.units, self.squares, self.largest)
-        _count(np.ascontiguousarray(scores), groups, self.values, self.sizes, self.sums, weighted)
+        scores = np.ascontiguousarray(scores)
+        _count(scores, groups, self.values, self.sizes, self.sums, weighted)
+        if bins is not None and self.by_snr is not None:
+            _count(
+                scores,
+                bins,
+                self.values,
+                np.zeros(self.by_snr.shape[1], np.int64),
+                self.by_snr,
+                None,
+            )
         if self.loudest is not None:
             numbers = np.broadcast_to(first + np.arange(groups.size), scores.shape)
             self.loudest = loudest_of(self.loudest, np.array([scores, numbers]))
@@ -103,4 +127,5 @@ class Counter:
             head=np.concatenate(self.heads, axis=1),
             seconds=seconds,
             loudest=self.loudest,
+            by_snr=self.by_snr,
         )

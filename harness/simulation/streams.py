@@ -15,6 +15,7 @@ from harness.experiments.base import Experiment, Strength
 from harness.experiments.setup import Setup
 from harness.proposals import covering, propose
 from harness.recordings.excerpts import Excerpt
+from harness.scenario.population import Population
 from harness.tallies.store import FAMILY
 from harness.tallies.tally import GROUPS
 from harness.version import NUMERICS
@@ -41,6 +42,8 @@ class Batch(NamedTuple):
     scores: Array  # (statistics, trials)
     weights: Array | None
     groups: Indices
+    bins: Indices | None = None
+    """Of SNR, for a population."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class Stream:
 
     setup: Setup
     seed: int
-    snr: Strength | None = None
+    snr: Strength | Population | None = None
     """None for noise alone."""
     depth: float | None = None
     """The false alarm that importance sampling must reach, or None for plain Monte Carlo."""
@@ -62,6 +65,10 @@ class Stream:
     def scored(self) -> tuple[int, ...]:
         return self.only or tuple(range(len(self.setup.entries)))
 
+    @property
+    def population(self) -> Population | None:
+        return self.snr if isinstance(self.snr, Population) else None
+
     @functools.cached_property
     def columns(self) -> tuple[str, ...]:
         """A hash of each statistic that is scored. Labels play no part."""
@@ -73,7 +80,8 @@ class Stream:
         experiment = build(self.setup)
         proposal = covering(experiment).depends_on(experiment) if self.depth else None
         science = {**self.setup.describe(), "statistics": [type(experiment).__name__, proposal]}
-        trials = _digest([science, self.seed, self.snr, self.depth, NUMERICS])
+        snr = self.population.model_dump() if self.population else self.snr
+        trials = _digest([science, self.seed, snr, self.depth, NUMERICS])
         return trials + _digest(self.columns)[:12]
 
     @functools.cached_property
@@ -97,6 +105,17 @@ class Stream:
         sequence = np.random.SeedSequence(self.seed, spawn_key=(purpose, origin))
         return np.random.Generator(np.random.SFC64(sequence))
 
+    def _strengths(self, rng: np.random.Generator, count: int) -> Strength | Array | None:
+        return self.snr.draw(rng, count) if isinstance(self.snr, Population) else self.snr
+
+    def _batch(
+        self, first: int, scores: Array, weights: list[Array], snrs: list[Array], groups: Indices
+    ) -> Batch:
+        if self.population:
+            bins = self.population.bins(np.concatenate(snrs))
+            return Batch(first, scores, self.population.weights[bins], groups, bins)
+        return Batch(first, scores, np.concatenate(weights) if weights else None, groups)
+
     def _score(self, experiment: Experiment, block: Array, seconds: Array | None) -> Array:
         if self.snr == "every":
             return experiment.try_scoring(block, self.scored)
@@ -118,25 +137,27 @@ class Stream:
         proposal = propose(self.setup, self.depth) if weighted else None
         size = experiment.block_trials
         for origin in range(start - start % (size * BATCH_BLOCKS), stop, size * BATCH_BLOCKS):
-            rng, scores, weights = self._generator(origin, pilot), [], []
+            rng, scores, weights, snrs = self._generator(origin, pilot), [], [], []
             end = min(origin + size * BATCH_BLOCKS, stop)
             for first in range(origin, end, size):
                 # Blocks are always drawn whole, so no trial depends on where a stretch ends.
-                block = proposal.draw(rng) if proposal else experiment.draw(rng, self.snr)
+                snr, wanted = self._strengths(rng, size), slice(max(start - first, 0), stop - first)
+                block = proposal.draw(rng) if proposal else experiment.draw(rng, snr)
                 if first + size <= start:
                     continue
-                block = np.ascontiguousarray(block[:, max(start - first, 0) : stop - first])
+                block = np.ascontiguousarray(block[:, wanted])
                 scores.append(self._score(experiment, block, seconds))
+                if isinstance(snr, np.ndarray):
+                    snrs.append(snr[wanted])
                 if proposal:
                     weights.append(proposal.weigh(block))
             groups = np.arange(max(origin, start), end) & (GROUPS - 1)  # a power of two
-            joined = np.concatenate(weights) if proposal else None
-            yield Batch(max(origin, start), np.concatenate(scores, axis=1), joined, groups)
+            yield self._batch(max(origin, start), np.hstack(scores), weights, snrs, groups)
 
     def _recorded(
         self, start: int, stop: int, seconds: Array | None, pilot: bool
     ) -> Iterator[Batch]:
-        batches = []
+        parts = []
         # Each piece has templates of its own, so its excerpts are taken together.
         for excerpt in sorted(self.excerpts, key=lambda each: [p.identity for p in each.pieces]):
             if excerpt.first >= stop or excerpt.first + excerpt.trials <= start:
@@ -147,11 +168,15 @@ class Stream:
                 first = excerpt.first + offset
                 if first < stop and start < excerpt.first + min(offset + size, excerpt.trials):
                     block = excerpt.block(offset, offset + size)
-                    if self.snr is not None:
-                        experiment.add_signals(self._generator(first, pilot), block, self.snr)
-                    block = np.ascontiguousarray(block[:, max(start - first, 0) : stop - first])
-                    scores = self._score(experiment, block, seconds)
-                    groups = np.full(block.shape[1], excerpt.group)
-                    batches.append(Batch(max(first, start), scores, None, groups))
-        _, rows, _, numbers = zip(*sorted(batches, key=lambda batch: batch.first), strict=True)
-        yield Batch(start, np.hstack(rows), None, np.hstack(numbers))
+                    rng = self._generator(first, pilot)
+                    snr = self._strengths(rng, block.shape[1])
+                    if snr is not None:
+                        experiment.add_signals(rng, block, snr)
+                    wanted = slice(max(start - first, 0), stop - first)
+                    scores = self._score(
+                        experiment, np.ascontiguousarray(block[:, wanted]), seconds
+                    )
+                    drawn = snr[wanted] if isinstance(snr, np.ndarray) else np.empty(0)
+                    parts.append((first, scores, drawn, np.full(scores.shape[1], excerpt.group)))
+        _, rows, snrs, groups = zip(*sorted(parts, key=lambda part: part[0]), strict=True)
+        yield self._batch(start, np.hstack(rows), [], [*snrs], np.hstack(groups))

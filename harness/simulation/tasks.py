@@ -96,11 +96,12 @@ class Stretch:
             self.thresholds,
             weighted=is_noise and bool(stream.depth),
             keep_loudest=is_noise and bool(stream.excerpts),
+            bins=stream.population.weights.size if stream.population else 0,
         )
         seconds, kept = np.zeros(len(stream.scored) + 1), []
         start = time.perf_counter()
-        for first, scores, weights, groups in stream.batches(self.start, self.stop, seconds):
-            counter.add(first, scores, weights, groups)
+        for first, scores, weights, groups, bins in stream.batches(self.start, self.stop, seconds):
+            counter.add(first, scores, weights, groups, bins)
             if self.keep_scores:
                 kept.append(scores if weights is None else np.vstack([scores, weights]))
         seconds[-1] = time.perf_counter() - start

@@ -88,6 +88,7 @@ class Store:
                     head=arrays["head"].astype(float),
                     seconds=arrays["seconds"],
                     loudest=arrays.get("loudest"),
+                    by_snr=arrays["by_snr"].astype(float) if "by_snr" in arrays else None,
                 )
         return None
 
@@ -99,6 +100,8 @@ class Store:
         arrays.update(
             cells=np.array(tally.sums.shape[2]), sums=tally.sums[:, :, :used].astype(kind)
         )
+        if tally.by_snr is not None:
+            arrays.update(by_snr=tally.by_snr.astype(np.uint32))
         self._write(key, f"tally-{tally.trials}", arrays, compress)
 
     def drop(self, key: str, trials: int) -> None:

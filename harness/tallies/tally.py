@@ -35,6 +35,8 @@ class Tally:
     """Spent on each statistic, and then in all."""
     loudest: Array | None = None
     """(2, statistics, up to LOUDEST): a recording's highest scores, and their trials' numbers."""
+    by_snr: Array | None = None
+    """(statistics, bins, cells): counts of a population's injections."""
 
     @property
     def trials(self) -> int:
@@ -53,6 +55,9 @@ class Tally:
             head=np.concatenate([self.head, later.head], axis=1),
             seconds=self.seconds + later.seconds,
             loudest=loudest_of(self.loudest, later.loudest),
+            by_snr=None
+            if self.by_snr is None or later.by_snr is None
+            else self.by_snr + later.by_snr,
         )
 
 
@@ -86,4 +91,5 @@ def side_by_side(parts: list[tuple[Tally, int]], cells: int) -> Tally:
         head=np.array([tally.head[k] for tally, k in parts]),
         seconds=np.array([*seconds, sum(seconds) + first.seconds[-1] - first.seconds[:-1].sum()]),
         loudest=np.stack(loudest, axis=1) if loudest else None,
+        by_snr=None if first.by_snr is None else rows("by_snr"),
     )

@@ -4,7 +4,6 @@ import numpy as np
 
 from harness.arrays import Array
 from harness.experiments import build
-from harness.experiments.base import Strength
 from harness.experiments.setup import Entry, Setup
 from harness.experiments.waveform import WaveformExperiment
 from harness.statistics.base import Linear
@@ -14,11 +13,11 @@ from harness.theory.sums import linear_statistic
 _FOLLOW_THE_MATCHED_FILTER = ("matched_filter", "locally_optimal", "maximum_likelihood")
 
 
-def exact_curve(setup: Setup, entry: Entry, snr: Strength, alarms: Array) -> Array:
+def exact_curve(setup: Setup, entry: Entry, snr: float, alarms: Array) -> Array:
     """A statistic's false dismissal at each false alarm, and NaN where no theory gives it."""
     unknown = np.full(alarms.size, np.nan)
     noises = setup.families
-    if isinstance(snr, str) or noises is None:
+    if noises is None:
         return unknown
     experiment, name = build(setup), entry.statistic.name
     gaussian = all(noise.is_gaussian for noise in (*noises, *entry.assumed))

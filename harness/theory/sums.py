@@ -22,7 +22,7 @@ _LEVELS = 24
 _STEP = 0.002  # of the lattice, in standard deviations of the sum
 _MAX_POINTS = 1 << 19
 _FINENESS = (0.6, 1.0, 2.0, 4.0)
-_AGREEMENT = 3e-4  # in false dismissal
+_AGREEMENT = 2e-4  # in false dismissal
 _TRUSTED = 1e-8  # the least tail of a tilted sum that is clear of rounding
 
 

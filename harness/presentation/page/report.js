@@ -10,12 +10,17 @@ function shape(parent, name, attributes, text) {
   return parent.appendChild(element);
 }
 
-function logAxis(low, high) {
+function logAxis(low, high, title) {
   const [a, b] = [Math.log10(low), Math.log10(Math.max(high, 1.5 * low))];
   const ticks = [], step = Math.ceil((b - a) / 7);
   for (let power = Math.floor(b + 1e-9); power >= a - 1e-9; power -= step) ticks.push(10 ** power);
+  if (b - a < 1.6) {
+    const steps = [-1, 0, 1, 2].flatMap((k) => [1, 2, 5].map((m) => m * 10 ** (Math.floor(a) + k)));
+    ticks.splice(0, ticks.length, ...steps.filter((tick) => tick >= low && tick <= high));
+  }
   const place = (value) => (Math.log10(Math.max(value, low / 100)) - a) / (b - a);
-  return { ticks, place, name: (value) => value.toExponential(0).replace("1e+0", "1") };
+  const name = (value) => (value >= 1 && value < 1e4 ? String(value) : value.toExponential(0).replace("+", ""));
+  return { ticks, place, name, title };
 }
 
 function linearAxis(low, high, ticks) {
@@ -40,7 +45,7 @@ function chart(parent, height, across, up, label) {
   }
   const box = { x: LEFT, y: TOP, width: w, height: h };
   shape(svg, "rect", { ...box, fill: "none", stroke: "#888" });
-  shape(svg, "text", { x: LEFT + w / 2, y: height - 6, "text-anchor": "middle" }, "False-alarm probability");
+  shape(svg, "text", { x: LEFT + w / 2, y: height - 6, "text-anchor": "middle" }, across.title);
   shape(svg, "text", { transform: `translate(12 ${TOP + h / 2}) rotate(-90)`, "text-anchor": "middle" }, label);
   return { area: shape(svg, "svg", box), x, y };
 }
@@ -56,33 +61,55 @@ function drawBand({ area, x, y }, [alarms, values, lows, highs], look) {
   shape(area, "polyline", { points: path(values).join(" "), ...stroke(look) });
 }
 
+const least = (curves, row) => Math.min(...curves.flatMap((curve) => curve.series[row]));
+const most = (curves, row) => Math.max(...curves.flatMap((curve) => curve.series[row]));
+
+function drawCurves(parent, curves, across, up, label) {
+  const panel = chart(parent, 420, across, up, label);
+  for (const curve of [...curves].sort((a, b) => b.width - a.width)) drawBand(panel, curve.series, curve);
+}
+
+function drawGaps(parent, gaps, across) {
+  for (const { title, tolerance, ratio, series } of gaps) {
+    parent.appendChild(document.createElement("p")).textContent = title;
+    if (!series) continue;
+    const [low, high] = [Math.min(-tolerance, ...series[2]), Math.max(tolerance, ...series[3])];
+    const panel = chart(parent, 125, across, linearAxis(low, high, [0, low, high]), ratio ? "Ratio − 1" : "Gap");
+    const strip = { y: panel.y(tolerance), height: panel.y(-tolerance) - panel.y(tolerance) };
+    shape(panel.area, "rect", { ...strip, width: WIDTH, opacity: 0.1 });
+    drawBand(panel, series, { colour: "#0072B2", width: 1, dashes: [] });
+  }
+}
+
+function showPopulation({ volumes, axis, efficiency, found, gaps }, left, right) {
+  const across = logAxis(least(volumes, 0), most(volumes, 0), axis), top = most(volumes, 3);
+  const up = logAxis(Math.max(least(volumes, 2), top / 1e4) / 1.3, 1.3 * top);
+  drawCurves(left, volumes, across, up, "Sensitive volume (SNR⁻³)");
+  drawGaps(left, gaps.filter((gap) => gap.ratio), across);
+  if (!efficiency) return;
+  const snrs = logAxis(least(efficiency, 0), most(efficiency, 0), "SNR");
+  drawCurves(right, efficiency, snrs, linearAxis(0, 1, [0, 0.5, 1]), found);
+}
+
 function show(number) {
-  const { curves, gaps } = points[number];
-  const [legend, main, side] = ["legend", "main", "gaps"].map((id) => document.getElementById(id));
-  for (const element of [legend, main, side]) element.replaceChildren();
+  const { curves, gaps, volumes } = points[number];
+  const places = ["legend", "main", "gaps", "volumes", "efficiency"].map((id) => document.getElementById(id));
+  const [legend, main, side, left, right] = places;
+  for (const element of places) element?.replaceChildren();
   select.value = number;
   if (!curves.length) {
     main.textContent = "This point has too few trials for a curve.";
     return;
   }
-  const least = (row) => Math.min(...curves.flatMap((curve) => curve.series[row]));
-  const across = logAxis(least(0), 1);
-  const top = chart(main, 420, across, logAxis(Math.max(least(1) / 2, 1e-4), 1.2), "False-dismissal probability");
-  for (const curve of [...curves].sort((a, b) => b.width - a.width)) drawBand(top, curve.series, curve);
+  const across = logAxis(least(curves, 0), 1, "False-alarm probability");
+  drawCurves(main, curves, across, logAxis(Math.max(least(curves, 1) / 2, 1e-4), 1.2), "False-dismissal probability");
   for (const curve of curves) {
     const entry = legend.appendChild(document.createElement("span"));
     shape(shape(entry, "svg", {}), "path", { d: "M0 6h40", ...stroke(curve) });
     entry.append(curve.label);
   }
-  for (const { title, tolerance, series } of gaps) {
-    side.appendChild(document.createElement("p")).textContent = title;
-    if (!series) continue;
-    const [low, high] = [Math.min(-tolerance, ...series[2]), Math.max(tolerance, ...series[3])];
-    const panel = chart(side, 125, across, linearAxis(low, high, [0, low, high]), "Gap");
-    const strip = { y: panel.y(tolerance), height: panel.y(-tolerance) - panel.y(tolerance) };
-    shape(panel.area, "rect", { ...strip, width: WIDTH, opacity: 0.1 });
-    drawBand(panel, series, { colour: "#0072B2", width: 1, dashes: [] });
-  }
+  drawGaps(side, gaps.filter((gap) => !(gap.ratio && volumes)), across);
+  if (volumes) showPopulation(points[number], left, right);
 }
 
 points.forEach((point, k) => select.add(new Option(`${k}: ${point.name}`, k)));

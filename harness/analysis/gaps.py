@@ -1,0 +1,56 @@
+"""The gap between two curves of the same trials, with a band that holds over a range at once."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtrit
+
+from harness.analysis.curves import Band, Curve
+from harness.arrays import Array
+from harness.tallies.tally import GROUPS
+
+ERROR_RATE = 0.05
+
+
+def _resamples(error_rate: float) -> int:
+    return 1000 if error_rate >= ERROR_RATE else 4000
+
+
+def _reach(replicates: Array, error_rate: float) -> Array:
+    """A half-width from the largest studentised deviation of a paired bootstrap."""
+    deviations = replicates - replicates.mean(axis=0)
+    spread = deviations.std(axis=0)
+    largest = (abs(deviations) / np.maximum(spread, 1e-12)).max(axis=1)
+    factor = min(max(np.quantile(largest, 1 - error_rate), -ndtri(error_rate / 2)), 6.0)
+    # The spread is itself measured, from few groups.
+    return -stdtrit(GROUPS - 1, ndtr(-factor)) * math.sqrt(GROUPS / (GROUPS - 1)) * spread
+
+
+def _margins(
+    first: Curve, second: Curve, alarms: Array, error_rate: float, ratio: Array, unit: Array
+) -> Array:
+    """How far (down, up) the detections (first − ratio·second)/unit may be from their estimate."""
+    one, two = (curve.replicates(alarms, _resamples(error_rate)) for curve in (first, second))
+    reach = _reach((one - ratio * two) / unit, error_rate)
+    # Resampling cannot show a disagreement that no trial happened to have.
+    grain = np.maximum(first.granularity(alarms), ratio * second.granularity(alarms))
+    unseen = np.hypot(math.log(error_rate) * grain, (1 - ratio) * first.by_chance(alarms))
+    # Curves with the very same counts on both sides of a cell err alike inside it.
+    apart = (first.cell(alarms) != second.cell(alarms)).any(axis=0)
+    doubt = apart * (first.doubt(alarms)[::-1] + ratio * second.doubt(alarms))
+    return np.hypot(reach, np.hypot(unseen, doubt) / unit)
+
+
+def dismissal_gap(first: Curve, second: Curve, alarms: Array, error_rate: float) -> Band:
+    """The first's false dismissal less the second's."""
+    gap, ones = second.detection(alarms) - first.detection(alarms), np.ones(alarms.size)
+    up, down = _margins(first, second, alarms, error_rate, ones, ones)
+    return Band(gap, np.maximum(gap - down, -1), np.minimum(gap + up, 1))
+
+
+def volume_gap(first: Curve, second: Curve, alarms: Array, error_rate: float) -> Band:
+    """V₁/V₂ − 1."""
+    unit = second.detection(alarms)
+    ratio = first.detection(alarms) / unit
+    down, up = _margins(first, second, alarms, error_rate, ratio, unit)
+    return Band(ratio - 1, np.maximum(ratio - down, 0) - 1, ratio + up - 1)

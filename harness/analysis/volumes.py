@@ -1,0 +1,39 @@
+"""What a population's injections say of efficiency, and of whether its limits matter."""
+
+import numpy as np
+
+from harness.analysis.curves import Band, Curve
+from harness.arrays import Array, Mask
+from harness.scenario.population import Population
+
+PRECISION = 0.25
+"""The most that a volume's band may reach either way, as a fraction, for it to divide another."""
+
+RAISED = 1.1
+"""The factor by which `population.min` is raised, at least, to see whether it matters."""
+
+
+def can_divide(curve: Curve, alarms: Array) -> Mask:
+    """Whether the volume is known well enough for a ratio to it to have a band."""
+    value, low, high = curve.found(alarms)
+    return (value > 0) & (np.maximum(value - low, high - value) <= PRECISION * value)
+
+
+def efficiency(curve: Curve, counts: Array, alarms: Array) -> Band:
+    """(bins, alarms) shares found, from (bins, cells) counts. An empty bin has NaN."""
+    empty = np.full((3, alarms.size), np.nan)
+    rows = [curve.among(row).found(alarms) if row.any() else empty for row in counts]
+    return Band(*np.swapaxes(rows, 0, 1))
+
+
+def without_weakest(
+    curve: Curve, counts: Array, population: Population, alarms: Array
+) -> tuple[float, Array]:
+    """A slightly higher `population.min`, and the share of the volume that it would leave."""
+    edges, weights = population.edges, population.weights
+    k = min(int(np.searchsorted(edges, RAISED * population.min)), weights.size)
+    weakest, total = weights[:k] @ counts[:k], weights @ counts.sum(axis=1)
+    if not weakest.any():
+        return edges[k], np.ones(alarms.size)
+    lost = curve.among(weakest).detection(alarms) * weakest.sum() / total
+    return edges[k], 1 - lost / np.maximum(curve.detection(alarms), 1e-300)

@@ -1,0 +1,83 @@
+"""A population's figures: volume against false-alarm rate, and efficiency against SNR."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from harness.errors import InputError
+from harness.presentation.curves import MAX_GAPS, draw_gap, record_of, stacked_axes, title_point
+from harness.presentation.palette import looks
+from harness.presentation.style import draw_bands, line, plain
+from harness.presentation.words import alarm_axis, efficiency_rows
+from harness.rates import name_alarm
+from harness.results.result import Result
+
+VOLUME = "Sensitive volume (SNR⁻³)"
+
+
+def _plain_numbers(axis: Axis) -> None:
+    """On a logarithmic axis of few decades, label 1, 2 and 5 without powers of ten."""
+    low, high = axis.get_view_interval()
+    if 4 < high / low < 1000:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
+
+
+def draw_volume(ax: Axes, result: Result, point: int) -> pd.DataFrame:
+    """Draw the volumes with their bands, and return the plotted numbers."""
+    record = record_of(result, point)
+    rows = result.volume[result.volume["point"] == point]
+    if rows.empty:
+        raise InputError(f'{result.name} has no volumes. Run it with snr = "population".')
+    x, name = alarm_axis(rows["false_alarm"], record.duration)
+    draw_bands(ax, x, rows, "volume", record.statistics)
+    top = rows["volume_high"].max()
+    ax.set(xscale="log", yscale="log", xlabel=name, ylabel=VOLUME, xlim=(x.min(), x.max()))
+    ax.set_ylim(max(rows["volume_low"].min(), top / 1e4) / 1.3, top * 1.3)
+    _plain_numbers(ax.yaxis)
+    return rows
+
+
+def _draw_ratios(ax: Axes, result: Result, point: int, rows: pd.DataFrame) -> None:
+    """With no check to give paired bands: each volume over the largest."""
+    record = record_of(result, point)
+    x, name = alarm_axis(rows["false_alarm"], record.duration)
+    ratios = rows["volume"] / rows.groupby("false_alarm")["volume"].transform("max")
+    for label, look in looks(record.statistics).items():
+        own = (rows["statistic"] == label).to_numpy()
+        ax.plot(x[own], ratios[own], **line(look, own.sum()))
+    ax.set(xlabel=name, ylabel="Over the largest")
+    ax.grid(True)
+
+
+def volume_figure(result: Result, point: int) -> tuple[Figure, pd.DataFrame]:
+    """With the ratio of each checked pair beneath."""
+    record = record_of(result, point)
+    checks = [k for k, check in enumerate(record.checks, start=1) if check.of_volume][:MAX_GAPS]
+    figure, top, below = stacked_axes(len(checks) or int(len(record.statistics) > 1))
+    numbers = [draw_volume(top, result, point)]
+    for k, ax in zip(checks, below, strict=False):
+        numbers.append(draw_gap(ax, result, point, k))
+    if below and not checks:
+        _draw_ratios(below[0], result, point, numbers[0])
+    if checks:  # far beyond them, every statistic finds every source
+        highest = max(record.checks[k - 1].false_alarm[1] for k in checks)
+        (right,), _ = alarm_axis(pd.Series([min(100 * highest, 0.79)]), record.duration)
+        top.set_xlim(right=max(right, 10 * top.get_xlim()[0]))
+    title_point(figure, record)
+    return figure, pd.concat(numbers, ignore_index=True)
+
+
+def efficiency_figure(result: Result, point: int) -> tuple[Figure, pd.DataFrame]:
+    """At the smallest false alarm that most statistics reach."""
+    record, rows = record_of(result, point), efficiency_rows(result, point)
+    figure, ax, _ = stacked_axes(0)
+    draw_bands(ax, rows["snr"].to_numpy(), rows, "efficiency", record.statistics)
+    where = name_alarm(rows["false_alarm"].iloc[0], record.duration)
+    ax.set(xscale="log", xlabel="SNR", ylabel=plain(f"Share found at {where}"), ylim=(-0.02, 1.02))
+    _plain_numbers(ax.xaxis)
+    title_point(figure, record)
+    return figure, rows

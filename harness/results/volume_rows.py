@@ -1,0 +1,84 @@
+"""A population's rows of the tables, and the warnings that its limits call for."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from harness.analysis import volumes
+from harness.analysis.curves import Band, Curve
+from harness.analysis.verdicts import check_grid, percent
+from harness.arrays import Array
+from harness.rates import name_alarm
+from harness.results.records import PointRecord
+from harness.scenario.population import Population
+
+_MATTERS = 0.05  # of a volume
+
+
+class Sources:
+    """One point's statistics on a population. `counts` is (statistics, bins, cells)."""
+
+    def __init__(
+        self, record: PointRecord, population: Population, curves: dict[str, Curve], counts: Array
+    ) -> None:
+        self.record, self.population, self.curves = record, population, curves
+        self._counts = dict(zip(curves, counts, strict=True))
+
+    def volume(self, label: str, alarms: Array) -> Band:
+        return Band(*np.multiply(self.curves[label].found(alarms), self.population.volume))
+
+    def efficiency(self, label: str, alarms: Array) -> list[Array]:
+        """Columns of false alarm, a bin's middle SNR and its ends, and the band."""
+        edges, counts = self.population.edges, self._counts[label]
+        band = volumes.efficiency(self.curves[label], counts, alarms)
+        at, k = np.nonzero(np.isfinite(band.value.T))
+        snrs = np.sqrt(edges[k] * edges[k + 1]), edges[k], edges[k + 1]
+        return [alarms[at], *snrs, *(part[k, at] for part in band)]
+
+    def _raised(self, label: str, alarms: Array) -> tuple[float, Array]:
+        curve, counts = self.curves[label], self._counts[label]
+        return volumes.without_weakest(curve, counts, self.population, alarms)
+
+    def warnings(self, levels: Array) -> Iterator[str]:
+        """At the smallest of these false alarms that each curve reaches, and for each check."""
+        weakest, loudest = {}, []
+        for label, curve in self.curves.items():
+            alarm = np.sort(levels[curve.resolved(levels)])[:1]
+            if not alarm.size:
+                continue
+            edge, (left,) = self._raised(label, alarm)
+            if 1 - left > _MATTERS:
+                weakest[label] = 1 - left, name_alarm(alarm[0], self.record.duration)
+            if self.population.max**-3 > _MATTERS * self.volume(label, alarm).value[0]:
+                loudest.append(label)
+        if weakest:
+            lost, where = max(weakest.values())
+            yield (
+                f"The volume of {', '.join(weakest)} depends on population.min: at {where}, "
+                f"raising it from {self.population.min:g} to {edge:.3g} would take off up to "
+                f"{lost:.0%}. Quote the limit with the volume, or choose a false alarm and a "
+                "limit at which the weakest sources are hardly ever found."
+            )
+        if loudest:
+            yield (
+                f"The volume of {', '.join(loudest)} depends on population.max: sources louder "
+                f"than {self.population.max:g} could add more than {_MATTERS:.0%}. Raise it."
+            )
+        yield from self._moved_ratios()
+
+    def _moved_ratios(self) -> Iterator[str]:
+        for check in (check for check in self.record.checks if check.of_volume):
+            first, second = (self.curves[name] for name in check.statistics)
+            alarms = check_grid(*check.false_alarm)
+            alarms = alarms[first.resolved(alarms) & second.resolved(alarms)]
+            alarms = alarms[volumes.can_divide(second, alarms)]
+            (edge, one), (_, two) = (self._raised(name, alarms) for name in check.statistics)
+            ratio = first.detection(alarms) / second.detection(alarms)
+            moved = ratio * abs(one / np.maximum(two, 1e-9) - 1)
+            if (moved > np.maximum(check.tolerance / 2, abs(ratio - 1) / 10)).any():
+                yield (
+                    f"The ratio of {' to '.join(check.statistics)} depends on population.min: "
+                    f"raising it from {self.population.min:g} to {edge:.3g} would move it by "
+                    f"{percent(moved.max())} at "
+                    f"{name_alarm(alarms[moved.argmax()], self.record.duration)}."
+                )
