@@ -137,14 +137,26 @@ def coordinator(root):
 
 
 def strain(root):
-    with h5py.File(root / "long.hdf5", "w") as file:
-        values = 1e-21 * np.random.default_rng(0).standard_normal(4096 * 4096)
-        file.create_dataset("strain/Strain", data=values).attrs.update(
-            Xstart=1e9, Xspacing=1 / 4096
+    """Files of 4096 s at 4096 Hz, searched at 1024 Hz. Twenty-two of them are a day."""
+    settings = ["sample_rate=1024", "band=[20,400]", "check=[]", "trials=1e9", LIGHT[1]]
+    settings += [f"noise={{model='recorded',file='{root}/*.hdf5'}}"]
+    command(root / "compile", LIGHT[1], "check=[]", "trials=1000")
+    for count in (1, 10, 22):
+        for k in range(len(list(root.glob("*.hdf5"))), count):
+            with h5py.File(root / f"{k}.hdf5", "w") as file:
+                values = 1e-21 * np.random.default_rng(k).standard_normal(4096 * 4096)
+                stored = file.create_dataset("strain/Strain", data=values)
+                stored.attrs.update(Xstart=1e9 + 4096 * k, Xspacing=1 / 4096)
+        env = {**os.environ, "ROC_HARNESS_CACHE": str(root / f"cache-{count}")}
+        (first, largest, total), (again, *_) = (
+            command(root / f"out-{count}", *settings, env=env) for _ in range(2)
         )
-    noise = f"noise={{model='recorded',file='{root / 'long.hdf5'}'}}"
-    spent, largest, _ = command(root, noise, more=("--dry-run",))
-    print(f"4096 s at 4096 Hz, read, whitened and fitted: {spent:.0f} s, {largest:.0f} MB")
+        print(
+            f"{count} files of strain: {first:.1f} s, then {again:.1f} s again; {largest:.0f} MB "
+            "in "
+            f"the largest process and {total:.0f} MB in all; a cache of "
+            f"{megabytes(root / f'cache-{count}'):.0f} MB"
+        )
 
 
 def main():

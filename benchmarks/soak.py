@@ -1,23 +1,50 @@
-"""Kill a sweep at random moments, again and again. Its tables must equal an unbroken run's."""
+"""Kill runs at random moments, again and again. Their tables must equal an unbroken run's.
+
+Each round starts with no result and no whitened data, and goes on until a run survives. The runs
+are forks of one process that has done its importing, so that the kills land in their work.
+"""
 
 import argparse
+import collections
+import os
 import random
+import shutil
 import signal
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 
-SETTINGS = ["samples=64", "sweep.snr=[2,3]", 'statistics=["clipped","matched_filter"]', "check=[]"]
+import harness
+from harness.cli.main import main as command
+from harness.simulation import collector
+
+COMMON = 'samples = 64\nstatistics = ["clipped", "matched_filter"]\nsignal.model = "chirp"\n'
+SCENARIOS = {
+    "simulated": 'snr = 3\ntrials = 4e5\nsweep.snr = [2, 3]\nnoise.model = "gaussian_mixture"',
+    "recorded": 'snr = "population"\nsample_rate = 1024\n'
+    'noise = { model = "recorded", file = "*.npy", step = 32 }',
+}
+TABLES = ("curves", "volume", "loudest")
 
 
-def start(out, trials):
-    words = [sys.executable, "-m", "harness", "run", "--no-plots", "--jobs=2", f"--out={out}"]
-    words += [f"--set={setting}" for setting in [*SETTINGS, f"trials={trials}"]]
-    return psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+def start(name, out, jobs):
+    pid = os.fork()
+    if pid:
+        return psutil.Process(pid)
+    os.environ["ROC_HARNESS_CACHE"] = f"{out}/cache"
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    os.dup2(os.open("errors", os.O_WRONLY | os.O_CREAT | os.O_TRUNC), 2)
+    sys.argv[1:] = ["run", f"{name}.toml", "--no-plots", f"--jobs={jobs}", f"--out={out}"]
+    try:
+        command()
+    except SystemExit as ending:
+        os._exit(ending.code)
+    finally:
+        os._exit(130)  # interrupted before the command could see to it
 
 
 def running(process):
@@ -27,44 +54,62 @@ def running(process):
         return False
 
 
-def stored(out):
-    return sum(int(path.stem.split("-")[1]) for path in out.glob("results/*/store/*/tally-*.npz"))
+def tables(name, out):
+    paths = (Path(out, "results", name, f"{table}.csv") for table in TABLES)
+    return [path.read_bytes() for path in paths if path.exists()]
+
+
+def kill(process, number):
+    """Returns the seconds that it took to end."""
+    workers, sent = process.children(recursive=True), time.monotonic()
+    process.send_signal(number)
+    status, seconds = process.wait(), time.monotonic() - sent
+    while any(map(running, workers)):
+        assert time.monotonic() < sent + 15, "a worker outlived its parent"
+        time.sleep(0.05)
+    errors = Path("errors").read_text()
+    assert "damaged" not in errors and status in (0, 130, -number), (status, errors)
+    return seconds
+
+
+def soak(kills):
+    rng, stages, slowest, rounds = random.Random(1), collections.Counter(), 0.0, 0
+    for k in range(6):
+        np.save(f"{k}.npy", np.random.default_rng(k).standard_normal(300 * 1024))
+    spans = {}
+    for name, text in SCENARIOS.items():
+        Path(f"{name}.toml").write_text(COMMON + text)
+        if name == "simulated":
+            harness.run(f"{name}.toml", jobs=1)
+        began = time.monotonic()
+        assert start(name, "whole", 1).wait() == 0, Path("errors").read_text()
+        spans[name] = time.monotonic() - began
+    while stages.total() < kills:
+        name, jobs, rounds = [*SCENARIOS][rounds % 2], 1 + (rounds % 9 == 8), rounds + 1
+        shutil.rmtree("broken", ignore_errors=True)
+        span = spans[name] / 5 * jobs**3
+        while True:
+            process = start(name, "broken", jobs)
+            time.sleep(rng.uniform(0.01, span))
+            if not running(process):
+                assert process.wait() == 0, Path("errors").read_text()
+                break
+            slowest = max(slowest, kill(process, rng.choice([signal.SIGINT, signal.SIGTERM, 9, 9])))
+            whitened = len(list(Path("broken/cache").rglob("*.json")))
+            stages["whitening" if name == "recorded" and whitened < 6 else name] += 1
+            span *= 1.1
+        assert tables(name, "broken") == tables(name, "whole"), f"round {rounds}: the tables differ"
+    print(f"{stages.total()} kills {dict(stages)} in {rounds} rounds, all with identical tables.")
+    print(f"The slowest exit took {slowest:.1f} s.")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=100)
-    kills, rng, slowest, done, trials = parser.parse_args().kills, random.Random(1), 0.0, 0, 0
+    parser.add_argument("--kills", type=int, default=1000)
+    collector._SAVE_SECONDS = 0.05  # so that many kills land near a write
     with tempfile.TemporaryDirectory() as folder:
-        broken, whole = Path(folder, "broken"), Path(folder, "whole")
-        while done < kills:
-            # There is always a few seconds' work left, so kills land in every stage of a run.
-            trials = max(trials, stored(broken) // 3 + 1_500_000)
-            process = start(broken, trials)
-            time.sleep(rng.uniform(0.3, 5.5))
-            if process.poll() is not None:
-                assert process.returncode == 0, process.stderr.read()
-                continue
-            workers, number = (
-                process.children(recursive=True),
-                rng.choice([signal.SIGINT, signal.SIGTERM, signal.SIGKILL]),
-            )
-            process.send_signal(number)
-            sent = time.monotonic()
-            process.wait()
-            slowest, done = max(slowest, time.monotonic() - sent), done + 1
-            while any(map(running, workers)):
-                assert time.monotonic() < sent + 15, "a worker outlived its parent"
-                time.sleep(0.05)
-            errors = process.stderr.read()
-            assert "damaged" not in errors and process.returncode in (0, 130, -number), errors
-        for out in (broken, whole):
-            assert start(out, trials).wait() == 0
-        one, two = (
-            (out / "results/heavy-tails/curves.csv").read_bytes() for out in (broken, whole)
-        )
-        assert one == two, "the tables differ"
-    print(f"{kills} kills, {trials:,} trials, identical tables. Slowest exit: {slowest:.1f} s.")
+        os.chdir(folder)
+        soak(parser.parse_args().kills)
 
 
 if __name__ == "__main__":
