@@ -187,7 +187,7 @@ def main():
         "| difference in ln Λ |"
     )
     print("|---|--:|--:|--:|--:|--:|--:|")
-    for name in names or sorted({*bundled(), "laplace"} - {"deep-tail"}):
+    for name in names or sorted({*bundled(), "laplace"} - {"deep-tail", "sensitive-volume"}):
         compare_with_numpy(name)
     if names:
         return

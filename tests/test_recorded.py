@@ -171,7 +171,7 @@ def test_two_recorded_detectors(here):
         ("a.hdf5", {"sigma": 2}, {}, "sigma does not apply"),
         ("a.hdf5", {}, {"band": [30, 900]}, "Nyquist"),
         ("a.hdf5", {}, {"samples": 8192}, "needs at least 8"),
-        ("a.hdf5", {}, {"min_false_alarm": 1e-9}, "does not cover"),
+        ("a.hdf5", {}, {"sampling": "importance"}, "does not cover"),
     ],
 )
 def test_unusable_data_is_refused(here, file, noise, changes, message):

@@ -14,6 +14,7 @@ from support import MIXTURE, scenario
 import harness
 from harness.results.folder import claim
 from harness.simulation import tasks
+from harness.version import FORMAT
 
 CHECK = {"statistics": ["clipped", "matched_filter"], "false_alarm": [0.01, 0.1]}
 FOLDER = Path("results/scenario")
@@ -126,9 +127,10 @@ def test_a_newer_format_is_refused_untouched(run):
     assert contents(FOLDER) == before
 
 
-def test_a_result_in_format_1_opens_whole(here):
-    """The fixture stands for results that users hold. Never regenerate it."""
-    shutil.copytree(Path(__file__).with_name("format_1"), FOLDER)
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_result_in_each_format_opens_whole(here, version):
+    """The fixtures stand for results that users hold. Never regenerate them."""
+    shutil.copytree(Path(__file__).with_name(f"format_{version}"), FOLDER)
     stored = harness.open_result(FOLDER)
     assert (stored.exit_status, len(stored.manifest["points"])) == (0, 2)
     (FOLDER / "manifest.json").write_text(json.dumps({**stored.manifest, "state": "unfinished"}))
@@ -136,6 +138,17 @@ def test_a_result_in_format_1_opens_whole(here):
     np.testing.assert_allclose(
         from_tallies["false_dismissal"], stored.curves["false_dismissal"], atol=1e-6
     )
+
+
+@pytest.mark.parametrize("text", ["", "[]", '{"format_version": 2}', '{"format_version": 2, "po'])
+def test_a_damaged_manifest_is_named_and_a_rerun_loses_no_trials(run, text):
+    first, _ = run()
+    (FOLDER / "manifest.json").write_text(text)
+    with pytest.raises(harness.InputError, match=r"manifest\.json"):
+        harness.open_result(FOLDER)
+    again, count = run()
+    assert count == 0
+    pd.testing.assert_frame_equal(again.curves, first.curves)
 
 
 def test_kept_scores_give_the_same_curves(run):

@@ -193,6 +193,15 @@ def test_the_command_draws_and_reports(here):
     assert min(ax.lines[-1].get_xdata(), key=lambda x: abs(x - 1)) == pytest.approx(1)
 
 
+def test_a_population_may_be_one_point_of_a_sweep_over_snr(here):
+    harness.run(
+        sources(trials=4000, check=[], sweep={"snr": [2, 5, "population"]}), out=".", jobs=1
+    )
+    result = harness.open_result("results/scenario")
+    assert set(result.efficiency["point"]) == set(result.volume["point"]) == {2}
+    assert result.efficiency["snr"].between(3, 30).all()
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

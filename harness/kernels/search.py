@@ -32,6 +32,7 @@ _NEGLIGIBLE = math.log(3e-6)
 _MAX_PIECES = 2048
 _CROWDED = 256  # pieces
 _FLAT = 0.1  # the most that an unseen peak may rise from a plateau
+_FEW_STEPS = 16
 _MAX_STEPS = 200_000
 # A piece is a row: its ends, ℓ or an upper bound on ℓ at each end, and a bound on ℓ throughout.
 _LOW, _HIGH, _AT_LOW, _AT_HIGH, _CAP = range(5)
@@ -118,11 +119,19 @@ def _bound(
 
 @helper
 def _take_best(
-    pieces: Array, count: int, outline: Outline, weight: Weight, state: tuple, peak_only: bool
+    pieces: Array,
+    count: int,
+    steps: int,
+    outline: Outline,
+    weight: Weight,
+    state: tuple,
+    peak_only: bool,
 ) -> tuple[int, float]:
     """Drop the pieces that cannot matter, and move the most promising one to the end."""
     total, best, best_at = state
-    floor = best + 1e-5 + 1e-11 * abs(best) if peak_only else total + _NEGLIGIBLE
+    # A long search drops many pieces, and it is their sum that must be negligible.
+    negligible = _NEGLIGIBLE - math.log(steps / _FEW_STEPS) if steps > _FEW_STEPS else _NEGLIGIBLE
+    floor = best + 1e-5 + 1e-11 * abs(best) if peak_only else total + negligible
     kept, chosen, top = 0, 0, -np.inf
     for k in range(count):
         bound = _bound(pieces[k], outline, weight, best, best_at, peak_only)
@@ -217,10 +226,10 @@ def _explore(
             count = _put(pieces, count, low, cut, at_low, value, np.inf)
             count = _put(pieces, count, cut, high, value, at_high, np.inf)
 
-    for _ in range(_MAX_STEPS):
+    for steps in range(_MAX_STEPS):
         # Past 1e12 the peak's width is lost in rounding, and its height is the whole answer.
         huge = abs(state[1]) > 1e12
-        count, bound = _take_best(pieces, count, outline, weight, state, peak_only or huge)
+        count, bound = _take_best(pieces, count, steps, outline, weight, state, peak_only or huge)
         if count == 0:
             return (state[1] if huge else state[0]), state[1], state[2]
         if count > _MAX_PIECES - 2 or math.isnan(state[0]):

@@ -8,6 +8,7 @@ import pandas as pd
 from harness.errors import InputError
 from harness.files import replacing
 
+_ROUNDS_BADLY = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _TEXT_COLUMNS = (
     "statistic",
@@ -38,13 +39,13 @@ def write_table(path: Path, frame: pd.DataFrame) -> None:
 def read_table(path: Path, columns: list[str]) -> pd.DataFrame:
     """Read back what `write_table` wrote."""
     try:
-        # Python converts the numbers, since pandas' own parser may be off in the last bit.
+        # By default an older pandas' parser may be off in the last bit.
         frame = pd.read_csv(
             path,
             dtype=dict.fromkeys(columns, str),
             na_values=[""],
             keep_default_na=False,
-            float_precision="round_trip",
+            **({"float_precision": "round_trip"} if _ROUNDS_BADLY else {}),
         )
         for column in ("point", *columns):
             if column not in frame:

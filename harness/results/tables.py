@@ -209,9 +209,10 @@ def tied_scores(label: str) -> str:
 
 
 def with_swept(frame: pd.DataFrame, swept: list[dict[str, Any]]) -> pd.DataFrame:
-    """Put each point's swept settings after `point`."""
+    """Put each point's swept settings after `point`. A table's own `snr` is the one it keeps."""
     points = frame["point"].astype("int64")
     values = pd.DataFrame(swept, index=range(len(swept))).iloc[points].reset_index(drop=True)
+    values = values.drop(columns=frame.columns, errors="ignore")
     return pd.concat([points, values, frame.drop(columns="point")], axis=1)
 
 
