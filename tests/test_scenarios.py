@@ -14,6 +14,8 @@ import harness
 from harness.scenario.catalogue import bundled
 from harness.scenario.load import points_of
 
+MEASURED = {"assume": {"known": False}, "min_false_alarm": 1e-9}
+COVERED = {"start": 0.1, "stop": 0.3, "minimal_match": 0.97}
 PAIR = {"signal": "stochastic", "statistics": ["bayes_factor"]}
 CHECK = {"statistics": ["matched_filter", "clipped"]}
 
@@ -52,11 +54,19 @@ def test_every_bundled_scenario_loads_and_expects_something(name):
         ({**PAIR, "noise": "student_t"}, "not implemented.*generalized_cross_correlation"),
         ({**PAIR, "samples": 5e8}, "Longer trials need Gaussian noise"),
         ({**PAIR, "bank": {"time": True}}, "bank does not apply"),
-        ({**PAIR, "min_false_alarm": 1e-9}, "does not cover.*non-Gaussian"),
-        ({"bank": {"time": True}, "min_false_alarm": 1e-9}, "does not cover a bank"),
+        ({**PAIR, **MEASURED, "samples": 32}, "does not cover known = false.*under 64"),
+        ({**MEASURED, "samples": 16}, "does not cover known = false.*under 32"),
+        ({**MEASURED, "statistics": ["second_order"]}, "does not cover second_order"),
+        ({"bank": {"phase": "all"}}, 'bank.phase must be "any", true or a number'),
+        ({"bank": {"phase": "any"}, "signal": "constant"}, "vanishes at some phase"),
+        ({"bank": {"injections": "anywhere"}}, "bank.injections must be 'members' or 'between'"),
+        ({"bank": {"end_frequency": {**COVERED, "count": 3}}}, "takes the place of count"),
+        ({"bank": {"end_frequency": {**COVERED, "minimal_match": 97}}}, "must be at most 0.9999"),
+        ({"bank": {"end_frequency": {**COVERED, "stop": 3}}}, "Nyquist"),
         ({"bank": {"frequncy": [0.1]}}, "bank.frequncy is not a setting"),
         ({"signal": {"model": "sinusoid", "frequency": 3}}, "Nyquist"),
         ({"signal": {"model": "inspiral", "chirp_mass": 5}}, "needs sample_rate and band"),
+        ({"signal": {"model": "inspiral", "mass1": 1e300, "mass2": 1}}, "mass1 must be at most"),
         ({"band": [0.1, 0.2]}, "band does not apply"),
         ({"prior": {"model": "log_uniform", "min": 5, "max": 2}}, "must be less than max"),
         ({"assume": {"knwon": False}}, "Did you mean known"),

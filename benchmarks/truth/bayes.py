@@ -3,7 +3,7 @@
 import numpy as np
 
 import harness
-from benchmarks.truth import likelihoods
+from benchmarks.truth import banks, likelihoods
 
 FAMILIES = ("gaussian", "gaussian_mixture", "huber", "student_t", "laplace")
 _AROUND = np.array([-30, -10, -5, -2, 0, 2, 5, 10, 30])
@@ -48,10 +48,29 @@ def _background(settings, data):
     return likelihood, np.geomspace(0.01, 1e7, 200)
 
 
+def _bank_errors(settings):
+    members, found = banks.templates(settings, 64), []
+    for seed, snr in enumerate((0, 4, 12)):
+        data = harness.simulate(settings, 1, snr=snr, seed=seed)
+        right = banks.log_bayes(settings, data[0], members, step=0.75)
+        found.append(abs(harness.score(settings, data)["bayes_factor"][0] - right) / 0.01)
+    return found
+
+
 def errors(settings, trials=1):
     """For each trial, its error over the bound that the manual gives. Some scenarios have none."""
     noise = settings["noise"]
-    if noise["model"] not in FAMILIES or "bank" in settings or settings["samples"] > 300:
+    if "bank" in settings and settings["statistics"] == ["bayes_factor"]:
+        return _bank_errors(settings)
+    plug_in = "assume" in settings and noise["model"] != "gaussian"
+    unlisted = settings["signal"]["model"] == "stochastic" and "second" not in noise
+    if (
+        noise["model"] not in FAMILIES
+        or "bank" in settings
+        or plug_in
+        or unlisted
+        or settings["samples"] > 300
+    ):
         return []
     keys = ("samples", "noise", "signal", "prior", "assume")
     settings = {key: settings[key] for key in keys if key in settings}

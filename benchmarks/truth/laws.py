@@ -4,7 +4,7 @@ A law is `tail(t, snr)`: the chance that a statistic, or any rising function of 
 """
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 from scipy.special import ndtr
 
 
@@ -83,13 +83,52 @@ def studentised(count, positive):
     return lambda t, snr: plain(np.outer(t, scales), snr) @ shares
 
 
-def orthogonal_bank(size, positive):
-    one = shifted(normal, positive)
+def orthogonal_bank(size, one):
+    """The largest of independent statistics with the law `one`. A signal is in one of them."""
 
     def tail(t, snr):
         with np.errstate(divide="ignore"):
             others = (size - 1) * np.log1p(-np.minimum(one(t, 0.0), 1))
             return -np.expm1(others + np.log1p(-np.minimum(one(t, snr), 1)))
+
+    return tail
+
+
+def radius(p, r):
+    """The length of a vector of two parts, which are both wide with the chance p."""
+
+    def tail(t, snr):
+        each = (
+            stats.rice.sf(t / w, snr / w) if snr else np.exp(-((t / w) ** 2) / 2) for w in (1, r)
+        )
+        return np.where(t > 0, np.dot([1 - p, p], [*each]), 1.0)
+
+    return tail
+
+
+def over_the_median(count, survival):
+    """One sample's size over the upper median of all `count` sizes."""
+    places = np.linspace(-14, 6, 500)
+    shares, one = special.expit(places), shifted(survival, False)
+    sizes = thresholds(one, 1 - shares)[1]
+
+    def tail(t, snr):
+        # The median is one of two of the others, as this sample is above it or below.
+        rank = np.where(t >= 1, count // 2 + 1, count // 2)[:, None]
+        weights = stats.beta.pdf(shares, rank, count - rank) * shares * (1 - shares)
+        return (one(np.outer(t, sizes), snr) * weights).sum(axis=1) / weights.sum(axis=1)
+
+    return tail
+
+
+def agreeing_signs(count):
+    """How many pairs have the same sign, in two detectors' Laplace noise with a background."""
+    z = np.linspace(-8, 8, 801)
+
+    def tail(t, snr):
+        above = stats.laplace.cdf(z * (snr / count**0.5) ** 0.5)
+        agree = np.average(above**2 + (1 - above) ** 2, weights=stats.norm.pdf(z))
+        return stats.binom.sf(np.floor(t), count, agree)
 
     return tail
 

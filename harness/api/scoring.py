@@ -121,7 +121,7 @@ def exact_curves(scenario: Scenario | Source, false_alarm: ArrayLike | None = No
         alarms = false_alarm_grid(point.min_false_alarm or 1e-6)
         if false_alarm is not None:
             given = np.ravel(np.asarray(false_alarm, object)).tolist()
-            rates = Rates(point.setup.sampling.duration)
+            rates = Rates(point.setup.duration)
             alarms = np.array(rates.convert(given, "false_alarm"), float)
         if not ((alarms >= 1e-30) & (alarms < 1)).all():
             raise InputError("false_alarm must be at least 1e-30 and less than 1.")

@@ -5,7 +5,9 @@ import os
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Iterator
+from types import FrameType
 from typing import NoReturn
 
 from harness.cli.console import tell
@@ -13,6 +15,13 @@ from harness.cli.console import tell
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _GRACE_SECONDS = 2.0
 _SHOW_CURSOR = "\x1b[?25h"
+_FRAGILE = ("numba", "llvmlite", "ctypes", "namedtuple")
+
+
+def _is_fragile(frame: FrameType | None) -> bool:
+    """Whether compiled code is calling back into Python, where an exception can crash it."""
+    names = (each.f_globals.get("__name__", "") for each, _ in traceback.walk_stack(frame))
+    return any(str(name).startswith(_FRAGILE) for name in names)
 
 
 @contextlib.contextmanager
@@ -30,16 +39,22 @@ def resumable() -> Iterator[None]:
             say()
         os._exit(130)
 
-    def interrupt(*_: object) -> NoReturn:
+    def unwind(_: int, frame: FrameType | None) -> None:
+        if not _is_fragile(frame):
+            raise KeyboardInterrupt
+        signal.signal(signal.SIGALRM, unwind)
+        signal.setitimer(signal.ITIMER_REAL, 0.005)
+
+    def interrupt(first: int, frame: FrameType | None) -> None:
         # A second signal would break into the saving that this one starts.
         for number in _SIGNALS:
             signal.signal(number, signal.SIG_IGN)
         received.set()
-        # The compiler's callbacks can swallow the exception. Stored files are whole at any moment.
+        # Compiling may outlast the user's patience. Stored files are whole at any moment.
         timer = threading.Timer(_GRACE_SECONDS, end_now)
         timer.daemon = True
         timer.start()
-        raise KeyboardInterrupt
+        unwind(first, frame)
 
     for number in _SIGNALS:
         signal.signal(number, interrupt)
@@ -47,5 +62,6 @@ def resumable() -> Iterator[None]:
         yield
     finally:
         if received.is_set():
+            signal.setitimer(signal.ITIMER_REAL, 0)
             say()
             sys.exit(130)

@@ -50,6 +50,10 @@ class Experiment(ABC):
     def draw(self, rng: Generator, snr: Strength | Array | None) -> Array:
         """A block of simulated trials with a signal of this strength, or of noise alone."""
 
+    def notes(self) -> list[str]:
+        """What the settings came to."""
+        return []
+
     def cautions(self) -> list[str]:
         """What looks wrong with the settings, but is not impossible."""
         caveats = ((e.label, e.statistic.caveat(self.search(e))) for e in self.setup.entries)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from harness.noise.base import Family, Noise
-from harness.signals.bank import Unknowns
 from harness.signals.base import Sampling, Signal
 from harness.signals.priors import Prior
+from harness.signals.unknowns import Unknowns
 from harness.spectra.base import Spectrum
 from harness.statistics.base import Statistic
 
@@ -39,6 +39,12 @@ class Setup:
     @property
     def labels(self) -> list[str]:
         return [entry.label for entry in self.entries]
+
+    @property
+    def duration(self) -> float | None:
+        """The seconds that a trial searches."""
+        reach = self.unknowns.reach if self.unknowns else None
+        return (reach[1] - reach[0] + 1) / self.sampling.rate if reach else self.sampling.duration
 
     @property
     def runs_users_code(self) -> bool:

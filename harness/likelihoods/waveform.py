@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harness.arrays import Array
-from harness.kernels.jit import helper, inline, kernel
+from harness.kernels.jit import allocating, helper, inline, kernel
 from harness.kernels.panels import FINE, Weight
 from harness.kernels.radial import Density, curvature, misfit, misfits, slope
 from harness.kernels.search import Outline, solve, workspace
@@ -127,6 +127,44 @@ def _residuals(density: Density, x: Array, across: Array | None, s: Array) -> Re
     return Residuals(density, x, across, s, dot(x, s), misfit(density, x, across, s, 0.0, None))
 
 
+@allocating
+def trial_workspace() -> tuple:
+    """Scratch arrays that any number of calls of `solve_trial` can share."""
+    return workspace(), np.empty(_RUN), np.empty(_RUN, np.uint32)
+
+
+@helper
+def solve_trial(
+    density: Density,
+    x: Array,
+    across: Array | None,
+    s: Array,
+    parts: int,
+    knots: Array | None,
+    outline: Outline,
+    weight: Weight,
+    peak_only: bool,
+    scratch: tuple,
+) -> float:
+    """ln Λ, or max ℓ, for one trial and template."""
+    # An amplitude that moves every sample by about its own width fits none of them.
+    reach = max(0.8 * math.sqrt(x.size * parts), 6.0) * outline.reach
+    start = Outline(
+        slope(density, x, across, s),
+        outline.information,
+        outline.max_bend,
+        outline.span,
+        reach,
+        outline.tolerance,
+        outline.gentle,
+    )
+    trial = _residuals(density, x, across, s)
+    if knots is None:
+        return solve(trial, start, weight, peak_only, scratch[0])
+    kinked = KinkedResiduals(trial, knots, scratch[1], scratch[2])
+    return solve(kinked, start, weight, peak_only, scratch[0])
+
+
 @kernel
 def solve_members(
     density: Density,
@@ -141,28 +179,13 @@ def solve_members(
 ) -> Array:
     """ln Λ, or max ℓ, for each trial and member. `turned` is (3, M) scratch for two-part data."""
     out = np.empty((data.shape[1], templates.shape[1]))
-    scratch = workspace()
-    crossings, chosen = np.empty(_RUN), np.empty(_RUN, np.uint32)
+    scratch = trial_workspace()
     for k in range(templates.shape[1]):
         for i in range(data.shape[1]):
             x, across, s = _align(data, i, templates, k, spans[k], turned)
-            # An amplitude that moves every sample by about its own width fits none of them.
-            reach = max(0.8 * math.sqrt(x.size * len(data)), 6.0) * outline.reach
-            start = Outline(
-                slope(density, x, across, s),
-                outline.information,
-                outline.max_bend,
-                outline.span,
-                reach,
-                outline.tolerance,
-                outline.gentle,
+            out[i, k] = solve_trial(
+                density, x, across, s, len(data), knots, outline, weight, peak_only, scratch
             )
-            trial = _residuals(density, x, across, s)
-            if knots is None:
-                out[i, k] = solve(trial, start, weight, peak_only, scratch)
-            else:
-                kinked = KinkedResiduals(trial, knots, crossings, chosen)
-                out[i, k] = solve(kinked, start, weight, peak_only, scratch)
     return out
 
 

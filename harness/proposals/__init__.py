@@ -3,14 +3,15 @@
 import functools
 
 from harness.experiments import build
-from harness.experiments.background import SampledBackground, WishartBackground
 from harness.experiments.base import Experiment
 from harness.experiments.setup import Setup
 from harness.experiments.waveform import WaveformExperiment
+from harness.proposals.any_search import FEWEST_MEASURED, AnySearch
 from harness.proposals.base import Proposal
 from harness.proposals.covariances import Covariances
 from harness.proposals.gaussian_search import GaussianSearch
 from harness.proposals.known_waveform import KnownWaveform
+from harness.proposals.pairs import FEWEST_MEASURED_PAIRS, Pairs
 
 
 class Uncovered(Exception):
@@ -22,20 +23,22 @@ def covering(experiment: Experiment) -> type[Proposal]:
     setup = experiment.setup
     families = setup.families
     if families is None:
-        case = "noise that is recorded or your own"
-    elif isinstance(experiment, WaveformExperiment):
-        if experiment.bank.size == 1 and all(entry.known for entry in setup.entries):
-            return KnownWaveform
-        if families[0].is_gaussian:
-            return GaussianSearch
-        unknown = "a bank" if experiment.bank.size > 1 else "known = false"
-        case = f"{unknown} in non-Gaussian noise"
-    elif all(noise.is_gaussian for noise in families):
-        assert isinstance(experiment, SampledBackground | WishartBackground)
-        return Covariances
-    else:
-        case = "a stochastic signal in non-Gaussian noise"
-    raise Uncovered(case)
+        raise Uncovered("noise that is recorded or your own")
+    known = all(entry.known for entry in setup.entries)
+    gaussian = all(noise.is_gaussian for noise in families)
+    if not isinstance(experiment, WaveformExperiment):
+        if gaussian or known or setup.sampling.samples >= FEWEST_MEASURED_PAIRS:
+            return Covariances if gaussian else Pairs
+        raise Uncovered(f"known = false in this noise with under {FEWEST_MEASURED_PAIRS} samples")
+    if experiment.bank.is_single and known:
+        return KnownWaveform
+    if gaussian and not experiment.bank.any_phase:
+        return GaussianSearch
+    if not known and experiment.space.parts * experiment.space.size < FEWEST_MEASURED:
+        raise Uncovered(f"known = false in this search with under {FEWEST_MEASURED} samples")
+    if not gaussian and any(entry.statistic.divides_by_curvature for entry in setup.entries):
+        raise Uncovered("second_order with a bank, or with known = false, in non-Gaussian noise")
+    return AnySearch
 
 
 @functools.lru_cache(maxsize=2)

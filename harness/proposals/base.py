@@ -5,6 +5,7 @@ spaced by their divergence from the noise, z²/2, so that each serves false alar
 A trial's weight is the noise's density over the whole mixture's, whichever rung drew it.
 """
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from harness.arrays import Array
 SPACING = 1.5
 """Between the rungs of a ladder, in z."""
 
+_MAX_INJECTIONS = 24
 _NOISE_SHARE = 0.125  # drawn from the noise itself, which keeps every weight under 8
 
 
@@ -28,18 +30,32 @@ def heights(depth: float) -> Array:
     return np.linspace(0, top, math.ceil(top / SPACING) + 1)[1:]
 
 
+def reach(divergence: Callable[[float], float], z: float, limit: float) -> float:
+    """The parameter under `limit` at which a rising divergence reaches z²/2."""
+    low, high = math.log(limit) - 50, math.log(limit)
+    for _ in range(16):
+        middle = (low + high) / 2
+        low, high = (middle, high) if divergence(math.exp(middle)) < z * z / 2 else (low, middle)
+    return math.exp(low)
+
+
 def climb(divergence: Callable[[float], float], depth: float, limit: float) -> Array:
-    """For each rung, the parameter under `limit` at which a rising divergence reaches it."""
-    found = []
-    for z in heights(depth):
-        low, high = math.log(limit) - 50, math.log(limit)
-        for _ in range(16):
-            middle = (low + high) / 2
-            low, high = (
-                (middle, high) if divergence(math.exp(middle)) < z * z / 2 else (low, middle)
-            )
-        found.append(math.exp(low))
-    return np.unique(found)
+    """That parameter for each rung."""
+    remembered = functools.cache(divergence)
+    return np.unique([reach(remembered, z, limit) for z in heights(depth)])
+
+
+def even_injections(
+    likelihoods: Callable[[Array], Array], information: float, depth: float
+) -> Array:
+    """Strengths in even steps, until an injection is as unlikely under noise as the depth asks.
+
+    `likelihoods` gives ℓ for some noise trials at each strength. By symmetry the mean of −ℓ is the
+    injection's divergence from the noise.
+    """
+    amplitudes = np.arange(1, _MAX_INJECTIONS + 1) * SPACING / information**0.5
+    short = -2 * likelihoods(amplitudes).mean(axis=0) < (heights(depth)[-1] - SPACING / 2) ** 2
+    return amplitudes[: short.sum() + 1]
 
 
 class Proposal(ABC):

@@ -11,15 +11,13 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from harness.arrays import Array
-from harness.kernels.jit import helper, inline
-from harness.kernels.radial import Density, penalty
+from harness.arrays import Array, Indices
+from harness.kernels.jit import helper, inline, kernel
+from harness.kernels.radial import Density, Influence, penalty, soften
 from harness.kernels.vector import bits_of
 from harness.noise.base import Family, profile
 
 # A ring is an eighth of an octave of the squared size, so the float's leading bits number it.
-_SMALLEST = -6
-_FIRST = (1023 + _SMALLEST) * 8 - 1
 _OCTAVES = 600
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
@@ -28,6 +26,7 @@ class Cells(NamedTuple):
     """Cell c is ring c // sectors and sector c % sectors. The last ring has no outer edge."""
 
     density: Any
+    first: int  # the leading bits of ring 0
     edges: Array  # the inner radius of each ring
     moved: NDArray[np.intp]  # the edges that were put on a statistic's discontinuity
     penalties: Array  # f there
@@ -49,9 +48,16 @@ class Cells(NamedTuple):
         return np.outer(self.rings, self.sectors).ravel()
 
 
-def cut_into_cells(noise: Family, parts: int, rarest: float, breaks: list[float]) -> Cells:
-    """Rings out to the size that a sample exceeds with the probability `rarest`."""
-    squares = np.outer(2.0 ** np.arange(_SMALLEST, _OCTAVES), np.arange(8, 16) / 8).ravel()
+def response_of(influence: Influence, sizes: Array) -> Array:
+    """The size that a linear statistic gives to samples of these sizes."""
+    return soften(influence, sizes.reshape(1, 1, -1)).ravel()
+
+
+def cut_into_cells(
+    noise: Family, parts: int, rarest: float, breaks: list[float], smallest: int = -6
+) -> Cells:
+    """Rings from a squared size of 2^smallest out to one that has the chance `rarest` beyond it."""
+    squares = np.outer(2.0 ** np.arange(smallest, _OCTAVES), np.arange(8, 16) / 8).ravel()
     edges, density = np.sqrt(np.append(0.0, squares)), noise.density(parts)
     moved = np.array([1 + abs(edges[1:] - size).argmin() for size in breaks], np.intp)
     edges[moved] = breaks
@@ -64,23 +70,37 @@ def cut_into_cells(noise: Family, parts: int, rarest: float, breaks: list[float]
     rings = np.append(mass[:last] / mass.sum(), beyond[last])
     sectors = -np.diff(np.arccos(np.linspace(-1, 1, 3 if parts == 1 else 17))) / np.pi
     edges = edges[: last + 1]
-    return Cells(
-        density, edges, moved[moved <= last], penalty(density, edges * edges), rings, sectors
-    )
+    first, penalties = (1023 + smallest) * 8 - 1, penalty(density, edges * edges)
+    return Cells(density, first, edges, moved[moved <= last], penalties, rings, sectors)
+
+
+@helper
+def _find_rings(cells: Cells, block: Array, i: int, out: NDArray) -> None:
+    x, y, last, both = block[0, i], block[-1, i], cells.edges.size - 1, len(block) - 1.0
+    for j in range(x.size):
+        out[j] = min(max((bits_of(x[j] * x[j] + both * y[j] * y[j]) >> 49) - cells.first, 0), last)
+    for ring in cells.moved:
+        edge = cells.edges[ring] ** 2
+        for j in range(x.size):
+            settled = ring - (x[j] * x[j] + both * y[j] * y[j] <= edge)
+            out[j] = settled if (out[j] == ring) | (out[j] == ring - 1) else out[j]
+
+
+@kernel
+def rings_of(cells: Cells, block: Array) -> Indices:
+    """The ring of each sample: (trials, M)."""
+    out = np.empty(block.shape[1:], np.int64)
+    for i in range(len(out)):
+        _find_rings(cells, block, i, out[i])
+    return out
 
 
 @helper
 def locate(cells: Cells, block: Array, i: int, axes: Array, out: NDArray[np.uint32]) -> None:
     """The cell of each sample of trial i. `axes` is the template's direction at each sample."""
     x, y, first, second = block[0, i], block[-1, i], axes[0], axes[-1]
-    last, sectors, both = cells.edges.size - 1, cells.sectors.size, len(block) - 1.0
-    for j in range(x.size):
-        out[j] = min(max((bits_of(x[j] * x[j] + both * y[j] * y[j]) >> 49) - _FIRST, 0), last)
-    for ring in cells.moved:
-        edge = cells.edges[ring] ** 2
-        for j in range(x.size):
-            settled = ring - (x[j] * x[j] + both * y[j] * y[j] <= edge)
-            out[j] = settled if (out[j] == ring) | (out[j] == ring - 1) else out[j]
+    sectors = cells.sectors.size
+    _find_rings(cells, block, i, out)
     if len(block) == 1:
         for j in range(x.size):
             out[j] = 2 * out[j] + (x[j] * first[j] > 0)
@@ -98,19 +118,32 @@ def _penalty(density: Density, size: float) -> float:
 
 
 @inline
-def place(rng: Generator, cells: Cells, cell: int, x: Array, axis: Array) -> None:
-    """Draw the parts of one sample into `x`, from the noise given that it lies in this cell."""
-    sectors = cells.sectors.size
-    ring, sector = cell // sectors, cell % sectors
+def _size_in(rng: Generator, cells: Cells, ring: int, parts: int) -> float:
     low, high = cells.edges[ring], cells.edges[ring + 1]
     least, most = cells.penalties[ring], cells.penalties[ring + 1]
     while True:
         size = low + (high - low) * rng.random()
-        if x.size == 2 and rng.random() * high > size:
+        if parts == 2 and rng.random() * high > size:
             continue
         allowed = least + rng.standard_exponential()
         if allowed >= most or allowed >= _penalty(cells.density, size):
-            break
+            return size
+
+
+@kernel
+def sizes_in(rng: Generator, cells: Cells, rings: Indices, parts: int) -> Array:
+    """Draw the sizes of samples of noise, given that they lie in these rings."""
+    out = np.empty(rings.size)
+    for k, ring in enumerate(rings):
+        out[k] = _size_in(rng, cells, ring, parts)
+    return out
+
+
+@inline
+def place(rng: Generator, cells: Cells, cell: int, x: Array, axis: Array) -> None:
+    """Draw the parts of one sample into `x`, from the noise given that it lies in this cell."""
+    sectors = cells.sectors.size
+    size, sector = _size_in(rng, cells, cell // sectors, x.size), cell % sectors
     if x.size == 1:
         x[0] = size * (2 * sector - 1) * axis[0]
         return

@@ -58,7 +58,7 @@ class GaussianSearch(Proposal):
     def draw(self, rng: Generator) -> Array:
         block = self.experiment.draw(rng, None)
         shift, shrink = self.table[self.pick(rng, block.shape[1])].T
-        templates = self.experiment.random_members(rng, block.shape[1])
+        templates = self.experiment.bank.draw(rng, block.shape[1])
         if (shrink < 1).any():
             shift = shift + (1 - shrink) * np.einsum("ptm,ptm->t", block, templates)
             block *= shrink[:, None]

@@ -9,19 +9,12 @@ from numpy.random import Generator
 
 from harness.arrays import Array
 from harness.experiments.waveform import WaveformExperiment
-from harness.kernels.radial import Influence, soften
 from harness.likelihoods.waveform import at_amplitudes
 from harness.noise.base import Family
-from harness.proposals.base import SPACING, Proposal, heights
-from harness.proposals.cells import Cells, cut_into_cells
+from harness.proposals.base import Proposal, even_injections
+from harness.proposals.cells import Cells, cut_into_cells, response_of
 from harness.proposals.tilts import Ladder, apply_tilts, ring_beyond, tabulate, tilt_ratios
 from harness.searches.waveform import WaveformSearch
-
-_MAX_INJECTIONS = 24
-
-
-def _response(influence: Influence, sizes: Array) -> Array:
-    return soften(influence, sizes.reshape(1, 1, -1)).ravel()
 
 
 class KnownWaveform(Proposal):
@@ -37,7 +30,7 @@ class KnownWaveform(Proposal):
         ]
         rarest = depth * 1e-3 / experiment.space.size
         cells = cut_into_cells(noise, self.truth.parts, rarest, breaks)
-        self.tilts = tabulate(cells, experiment.bank.shapes[:, 0], self.ladders(cells), depth)
+        self.tilts = tabulate(cells, experiment.bank.templates[:, 0], self.ladders(cells), depth)
         sizes = self._amplitudes(depth)
         self.amplitudes = sizes if setup.prior.positive else np.r_[sizes, -sizes]
         # Bounded statistics are alike enough to use each other's rungs. An unbounded one has only
@@ -58,14 +51,14 @@ class KnownWaveform(Proposal):
     def ladders(self, cells: Cells) -> list[Ladder]:
         """One for each distinct sum that a statistic depends on, and one along the true f′."""
         truth, sizes, cosines = self.truth, cells.sizes(), cells.cosines()
-        slopes = _response(cells.density, sizes)
+        slopes = response_of(cells.density, sizes)
         template = np.linalg.norm(truth.bank.shapes[:, 0], axis=0)
         found: dict[bytes, Ladder] = {}
         for entry in self.experiment.setup.entries:
             noise = entry.assumed[0]
             seen = sizes * truth.true_sigma / noise.sigma
             for influence in entry.statistic.influences(noise, truth.parts):
-                response = _response(influence, seen)
+                response = response_of(influence, seen)
                 growing = bool(response[-1] > 1.01 * response[-5])
                 jumps, caps = int(growing and not truth.noise.is_gaussian), [-1]
                 if growing and slopes[-1] < 0.99 * slopes[-5]:
@@ -77,7 +70,7 @@ class KnownWaveform(Proposal):
                     ).ravel()
                     found[values.tobytes()] = Ladder(values, 1, not truth.prior.positive, jumps)
             if entry.statistic.divides_by_curvature:
-                response = _response(noise.density(truth.parts), seen)
+                response = response_of(noise.density(truth.parts), seen)
                 along, across = np.gradient(response, seen), response / seen
                 bend = np.outer(along, cosines**2) + np.outer(across, 1 - cosines**2)
                 if np.ptp(bend) > 1e-6:
@@ -91,16 +84,15 @@ class KnownWaveform(Proposal):
         return at_amplitudes(density, block, *self.truth.layout(), amplitudes)
 
     def _amplitudes(self, depth: float) -> Array:
-        """Even steps, until an injection is as unlikely under noise as the depth asks."""
         step = self.truth.bank.tallest / self.truth.information**0.5
         if step <= self.truth.noise.gentle_step() / 2:
             return np.empty(0)  # so long a template's injections are the tilt along f′
-        amplitudes = np.arange(1, _MAX_INJECTIONS + 1) * SPACING / self.truth.information**0.5
         noise = self.experiment.draw(np.random.default_rng(0), None)
-        # By symmetry the mean of −ℓ under noise is the injection's divergence from it.
-        both = self._likelihoods(noise, amplitudes) + self._likelihoods(noise, -amplitudes)
-        short = -both.mean(axis=0) < (heights(depth)[-1] - SPACING / 2) ** 2
-        return amplitudes[: short.sum() + 1]
+
+        def either_sign(sizes: Array) -> Array:
+            return (self._likelihoods(noise, sizes) + self._likelihoods(noise, -sizes)) / 2
+
+        return even_injections(either_sign, self.truth.information, depth)
 
     def draw(self, rng: Generator) -> Array:
         block = self.experiment.draw(rng, None)

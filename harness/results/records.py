@@ -81,8 +81,10 @@ class PointRecord(_Stored):
 
     @property
     def duration(self) -> float | None:
-        """Of a trial, in seconds."""
-        rate = self.settings.get("sample_rate")
+        """The seconds that a trial searches."""
+        rate, bank = self.settings.get("sample_rate"), self.settings.get("bank") or {}
+        if rate and "reach" in bank:
+            return (bank["reach"][1] - bank["reach"][0] + 1) / rate
         return self.settings["samples"] / rate if rate else self.settings.get("duration")
 
 

@@ -1,35 +1,34 @@
 """One point's settings become models, and are checked against each other."""
 
-import itertools
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from harness.errors import InputError, suggest
+from harness.errors import InputError
 from harness.experiments import build
+from harness.experiments.banks import Medium, medium_of
 from harness.experiments.base import Strength
 from harness.experiments.setup import Entry, Setup
 from harness.noise.base import Noise
 from harness.rates import Rates
 from harness.recordings.recorded import Recorded
+from harness.scenario.bank_table import read_bank, with_first_values
 from harness.scenario.checks import read_checks
 from harness.scenario.noise_tables import read_assumed, read_noises
 from harness.scenario.population import Population
 from harness.scenario.schema import Check, Depth, Stop, Top
-from harness.scenario.sweep import cell, listed
+from harness.scenario.sweep import cell
 from harness.scenario.weighting import depth_of
-from harness.settings import Context, Count, Settings, as_table, choose
+from harness.settings import Context, as_table, choose
 from harness.signals import SIGNALS
-from harness.signals.bank import Unknowns
 from harness.signals.base import Sampling, Signal, Waveform
 from harness.signals.priors import PRIORS, Prior
+from harness.signals.unknowns import Unknowns
 from harness.spectra.base import Spectrum
 from harness.statistics import STATISTICS
 
 MAX_STATISTICS = 64
-MAX_SHAPES = 10_000
 _WAVEFORM_DEFAULTS = ["matched_filter", "clipped", "locally_optimal", "bayes_factor"]
 _BACKGROUND_DEFAULTS = ["cross_correlation", "generalized_cross_correlation", "bayes_factor"]
 _RESERVED_LABELS = ("signal", "trial", "weight")
@@ -67,7 +66,7 @@ class Point:
                 }
                 told -= {noise}
                 notes += sorted(f"Statistics assume {cell(family.describe())}." for family in told)
-        return notes
+        return notes + build(self.setup).notes() if self.setup.unknowns else notes
 
     def describe(self) -> dict[str, Any]:
         """The settings as plain data, with defaults filled in."""
@@ -91,16 +90,18 @@ def resolve(
     """Validate everything about a point, without running any of it. Paths start at `folder`."""
     top = Top.read(settings)
     context = Context(folder, top.sample_rate, top.band)
-    signal = choose(SIGNALS, top.signal, "signal", context)
+    signal = choose(SIGNALS, with_first_values(top.signal, top.bank), "signal", context)
     detectors = 1 if isinstance(signal, Waveform) else 2
     prior = _prior(top.prior, detectors, context)
     noises, spectrum = read_noises(top.noise, detectors, context)
+    sampling = _sampling(top, signal, noises[0], spectrum)
+    medium = medium_of(sampling, spectrum, noises[0])
     setup = Setup(
-        sampling=_sampling(top, signal, noises[0], spectrum),
+        sampling=sampling,
         noises=noises,
         spectrum=spectrum,
         signal=signal,
-        unknowns=_unknowns(top, signal, prior, context),
+        unknowns=None if top.bank is None else _unknowns(top, signal, medium, prior, context),
         prior=prior,
         entries=_entries(top, noises, context),
     )
@@ -108,7 +109,7 @@ def resolve(
     recording, trials = experiment.recording, top.trials
     if recording:
         trials = min(trials, recording.supply) if "trials" in settings else recording.supply
-    rates = Rates(setup.sampling.duration)
+    rates = Rates(setup.duration)
     lowest = rates.convert(top.min_false_alarm, "min_false_alarm")
     wanted = Depth.read({"min_false_alarm": lowest, "sampling": top.sampling})
     checks = read_checks(top.check, setup.labels, rates)
@@ -213,36 +214,8 @@ def _entries(top: Top, noises: tuple[Noise, ...], context: Context) -> tuple[Ent
     return tuple(entries)
 
 
-class _BankOptions(Settings):
-    time: bool = False
-    time_step: Count | None = None
-    phase: bool | Count = False
-
-
-def _unknowns(top: Top, signal: Signal, prior: Prior, context: Context) -> Unknowns | None:
-    if top.bank is None:
-        return None
+def _unknowns(top: Top, signal: Signal, medium: Medium, prior: Prior, context: Context) -> Unknowns:
     if not isinstance(signal, Waveform):
         raise InputError("bank does not apply to a stochastic signal. Remove it.")
-    table = as_table(top.bank, "bank")
-    own = {key: table.pop(key) for key in _BankOptions.model_fields if key in table}
-    options = _BankOptions.read(own, "bank")
-    if options.time_step is not None and (options.time_step < 1 or not options.time):
-        raise InputError("bank.time_step must be at least 1 sample, and needs bank.time = true.")
-    choices = [*_BankOptions.model_fields, *type(signal).model_fields]
-    for key in table:
-        if key not in choices:
-            raise InputError(f"bank.{key} is not a setting here. {suggest(key, choices)}")
-    grids = [listed(values, f"bank.{key}") for key, values in table.items()]
-    # A two-sided search covers the second half of the circle through the amplitude's sign.
-    halves = 2 if prior.positive else 1
-    phases = 8 * halves if options.phase is True else int(options.phase)
-    if phases < 0 or math.prod(map(len, grids)) * max(phases, 1) > MAX_SHAPES:
-        raise InputError(f"bank must have from 1 to {MAX_SHAPES:,} shapes, phases included.")
-    rows = (dict(zip(table, row, strict=True)) for row in itertools.product(*grids))
-    shapes: Any = tuple(choose(SIGNALS, {**top.signal, **row}, "bank", context) for row in rows)
-    return Unknowns(
-        shapes,
-        tuple(halves * math.pi * k / phases for k in range(phases)) or (0.0,),
-        (options.time_step or 1) if options.time else None,
-    )
+    settings = with_first_values(top.signal, top.bank)
+    return read_bank(top.bank, settings, signal, medium, prior.positive, context)

@@ -1,14 +1,17 @@
 """What a statistic is told when it looks for a known waveform."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from harness.arrays import Array
+from harness.arrays import Array, Indices
 from harness.errors import InputError
 from harness.kernels.panels import Weight
 from harness.kernels.radial import Influence, soften, soften_and_project
 from harness.kernels.search import FAR, Outline
+from harness.likelihoods.placed import expand_placed, over_phases, solve_placed
 from harness.likelihoods.waveform import expand_members, solve_members
 from harness.noise.base import Family, profile
 from harness.noise.gaussian import GaussianDensity
@@ -16,6 +19,9 @@ from harness.signals.bank import MAX_VALUES, Bank
 from harness.signals.priors import Prior
 
 _TOLERANCE = 3e-5
+_SHORT = 0.35  # a template's largest sample
+_FEW = 8  # members at any phase, which cost no more to work through than to sample
+_MOST_WORK = 1 << 28
 
 
 @dataclass(frozen=True)
@@ -48,34 +54,61 @@ class WaveformSearch:
             return self.rescale(block)
         return block / self.noise.measure_width(block)[:, None]
 
-    def correlate(self, influence: Influence, block: Array) -> Array:
-        """Σ weight·u·ŝ for each trial and member."""
-        if not self.known and isinstance(influence, GaussianDensity):
-            return self.bank.correlate(block) / self.noise.measure_width(block)[:, None]
+    def snr(self, influence: Influence, block: Array) -> Array:
+        """Each trial's loudest Σ weight·u·ŝ, over the noise's width along its template."""
+        bank, positive = self.bank, self.prior.positive
+        linear = isinstance(influence, GaussianDensity)
+        if linear and not self.known:
+            return bank.snr(block, positive) / self.noise.measure_width(block)
         data = self.standardise(block)
-        if self.bank.size == 1:
-            template = self.bank.shapes.reshape(self.parts, -1)
-            return soften_and_project(influence, data, template)[:, None]
-        if not isinstance(influence, GaussianDensity):
-            data = soften(influence, data)
-        return self.bank.correlate(data)
+        if not bank.is_single:
+            return bank.snr(data if linear else soften(influence, data), positive)
+        sums = soften_and_project(influence, data, bank.templates.reshape(self.parts, -1))
+        sums = sums if bank.spread is None else sums / bank.spread
+        return sums if positive else abs(sums)
 
-    def loudest(self, values: Array) -> Array:
+    def loudest(self, values: NDArray) -> Array:
         """Each trial's largest value over the bank, of either sign unless the prior is positive."""
         return (values if self.prior.positive else abs(values)).max(axis=1)
 
-    def snr(self, sums: Array) -> Array:
-        """The loudest of a linear statistic's sums, each over the noise's width along it."""
-        return self.loudest(sums if self.bank.spread is None else sums / self.bank.spread)
+    def matched(self, block: Array) -> Array:
+        """Each trial's largest Σ uŝ, which is never negative."""
+        if self.bank.spread is None:
+            return np.maximum(self.snr(GaussianDensity(), block), 0)
+        return np.maximum(self.loudest(self.bank.correlate(self.standardise(block))), 0)
+
+    @property
+    def _is_small(self) -> bool:
+        return self.bank.size * self.bank.space.samples <= MAX_VALUES
+
+    @property
+    def work(self) -> int:
+        """The samples of all templates, at a dozen phases if any will do."""
+        spans = np.diff(self.bank.planes.spans).mean()
+        return int(self.bank.size * spans) * (12 if self.bank.any_phase else 1)
+
+    @property
+    def is_spread_out(self) -> bool:
+        """Whether each template rests on so many samples that ℓ is near its parabola."""
+        bend = self.noise.max_bend(self.parts)
+        return self.bank.tallest**2 <= _SHORT**2 * (
+            1 if math.isinf(bend) else self.information / bend
+        )
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether Λ comes from `LargeBank`."""
+        many = self.bank.size > _FEW if self.bank.any_phase else not self._is_small
+        return many and self.is_spread_out
 
     def require_small_bank(self) -> None:
         """Refuse a bank that is too large to be worked through one member at a time."""
-        bank = self.bank
-        if not self.noise.is_gaussian and bank.size * bank.space.samples > MAX_VALUES:
+        if not (self.noise.is_gaussian or self._is_small or self.work <= _MOST_WORK):
+            why = "" if self.is_spread_out else ", as the templates are short"
             raise InputError(
-                f"in {self.noise.name} noise it works through all {bank.size:,} templates of "
-                f"{bank.space.samples:,} samples, and the limit on that product is "
-                f"{MAX_VALUES:,}. Raise bank.time_step, or use locally_optimal."
+                f"in {self.noise.name} noise it works through every template{why}. They have "
+                f"{self.work:,} samples in all, and the limit is {_MOST_WORK:,}. Raise "
+                "bank.time_step, or use locally_optimal."
             )
 
     def layout(self) -> tuple[Array, np.ndarray, Array | None]:
@@ -83,20 +116,39 @@ class WaveformSearch:
         turned = np.empty((3, self.bank.space.size)) if self.parts == 2 else None
         return self.bank.templates, self.bank.spans, turned
 
-    def expand(self, block: Array) -> tuple[Array, Array]:
-        """a and b of ℓ ≈ aε − bε², for each trial and member."""
-        density = self.noise.density(self.parts)
-        return expand_members(density, self.standardise(block), *self.layout())
+    def expand(self, block: Array, angle: float | None = None) -> tuple[Array, Array]:
+        """a and b of ℓ ≈ aε − bε², for each trial and member, or at an angle in its plane."""
+        bank, density, data = self.bank, self.noise.density(self.parts), self.standardise(block)
+        if angle is None and self._is_small:
+            return expand_members(density, data, *self.layout())
+        rows = np.divmod(np.arange(block.shape[1] * bank.size), bank.size)
+        direction = () if angle is None else np.outer([np.cos(angle), np.sin(angle)], rows[0] >= 0)
+        a, b = expand_placed(density, *bank.laid_out(data), bank.places(*rows, *direction))
+        return a.reshape(-1, bank.size), b.reshape(-1, bank.size)
 
     def solve(self, block: Array, weight: Weight, *, peak_only: bool) -> Array:
         """ln Λ or max ℓ from the exact likelihood, for each trial and member."""
-        noise, parts, information = self.noise, self.parts, self.information
+        bank, noise, parts, information = self.bank, self.noise, self.parts, self.information
         knots = np.array(noise.knots()) if parts == 1 and noise.knots() else None
         width = (information + weight.precision) ** -0.5
-        gentle = self.bank.tallest * width <= noise.gentle_step()
+        gentle = bank.tallest * width <= noise.gentle_step()
         bend = noise.max_bend(parts)
         outline = Outline(0.0, information, bend, FAR, information**-0.5, _TOLERANCE, gentle)
-        data = self.standardise(block)
-        return solve_members(
-            noise.density(parts), data, *self.layout(), knots, outline, weight, peak_only
+        density, data, how = (
+            noise.density(parts),
+            self.standardise(block),
+            (outline, weight, peak_only),
         )
+        if self._is_small and not bank.any_phase:
+            return solve_members(density, data, *self.layout(), knots, *how)
+        laid_out, trials = bank.laid_out(data), block.shape[1]
+
+        def solve_rows(rows: Indices, phases: Array | None = None) -> Array:
+            trial, member = np.divmod(rows, bank.size)
+            direction = () if phases is None else bank.at_phases(member, phases)
+            places = bank.places(trial, member, *direction)
+            return solve_placed(density, *laid_out, places, knots, *how)
+
+        if bank.any_phase:
+            return over_phases(solve_rows, trials, bank.size, peak_only)
+        return solve_rows(np.arange(trials * bank.size)).reshape(trials, -1)

@@ -1,33 +1,37 @@
 """A binary inspiral without spins: the stationary-phase waveform at second post-Newtonian order.
 
 It runs from the bottom of the band to the innermost stable circular orbit, and coalesces nine
-tenths of the way through the trial.
+tenths of the way through the trial. An `approximant` of LALSuite's may take its place.
 """
 
 import math
-from typing import Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from harness.arrays import Complex
+from harness.arrays import Array, Complex
 from harness.errors import InputError
-from harness.settings import Positive
+from harness.settings import Context
+from harness.signals.approximants import require_approximant, spectrum_of
 from harness.signals.base import MAX_SAMPLES, Sampling, Waveform
 
 _SOLAR_MASS = 4.925490947e-6  # GM/c³, in seconds
 _COALESCENCE = 0.9
+
+Mass = Annotated[float, Field(ge=1e-12, le=1e12)]
 
 
 class Inspiral(Waveform):
     name = "inspiral"
     uses_band = True
 
-    mass1: Positive | None = None
-    mass2: Positive | None = None
-    chirp_mass: Positive | None = None
-    mass_ratio: float | None = Field(default=None, gt=0, le=1)
+    mass1: Mass | None = None
+    mass2: Mass | None = None
+    chirp_mass: Mass | None = None
+    mass_ratio: float | None = Field(default=None, ge=1e-12, le=1)
     phase: float = 0.0
+    approximant: str | None = None
 
     @model_validator(mode="after")
     def _one_way_to_give_masses(self) -> Self:
@@ -37,6 +41,14 @@ class Inspiral(Waveform):
                 "give mass1 and mass2, or chirp_mass with an optional mass_ratio, in solar masses"
             )
         return self
+
+    def opened(self, context: Context) -> Self:
+        if self.approximant is not None:
+            require_approximant(self.approximant)
+        return self
+
+    def describe(self) -> dict[str, Any]:
+        return {k: v for k, v in super().describe().items() if v or k != "approximant"}
 
     def _masses(self) -> tuple[float, float]:
         """The total mass in seconds, and the symmetric mass ratio."""
@@ -62,8 +74,8 @@ class Inspiral(Waveform):
 
     def shape(self, sampling: Sampling) -> Complex:
         sampling.require_physical("signal.model = inspiral")
-        mass, eta = self._masses()
-        last_orbit = 1 / (6**1.5 * math.pi * mass)
+        mass, _ = self._masses()
+        last_orbit = math.inf if self.approximant else 1 / (6**1.5 * math.pi * mass)
         bins = np.arange(sampling.bins.start, sampling.bins.stop)
         bins = bins[sampling.frequencies[bins] <= last_orbit]
         if not bins.size:
@@ -72,7 +84,6 @@ class Inspiral(Waveform):
                 "bin of the band. Lower the masses or the bottom of band."
             )
         f = sampling.frequencies[bins]
-        v = np.cbrt(math.pi * mass * f)
         room = _COALESCENCE * sampling.samples / sampling.rate
         duration = self._duration(f[0])
         if duration > room:
@@ -82,13 +93,25 @@ class Inspiral(Waveform):
                 f"signal: from {f[0]:g} Hz this inspiral lasts {duration:.3g} s, and a trial has "
                 f"room for {room:.3g} s. Raise {remedy}the bottom of band."
             )
+        spectrum = np.zeros(sampling.samples, dtype=complex)
+        spectrum[bins] = self._spectrum(f, sampling) * np.exp(
+            1j * (self.phase - 2 * math.pi * f * room)
+        )
+        return np.fft.ifft(spectrum)
+
+    def _spectrum(self, f: Array, sampling: Sampling) -> Complex:
+        """At any scale, for a coalescence at the time 0."""
+        mass, eta = self._masses()
+        if self.approximant:
+            half, excess = mass / _SOLAR_MASS / 2, math.sqrt(max(1 - 4 * eta, 0))
+            return spectrum_of(
+                self.approximant, (half * (1 + excess), half * (1 - excess)), sampling
+            )
+        v = np.cbrt(math.pi * mass * f)
         series = (
             1
             + (3715 / 756 + 55 / 9 * eta) * v**2
             - 16 * math.pi * v**3
             + (15293365 / 508032 + 27145 / 504 * eta + 3085 / 72 * eta**2) * v**4
         )
-        phase = 2 * math.pi * f * room - math.pi / 4 + 3 / (128 * eta * v**5) * series
-        spectrum = np.zeros(sampling.samples, dtype=complex)
-        spectrum[bins] = f ** (-7 / 6) * np.exp(1j * (self.phase - phase))
-        return np.fft.ifft(spectrum)
+        return f ** (-7 / 6) * np.exp(1j * (math.pi / 4 - 3 / (128 * eta * v**5) * series))

@@ -22,6 +22,10 @@ class Statistic(Model):
     users_code: ClassVar[bool] = False
     needs_only_width: ClassVar[bool] = False
     """Whether all that it takes from the assumed noise is the unit of its data."""
+    uses_likelihood: ClassVar[bool] = False
+    """Whether noise that looks like a signal makes false alarms, however loud that signal is."""
+    has_own_terms: ClassVar[bool] = False
+    """Whether, for a background, each detector's f′² − f″ is added to the cross term."""
     divides_by_curvature: ClassVar[bool] = False
     """Whether a small Σ f″ŝ² makes false alarms, which importance sampling must then draw."""
 
@@ -62,7 +66,7 @@ class Linear(Statistic):
 
     def for_waveform(self, search: WaveformSearch) -> Scorer:
         influence = self.influence(search.noise, search.parts)
-        return lambda block: search.snr(search.correlate(influence, block))
+        return lambda block: search.snr(influence, block)
 
 
 def correlate_detectors(search: BackgroundSearch, influences: list[Influence]) -> PairScorer:

@@ -3,8 +3,11 @@
 import numpy as np
 
 from harness.arrays import Array
+from harness.errors import InputError, RunError
 from harness.kernels.vector import energies
-from harness.likelihoods import background, gaussian
+from harness.likelihoods import background
+from harness.likelihoods.any_phase import Gaussian, over_phase
+from harness.likelihoods.large_bank import LargeBank
 from harness.likelihoods.mixture_fit import unknown_mixtures
 from harness.likelihoods.mixture_pair import known_mixtures
 from harness.noise.base import profile
@@ -12,6 +15,7 @@ from harness.searches.background import BackgroundSearch, PairScorer
 from harness.searches.waveform import WaveformSearch
 from harness.statistics.base import Scorer, Statistic
 
+_MOST_POINTS = 1 << 22
 _MEASURED = (
     "512 samples or more, 20 outliers or more in each detector, tail_probability up to 0.1, "
     "tail_scale from 8 to 100, sigmas within a factor of 2, and a prior of a width up to √N/4"
@@ -28,6 +32,7 @@ def _laplace_was_measured(search: BackgroundSearch) -> bool:
 
 class BayesFactor(Statistic):
     name = "bayes_factor"
+    uses_likelihood = True
 
     def caveat(self, search: WaveformSearch | BackgroundSearch) -> str | None:
         if search.known:
@@ -46,18 +51,17 @@ class BayesFactor(Statistic):
         return f"{how}. Its curves are those of this approximation, not of the full Bayes factor."
 
     def for_waveform(self, search: WaveformSearch) -> Scorer:
-        search.require_small_bank()
-        weight = search.prior.weight()
+        bank, weight = search.bank, search.prior.weight()
 
         def members(block: Array) -> Array:
             if not search.noise.is_gaussian:
                 return search.solve(block, weight, peak_only=False)
             data = search.rescale(block)
-            matched = search.bank.correlate(data)
-            if search.known:
-                return gaussian.known_variance(matched, weight)
-            count = float(data[:, 0].size)
-            return gaussian.unknown_variance(matched, energies(data), count, weight)
+            unknown = () if search.known else (energies(data), float(data[:, 0].size))
+            trials, matched = Gaussian(weight, *unknown), bank.correlate(data)
+            if bank.any_phase:
+                return over_phase(trials, matched, bank.flatness)
+            return trials.log_bayes(matched)
 
         def score(block: Array) -> Array:
             logs = members(block)
@@ -66,7 +70,24 @@ class BayesFactor(Statistic):
             top = logs.max(axis=1)
             return top + np.log(np.exp(logs - top[:, None]).mean(axis=1))
 
-        return score
+        if search.noise.is_gaussian or not search.is_sampled:
+            search.require_small_bank()
+            return score
+        large = LargeBank(bank, search.noise, weight)
+        most = min(max(256 * bank.size, 1024), _MOST_POINTS)
+
+        def sample(block: Array) -> Array:
+            trials = np.ascontiguousarray(search.standardise(block).swapaxes(0, 1))
+            found = np.array([large.log_bayes(trial[:, None], most) for trial in trials])
+            for k in np.flatnonzero(np.isnan(found)):
+                try:
+                    search.require_small_bank()
+                except InputError as error:
+                    raise RunError(f"did not settle for a trial, and then {error}") from None
+                found[k] = score(np.ascontiguousarray(block[:, k : k + 1]))[0]
+            return found
+
+        return sample
 
     def for_background(self, search: BackgroundSearch) -> PairScorer:
         weight, ratio, count = search.prior.weight(), search.ratio, float(search.samples)

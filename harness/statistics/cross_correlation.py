@@ -1,5 +1,8 @@
 """The mean of x₁x₂ (section IV.A) or, with unknown noise, the correlation coefficient (IV.B)."""
 
+from harness.kernels.radial import Influence
+from harness.noise.base import Family
+from harness.noise.gaussian import GaussianDensity
 from harness.searches.background import BackgroundSearch, PairScorer
 from harness.statistics.base import Statistic
 
@@ -7,6 +10,9 @@ from harness.statistics.base import Statistic
 class CrossCorrelation(Statistic):
     name = "cross_correlation"
     needs_only_width = True
+
+    def influences(self, noise: Family, parts: int) -> list[Influence]:
+        return [GaussianDensity()]
 
     def for_background(self, search: BackgroundSearch) -> PairScorer:
         return PairScorer(

@@ -63,8 +63,7 @@ class Gated(Statistic):
         window[-1] = 1.0
 
         def score(block: Array) -> Array:
-            return search.snr(
-                search.bank.correlate(_gate(search.standardise(block), self.level, window))
-            )
+            gated = _gate(search.standardise(block), self.level, window)
+            return search.bank.snr(gated, search.prior.positive)
 
         return score

@@ -18,6 +18,7 @@ from harness.statistics.base import Linear, correlate_detectors
 
 class LocallyOptimal(Linear):
     name = "locally_optimal"
+    has_own_terms = True
 
     def influence(self, noise: Family, parts: int) -> Influence:
         return noise.density(parts)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from harness.arrays import Array
-from harness.noise.gaussian import GaussianDensity
 from harness.searches.waveform import WaveformSearch
 from harness.statistics.base import Scorer, Statistic
 
 
 class MaximumLikelihood(Statistic):
     name = "maximum_likelihood"
+    uses_likelihood = True
 
     def for_waveform(self, search: WaveformSearch) -> Scorer:
         search.require_small_bank()
@@ -17,7 +17,7 @@ class MaximumLikelihood(Statistic):
         def score(block: Array) -> Array:
             if not search.noise.is_gaussian:
                 return search.solve(block, search.prior.flat(), peak_only=True).max(axis=1)
-            a = np.maximum(search.loudest(search.correlate(GaussianDensity(), block)), 0)
+            a = search.matched(block)
             if search.known:
                 return a * a / 2
             count = block[:, 0].size

@@ -1,5 +1,6 @@
 """The user's own statistic: `function(data, template)`, which gives one score a trial."""
 
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +16,8 @@ from harness.searches.background import BackgroundSearch, PairScorer
 from harness.searches.waveform import WaveformSearch
 from harness.settings import Context, Options
 from harness.statistics.base import Scorer, Statistic
+
+_PHASES = 64
 
 
 class Python(Statistic):
@@ -36,6 +39,11 @@ class Python(Statistic):
     def influences(self, noise: Family, parts: int) -> list[Influence]:
         return [GaussianDensity(), noise.density(parts)]
 
+    def caveat(self, search: WaveformSearch | BackgroundSearch) -> str | None:
+        if isinstance(search, WaveformSearch) and search.bank.any_phase:
+            return f"is called at {_PHASES} phases for each template, and may lose 0.1% of its SNR."
+        return None
+
     def _call(self, data: Array, template: Array | None) -> Array:
         try:
             returned = self._function.load()(data, template, **dict(self.options))
@@ -50,13 +58,20 @@ class Python(Statistic):
         return scores.astype(float)
 
     def for_waveform(self, search: WaveformSearch) -> Scorer:
-        space, members = search.bank.space, np.arange(search.bank.size)
+        bank, space = search.bank, search.bank.space
+        phases = np.arange(_PHASES)[:, None] * 2 * np.pi / _PHASES
+
+        def templates() -> Iterator[Array]:
+            for member in np.arange(bank.size)[:, None]:
+                turns = (
+                    [bank.at_phases(member, each) for each in phases] if bank.any_phase else [()]
+                )
+                yield from (space.whitened(bank.members(member, *turn))[0] for turn in turns)
 
         def score(block: Array) -> Array:
             data, best = space.whitened(block), np.full(block.shape[1], -np.inf)
             # Each call gets arrays of its own, which the function is free to change.
-            for k in members:
-                template = space.whitened(search.bank.members(members[k : k + 1]))[0]
+            for template in templates():
                 best = np.maximum(best, self._call(data * search.true_sigma, template))
             return best
 

@@ -1,13 +1,13 @@
 """a²/4b: the peak of ℓ expanded to second order, ℓ ≈ aε − bε² (section III.C).
 
 Where outliers make b zero or negative the expansion has no peak, and b is replaced by its mean
-under noise. In one-part Laplace noise that is every trial.
+under noise. In one-part Laplace noise that is every trial. With any phase, a is a vector and b a
+matrix over the template's plane.
 """
 
 import numpy as np
 
 from harness.arrays import Array
-from harness.noise.gaussian import GaussianDensity
 from harness.searches.waveform import WaveformSearch
 from harness.statistics.base import Scorer, Statistic
 
@@ -19,14 +19,24 @@ class SecondOrder(Statistic):
     def for_waveform(self, search: WaveformSearch) -> Scorer:
         search.require_small_bank()
 
-        def score(block: Array) -> Array:
-            if search.noise.is_gaussian:
-                a = search.correlate(GaussianDensity(), block)
-                b = 0.5 - (0.0 if search.known else 1 / block[:, 0].size) * a * a
-            else:
-                a, b = search.expand(block)
+        def peak(a: Array, b: Array) -> Array:
             # An f″ that is zero can come out as rounding error of either sign.
             b = np.where(b > 1e-9 * search.information, b, search.information / 2)
             return search.loudest(a * abs(a) / (4 * b))
 
-        return score
+        def gaussian(block: Array) -> Array:
+            a: Array = search.bank.correlate(search.standardise(block))
+            a = abs(a) if search.bank.any_phase else a
+            return peak(a, 0.5 - (0.0 if search.known else 1 / block[:, 0].size) * a * a)
+
+        def any_phase(block: Array) -> Array:
+            (a1, b1), (a2, b2), (_, b) = (search.expand(block, k * np.pi / 4) for k in (0, 2, 1))
+            cross, mean = b - (b1 + b2) / 2, search.information / 2
+            peaked = (b1 + b2) / 2 - np.hypot((b1 - b2) / 2, cross) > 2e-9 * mean
+            b1, b2, cross = np.where(peaked, b1, mean), np.where(peaked, b2, mean), cross * peaked
+            form = a1 * a1 * b2 - 2 * a1 * a2 * cross + a2 * a2 * b1
+            return (form / (4 * (b1 * b2 - cross * cross))).max(axis=1)
+
+        if search.noise.is_gaussian:
+            return gaussian
+        return any_phase if search.bank.any_phase else lambda block: peak(*search.expand(block))

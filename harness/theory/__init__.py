@@ -22,7 +22,7 @@ def exact_curve(setup: Setup, entry: Entry, snr: float, alarms: Array) -> Array:
     experiment, name = build(setup), entry.statistic.name
     gaussian = all(noise.is_gaussian for noise in (*noises, *entry.assumed))
     if isinstance(experiment, WaveformExperiment):
-        if experiment.bank.size > 1:
+        if not experiment.bank.is_single or experiment.unknowns.between:
             return unknown
         two_sided, count = not setup.prior.positive, experiment.space.parts * experiment.space.size
         if gaussian and entry.known and name in (*_FOLLOW_THE_MATCHED_FILTER, "bayes_factor"):

@@ -1,0 +1,200 @@
+"""One complex filter for each shape, over all arrival times, in single precision.
+
+Its output z(t) holds the data's coordinates in the shape's plane, so every phase is a projection of
+z and the best of them is |z|. A shape that fills a small part of the spectrum has a slow z. To
+find the loudest, that is computed at every few samples only, and interpolated around its peaks.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from harness.arrays import Array, Complex, Indices
+from harness.kernels.jit import inline, kernel
+
+Single = NDArray[np.complex64]
+
+_CHUNK = 1 << 15  # values in a batch of transforms, which stay in the processor's cache
+_LEFT_OUT = 1e-12  # of a filter's power, at each end of its band
+_TAPS = 16
+_SHORTEST = 64
+
+
+class _Group(NamedTuple):
+    """Shapes whose outputs are computed at the same spacing."""
+
+    shapes: Indices
+    length: int  # of a transform
+    weights: Single  # (shapes, the widest band)
+    bands: Indices  # each one's first bin, its count of bins and its place in the transform
+    taps: NDArray[np.float32]  # to interpolate to each of the samples between two outputs
+
+
+class Loudest(NamedTuple):
+    """For each trial."""
+
+    power: NDArray[np.float32]
+    member: Indices  # its shape, its phase and its delay in samples
+
+
+def _taps(spacing: int) -> NDArray[np.float32]:
+    """A Kaiser-windowed sinc, good to 1e-5 for a series that fills half of its band."""
+    offsets = np.arange(spacing)[:, None] / spacing - (np.arange(_TAPS) - _TAPS // 2 + 1)
+    window = np.i0(12.5 * np.sqrt(1 - (2 * offsets / _TAPS) ** 2)) / np.i0(12.5)
+    return (np.sinc(offsets) * window).astype(np.float32)
+
+
+@kernel
+def _multiply(spectra: Single, group: _Group, first: int, out: Single) -> None:
+    """Row r is the (first + r)th pair of a trial and a shape."""
+    for r in range(len(out)):
+        i, k = divmod(first + r, group.shapes.size)
+        start, count, place = group.bands[k]
+        row, x, w = out[r], spectra[i, start : start + count], group.weights[k]
+        row[:] = 0
+        head = row[place : place + count]
+        for j in range(head.size):
+            head[j] = x[j] * w[j]
+        x, w = x[head.size :], w[head.size :]
+        for j in range(x.size):
+            row[j] = x[j] * w[j]
+
+
+@inline
+def _powers(z: Single, out: NDArray[np.float32]) -> np.int32:
+    """Fill `out` with |z|². Returns the bits of the largest, which rank as the numbers do."""
+    for j in range(z.size):
+        out[j] = z[j].real * z[j].real + z[j].imag * z[j].imag
+    bits, top = out.view(np.int32), np.int32(0)
+    for j in range(bits.size):
+        top = max(top, bits[j])
+    return top
+
+
+@inline
+def _record(best: Loudest, i: int, power: Any, shape: int, phase: int, shift: int) -> None:
+    if power > best.power[i]:
+        best.power[i] = power
+        best.member[i, 0], best.member[i, 1], best.member[i, 2] = shape, phase, shift
+
+
+@kernel
+def _search_anywhere(rows: Single, group: _Group, first: int, best: Loudest) -> None:
+    """The largest |z|. With twice the band's samples, one beside it has half of its power."""
+    powers, spacing, length = np.empty(group.length, np.float32), len(group.taps), group.length
+    for r, z in enumerate(rows):
+        i, k = divmod(first + r, group.shapes.size)
+        top = np.int32(_powers(z, powers)).view(np.float32)
+        floor = 0.5 * max(top, best.power[i]) if spacing > 1 else max(top, best.power[i])
+        for j in range(length if top >= floor and top > 0 else 0):
+            if powers[j] < floor:
+                continue
+            _record(best, i, powers[j], group.shapes[k], 0, j * spacing)
+            for fine in range(j * spacing - spacing // 2, j * spacing + spacing // 2 + 1):
+                cell, offset = divmod(fine, spacing)
+                start, real, imaginary = cell - _TAPS // 2 + 1, np.float32(0), np.float32(0)
+                for tap in range(_TAPS if offset else 0):
+                    # A negative index wraps around by itself.
+                    value = z[start + tap - length * (start + tap >= length)]
+                    real += value.real * group.taps[offset, tap]
+                    imaginary += value.imag * group.taps[offset, tap]
+                power = real * real + imaginary * imaginary
+                _record(best, i, power, group.shapes[k], 0, fine % (length * spacing))
+
+
+@kernel
+def _search_grid(
+    rows: Single,
+    group: _Group,
+    first: int,
+    best: Loudest,
+    shifts: Indices,
+    directions: Array,
+    positive: bool,
+) -> None:
+    """The same at some delays, and along each shape's directions if it has any."""
+    powers = np.empty(group.length, np.float32)
+    for r, z in enumerate(rows):
+        i, k = divmod(first + r, group.shapes.size)
+        if np.int32(_powers(z, powers)).view(np.float32) <= best.power[i]:
+            continue
+        for j in shifts:
+            if powers[j] > best.power[i] and not directions.size:
+                _record(best, i, powers[j], k, 0, j)
+            elif powers[j] > best.power[i]:
+                for phase in range(directions.shape[1]):
+                    a = directions[k, phase, 0] * z[j].real + directions[k, phase, 1] * z[j].imag
+                    _record(best, i, a * (abs(a) if positive else a), k, phase, j)
+
+
+class Filters:
+    def __init__(self, whitened: Complex) -> None:
+        """From each shape's axes as one series, c + is."""
+        self.count, self.samples = whitened.shape
+        weights = scipy.fft.fftshift(scipy.fft.fft(whitened.conj()), axes=1).conj() / self.samples
+        power = np.cumsum(abs(weights) ** 2, axis=1) * self.samples
+        starts = (power <= _LEFT_OUT).sum(axis=1)
+        counts = np.minimum((power < power[:, -1:] - _LEFT_OUT).sum(axis=1) + 1, self.samples)
+        counts -= starts
+
+        def group(shapes: Indices, spacing: int) -> _Group:
+            length, first, count = self.samples // spacing, starts[shapes], counts[shapes]
+            columns = np.minimum(first[:, None] + np.arange(count.max()), self.samples - 1)
+            # Interpolation wants the band in the middle, which changes only the phase of z.
+            places = (first - self.samples // 2 if spacing == 1 else -(count // 2)) % length
+            kept = weights[shapes[:, None], columns].astype(np.complex64)
+            return _Group(shapes, length, kept, np.stack([first, count, places], 1), _taps(spacing))
+
+        self._whole = group(np.arange(self.count), 1)
+        allowed = np.array([d for d in (1, 2, 3, 4, 6, 8, 12, 16, 32) if self.samples % d == 0])
+        fits = self.samples // allowed >= np.maximum(2 * counts, _SHORTEST)[:, None]
+        spacings = np.maximum((fits * allowed).max(axis=1), 1)
+        self._sparse = [group(np.flatnonzero(spacings == d), int(d)) for d in np.unique(spacings)]
+
+    def _spectra(self, transform: Complex) -> tuple[Single, Array]:
+        """Each trial's spectrum from the lowest frequency up, over a scale that is returned too."""
+        scale = np.maximum(abs(transform.view(float)).max(axis=1), 1e-300)
+        half = (transform / scale[:, None]).astype(np.complex64)
+        negative = half[:, self.samples // 2 : 0 : -1].conj()
+        return np.concatenate([negative, half[:, : (self.samples + 1) // 2]], axis=1), scale
+
+    @staticmethod
+    def _outputs(spectra: Single, group: _Group) -> Iterator[tuple[Single, int]]:
+        pairs, size = len(spectra) * group.shapes.size, max(_CHUNK // group.length, 4) // 4 * 4
+        buffer = np.empty((min(size, pairs), group.length), np.complex64)
+        for first in range(0, pairs, size):
+            rows = buffer[: pairs - first]
+            _multiply(spectra, group, first, rows)
+            yield scipy.fft.ifft(rows, norm="forward", overwrite_x=True), first
+
+    def series(self, transform: Complex, shifts: Indices) -> Complex:
+        """z for each trial, shape and delay, from the trials' real Fourier transforms."""
+        spectra, scale = self._spectra(transform)
+        out = np.empty((len(spectra) * self.count, shifts.size), complex)
+        whole = np.array_equal(shifts, np.arange(self.samples))
+        for rows, first in self._outputs(spectra, self._whole):
+            part = slice(first, first + len(rows))
+            scales = scale[np.arange(part.start, part.stop) // self.count, None]
+            chosen = rows if whole else rows.take(shifts, axis=1)
+            np.multiply(chosen.view(np.float32), scales, out=out[part].view(float))
+        return out.reshape(len(spectra), self.count, -1)
+
+    def loudest(
+        self, transform: Complex, shifts: Indices, directions: Array | None, positive: bool
+    ) -> Indices:
+        """Each trial's loudest shape, phase and delay. With no directions, phase is free."""
+        spectra, _ = self._spectra(transform)
+        members = np.tile([0, 0, shifts[0]], (len(spectra), 1))
+        best = Loudest(np.full(len(spectra), -np.inf, np.float32), members)
+        if directions is None and shifts.size == self.samples:
+            for group in self._sparse:
+                for rows, first in self._outputs(spectra, group):
+                    _search_anywhere(rows, group, first, best)
+            return members
+        along = np.empty((0, 0, 2)) if directions is None else directions
+        for rows, first in self._outputs(spectra, self._whole):
+            _search_grid(rows, self._whole, first, best, shifts, along, positive)
+        return members
