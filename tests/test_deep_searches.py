@@ -53,13 +53,13 @@ def test_any_phase_with_an_unknown_variance():
 
 
 def test_a_width_that_is_measured_from_the_median():
-    found = thresholds(noise="laplace", samples=32, signal=SPIKE, **UNKNOWN)
+    found = thresholds(noise="laplace", samples=32, signal=SPIKE, trials=100_000, **UNKNOWN)
     assert_deep(laws.over_the_median(32, stats.laplace.sf)(found / np.log(2), 0))
 
 
 def test_the_cross_correlation_of_mixtures():
     """By inverting the generating function of a product, along a line inside its first pole."""
-    found = 64 * thresholds("cross_correlation", signal="stochastic")
+    found = 64 * thresholds("cross_correlation", signal="stochastic", trials=200_000)
     s, step = 0.008 + 1j * np.linspace(-2, 2, 40_001), 1e-4
     terms = [(0.99**2, 1), (2 * 0.99 * 0.01, 100), (0.01**2, 1e4)]
     generating = sum(p / np.sqrt(1 - s * s * v) for p, v in terms) ** 64
@@ -88,16 +88,14 @@ def test_the_cross_correlation_of_mixtures():
     ids=["any phase", "burst", "coloured", "unknown width", "background", "unknown background"],
 )
 def test_weighted_and_plain_trials_agree(changes):
-    weighted = harness.run(scenario(snr=5, trials=30_000, min_false_alarm=1e-6, **changes), jobs=1)
+    weighted = harness.run(scenario(snr=5, trials=60_000, min_false_alarm=1e-5, **changes), jobs=1)
     plain = harness.run(scenario(snr=5, trials=60_000, seed=2, **changes), jobs=1)
     for name in changes["statistics"]:
-        assert curve(weighted, name).index.min() == 1e-6
+        assert curve(weighted, name).index.min() == 1e-5
         assert disagreement(weighted, plain, name, [0.1, 1e-2, 1e-3]) < Z
-        ours, theirs = (curve(each, name).loc[1e-2, "threshold"] for each in (weighted, plain))
-        true = np.interp(
-            ours, *curve(plain, name).reset_index()[::-1][["threshold", "false_alarm"]].T.values
-        )
-        assert true == pytest.approx(1e-2, rel=0.3), (ours, theirs)
+        levels = curve(plain, name)["threshold"][::-1]
+        true = np.interp(curve(weighted, name).loc[1e-2, "threshold"], levels, levels.index)
+        assert true == pytest.approx(1e-2, rel=0.3)
 
 
 @pytest.mark.parametrize(

@@ -213,7 +213,8 @@ def test_gw150914_is_found(real_data, name, snr, time):
     ((start, _),) = whitened.stretches
     trial = whitened.read(round((1126259461 - start) * 4096), 8192).astype(float)
     assert harness.score(settings, [trial])["matched_filter"][0] == pytest.approx(snr, rel=0.1)
-    shift = abs(experiment.bank.correlate(trial[None, None])).argmax() % 8192
+    shifts = experiment.bank.shifts
+    shift = shifts[abs(experiment.bank.correlate(trial[None, None])).argmax() % shifts.size]
     peak = abs(experiment.setup.signal.shape(experiment.setup.sampling)).argmax()
     assert (peak + shift) % 8192 / 4096 == pytest.approx(1 + time, abs=0.002)
 

@@ -28,6 +28,7 @@ _ERROR = 0.002  # the standard error of ln Λ at which sampling stops
 _RUNS = 16  # of points, whose scatter gives that error
 _FIRST_POINTS = 512
 _CHUNK = 1 << 14
+_NEARBY, _LOUDEST_NOISE = 2.0, 5.0  # distances in SNR over which the stand-in should hold
 _SPARE = 0.1  # of the points go more evenly among the members
 _BROAD = 0.25  # of the points follow a prior that rises towards zero
 # Multiples of these fill the unit cube evenly, and are the same for every trial.
@@ -56,6 +57,8 @@ class LargeBank:
         self.bank, self.weight, self.density = bank, weight, noise.density(bank.space.parts)
         self.information = profile(noise, bank.space.parts).information
         root = math.sqrt(self.information)
+        typical = np.square(np.square(bank.shapes).sum(axis=0)).sum(axis=1).mean() ** 0.5
+        self._blur = typical / root * any(jump for _, jump, _ in noise.knots())
         self.scaled = weight._replace(
             low=weight.low * root,
             high=weight.high * root,
@@ -64,10 +67,16 @@ class LargeBank:
         )
         """The prior on ε√I, for which the stand-in is the ℓ of unit Gaussian noise."""
 
-    def _pull(self, rest: Array) -> tuple[Array, Array]:
-        """f′ of the residuals, and its ratio to them."""
+    def _pull(self, rest: Array, strength: float = _NEARBY) -> tuple[Array, Array]:
+        """f′ of the residuals, and its ratio to them.
+
+        Where f′ jumps, its mean over the shifts that a signal of this strength makes is nearer ℓ.
+        """
+        sizes = np.sqrt(np.maximum(np.square(rest).sum(axis=0), 1e-18))
         pull = soften(self.density, rest)
-        return pull, (pull * rest).sum(axis=0)[0] / np.maximum(np.square(rest).sum(axis=0)[0], 1e-9)
+        if self._blur:
+            pull *= np.minimum(sizes / (strength * self._blur), 1)
+        return pull, ((pull * rest).sum(axis=0) / sizes**2)[0]
 
     def _fit(
         self, trial: Array, guide: Array, data: tuple[Array, Planes, int | None], null: Array
@@ -101,7 +110,7 @@ class LargeBank:
 
     def _stand_in(self, trial: Array, data: tuple[Array, Planes, int | None], null: Array) -> Array:
         """The data y. A signal so loud that f′ takes it for outliers still shows after clipping."""
-        pull = soften(self.density, trial)
+        pull, _ = self._pull(trial, _LOUDEST_NOISE)
         guides = pull, soften(HuberDensity(2.5), trial)
         best = max((self._fit(trial, y, data, null) for y in guides), key=lambda fit: fit[0])
         if best.likelihood < math.log(self.bank.size) + 4:
@@ -115,7 +124,7 @@ class LargeBank:
             if fit.likelihood < best.likelihood + 0.5:
                 break
             best = fit
-        return soften(self.density, trial - best.signal) + self.information * best.signal
+        return self._pull(trial - best.signal)[0] + self.information * best.signal
 
     def _strengths(self, shares: Array, peaks: Array) -> tuple[Array, Array]:
         """Sizes of ε√I near each peak, and ln of the prior's density over theirs."""

@@ -97,7 +97,7 @@ class AnySearch(Proposal):
         chances, sizes, count = self.cells.rings, self.cells.sizes(), self.bank.space.size
         top = heights(self.depth)[-1]
         # Beyond this it is likelier that the sum is large than that the width is small.
-        most = min(top, 1.3 * top * top / math.sqrt(count * self.parts) + 0.75)
+        most = min(top, 1.6 * top * top / math.sqrt(count * self.parts) + 0.75)
 
         def cooled(rate: float) -> tuple[Array, float, float]:
             bias = np.maximum(-rate * sizes**2, -600)

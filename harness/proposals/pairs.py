@@ -107,15 +107,22 @@ class Pairs(Proposal):
         self.table = np.array([*rows.values()]).T.copy()
         added = np.maximum(np.expm1(self.table.T), 0) * (self.chances * self.closed).ravel()
         self.ends = added.cumsum(axis=1)
-        rare = self.closed & (self.chances * self.count < 1) & (self.chances > rarest)
-        self.landing = np.flatnonzero(rare)
-        self.boosts = (rare / np.maximum(self.chances, 1e-300)).ravel() / self.landing.size
-        self.shares = np.append(np.ones(len(rows)), len(rows) * (1.0 if self.unbounded else 0.15))
+        self.landing = self._landing(rarest)
+        self.boosts = self.landing / np.maximum(self.chances, 1e-300).ravel()
+        self.shares = np.append(np.ones(len(rows)), len(rows) * (0.7 if self.unbounded else 0.1))
 
     @staticmethod
     def depends_on(experiment: SampledBackground) -> list[str]:
         entries = experiment.setup.entries
         return list(dict.fromkeys(repr((e.statistic, e.assumed, e.known)) for e in entries))
+
+    def _landing(self, rarest: float) -> Array:
+        """Where a jump goes: to any rare cell, and half of the time to two outliers alike."""
+        rare = self.closed & (self.chances * self.count < 1) & (self.chances > rarest)
+        alike = abs(np.log(np.divide.outer(*(each.sizes for each in self.classes)))) < 0.7
+        kinds = rare * [0.1, 1.0], rare * alike[..., None] * [0.0, 1.0]
+        landing = np.sum([each.ravel() / max(each.sum(), 1.0) for each in kinds], axis=0)
+        return landing / landing.sum()
 
     def _normalised(self, logs: Array) -> Array:
         """A cell that is open, or too rare to matter, gains nothing and so is never drawn in."""
@@ -140,8 +147,13 @@ class Pairs(Proposal):
             pairs = zip(*(statistic.influences(noise, 1) for noise in entry.assumed), strict=True)
             responses = [(response_of(f, x), response_of(g, y)) for f, g in pairs]
             for first, second in responses:
-                if first.any() and second.any():
-                    yield from self._products(first, second, entry.known)
+                yield from self._products(first, second, entry.known)
+            if statistic.breaks() and not entry.known:
+                # A tilt widens the noise, and a level that is measured moves out with it.
+                told, wider = statistic.influences(entry.assumed[0], 1)[0], 1 + 3 / self.count**0.5
+                yield from self._products(
+                    response_of(told, x / wider), response_of(told, y / wider), False
+                )
             if statistic.uses_likelihood:
                 pair = x[:, None, None], y[:, None] * _SIGNS, entry.assumed
                 yield functools.partial(_log_likelihood, *pair)
@@ -155,12 +167,14 @@ class Pairs(Proposal):
                 terms = terms + np.multiply.outer(np.outer(*responses[0]), _SIGNS)
                 yield terms.__mul__
             growing = any(each[-1] > 1.01 * each[-3] for pair in responses for each in pair)
-            self.unbounded |= heavy and growing
+            self.unbounded |= growing and not statistic.uses_likelihood
             if not (rate or (heavy and growing)):
                 return
 
     def _products(self, first: Array, second: Array, known: bool) -> Iterator[Ladder]:
         """Along the mean product or, with unknown noise, the correlation coefficient."""
+        if not (first.any() and second.any()):
+            return
         units, spread = [], 0.0
         for each, response in zip(self.classes, (first, second), strict=True):
             usual = np.where(each.sizes <= each.beyond(1 / self.count), response, 0.0) ** 2
@@ -203,7 +217,7 @@ class Pairs(Proposal):
             if k == len(self.ends):
                 sites, new = (
                     rng.integers(self.count, size=trials.size),
-                    rng.choice(self.landing, trials.size),
+                    rng.choice(self.landing.size, trials.size, p=self.landing),
                 )
             else:
                 # A pair stays with the chance min(1, its density's ratio).

@@ -1,12 +1,13 @@
 """Inspirals with a merger, or of any other of LALSuite's approximants."""
 
+import difflib
 import functools
 from typing import Any
 
 import numpy as np
 
 from harness.arrays import Complex
-from harness.errors import InputError, suggest
+from harness.errors import InputError
 from harness.signals.base import Sampling
 
 _MEGAPARSEC = 3.0857e22
@@ -39,9 +40,11 @@ def _numbers() -> dict[str, int]:
 def require_approximant(name: str) -> None:
     """Refuse a name that LALSuite does not have."""
     if name not in _numbers():
-        close = suggest(name, _numbers())
-        remedy = close if close.startswith("Did") else "Try IMRPhenomD, IMRPhenomXAS or TaylorF2."
-        raise InputError(f"LALSuite has no approximant {name!r}. {remedy}")
+        names = {each.lower(): each for each in _numbers()}
+        close = ", ".join(
+            names[k] for k in difflib.get_close_matches(name.lower(), names, cutoff=0)
+        )
+        raise InputError(f"LALSuite has no approximant {name!r}. The nearest are {close}.")
 
 
 def spectrum_of(name: str, masses: tuple[float, float], sampling: Sampling) -> Complex:

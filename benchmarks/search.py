@@ -1,0 +1,160 @@
+"""A search of real size: its cost beside SciPy's and PyCBC's, and spot checks of its numbers.
+
+PyCBC is used if it is installed.
+"""
+
+import argparse
+import importlib.util
+import resource
+
+import numpy as np
+import scipy.fft
+from scipy.special import logsumexp
+from threadpoolctl import threadpool_limits
+
+import harness
+from benchmarks.speed import costs, unit
+from harness.experiments import build
+from harness.scenario.load import only_setup
+
+NAMES = ["matched_filter", "clipped", "truncated", "locally_optimal", "bayes_factor"]
+MIXTURE = {"model": "gaussian_mixture"}
+COLOURED = {**MIXTURE, "spectrum": {"model": "advanced_ligo"}}
+HAS_PYCBC = importlib.util.find_spec("pycbc") is not None
+
+
+def search(noise, shapes=50, **signal):
+    masses = {"start": 10, "stop": 30, "count": shapes}
+    return {
+        "samples": 4096, "sample_rate": 1024, "band": [25, 500], "snr": 8, "statistics": NAMES,
+        "noise": noise, "signal": {"model": "inspiral", **signal},
+        "bank": {"time": True, "phase": "any", "chirp_mass": masses},
+    }  # fmt: skip
+
+
+def experiment_of(settings):
+    return build(only_setup(harness.load(settings)))
+
+
+def scipy_loop(experiment):
+    """One batched inverse transform in single precision, and a maximum."""
+    space, bins = experiment.space, experiment.setup.sampling.bins
+    filters = (space.transform(experiment.bank.shapes)[:, bins].conj() * 2).astype(np.complex64)
+    products = np.zeros((len(filters), space.samples), np.complex64)
+
+    def loudest(series):
+        np.multiply(filters, scipy.fft.rfft(series)[bins], out=products[:, bins])
+        return abs(scipy.fft.ifft(products)).max()
+
+    return loudest
+
+
+def pycbc_loop(settings, dtype):
+    """PyCBC's loudest SNR in a time series, for the same templates and spectrum."""
+    from pycbc.filter import matched_filter_core, sigmasq
+    from pycbc.types import FrequencySeries, zeros
+
+    setup = only_setup(harness.load(settings))
+    f, band = (
+        setup.sampling.frequencies,
+        {"low_frequency_cutoff": 25, "high_frequency_cutoff": 500.25},
+    )
+    power = setup.spectrum.power(f.clip(20), 1024) if setup.spectrum else 0 * f + 2 / 1024
+    scale = power[400] ** -0.5
+    psd = FrequencySeries(power * scale**2, 0.25, dtype=np.finfo(dtype).dtype)
+    waves = (np.fft.rfft(shape.shape(setup.sampling).real) for shape in setup.unknowns.shapes)
+    templates = [FrequencySeries(wave / abs(wave).max(), 0.25, dtype=dtype) for wave in waves]
+    norms = [sigmasq(template, psd, **band) for template in templates]
+    memory = {"out": zeros(4096, dtype), "corr_out": zeros(4096, dtype)}
+
+    def loudest(series):
+        data, best = FrequencySeries(np.fft.rfft(series) * scale / 1024, 0.25, dtype=dtype) / psd, 0
+        for template, norm in zip(templates, norms, strict=True):
+            z, _, factor = matched_filter_core(template, data, h_norm=norm, **band, **memory)
+            best = max(best, z.abs_max_loc()[0] * factor)
+        return best
+
+    return loudest
+
+
+def jobs(experiment, names, snr, count):
+    rng = np.random.default_rng(0)
+    blocks = [experiment.draw(rng, snr) for _ in range(count)]
+    scorers = [experiment.scorers[NAMES.index(name)] for name in names]
+    return [(lambda f=f: [f(block) for block in blocks], count) for f in scorers]
+
+
+def speed():
+    print("| search | SciPy, ms | PyCBC |", " | ".join(NAMES), "| the same at SNR 8 |")
+    searches = {"white": search(MIXTURE), "coloured": search(COLOURED)}
+    if importlib.util.find_spec("lal"):
+        searches["coloured, IMRPhenomD"] = search(COLOURED, approximant="IMRPhenomD")
+    for name, settings in searches.items():
+        experiment, series = experiment_of(settings), harness.simulate(settings, 8)
+        loop, single = scipy_loop(experiment), (series / series.std()).astype(np.float32)
+        theirs = pycbc_loop(settings, np.complex64) if HAS_PYCBC else len
+        base, *others = costs(
+            (lambda f=loop, rows=single: [*map(f, rows)], 8),
+            (lambda f=theirs, rows=series: [*map(f, rows)], 8),
+            *jobs(experiment, NAMES, None, 16),
+            *jobs(experiment, NAMES[-1:], 8.0, 16),
+            rounds=7,
+        )
+        cells = [f"{value / base:.2f}" for value in others]
+        cells[0] = cells[0] if HAS_PYCBC else "-"
+        print(f"| {name} | {base * unit() * 1e3:.2f} |", " | ".join(cells), "|", flush=True)
+
+
+def families():
+    for noise in ({"model": name} for name in ("gaussian", "huber", "student_t", "laplace")):
+        for colour in ({}, {"spectrum": COLOURED["spectrum"]}):
+            experiment = experiment_of(search({**noise, **colour}))
+            series, loop = np.ones(4096, np.float32), scipy_loop(experiment)
+            bayes = (job for snr in (None, 8.0) for job in jobs(experiment, NAMES[-1:], snr, 4))
+            base, *found = costs((lambda f=loop, x=series: f(x), 1), *bayes, rounds=1)
+            print(
+                noise["model"], *colour, "on noise and signals:", np.round(found / base), flush=True
+            )
+
+
+def shapes():
+    names = [NAMES[0], NAMES[-1]]
+    for count in (50, 250, 1000):
+        found = costs(*jobs(experiment_of(search(MIXTURE, count)), names, None, 4), rounds=3)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+        print(f"{count} shapes: units a shape {np.round(found / count)}, at most {peak:.0f} MB")
+
+
+def against_pycbc():
+    for noise in (MIXTURE, COLOURED) * HAS_PYCBC:
+        settings = {**search(noise), "statistics": NAMES[:1]}
+        data = np.concatenate([harness.simulate(settings, 20, snr=snr) for snr in (0, 8, 100)])
+        theirs = [*map(pycbc_loop(settings, np.complex128), data)]
+        worst = abs(harness.score(settings, data)[NAMES[0]] - theirs).max()
+        print(f"The largest difference from PyCBC's SNR in {len(data)} trials is {worst:.0e}.")
+
+
+def spot_checks():
+    """ln Λ against the sum over every template, with each one's own integrals."""
+    cases = [(COLOURED, 0), (COLOURED, 8), (COLOURED, 300), (MIXTURE, 0)]
+    for seed, (noise, snr) in enumerate(cases):
+        experiment = experiment_of(search(noise))
+        block = experiment.draw(np.random.default_rng(seed), snr or None)
+        told = experiment.search(experiment.setup.entries[-1])
+        logs = told.solve(block, told.prior.weight(), peak_only=False)
+        right, found = logsumexp(logs) - np.log(logs.size), experiment.scorers[-1](block)[0]
+        print(f"{[*noise]} at SNR {snr}: {found:.4f} against {right:.4f}", flush=True)
+
+
+def main():
+    studies = {f.__name__: f for f in (speed, families, shapes, against_pycbc, spot_checks)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"some of: {', '.join(studies)}")
+    np.ones(1 << 21)  # as in benchmarks.speed
+    with threadpool_limits(1):
+        for name in parser.parse_args().names or studies:
+            studies[name]()
+
+
+if __name__ == "__main__":
+    main()
