@@ -115,7 +115,7 @@ def test_on_a_recording_no_template_wraps_around(here):
     inside, split = (20 * np.roll(loaded.template, shift) for shift in (150, 256))
     scores = harness.score(loaded, [inside, split])["matched_filter"]
     assert scores[0] == pytest.approx(20 * (270 / 512) ** 0.5, rel=0.03)  # the band's share
-    assert scores[1] < 0.35 * scores[0]
+    assert scores[1] < 0.6 * scores[0]  # either half alone matches by about 0.5
 
     loud = harness.simulate(loaded, 300, snr=1e4) ** 2
     assert (np.minimum(loud[:, :30].sum(1), loud[:, -30:].sum(1)) < 0.011 * loud.sum(1)).all()

@@ -159,6 +159,17 @@ def energies(data: Array) -> Array:
 
 
 @kernel
+def squared_sizes(z: NDArray) -> Array:
+    """|z|² in double precision, for a table of complex numbers in either."""
+    out = np.empty(z.shape)
+    for i in range(len(z)):
+        row, squares = z[i], out[i]
+        for j in range(row.size):
+            squares[j] = np.float64(row[j].real) ** 2 + np.float64(row[j].imag) ** 2
+    return out
+
+
+@kernel
 def project(data: Array, templates: Array) -> Array:
     """(parts, trials, M) data on (parts, members, M) templates: a (trials, members) array."""
     out = np.zeros((data.shape[1], templates.shape[1]))

@@ -13,6 +13,7 @@ import numpy as np
 from harness.arrays import Array, Complex
 from harness.kernels.jit import kernel
 from harness.kernels.panels import Weight
+from harness.kernels.vector import squared_sizes
 from harness.likelihoods.gaussian import known_variance, unknown_variance
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
@@ -103,7 +104,7 @@ def skews(flatness: Array) -> Array:
 
 def over_phase(trials: Gaussian, z: Complex, flatness: Array) -> Array:
     """ln Λ for (trials, members) outputs of the filters. Each waveform has equally many members."""
-    gamma, squares = skews(flatness), z.real**2 + z.imag**2
+    gamma, squares = skews(flatness), squared_sizes(z)
     harmonics = int(math.log(2e-5) / math.log(max(gamma.max(), 1e-100)))
     if z.shape[1] <= _CELLS:
         found = _around(trials, trials.height(squares), harmonics).swapaxes(1, 2)

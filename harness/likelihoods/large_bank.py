@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 from scipy.special import expit, logit
 
 from harness.arrays import Array
+from harness.kernels.jit import kernel
 from harness.kernels.panels import Weight
 from harness.kernels.placing import Planes
 from harness.kernels.radial import soften
+from harness.kernels.vector import decay
 from harness.likelihoods.any_phase import Gaussian, over_phase, skews
 from harness.likelihoods.gaussian import known_variance
 from harness.likelihoods.placed import at_places, null_misfits
@@ -37,7 +39,6 @@ _STEPS = np.array([(5**0.5 - 1) / 2, 2**0.5 - 1, 13**0.5 / 2 - 1.5])[:, None]
 
 class _Fit(NamedTuple):
     likelihood: float
-    member: int
     signal: Array
 
 
@@ -50,6 +51,22 @@ def _logistic(share: Array, centre: Any, scale: Any, low: float, high: float) ->
 def _density(x: Array, centre: Any, scale: Any, low: float, high: float) -> Array:
     inside = expit((high - centre) / scale) - expit((low - centre) / scale)
     return expit((x - centre) / scale) * expit((centre - x) / scale) / scale / inside
+
+
+@kernel
+def _shares(logs: Array) -> tuple[float, Array, Array]:
+    """ln of the members' mean Λ, how often each is drawn, and the running sum of that."""
+    top, shares, ends = logs.max(), np.empty(logs.size), np.empty(logs.size)
+    roots = total = 0.0
+    for m in range(logs.size):
+        shares[m] = decay((logs[m] - top) / 2)
+        roots += shares[m]
+        total += shares[m] * shares[m]
+    running = 0.0
+    for m in range(logs.size):
+        shares[m] *= shares[m] + _SPARE * total / roots
+        ends[m] = running = running + shares[m]
+    return top + math.log(total / logs.size), shares, ends
 
 
 class LargeBank:
@@ -83,7 +100,9 @@ class LargeBank:
     ) -> _Fit:
         """The loudest member in `guide`, fitted to the trial by reweighted least squares."""
         bank, weight = self.bank, self.weight
-        chosen, _ = bank.find_loudest(guide, not weight.two_sided)
+        chosen, (peak,) = bank.find_loudest(guide, not weight.two_sided)
+        if abs(peak) ** 2 / 2 < np.square(guide).mean() * (math.log(bank.size) + 1):
+            return _Fit(0.0, 0 * trial)
         axes = (
             bank.members(chosen.repeat(2), *np.eye(2)) if bank.any_phase else bank.members(chosen)
         )
@@ -106,7 +125,7 @@ class LargeBank:
         places = bank.places(0 * chosen, chosen, *direction[:, None])
         likelihood = at_places(self.density, *data, places, null)[0]
         likelihood -= weight.precision * (amplitude @ amplitude) / 2
-        return _Fit(likelihood, chosen[0], (amplitude @ rows).reshape(trial.shape))
+        return _Fit(likelihood, (amplitude @ rows).reshape(trial.shape))
 
     def _stand_in(self, trial: Array, data: tuple[Array, Planes, int | None], null: Array) -> Array:
         """The data y. A signal so loud that f′ takes it for outliers still shows after clipping."""
@@ -174,21 +193,17 @@ class LargeBank:
             (logs,) = over_phase(Gaussian(self.scaled), z, bank.flatness)
         else:
             (logs,) = known_variance(z, self.scaled)
-        top = logs.max()
-        spare = np.exp((logs - top) / 2)
-        shares = spare * spare
-        stand_in = top + math.log(shares.mean())
-        shares += spare * (_SPARE * shares.sum() / spare.sum())
-        ends = shares.cumsum()
+        stand_in, shares, ends = _shares(logs)
 
         terms, count = np.empty((2, 0)), _FIRST_POINTS
         while count <= most:
             for first in range(terms.shape[1], count, _CHUNK):
                 cube = (0.5 + _STEPS * np.arange(first + 1, min(first + _CHUNK, count) + 1)) % 1
                 chosen = np.searchsorted(ends[:-1], cube[0] * ends[-1], "right")
-                amplitudes, ratios = self._points(cube[1:], chosen, z[0, chosen])
+                peaks = z[0, chosen] * np.float64(1)
+                amplitudes, ratios = self._points(cube[1:], chosen, peaks)
                 ratios -= np.log(shares[chosen])
-                rough = (amplitudes.conj() * (z[0, chosen] - amplitudes / 2)).real
+                rough = (amplitudes.conj() * (peaks - amplitudes / 2)).real
                 if bank.any_phase:
                     u, v = amplitudes.real, amplitudes.imag
                 else:

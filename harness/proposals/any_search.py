@@ -29,6 +29,7 @@ FEWEST_MEASURED = 32
 
 _SHORT = 0.2  # a template's largest sample
 _PHASES = 16  # of an injection, in a whole turn
+_MANY = 1000  # members
 _MOST_WORK = 1 << 24
 
 
@@ -126,6 +127,9 @@ class AnySearch(Proposal):
 
     def _rungs(self) -> Iterator[Rung]:
         sizes, seen = self.cells.sizes(), set()
+        # A lower rung would be lost among the loudest of the bank's own chance peaks.
+        quiet = np.random.default_rng(0).standard_normal((self.parts, 3, self.bank.space.size))
+        lowest = self.bank.snr(quiet).min() - 1 if self.bank.size > _MANY else 0.0
         for entry in self.experiment.setup.entries:
             noise, statistic = entry.assumed[0], entry.statistic
             influences = statistic.influences(noise, self.parts)
@@ -140,7 +144,9 @@ class AnySearch(Proposal):
                         if key not in seen:
                             seen.add(key)
                             left = min(self.depth * math.exp(spent), 0.3)
-                            yield from self.tilts.ladder(response, bias, left)
+                            yield from self.tilts.ladder(
+                                response, bias, left, lowest * (spent < 0.1)
+                            )
 
     def _turns(self) -> Array:
         count = _PHASES if self.bank.any_phase else 2 - self.experiment.prior.positive

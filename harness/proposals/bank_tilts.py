@@ -52,8 +52,10 @@ def _gather(values: Array) -> tuple[Array, Array]:
     """Each row's values in narrow bins: the mean and the count of each."""
     sums, counts = np.zeros((len(values), _BINS)), np.zeros((len(values), _BINS))
     for i, row in enumerate(values):
-        low = row.min()
-        scale = (_BINS - 1) / max(row.max() - low, 1e-300)
+        low = high = row[0]
+        for value in row:
+            low, high = min(low, value), max(high, value)
+        scale = (_BINS - 1.0) / max(high - low, 1e-300)
         for value in row:
             k = np.uint32((value - low) * scale)
             sums[i, k] += value
@@ -98,7 +100,7 @@ class BankTilts:
         log_norm = totals.max() + math.log(ends[-1] / ends.size)
         return Rung(response, bias, theta, norms, ends / ends[-1], log_norm)
 
-    def ladder(self, response: Array, bias: Array, depth: float) -> list[Rung]:
+    def ladder(self, response: Array, bias: Array, depth: float, low: float) -> list[Rung]:
         """Rungs that lead from the biased noise to where one template's sum is that rare."""
         start = self.rung(response, bias, 0.0).log_norm
 
@@ -108,7 +110,7 @@ class BankTilts:
             return math.inf if self.bank.any_phase and mean > _STEEPEST else mean - here + start
 
         limit = 200 / (response.max() * self.bank.tallest)
-        return [self.rung(response, bias, theta) for theta in climb(divergence, depth, limit)]
+        return [self.rung(response, bias, theta) for theta in climb(divergence, depth, limit, low)]
 
     def apply(self, rng: Generator, block: Array, rings: Indices, rung: Rung) -> None:
         """Turn noise into this rung. A sample stays with the chance min(1, its density's ratio)."""
@@ -163,7 +165,7 @@ class BankTilts:
                     sums, counts = _gather(sums)
             if rung.bias is not bias:
                 bias, biases = rung.bias, rung.bias[rings].sum(axis=1)
-            logs = rung.theta * sums
+            logs = rung.theta * sums.astype(float)
             logs = logs if self.positive else _log_mean(logs, self.bank.any_phase)
             top = np.where(counts > 0, logs, -np.inf).max(axis=1, keepdims=True)
             total = (np.exp(np.minimum(logs - top, 0)) * counts).sum(axis=1) / self.bank.size

@@ -39,10 +39,12 @@ def reach(divergence: Callable[[float], float], z: float, limit: float) -> float
     return math.exp(low)
 
 
-def climb(divergence: Callable[[float], float], depth: float, limit: float) -> Array:
-    """That parameter for each rung."""
-    remembered = functools.cache(divergence)
-    return np.unique([reach(remembered, z, limit) for z in heights(depth)])
+def climb(
+    divergence: Callable[[float], float], depth: float, limit: float, low: float = 0
+) -> Array:
+    """That parameter for each rung whose z is over `low`, and for the top one."""
+    remembered, zs = functools.cache(divergence), heights(depth)
+    return np.unique([reach(remembered, z, limit) for z in zs if z > low or z == zs[-1]])
 
 
 def even_injections(

@@ -155,8 +155,8 @@ class Filters:
         self._sparse = [group(np.flatnonzero(spacings == d), int(d)) for d in np.unique(spacings)]
 
     def _spectra(self, transform: Complex) -> tuple[Single, Array]:
-        """Each trial's spectrum from the lowest frequency up, over a scale that is returned too."""
-        scale = np.maximum(abs(transform.view(float)).max(axis=1), 1e-300)
+        """Each trial's spectrum from the lowest frequency up, over a power of two, and that."""
+        scale = np.ldexp(1.0, np.frexp(abs(transform.view(float)).max(axis=1) + 1e-300)[1])
         half = (transform / scale[:, None]).astype(np.complex64)
         negative = half[:, self.samples // 2 : 0 : -1].conj()
         return np.concatenate([negative, half[:, : (self.samples + 1) // 2]], axis=1), scale
@@ -170,17 +170,18 @@ class Filters:
             _multiply(spectra, group, first, rows)
             yield scipy.fft.ifft(rows, norm="forward", overwrite_x=True), first
 
-    def series(self, transform: Complex, shifts: Indices) -> Complex:
+    def series(self, transform: Complex, shifts: Indices) -> NDArray:
         """z for each trial, shape and delay, from the trials' real Fourier transforms."""
         spectra, scale = self._spectra(transform)
-        out = np.empty((len(spectra) * self.count, shifts.size), complex)
+        ordinary = (abs(np.log10(scale)) < 15).all()
+        if ordinary:
+            spectra *= scale[:, None].astype(np.float32)
+        out = np.empty((len(spectra) * self.count, shifts.size), np.complex64)
         whole = np.array_equal(shifts, np.arange(self.samples))
         for rows, first in self._outputs(spectra, self._whole):
-            part = slice(first, first + len(rows))
-            scales = scale[np.arange(part.start, part.stop) // self.count, None]
-            chosen = rows if whole else rows.take(shifts, axis=1)
-            np.multiply(chosen.view(np.float32), scales, out=out[part].view(float))
-        return out.reshape(len(spectra), self.count, -1)
+            out[first : first + len(rows)] = rows if whole else rows.take(shifts, axis=1)
+        shaped = out.reshape(len(spectra), self.count, -1)
+        return shaped if ordinary else shaped * scale[:, None, None]
 
     def loudest(
         self, transform: Complex, shifts: Indices, directions: Array | None, positive: bool

@@ -26,7 +26,7 @@ class SecondOrder(Statistic):
 
         def gaussian(block: Array) -> Array:
             a: Array = search.bank.correlate(search.standardise(block))
-            a = abs(a) if search.bank.any_phase else a
+            a = abs(a.astype(complex)) if search.bank.any_phase else a
             return peak(a, 0.5 - (0.0 if search.known else 1 / block[:, 0].size) * a * a)
 
         def any_phase(block: Array) -> Array:
