@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 import harness
 from benchmarks import baseline_tails, baselines
 from harness.experiments import build
+from harness.paper.studies import VOLUMES
 from harness.scenario.catalogue import bundled
 from harness.scenario.load import points_of
 from harness.simulation.streams import Stream
@@ -187,7 +188,7 @@ def main():
         "| difference in ln Λ |"
     )
     print("|---|--:|--:|--:|--:|--:|--:|")
-    for name in names or sorted({*bundled(), "laplace"} - {"deep-tail", "sensitive-volume"}):
+    for name in names or sorted({*bundled(), "laplace"} - {"deep-tail", *VOLUMES}):
         compare_with_numpy(name)
     if names:
         return

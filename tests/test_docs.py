@@ -47,9 +47,9 @@ def test_the_readme_scenario(here):
     harness.assert_checks(harness.run(tomllib.loads(text), jobs=1))
 
 
-@pytest.mark.parametrize("page", ["docs/scenarios.md", "docs/sweeps.md"])
+@pytest.mark.parametrize("page", ["scenarios", "sweeps", "searches", "volume", "deep-tails"])
 def test_fragments_of_scenarios_load(page):
     check = {"statistics": ["matched_filter", "clipped"]}
-    for text in blocks(page, "toml"):
+    for text in blocks(f"docs/{page}.md", "toml"):
         fragment = tomllib.loads(text)
-        assert len(harness.load(scenario(check=[check] * ("stop" in fragment), **fragment))) >= 1
+        assert len(harness.load(scenario(**{"check": [check] * ("stop" in fragment), **fragment}))) >= 1

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from harness.errors import InputError, RunError
 from harness.paper import drawings
-from harness.paper.studies import CASES, MAPS, STUDIES
+from harness.paper.studies import CASES, MAPS, STUDIES, VOLUMES
 from harness.presentation.curves import point_figure
 from harness.presentation.style import house_style, save_figure
 from harness.presentation.sweeps import verdict_figure
@@ -60,7 +60,7 @@ def draw_all(results: dict[str, Result], folder: Path) -> list[Path]:
             "monotonic-relation": drawings.relation(results["heavy-tails"], results["short-burst"]),
             "densities": drawings.densities(),
             "efficiency": drawings.efficiency(results["efficiency"]),
-            "sensitive-volume": volume_figure(results["sensitive-volume"], 0),
+            **{name: volume_figure(results[name], 0) for name in VOLUMES},
             "volume-by-tail-weight": drawings.volume_lost(results["volume-by-tail-weight"]),
             "clip-level": drawings.clip_level(results["clip-level"]),
             "variance-error": drawings.variance_error(results["variance-error"]),

@@ -14,6 +14,8 @@ CASES = (
     "huber", "student-t",
 )  # fmt: skip
 
+VOLUMES = ("sensitive-volume", "inspiral-search")
+
 CLIP_LEVELS = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0, 7.0)
 
 
@@ -83,7 +85,7 @@ _CHEAP = ("matched_filter", "clipped", "truncated", "locally_optimal")
 _ONE_A_YEAR = {"measure": "volume", "tolerance": 0.02, "false_alarm": ["1/year", "1/year"]}
 
 STUDIES = {
-    "sensitive-volume": Study("sensitive-volume", {}),
+    **{name: Study(name, {}) for name in VOLUMES},
     "volume-by-tail-weight": Study(
         "sensitive-volume",
         {
