@@ -52,4 +52,18 @@ def test_fragments_of_scenarios_load(page):
     check = {"statistics": ["matched_filter", "clipped"]}
     for text in blocks(f"docs/{page}.md", "toml"):
         fragment = tomllib.loads(text)
-        assert len(harness.load(scenario(**{"check": [check] * ("stop" in fragment), **fragment}))) >= 1
+        assert (
+            len(harness.load(scenario(**{"check": [check] * ("stop" in fragment), **fragment})))
+            >= 1
+        )
+
+
+def test_the_finding_on_real_glitches(real_data, monkeypatch):
+    monkeypatch.chdir(real_data)
+    (text,) = blocks("docs/findings.md", "toml")
+    result, page = harness.run(tomllib.loads(text), jobs=1), (ROOT / "docs/findings.md").read_text()
+    for row in result.curves.query("false_alarm == 0.1").itertuples():
+        band = f"({row.false_dismissal_low:.3f}–{row.false_dismissal_high:.3f})"
+        assert f"| {row.statistic.replace('_', ' ')} | {row.false_dismissal:.3f} {band}" in page
+    for time in result.loudest.query("rank == 1")["peak_time"]:
+        assert f"{time:.2f}" in page

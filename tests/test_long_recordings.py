@@ -17,7 +17,7 @@ import harness
 from harness.recordings import cache, whitening
 from harness.runs.plan import plan
 from harness.scenario.load import points_of
-from harness.signals.bank import _spread
+from harness.signals.planes import spreads
 from harness.simulation.tasks import Pilot, Stretch
 
 PAIR = {"signal": "stochastic", "statistics": ["cross_correlation"]}
@@ -151,7 +151,7 @@ def test_the_noise_along_a_template_that_wraps_around():
     shapes, correlation = rng.standard_normal((2, 17)), 0.7 ** np.arange(9) * np.cos(np.arange(9))
     covariance = linalg.toeplitz(np.pad(correlation, (0, 8)))
     expected = [[np.roll(s, k) @ covariance @ np.roll(s, k) for k in range(17)] for s in shapes]
-    np.testing.assert_allclose(_spread(shapes, correlation) ** 2, expected)
+    np.testing.assert_allclose(spreads(shapes, correlation) ** 2, expected)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -270,3 +270,13 @@ def test_what_the_cache_has_not_used_for_a_month_is_cleared(pieces):
         os.utime(path, (time.time() - 31 * 86400,) * 2)
     harness.load(recorded("data", band=[30, 200]))
     assert len(list(Path("cache").rglob("*.f32"))) == 1
+
+
+def test_two_detectors_at_the_same_times_are_pooled_but_not_paired(here):
+    files = [write(f"{name}_A.hdf5", strain(32, seed=k)) for k, name in enumerate(["H-H1", "L-L1"])]
+    one, both = (harness.run(recorded(each), jobs=1) for each in (files[0], "*.hdf5"))
+    assert both.summary["noise_trials"][0] == 2 * one.summary["noise_trials"][0]
+    assert "H1 and L1 are pooled" in both.manifest["points"][0]["notes"][2]
+    pair = recorded("*.hdf5", {"second": {"file": files[1]}}, signal="stochastic")
+    with pytest.raises(harness.InputError, match="each detector's files apart"):
+        harness.load({**pair, "statistics": ["clipped"]})

@@ -166,7 +166,12 @@ def test_the_papers_figures(here, monkeypatch):
     for name, (source, changes) in paper.STUDIES.items():
         fewer = {"trials": 200 if name in ("template-bank", "stochastic-tails") else 2000}
         if name == "inspiral-search":
-            fewer |= {"bank.time_step": 2048, "bank.chirp_mass": [20], "statistics": ["clipped"], "check": []}
+            fewer |= {
+                "bank.time_step": 2048,
+                "bank.chirp_mass": [20],
+                "statistics": ["clipped"],
+                "check": [],
+            }
         if name in paper.MAPS:
             fewer["sweep"] = {key: values[:2] for key, values in changes["sweep"].items()}
         monkeypatch.setitem(paper.STUDIES, name, (source, {**changes, **fewer}))

@@ -4,6 +4,7 @@ import functools
 import glob
 import itertools
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -32,6 +33,7 @@ _NOT_DATA = (
     ".md5",
     ".sha256",
 )
+_DETECTOR = re.compile(r"(?:[A-Z]-)?([A-Z]\d)(?![A-Za-z0-9])")
 _GPS = 1e8  # a later time is on that clock, and an earlier one is not
 
 
@@ -136,7 +138,7 @@ class Recorded(Filtered):
         paths = [context.folder / os.path.expanduser(name) for name in names]
         opened = self.holding(file=names, _files=tuple(whitened_files(paths, recipe)))
         opened._require_data()
-        opened._require_one_detector()
+        opened._require_separate_times()
         return opened
 
     def _require_data(self) -> None:
@@ -155,17 +157,23 @@ class Recorded(Filtered):
                     f"{last:.13g}. Give the times on that clock."
                 )
 
-    def _require_one_detector(self) -> None:
-        named = sorted(
-            zip(self._files, self.file, strict=True), key=lambda p: (p[0].span, p[0].key)
-        )
-        for (one, a), (two, b) in itertools.pairwise(named):
+    @property
+    def detectors(self) -> list[str]:
+        """Each file's, if all the names tell as the Open Science Center's do, and otherwise ""."""
+        found = [_DETECTOR.match(Path(name).name) for name in self.file]
+        return [each[1] if each and all(found) else "" for each in found]
+
+    def _require_separate_times(self) -> None:
+        rows = zip(self.detectors, self._files, self.file, strict=True)
+        named = sorted(rows, key=lambda row: (row[0], row[1].span, row[1].key))
+        for (site, one, a), (other, two, b) in itertools.pairwise(named):
             if one.rate != two.rate:
                 raise InputError(f"{a} and {b} have different rates. Set sample_rate to the lower.")
-            if one == two or (one.has_clock and two.span[0] < one.span[1] - 0.5 / one.rate):
+            overlap = one.has_clock and two.span[0] < one.span[1] - 0.5 / one.rate
+            if one == two or (overlap and site == other):
                 raise InputError(
-                    f"{a} and {b} cover the same times, which would count twice. Keep one of them, "
-                    'as a pattern such as "H-H1*" does. A second detector goes in [noise.second].'
+                    f"{a} and {b} cover the same times, which would count twice. Keep one of them. "
+                    "If they are of two detectors, start their names with H-H1_, L-L1_ or the like."
                 )
 
     def _span(self) -> tuple[float, float]:
@@ -211,7 +219,10 @@ class Recorded(Filtered):
     def report(self) -> list[str]:
         """How each file was read, and how much of it was skipped and why."""
         pairs = zip(self.file, self._files, strict=True)
-        return [f"{Path(name).name}: {f.reading}; {self._skipped(f)}." for name, f in pairs]
+        lines = [f"{Path(name).name}: {f.reading}; {self._skipped(f)}." for name, f in pairs]
+        sites = sorted(set(self.detectors))
+        pooled = f"Trials of {' and '.join(sites)} are pooled. Each is a search of one detector."
+        return lines + [pooled] * (len(sites) > 1)
 
     def cautions(self) -> list[str]:
         first, last = self._span()

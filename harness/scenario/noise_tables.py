@@ -52,6 +52,11 @@ def read_noises(
 def _require_a_pair(first: Noise, other: Noise) -> None:
     if not (isinstance(first, Recorded) and isinstance(other, Recorded)):
         raise InputError("noise.second: either both detectors are recorded, or neither is.")
+    if any(len(set(each.detectors)) > 1 for each in (first, other)):
+        raise InputError(
+            "a stochastic signal needs each detector's files apart. Give patterns such as "
+            '"H-H1*" in noise.file and "L-L1*" in noise.second.file.'
+        )
     one, two = first.describe(), other.describe()
     shared = {file["sha256"] for file in one["file"]} & {file["sha256"] for file in two["file"]}
     if shared and (first.channel, first.column) == (other.channel, other.column):
