@@ -147,3 +147,10 @@ def test_the_command(here, scores):
     assert done.returncode == 0, done.stdout + done.stderr
     assert Path("plots/mine/curves.png").is_file()
     assert cli("check", "results/mine").returncode == cli("status", "results/mine").returncode == 0
+
+
+def test_times_beside_an_empty_column_are_not_taken_for_a_waveform(here):
+    (here / "a.csv").write_text("time,strain\n" + "".join(f"{k / 64},\n" for k in range(32)))
+    settings = {"samples": 64, "sample_rate": 64, "snr": 1, "noise": {"model": "gaussian"}}
+    with pytest.raises(harness.InputError, match="no column of values"):
+        harness.load({**settings, "signal": {"model": "file", "file": "a.csv"}})

@@ -153,7 +153,10 @@ def sniff(path: Path, text: str) -> Dialect:
         if _names([line for _, line in sample[: start - 1]], delimiter, width) is None:
             break
         start -= 1
-    headed = _names([line for _, line in sample[:start]], delimiter, width) is not None
+    titles, slots = [line for _, line in sample[:start]], len(last[-1].split(delimiter))
+    if not _names(titles, delimiter, width) and _names(titles, delimiter, slots):
+        width = max(width, slots)  # the last columns have names, and nothing in them
+    headed = _names(titles, delimiter, width) is not None
     opening = [split(line, delimiter) for _, line in sample[start : start + 3]]
     numbered = not headed and _is_numbering(opening)
     first_line = sample[start + numbered][0]
