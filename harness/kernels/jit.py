@@ -72,12 +72,16 @@ def helper(function: F) -> F:
 
 
 def allocating(function: F) -> F:
-    """Compile a function that only kernels call, and that makes arrays of its own."""
+    """Compile a function that only kernels call, and that makes arrays or tuples of them."""
     return cast(F, numba.njit(**_INNER)(function))
 
 
 def inline(function: F) -> F:
-    """Compile a function into the loops that call it, so that they can be vectorised."""
+    """Compile a function into the loops that call it, so that they can be vectorised.
+
+    It counts references only if its first caller does. So one that returns an array must be called
+    either by helpers alone, or by none.
+    """
     return cast(F, numba.njit(**_INLINED)(function))
 
 
