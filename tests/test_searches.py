@@ -167,3 +167,11 @@ def test_the_other_statistics_take_any_phase():
     data = trials(settings, [0, 0, 5, 8])
     fine = harness.score({**settings, "bank": {**bank, "phase": 256}}, data)
     np.testing.assert_allclose(harness.score(settings, data), fine, rtol=2e-3)
+
+
+@pytest.mark.parametrize("little", [0, 1 << 21], ids=["the best members", "all members"])
+def test_a_signal_so_loud_that_it_passes_for_outliers(monkeypatch, little):
+    monkeypatch.setattr("harness.searches.bayes._LITTLE_WORK", little)
+    signal = {**BURST, "width": 10.0, "frequency": 0.2}
+    noise = {**MIXTURE, "tail_probability": 0.08, "tail_scale": 40.0}
+    assert errors((17, 25, 38), 192, samples=32, noise=noise, signal=signal).max() < 0.01

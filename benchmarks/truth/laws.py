@@ -88,7 +88,7 @@ def orthogonal_bank(size, one):
 
     def tail(t, snr):
         with np.errstate(divide="ignore"):
-            others = (size - 1) * np.log1p(-np.minimum(one(t, 0.0), 1))
+            others = special.xlog1py(size - 1, -np.minimum(one(t, 0.0), 1))
             return -np.expm1(others + np.log1p(-np.minimum(one(t, snr), 1)))
 
     return tail

@@ -7,7 +7,7 @@ are added until the ratio stands still, so the stand-in decides the cost but not
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,6 @@ from scipy.special import expit, logit
 from harness.arrays import Array
 from harness.kernels.jit import kernel
 from harness.kernels.panels import Weight
-from harness.kernels.placing import Planes
 from harness.kernels.radial import soften
 from harness.kernels.vector import decay
 from harness.likelihoods.any_phase import Gaussian, over_phase, skews
@@ -26,6 +25,9 @@ from harness.noise.base import Family, profile
 from harness.noise.huber import HuberDensity
 from harness.signals.bank import Bank
 
+CLIP = HuberDensity(2.5)
+
+_LOUD = 2.0  # the median of a signal's taller samples
 _ERROR = 0.002  # the standard error of ln Λ at which sampling stops
 _RUNS = 16  # of points, whose scatter gives that error
 _FIRST_POINTS = 512
@@ -35,11 +37,6 @@ _SPARE = 0.1  # of the points go more evenly among the members
 _BROAD = 0.25  # of the points follow a prior that rises towards zero
 # Multiples of these fill the unit cube evenly, and are the same for every trial.
 _STEPS = np.array([(5**0.5 - 1) / 2, 2**0.5 - 1, 13**0.5 / 2 - 1.5])[:, None]
-
-
-class _Fit(NamedTuple):
-    likelihood: float
-    signal: Array
 
 
 def _logistic(share: Array, centre: Any, scale: Any, low: float, high: float) -> Array:
@@ -95,55 +92,49 @@ class LargeBank:
             pull *= np.minimum(sizes / (strength * self._blur), 1)
         return pull, ((pull * rest).sum(axis=0) / sizes**2)[0]
 
-    def _fit(
-        self, trial: Array, guide: Array, data: tuple[Array, Planes, int | None], null: Array
-    ) -> _Fit:
-        """The loudest member in `guide`, fitted to the trial by reweighted least squares."""
-        bank, weight = self.bank, self.weight
-        chosen, (peak,) = bank.find_loudest(guide, not weight.two_sided)
-        if abs(peak) ** 2 / 2 < np.square(guide).mean() * (math.log(bank.size) + 1):
-            return _Fit(0.0, 0 * trial)
-        axes = (
-            bank.members(chosen.repeat(2), *np.eye(2)) if bank.any_phase else bank.members(chosen)
-        )
-        rows, x = axes.swapaxes(0, 1).reshape(axes.shape[1], -1), trial.ravel()
+    def _is_loud(self, trial: Array, axes: Array, peak: complex) -> bool:
+        """Whether a signal along the peak's template is so tall that it passes for outliers."""
+        template = np.array([peak.real, peak.imag][: axes.shape[1]]) @ axes / max(abs(peak), 1e-300)
+        sizes = np.linalg.norm(template, axis=0)
+        tall = sizes > sizes.max() / 2
+        along = (trial[:, 0] * template).sum(axis=0)[tall] / sizes[tall]
+        return bool(tall.any() and np.median(along) > _LOUD)
+
+    def _axes(self, chosen: NDArray) -> Array:
+        """(parts, 1 or 2, M): a member, or the axes of its plane."""
+        if self.bank.any_phase:
+            return self.bank.members(chosen.repeat(2), *np.eye(2))
+        return self.bank.members(chosen)
+
+    def _fit(self, trial: Array, axes: Array) -> Array:
+        """A member, fitted to the trial by reweighted least squares."""
+        weight, rows = self.weight, axes.swapaxes(0, 1).reshape(axes.shape[1], -1)
         amplitude: NDArray = np.zeros(len(rows))
         for _ in range(30):
-            weights = np.tile(
-                self._pull(trial - (amplitude @ rows).reshape(trial.shape))[1], len(trial)
-            )
-            gram = (rows * weights) @ rows.T + (weight.precision + 1e-30) * np.eye(len(rows))
-            before, amplitude = amplitude, np.linalg.lstsq(gram, rows @ (weights * x))[0]
+            _, weights = self._pull(trial - (amplitude @ rows).reshape(trial.shape))
+            weighed = rows * np.tile(weights, len(trial))
+            gram = weighed @ rows.T + (weight.precision + 1e-30) * np.eye(len(rows))
+            before, amplitude = amplitude, np.linalg.lstsq(gram, weighed @ trial.ravel())[0]
             size = math.hypot(*amplitude)
             amplitude *= min(max(size, weight.low), weight.high) / max(size, 1e-300)
             amplitude = amplitude if weight.two_sided else abs(amplitude)
             if math.dist(before, amplitude) * self.information**0.5 < 0.2:
                 break
-        direction = (
-            amplitude if bank.any_phase else np.ravel(bank.places(chosen, chosen)[3:]) * amplitude
-        )
-        places = bank.places(0 * chosen, chosen, *direction[:, None])
-        likelihood = at_places(self.density, *data, places, null)[0]
-        likelihood -= weight.precision * (amplitude @ amplitude) / 2
-        return _Fit(likelihood, (amplitude @ rows).reshape(trial.shape))
+        return (amplitude @ rows).reshape(trial.shape)
 
-    def _stand_in(self, trial: Array, data: tuple[Array, Planes, int | None], null: Array) -> Array:
-        """The data y. A signal so loud that f′ takes it for outliers still shows after clipping."""
-        pull, _ = self._pull(trial, _LOUDEST_NOISE)
-        guides = pull, soften(HuberDensity(2.5), trial)
-        best = max((self._fit(trial, y, data, null) for y in guides), key=lambda fit: fit[0])
-        if best.likelihood < math.log(self.bank.size) + 4:
+    def _stand_in(self, trial: Array, however_loud: bool) -> Array | None:
+        """The data y, or None if the trial holds a signal that is too loud for any."""
+        bank, (pull, _) = self.bank, self._pull(trial, _LOUDEST_NOISE)
+        # What f′ takes for outliers still shows after clipping.
+        clipped, positive = soften(CLIP, trial), not self.weight.two_sided
+        chosen, (peak,) = bank.find_loudest(clipped, positive)
+        axes = self._axes(chosen)
+        if not however_loud and self._is_loud(trial, axes, complex(peak)):
+            return None
+        if abs(peak) ** 2 / 2 < np.square(clipped).mean() * (math.log(bank.size) + 2):
             return pull
-        for _ in range(8):
-            pull, weights = self._pull(trial - best.signal)
-            # The next member's place is clear without this, unless the signal is loud.
-            if best.likelihood < 100:
-                break
-            fit = self._fit(trial, best.signal + pull / np.median(weights), data, null)
-            if fit.likelihood < best.likelihood + 0.5:
-                break
-            best = fit
-        return self._pull(trial - best.signal)[0] + self.information * best.signal
+        signal = self._fit(trial, axes)
+        return self._pull(trial - signal)[0] + self.information * signal
 
     def _strengths(self, shares: Array, peaks: Array) -> tuple[Array, Array]:
         """Sizes of ε√I near each peak, and ln of the prior's density over theirs."""
@@ -184,11 +175,14 @@ class LargeBank:
             )
         return sizes, logs
 
-    def log_bayes(self, trial: Array, most: int) -> float:
-        """ln Λ for a (parts, 1, M) trial, or NaN if `most` points do not settle it."""
+    def log_bayes(self, trial: Array, most: int, however_loud: bool = False) -> float:
+        """ln Λ for a (parts, 1, M) trial, or NaN if it is loud or `most` points do not do."""
+        pseudo = self._stand_in(trial, however_loud)
+        if pseudo is None:
+            return math.nan
         bank, root, data = self.bank, math.sqrt(self.information), self.bank.laid_out(trial)
         null = null_misfits(self.density, data[0])
-        z = bank.correlate(self._stand_in(trial, data, null) / root)
+        z = bank.correlate(pseudo / root)
         if bank.any_phase:
             (logs,) = over_phase(Gaussian(self.scaled), z, bank.flatness)
         else:
@@ -215,7 +209,7 @@ class LargeBank:
             runs = np.exp(terms - highest).reshape(2, _RUNS, -1).sum(axis=2)
             means = runs.mean(axis=1, keepdims=True)
             error = np.subtract(*runs / means).std(ddof=1) / math.sqrt(_RUNS)
-            if error < max(_ERROR, 1e-6 * abs(stand_in)):
+            if error < _ERROR:
                 return stand_in + float(np.subtract(*highest + np.log(means))[0])
             count *= 2
         return math.nan

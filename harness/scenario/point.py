@@ -51,6 +51,7 @@ class Point:
     overlap: float
     checks: tuple[Check, ...]
     stop: Stop | None
+    search_notes: tuple[str, ...]
     cautions: tuple[str, ...]
     """What looks wrong with the settings, but is not impossible."""
 
@@ -66,7 +67,7 @@ class Point:
                 }
                 told -= {noise}
                 notes += sorted(f"Statistics assume {cell(family.describe())}." for family in told)
-        return notes + build(self.setup).notes() if self.setup.unknowns else notes
+        return [*notes, *self.search_notes]
 
     def describe(self) -> dict[str, Any]:
         """The settings as plain data, with defaults filled in."""
@@ -131,6 +132,7 @@ def resolve(
         overlap=recording.overlap if recording else 0.0,
         checks=checks,
         stop=stop,
+        search_notes=tuple(experiment.notes()),
         cautions=tuple(dict.fromkeys([*cautions, *experiment.cautions()])),
     )
 

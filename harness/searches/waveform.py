@@ -20,6 +20,7 @@ from harness.signals.priors import Prior
 
 _TOLERANCE = 3e-5
 _SHORT = 0.35  # a template's largest sample
+_WEAK = 10.0  # the prior's least SNR
 _FEW = 8  # members at any phase, which cost no more to work through than to sample
 _MOST_WORK = 1 << 28
 
@@ -88,25 +89,24 @@ class WaveformSearch:
         return int(self.bank.size * spans) * (12 if self.bank.any_phase else 1)
 
     @property
-    def is_spread_out(self) -> bool:
-        """Whether each template rests on so many samples that ℓ is near its parabola."""
+    def _is_near_parabola(self) -> bool:
+        """Whether each template rests on many samples, and the prior allows weak signals."""
         bend = self.noise.max_bend(self.parts)
-        return self.bank.tallest**2 <= _SHORT**2 * (
-            1 if math.isinf(bend) else self.information / bend
-        )
+        share = 1.0 if math.isinf(bend) else self.information / bend
+        return self.bank.tallest**2 <= _SHORT**2 * share and self.prior.weight().low <= _WEAK
 
     @property
     def is_sampled(self) -> bool:
         """Whether Λ comes from `LargeBank`."""
         many = self.bank.size > _FEW if self.bank.any_phase else not self._is_small
-        return many and self.is_spread_out
+        return many and self._is_near_parabola
 
     def require_small_bank(self) -> None:
         """Refuse a bank that is too large to be worked through one member at a time."""
         if not (self.noise.is_gaussian or self._is_small or self.work <= _MOST_WORK):
-            why = "" if self.is_spread_out else ", as the templates are short"
+            why = ", as they are short or prior.min is over 10" * (not self._is_near_parabola)
             raise InputError(
-                f"in {self.noise.name} noise it works through every template{why}. They have "
+                f"in {self.noise.name} noise it works through all the templates{why}. They have "
                 f"{self.work:,} samples in all, and the limit is {_MOST_WORK:,}. Raise "
                 "bank.time_step, or use locally_optimal."
             )
@@ -126,8 +126,10 @@ class WaveformSearch:
         a, b = expand_placed(density, *bank.laid_out(data), bank.places(*rows, *direction))
         return a.reshape(-1, bank.size), b.reshape(-1, bank.size)
 
-    def solve(self, block: Array, weight: Weight, *, peak_only: bool) -> Array:
-        """ln Λ or max ℓ from the exact likelihood, for each trial and member."""
+    def solve(
+        self, block: Array, weight: Weight, *, peak_only: bool, only: Indices | None = None
+    ) -> Array:
+        """ln Λ or max ℓ from the exact likelihood, for each trial and member, or `only` some."""
         bank, noise, parts, information = self.bank, self.noise, self.parts, self.information
         knots = np.array(noise.knots()) if parts == 1 and noise.knots() else None
         width = (information + weight.precision) ** -0.5
@@ -139,16 +141,17 @@ class WaveformSearch:
             self.standardise(block),
             (outline, weight, peak_only),
         )
-        if self._is_small and not bank.any_phase:
+        if self._is_small and not bank.any_phase and only is None:
             return solve_members(density, data, *self.layout(), knots, *how)
         laid_out, trials = bank.laid_out(data), block.shape[1]
+        members = np.arange(bank.size) if only is None else only
 
         def solve_rows(rows: Indices, phases: Array | None = None) -> Array:
-            trial, member = np.divmod(rows, bank.size)
+            trial, member = rows // members.size, members[rows % members.size]
             direction = () if phases is None else bank.at_phases(member, phases)
             places = bank.places(trial, member, *direction)
             return solve_placed(density, *laid_out, places, knots, *how)
 
         if bank.any_phase:
-            return over_phases(solve_rows, trials, bank.size, peak_only)
-        return solve_rows(np.arange(trials * bank.size)).reshape(trials, -1)
+            return over_phases(solve_rows, trials, members.size, peak_only)
+        return solve_rows(np.arange(trials * members.size)).reshape(trials, -1)

@@ -1,21 +1,16 @@
 """ln Λ = ln ∫ p(ε) e^ℓ(ε) dε with the exact likelihood, averaged over the bank."""
 
-import numpy as np
 
 from harness.arrays import Array
-from harness.errors import InputError, RunError
-from harness.kernels.vector import energies
 from harness.likelihoods import background
-from harness.likelihoods.any_phase import Gaussian, over_phase
-from harness.likelihoods.large_bank import LargeBank
 from harness.likelihoods.mixture_fit import unknown_mixtures
 from harness.likelihoods.mixture_pair import known_mixtures
 from harness.noise.base import profile
 from harness.searches.background import BackgroundSearch, PairScorer
+from harness.searches.bayes import bayes_scorer
 from harness.searches.waveform import WaveformSearch
 from harness.statistics.base import Scorer, Statistic
 
-_MOST_POINTS = 1 << 22
 _MEASURED = (
     "512 samples or more, 20 outliers or more in each detector, tail_probability up to 0.1, "
     "tail_scale from 8 to 100, sigmas within a factor of 2, and a prior of a width up to √N/4"
@@ -51,43 +46,7 @@ class BayesFactor(Statistic):
         return f"{how}. Its curves are those of this approximation, not of the full Bayes factor."
 
     def for_waveform(self, search: WaveformSearch) -> Scorer:
-        bank, weight = search.bank, search.prior.weight()
-
-        def members(block: Array) -> Array:
-            if not search.noise.is_gaussian:
-                return search.solve(block, weight, peak_only=False)
-            data = search.rescale(block)
-            unknown = () if search.known else (energies(data), float(data[:, 0].size))
-            trials, matched = Gaussian(weight, *unknown), bank.correlate(data)
-            if bank.any_phase:
-                return over_phase(trials, matched, bank.flatness)
-            return trials.log_bayes(matched)
-
-        def score(block: Array) -> Array:
-            logs = members(block)
-            if logs.shape[1] == 1:
-                return logs[:, 0]
-            top = logs.max(axis=1)
-            return top + np.log(np.exp(logs - top[:, None]).mean(axis=1))
-
-        if search.noise.is_gaussian or not search.is_sampled:
-            search.require_small_bank()
-            return score
-        large = LargeBank(bank, search.noise, weight)
-        most = min(max(256 * bank.size, 1024), _MOST_POINTS)
-
-        def sample(block: Array) -> Array:
-            trials = np.ascontiguousarray(search.standardise(block).swapaxes(0, 1))
-            found = np.array([large.log_bayes(trial[:, None], most) for trial in trials])
-            for k in np.flatnonzero(np.isnan(found)):
-                try:
-                    search.require_small_bank()
-                except InputError as error:
-                    raise RunError(f"did not settle for a trial, and then {error}") from None
-                found[k] = score(np.ascontiguousarray(block[:, k : k + 1]))[0]
-            return found
-
-        return sample
+        return bayes_scorer(search)
 
     def for_background(self, search: BackgroundSearch) -> PairScorer:
         weight, ratio, count = search.prior.weight(), search.ratio, float(search.samples)
