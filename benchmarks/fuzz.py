@@ -33,11 +33,13 @@ _VALUES = """
 0 1 -1 2 3 7 0.5 1e-300 1e-9 1e9 1e300 1e999 -inf inf nan true false 9999999999999999999999 ""
 "prior" "population" "1/year" "0/day" "any" "file" "recorded" "python" "scipy" "stochastic"
 "inspiral" "huber" [] [1] [0,0] [1,2] [[1,2]] ["a"] {} {a=1} {start=1,stop=2,count=2} 1979-05-27
+"between" "IMRPhenomD" {start=0.1,stop=0.3,minimal_match=0.9}
 """.split()  # noqa: SIM905
 _KEYS = """
 samples snr trials seed sample_rate band min_false_alarm statistics model sigma phase file second
 spectrum assume known frequency width time time_step positive scale min max dof level sweep
 exclude step stop bank prior noise signal check false_alarm tolerance measure population
+injections approximant chirp_mass mass_ratio
 """.split()  # noqa: SIM905
 
 

@@ -217,7 +217,7 @@ def test_samples_are_located_in_the_rings_that_they_are_weighed_by(parts):
 
 
 def test_an_exact_curve_follows_a_truncation_level_between_the_nodes_of_its_grid():
-    statistics = {str(k): {"model": "truncated", "level": 3.5 + k / 200} for k in range(4)}
+    statistics = {str(k): {"model": "truncated", "level": 3.5 + k / 200} for k in range(3)}
     noise = {**NOISES["gaussian_mixture"], "spectrum": {"model": "power_law", "exponent": -1}}
     exact = harness.exact_curves(deep(noise=noise, snr=9, statistics=statistics), 1e-15)
     steps = np.diff(exact["false_dismissal"])

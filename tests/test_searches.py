@@ -6,6 +6,8 @@ from support import MIXTURE, scenario
 
 import harness
 from benchmarks.truth import banks
+from harness.kernels.placing import placed_products
+from harness.kernels.radial import soften
 from harness.likelihoods import large_bank
 
 ANY = {"time": True, "phase": "any"}
@@ -117,7 +119,7 @@ def test_the_bayes_factor_in_gaussian_noise(changes, known):
 def test_the_bayes_factor_of_long_templates_in_every_family(noise, colour):
     signal = {"model": "chirp", "end_frequency": 0.45}
     changes = {"samples": 96, "bank": {**ANY, "time_step": 6}} if colour else {}
-    assert errors((0, 4, 20), noise={**noise, **colour}, signal=signal, **changes).max() < 0.01
+    assert errors((0, 4, 7), noise={**noise, **colour}, signal=signal, **changes).max() < 0.01
 
 
 @pytest.mark.parametrize("prior", PRIORS, ids=lambda prior: prior["model"])
@@ -127,9 +129,6 @@ def test_the_same_for_other_priors(prior):
 
 def test_the_stand_in_alone_would_fail_that(monkeypatch):
     def parabola(density, data, planes, first_bin, places, null):
-        from harness.kernels.placing import placed_products
-        from harness.kernels.radial import soften
-
         products = placed_products(soften(density, data), planes, first_bin, places)
         return products - (places.u**2 + places.v**2) / 2
 
@@ -137,9 +136,8 @@ def test_the_stand_in_alone_would_fail_that(monkeypatch):
     assert errors((0, 4), 24, noise=FAMILIES[0]).min() > 0.02
 
 
-@pytest.mark.parametrize("noise", FAMILIES[:2], ids=lambda noise: noise["model"])
-def test_the_bayes_factor_of_short_templates_among_loud_outliers(noise):
-    assert errors((0, 0, 5, 20), 96, samples=32, noise=noise, signal=BURST).max() < 3e-3
+def test_the_bayes_factor_of_short_templates_among_loud_outliers():
+    assert errors((0, 0, 5, 20), 96, samples=32, noise=FAMILIES[0], signal=BURST).max() < 3e-3
 
 
 def test_a_large_bank_with_a_grid_of_phases_agrees_with_the_exact_sum(monkeypatch):

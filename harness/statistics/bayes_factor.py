@@ -1,6 +1,5 @@
 """ln Λ = ln ∫ p(ε) e^ℓ(ε) dε with the exact likelihood, averaged over the bank."""
 
-
 from harness.arrays import Array
 from harness.likelihoods import background
 from harness.likelihoods.mixture_fit import unknown_mixtures
