@@ -27,7 +27,7 @@ def _rows(measure, truth, value, low, high, **more):
     slack = 1e-7 * abs(truth) + 1e-9  # the tables have eight figures
     return pd.DataFrame({
         "measure": measure, "truth": truth, "value": value,
-        "holds": (low - slack <= truth) & (truth <= high + slack),
+        "holds": ~(truth < low - slack) & ~(truth > high + slack),  # an end may be unknown
         "off": np.maximum(abs(value - truth) - slack, 0) / ((high - low) / 2 + 1e-300), **more,
     })  # fmt: skip
 

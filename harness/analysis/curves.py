@@ -55,10 +55,13 @@ def count_interval(share: Array, trials: Array) -> tuple[Array, Array]:
     some, others = share * trials, (1 - share) * trials
     low, high = (betaincinv(some + 0.5, others + 0.5, level) for level in (0.025, 0.975))
     unseen = -np.expm1(math.log(0.025) / trials)
-    return (
-        np.where(some < 1.5, 0.0, np.minimum(low, 1 - unseen)),
-        np.where(others < 1.5, 1.0, np.maximum(high, unseen)),
-    )
+    low = np.where(some < 1.5, 0.0, np.minimum(low, 1 - unseen))
+    high = np.where(others < 1.5, 1.0, np.maximum(high, unseen))
+    # A count of a few has a long tail. Even a miss of one in 10,000 stays within three half-widths.
+    few, far = np.minimum(some, others), np.zeros(np.shape(low))
+    betaincinv(few + 0.5, trials - few + 0.5, 1 - 1e-4, out=far, where=few < 8)
+    width = np.maximum(high - low, 2 / 3 * (far - few / trials))
+    return np.where(some < others, low, high - width), np.where(some < others, low + width, high)
 
 
 class Curve:

@@ -89,12 +89,17 @@ def at_places(
 
 
 def over_phases(
-    solve: Callable[[Indices, Array], Array], trials: int, members: int, peak_only: bool
+    solve: Callable[[Indices, Array], Array],
+    trials: int,
+    members: int,
+    peak_only: bool,
+    kinked: bool,
 ) -> Array:
     """(trials, members): ln of the mean of Λ over half a turn, or the highest ℓ.
 
     `solve` gives those for rows of that array at some phases. The trapezoid rule is all but exact
     once its step is under a peak's width, so steps are halved around sharper peaks that matter.
+    A `kinked` likelihood needs finer steps.
     """
 
     def fill(rows: Indices, phases: Array) -> Array:
@@ -110,7 +115,9 @@ def over_phases(
         best = out.reshape(trials, members).max(axis=1)[rows // members, None]
         bend = 2 * values - np.roll(values, 1, axis=1) - np.roll(values, -1, axis=1)
         hope = values + np.maximum(bend, 0) / 4
-        sharp, floor = (0.002, best) if peak_only else (2.0, best + np.log(count) - 9)
+        sharp, floor = (
+            (0.002, best) if peak_only else (0.2 if kinked else 2.0, best + np.log(count) - 9)
+        )
         rough = ((bend > sharp) & (hope >= floor)).any(axis=1)
         if halving == _HALVINGS or not rough.any():
             break

@@ -153,5 +153,5 @@ class WaveformSearch:
             return solve_placed(density, *laid_out, places, knots, *how)
 
         if bank.any_phase:
-            return over_phases(solve_rows, trials, members.size, peak_only)
+            return over_phases(solve_rows, trials, members.size, peak_only, bool(noise.knots()))
         return solve_rows(np.arange(trials * members.size)).reshape(trials, -1)
