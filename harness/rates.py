@@ -21,7 +21,8 @@ _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _RATE = re.compile(rf"({_NUMBER}) *(?:/|per) *({_NUMBER})? *([a-z]+)")
 
 
-def _per_second(text: str, key: str) -> float:
+def per_second(text: str, key: str) -> float:
+    """The value of a rate such as "1/year"."""
     match = _RATE.fullmatch(text.strip().lower())
     if match:
         unit = (_SHORT | {"yr": "year"}).get(match[3], match[3].removesuffix("s"))
@@ -47,7 +48,7 @@ class Rates:
             return [self.convert(item, key) for item in value]
         if not isinstance(value, str):
             return value
-        rate = _per_second(value, key)
+        rate = per_second(value, key)
         if self.duration is None:
             raise InputError(
                 f"{key} = {value!r} is a rate, which needs the length of a trial in seconds. "

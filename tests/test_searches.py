@@ -8,7 +8,7 @@ import harness
 from benchmarks.truth import banks
 from harness.kernels.placing import placed_products
 from harness.kernels.radial import soften
-from harness.likelihoods import large_bank
+from harness.likelihoods import placed
 
 ANY = {"time": True, "phase": "any"}
 COLOUR = {"spectrum": {"model": "power_law", "exponent": -1}}
@@ -132,7 +132,7 @@ def test_the_stand_in_alone_would_fail_that(monkeypatch):
         products = placed_products(soften(density, data), planes, first_bin, places)
         return products - (places.u**2 + places.v**2) / 2
 
-    monkeypatch.setattr(large_bank, "at_places", parabola)
+    monkeypatch.setattr(placed, "at_places", parabola)
     assert errors((0, 4), 24, noise=FAMILIES[0]).min() > 0.02
 
 

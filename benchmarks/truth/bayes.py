@@ -22,6 +22,16 @@ def _waveform(settings, data, template):
         rest = np.linalg.norm(x - matched * s) ** 2
         marks = matched + _AROUND * (rest / count) ** 0.5
         return lambda e: count / 2 * np.log(energy / (rest + (e - matched) ** 2)), marks
+    if "tail_length" in noise:
+        runs = [each.reshape(-1, noise["tail_length"]) for each in (x, s)]
+        sizes = np.linalg.norm(runs[1], axis=1).clip(1e-12)[:, None]
+        own = ((runs[0] * runs[1]).sum(axis=1)[:, None] / sizes + _AROUND[2:-2]) / sizes
+        null = likelihoods.run_penalties(noise, x[None])
+
+        def lasting(e):
+            return null - likelihoods.run_penalties(noise, x - e[:, None] * s)
+
+        return lasting, np.r_[matched + _AROUND, np.arange(-60, 61, 2), own.ravel()]
     x, s = x[abs(s) > 1e-12], s[abs(s) > 1e-12]
     null = likelihoods.penalty(noise, x, parts)
 
@@ -72,7 +82,7 @@ def errors(settings, trials=1):
         or settings["samples"] > 300
     ):
         return []
-    keys = ("samples", "noise", "signal", "prior", "assume")
+    keys = ("samples", "sample_rate", "noise", "signal", "prior", "assume")
     settings = {key: settings[key] for key in keys if key in settings}
     scenario = harness.load({**settings, "snr": 1, "statistics": ["bayes_factor"]})
     found = []

@@ -44,6 +44,35 @@ def binomial_sum(count, p, r):
     return lambda t: ndtr(-np.asarray(t)[..., None] / widths) @ chances
 
 
+def matched_glitches(rate, width, low, high, slope, step=0.04):
+    """Unit Gaussian noise, plus sine-Gaussian glitches that have the template's own shape.
+
+    `rate` and `width` are in samples. One that is Δ late adds ρ·exp(−Δ²/4w²)·cos φ.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(120)
+    snrs = low * (high / low) ** ((nodes + 1) / 2)
+    delays = np.arange(-int(9 * width), int(9 * width) + 1)
+    overlaps = np.outer(
+        np.exp(-((delays / width) ** 2) / 4), np.cos(np.pi * (np.arange(100) + 0.5) / 100)
+    )
+    edge = int(high / step) + 2
+    places = np.outer(snrs, overlaps) / step + edge
+    chances = np.repeat(weights * snrs**-slope, overlaps.size)
+    below, beyond = np.divmod(places.ravel(), 1)
+    one = np.bincount(
+        np.r_[below, below + 1].astype(int),
+        np.r_[chances * (1 - beyond), chances * beyond],
+        2 * edge + 1,
+    )
+    one, mean = one / one.sum(), rate * delays.size
+    total, term = np.zeros(8 * edge + 1), np.eye(1, 8 * edge + 1, 4 * edge)[0]
+    for count in range(int(stats.poisson.isf(1e-13, mean)) + 1):
+        total += stats.poisson.pmf(count, mean) * term
+        term = np.convolve(term, one, "same")
+    grid, used = (np.arange(total.size) - 4 * edge) * step, total > 0
+    return lambda t: ndtr(grid[used] - np.asarray(t)[..., None]) @ total[used]
+
+
 def one_sample(noise):
     """The survival function of a single sample of a family."""
     match noise["model"]:

@@ -15,7 +15,10 @@ def penalty(noise, size, parts=1):
             return size**2 / 2
         case "gaussian_mixture":
             p, r = noise["tail_probability"], noise["tail_scale"]
-            core, tail = np.log1p(-p) - size**2 / 2, np.log(p / r**parts) - (size / r) ** 2 / 2
+            core, tail = (
+                np.log1p(-p) - size**2 / 2,
+                np.log(p) - parts * np.log(r) - (size / r) ** 2 / 2,
+            )
             return -np.logaddexp(core, tail)
         case "huber":
             k = noise["boundary"]
@@ -24,6 +27,12 @@ def penalty(noise, size, parts=1):
             return (noise["dof"] + parts) / 2 * np.log1p(size**2 / noise["dof"])
         case "laplace":
             return size
+
+
+def run_penalties(noise, rows):
+    """Σ f for each row of samples, where whole runs of `tail_length` are wide together."""
+    m = noise["tail_length"]
+    return penalty(noise, np.linalg.norm(rows.reshape(len(rows), -1, m), axis=2), m).sum(axis=1)
 
 
 def log_likelihood(noise, x, s, strengths):

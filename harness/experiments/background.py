@@ -32,6 +32,9 @@ class SampledBackground(SampledExperiment):
         self.samples = setup.sampling.samples
         if self.samples < 4:
             raise InputError("samples must be at least 4 for a stochastic signal. Raise it.")
+        told = [noise for entry in setup.entries for noise in entry.assumed]
+        if any(isinstance(n, Family) and n.run_length > 1 for n in (*setup.noises, *told)):
+            raise InputError("tail_length does not apply to a stochastic signal. Remove it.")
         self.sigmas = (setup.noises[0].sigma, setup.noises[1].sigma)
         self.ratio = self.sigmas[1] / self.sigmas[0]
         self.block_trials = min(max(BLOCK_VALUES // (2 * self.samples), 1), 1024)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from harness.glitches.base import Glitch
 from harness.noise.base import Family, Noise
 from harness.signals.base import Sampling, Signal
 from harness.signals.priors import Prior
@@ -35,6 +36,7 @@ class Setup:
     unknowns: Unknowns | None
     prior: Prior
     entries: tuple[Entry, ...]
+    glitches: tuple[Glitch, ...] = ()
 
     @property
     def labels(self) -> list[str]:
@@ -70,12 +72,14 @@ class Setup:
 
     def describe(self) -> dict[str, Any]:
         """The settings as plain data, with defaults filled in."""
-        spectrum = {"spectrum": self.spectrum.describe()} if self.spectrum else {}
+        more: dict[str, Any] = {"spectrum": self.spectrum.describe()} if self.spectrum else {}
+        if self.glitches:
+            more["glitches"] = [glitch.describe() for glitch in self.glitches]
         return {
             "samples": self.sampling.samples,
             "sample_rate": self.sampling.sample_rate,
             "band": self.sampling.band,
-            "noise": _noises(self.noises, **spectrum),
+            "noise": _noises(self.noises, **more),
             "signal": self.signal.describe(),
             "bank": self.unknowns.describe() if self.unknowns else None,
             "prior": self.prior.describe(),

@@ -7,8 +7,10 @@ from harness.arrays import Array
 from harness.errors import InputError
 from harness.experiments.banks import medium_of, report, shared_bank
 from harness.experiments.base import BLOCK_VALUES, SampledExperiment, Strength
+from harness.experiments.glitching import Glitching
 from harness.experiments.setup import Entry, Setup
 from harness.kernels.vector import add_scaled
+from harness.noise.base import Family, Noise
 from harness.searches.waveform import WaveformSearch
 from harness.signals.base import Waveform
 from harness.signals.unknowns import Unknowns
@@ -22,7 +24,8 @@ class WaveformExperiment(SampledExperiment):
         self.noise, self.unknowns = setup.noises[0], setup.unknowns or Unknowns((waveform,))
         self.medium = medium_of(setup.sampling, setup.spectrum, self.noise)
         self.bank = shared_bank(self.medium, self.unknowns)
-        self.space = self.bank.space
+        self.space, self.glitching = self.bank.space, Glitching(setup.glitches, self.medium)
+        self._require_whole_runs(self.noise, "noise")
         self.prior = setup.prior.holding(positive=False) if self.bank.any_phase else setup.prior
         """Where any phase will do, so will either sign."""
         largest = max(setup.sampling.samples, self.bank.size)
@@ -31,7 +34,21 @@ class WaveformExperiment(SampledExperiment):
             lambda entry: entry.statistic.for_waveform(self.search(entry))
         )
 
+    def _require_whole_runs(self, noise: Noise, where: str) -> None:
+        length, samples = noise.run_length if isinstance(noise, Family) else 1, self.space.samples
+        if length > 1 and self.space.parts == 2:
+            raise InputError(
+                f"{where}.tail_length does not apply to coloured noise, whose outliers strike "
+                "frequency bins. Remove it, and use [[noise.glitches]] for what lasts in time."
+            )
+        if samples % length:
+            raise InputError(
+                f"{where}.tail_length is {length:,}, and a trial must hold whole runs. Make "
+                f"samples a multiple of it, such as {samples + -samples % length}."
+            )
+
     def search(self, entry: Entry) -> WaveformSearch:
+        self._require_whole_runs(entry.assumed[0], "assume")
         if not entry.known and self.space.parts * self.space.size < 4:
             raise InputError("known = false needs at least 4 samples to measure. Raise samples.")
         told = (self.prior, entry.assumed[0], entry.known)
@@ -60,13 +77,19 @@ class WaveformExperiment(SampledExperiment):
         )
 
     def cautions(self) -> list[str]:
+        found = [text for source in self.glitching.sources for text in source.cautions()]
         if self.bank.inside > _LITTLE:
-            return super().cautions()
+            return found + super().cautions()
         leakage = (
             f"Only {self.bank.inside:.2%} of a template's power is inside band, and that part is "
             "scaled up to the whole snr. Check the signal's frequencies, or widen band."
         )
-        return [leakage, *super().cautions()]
+        return [leakage, *found, *super().cautions()]
+
+    def draw(self, rng: Generator, snr: Strength | Array | None) -> Array:
+        block = super().draw(rng, snr)
+        self.glitching.add(rng, block)
+        return block
 
     def add_signals(self, rng: Generator, block: Array, snr: Strength | Array) -> None:
         strengths = self._strengths(rng, snr, block.shape[1])

@@ -20,7 +20,7 @@ from harness.kernels.radial import soften
 from harness.kernels.vector import decay
 from harness.likelihoods.any_phase import Gaussian, over_phase, skews
 from harness.likelihoods.gaussian import known_variance
-from harness.likelihoods.placed import at_places, null_misfits
+from harness.likelihoods.placed import Placed
 from harness.noise.base import Family, profile
 from harness.noise.huber import HuberDensity
 from harness.signals.bank import Bank
@@ -69,7 +69,7 @@ def _shares(logs: Array) -> tuple[float, Array, Array]:
 class LargeBank:
     def __init__(self, bank: Bank, noise: Family, weight: Weight) -> None:
         self.bank, self.weight, self.density = bank, weight, noise.density(bank.space.parts)
-        self.information = profile(noise, bank.space.parts).information
+        self.noise, self.information = noise, profile(noise, bank.space.parts).information
         root = math.sqrt(self.information)
         typical = np.square(np.square(bank.shapes).sum(axis=0)).sum(axis=1).mean() ** 0.5
         self._blur = typical / root * any(jump for _, jump, _ in noise.knots())
@@ -180,8 +180,8 @@ class LargeBank:
         pseudo = self._stand_in(trial, however_loud)
         if pseudo is None:
             return math.nan
-        bank, root, data = self.bank, math.sqrt(self.information), self.bank.laid_out(trial)
-        null = null_misfits(self.density, data[0])
+        bank, root = self.bank, math.sqrt(self.information)
+        likelihood = Placed(self.noise, bank, trial)
         z = bank.correlate(pseudo / root)
         if bank.any_phase:
             (logs,) = over_phase(Gaussian(self.scaled), z, bank.flatness)
@@ -203,7 +203,7 @@ class LargeBank:
                 else:
                     u, v = np.array(bank.places(chosen, chosen)[3:]) * amplitudes
                 places = bank.places(0 * chosen, chosen, u / root, v / root)
-                exact = at_places(self.density, *data, places, null)
+                exact = likelihood.at(places)
                 terms = np.hstack([terms, [exact + ratios, rough + ratios]])
             highest = terms.max(axis=1, keepdims=True)
             runs = np.exp(terms - highest).reshape(2, _RUNS, -1).sum(axis=2)

@@ -1,5 +1,6 @@
 """The exact likelihood of templates that are made as they are needed."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -13,6 +14,8 @@ from harness.kernels.radial import Density, curvature, misfit, slope
 from harness.kernels.search import Outline
 from harness.kernels.vector import dot
 from harness.likelihoods.waveform import solve_trial, trial_workspace
+from harness.noise.base import Family
+from harness.signals.bank import Bank
 
 _FIRST_PHASES = 12  # in half a turn
 _HALVINGS = 9
@@ -86,6 +89,29 @@ def at_places(
         out[k] = rest - misfit(density, x, across, s, 1.0, None)
         out[k] += density.quadratic * (dot(x, s) - square / 2)
     return out
+
+
+class Placed:
+    """A block of trials, to lay a bank's templates against."""
+
+    def __init__(self, noise: Family, bank: Bank, data: Array) -> None:
+        self.density, self.data = noise.density(len(data)), bank.laid_out(data)
+        self.knots = np.array(noise.knots()) if len(data) == 1 and noise.knots() else None
+
+    @functools.cached_property
+    def _null(self) -> Array:
+        return null_misfits(self.density, self.data[0])
+
+    def solve(self, places: Places, outline: Outline, weight: Weight, peak_only: bool) -> Array:
+        return solve_placed(
+            self.density, *self.data, places, self.knots, outline, weight, peak_only
+        )
+
+    def expand(self, places: Places) -> tuple[Array, Array]:
+        return expand_placed(self.density, *self.data, places)
+
+    def at(self, places: Places) -> Array:
+        return at_places(self.density, *self.data, places, self._null)
 
 
 def over_phases(

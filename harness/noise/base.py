@@ -48,6 +48,20 @@ class Family(Noise):
     def max_bend(self, parts: int) -> float:
         """The largest f″, or `SINGLE_PEAK` if f is convex."""
 
+    @property
+    def run_length(self) -> int:
+        """How many samples share their fate. `density` is that of one, taken by itself."""
+        return 1
+
+    def joint(self, parts: int) -> tuple[Density, float]:
+        """The density of whatever is independent, and the mean of its f′² along one part."""
+        return self.density(parts), profile(self, parts).information
+
+    def penalties(self, data: Array) -> Array:
+        """Each trial's Σ f, up to a constant."""
+        squares = np.square(data).sum(axis=0).reshape(-1, self.run_length).sum(axis=1)
+        return penalty(self.joint(len(data))[0], squares).reshape(data.shape[1], -1).sum(axis=1)
+
     def gentle_step(self) -> float:
         """The largest shift of a sample, per width of ℓ's peak, for which five values fix ln Λ."""
         return 0.0

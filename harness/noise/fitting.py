@@ -58,7 +58,8 @@ def fit_family(model: type[Family], sizes: Sizes) -> Fitted:
     """The best member, with its parameters to four figures."""
     from scipy.optimize import minimize
 
-    names, total = list(model.model_fields), sizes.counts.sum()
+    names = [name for name, field in model.model_fields.items() if field.annotation is float]
+    total = sizes.counts.sum()
 
     def cost(logs: Array) -> float:
         try:
@@ -71,7 +72,7 @@ def fit_family(model: type[Family], sizes: Sizes) -> Fitted:
         return -float(sizes.counts @ logs)
 
     # Tails can fit in more than one way, so the search starts from the best of a coarse grid.
-    defaults = np.log([field.default for field in model.model_fields.values()])
+    defaults = np.log([model.model_fields[name].default for name in names])
     offsets = itertools.product([0.0], *[[-6.0, -3.0, -1.0, 0.0, 1.0, 2.5]] * (len(names) - 1))
     start = min((defaults + offset for offset in offsets), key=cost)
     simplex = np.vstack([start, start + 0.2 * np.eye(len(names))])

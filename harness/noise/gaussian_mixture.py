@@ -1,7 +1,10 @@
-"""A Gaussian core with rare, wider Gaussian outliers: (1 − p) N(0, 1) + p N(0, r²)."""
+"""A Gaussian core with rare, wider Gaussian outliers: (1 − p) N(0, 1) + p N(0, r²).
+
+With a `tail_length`, whole runs of that many samples are wide together.
+"""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from numpy.random import Generator
 from pydantic import Field
@@ -13,6 +16,8 @@ from harness.kernels.radial import Density
 from harness.kernels.vector import LOG2_E, clamp, halving
 from harness.noise.base import Family
 from harness.noise.gaussian import GaussianDensity
+from harness.noise.runs import run_density, run_information
+from harness.settings import Count
 
 _FADE = 12.0  # e-folds
 
@@ -52,12 +57,13 @@ class MixtureDensity(NamedTuple):
 
 
 @kernel
-def _widen(rng: Generator, out: Array, mean_gap: float, scale: float) -> None:
-    rows = out.reshape(len(out), -1)
+def _widen(rng: Generator, out: Array, mean_gap: float, scale: float, length: int) -> None:
+    rows = out.reshape(len(out), -1, length)
     j = gap_to_next(rng, mean_gap) - 1
     while j < rows.shape[1]:
         for part in range(len(rows)):
-            rows[part, j] *= scale
+            for k in range(length):
+                rows[part, j, k] *= scale
         j += gap_to_next(rng, mean_gap)
 
 
@@ -66,11 +72,27 @@ class GaussianMixture(Family):
 
     tail_probability: float = Field(default=0.01, ge=0, lt=1)
     tail_scale: float = Field(default=10.0, ge=1, le=1e6)
+    tail_length: Count = Field(default=1, ge=1, le=1 << 22)
+
+    def describe(self) -> dict[str, Any]:
+        return {k: v for k, v in super().describe().items() if (k, v) != ("tail_length", 1)}
+
+    @property
+    def run_length(self) -> int:
+        return 1 if self.is_gaussian else self.tail_length
+
+    def joint(self, parts: int) -> tuple[Density, float]:
+        if self.run_length == 1:
+            return super().joint(parts)
+        tail = self.tail_probability, self.tail_scale, self.tail_length
+        return run_density(*tail), run_information(*tail)
 
     def draw(self, rng: Generator, out: Array) -> None:
         fill_normal(rng, out)
         if not self.is_gaussian:
-            _widen(rng, out, -1 / math.log1p(-self.tail_probability), self.tail_scale)
+            _widen(
+                rng, out, -1 / math.log1p(-self.tail_probability), self.tail_scale, self.tail_length
+            )
 
     def density(self, parts: int) -> Density:
         if self.is_gaussian:

@@ -25,6 +25,7 @@ _BY_MODEL = {
     "truncated": Look("#CC79A7", 1.0, (2.5, 1.2), "v", 0.75),
     "generalized_cross_correlation": Look("#000000", 0.8, (7, 2), "D", 0.12),
     "gated": Look("#000000", 0.8, (7, 2), "D", 0.12),
+    "reweighted_snr": Look("#7B3294", 1.2, (), "x", 0.88),
     "second_order": Look("#56B4E9", 1.0, (3, 1, 1, 1, 1, 1), "<", 0.38),
     "maximum_likelihood": Look("#666666", 1.0, (1, 2.5), ">", 0.62),
 }

@@ -1,16 +1,19 @@
 """Importance sampling: noise drawn so that rare false alarms are common, with exact weights."""
 
 import functools
+from dataclasses import replace
 
 from harness.experiments import build
 from harness.experiments.base import Experiment
 from harness.experiments.setup import Setup
 from harness.experiments.waveform import WaveformExperiment
 from harness.proposals.any_search import FEWEST_MEASURED, AnySearch
-from harness.proposals.base import Proposal
+from harness.proposals.base import Proposal, Sampler
 from harness.proposals.covariances import Covariances
 from harness.proposals.gaussian_search import GaussianSearch
+from harness.proposals.glitched import Glitched
 from harness.proposals.known_waveform import KnownWaveform
+from harness.proposals.lasting import MOST_SAMPLES, Lasting, distinct_samples
 from harness.proposals.pairs import FEWEST_MEASURED_PAIRS, Pairs
 
 
@@ -30,6 +33,11 @@ def covering(experiment: Experiment) -> type[Proposal]:
         if gaussian or known or setup.sampling.samples >= FEWEST_MEASURED_PAIRS:
             return Covariances if gaussian else Pairs
         raise Uncovered(f"known = false in this noise with under {FEWEST_MEASURED_PAIRS} samples")
+    if (length := families[0].run_length) > 1:
+        curved = any(entry.statistic.divides_by_curvature for entry in setup.entries)
+        if curved or not known or distinct_samples(experiment.bank, length) > MOST_SAMPLES:
+            raise Uncovered("tail_length with second_order, known = false or a large bank")
+        return Lasting
     if experiment.bank.is_single and known:
         return KnownWaveform
     if gaussian and not experiment.bank.any_phase:
@@ -42,7 +50,10 @@ def covering(experiment: Experiment) -> type[Proposal]:
 
 
 @functools.lru_cache(maxsize=2)
-def propose(setup: Setup, depth: float) -> Proposal:
+def propose(setup: Setup, depth: float) -> Sampler:
     """The proposal that takes every statistic of a setup down to the false alarm `depth`."""
-    experiment = build(setup)
-    return covering(experiment)(experiment, depth)
+    experiment, quiet = build(setup), build(replace(setup, glitches=()))
+    proposal = covering(quiet)(quiet, depth)
+    if isinstance(experiment, WaveformExperiment) and any(each.rate for each in setup.glitches):
+        return Glitched(experiment, proposal)
+    return proposal

@@ -15,7 +15,6 @@ from scipy.special import logit, logsumexp
 from harness.arrays import Array, Indices
 from harness.experiments.waveform import WaveformExperiment
 from harness.kernels.vector import add_scaled
-from harness.likelihoods.placed import at_places, null_misfits
 from harness.noise.base import Family, profile
 from harness.noise.gaussian import GaussianDensity
 from harness.proposals.bank_tilts import BankTilts, Rung
@@ -47,7 +46,7 @@ class AnySearch(Proposal):
         measured = not all(entry.known for entry in entries)
         rarest = depth * 1e-3 / bank.space.size
         self.cells = cut_into_cells(noise, self.parts, rarest, breaks, -16 if measured else -6)
-        self.tilts = BankTilts(bank, self.cells, experiment.prior.positive)
+        self.tilts = self.make_tilts()
         self.sites = self._sites()
         self.jump_ring = min(
             ring_beyond(self.cells, self.sites**0.5, 1.0), self.cells.rings.size - 2
@@ -70,7 +69,8 @@ class AnySearch(Proposal):
     def _is_injected(experiment: WaveformExperiment) -> bool:
         entries = experiment.setup.entries
         wanted = any(entry.statistic.uses_likelihood for entry in entries)
-        short = experiment.bank.tallest > _SHORT
+        length = max(entry.assumed[0].run_length for entry in entries)
+        short = experiment.bank.tallest * length**0.5 > _SHORT
         return wanted and short and experiment.search(entries[0]).work <= _MOST_WORK
 
     @staticmethod
@@ -82,6 +82,9 @@ class AnySearch(Proposal):
             influences = statistic.influences(noise, experiment.space.parts)
             found += [repr((each, width, statistic.breaks())) for each in influences]
         return list(dict.fromkeys(found))
+
+    def make_tilts(self) -> BankTilts:
+        return BankTilts(self.bank, self.cells, self.experiment.prior.positive)
 
     def _sites(self) -> Array:
         """How often each sample is the one that jumps."""
@@ -159,12 +162,11 @@ class AnySearch(Proposal):
 
     def _likelihoods(self, block: Array, sizes: Array, members: int) -> Array:
         """(trials, sizes, turns × members): ℓ for the first members."""
-        data, turns, density = self.bank.laid_out(block), self._turns(), self.cells.density
-        null, found = null_misfits(density, data[0]), []
+        likelihood, turns, found = self.truth.placed(block), self._turns(), []
         trial, turn, member = np.indices((block.shape[1], turns.size, members)).reshape(3, -1)
         for size in sizes:
             places = self.bank.places(trial, member, *self._directions(member, size * turns[turn]))
-            found.append(at_places(density, *data, places, null).reshape(block.shape[1], -1))
+            found.append(likelihood.at(places).reshape(block.shape[1], -1))
         return np.stack(found, axis=1)
 
     def draw(self, rng: Generator) -> Array:
@@ -174,29 +176,34 @@ class AnySearch(Proposal):
             part = np.ascontiguousarray(block[:, chosen == k])
             count: int = part.shape[1]
             if k < len(self.rungs):
-                self.tilts.apply(rng, part, rings_of(self.cells, part), self.rungs[k])
+                self.tilts.apply(rng, part, self.rungs[k])
             elif k < self.shares.size - 1:
                 members = rng.integers(self.bank.size, size=count)
                 direction = self._directions(members, rng.choice(self._turns(), count))
                 sizes = np.full(count, self.amplitudes[k - len(self.rungs)])
                 add_scaled(part, self.bank.members(members, *direction), sizes)
             else:
-                sites = rng.choice(self.sites.size, count, p=self.sites)
-                rings = rng.integers(self.jump_ring, self.cells.rings.size - 1, count)
-                old = part[:, np.arange(count), sites]
-                sizes = sizes_in(rng, self.cells, rings, self.parts)
-                part[:, np.arange(count), sites] = old * sizes / np.linalg.norm(old, axis=0)
+                self.jump(rng, part)
             block[:, chosen == k] = part
         return block
 
+    def jump(self, rng: Generator, block: Array) -> None:
+        """One sample of each trial moves to an outer ring."""
+        count: int = block.shape[1]
+        at = slice(None), np.arange(count), rng.choice(self.sites.size, count, p=self.sites)
+        rings = rng.integers(self.jump_ring, self.cells.rings.size - 1, count)
+        block[at] *= sizes_in(rng, self.cells, rings, self.parts) / np.linalg.norm(
+            block[at], axis=0
+        )
+
+    def jump_ratios(self, block: Array) -> Array:
+        boosts, landing = np.zeros(self.cells.rings.size), slice(self.jump_ring, -1)
+        boosts[landing] = 1 / self.cells.rings[landing] / boosts[landing].size
+        return np.log(boosts[rings_of(self.cells, block)] @ self.sites + 1e-300)
+
     def log_ratios(self, block: Array) -> Array:
-        rings, chances = rings_of(self.cells, block), self.cells.rings
-        columns = [self.tilts.log_ratios(block, rings, self.rungs)]
+        columns = [self.tilts.log_ratios(block, self.rungs)]
         if self.amplitudes.size:
             logs = self._likelihoods(block, self.amplitudes, self.bank.size)
             columns.append(logsumexp(logs, axis=2) - math.log(logs.shape[2]))
-        boosts = np.zeros(chances.size)
-        boosts[self.jump_ring : -1] = (
-            1 / chances[self.jump_ring : -1] / (chances.size - 1 - self.jump_ring)
-        )
-        return np.column_stack([*columns, np.log(boosts[rings] @ self.sites + 1e-300)])
+        return np.column_stack([*columns, self.jump_ratios(block)])

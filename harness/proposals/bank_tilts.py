@@ -7,7 +7,7 @@ Both g's size and the bias are constant in each ring of sizes.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -16,11 +16,11 @@ from scipy.special import i0e
 from harness.arrays import Array, Indices
 from harness.kernels.jit import kernel
 from harness.proposals.base import climb
-from harness.proposals.cells import Cells, sizes_in
+from harness.proposals.cells import Cells, rings_of, sizes_in
 from harness.signals.bank import Bank
 
-_NODES = 256  # sizes of a template's sample at which Z is computed
-_PHASES = 32  # in half a turn, whose mean of e^(κ cos φ) is I₀(κ)...
+NODES = 256  # sizes of a template's sample at which Z is computed
+PHASES = 32  # in half a turn, whose mean of e^(κ cos φ) is I₀(κ)...
 _STEEPEST = 300.0  # ...for κ up to this
 _BINS = 1024
 _ROWS = 1 << 19  # numbers held at once while samples are redrawn
@@ -41,9 +41,9 @@ def _log_mean(pull: Array, circle: bool) -> Array:
     return pull + (np.log(i0e(pull)) if circle else np.log1p(np.exp(-2 * pull)) - math.log(2))
 
 
-def _between_nodes(sizes: Array) -> tuple[Indices, Array]:
+def between_nodes(sizes: Array) -> tuple[Indices, Array]:
     """For sizes in units of the nodes' step: the node below, and how far its square is beyond."""
-    below = np.minimum(sizes.astype(int), _NODES - 2)
+    below = np.minimum(sizes.astype(int), NODES - 2)
     return below, (sizes * sizes - below * below) / (2 * below + 1)
 
 
@@ -66,35 +66,35 @@ def _gather(values: Array) -> tuple[Array, Array]:
 class BankTilts:
     def __init__(self, bank: Bank, cells: Cells, positive: bool) -> None:
         self.bank, self.cells, self.positive = bank, cells, positive
-        self.phases = _PHASES if bank.any_phase else 1
-        self.step = bank.tallest * (1.5 if bank.space.parts == 2 else 1) / (_NODES - 1)
+        self.phases = PHASES if bank.any_phase else 1
+        self.step = bank.tallest * (1.5 if bank.space.parts == 2 else 1) / (NODES - 1)
         rows = []
         for shape in range(bank.shapes.shape[1]):
             kinds = shape * self.phases + np.arange(self.phases)
-            sizes = np.linalg.norm(self._templates(kinds, 0 * kinds), axis=0) / self.step
-            below, beyond = _between_nodes(sizes)
-            below = (below + _NODES * np.arange(self.phases)[:, None]).ravel()
-            counts = np.bincount(below, 1 - beyond.ravel(), self.phases * _NODES)
-            rows.append(counts + np.bincount(below + 1, beyond.ravel(), self.phases * _NODES))
-        self.counts = np.reshape(rows, (-1, _NODES))
+            sizes = np.linalg.norm(self.templates(kinds, 0 * kinds), axis=0) / self.step
+            below, beyond = between_nodes(sizes)
+            below = (below + NODES * np.arange(self.phases)[:, None]).ravel()
+            counts = np.bincount(below, 1 - beyond.ravel(), self.phases * NODES)
+            rows.append(counts + np.bincount(below + 1, beyond.ravel(), self.phases * NODES))
+        self.counts = np.reshape(rows, (-1, NODES))
         """How many samples of each shape, at each phase, are of each node's size."""
         self.used = self.counts.any(axis=0)
 
-    def _templates(self, kinds: Indices, times: Indices) -> Array:
+    def templates(self, kinds: Indices, times: Indices) -> Array:
         shape, phase = np.divmod(kinds, self.phases)
         angles = np.pi * phase / self.phases
         direction = (np.cos(angles), np.sin(angles)) if self.bank.any_phase else ()
         return self.bank.members(shape * self.bank.shifts.size + times, *direction)
 
-    def _log_norms(self, response: Array, bias: Array, theta: float) -> Array:
+    def log_norms(self, response: Array, bias: Array, theta: float) -> Array:
         pulls = np.outer(theta * self.step * np.flatnonzero(self.used), response)
         logs = _log_mean(pulls, self.bank.space.parts == 2) + bias + np.log(self.cells.rings)
-        top, out = logs.max(axis=1), np.zeros(_NODES)
+        top, out = logs.max(axis=1), np.zeros(NODES)
         out[self.used] = top + np.log(np.exp(logs - top[:, None]).sum(axis=1))
         return out
 
     def rung(self, response: Array, bias: Array, theta: float) -> Rung:
-        norms = self._log_norms(response, bias, theta)
+        norms = self.log_norms(response, bias, theta)
         totals = self.counts @ norms
         ends = np.exp(totals - totals.max()).cumsum()
         log_norm = totals.max() + math.log(ends[-1] / ends.size)
@@ -112,19 +112,39 @@ class BankTilts:
         limit = 200 / (response.max() * self.bank.tallest)
         return [self.rung(response, bias, theta) for theta in climb(divergence, depth, limit, low)]
 
-    def apply(self, rng: Generator, block: Array, rings: Indices, rung: Rung) -> None:
-        """Turn noise into this rung. A sample stays with the chance min(1, its density's ratio)."""
+    def signed(self, rng: Generator, templates: Array) -> Array:
+        return (
+            templates
+            if self.positive
+            else templates * rng.choice([-1.0, 1.0], (templates.shape[1], 1))
+        )
+
+    def norms_of(self, sizes: Array, log_norms: Array) -> Array:
+        below, beyond = between_nodes(sizes / self.step)
+        return log_norms[below] * (1 - beyond) + log_norms[below + 1] * beyond
+
+    def apply(self, rng: Generator, block: Array, rung: Rung) -> None:
+        """Turn noise into this rung."""
         count: int = block.shape[1]
         kinds = np.searchsorted(rung.ends[:-1], rng.random(count), "right")
-        templates = self._templates(kinds, rng.integers(self.bank.shifts.size, size=count))
-        if not self.positive:
-            templates *= rng.choice([-1.0, 1.0], count)[:, None]
+        templates = self.templates(kinds, rng.integers(self.bank.shifts.size, size=count))
+        self.lean(rng, block, rings_of(self.cells, block), self.signed(rng, templates), rung)
+
+    def lean(
+        self,
+        rng: Generator,
+        block: Array,
+        rings: Indices,
+        templates: Array,
+        rung: Rung,
+        where: Any = True,
+    ) -> None:
+        """Tilt along these templates. A sample stays with the chance min(1, its own ratio)."""
         sizes = np.linalg.norm(templates, axis=0)
-        below, beyond = _between_nodes(sizes / self.step)
-        norms = rung.log_norms[below] * (1 - beyond) + rung.log_norms[below + 1] * beyond
+        norms = self.norms_of(sizes, rung.log_norms)
         along = (block * templates).sum(axis=0) / np.linalg.norm(block, axis=0).clip(1e-300)
         logs = rung.theta * rung.response[rings] * along + rung.bias[rings] - norms
-        trials, sites = np.nonzero(rng.standard_exponential(logs.shape) < -logs)
+        trials, sites = np.nonzero((rng.standard_exponential(logs.shape) < -logs) & where)
         for first in range(0, trials.size, step := max(_ROWS // rung.bias.size, 1)):
             at = trials[first : first + step], sites[first : first + step]
             ring, angle = self._surplus(rng, rung, rung.theta * sizes[at], norms[at])
@@ -152,8 +172,9 @@ class BankTilts:
             waiting = waiting[luck * most[waiting, ring] > np.expm1(logs - norms[waiting])]
         return rings, angles
 
-    def log_ratios(self, block: Array, rings: Indices, rungs: list[Rung]) -> Array:
+    def log_ratios(self, block: Array, rungs: list[Rung]) -> Array:
         """(trials, rungs): the log of each rung's density over the noise's."""
+        rings = rings_of(self.cells, block)
         units = block / np.linalg.norm(block, axis=0).clip(1e-300)
         out, response, bias = np.empty((block.shape[1], len(rungs))), None, None
         for k, rung in enumerate(rungs):

@@ -60,9 +60,18 @@ def even_injections(
     return amplitudes[: short.sum() + 1]
 
 
-class Proposal(ABC):
+class Sampler(ABC):
+    """A source of weighted noise trials."""
+
+    @abstractmethod
+    def sample(self, rng: Generator, wanted: slice) -> tuple[Array, Array]:
+        """Some trials of a block, which is always drawn whole, and their weights."""
+
+
+class Proposal(Sampler):
     """A mixture of the noise and other distributions, the rungs."""
 
+    experiment: Any
     shares: Array
     """How often each rung is drawn, relative to the others."""
 
@@ -81,6 +90,10 @@ class Proposal(ABC):
     @abstractmethod
     def log_ratios(self, block: Array) -> Array:
         """(trials, rungs): the log of each rung's density over the noise's."""
+
+    def sample(self, rng: Generator, wanted: slice) -> tuple[Array, Array]:
+        block = np.ascontiguousarray(self.draw(rng)[:, wanted])
+        return block, self.weigh(block) if block.size else np.empty(0)
 
     def pick(self, rng: Generator, trials: int) -> NDArray[np.intp]:
         """Each trial's rung, or −1 for the noise itself."""

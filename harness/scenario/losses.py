@@ -30,7 +30,9 @@ def _dropped(old: Any, new: Any, name: str) -> Iterator[str]:
     for key, value in old.items():
         if key in new:
             yield from _dropped(value, new[key], f"{name}.{key}")
-        elif name != "statistics" and (isinstance(value, dict) or _would_matter(key, value, model)):
+        elif name != "statistics" and (
+            isinstance(value, dict) or key == "glitches" or _would_matter(key, value, model)
+        ):
             yield f"{name}.{key}"
 
 

@@ -3,14 +3,18 @@
 from typing import Any
 
 from harness.errors import InputError, suggest
+from harness.glitches import GLITCHES
+from harness.glitches.base import Glitch, Loudness
 from harness.noise import FAMILIES
 from harness.noise.base import Family, Noise
 from harness.noise.users import PythonNoise, ScipyNoise
+from harness.rates import per_second
 from harness.recordings.recorded import Recorded
 from harness.settings import Context, as_table, choose, registry
 from harness.spectra import SPECTRA
 from harness.spectra.base import Spectrum
 
+_MOST_CLASSES = 64
 NOISES: dict[str, type[Noise]] = registry(*FAMILIES.values(), Recorded, PythonNoise, ScipyNoise)
 
 
@@ -25,11 +29,35 @@ def _second(table: dict[str, Any], where: str, detectors: int) -> dict[str, Any]
     return None if second is None else as_table(second, f"{where}.second")
 
 
+def read_glitches(value: Any, noises: tuple[Noise, ...], context: Context) -> tuple[Glitch, ...]:
+    """The classes of glitch in a `[noise]` table."""
+    tables, found = as_table(value, "noise").get("glitches", []), []
+    if not isinstance(tables, list) or len(tables) > _MOST_CLASSES:
+        raise InputError(
+            f"noise.glitches must be a list of up to {_MOST_CLASSES} tables. Write "
+            "[[noise.glitches]], with two pairs of brackets, above each."
+        )
+    if tables and (len(noises) == 2 or isinstance(noises[0], Recorded)):
+        raise InputError("noise.glitches needs simulated noise and a known waveform. Remove it.")
+    for number, given in enumerate(tables, start=1):
+        table = as_table(given, where := f"noise.glitches.{number}")
+        if isinstance(table.get("rate"), str):
+            table["rate"] = per_second(table["rate"], f"{where}.rate")
+        snr, usual = table.get("snr", {}), GLITCHES.get(str(table.get("model")), Glitch).loudness
+        snr = {"min": snr, "max": snr} if isinstance(snr, int | float) else snr
+        table["snr"] = Loudness.read(
+            usual.model_dump() | as_table(snr, f"{where}.snr"), f"{where}.snr"
+        )
+        found.append(choose(GLITCHES, table, where, context))
+    return tuple(found)
+
+
 def read_noises(
     value: Any, detectors: int, context: Context
 ) -> tuple[tuple[Noise, ...], Spectrum | None]:
     """The second detector is like the first, but for what `[noise.second]` changes."""
     table = as_table(value, "noise")
+    table.pop("glitches", None)
     second, spectrum = _second(table, "noise", detectors) or {}, table.pop("spectrum", None)
     first = choose(NOISES, table, "noise", context)
     if spectrum is not None and (detectors == 2 or first.name not in FAMILIES):

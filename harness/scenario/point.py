@@ -15,7 +15,7 @@ from harness.rates import Rates
 from harness.recordings.recorded import Recorded
 from harness.scenario.bank_table import read_bank, with_first_values
 from harness.scenario.checks import read_checks
-from harness.scenario.noise_tables import read_assumed, read_noises
+from harness.scenario.noise_tables import read_assumed, read_glitches, read_noises
 from harness.scenario.population import Population
 from harness.scenario.schema import Check, Depth, Stop, Top
 from harness.scenario.sweep import cell
@@ -104,6 +104,7 @@ def resolve(
         signal=signal,
         unknowns=None if top.bank is None else _unknowns(top, signal, medium, prior, context),
         prior=prior,
+        glitches=read_glitches(top.noise, noises, context),
         entries=_entries(top, noises, context),
     )
     experiment = build(setup)
@@ -160,7 +161,8 @@ def _sampling(top: Top, signal: Signal, noise: Noise, spectrum: Spectrum | None)
         return Sampling(top.samples, noise.rate, noise.band)
     sampling = Sampling(top.samples, top.sample_rate, top.band)
     if top.band:
-        if not (spectrum or (isinstance(signal, Waveform) and signal.uses_band)):
+        used = spectrum or top.noise.get("glitches")
+        if not (used or (isinstance(signal, Waveform) and signal.uses_band)):
             raise InputError(
                 "band does not apply to this signal in white noise. "
                 "Remove it, or add a [noise.spectrum]."

@@ -1,6 +1,7 @@
 """What a statistic is told when it looks for a known waveform."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +12,10 @@ from harness.errors import InputError
 from harness.kernels.panels import Weight
 from harness.kernels.radial import Influence, soften, soften_and_project
 from harness.kernels.search import FAR, Outline
-from harness.likelihoods.placed import expand_placed, over_phases, solve_placed
+from harness.likelihoods.placed import Placed, over_phases
+from harness.likelihoods.runs import Runs
 from harness.likelihoods.waveform import expand_members, solve_members
-from harness.noise.base import Family, profile
+from harness.noise.base import Family
 from harness.noise.gaussian import GaussianDensity
 from harness.signals.bank import MAX_VALUES, Bank
 from harness.signals.priors import Prior
@@ -42,7 +44,7 @@ class WaveformSearch:
     @property
     def information(self) -> float:
         """The mean of 2b under the assumed noise."""
-        return profile(self.noise, self.parts).information
+        return self.noise.joint(self.parts)[1]
 
     def rescale(self, block: Array) -> Array:
         """The block in units of the assumed sigma."""
@@ -78,6 +80,26 @@ class WaveformSearch:
             return np.maximum(self.snr(GaussianDensity(), block), 0)
         return np.maximum(self.loudest(self.bank.correlate(self.standardise(block))), 0)
 
+    def in_time(self, block: Array, change: Callable[[Array], Array]) -> Array:
+        """The SNR after a change to the whitened time series, which it gets with unit width."""
+        space, data = self.bank.space, self.standardise(block)
+        if self.parts == 1:
+            return self.bank.snr(change(data), self.prior.positive)
+        width = math.sqrt(2 * space.size / space.samples)
+        changed = change(space.whitened(data)[None] / width)[0]
+        return self.bank.snr(space.from_whitened(changed), self.prior.positive) * width
+
+    @property
+    def _has_runs(self) -> bool:
+        return self.noise.run_length > 1
+
+    def placed(self, block: Array) -> Placed | Runs:
+        """The likelihood of the block under the assumed noise."""
+        data = self.standardise(block)
+        if self._has_runs:
+            return Runs(self.noise.joint(1)[0], self.noise.run_length, self.bank, data)
+        return Placed(self.noise, self.bank, data)
+
     @property
     def _is_small(self) -> bool:
         return self.bank.size * self.bank.space.samples <= MAX_VALUES
@@ -85,7 +107,7 @@ class WaveformSearch:
     @property
     def work(self) -> int:
         """The samples of all templates, at a dozen phases if any will do."""
-        spans = np.diff(self.bank.planes.spans).mean()
+        spans = self.bank.space.size if self._has_runs else np.diff(self.bank.planes.spans).mean()
         return int(self.bank.size * spans) * (12 if self.bank.any_phase else 1)
 
     @property
@@ -93,7 +115,8 @@ class WaveformSearch:
         """Whether each template rests on many samples, and the prior allows weak signals."""
         bend = self.noise.max_bend(self.parts)
         share = 1.0 if math.isinf(bend) else self.information / bend
-        return self.bank.tallest**2 <= _SHORT**2 * share and self.prior.weight().low <= _WEAK
+        spread_out = self.bank.tallest**2 <= _SHORT**2 * share and not self._has_runs
+        return spread_out and self.prior.weight().low <= _WEAK
 
     @property
     def is_sampled(self) -> bool:
@@ -104,7 +127,9 @@ class WaveformSearch:
     def require_small_bank(self) -> None:
         """Refuse a bank that is too large to be worked through one member at a time."""
         if not (self.noise.is_gaussian or self._is_small or self.work <= _MOST_WORK):
-            why = ", as they are short or prior.min is over 10" * (not self._is_near_parabola)
+            why = ", for short ones, a tail_length or a prior.min over 10" * (
+                not self._is_near_parabola
+            )
             raise InputError(
                 f"in {self.noise.name} noise it works through all the templates{why}. They have "
                 f"{self.work:,} samples in all, and the limit is {_MOST_WORK:,}. Raise "
@@ -118,12 +143,13 @@ class WaveformSearch:
 
     def expand(self, block: Array, angle: float | None = None) -> tuple[Array, Array]:
         """a and b of ℓ ≈ aε − bε², for each trial and member, or at an angle in its plane."""
-        bank, density, data = self.bank, self.noise.density(self.parts), self.standardise(block)
-        if angle is None and self._is_small:
-            return expand_members(density, data, *self.layout())
+        bank = self.bank
+        if angle is None and self._is_small and not self._has_runs:
+            density = self.noise.density(self.parts)
+            return expand_members(density, self.standardise(block), *self.layout())
         rows = np.divmod(np.arange(block.shape[1] * bank.size), bank.size)
         direction = () if angle is None else np.outer([np.cos(angle), np.sin(angle)], rows[0] >= 0)
-        a, b = expand_placed(density, *bank.laid_out(data), bank.places(*rows, *direction))
+        a, b = self.placed(block).expand(bank.places(*rows, *direction))
         return a.reshape(-1, bank.size), b.reshape(-1, bank.size)
 
     def solve(
@@ -131,26 +157,22 @@ class WaveformSearch:
     ) -> Array:
         """ln Λ or max ℓ from the exact likelihood, for each trial and member, or `only` some."""
         bank, noise, parts, information = self.bank, self.noise, self.parts, self.information
-        knots = np.array(noise.knots()) if parts == 1 and noise.knots() else None
         width = (information + weight.precision) ** -0.5
-        gentle = bank.tallest * width <= noise.gentle_step()
+        gentle = bank.tallest * width * noise.run_length**0.5 <= noise.gentle_step()
         bend = noise.max_bend(parts)
         outline = Outline(0.0, information, bend, FAR, information**-0.5, _TOLERANCE, gentle)
-        density, data, how = (
-            noise.density(parts),
-            self.standardise(block),
-            (outline, weight, peak_only),
-        )
-        if self._is_small and not bank.any_phase and only is None:
-            return solve_members(density, data, *self.layout(), knots, *how)
-        laid_out, trials = bank.laid_out(data), block.shape[1]
+        how, trials = (outline, weight, peak_only), block.shape[1]
+        if self._is_small and not (bank.any_phase or self._has_runs) and only is None:
+            knots = np.array(noise.knots()) if parts == 1 and noise.knots() else None
+            data = self.standardise(block)
+            return solve_members(noise.density(parts), data, *self.layout(), knots, *how)
+        likelihood = self.placed(block)
         members = np.arange(bank.size) if only is None else only
 
         def solve_rows(rows: Indices, phases: Array | None = None) -> Array:
             trial, member = rows // members.size, members[rows % members.size]
             direction = () if phases is None else bank.at_phases(member, phases)
-            places = bank.places(trial, member, *direction)
-            return solve_placed(density, *laid_out, places, knots, *how)
+            return likelihood.solve(bank.places(trial, member, *direction), *how)
 
         if bank.any_phase:
             return over_phases(solve_rows, trials, members.size, peak_only, bool(noise.knots()))

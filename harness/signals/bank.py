@@ -203,6 +203,20 @@ class Bank:
             )
         return series.reshape(trials, -1)
 
+    def _filtered(self, block: Array, positive: bool, each: int) -> Indices:
+        transform, along = self.space.transform(block), None if self.any_phase else self.directions
+        shape, phase, shift = self._filters.loudest(transform, self.shifts, along, positive, each).T
+        return (shape * self.phases + phase) * self.shifts.size + self._shift_numbers[shift]
+
+    def loudest_of_each(self, block: Array, positive: bool) -> Indices:
+        """(trials, waveforms): each waveform's loudest member."""
+        trials, own = block.shape[1], self.phases * self.shifts.size
+        if not self._few_times and self.spread is None:
+            return self._filtered(block, positive, self.size // own).reshape(trials, -1)
+        sums = self.correlate(block) / (1.0 if self.spread is None else self.spread)
+        ranked = (sums if positive else abs(sums)).reshape(trials, -1, own)
+        return ranked.argmax(axis=2) + np.arange(0, self.size, own)
+
     def find_loudest(self, block: Array, positive: bool) -> tuple[Indices, NDArray[Any]]:
         """Each trial's loudest member, and its column of `correlate` over the noise's width."""
         trials = np.arange(block.shape[1])
@@ -210,12 +224,7 @@ class Bank:
             sums = self.correlate(block) / (1.0 if self.spread is None else self.spread)
             chosen = (sums if positive else abs(sums)).argmax(axis=1)
             return chosen, sums[trials, chosen]
-        directions = None if self.any_phase else self.directions
-        found = self._filters.loudest(
-            self.space.transform(block), self.shifts, directions, positive
-        )
-        shape, phase, shift = found.T
-        chosen = (shape * self.phases + phase) * self.shifts.size + self._shift_numbers[shift]
+        chosen = self._filtered(block, positive, 1)
         # Single precision has only chosen the member. Its sum is taken again, in double.
         data = self.laid_out(block)
         if not self.any_phase:

@@ -34,8 +34,9 @@ class _Group(NamedTuple):
 
 
 class Loudest(NamedTuple):
-    """For each trial."""
+    """For each trial, or for each of its shapes in turn."""
 
+    each: int  # how many a trial has
     power: NDArray[np.float32]
     member: Indices  # its shape, its phase and its delay in samples
 
@@ -87,6 +88,7 @@ def _search_anywhere(rows: Single, group: _Group, first: int, best: Loudest) -> 
     powers, spacing, length = np.empty(group.length, np.float32), len(group.taps), group.length
     for r, z in enumerate(rows):
         i, k = divmod(first + r, group.shapes.size)
+        i = i * best.each + group.shapes[k] % best.each
         top = np.int32(_powers(z, powers)).view(np.float32)
         floor = 0.5 * max(top, best.power[i]) if spacing > 1 else max(top, best.power[i])
         for j in range(length if top >= floor and top > 0 else 0):
@@ -119,6 +121,7 @@ def _search_grid(
     powers = np.empty(group.length, np.float32)
     for r, z in enumerate(rows):
         i, k = divmod(first + r, group.shapes.size)
+        i = i * best.each + group.shapes[k] % best.each
         if np.int32(_powers(z, powers)).view(np.float32) <= best.power[i]:
             continue
         for j in shifts:
@@ -184,12 +187,21 @@ class Filters:
         return shaped if ordinary else shaped * scale[:, None, None]
 
     def loudest(
-        self, transform: Complex, shifts: Indices, directions: Array | None, positive: bool
+        self,
+        transform: Complex,
+        shifts: Indices,
+        directions: Array | None,
+        positive: bool,
+        each: int = 1,
     ) -> Indices:
-        """Each trial's loudest shape, phase and delay. With no directions, phase is free."""
+        """Each trial's loudest shape, phase and delay. With no directions, phase is free.
+
+        With `each` as the number of shapes, every shape has its own.
+        """
         spectra, _ = self._spectra(transform)
-        members = np.tile([0, 0, shifts[0]], (len(spectra), 1))
-        best = Loudest(np.full(len(spectra), -np.inf, np.float32), members)
+        members = np.tile([0, 0, shifts[0]], (len(spectra) * each, 1))
+        members[:, 0] = np.arange(len(members)) % each
+        best = Loudest(each, np.full(len(members), -np.inf, np.float32), members)
         if directions is None and shifts.size == self.samples:
             for group in self._sparse:
                 for rows, first in self._outputs(spectra, group):

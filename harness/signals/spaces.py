@@ -32,6 +32,9 @@ class Space(Protocol):
     def whitened(self, block: Array) -> Array:
         """Time series whose dot products are those of the block."""
 
+    def from_whitened(self, series: Array) -> Array:
+        """The block of such series, or of the part of them that is inside the band."""
+
     def transform(self, block: Array) -> Complex:
         """The real Fourier transform of `whitened`."""
 
@@ -57,6 +60,9 @@ class TimeSamples:
     def whitened(self, block: Array) -> Array:
         return block[0]
 
+    def from_whitened(self, series: Array) -> Array:
+        return self.enter(series)
+
     def transform(self, block: Array) -> Complex:
         return np.fft.rfft(block[0])
 
@@ -79,14 +85,17 @@ class FrequencyBins:
         return self.colour.size
 
     def enter(self, series: Array) -> Array:
-        z = np.fft.rfft(series)[:, self.bins] / (self.colour * np.sqrt(self.samples / 2))
-        return np.ascontiguousarray([z.real, z.imag])
+        return self.from_whitened(series) / self.colour
 
     def leave(self, block: Array) -> Array:
         return self.whitened(block * self.colour)
 
     def whitened(self, block: Array) -> Array:
         return np.fft.irfft(self.transform(block), self.samples)
+
+    def from_whitened(self, series: Array) -> Array:
+        z = np.fft.rfft(series)[:, self.bins] / np.sqrt(self.samples / 2)
+        return np.ascontiguousarray([z.real, z.imag])
 
     def transform(self, block: Array) -> Complex:
         spectrum = np.zeros((block.shape[1], self.samples // 2 + 1), dtype=complex)

@@ -142,15 +142,16 @@ class Stream:
             for first in range(origin, end, size):
                 # Blocks are always drawn whole, so no trial depends on where a stretch ends.
                 snr, wanted = self._strengths(rng, size), slice(max(start - first, 0), stop - first)
-                block = proposal.draw(rng) if proposal else experiment.draw(rng, snr)
+                if proposal:
+                    block, own = proposal.sample(rng, wanted)
+                    weights.append(own)
+                else:
+                    block = np.ascontiguousarray(experiment.draw(rng, snr)[:, wanted])
                 if first + size <= start:
                     continue
-                block = np.ascontiguousarray(block[:, wanted])
                 scores.append(self._score(experiment, block, seconds))
                 if isinstance(snr, np.ndarray):
                     snrs.append(snr[wanted])
-                if proposal:
-                    weights.append(proposal.weigh(block))
             groups = np.arange(max(origin, start), end) & (GROUPS - 1)  # a power of two
             yield self._batch(max(origin, start), np.hstack(scores), weights, snrs, groups)
 

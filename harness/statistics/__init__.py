@@ -11,6 +11,7 @@ from harness.statistics.locally_optimal import LocallyOptimal
 from harness.statistics.matched_filter import MatchedFilter
 from harness.statistics.maximum_likelihood import MaximumLikelihood
 from harness.statistics.python import Python
+from harness.statistics.reweighted_snr import ReweightedSnr
 from harness.statistics.second_order import SecondOrder
 from harness.statistics.truncated import Truncated
 
@@ -19,6 +20,7 @@ STATISTICS: dict[str, type[Statistic]] = registry(
     Clipped,
     Truncated,
     Gated,
+    ReweightedSnr,
     LocallyOptimal,
     SecondOrder,
     MaximumLikelihood,

@@ -1,13 +1,15 @@
 """What a statistic must provide: a way to score a waveform search, a background search, or both."""
 
+import functools
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar, Literal
 
 from harness.arrays import Array
 from harness.errors import InputError
 from harness.kernels.radial import Influence, soften
 from harness.noise.base import Family
+from harness.noise.gaussian import GaussianDensity
 from harness.searches.background import BackgroundSearch, PairScorer, moments
 from harness.searches.waveform import WaveformSearch
 from harness.settings import Model
@@ -61,12 +63,39 @@ class Linear(Statistic):
     def influence(self, noise: Family, parts: int) -> Influence:
         """That function, given the assumed noise."""
 
+    def is_by_sample(self, parts: int) -> bool:
+        """Whether that function acts on the noise's own independent samples."""
+        return True
+
     def influences(self, noise: Family, parts: int) -> list[Influence]:
         return [self.influence(noise, parts)]
 
     def for_waveform(self, search: WaveformSearch) -> Scorer:
         influence = self.influence(search.noise, search.parts)
         return lambda block: search.snr(influence, block)
+
+
+class Limited(Linear):
+    """One with a level, which in coloured noise may apply to time samples or to frequency bins."""
+
+    needs_only_width = True
+
+    domain: Literal["frequency", "time"] = "frequency"
+
+    def describe(self) -> dict[str, Any]:
+        return {k: v for k, v in super().describe().items() if (k, v) != ("domain", "frequency")}
+
+    def is_by_sample(self, parts: int) -> bool:
+        return parts == 1 or self.domain == "frequency"
+
+    def influences(self, noise: Family, parts: int) -> list[Influence]:
+        return super().influences(noise, parts) if self.is_by_sample(parts) else [GaussianDensity()]
+
+    def for_waveform(self, search: WaveformSearch) -> Scorer:
+        if self.is_by_sample(search.parts):
+            return super().for_waveform(search)
+        change = functools.partial(soften, self.influence(search.noise, 1))
+        return lambda block: search.in_time(block, change)
 
 
 def correlate_detectors(search: BackgroundSearch, influences: list[Influence]) -> PairScorer:

@@ -5,12 +5,11 @@ from harness.noise.base import Family
 from harness.noise.huber import HuberDensity
 from harness.searches.background import BackgroundSearch, PairScorer
 from harness.settings import Positive
-from harness.statistics.base import Linear, correlate_detectors
+from harness.statistics.base import Limited, correlate_detectors
 
 
-class Clipped(Linear):
+class Clipped(Limited):
     name = "clipped"
-    needs_only_width = True
 
     level: Positive = 2.5
 

@@ -4,10 +4,10 @@ import numpy as np
 from pydantic import Field
 
 from harness.arrays import Array
-from harness.errors import InputError
 from harness.kernels.jit import kernel
 from harness.kernels.radial import Influence
 from harness.noise.base import Family
+from harness.noise.gaussian import GaussianDensity
 from harness.searches.waveform import WaveformSearch
 from harness.settings import Positive
 from harness.statistics.base import Scorer, Statistic
@@ -44,17 +44,12 @@ class Gated(Statistic):
     taper: float | None = Field(default=None, ge=0)
 
     def influences(self, noise: Family, parts: int) -> list[Influence]:
-        return [Truncation(self.level)]
+        return [Truncation(self.level) if parts == 1 else GaussianDensity()]
 
     def breaks(self) -> list[float]:
         return [self.level]
 
     def for_waveform(self, search: WaveformSearch) -> Scorer:
-        if search.parts == 2:
-            raise InputError(
-                "it zeroes stretches of time, and in coloured noise outliers strike frequency "
-                "bins. Use truncated, which zeroes those."
-            )
         sampling = search.bank.sampling
         default = 1 / 32 if sampling.sample_rate else 4.0
         pad, taper = ((default if t is None else t) * sampling.rate for t in (self.pad, self.taper))
@@ -62,8 +57,4 @@ class Gated(Statistic):
         window = np.sin(np.pi / 2 * np.clip((distances - pad) / (taper + 1), 0, 1)) ** 2
         window[-1] = 1.0
 
-        def score(block: Array) -> Array:
-            gated = _gate(search.standardise(block), self.level, window)
-            return search.bank.snr(gated, search.prior.positive)
-
-        return score
+        return lambda block: search.in_time(block, lambda data: _gate(data, self.level, window))

@@ -12,8 +12,10 @@ from harness.errors import InputError
 from harness.kernels.radial import Influence, self_terms
 from harness.likelihoods.background import surplus
 from harness.noise.base import Family
+from harness.noise.runs import soften_runs
 from harness.searches.background import BackgroundSearch, PairScorer
-from harness.statistics.base import Linear, correlate_detectors
+from harness.searches.waveform import WaveformSearch
+from harness.statistics.base import Linear, Scorer, correlate_detectors
 
 
 class LocallyOptimal(Linear):
@@ -22,6 +24,12 @@ class LocallyOptimal(Linear):
 
     def influence(self, noise: Family, parts: int) -> Influence:
         return noise.density(parts)
+
+    def for_waveform(self, search: WaveformSearch) -> Scorer:
+        length, (density, _) = search.noise.run_length, search.noise.joint(search.parts)
+        if length == 1:
+            return super().for_waveform(search)
+        return lambda block: search.in_time(block, lambda data: soften_runs(density, data, length))
 
     def for_background(self, search: BackgroundSearch) -> PairScorer:
         if not search.known:

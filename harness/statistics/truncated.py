@@ -6,7 +6,7 @@ from harness.kernels.radial import Influence
 from harness.noise.base import Family
 from harness.searches.background import BackgroundSearch, PairScorer
 from harness.settings import Positive
-from harness.statistics.base import Linear, correlate_detectors
+from harness.statistics.base import Limited, correlate_detectors
 
 
 class Truncation(NamedTuple):
@@ -16,9 +16,8 @@ class Truncation(NamedTuple):
         return 1.0 if q <= self.level * self.level else 0.0
 
 
-class Truncated(Linear):
+class Truncated(Limited):
     name = "truncated"
-    needs_only_width = True
 
     level: Positive = 3.5
 

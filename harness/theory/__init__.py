@@ -17,7 +17,7 @@ def exact_curve(setup: Setup, entry: Entry, snr: float, alarms: Array) -> Array:
     """A statistic's false dismissal at each false alarm, and NaN where no theory gives it."""
     unknown = np.full(alarms.size, np.nan)
     noises = setup.families
-    if noises is None:
+    if noises is None or setup.glitches or any(n.run_length > 1 for n in (*noises, *entry.assumed)):
         return unknown
     experiment, name = build(setup), entry.statistic.name
     gaussian = all(noise.is_gaussian for noise in (*noises, *entry.assumed))
@@ -29,7 +29,11 @@ def exact_curve(setup: Setup, entry: Entry, snr: float, alarms: Array) -> Array:
             dismissals = closed_forms.known_variance(snr, alarms, two_sided)
         elif gaussian and name in _FOLLOW_THE_MATCHED_FILTER:
             dismissals = closed_forms.unknown_variance(snr, alarms, two_sided, count)
-        elif entry.known and isinstance(entry.statistic, Linear):
+        elif (
+            entry.known
+            and isinstance(entry.statistic, Linear)
+            and entry.statistic.is_by_sample(experiment.space.parts)
+        ):
             search = experiment.search(entry)
             dismissals = linear_statistic(search, entry.statistic, noises[0], snr, alarms)
         else:

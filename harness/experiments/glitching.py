@@ -1,0 +1,123 @@
+"""Glitches at Poisson times, as they look in whitened trials."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.random import Generator
+
+from harness.arrays import Array, Indices
+from harness.errors import InputError
+from harness.experiments.banks import Medium
+from harness.glitches.base import Glitch, Grid
+from harness.signals.base import MAX_SAMPLES, Sampling
+
+_RINGING = 1.0  # seconds that whitening, or the edges of a band, may add to a glitch
+_MOST = 1000  # glitches that a trial may expect
+_VALUES = 1 << 18  # held at once
+_LITTLE = 1e-3  # of a glitch's power
+
+
+class Events(NamedTuple):
+    """Glitches of one class."""
+
+    trials: Indices
+    samples: Indices
+    """Of their middles, counted from the trial's start. They may lie outside it."""
+    places: Array
+    """Of their SNRs, as `Loudness` counts them."""
+
+
+class Source:
+    """One class of glitch in one kind of data."""
+
+    def __init__(self, glitch: Glitch, medium: Medium, where: str) -> None:
+        self.glitch, self.where, sampling = glitch, where, medium.sampling
+        self.samples, rate = sampling.samples, sampling.rate
+        seconds = glitch.seconds() + _RINGING * bool(sampling.band)
+        if seconds * rate > MAX_SAMPLES:
+            raise InputError(
+                f"{where}: one lasts up to {seconds:.3g} s, and the limit is {MAX_SAMPLES:,} "
+                "samples. Make them shorter."
+            )
+        self.length = 2 * scipy.fft.next_fast_len(max(math.ceil(seconds * rate / 2), 16), True)
+        self.window = self.samples + self.length
+        """The samples in which a glitch's middle may lie, for any of it to be in the trial."""
+        self.mean = glitch.rate * self.window / rate
+        if self.mean > _MOST:
+            raise InputError(
+                f"{where}.rate is per second, and gives {self.mean:,.0f} glitches a trial. The "
+                f"limit is {_MOST:,}. Lower it."
+            )
+        own = Sampling(self.length, sampling.sample_rate, sampling.band)
+        self._grid = Grid(np.fft.fftfreq(self.length) * self.length / rate, own.frequencies)
+        self._bins, self._gain = own.bins, np.ones(1)
+        if medium.spectrum:
+            power = medium.spectrum.power(own.frequencies[own.bins], rate)
+            self._gain = (power / power.min()) ** -0.5
+        usual = {key: np.sqrt([[low * high]]) for key, (low, high) in glitch.spans.items()}
+        power = abs(glitch.spectrum(self._grid, np.ones((1, 1)), usual)[0]) ** 2
+        self._inside = power[own.bins].sum() / max(power.sum(), 1e-300)
+        if glitch.spans.get("frequency", (0, 0))[0] > rate / 2 or not self._inside > 1e-12:
+            raise InputError(
+                f"{where}: a usual one has no power inside band and under the Nyquist frequency. "
+                "Change its frequency, or widen band."
+            )
+
+    def cautions(self) -> list[str]:
+        return [
+            f"{self.where}: only {self._inside:.1e} of a usual one's power is inside band, and "
+            "that part is scaled up to the whole snr. Check its frequency, or widen band."
+        ] * bool(self._inside < _LITTLE)
+
+    def draw(self, rng: Generator, trials: int) -> Events:
+        """Those that come by themselves."""
+        owners = np.repeat(np.arange(trials), rng.poisson(self.mean, trials))
+        samples = rng.integers(self.window, size=owners.size) - self.length // 2
+        return Events(owners, samples, self.glitch.snr.places(rng.random(owners.size)))
+
+    def series(self, rng: Generator, events: Events) -> Array:
+        """(events, N): what each adds to its whitened trial. Their shapes are drawn here."""
+        count, spans = events.trials.size, self.glitch.spans.items()
+        values = {key: low * (high / low) ** rng.random((count, 1)) for key, (low, high) in spans}
+        strain = self.glitch.spectrum(self._grid, 2 * np.pi * rng.random((count, 1)), values)
+        whitened = np.zeros_like(strain)
+        whitened[:, self._bins] = strain[:, self._bins] * self._gain
+        whitened /= np.maximum(abs(whitened).max(axis=1, keepdims=True), 1e-300)
+        rows = np.fft.fftshift(scipy.fft.irfft(whitened, self.length), axes=1)
+        rows *= (self.glitch.snr.at(events.places) / np.linalg.norm(rows, axis=1).clip(1e-30))[
+            :, None
+        ]
+        out = np.zeros((count, self.samples))
+        for row, own, middle in zip(out, rows, events.samples.tolist(), strict=True):
+            start = middle - self.length // 2
+            part = own[max(-start, 0) : max(self.samples - start, 0)]
+            row[max(start, 0) :][: part.size] = part
+        return out
+
+    def in_parts(self, events: Events) -> list[Events]:
+        """Few enough at a time for their series to be held."""
+        step = max(_VALUES // self.window, 1)
+        starts = range(0, events.trials.size, step)
+        return [Events._make(column[k : k + step] for column in events) for k in starts]
+
+
+class Glitching:
+    def __init__(self, glitches: tuple[Glitch, ...], medium: Medium) -> None:
+        if glitches and medium.sampling.sample_rate is None:
+            raise InputError("noise.glitches needs a sample_rate, in Hz. Add one, such as 1024.")
+        self.space, numbered = medium.space, enumerate(glitches, start=1)
+        self.sources = [Source(each, medium, f"noise.glitches.{k}") for k, each in numbered]
+
+    def add(self, rng: Generator, block: Array) -> None:
+        """Add glitches at their true rates."""
+        for source in self.sources:
+            for events in source.in_parts(source.draw(rng, block.shape[1])):
+                add_events(block, events, self.space.from_whitened(source.series(rng, events)))
+
+
+def add_events(block: Array, events: Events, own: Array) -> None:
+    """`own` is a block with a row for each event."""
+    for k, trial in enumerate(events.trials.tolist()):
+        block[:, trial] += own[:, k]
