@@ -25,7 +25,8 @@ def matched_glitches(width, rate, low, high, slope):
     glitch = {**shape, "quality": math.pi / 2 * width, "rate": rate, "snr": snr}
     settings = {
         "samples": 2 * math.ceil(6 * width), "sample_rate": 1024, "statistics": ["matched_filter"],
-        "signal": {**shape, "width": width / 1024}, "noise": {"model": "gaussian", "glitches": [glitch]},
+        "signal": {**shape, "width": width / 1024},
+        "noise": {"model": "gaussian", "glitches": [glitch]},
     }  # fmt: skip
     return settings, laws.matched_glitches(rate / 1024, width, low, high, slope)
 

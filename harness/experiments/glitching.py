@@ -18,15 +18,15 @@ _MOST = 1000  # glitches that a trial may expect
 _VALUES = 1 << 18  # held at once
 _LITTLE = 1e-3  # of a glitch's power
 
+SNR, TIME, _PHASE = range(3)
+
 
 class Events(NamedTuple):
     """Glitches of one class."""
 
     trials: Indices
-    samples: Indices
-    """Of their middles, counted from the trial's start. They may lie outside it."""
-    places: Array
-    """Of their SNRs, as `Loudness` counts them."""
+    points: Array
+    """In a unit cube: the SNR, the time and the phase, then the shape's settings."""
 
 
 class Source:
@@ -71,27 +71,36 @@ class Source:
             "that part is scaled up to the whole snr. Check its frequency, or widen band."
         ] * bool(self._inside < _LITTLE)
 
+    def points(self, rng: Generator, count: int) -> Array:
+        """Glitches with their true law."""
+        points = rng.random((count, _PHASE + 1 + len(self.glitch.spans)))
+        points[:, SNR] = self.glitch.snr.places(points[:, SNR])
+        return points
+
+    def density(self, points: Array) -> Array:
+        return self.glitch.snr.density(points[:, SNR])
+
     def draw(self, rng: Generator, trials: int) -> Events:
         """Those that come by themselves."""
         owners = np.repeat(np.arange(trials), rng.poisson(self.mean, trials))
-        samples = rng.integers(self.window, size=owners.size) - self.length // 2
-        return Events(owners, samples, self.glitch.snr.places(rng.random(owners.size)))
+        return Events(owners, self.points(rng, owners.size))
 
-    def series(self, rng: Generator, events: Events) -> Array:
-        """(events, N): what each adds to its whitened trial. Their shapes are drawn here."""
-        count, spans = events.trials.size, self.glitch.spans.items()
-        values = {key: low * (high / low) ** rng.random((count, 1)) for key, (low, high) in spans}
-        strain = self.glitch.spectrum(self._grid, 2 * np.pi * rng.random((count, 1)), values)
+    def series(self, events: Events) -> Array:
+        """(events, N): what each adds to its whitened trial, which may hold only a part of it."""
+        snr, time, phase, *shape = events.points.T[..., None]
+        settings = zip(self.glitch.spans.items(), shape, strict=True)
+        values = {key: low * (high / low) ** share for (key, (low, high)), share in settings}
+        strain = self.glitch.spectrum(self._grid, 2 * np.pi * phase, values)
         whitened = np.zeros_like(strain)
         whitened[:, self._bins] = strain[:, self._bins] * self._gain
         whitened /= np.maximum(abs(whitened).max(axis=1, keepdims=True), 1e-300)
         rows = np.fft.fftshift(scipy.fft.irfft(whitened, self.length), axes=1)
-        rows *= (self.glitch.snr.at(events.places) / np.linalg.norm(rows, axis=1).clip(1e-30))[
-            :, None
-        ]
-        out = np.zeros((count, self.samples))
-        for row, own, middle in zip(out, rows, events.samples.tolist(), strict=True):
-            start = middle - self.length // 2
+        rows *= self.glitch.snr.at(snr) / np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-30)
+        out, starts = (
+            np.zeros((len(rows), self.samples)),
+            (time * self.window).astype(int) - self.length,
+        )
+        for row, own, (start,) in zip(out, rows, starts.tolist(), strict=True):
             part = own[max(-start, 0) : max(self.samples - start, 0)]
             row[max(start, 0) :][: part.size] = part
         return out
@@ -114,7 +123,7 @@ class Glitching:
         """Add glitches at their true rates."""
         for source in self.sources:
             for events in source.in_parts(source.draw(rng, block.shape[1])):
-                add_events(block, events, self.space.from_whitened(source.series(rng, events)))
+                add_events(block, events, self.space.from_whitened(source.series(events)))
 
 
 def add_events(block: Array, events: Events, own: Array) -> None:

@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import replace
+from typing import Any
 
 from harness.experiments import build
 from harness.experiments.base import Experiment
@@ -49,11 +50,17 @@ def covering(experiment: Experiment) -> type[Proposal]:
     return AnySearch
 
 
+def depends_on(experiment: Experiment) -> list[Any]:
+    """All that weighted trials take from the statistics. Equal lists mean equal trials."""
+    learned = [entry.describe() for entry in experiment.setup.entries if experiment.setup.glitches]
+    return covering(experiment).depends_on(experiment) + learned
+
+
 @functools.lru_cache(maxsize=2)
 def propose(setup: Setup, depth: float) -> Sampler:
     """The proposal that takes every statistic of a setup down to the false alarm `depth`."""
     experiment, quiet = build(setup), build(replace(setup, glitches=()))
     proposal = covering(quiet)(quiet, depth)
     if isinstance(experiment, WaveformExperiment) and any(each.rate for each in setup.glitches):
-        return Glitched(experiment, proposal)
+        return Glitched(experiment, proposal, depth)
     return proposal

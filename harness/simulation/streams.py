@@ -13,7 +13,7 @@ from harness.arrays import Array, Indices
 from harness.experiments import build, build_for
 from harness.experiments.base import Experiment, Strength
 from harness.experiments.setup import Setup
-from harness.proposals import covering, propose
+from harness.proposals import depends_on, propose
 from harness.recordings.excerpts import Excerpt
 from harness.scenario.population import Population
 from harness.tallies.store import FAMILY
@@ -78,7 +78,7 @@ class Stream:
     def key(self) -> str:
         """A hash of everything that determines the trials, then one of the statistics."""
         experiment = build(self.setup)
-        proposal = covering(experiment).depends_on(experiment) if self.depth else None
+        proposal = depends_on(experiment) if self.depth else None
         science = {**self.setup.describe(), "statistics": [type(experiment).__name__, proposal]}
         snr = self.population.model_dump() if self.population else self.snr
         trials = _digest([science, self.seed, snr, self.depth, NUMERICS])
