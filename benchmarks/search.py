@@ -17,7 +17,14 @@ from benchmarks.speed import costs, unit
 from harness.experiments import build
 from harness.scenario.load import only_setup
 
-NAMES = ["matched_filter", "clipped", "truncated", "locally_optimal", "bayes_factor"]
+NAMES = [
+    "matched_filter",
+    "clipped",
+    "truncated",
+    "locally_optimal",
+    "reweighted_snr",
+    "bayes_factor",
+]
 MIXTURE = {"model": "gaussian_mixture"}
 COLOURED = {**MIXTURE, "spectrum": {"model": "advanced_ligo"}}
 HAS_PYCBC = importlib.util.find_spec("pycbc") is not None
@@ -134,6 +141,35 @@ def against_pycbc():
         print(f"The largest difference from PyCBC's SNR in {len(data)} trials is {worst:.0e}.")
 
 
+def reweighted_against_pycbc():
+    """One template in trials of 32 s, whose bins are fine enough for parts of equal power."""
+    if not HAS_PYCBC:
+        return
+    from pycbc.events.ranking import newsnr
+    from pycbc.filter import matched_filter
+    from pycbc.types import FrequencySeries
+    from pycbc.vetoes import power_chisq
+
+    noise = {**COLOURED, "model": "gaussian", "glitches": [{"model": "blip", "rate": 0.2}]}
+    settings = {**search(noise, chirp_mass=8), "samples": 32768, "statistics": ["reweighted_snr"]}
+    settings["bank"] = {"time": True, "phase": "any"}
+    setup, cut = only_setup(harness.load(settings)), {"low_frequency_cutoff": 25}
+    power = setup.spectrum.power(setup.sampling.frequencies.clip(20), 1024)
+    psd, scale = FrequencySeries(power / power[3200], 1 / 32), power[3200] ** -0.5 / 1024
+    template = FrequencySeries(np.fft.rfft(setup.signal.shape(setup.sampling).real), 1 / 32)
+    data = np.concatenate([harness.simulate(settings, 20, snr=snr) for snr in (0, 12, 100)])
+    theirs = []
+    for series in data:
+        spectrum = FrequencySeries(np.fft.rfft(series) * scale, 1 / 32)
+        z = abs(matched_filter(template, spectrum, psd, **cut).numpy())
+        misfit = power_chisq(template, spectrum, 16, psd, **cut).numpy()
+        theirs.append(newsnr(z.max(), misfit[z.argmax()] / 30))
+    errors = abs(harness.score(settings, data)["reweighted_snr"] / np.ravel(theirs) - 1)
+    print(
+        f"Reweighted SNR, from PyCBC's: {errors.median():.2%} usually, {errors.max():.2%} at most."
+    )
+
+
 def spot_checks():
     """ln Λ against the sum over every template, with each one's own integrals."""
     cases = [(COLOURED, 0), (COLOURED, 8), (COLOURED, 300), (MIXTURE, 0)]
@@ -147,7 +183,10 @@ def spot_checks():
 
 
 def main():
-    studies = {f.__name__: f for f in (speed, families, shapes, against_pycbc, spot_checks)}
+    studies = {
+        f.__name__: f
+        for f in (speed, families, shapes, against_pycbc, reweighted_against_pycbc, spot_checks)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"some of: {', '.join(studies)}")
     np.ones(1 << 21)  # as in benchmarks.speed

@@ -174,6 +174,16 @@ def weighted_gain():
         print(f"  {label}: gain at 1e-6, 1e-9, 1e-15:", *(f"{gain:.0e}" for gain in gains))
 
 
+def lasting_outliers():
+    points = (point_of("heavy-tails", **{"noise.tail_length": length}) for length in (1, 4, 16, 64))
+    plain, *lasting = costs(*map(trials_of, points))
+    print(
+        "heavy-tails with a tail_length of 4, 16 and 64 costs",
+        np.round(lasting / plain, 2),
+        "times",
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="only these rows of the table")
@@ -197,6 +207,7 @@ def main():
     print(f"\nheavy-tails as a plain numba loop: {plain:.3g} units")
     end_to_end()
     weighted_gain()
+    lasting_outliers()
     for samples in (1 << 10, 1 << 14, 1 << 17, 1 << 20):
         (each,) = costs(trials_of(point_of("heavy-tails", samples=samples), per=samples))
         print(f"heavy-tails at N = {samples:,}: {each:.2f} units")

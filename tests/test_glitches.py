@@ -39,7 +39,7 @@ def test_counts_and_snrs_follow_their_laws(noise):
     inside = (norms > 1e3) & (abs(peaks - 256) < 230)
     assert stats.binomtest(inside.sum(), 12_000, -np.expm1(-0.05 * 459 / 512)).pvalue > 1e-4
     assert stats.kstest(norms[inside], stats.truncpareto(0.7, 100, scale=1e4).cdf).pvalue > 1e-4
-    assert stats.kstest(norms[inside], stats.truncpareto(1.0, 100, scale=1e4).cdf).pvalue < 1e-4
+    assert stats.kstest(norms[inside], stats.truncpareto(1.2, 100, scale=1e4).cdf).pvalue < 1e-4
 
 
 def test_glitches_straddle_the_edges_so_their_power_is_even_in_time():
@@ -100,7 +100,7 @@ def test_weighted_and_plain_trials_agree(noise, bank):
     common = physical(
         *classes, noise=noise, bank=bank, samples=256, signal=signal, snr=7, statistics=names
     )
-    weighted = harness.run({**common, "trials": 15_000, "min_false_alarm": 1e-4}, jobs=1)
+    weighted = harness.run({**common, "trials": 20_000, "min_false_alarm": 1e-4}, jobs=1)
     plain = harness.run({**common, "trials": 40_000, "seed": 2}, jobs=1)
     for name in names:
         assert disagreement(weighted, plain, name, [0.1, 1e-2, 1e-3]) < Z

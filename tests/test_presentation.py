@@ -172,6 +172,8 @@ def test_the_papers_figures(here, monkeypatch):
                 "statistics": ["clipped"],
                 "check": [],
             }
+        if source in ("glitches", "lasting-outliers"):
+            fewer |= {"sampling": "plain", "trials": 300}
         if name in paper.MAPS:
             fewer["sweep"] = {key: values[:2] for key, values in changes["sweep"].items()}
         monkeypatch.setitem(paper.STUDIES, name, (source, {**changes, **fewer}))

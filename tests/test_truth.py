@@ -21,7 +21,7 @@ def mixture(p, r, **more):
 
 @pytest.mark.parametrize("part", range(2))
 def test_a_slice_of_the_truth_study(part):
-    rows = study.study(range(24 * part, 24 * (part + 1)))
+    rows = study.study(range(26 * part, 26 * (part + 1)))
     assert study.faults(rows).empty, study.faults(rows).to_string()
     curves = rows[rows["measure"] == "curve"]
     covered = curves.dropna(subset="value").groupby("number")["holds"].mean()

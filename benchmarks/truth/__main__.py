@@ -12,7 +12,7 @@ from benchmarks.truth.study import faults, study, summarise
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenarios", type=int, default=640)
+    parser.add_argument("--scenarios", type=int, default=520)
     parser.add_argument("--mixtures", type=int, default=24, help="trials in unknown mixtures")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--csv", help="a file for every point")

@@ -137,7 +137,7 @@ def radius(p, r):
 
 def over_the_median(count, survival):
     """One sample's size over the upper median of all `count` sizes."""
-    places = np.linspace(-14, 6, 500)
+    places = np.linspace(-14, 6, 200)
     shares, one = special.expit(places), shifted(survival, False)
     sizes = thresholds(one, 1 - shares)[1]
 

@@ -118,6 +118,7 @@ def volume_lost(result: Result) -> Drawn:
     ax.set_yscale("symlog", linthresh=2, linscale=0.5)
     ax.set_yticks([0, 1, 2, 5, 10, 20, 50, 100], ["0", "1", "2", "5", "10", "20", "50", "100"])
     ax.set(xlabel="Probability of an outlier, p", ylabel="Volume lost at one a year (%)")
+    ax.set_ylim(-0.6, 130)
     legend_above(figure)
     return figure, rows
 

@@ -14,7 +14,7 @@ CASES = (
     "huber", "student-t",
 )  # fmt: skip
 
-VOLUMES = ("sensitive-volume", "inspiral-search")
+VOLUMES = ("sensitive-volume", "inspiral-search", "lasting-outliers", "glitches")
 
 CLIP_LEVELS = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0, 7.0)
 
@@ -29,6 +29,7 @@ def _map(scenario: str, cheap: list[str], sweep: dict[str, Any], **more: Any) ->
 
 _ROBUST = ["locally_optimal", "clipped"]
 _LENGTHS = [16, 64, 256]
+_ONE_A_DAY = {"measure": "volume", "tolerance": 0.05, "false_alarm": ["1/day", "1/day"]}
 
 MAPS = {
     "validity-template-length": _map(
@@ -63,8 +64,42 @@ MAPS = {
         "stochastic-tails",
         ["locally_optimal"],
         {"samples": [16, 64, 256, 1024], "snr": [1, 2, 4]},
-        assume={},
+        assume={"known": True},
         trials=100_000,
+    ),
+    "validity-outlier-length": Study(
+        "heavy-tails",
+        {
+            "statistics": {
+                "locally_optimal": {},
+                "single_outliers": {"model": "locally_optimal", "assume": {"tail_length": 1}},
+                "truncated": {},
+                "clipped": {},
+                "bayes_factor": {},
+            },
+            "sweep": {"noise.tail_length": [1, 4, 16, 64], "samples": [64, 256, 1024]},
+            "check": [
+                {"statistics": [name, "bayes_factor"], "false_alarm": [0.01, 0.1]}
+                for name in ("locally_optimal", "single_outliers", "truncated", "clipped")
+            ],
+            "trials": 100_000,
+        },
+    ),
+    "validity-glitch-rate": Study(
+        "glitches",
+        {
+            "band": [35, 250],
+            "noise.glitches": [{"model": "blip"}],
+            "sweep": {
+                "bank.chirp_mass": [[10], [20], [30]],
+                "noise.glitches.1.rate": ["1/hour", "10/hour", "100/hour"],
+            },
+            "check": [
+                {"statistics": [name, "reweighted_snr"], **_ONE_A_DAY}
+                for name in ("truncated", "clipped", "gated", "matched_filter")
+            ],
+            "trials": 25_000,
+        },
     ),
 }
 
