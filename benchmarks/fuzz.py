@@ -39,7 +39,7 @@ _KEYS = """
 samples snr trials seed sample_rate band min_false_alarm statistics model sigma phase file second
 spectrum assume known frequency width time time_step positive scale min max dof level sweep
 exclude step stop bank prior noise signal check false_alarm tolerance measure population
-injections approximant chirp_mass mass_ratio
+injections approximant chirp_mass mass_ratio glitches rate tail_length bins domain quality slope
 """.split()  # noqa: SIM905
 
 

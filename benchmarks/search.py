@@ -165,21 +165,28 @@ def reweighted_against_pycbc():
         misfit = power_chisq(template, spectrum, 16, psd, **cut).numpy()
         theirs.append(newsnr(z.max(), misfit[z.argmax()] / 30))
     errors = abs(harness.score(settings, data)["reweighted_snr"] / np.ravel(theirs) - 1)
-    print(
-        f"Reweighted SNR, from PyCBC's: {errors.median():.2%} usually, {errors.max():.2%} at most."
-    )
+    for snr, each in zip((0, 12, 100), errors.to_numpy().reshape(3, -1), strict=True):
+        print(f"The reweighted SNR is within {each.max():.2%} of PyCBC's, for signals of {snr}.")
 
 
 def spot_checks():
     """ln Λ against the sum over every template, with each one's own integrals."""
-    cases = [(COLOURED, 0), (COLOURED, 8), (COLOURED, 300), (MIXTURE, 0)]
-    for seed, (noise, snr) in enumerate(cases):
-        experiment = experiment_of(search(noise))
+    cases = [
+        (COLOURED, 0, 50),
+        (COLOURED, 8, 50),
+        (COLOURED, 45, 3),
+        (MIXTURE, 0, 3),
+        (MIXTURE, 8, 3),
+    ]
+    for seed, (noise, snr, count) in enumerate(cases):
+        experiment = experiment_of(search(noise, count))
         block = experiment.draw(np.random.default_rng(seed), snr or None)
         told = experiment.search(experiment.setup.entries[-1])
         logs = told.solve(block, told.prior.weight(), peak_only=False)
         right, found = logsumexp(logs) - np.log(logs.size), experiment.scorers[-1](block)[0]
-        print(f"{[*noise]} at SNR {snr}: {found:.4f} against {right:.4f}", flush=True)
+        print(
+            f"{count} shapes, {[*noise]} at SNR {snr}: {found:.4f} against {right:.4f}", flush=True
+        )
 
 
 def main():

@@ -47,7 +47,9 @@ def test_the_readme_scenario(here):
     harness.assert_checks(harness.run(tomllib.loads(text), jobs=1))
 
 
-@pytest.mark.parametrize("page", ["scenarios", "sweeps", "searches", "volume", "deep-tails"])
+@pytest.mark.parametrize(
+    "page", ["scenarios", "sweeps", "searches", "volume", "deep-tails", "glitches"]
+)
 def test_fragments_of_scenarios_load(page):
     check = {"statistics": ["matched_filter", "clipped"]}
     for text in blocks(f"docs/{page}.md", "toml"):

@@ -31,6 +31,9 @@ _LOUD = 2.0  # the median of a signal's taller samples
 _ERROR = 0.002  # the standard error of ln Λ at which sampling stops
 _RUNS = 16  # of points, whose scatter gives that error
 _FIRST_POINTS = 512
+_MANY_POINTS = (
+    1 << 17
+)  # together they lie far more evenly than a run does, whose scatter overstates
 _CHUNK = 1 << 14
 _NEARBY, _LOUDEST_NOISE = 2.0, 5.0  # distances in SNR over which the stand-in should hold
 _SPARE = 0.1  # of the points go more evenly among the members
@@ -131,10 +134,13 @@ class LargeBank:
         axes = self._axes(chosen)
         if not however_loud and self._is_loud(trial, axes, complex(peak)):
             return None
-        if abs(peak) ** 2 / 2 < np.square(clipped).mean() * (math.log(bank.size) + 2):
+        # How far the peak stands above the sum over the rest of the bank.
+        lead = abs(peak) ** 2 / 2 / max(np.square(clipped).mean(), 1e-300) - math.log(bank.size)
+        if lead < 3:
             return pull
         signal = self._fit(trial, axes)
-        return self._pull(trial - signal)[0] + self.information * signal
+        pull, _ = self._pull(trial - signal, _NEARBY if lead > 8 else _LOUDEST_NOISE)
+        return pull + self.information * signal
 
     def _strengths(self, shares: Array, peaks: Array) -> tuple[Array, Array]:
         """Sizes of ε√I near each peak, and ln of the prior's density over theirs."""
@@ -209,7 +215,7 @@ class LargeBank:
             runs = np.exp(terms - highest).reshape(2, _RUNS, -1).sum(axis=2)
             means = runs.mean(axis=1, keepdims=True)
             error = np.subtract(*runs / means).std(ddof=1) / math.sqrt(_RUNS)
-            if error < _ERROR:
+            if error < (_ERROR if count < _MANY_POINTS else 1.5 * _ERROR):
                 return stand_in + float(np.subtract(*highest + np.log(means))[0])
             count *= 2
         return math.nan

@@ -133,7 +133,7 @@ def trial_workspace() -> tuple:
     return workspace(), np.empty(_RUN), np.empty(_RUN, np.uint32)
 
 
-@allocating
+@inline
 def solve_trial(
     density: Density,
     x: Array,

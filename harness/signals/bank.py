@@ -63,7 +63,8 @@ class Bank:
             steps = np.linspace(0, sampling.rate / 2, response.size)
             gain = np.interp(sampling.frequencies, steps, response)
             pairs = np.fft.irfft(np.fft.rfft(pairs) * gain, sampling.samples)
-        self._pairs = np.array([space.enter(series) for series in pairs])
+        self._pairs = space.enter(pairs.reshape(-1, sampling.samples))
+        self._pairs = self._pairs.reshape(space.parts, 2, -1, space.size).swapaxes(0, 1)
         turns = np.array([np.cos(phases), np.sin(phases)])
         shapes = np.einsum("apkm,af->pkfm", self._pairs, turns).reshape(space.parts, count, -1)
         if not (np.linalg.norm(space.leave(shapes), axis=1) > 1e-9).all():
@@ -240,5 +241,8 @@ class Bank:
 
     def snr(self, block: Array, positive: bool = False) -> Array:
         """Each trial's largest sum over the noise's width, of either sign unless `positive`."""
-        sums = self.find_loudest(block, positive)[1]
+        if self.is_single and self.spread is None:
+            sums = project(block, self.templates)[:, 0]
+        else:
+            sums = self.find_loudest(block, positive)[1]
         return sums if positive else abs(sums)

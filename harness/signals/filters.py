@@ -137,18 +137,22 @@ class Filters:
     def __init__(self, whitened: Complex) -> None:
         """From each shape's axes as one series, c + is."""
         self.count, self.samples = whitened.shape
-        weights = scipy.fft.fftshift(scipy.fft.fft(whitened.conj()), axes=1).conj() / self.samples
-        power = np.cumsum(abs(weights) ** 2, axis=1) * self.samples
-        starts = (power <= _LEFT_OUT).sum(axis=1)
-        counts = np.minimum((power < power[:, -1:] - _LEFT_OUT).sum(axis=1) + 1, self.samples)
-        counts -= starts
+        weights, (starts, stops) = (
+            np.empty(whitened.shape, np.complex64),
+            np.empty((2, self.count), int),
+        )
+        for k, row in enumerate(whitened):
+            spectrum = scipy.fft.fftshift(scipy.fft.ifft(row))
+            weights[k], power = spectrum, np.cumsum(abs(spectrum) ** 2) * self.samples
+            starts[k], stops[k] = np.searchsorted(power, [_LEFT_OUT, power[-1] - _LEFT_OUT])
+        counts = np.minimum(stops + 1, self.samples) - starts
 
         def group(shapes: Indices, spacing: int) -> _Group:
             length, first, count = self.samples // spacing, starts[shapes], counts[shapes]
             columns = np.minimum(first[:, None] + np.arange(count.max()), self.samples - 1)
             # Interpolation wants the band in the middle, which changes only the phase of z.
             places = (first - self.samples // 2 if spacing == 1 else -(count // 2)) % length
-            kept = weights[shapes[:, None], columns].astype(np.complex64)
+            kept = weights[shapes[:, None], columns]
             return _Group(shapes, length, kept, np.stack([first, count, places], 1), _taps(spacing))
 
         self._whole = group(np.arange(self.count), 1)

@@ -11,7 +11,7 @@ _VECTOR = 16  # samples; what a vector loop leaves over is done one by one, and 
 _WRAPPED = 0.01  # of a template's power
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=1)
 def waves(shapes: tuple[Waveform, ...], sampling: Sampling) -> tuple[Array, float]:
     """(2, shapes, N): each as it is and a quarter cycle on. And the least share inside the band."""
     # If any is too long for a trial, the longest's advice is the one that suits them all.
@@ -31,17 +31,16 @@ def principal_axes(pairs: Array) -> tuple[Array, Array]:
 
     The phase is turned until the two are orthogonal, with the first as the longer.
     """
-    scale = abs(pairs).max(axis=(0, 1, 3))[:, None]
-    first, second = pairs / scale
-    cross, excess = (first * second).sum(axis=(0, 2)), (first**2 - second**2).sum(axis=(0, 2))
-    turn = np.arctan2(2 * cross, excess)[:, None] / 2
-    axes = np.array([
-        np.cos(turn) * first + np.sin(turn) * second, np.cos(turn) * second - np.sin(turn) * first
-    ])  # fmt: skip
-    norms = np.sqrt(np.square(axes).sum(axis=(1, 3)))
+    axes = pairs / abs(pairs).max(axis=(0, 1, 3))[:, None]
+    (one, cross), (_, two) = np.einsum("apkm,bpkm->abk", axes, axes)
+    turn = np.arctan2(2 * cross, one - two) / 2
+    rotation = [[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]]
+    axes = np.einsum("abk,bpkm->apkm", rotation, axes, order="C")
+    norms = np.sqrt(np.einsum("apkm,apkm->ak", axes, axes))
     flatness = norms[1] / norms[0]
     norms[1, flatness < 1e-9] = np.inf
-    return np.ascontiguousarray(axes / norms[:, None, :, None]), flatness
+    axes /= norms[:, None, :, None]
+    return axes, flatness
 
 
 def runs(sizes: Array) -> Indices:
