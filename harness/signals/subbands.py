@@ -41,21 +41,29 @@ def _shares(data: Array, filters: Array, edges: Indices, shifts: Indices, sample
     return out
 
 
+def _cut(spectra: Complex, counted: Array, parts: int) -> tuple[Indices, Array]:
+    """For one waveform's axes: the edges of its parts, and each one's q."""
+    products = np.einsum("af,bf->fab", spectra.conj() * counted, spectra).real
+    sums = np.pad(products.cumsum(axis=0), ((1, 0), (0, 0), (0, 0)))
+    power = np.einsum("faa->f", sums) / np.trace(sums[-1])
+    low, high = (power <= _NOTHING).sum() - 1, (power < 1 - _NOTHING).sum()
+    inner = [abs(power - part / parts).argmin() for part in range(1, parts)]
+    edges = np.clip([low, *inner, high], low, high)
+    return edges, np.diff(sums[edges], axis=0)
+
+
 class Subbands:
     def __init__(self, bank: Bank, parts: int) -> None:
         self.bank, samples = bank, bank.space.samples
         axes = bank.planes.axes if bank.any_phase or bank.phases > 1 else bank.shapes[None]
-        spectra = np.stack([bank.space.transform(axis) for axis in axes], axis=1)
-        k = np.arange(spectra.shape[2])
-        counted = np.where((k == 0) | (2 * k == samples), 1, 2) / samples
-        products = np.einsum("kaf,kbf->kfab", spectra.conj() * counted, spectra).real
-        sums = np.pad(products.cumsum(axis=1), ((0, 0), (1, 0), (0, 0), (0, 0)))
-        power = np.einsum("kfaa->kf", sums)
-        power = power / power[:, -1:]
-        inner = [abs(power - part / parts).argmin(axis=1) for part in range(1, parts)]
-        ends = (power <= _NOTHING).sum(axis=1) - 1, (power < 1 - _NOTHING).sum(axis=1)
-        self._edges = np.column_stack([ends[0], *(each.clip(*ends) for each in inner), ends[1]])
-        shares = np.diff(sums[np.arange(len(sums))[:, None], self._edges], axis=1)
+        bins = np.arange(samples // 2 + 1)
+        counted = np.where((bins == 0) | (2 * bins == samples), 1, 2) / samples
+        self._filters, cuts = np.empty((2, axes.shape[2], len(axes), bins.size)), []
+        for k in range(axes.shape[2]):
+            spectra = bank.space.transform(axes[:, :, k].swapaxes(0, 1))
+            self._filters[:, k] = spectra.real * counted, spectra.imag * counted
+            cuts.append(_cut(spectra, counted, parts))
+        self._edges, shares = map(np.array, zip(*cuts, strict=True))
         values, vectors = np.linalg.eigh(shares)
         used = values > 1e-9
         self._whiten = vectors * (used / np.sqrt(np.maximum(values, 1e-9)))[..., None, :]
@@ -66,7 +74,6 @@ class Subbands:
                 "χ² needs a template whose power is spread over several frequency bins. Use "
                 "another signal, or matched_filter."
             )
-        self._filters = np.array([spectra.real, spectra.imag]) * counted
 
     def __call__(self, transform: Complex, shifts: Indices) -> tuple[Array, Array]:
         """For (trials, waveforms) delays: the sums along the axes, and χ²."""
