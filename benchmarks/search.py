@@ -180,7 +180,7 @@ def spot_checks():
     ]
     for seed, (noise, snr, count) in enumerate(cases):
         experiment = experiment_of(search(noise, count))
-        block = experiment.draw(np.random.default_rng(seed), snr or None)
+        block = experiment.draw(np.random.default_rng(seed), snr or None)[:, :1].copy()
         told = experiment.search(experiment.setup.entries[-1])
         logs = told.solve(block, told.prior.weight(), peak_only=False)
         right, found = logsumexp(logs) - np.log(logs.size), experiment.scorers[-1](block)[0]
