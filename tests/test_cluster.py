@@ -115,7 +115,9 @@ def test_a_task_that_keeps_killing_its_workers_fails_only_its_point(local, monke
     assert set(error.value.result.curves["point"]) == {1}
 
 
-def test_sixteen_workers_of_a_client_give_the_tables_of_one(local):
+def test_sixteen_workers_of_a_client_give_the_tables_of_one(local, monkeypatch):
+    # These workers share one interpreter with their scheduler, which waits while they compile.
+    monkeypatch.setenv("ROC_HARNESS_WORKER_WAIT", "300")
     file = write("a.hdf5", strain(256))
     check = [{"statistics": ["clipped", "matched_filter"], "false_alarm": [0.05, 0.1]}]
     with distributed.Client(local(16, processes=False)) as client:

@@ -103,7 +103,9 @@ def test_weighted_and_plain_trials_agree(noise, bank):
     weighted = harness.run({**common, "trials": 20_000, "min_false_alarm": 1e-4}, jobs=1)
     plain = harness.run({**common, "trials": 40_000, "seed": 2}, jobs=1)
     for name in names:
-        assert disagreement(weighted, plain, name, [0.1, 1e-2, 1e-3]) < Z
+        # No proposal follows the outliers that pass a χ² test, so that curve stops short.
+        unguided = name == "reweighted_snr" and "tail_length" in noise
+        assert disagreement(weighted, plain, name, [0.1, 1e-2, 1e-3][: 3 - unguided]) < Z
         levels = curve(plain, name)["threshold"][::-1]
         true = np.interp(curve(weighted, name).loc[1e-2, "threshold"], levels, levels.index)
         assert true == pytest.approx(1e-2, rel=0.3)

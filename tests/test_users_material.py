@@ -237,7 +237,7 @@ def test_a_sampler_alone_is_assumed_to_be_a_fitted_mixture():
         .assumed
     )
     assert fitted.model_dump() == pytest.approx(
-        {"sigma": 2, "tail_probability": 0.05, "tail_scale": 6}, rel=0.03
+        {"sigma": 2, "tail_probability": 0.05, "tail_scale": 6, "tail_length": 1}, rel=0.03
     )
 
 

@@ -54,8 +54,10 @@ class Tail:
     def effective_trials(self, rate: Array, column: Indices) -> Array:
         """How many plain, independent trials would measure this rate as well."""
         total, rest = self._above[0], self._above[0] - self._above[column]
-        below = (self._squares[0] - self._squares[column]) / np.maximum(rest, 1e-9 * total)
-        below = np.where(rest > 1e-9 * total, below, self._largest[0]) / total
+        # The few trials under a low threshold may be light by luck, so the heaviest is added.
+        heaviest = self._largest[0]
+        squares = np.maximum(self._squares[0] - self._squares[column], 0) + heaviest**2
+        below = squares / (np.maximum(rest, 0) + heaviest) / total
         return 1 / ((1 - rate) * self.step(column) + rate * below) / self.inflation(column)
 
     def _residuals(self, column: Indices) -> Array:

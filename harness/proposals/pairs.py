@@ -118,7 +118,8 @@ class Pairs(Proposal):
 
     def _landing(self, rarest: float) -> Array:
         """Where a jump goes: to any rare cell, and half of the time to two outliers alike."""
-        rare = self.closed & (self.chances * self.count < 1) & (self.chances > rarest)
+        rare = self.closed & (self.chances * self.count < 1)
+        rare = rare * np.where(self.chances > rarest, 1.0, 0.1)
         alike = abs(np.log(np.divide.outer(*(each.sizes for each in self.classes)))) < 0.7
         kinds = rare * [0.1, 1.0], rare * alike[..., None] * [0.0, 1.0]
         landing = np.sum([each.ravel() / max(each.sum(), 1.0) for each in kinds], axis=0)
