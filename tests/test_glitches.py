@@ -213,7 +213,6 @@ def test_in_coloured_noise_levels_may_apply_in_time():
             {"sample_rate": None, "band": None, "signal": "chirp", "noise": MIXTURE},
             "needs a sample_rate",
         ),
-        ({"model": "blip"}, {"signal": "stochastic", "noise": MIXTURE}, "a known waveform"),
     ],
 )
 def test_bad_settings(glitch, changes, message):

@@ -52,7 +52,7 @@ def test_every_bundled_scenario_loads_and_expects_something(name):
         ({"statistics": ["cross_correlation"]}, "needs two detectors"),
         ({"signal": "stochastic"}, "needs a known waveform.*cross_correlation"),
         ({**PAIR, "noise": "student_t"}, "not implemented.*generalized_cross_correlation"),
-        ({**PAIR, "samples": 5e8}, "Longer trials need Gaussian noise"),
+        ({**PAIR, "samples": 5e8}, "Longer trials need a steady background, Gaussian"),
         ({**PAIR, "bank": {"time": True}}, "bank does not apply"),
         ({**PAIR, **MEASURED, "samples": 32}, "does not cover known = false.*under 64"),
         ({**MEASURED, "samples": 16}, "does not cover known = false.*under 32"),

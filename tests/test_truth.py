@@ -8,7 +8,7 @@ from scipy import stats
 from support import Z, curve, deviation, scenario
 
 import harness
-from benchmarks.truth import bayes, laws, study
+from benchmarks.truth import bayes, cases, laws, study
 from harness.experiments.base import Experiment
 from harness.kernels import selfcheck
 
@@ -21,7 +21,7 @@ def mixture(p, r, **more):
 
 @pytest.mark.parametrize("part", range(2))
 def test_a_slice_of_the_truth_study(part):
-    rows = study.study(range(26 * part, 26 * (part + 1)))
+    rows = study.study(range(len(cases.KINDS) * part, len(cases.KINDS) * (part + 1)))
     assert study.faults(rows).empty, study.faults(rows).to_string()
     curves = rows[rows["measure"] == "curve"]
     covered = curves.dropna(subset="value").groupby("number")["holds"].mean()

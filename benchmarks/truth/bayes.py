@@ -3,7 +3,7 @@
 import numpy as np
 
 import harness
-from benchmarks.truth import banks, likelihoods
+from benchmarks.truth import backgrounds, banks, likelihoods
 
 FAMILIES = ("gaussian", "gaussian_mixture", "huber", "student_t", "laplace")
 _AROUND = np.array([-30, -10, -5, -2, 0, 2, 5, 10, 30])
@@ -80,20 +80,24 @@ def errors(settings, trials=1):
         or plug_in
         or unlisted
         or settings["samples"] > 300
+        or settings.get("segments", 1) > 8
     ):
         return []
-    keys = ("samples", "sample_rate", "noise", "signal", "prior", "assume")
+    keys = ("samples", "segments", "sample_rate", "band", "noise", "signal", "prior", "assume")
     settings = {key: settings[key] for key in keys if key in settings}
     scenario = harness.load({**settings, "snr": 1, "statistics": ["bayes_factor"]})
     found = []
     for seed, snr in enumerate((0, 4, 40) * trials):
         (trial,) = data = harness.simulate(scenario, 1, snr=snr, seed=seed)
-        if "second" in noise:
+        further = "segments" in settings or "duty_cycle" in settings["signal"]
+        if further:
+            likelihood, landmarks = backgrounds.likelihood(settings, trial)
+        elif "second" in noise:
             likelihood, landmarks = _background(settings, trial)
         else:
             likelihood, landmarks = _waveform(settings, trial, scenario.template)
         right = likelihoods.log_bayes_anywhere(likelihood, settings["prior"], landmarks)
-        bound = 1e-3 if noise["model"] in ("huber", "laplace") else 1e-4
+        bound = 1e-3 if further or noise["model"] in ("huber", "laplace") else 1e-4
         error = harness.score(scenario, data)["bayes_factor"][0] - right
         found.append(abs(error) / max(bound, 1e-9 * abs(right)))
     return found

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from benchmarks.truth import glitches, laws, searches
+from benchmarks.truth import backgrounds, glitches, laws, searches
 from benchmarks.truth.dice import Case, Dice
 
 
@@ -190,7 +190,7 @@ def population(dice):
 KINDS = (
     gaussian, knee, recording, one_sample, background, sweep, one_bin, unknown_variance, knee, ties,
     any_noise, from_the_prior, recording, bank, background_with_tails, scipy_noise, population,
-    population, *searches.KINDS, *glitches.KINDS,
+    population, *searches.KINDS, *glitches.KINDS, *backgrounds.KINDS,
 )  # fmt: skip
 
 

@@ -22,7 +22,7 @@ def score(scenario: Scenario | Source, data: ArrayLike) -> pd.DataFrame:
     Parameters
     ----------
     scenario : Scenario, str, path or dict
-    data : array of shape (trials, N), or (trials, 2, N) for a stochastic signal
+    data : array of shape (trials, N), or (trials, 2, segments × N) for a stochastic signal
         In the noise's own units. For recorded noise, whitened and in units of its width.
 
     Returns
@@ -76,7 +76,7 @@ def simulate(scenario: Scenario | Source, trials: int, *, snr: float = 0.0, seed
     (5, 1024)
     """
     experiment = build(only_setup(as_scenario(scenario)))
-    most = (1 << 30) // experiment.setup.sampling.samples
+    most = max((1 << 30) // experiment.setup.sampling.samples, 1)
     most = min(most, experiment.recording.supply) if experiment.recording else most
     if not (isinstance(trials, int | np.integer) and 1 <= trials <= most):
         raise InputError(f"trials must be a whole number from 1 to {most:,}, not {trials!r}.")
@@ -85,7 +85,8 @@ def simulate(scenario: Scenario | Source, trials: int, *, snr: float = 0.0, seed
     verify_kernels()
     rng, blocks, done = np.random.default_rng(seed), [], 0
     for excerpt in experiment.recording.covering(0, trials) if experiment.recording else ():
-        own, block = build_for(experiment.setup, excerpt), excerpt.block(0, trials - excerpt.first)
+        own = build_for(experiment.setup, excerpt)
+        block = own.from_recording(excerpt.block(0, trials - excerpt.first))
         if snr:
             own.add_signals(rng, block, snr)
         blocks.append(own.leave(block))

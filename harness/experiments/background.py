@@ -1,4 +1,4 @@
-"""Two detectors and a common Gaussian background: x₁ = n₁ + s, x₂ = n₂ + s (section IV)."""
+"""Two detectors and a common white background: x₁ = n₁ + s, x₂ = n₂ + s (section IV)."""
 
 import math
 
@@ -7,7 +7,9 @@ from numpy.random import Generator
 
 from harness.arrays import Array
 from harness.errors import InputError
+from harness.experiments.banks import Medium
 from harness.experiments.base import BLOCK_VALUES, Experiment, SampledExperiment, Strength
+from harness.experiments.glitching import Glitching
 from harness.experiments.setup import Entry, Setup
 from harness.kernels.draws import fill_chi_square, fill_normal
 from harness.kernels.jit import kernel
@@ -15,6 +17,7 @@ from harness.noise.base import Family
 from harness.noise.gaussian import Gaussian
 from harness.searches.background import BackgroundSearch, PairScorer, moments
 from harness.signals.base import MAX_SAMPLES
+from harness.signals.stochastic import Stochastic
 from harness.statistics.base import Scorer
 
 
@@ -27,18 +30,22 @@ def _on_samples(scorer: PairScorer) -> Scorer:
 class SampledBackground(SampledExperiment):
     """Blocks are (2, trials, N) samples, in units of each detector's sigma."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, signal: Stochastic) -> None:
         super().__init__(setup)
-        self.samples = setup.sampling.samples
+        self.samples, self.duty_cycle = setup.sampling.samples, signal.duty_cycle
         if self.samples < 4:
             raise InputError("samples must be at least 4 for a stochastic signal. Raise it.")
-        told = [noise for entry in setup.entries for noise in entry.assumed]
-        if any(isinstance(n, Family) and n.run_length > 1 for n in (*setup.noises, *told)):
-            raise InputError("tail_length does not apply to a stochastic signal. Remove it.")
         self.sigmas = (setup.noises[0].sigma, setup.noises[1].sigma)
         self.ratio = self.sigmas[1] / self.sigmas[0]
         self.block_trials = min(max(BLOCK_VALUES // (2 * self.samples), 1), 1024)
         self.independent = self.samples / self._redundancy()
+        self.glitching = [
+            Glitching(glitches, Medium(setup.sampling, None, None), where)
+            for where, glitches in setup.glitch_tables
+        ]
+        if signal.spectral_index and (rate := setup.sampling.sample_rate):
+            power = 2 / rate * math.prod(self.sigmas) / math.sqrt(self.samples)
+            self.omega = power / float(signal.power(np.ones(1))[0])
         self.pair_scorers = self._for_each_statistic(
             lambda entry: entry.statistic.for_background(self.search(entry))
         )
@@ -53,12 +60,17 @@ class SampledBackground(SampledExperiment):
         return float(2 * (one * two) @ (1 - np.arange(lags) / self.samples) - 1)
 
     def search(self, entry: Entry) -> BackgroundSearch:
-        noises = (entry.assumed[0], entry.assumed[1])
-        return BackgroundSearch(self.samples, self.setup.prior, noises, entry.known, self.sigmas)
+        told = self.setup.told(entry)
+        return BackgroundSearch(**told, samples=self.samples, duty_cycle=self.duty_cycle)
+
+    def cautions(self) -> list[str]:
+        return [text for each in self.glitching for text in each.cautions()] + super().cautions()
 
     @property
     def is_gaussian(self) -> bool:
-        return all(isinstance(noise, Family) and noise.is_gaussian for noise in self.setup.noises)
+        """Whether the noise and the background both are."""
+        steady = self.duty_cycle == 1 and not self.setup.has_glitches
+        return steady and all(isinstance(n, Family) and n.is_gaussian for n in self.setup.noises)
 
     @property
     def effort(self) -> int:
@@ -79,8 +91,9 @@ class SampledBackground(SampledExperiment):
         """Refuse a trial that is too long to be held sample by sample."""
         if self.samples > MAX_SAMPLES:
             raise InputError(
-                f"samples is {self.samples:,}, and sample by sample the limit is {MAX_SAMPLES:,}. "
-                "Longer trials need Gaussian noise, and only the statistics that depend on the "
+                f"{'segments × ' * (self.setup.segments > 1)}samples is {self.samples:,}, and "
+                f"sample by sample the limit is {MAX_SAMPLES:,}. Longer trials need a steady "
+                "background, Gaussian noise, and only the statistics that depend on the "
                 "covariance alone: cross_correlation, locally_optimal and bayes_factor."
             )
 
@@ -91,12 +104,20 @@ class SampledBackground(SampledExperiment):
     def add_signals(self, rng: Generator, block: Array, snr: Strength | Array) -> None:
         common = np.empty(block[:1].shape)
         Gaussian().draw(rng, common)
-        if self.setup.sampling.band:
+        if self.duty_cycle < 1:
+            common *= (rng.random(common.shape) < self.duty_cycle) * self.duty_cycle**-0.5
+        if self.filtered:
             common = self._in_band(common)
         common *= np.sqrt(self.variances(rng, snr, block.shape[1]) * self.ratio)[:, None]
         block[:1] += common
         common /= self.ratio
         block[1:] += common
+
+    def draw(self, rng: Generator, snr: Strength | Array | None) -> Array:
+        block = super().draw(rng, snr)
+        for k, glitching in enumerate(self.glitching):
+            glitching.add(rng, block[k : k + 1])
+        return block
 
     def draw_covariant(self, rng: Generator, covariance: Array) -> Array:
         """Gaussian samples whose true moments are these, in the layout of `moments`."""
@@ -131,6 +152,16 @@ def _bartlett(block: Array, covariance: Array, count: float) -> None:
         )
 
 
+def draw_moments(rng: Generator, covariance: Array, count: int, size: int) -> Array:
+    """(3, size) moments of `count` pairs, for true ones of that layout or one column of them."""
+    block = np.empty((3, size))
+    fill_chi_square(rng, count, block[0])
+    fill_chi_square(rng, count - 1, block[1])
+    fill_normal(rng, block[2])
+    _bartlett(block, np.ascontiguousarray(covariance), float(count))
+    return block
+
+
 class WishartBackground(Experiment):
     """The same trials as (3, trials) moments drawn from their Wishart law, at any N's cost.
 
@@ -141,7 +172,7 @@ class WishartBackground(Experiment):
 
     def __init__(self, sampled: SampledBackground) -> None:
         super().__init__(sampled.setup)
-        self.sampled = sampled
+        self.sampled, self.omega = sampled, sampled.omega
         self.scorers = [scorer.score for scorer in sampled.pair_scorers]
 
     @property
@@ -158,13 +189,7 @@ class WishartBackground(Experiment):
         return self.draw_covariant(rng, np.array([1 + e * ratio, 1 + e / ratio, e]))
 
     def draw_covariant(self, rng: Generator, covariance: Array) -> Array:
-        """Sample moments for true ones of the same layout, or for one column that all share."""
-        count, block = self.sampled.samples, np.empty((3, self.block_trials))
-        fill_chi_square(rng, count, block[0])
-        fill_chi_square(rng, count - 1, block[1])
-        fill_normal(rng, block[2])
-        _bartlett(block, np.ascontiguousarray(covariance), float(count))
-        return block
+        return draw_moments(rng, covariance, self.sampled.samples, self.block_trials)
 
     def enter(self, data: Array) -> Array:
         return moments(self.sampled.enter(data))
@@ -174,9 +199,9 @@ class WishartBackground(Experiment):
         return self.sampled.simulate(rng, snr)
 
 
-def background_experiment(setup: Setup) -> Experiment:
+def background_experiment(setup: Setup, signal: Stochastic) -> Experiment:
     """The quicker of the two that applies."""
-    sampled = SampledBackground(setup)
+    sampled = SampledBackground(setup, signal)
     if sampled.is_gaussian and all(scorer.from_moments for scorer in sampled.pair_scorers):
         return WishartBackground(sampled)
     sampled.require_short()

@@ -47,7 +47,7 @@ class Medium:
         return FrequencyBins(sampling.samples, sampling.bins, colour)
 
     def bank(self, unknowns: Unknowns) -> Bank:
-        colour = self.filtered.colour() if self.filtered else ()
+        colour = self.filtered.colour()[:2] if self.filtered else ()
         return Bank(unknowns, self.sampling, self.space, *colour)
 
     def signals(self, shapes: list[Waveform], unknowns: Unknowns, rng: Generator) -> Array:

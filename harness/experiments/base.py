@@ -16,9 +16,7 @@ from harness.kernels.selfcheck import verify_kernels
 from harness.noise.base import Family
 from harness.recordings.excerpts import excerpts_of
 from harness.recordings.recorded import Filtered, Recorded
-from harness.searches.background import BackgroundSearch
-from harness.searches.waveform import WaveformSearch
-from harness.statistics.base import Scorer
+from harness.statistics.base import Scorer, Search
 
 Strength = float | Literal["prior", "every"]
 """An SNR, or where each trial's comes from. "every" is for the pilot that chooses thresholds."""
@@ -34,6 +32,8 @@ class Experiment(ABC):
 
     block_trials: int
     scorers: list[Scorer]
+    omega: float | None = None
+    """For a background, the Ω(25 Hz) that an SNR of 1 stands for."""
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
@@ -60,7 +60,7 @@ class Experiment(ABC):
         return self.setup.cautions() + [f"{label} {text}" for label, text in caveats if text]
 
     @abstractmethod
-    def search(self, entry: Entry) -> WaveformSearch | BackgroundSearch:
+    def search(self, entry: Entry) -> Search:
         """What this statistic is told."""
 
     def require_shape(self, shape: tuple[int, ...]) -> None:
@@ -140,6 +140,10 @@ class SampledExperiment(Experiment):
     @abstractmethod
     def leave(self, block: Array) -> Array:
         """A block as time series."""
+
+    def from_recording(self, samples: Array) -> Array:
+        """A block from an excerpt's (detectors, trials, N) samples."""
+        return samples
 
     def draw(self, rng: Generator, snr: Strength | Array | None) -> Array:
         block, noises = np.empty(self.block_shape), self.setup.noises

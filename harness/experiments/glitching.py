@@ -1,6 +1,7 @@
 """Glitches at Poisson times, as they look in whitened trials."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -113,17 +114,26 @@ class Source:
 
 
 class Glitching:
-    def __init__(self, glitches: tuple[Glitch, ...], medium: Medium) -> None:
+    def __init__(self, glitches: tuple[Glitch, ...], medium: Medium, where: str = "noise") -> None:
         if glitches and medium.sampling.sample_rate is None:
-            raise InputError("noise.glitches needs a sample_rate, in Hz. Add one, such as 1024.")
-        self.space, numbered = medium.space, enumerate(glitches, start=1)
-        self.sources = [Source(each, medium, f"noise.glitches.{k}") for k, each in numbered]
+            raise InputError(f"{where}.glitches needs a sample_rate, in Hz. Add one, such as 1024.")
+        self.medium, numbered = medium, enumerate(glitches, start=1)
+        self.sources = [Source(each, medium, f"{where}.glitches.{k}") for k, each in numbered]
+
+    def cautions(self) -> list[str]:
+        return [text for source in self.sources for text in source.cautions()]
+
+    def series(self, rng: Generator, trials: int) -> Iterator[tuple[int, Array]]:
+        """Glitches at their true rates: each one's trial, and what it adds when whitened."""
+        for source in self.sources:
+            for events in source.in_parts(source.draw(rng, trials)):
+                yield from zip(events.trials.tolist(), source.series(events), strict=True)
 
     def add(self, rng: Generator, block: Array) -> None:
         """Add glitches at their true rates."""
         for source in self.sources:
             for events in source.in_parts(source.draw(rng, block.shape[1])):
-                add_events(block, events, self.space.from_whitened(source.series(events)))
+                add_events(block, events, self.medium.space.from_whitened(source.series(events)))
 
 
 def add_events(block: Array, events: Events, own: Array) -> None:

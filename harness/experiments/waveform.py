@@ -77,7 +77,7 @@ class WaveformExperiment(SampledExperiment):
         )
 
     def cautions(self) -> list[str]:
-        found = [text for source in self.glitching.sources for text in source.cautions()]
+        found = self.glitching.cautions()
         if self.bank.inside > _LITTLE:
             return found + super().cautions()
         leakage = (

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from harness.experiments import build
+from harness.experiments.background import SampledBackground, WishartBackground
 from harness.experiments.base import Experiment
 from harness.experiments.setup import Setup
 from harness.experiments.waveform import WaveformExperiment
@@ -31,6 +32,11 @@ def covering(experiment: Experiment) -> type[Proposal]:
     known = all(entry.known for entry in setup.entries)
     gaussian = all(noise.is_gaussian for noise in families)
     if not isinstance(experiment, WaveformExperiment):
+        if not isinstance(experiment, SampledBackground | WishartBackground):
+            raise Uncovered("a background that is sought bin by bin")
+        bursts = any(entry.statistic.seeks_bursts for entry in setup.entries)
+        if bursts or setup.has_glitches or experiment.search(setup.entries[0]).duty_cycle < 1:
+            raise Uncovered("popcorn, its statistics, delta_sigma_cut or glitches in a background")
         if gaussian or known or setup.sampling.samples >= FEWEST_MEASURED_PAIRS:
             return Covariances if gaussian else Pairs
         raise Uncovered(f"known = false in this noise with under {FEWEST_MEASURED_PAIRS} samples")

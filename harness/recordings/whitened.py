@@ -18,7 +18,7 @@ from harness.errors import RunError
 from harness.files import write_text
 from harness.recordings.whitening import Colour
 
-_LAYOUT = 1
+_LAYOUT = 2
 
 
 def checksum(path: Path) -> int:
@@ -70,9 +70,9 @@ class Whitened:
         return int(np.searchsorted(self.edges, sample, "right")) - 1
 
     def colour(self, piece: int) -> Colour:
-        size = self.lags // 2 + 1 + self.lags
+        size = self.lags // 2 + 2 + self.lags
         values = self.read(self.edges[-1] + piece * size, size).astype(float)
-        return Colour(values[: -self.lags], values[-self.lags :])
+        return Colour(*np.split(values, [-self.lags - 1, -1]))
 
     def save(self) -> None:
         body = json.dumps({**asdict(self), "folder": None})

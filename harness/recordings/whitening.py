@@ -30,6 +30,22 @@ class Colour(NamedTuple):
     """The filter's gain at even steps from zero to the Nyquist frequency, at most 1."""
     correlation: Array
     """Of the whitened samples, at each lag from zero."""
+    log_scale: Array
+    """One number: ln of the gain where `response` is 1."""
+
+    def powers(self, samples: int) -> Array:
+        """The mean square of each bin in a segment of so many samples, over white noise's."""
+        lags = self.correlation[:samples]
+        tapered = lags * (1 - np.arange(lags.size) / samples)
+        return np.maximum(2 * fft.rfft(tapered, samples).real - tapered[0], 1e-6)
+
+    def log_gains(self, samples: int) -> Array:
+        """ln of the filter's squared gain, averaged over each of those bins."""
+        steps, middles = self.response.size - 1, np.arange(samples // 2 + 1)
+        total = np.append(0, np.cumsum(self.response**2))
+        ends = np.add.outer([-0.5, 0.5], middles) * (2 * steps / samples) + 0.5
+        low, high = np.interp(ends, np.arange(total.size), total)
+        return np.log(np.maximum((high - low) * samples / (2 * steps), 1e-30)) + 2 * self.log_scale
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,5 +165,8 @@ def whiten(path: Path, parts: list[Array], plan: Design) -> tuple[Array, Colour]
     whites = [_filtered(part, taps, plan.factor) for part in parts]
     white = np.concatenate(whites)
     response = (abs(fft.rfft(taps)) * inside)[: plan.lags // 2 + 1]
-    colour = Colour(response / response.max(), _correlation(whites, plan.lags))
-    return white * (MEDIAN_SIZE / np.median(abs(white))), colour
+    scale = MEDIAN_SIZE / np.median(abs(white))
+    log_scale = np.log([scale * response.max()])
+    return white * scale, Colour(
+        response / response.max(), _correlation(whites, plan.lags), log_scale
+    )

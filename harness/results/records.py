@@ -53,6 +53,8 @@ class PointRecord(_Stored):
     cautions: tuple[str, ...]
     rates: dict[str, float] = {}
     """The false alarms that were written as rates."""
+    omega: float | None = None
+    """For a background, the Ω(25 Hz) that its SNR stands for."""
     trials_done: Done = Done()
     warnings: tuple[str, ...] = ()
 
@@ -85,7 +87,9 @@ class PointRecord(_Stored):
         rate, bank = self.settings.get("sample_rate"), self.settings.get("bank") or {}
         if rate and "reach" in bank:
             return (bank["reach"][1] - bank["reach"][0] + 1) / rate
-        return self.settings["samples"] / rate if rate else self.settings.get("duration")
+        if not rate:
+            return self.settings.get("duration")
+        return self.settings["samples"] * self.settings.get("segments", 1) / rate
 
 
 class Manifest(_Stored):

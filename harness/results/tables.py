@@ -118,6 +118,7 @@ class Tables:
                         named, rounded(np.where(resolved, row, np.nan)), strict=True
                     )
                 },
+                **({} if record.omega is None else {"omega": rounded([record.omega])[0]}),
                 "area_under_curve": rounded([curve.area()])[0],
                 "seconds_per_trial": math.nan if costs is None else float(f"{costs[k]:.3g}"),
                 "noise_trials": curve.noise.trials,

@@ -50,7 +50,8 @@ class Job:
             notes=tuple(self.point.notes()),
             cautions=self.point.cautions,
         )
-        return record.changed(rates=self.point.rates) if self.point.rates else record
+        optional = {"rates": self.point.rates or None, "omega": self.point.omega}
+        return record.changed(**{k: v for k, v in optional.items() if v is not None})
 
 
 def _looks(point: Point) -> list[int]:

@@ -29,18 +29,29 @@ def _second(table: dict[str, Any], where: str, detectors: int) -> dict[str, Any]
     return None if second is None else as_table(second, f"{where}.second")
 
 
-def read_glitches(value: Any, noises: tuple[Noise, ...], context: Context) -> tuple[Glitch, ...]:
-    """The classes of glitch in a `[noise]` table."""
-    tables, found = as_table(value, "noise").get("glitches", []), []
+def read_glitches(
+    value: Any, noises: tuple[Noise, ...], context: Context
+) -> tuple[tuple[Glitch, ...], tuple[Glitch, ...]]:
+    """Each detector's classes of glitch. The second has the first's, unless it lists its own."""
+    table = as_table(value, "noise")
+    first = _glitches(table.get("glitches", []), "noise.glitches", noises[0], context)
+    own = (_second(table, "noise", len(noises)) or {}).get("glitches")
+    if own is None:
+        return first, first * (len(noises) - 1)
+    return first, _glitches(own, "noise.second.glitches", noises[1], context)
+
+
+def _glitches(tables: Any, key: str, noise: Noise, context: Context) -> tuple[Glitch, ...]:
     if not isinstance(tables, list) or len(tables) > _MOST_CLASSES:
         raise InputError(
-            f"noise.glitches must be a list of up to {_MOST_CLASSES} tables. Write "
-            "[[noise.glitches]], with two pairs of brackets, above each."
+            f"{key} must be a list of up to {_MOST_CLASSES} tables. Write [[{key}]], with two "
+            "pairs of brackets, above each."
         )
-    if tables and (len(noises) == 2 or isinstance(noises[0], Recorded)):
-        raise InputError("noise.glitches needs simulated noise and a known waveform. Remove it.")
+    if tables and isinstance(noise, Recorded):
+        raise InputError(f"{key} needs simulated noise. Remove it.")
+    found = []
     for number, given in enumerate(tables, start=1):
-        table = as_table(given, where := f"noise.glitches.{number}")
+        table = as_table(given, where := f"{key}.{number}")
         if isinstance(table.get("rate"), str):
             table["rate"] = per_second(table["rate"], f"{where}.rate")
         snr, usual = table.get("snr", {}), GLITCHES.get(str(table.get("model")), Glitch).loudness
@@ -52,29 +63,39 @@ def read_glitches(value: Any, noises: tuple[Noise, ...], context: Context) -> tu
     return tuple(found)
 
 
+def _spectrum(table: Any, where: str, noise: Noise, context: Context) -> Spectrum | None:
+    if table is not None and noise.name not in FAMILIES:
+        raise InputError(
+            f"{where} does not apply to {noise.name} noise. Remove it, or use one of these "
+            f"models: {', '.join(FAMILIES)}."
+        )
+    return None if table is None else choose(SPECTRA, table, where, context)
+
+
 def read_noises(
     value: Any, detectors: int, context: Context
-) -> tuple[tuple[Noise, ...], Spectrum | None]:
+) -> tuple[tuple[Noise, ...], tuple[Spectrum | None, Spectrum | None]]:
     """The second detector is like the first, but for what `[noise.second]` changes."""
     table = as_table(value, "noise")
-    table.pop("glitches", None)
-    second, spectrum = _second(table, "noise", detectors) or {}, table.pop("spectrum", None)
+    second = _second(table, "noise", detectors) or {}
+    for each in (table, second):
+        each.pop("glitches", None)
+    shared, own = table.pop("spectrum", None), second.pop("spectrum", None)
     first = choose(NOISES, table, "noise", context)
-    if spectrum is not None and (detectors == 2 or first.name not in FAMILIES):
-        case = "a stochastic signal" if detectors == 2 else f"{first.name} noise"
-        raise InputError(
-            f"noise.spectrum does not apply to {case}. Remove it, or use a known waveform in "
-            f"noise of one of these models: {', '.join(FAMILIES)}."
-        )
+    spectrum = _spectrum(shared, "noise.spectrum", first, context)
     if detectors == 1:
-        colour = None if spectrum is None else choose(SPECTRA, spectrum, "noise.spectrum", context)
-        return (first,), colour
+        return (first,), (spectrum, None)
     if second.get("model", first.name) != first.name:
         table = {key: table[key] for key in ("sigma",) if key in table}
     other = choose(NOISES, {**table, **second}, "noise.second", context)
     if isinstance(first, Recorded) or isinstance(other, Recorded):
         _require_a_pair(first, other)
-    return (first, other), None
+    if own is not None:
+        if spectrum is None:
+            raise InputError("noise.second.spectrum needs the first's too. Add [noise.spectrum].")
+        own = as_table(own, "noise.second.spectrum")
+        shared = shared | own if own.get("model", spectrum.name) == spectrum.name else own
+    return (first, other), (spectrum, _spectrum(shared, "noise.second.spectrum", other, context))
 
 
 def _require_a_pair(first: Noise, other: Noise) -> None:

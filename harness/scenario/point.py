@@ -17,7 +17,7 @@ from harness.scenario.bank_table import read_bank, with_first_values
 from harness.scenario.checks import read_checks
 from harness.scenario.noise_tables import read_assumed, read_glitches, read_noises
 from harness.scenario.population import Population
-from harness.scenario.schema import Check, Depth, Stop, Top
+from harness.scenario.schema import MOST_SAMPLES, Check, Depth, Stop, Top
 from harness.scenario.sweep import cell
 from harness.scenario.weighting import depth_of
 from harness.settings import Context, as_table, choose
@@ -49,6 +49,8 @@ class Point:
     rates: dict[str, float]
     """The false alarms that were written as rates."""
     overlap: float
+    omega: float | None
+    """For a background, the Ω(25 Hz) that `snr` stands for."""
     checks: tuple[Check, ...]
     stop: Stop | None
     search_notes: tuple[str, ...]
@@ -57,7 +59,7 @@ class Point:
 
     def notes(self) -> list[str]:
         """How each input was read, and what was fitted to it."""
-        notes = [note for model in self.setup.models for note in model.notes(self.setup.sampling)]
+        notes = [note for model in self.setup.models for note in model.notes(self.setup.segment)]
         for k, noise in enumerate(self.setup.noises):
             if isinstance(noise, Recorded):
                 notes += noise.report()
@@ -67,6 +69,8 @@ class Point:
                 }
                 told -= {noise}
                 notes += sorted(f"Statistics assume {cell(family.describe())}." for family in told)
+        if self.omega is not None:
+            notes.append(f"An snr of {self.snr:g} is a background of Ω(25 Hz) = {self.omega:.3g}.")
         return [*notes, *self.search_notes]
 
     def describe(self) -> dict[str, Any]:
@@ -94,8 +98,9 @@ def resolve(
     signal = choose(SIGNALS, with_first_values(top.signal, top.bank), "signal", context)
     detectors = 1 if isinstance(signal, Waveform) else 2
     prior = _prior(top.prior, detectors, context)
-    noises, spectrum = read_noises(top.noise, detectors, context)
+    noises, (spectrum, second_spectrum) = read_noises(top.noise, detectors, context)
     sampling = _sampling(top, signal, noises[0], spectrum)
+    glitches, second_glitches = read_glitches(top.noise, noises, context)
     medium = medium_of(sampling, spectrum, noises[0])
     setup = Setup(
         sampling=sampling,
@@ -104,7 +109,10 @@ def resolve(
         signal=signal,
         unknowns=None if top.bank is None else _unknowns(top, signal, medium, prior, context),
         prior=prior,
-        glitches=read_glitches(top.noise, noises, context),
+        glitches=glitches,
+        segments=top.segments,
+        second_spectrum=second_spectrum,
+        second_glitches=second_glitches,
         entries=_entries(top, noises, context),
     )
     experiment = build(setup)
@@ -131,6 +139,7 @@ def resolve(
         depth=depth_of(wanted, checks, trials, experiment),
         rates=rates.seen,
         overlap=recording.overlap if recording else 0.0,
+        omega=snr * experiment.omega if experiment.omega and isinstance(snr, float) else None,
         checks=checks,
         stop=stop,
         search_notes=tuple(experiment.notes()),
@@ -157,12 +166,18 @@ def _strength(top: Top, signal: Signal, checks: tuple[Check, ...]) -> Strength |
 
 
 def _sampling(top: Top, signal: Signal, noise: Noise, spectrum: Spectrum | None) -> Sampling:
+    samples = top.samples * top.segments
+    if top.segments > 1 and isinstance(signal, Waveform):
+        raise InputError('segments applies only to signal.model = "stochastic". Remove it.')
+    if samples > MOST_SAMPLES:
+        raise InputError(
+            f"segments × samples is {samples:,}, and the limit is {MOST_SAMPLES:,}. Lower either."
+        )
     if isinstance(noise, Recorded):
-        return Sampling(top.samples, noise.rate, noise.band)
-    sampling = Sampling(top.samples, top.sample_rate, top.band)
+        return Sampling(samples, noise.rate, noise.band)
+    sampling = Sampling(samples, top.sample_rate, top.band)
     if top.band:
-        used = spectrum or top.noise.get("glitches")
-        if not (used or (isinstance(signal, Waveform) and signal.uses_band)):
+        if not (spectrum or signal.uses_band() or top.noise.get("glitches")):
             raise InputError(
                 "band does not apply to this signal in white noise. "
                 "Remove it, or add a [noise.spectrum]."

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from harness.settings import Count, Ordered, Positive, Probability, Settings
 
 MAX_SNR = 1e6
+MOST_SAMPLES = 10**12
 
 
 def _strength(value: Any) -> Any:
@@ -69,7 +70,8 @@ class Top(Settings):
     """The top level of one point. Its tables are validated by the classes that they name."""
 
     description: str = Field(default="", max_length=10_000)
-    samples: Count = Field(ge=1, le=10**12)
+    samples: Count = Field(ge=1, le=MOST_SAMPLES)
+    segments: Count = Field(default=1, ge=1, le=MOST_SAMPLES)
     snr: Annotated[float | Literal["prior", "population"], BeforeValidator(_strength)]
     trials: Count = Field(default=200_000, ge=1, le=10**11)
     seed: Count = Field(default=1, ge=0, lt=2**63)

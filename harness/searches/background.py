@@ -18,7 +18,7 @@ _BELIEF_WIDTH = 1.5  # of the priors on a mixture's log odds and log variance ra
 
 
 class PairScorer(NamedTuple):
-    """A function of (2, trials, N) samples or, if they are enough, of their `moments`."""
+    """A function of a block of both detectors or, if they are enough, of its mean products."""
 
     score: Callable[[Array], Array]
     from_moments: bool = False
@@ -30,11 +30,11 @@ def moments(samples: Array | list[Array]) -> Array:
     return np.array([row_products(x, x), row_products(y, y), row_products(x, y)]) / x.shape[1]
 
 
-@dataclass(frozen=True)
-class BackgroundSearch:
+@dataclass(frozen=True, kw_only=True)
+class PairSearch:
     """The prior and the assumed noises. Data arrives in units of the true sigmas."""
 
-    samples: int
+    segments: int
     prior: Prior
     noises: tuple[Family, Family]
     known: bool
@@ -50,26 +50,53 @@ class BackgroundSearch:
         return self.noises[1].sigma / self.noises[0].sigma
 
     @functools.cached_property
-    def _scales(self) -> Array:
+    def scales(self) -> Array:
         return np.divide(self.true_sigmas, [noise.sigma for noise in self.noises])
 
     def rescale_moments(self, rows: Array) -> Array:
         """Moments in units of the assumed sigmas."""
-        first, second = self._scales
+        first, second = self.scales
         if first == second == 1:
             return rows
-        return rows * np.array([first * first, second * second, first * second])[:, None]
+        return (rows.T * [first * first, second * second, first * second]).T.copy()
+
+    def components(self) -> list[tuple[float, float]]:
+        """Each tail's probability and width. A Gaussian has a tail like its core."""
+        tails = []
+        for noise in self.noises:
+            components = noise.components()
+            if components is None:
+                raise InputError(
+                    f"the likelihood of a background in {noise.name} noise is not implemented. "
+                    'Tell this statistic assume = { model = "gaussian_mixture" }, or use '
+                    "generalized_cross_correlation."
+                )
+            tails.append((0.5, 1.0) if noise.is_gaussian else components)
+        return tails
+
+
+@dataclass(frozen=True, kw_only=True)
+class BackgroundSearch(PairSearch):
+    """For a white background in one place, whose data stays in time."""
+
+    samples: int
+    duty_cycle: float
+
+    def combined_squares(self, samples: Array) -> Array:
+        """The square of the sum of the detectors that shows a burst best, with unit variance."""
+        weights = self.scales * [self.ratio, 1] / math.hypot(self.ratio, 1)
+        return np.square(weights[0] * samples[0] + weights[1] * samples[1])
 
     def standardise(self, samples: Array) -> Array:
         """Samples in units of the assumed sigmas or, if those are unknown, the measured ones."""
         if self.known:
-            return samples if (self._scales == 1).all() else samples * self._scales[:, None, None]
+            return samples if (self.scales == 1).all() else samples * self.scales[:, None, None]
         widths = [noise.measure_width(samples[k : k + 1]) for k, noise in enumerate(self.noises)]
         return samples / np.array(widths)[:, :, None]
 
     def equalise(self, samples: Array) -> Array:
         """Samples in units of √(σ₁σ₂), in which the background is the same in both detectors."""
-        return samples * (self._scales * self.ratio ** np.array([-0.5, 0.5]))[:, None, None]
+        return samples * (self.scales * self.ratio ** np.array([-0.5, 0.5]))[:, None, None]
 
     def correlation(self, rows: Array) -> Array:
         """From moments: the mean product or, with unknown noise, the correlation coefficient."""
@@ -83,19 +110,8 @@ class BackgroundSearch:
         return all(noise.components() is not None for noise in self.noises)
 
     def _tails(self) -> list[tuple[float, float]]:
-        """Each tail's log odds and log variance ratio. A Gaussian has a tail like its core."""
-        tails = []
-        for noise in self.noises:
-            components = noise.components()
-            if components is None:
-                raise InputError(
-                    f"the likelihood of a background in {noise.name} noise is not implemented. "
-                    'Tell this statistic assume = { model = "gaussian_mixture" }, or use '
-                    "generalized_cross_correlation."
-                )
-            p, r = (0.5, 1.0) if noise.is_gaussian else components
-            tails.append((math.log(p / (1 - p)), 2 * math.log(r)))
-        return tails
+        """Each tail's log odds and log variance ratio."""
+        return [(math.log(p / (1 - p)), 2 * math.log(r)) for p, r in self.components()]
 
     def mixture_parameters(self) -> Array:
         """The assumed noise in the form that `mixture_pair` takes."""

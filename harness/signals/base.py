@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -72,6 +71,10 @@ class Sampling:
 class Signal(Model):
     """Anything that `signal.model` can name."""
 
+    def uses_band(self) -> bool:
+        """Whether `band` matters to it in white noise."""
+        return False
+
     def notes(self, sampling: Sampling) -> list[str]:
         """How its file was read, if it has one."""
         return []
@@ -83,8 +86,6 @@ class Signal(Model):
 
 class Waveform(Signal):
     """A signal whose shape is known."""
-
-    uses_band: ClassVar[bool] = False
 
     def samples_needed(self, sampling: Sampling) -> int:
         """The length of a trial that is sure to hold it."""

@@ -22,7 +22,6 @@ _MAX_RESAMPLED = 1 << 26
 
 class FromFile(Waveform):
     name = "file"
-    uses_band = True
 
     file: str
     channel: str | None = None
@@ -30,6 +29,9 @@ class FromFile(Waveform):
     sample_rate: Positive | None = None
     phase: float = 0.0
     _content: Content[Series] = PrivateAttr()
+
+    def uses_band(self) -> bool:
+        return True
 
     def opened(self, context: Context) -> Self:
         content = read_once(read_series, context.folder, self.file, self.channel, self.column)

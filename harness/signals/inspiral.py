@@ -24,7 +24,6 @@ Mass = Annotated[float, Field(ge=1e-12, le=1e12)]
 
 class Inspiral(Waveform):
     name = "inspiral"
-    uses_band = True
 
     mass1: Mass | None = None
     mass2: Mass | None = None
@@ -32,6 +31,9 @@ class Inspiral(Waveform):
     mass_ratio: float | None = Field(default=None, ge=1e-12, le=1)
     phase: float = 0.0
     approximant: str | None = None
+
+    def uses_band(self) -> bool:
+        return True
 
     @model_validator(mode="after")
     def _one_way_to_give_masses(self) -> Self:

@@ -20,7 +20,7 @@ def waves(shapes: tuple[Waveform, ...], sampling: Sampling) -> tuple[Array, floa
     rows = np.array([made[each] if each in made else each.shape(sampling) for each in shapes])
     rows /= np.maximum(abs(rows).max(axis=1, keepdims=True), 1e-300)
     pairs = np.array([rows.real, -rows.imag])
-    if not sampling.band or shapes[0].uses_band:
+    if not sampling.band or shapes[0].uses_band():
         return pairs, 1.0
     power = abs(np.fft.rfft(pairs[0])) ** 2
     return pairs, float((power[:, sampling.bins].sum(axis=1) / (power.sum(axis=1) + 1e-300)).min())

@@ -168,7 +168,7 @@ class Stream:
             for offset in range(0, excerpt.trials, size):
                 first = excerpt.first + offset
                 if first < stop and start < excerpt.first + min(offset + size, excerpt.trials):
-                    block = excerpt.block(offset, offset + size)
+                    block = experiment.from_recording(excerpt.block(offset, offset + size))
                     rng = self._generator(first, pilot)
                     snr = self._strengths(rng, block.shape[1])
                     if snr is not None:

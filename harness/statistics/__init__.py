@@ -5,9 +5,11 @@ from harness.statistics.base import Statistic
 from harness.statistics.bayes_factor import BayesFactor
 from harness.statistics.clipped import Clipped
 from harness.statistics.cross_correlation import CrossCorrelation
+from harness.statistics.delta_sigma_cut import DeltaSigmaCut
 from harness.statistics.gated import Gated
 from harness.statistics.generalized_cross_correlation import GeneralizedCrossCorrelation
 from harness.statistics.locally_optimal import LocallyOptimal
+from harness.statistics.loudest_sample import LoudestSample
 from harness.statistics.matched_filter import MatchedFilter
 from harness.statistics.maximum_likelihood import MaximumLikelihood
 from harness.statistics.python import Python
@@ -27,5 +29,7 @@ STATISTICS: dict[str, type[Statistic]] = registry(
     BayesFactor,
     CrossCorrelation,
     GeneralizedCrossCorrelation,
+    DeltaSigmaCut,
+    LoudestSample,
     Python,
 )

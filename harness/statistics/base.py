@@ -11,11 +11,14 @@ from harness.kernels.radial import Influence, soften
 from harness.noise.base import Family
 from harness.noise.gaussian import GaussianDensity
 from harness.searches.background import BackgroundSearch, PairScorer, moments
+from harness.searches.spectral import SpectralSearch
 from harness.searches.waveform import WaveformSearch
 from harness.settings import Model
 
 Scorer = Callable[[Array], Array]
 """From a block of data to one score a trial, larger meaning signal."""
+
+Search = WaveformSearch | BackgroundSearch | SpectralSearch
 
 
 class Statistic(Model):
@@ -30,6 +33,8 @@ class Statistic(Model):
     """Whether, for a background, each detector's f′² − f″ is added to the cross term."""
     divides_by_curvature: ClassVar[bool] = False
     """Whether a small Σ f″ŝ² makes false alarms, which importance sampling must then draw."""
+    seeks_bursts: ClassVar[bool] = False
+    """Whether, for a background, a few samples or segments make its false alarms."""
 
     def influences(self, noise: Family, parts: int) -> list[Influence]:
         """Functions g such that a large Σ g(u)ŝ makes false alarms, given the assumed noise."""
@@ -39,7 +44,7 @@ class Statistic(Model):
         """The sizes at which those functions jump."""
         return []
 
-    def caveat(self, search: WaveformSearch | BackgroundSearch) -> str | None:
+    def caveat(self, search: Search) -> str | None:
         """How its value is approximate here, beyond the accuracy that was measured."""
         return None
 
@@ -53,6 +58,13 @@ class Statistic(Model):
         raise InputError(
             "it needs a known waveform. For a stochastic signal use cross_correlation, clipped, "
             "truncated, generalized_cross_correlation, locally_optimal or bayes_factor."
+        )
+
+    def for_spectra(self, search: SpectralSearch) -> PairScorer:
+        raise InputError(
+            "it does not apply to a background that is sought bin by bin. Use cross_correlation, "
+            "clipped, truncated, delta_sigma_cut, generalized_cross_correlation, locally_optimal "
+            "or bayes_factor."
         )
 
 
@@ -97,6 +109,21 @@ class Limited(Linear):
         change = functools.partial(soften, self.influence(search.noise, 1))
         return lambda block: search.in_time(block, change)
 
+    def for_background(self, search: BackgroundSearch) -> PairScorer:
+        return correlate_detectors(search, [self.influence(noise, 1) for noise in search.noises])
+
+    def for_spectra(self, search: SpectralSearch) -> PairScorer:
+        if self.is_by_sample(2):
+            return correlate_spectra(search, [self.influence(noise, 2) for noise in search.noises])
+        change = functools.partial(soften, self.influence(search.noises[0], 1))
+
+        def score(block: Array) -> Array:
+            levels = search.levels(search.rows(block))
+            rows = search.rows(search.in_time(block, levels, change))
+            return search.correlate(rows, [GaussianDensity()] * 2, levels)
+
+        return PairScorer(score)
+
 
 def correlate_detectors(search: BackgroundSearch, influences: list[Influence]) -> PairScorer:
     """Pass each detector's samples through its function, then correlate the two."""
@@ -105,5 +132,15 @@ def correlate_detectors(search: BackgroundSearch, influences: list[Influence]) -
         data = search.standardise(samples)
         softened = [soften(influence, data[k : k + 1])[0] for k, influence in enumerate(influences)]
         return search.correlation(moments(softened))
+
+    return PairScorer(score)
+
+
+def correlate_spectra(search: SpectralSearch, influences: list[Influence]) -> PairScorer:
+    """The same for each detector's frequency bins, through the optimal filter."""
+
+    def score(block: Array) -> Array:
+        rows = search.rows(block)
+        return search.correlate(rows, influences, search.levels(rows))
 
     return PairScorer(score)

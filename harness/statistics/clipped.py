@@ -3,9 +3,8 @@
 from harness.kernels.radial import Influence
 from harness.noise.base import Family
 from harness.noise.huber import HuberDensity
-from harness.searches.background import BackgroundSearch, PairScorer
 from harness.settings import Positive
-from harness.statistics.base import Limited, correlate_detectors
+from harness.statistics.base import Limited
 
 
 class Clipped(Limited):
@@ -15,6 +14,3 @@ class Clipped(Limited):
 
     def influence(self, noise: Family, parts: int) -> Influence:
         return HuberDensity(self.level)
-
-    def for_background(self, search: BackgroundSearch) -> PairScorer:
-        return correlate_detectors(search, [HuberDensity(self.level)] * 2)

@@ -1,9 +1,11 @@
 """The mean of x₁x₂ (section IV.A) or, with unknown noise, the correlation coefficient (IV.B)."""
 
+from harness.arrays import Array
 from harness.kernels.radial import Influence
 from harness.noise.base import Family
 from harness.noise.gaussian import GaussianDensity
 from harness.searches.background import BackgroundSearch, PairScorer
+from harness.searches.spectral import SpectralSearch
 from harness.statistics.base import Statistic
 
 
@@ -18,3 +20,12 @@ class CrossCorrelation(Statistic):
         return PairScorer(
             lambda rows: search.correlation(search.rescale_moments(rows)), from_moments=True
         )
+
+    def for_spectra(self, search: SpectralSearch) -> PairScorer:
+        def score(sums: Array) -> Array:
+            rows = search.rescale_moments(sums)
+            return search.correlate(
+                rows, [GaussianDensity()] * 2, search.levels(rows, robust=False)
+            )
+
+        return PairScorer(score, from_moments=True)

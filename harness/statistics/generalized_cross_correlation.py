@@ -1,13 +1,15 @@
 """The mean of f₁′(x₁) f₂′(x₂) (section IV.C).
 
 With unknown noise each f is measured from its own detector's trial: all three parameters of a
-mixture, or the width of any other family. The result is then a correlation coefficient.
+mixture, or the width of any other family. The result is then a correlation coefficient. Bin
+by bin only the levels are measured.
 """
 
 from harness.arrays import Array
 from harness.likelihoods.mixture_fit import measured_gradients
 from harness.searches.background import BackgroundSearch, PairScorer, moments
-from harness.statistics.base import Statistic, correlate_detectors
+from harness.searches.spectral import SpectralSearch
+from harness.statistics.base import Statistic, correlate_detectors, correlate_spectra
 from harness.statistics.cross_correlation import CrossCorrelation
 
 
@@ -25,3 +27,8 @@ class GeneralizedCrossCorrelation(Statistic):
             return search.correlation(moments(measured_gradients(samples, belief)))
 
         return PairScorer(score)
+
+    def for_spectra(self, search: SpectralSearch) -> PairScorer:
+        if search.is_gaussian:
+            return CrossCorrelation().for_spectra(search)
+        return correlate_spectra(search, [noise.density(2) for noise in search.noises])

@@ -2,20 +2,36 @@
 
 For a waveform it is a = Σ f′(x) ŝ (sections III.C and III.D). For a background it is the mean of
 the cross term f₁′f₂′ and each detector's own term (f′² − f″)/2 (sections IV.A and IV.C), scaled to
-estimate the background's variance in Gaussian noise.
+estimate the background's variance in Gaussian noise. Bin by bin it is the plain slope.
 """
 
 import numpy as np
 
 from harness.arrays import Array
 from harness.errors import InputError
+from harness.kernels.pairs import own_terms
 from harness.kernels.radial import Influence, self_terms
 from harness.likelihoods.background import surplus
 from harness.noise.base import Family
 from harness.noise.runs import soften_runs
-from harness.searches.background import BackgroundSearch, PairScorer
+from harness.searches.background import BackgroundSearch, PairScorer, PairSearch
+from harness.searches.spectral import SpectralSearch
 from harness.searches.waveform import WaveformSearch
 from harness.statistics.base import Linear, Scorer, correlate_detectors
+
+
+def _require_own_terms(search: PairSearch) -> None:
+    if not search.known:
+        raise InputError(
+            "its auto-correlation terms need noise that is known. With known = false use "
+            "cross_correlation or generalized_cross_correlation."
+        )
+    for noise in search.noises:
+        if any(kink for _, kink, _ in noise.knots()):
+            raise InputError(
+                f"its auto-correlation terms need f″, which {noise.name} noise lacks. "
+                "Use generalized_cross_correlation."
+            )
 
 
 class LocallyOptimal(Linear):
@@ -32,17 +48,7 @@ class LocallyOptimal(Linear):
         return lambda block: search.in_time(block, lambda data: soften_runs(density, data, length))
 
     def for_background(self, search: BackgroundSearch) -> PairScorer:
-        if not search.known:
-            raise InputError(
-                "its auto-correlation terms need noise that is known. With known = false use "
-                "cross_correlation or generalized_cross_correlation."
-            )
-        for noise in search.noises:
-            if any(kink for _, kink, _ in noise.knots()):
-                raise InputError(
-                    f"its auto-correlation terms need f″, which {noise.name} noise lacks. "
-                    "Use generalized_cross_correlation."
-                )
+        _require_own_terms(search)
         ratio = search.ratio
 
         def combine(rows: Array) -> Array:
@@ -58,3 +64,15 @@ class LocallyOptimal(Linear):
             return combine(np.array([first + 1, second + 1, correlate(samples)]))
 
         return PairScorer(score)
+
+    def for_spectra(self, search: SpectralSearch) -> PairScorer:
+        _require_own_terms(search)
+        densities, gaussian = [noise.density(2) for noise in search.noises], search.is_gaussian
+
+        def score(data: Array) -> Array:
+            rows = search.rescale_moments(data) if gaussian else search.rows(data)
+            shape, _, repeats = search.layout(rows)
+            own = sum(own_terms(densities[k], rows[k], shape[k]) for k in range(2))
+            return search.correlate(rows, densities, search.levels(rows)) + repeats * own / 2
+
+        return PairScorer(score, from_moments=gaussian)

@@ -1,8 +1,14 @@
-"""The highest value of the exact ℓ(ε), over all strengths of the signs that the prior allows."""
+"""The highest value of the exact ℓ(ε), over all strengths of the signs that the prior allows.
+
+For a white background it is the highest over the duty cycle too.
+"""
 
 import numpy as np
 
 from harness.arrays import Array
+from harness.errors import InputError
+from harness.likelihoods.popcorn_fit import fit_in_known_noise, fit_in_unknown_noise
+from harness.searches.background import BackgroundSearch, PairScorer
 from harness.searches.waveform import WaveformSearch
 from harness.statistics.base import Scorer, Statistic
 
@@ -10,6 +16,7 @@ from harness.statistics.base import Scorer, Statistic
 class MaximumLikelihood(Statistic):
     name = "maximum_likelihood"
     uses_likelihood = True
+    seeks_bursts = True
 
     def for_waveform(self, search: WaveformSearch) -> Scorer:
         search.require_small_bank()
@@ -24,3 +31,13 @@ class MaximumLikelihood(Statistic):
             return -count / 2 * np.log1p(-np.minimum(a * a / count, 1 - 1e-15))
 
         return score
+
+    def for_background(self, search: BackgroundSearch) -> PairScorer:
+        if not search.is_gaussian:
+            raise InputError(
+                "for a background it is that of Gaussian noise. Give it "
+                'assume = { model = "gaussian" }, or use bayes_factor.'
+            )
+        if search.known:
+            return PairScorer(lambda samples: fit_in_known_noise(search.combined_squares(samples)))
+        return PairScorer(lambda samples: fit_in_unknown_noise(search.equalise(samples)))

@@ -13,9 +13,10 @@ from harness.noise.base import Family
 from harness.noise.gaussian import GaussianDensity
 from harness.readers.functions import Function, explain, find_function
 from harness.searches.background import BackgroundSearch, PairScorer
+from harness.searches.spectral import SpectralSearch, to_segments
 from harness.searches.waveform import WaveformSearch
 from harness.settings import Context, Options
-from harness.statistics.base import Scorer, Statistic
+from harness.statistics.base import Scorer, Search, Statistic
 
 _PHASES = 64
 
@@ -39,7 +40,7 @@ class Python(Statistic):
     def influences(self, noise: Family, parts: int) -> list[Influence]:
         return [GaussianDensity(), noise.density(parts)]
 
-    def caveat(self, search: WaveformSearch | BackgroundSearch) -> str | None:
+    def caveat(self, search: Search) -> str | None:
         if isinstance(search, WaveformSearch) and search.bank.any_phase:
             return f"is called at {_PHASES} phases for each template, and may lose 0.1% of its SNR."
         return None
@@ -82,3 +83,17 @@ class Python(Statistic):
         return PairScorer(
             lambda block: self._call(np.ascontiguousarray(block.transpose(1, 0, 2) * sigmas), None)
         )
+
+    def for_spectra(self, search: SpectralSearch) -> PairScorer:
+        space = search.space
+        optimal = np.zeros(space.samples // 2 + 1)
+        optimal[space.bins] = search.shape[2]
+
+        def score(block: Array) -> Array:
+            series = [
+                space.whitened(to_segments(space, parts)).reshape(block.shape[1], -1) * sigma
+                for parts, sigma in zip(np.split(block, 2), search.true_sigmas, strict=True)
+            ]
+            return self._call(np.stack(series, axis=1), optimal.copy())
+
+        return PairScorer(score)

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 from harness.kernels.radial import Influence
 from harness.noise.base import Family
-from harness.searches.background import BackgroundSearch, PairScorer
 from harness.settings import Positive
-from harness.statistics.base import Limited, correlate_detectors
+from harness.statistics.base import Limited
 
 
 class Truncation(NamedTuple):
@@ -26,6 +25,3 @@ class Truncated(Limited):
 
     def breaks(self) -> list[float]:
         return [self.level]
-
-    def for_background(self, search: BackgroundSearch) -> PairScorer:
-        return correlate_detectors(search, [Truncation(self.level)] * 2)

@@ -63,3 +63,11 @@ def correlation_coefficient(snr: float, alarms: Array, count: int, ratio: float)
     squares, weights = _chi_square_nodes(count, 41, 6.0)
     shifts = e * np.sqrt(squares / (widths**2 - e * e))
     return weights @ [unknown_variance(shift, alarms, False, count) for shift in shifts]
+
+
+def loudest_sample(snr: float, alarms: Array, count: int, ratio: float, duty: float) -> Array:
+    """No sample of the first detector may pass the threshold, with a burst or without."""
+    each = -np.expm1(np.log1p(-alarms) / count)
+    width = math.sqrt(1 + snr * ratio / (duty * math.sqrt(count)))
+    passing = duty * 2 * ndtr(ndtri(each / 2) / width) + (1 - duty) * each
+    return np.exp(count * np.log1p(-passing))

@@ -1,0 +1,13 @@
+"""The largest |x₁|/σ₁, which finds popcorn whose bursts are loud (arXiv gr-qc/0210032)."""
+
+from harness.searches.background import BackgroundSearch, PairScorer
+from harness.statistics.base import Statistic
+
+
+class LoudestSample(Statistic):
+    name = "loudest_sample"
+    needs_only_width = True
+    seeks_bursts = True
+
+    def for_background(self, search: BackgroundSearch) -> PairScorer:
+        return PairScorer(lambda samples: abs(search.standardise(samples)[0]).max(axis=1))
