@@ -15,7 +15,7 @@ from sklearn.metrics import det_curve
 from threadpoolctl import threadpool_limits
 
 import harness
-from benchmarks import baseline_tails, baselines
+from benchmarks import baseline_backgrounds, baseline_tails, baselines
 from harness.experiments import build
 from harness.paper.studies import VOLUMES
 from harness.scenario.catalogue import bundled
@@ -76,6 +76,15 @@ def numpy_version(name, point):
         return lambda: baselines.wishart(RNG, 2048 if known else 128, samples, point.snr), make(
             samples
         )
+    if name == "separated-detectors":
+        shape, segments = experiment.shape[:3], setup.segments
+        given = noise, RNG, point.snr * shape, 2, segments
+        score = baseline_backgrounds.separated(noise, shape[2], segments)
+        return lambda: baseline_backgrounds.draw_separated(*given), score
+    if name == "popcorn":
+        duty = setup.signal.duty_cycle
+        given = RNG, (4, samples), duty, point.snr
+        return lambda: baseline_backgrounds.draw_popcorn(*given), baseline_backgrounds.popcorn(duty)
     if name == "stochastic-tails":
         shape, width = (1, 8, samples), (point.snr / samples**0.5) ** 0.5
 

@@ -11,7 +11,7 @@ class Study(NamedTuple):
 CASES = (
     "gaussian", "unknown-variance", "heavy-tails", "coloured-noise", "template-bank",
     "stochastic-known", "stochastic-unknown", "stochastic-tails", "deep-tail", "short-burst",
-    "huber", "student-t",
+    "huber", "student-t", "separated-detectors", "popcorn",
 )  # fmt: skip
 
 VOLUMES = ("sensitive-volume", "inspiral-search", "lasting-outliers", "glitches")
@@ -66,6 +66,38 @@ MAPS = {
         {"samples": [16, 64, 256, 1024], "snr": [1, 2, 4]},
         assume={"known": True},
         trials=100_000,
+    ),
+    "validity-separated": _map(
+        "separated-detectors",
+        ["cross_correlation"],
+        {
+            "segments": [16, 64, 256, 4096, 126_000_000],
+            "signal.detectors": [["H1", "L1"], ["H1", "V1"], ["L1", "K1"]],
+        },
+        trials=30_000,
+        **{"noise.tail_probability": 0},
+    ),
+    "validity-separated-tails": _map(
+        "separated-detectors",
+        ["generalized_cross_correlation", "truncated", "clipped"],
+        {"segments": [16, 64, 256], "noise.tail_probability": [0.001, 0.1]},
+        trials=15_000,
+    ),
+    "validity-popcorn": Study(
+        "popcorn",
+        {
+            "statistics": ["cross_correlation", "clipped", "truncated"],
+            "snr": 3,
+            "sweep": {
+                "signal.duty_cycle": [0.001, 0.01, 0.03, 0.1, 0.3, 1],
+                "samples": [1024, 16384],
+            },
+            "check": [
+                {"statistics": [name, "cross_correlation"], "false_alarm": [0.01, 0.1]}
+                for name in ("clipped", "truncated")
+            ],
+            "trials": 50_000,
+        },
     ),
     "validity-outlier-length": Study(
         "heavy-tails",
