@@ -48,7 +48,7 @@ def test_the_readme_scenario(here):
 
 
 @pytest.mark.parametrize(
-    "page", ["scenarios", "sweeps", "searches", "volume", "deep-tails", "glitches"]
+    "page", ["scenarios", "sweeps", "searches", "volume", "deep-tails", "glitches", "backgrounds"]
 )
 def test_fragments_of_scenarios_load(page):
     check = {"statistics": ["matched_filter", "clipped"]}

@@ -12,8 +12,10 @@ from benchmarks.truth.study import faults, study, summarise
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenarios", type=int, default=520)
-    parser.add_argument("--mixtures", type=int, default=24, help="trials in unknown mixtures")
+    parser.add_argument("--scenarios", type=int, default=580)
+    parser.add_argument(
+        "--mixtures", type=int, default=24, help="trials in each kind of unknown noise"
+    )
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--csv", help="a file for every point")
     options = parser.parse_args()
@@ -27,12 +29,14 @@ def main():
         f"{len(wrong)} points are far off.", wrong.head(40).to_string() * bool(len(wrong)), sep="\n"
     )
     seeds = [1000 * options.seed + k for k in range(options.mixtures)]
-    errors = joblib.Parallel(-1)(map(joblib.delayed(bayes.unknown_mixtures), seeds))
-    worst = np.max(np.abs(errors), initial=0)
-    print(f"In unknown mixtures the largest of {len(errors)} errors in ln Λ is {worst:.3f}.")
+    approximate = True
+    for error, bound in ((bayes.unknown_mixtures, 0.05), (bayes.unknown_levels, 0.1)):
+        worst = np.abs(joblib.Parallel(-1)(map(joblib.delayed(error), seeds))).max(initial=0)
+        print(f"{error.__name__}: the largest of {len(seeds)} errors in ln Λ is {worst:.3f}.")
+        approximate &= worst < bound
     curves = overall.loc["curve"]
     covered = curves["coverage"] >= 0.93 and 0.93 <= curves["where smooth"] <= 0.97
-    sys.exit(0 if covered and wrong.empty and worst < 0.05 else 1)
+    sys.exit(0 if covered and wrong.empty and approximate else 1)
 
 
 if __name__ == "__main__":

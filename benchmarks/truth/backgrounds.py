@@ -6,7 +6,7 @@ from benchmarks.truth import spectra
 from benchmarks.truth.dice import Case
 
 
-def _coloured(dice, noise, segments, samples, **more):
+def coloured(dice, noise, segments, samples, **more):
     slope = {"model": "power_law", "exponent": dice.rng.uniform(-6, 2)}
     signal = {"model": "stochastic", "spectral_index": dice.rng.uniform(-2, 5)}
     settings = dice.base(
@@ -23,9 +23,7 @@ def separated(dice):
     names = {"cross_correlation": {}, "twin": {"model": "clipped", "level": 1e6}}
     segments = dice.count(16, dice.pick(100, 1e6))
     names = names if segments < 40 else ["cross_correlation"]
-    settings = _coloured(
-        dice, {"model": "gaussian"}, segments, dice.count(16, 64), statistics=names
-    )
+    settings = coloured(dice, {"model": "gaussian"}, segments, dice.count(16, 64), statistics=names)
     settings["signal"] |= dice.pick({}, {"detectors": ["H1", "L1"]}, {"detectors": ["L1", "H1"]})
     settings["trials"] = min(settings["trials"], 30_000)
     law = spectra.filtered_product(settings)
@@ -36,7 +34,7 @@ def coloured_with_tails(dice):
     """Only its ln Λ is known."""
     noise = dice.pick({"model": "gaussian"}, dice.mixture(), dice.mixture())
     more = {"statistics": ["bayes_factor"], "trials": 200}
-    return Case(_coloured(dice, noise, dice.count(1, 8), dice.count(8, 32), **more), {})
+    return Case(coloured(dice, noise, dice.count(1, 8), dice.count(8, 32), **more), {})
 
 
 def popcorn(dice):

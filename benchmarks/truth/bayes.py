@@ -3,7 +3,8 @@
 import numpy as np
 
 import harness
-from benchmarks.truth import backgrounds, banks, likelihoods
+from benchmarks.truth import backgrounds, banks, likelihoods, spectra
+from benchmarks.truth.dice import Dice
 
 FAMILIES = ("gaussian", "gaussian_mixture", "huber", "student_t", "laplace")
 _AROUND = np.array([-30, -10, -5, -2, 0, 2, 5, 10, 30])
@@ -126,3 +127,20 @@ def unknown_mixtures(seed):
     _, log_prior = likelihoods.prior_pieces({"model": "gaussian", "scale": scale, "positive": True})
     right = np.log(np.exp(logs[1:] + log_prior(strengths) - logs[0]) @ weights * (high - low) / 2)
     return harness.score(scenario, data)["bayes_factor"][0] - right
+
+
+def unknown_levels(seed):
+    """The same for a background that is sought bin by bin. Even seeds have Gaussian noise."""
+    dice = Dice(seed, ".")
+    tails = {"tail_probability": dice.size(1e-3, 0.1), "tail_scale": dice.size(2, 100)}
+    noise = {"model": "gaussian_mixture", **tails} if seed % 2 else {"model": "gaussian"}
+    segments = dice.count(1, 128)
+    more = {"statistics": ["bayes_factor"], "assume": {"known": False}}
+    settings = backgrounds.coloured(dice, noise, segments, 16 * -(-64 // segments), **more)
+    settings["signal"] |= dice.pick({}, {"detectors": ["H1", "L1"]})
+    high = min(9, 0.99 / abs(spectra.shape(settings)[0][2]).max())
+    settings["prior"] = {"model": "uniform", "max": high}
+    data = harness.simulate(settings, 1, snr=dice.pick(0, high / 3, high / 1.5), seed=seed)
+    likelihood = spectra.unknown_likelihood(settings, data[0])
+    right = spectra.smooth_log_bayes(likelihood, settings["prior"], high)
+    return harness.score(settings, data)["bayes_factor"][0] - right

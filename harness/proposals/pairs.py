@@ -150,11 +150,11 @@ class Pairs(Proposal):
             for first, second in responses:
                 yield from self._products(first, second, entry.known)
             if statistic.breaks() and not entry.known:
-                # A tilt widens the noise, and a level that is measured moves out with it.
-                told, wider = statistic.influences(entry.assumed[0], 1)[0], 1 + 3 / self.count**0.5
-                yield from self._products(
-                    response_of(told, x / wider), response_of(told, y / wider), False
-                )
+                # A level that is measured moves with the noise, which a tilt or luck may change.
+                told = statistic.influences(entry.assumed[0], 1)[0]
+                for width in (1 + 3 / self.count**0.5) ** np.array([1, -1]):
+                    moved = response_of(told, x / width), response_of(told, y / width)
+                    yield from self._products(*moved, False)
             if statistic.uses_likelihood:
                 pair = x[:, None, None], y[:, None] * _SIGNS, entry.assumed
                 yield functools.partial(_log_likelihood, *pair)
