@@ -164,7 +164,8 @@ def test_a_large_sweep_has_few_figures(here):
 def test_the_papers_figures(here, monkeypatch):
     """Every study, at a sliver of its trials and with two values of each map's settings."""
     for name, (source, changes) in paper.STUDIES.items():
-        fewer = {"trials": 200 if name in ("template-bank", "stochastic-tails") else 2000}
+        slow = source in ("template-bank", "stochastic-tails", "separated-detectors", "popcorn")
+        fewer = {"trials": 200 if slow else 2000}
         if name == "inspiral-search":
             fewer |= {
                 "bank.time_step": 2048,

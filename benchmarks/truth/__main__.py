@@ -30,10 +30,10 @@ def main():
     )
     seeds = [1000 * options.seed + k for k in range(options.mixtures)]
     approximate = True
-    for error, bound in ((bayes.unknown_mixtures, 0.05), (bayes.unknown_levels, 0.1)):
+    for error in (bayes.unknown_mixtures, bayes.unknown_levels):
         worst = np.abs(joblib.Parallel(-1)(map(joblib.delayed(error), seeds))).max(initial=0)
         print(f"{error.__name__}: the largest of {len(seeds)} errors in ln Λ is {worst:.3f}.")
-        approximate &= worst < bound
+        approximate &= worst < 0.05
     curves = overall.loc["curve"]
     covered = curves["coverage"] >= 0.93 and 0.93 <= curves["where smooth"] <= 0.97
     sys.exit(0 if covered and wrong.empty and approximate else 1)
