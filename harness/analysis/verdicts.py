@@ -16,6 +16,8 @@ from harness.scenario.schema import Check
 Verdict = Literal["equivalent", "different", "inconclusive"]
 Outcome = Literal["holds", "fails", "inconclusive", "reported"]
 
+_MANY = 1.0  # more sources than this are a factor, not a percentage
+
 
 @dataclass(frozen=True, kw_only=True)
 class Judgement:
@@ -135,6 +137,12 @@ def _explain(
     allowed = f"{100 * tolerance:g}%" if check.of_volume else f"{tolerance:g}"
 
     def finding(k: int) -> str:
+        if check.of_volume and gap.value[k] > _MANY:
+            places = max(-math.floor(math.log10(max(half[k], 1e-6))), 0)
+            return (
+                f"{check.statistics[0]} finds {1 + size[k]:,.{places}f} ± {half[k]:,.{places}f} "
+                f"times as many sources at {name_alarm(alarms[k], duration)}"
+            )
         if check.of_volume:
             return (
                 f"{check.statistics[0]} finds {percent(size[k], half[k])} ± {percent(half[k])} "

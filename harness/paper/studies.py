@@ -124,7 +124,7 @@ MAPS = {
             "noise.glitches": [{"model": "blip"}],
             "sweep": {
                 "bank.chirp_mass": [[10], [20], [30]],
-                "noise.glitches.1.rate": ["1/hour", "10/hour", "100/hour"],
+                "noise.glitches.1.rate": ["0.1/hour", "1/hour", "10/hour"],
             },
             "check": [
                 {"statistics": [name, "reweighted_snr"], **_ONE_A_DAY}

@@ -79,6 +79,6 @@ class Sources:
                 yield (
                     f"The ratio of {' to '.join(check.statistics)} depends on population.min: "
                     f"raising it from {self.population.min:g} to {edge:.3g} would move it by "
-                    f"{percent(moved.max())} at "
+                    f"{percent((moved / np.maximum(ratio, 1)).max())} at "
                     f"{name_alarm(alarms[moved.argmax()], self.record.duration)}."
                 )
