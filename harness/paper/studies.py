@@ -35,6 +35,14 @@ MAPS = {
     "validity-template-length": _map(
         "heavy-tails", _ROBUST, {"samples": [8, 16, 32, 64, 256, 1024], "snr": [2, 3, 4, 5]}
     ),
+    "validity-deep-tail": _map(
+        "deep-tail",
+        ["locally_optimal", "truncated"],
+        {"samples": [32, 64, 128, 256], "snr": [7, 8]},
+        false_alarm=[1e-9, 1e-9],
+        min_false_alarm=1e-9,
+        trials=100_000,
+    ),
     "validity-tail-probability": _map(
         "heavy-tails",
         _ROBUST,
