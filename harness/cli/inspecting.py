@@ -1,13 +1,17 @@
 """The commands that read a stored result."""
 
 import collections
+import enum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from harness.cli.console import Status, output, tell
 from harness.errors import InputError
+
+if TYPE_CHECKING:
+    from harness.results.result import Result
 
 Stored = Annotated[Path, Argument(metavar="RESULT", help="A folder such as results/heavy-tails.")]
 FalseAlarm = Annotated[
@@ -71,6 +75,12 @@ def check(
     raise Status(code)
 
 
+def _with_curves(result: "Result") -> "Result":
+    if result.curves.empty:
+        raise InputError(f"{result.folder}: has no curves yet. Run its scenario, or raise trials.")
+    return result
+
+
 def plot(
     folder: Stored,
     out: Annotated[
@@ -82,9 +92,7 @@ def plot(
     from harness.presentation.figures import write_figures
     from harness.results.result import open_result
 
-    result, home = open_result(folder), folder.resolve()
-    if result.curves.empty:
-        raise InputError(f"{folder}: has no curves yet. Run its scenario, or raise trials.")
+    result, home = _with_curves(open_result(folder)), folder.resolve()
     root = out or (home.parents[1] if home.parent.name == "results" else Path())
     print(*write_figures(result, root / "plots" / home.name, point or None), sep="\n")
 
@@ -95,6 +103,30 @@ def report(folder: Stored) -> None:
     from harness.results.result import open_result
 
     print(write_report(open_result(folder), folder))
+
+
+class Markup(enum.StrEnum):
+    LATEX = "latex"
+    MARKDOWN = "markdown"
+
+
+def table(
+    folder: Stored,
+    markup: Annotated[
+        Markup, Option("--format", case_sensitive=False, help="The language.")
+    ] = Markup.MARKDOWN,
+) -> None:
+    """Print the summary for a paper, with values rounded to their errors."""
+    from harness.presentation.markup import latex_table, markdown_table
+    from harness.presentation.paper_tables import summary_tables
+    from harness.presentation.words import troubles
+    from harness.results.result import open_result
+
+    result = _with_curves(open_result(folder))
+    render = latex_table if markup == Markup.LATEX else markdown_table
+    print(*map(render, summary_tables(result)), sep="\n\n")
+    for text in [*troubles(result), *(f"Warning: {text}" for text in result.warnings)]:
+        tell(text)
 
 
 def status(folder: Stored) -> None:

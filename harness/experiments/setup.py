@@ -20,8 +20,10 @@ class Entry:
     statistic: Statistic
     assumed: tuple[Family, ...]  # one for each detector
     known: bool
+    legend: str | None = None
 
     def describe(self) -> dict[str, Any]:
+        """All that its scores depend on."""
         return {**self.statistic.describe(), "assume": _noises(self.assumed, known=self.known)}
 
 
@@ -113,7 +115,10 @@ class Setup:
             "signal": self.signal.describe(),
             "bank": self.unknowns.describe() if self.unknowns else None,
             "prior": self.prior.describe(),
-            "statistics": {entry.label: entry.describe() for entry in self.entries},
+            "statistics": {
+                entry.label: entry.describe() | ({"legend": entry.legend} if entry.legend else {})
+                for entry in self.entries
+            },
         }
 
 

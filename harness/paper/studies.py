@@ -112,7 +112,11 @@ MAPS = {
         {
             "statistics": {
                 "locally_optimal": {},
-                "single_outliers": {"model": "locally_optimal", "assume": {"tail_length": 1}},
+                "single_outliers": {
+                    "model": "locally_optimal",
+                    "assume": {"tail_length": 1},
+                    "legend": "Locally optimal for lone outliers",
+                },
                 "truncated": {},
                 "clipped": {},
                 "bayes_factor": {},

@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
+from harness.presentation.markup import Table, as_markdown, markdown_table
 from harness.presentation.words import check_lines, headline
 
 _MAX_ROWS = 200
@@ -33,20 +34,17 @@ def junit(name: str, checks: pd.DataFrame, troubles: list[str], remarks: list[st
     return _NOT_XML.sub(" ", ElementTree.tostring(suite, "unicode", xml_declaration=True)) + "\n"
 
 
-def _literal(text: str) -> str:
-    text = " ".join(text.split()).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-    return re.sub(r"([\\`*\[\]|$~#]|(?<!\w)_|_(?!\w))", r"\\\1", text)
-
-
 def markdown(name: str, checks: pd.DataFrame, troubles: list[str], remarks: list[str]) -> str:
     """The same as a table, with what needs attention first."""
-    rows = [f"### {_literal(name)}", "", " ".join([headline(checks), *map(_literal, troubles)]), ""]
-    lines = check_lines(checks, urgent_first=True)
+    status = " ".join([headline(checks), *map(as_markdown, troubles)])
+    rows, lines = (
+        [f"### {as_markdown(name)}", "", status, ""],
+        check_lines(checks, urgent_first=True),
+    )
     if lines:
-        rows += ["| outcome | check | point | verdict | detail |", "|---|---|---|---|---|"]
-    for line in lines[:_MAX_ROWS]:
-        cells = (line.outcome, line.pair, line.where, line.verdict, line.explanation)
-        rows.append(f"| {' | '.join(map(_literal, cells))} |")
+        cells = [(k.outcome, k.pair, k.where, k.verdict, k.explanation) for k in lines[:_MAX_ROWS]]
+        header = ("outcome", "check", "point", "verdict", "detail")
+        rows.append(markdown_table(Table("", header, cells, len(header))))
     if len(lines) > _MAX_ROWS:
         rows += ["", f"And {len(lines) - _MAX_ROWS:,} more."]
-    return "\n".join([*rows, "", *(f"- {_literal(text)}" for text in remarks), ""])
+    return "\n".join([*rows, "", *(f"- {as_markdown(text)}" for text in remarks), ""])

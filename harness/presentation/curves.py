@@ -6,15 +6,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from harness.errors import InputError
+from harness.presentation.names import FALSE_ALARM, FALSE_DISMISSAL, point_name
 from harness.presentation.palette import looks
-from harness.presentation.style import SINGLE_COLUMN, draw_bands, legend_above, plain
+from harness.presentation.style import SINGLE_COLUMN, draw_bands, legend_above, name_pair, plain
 from harness.presentation.words import alarm_axis
 from harness.results.exact import exact_for_record
 from harness.results.records import PointRecord
-from harness.results.result import Result, manifest_of, name_swept
-
-FALSE_ALARM = "False-alarm probability"
-FALSE_DISMISSAL = "False-dismissal probability"
+from harness.results.result import Result, manifest_of
 
 MAX_GAPS = 6
 _EXACT = {"color": "black", "linewidth": 0.4, "zorder": 6}
@@ -35,7 +33,7 @@ def draw_curves(ax: Axes, result: Result, point: int, exact: bool) -> pd.DataFra
     floor = max(3 / max(record.trials_done.signal, 30), 1e-4)
     floor = max(floor, rows["false_dismissal"].min() / 2) if len(rows) else floor
     shown = rows.assign(false_dismissal=rows["false_dismissal"].where(rows["false_dismissal"] > 0))
-    draw_bands(ax, rows["false_alarm"].to_numpy(), shown, "false_dismissal", record.statistics)
+    draw_bands(ax, rows["false_alarm"].to_numpy(), shown, "false_dismissal", looks([record]))
     if exact and len(rows):
         theory = exact_for_record(record, np.unique(rows["false_alarm"]))
         theory = theory.rename(columns={"false_dismissal": "exact"})
@@ -47,7 +45,7 @@ def draw_curves(ax: Axes, result: Result, point: int, exact: bool) -> pd.DataFra
         for k, label in enumerate(theory["statistic"].unique()):
             own = rows[rows["statistic"] == label]
             name = "exact" if k == 0 else "_exact"
-            ax.plot(own["false_alarm"], own["exact"], label=name, gid="exact", **_EXACT)  # type: ignore[arg-type]
+            ax.plot(own["false_alarm"], own["exact"], label=name, gid="Exact", **_EXACT)  # type: ignore[arg-type]
     left = rows["false_alarm"].min() if len(rows) else 1e-3
     ax.set(xlim=(left, 1), ylim=(floor, 1.2), xscale="log", yscale="log")
     ax.set(xlabel=FALSE_ALARM, ylabel=FALSE_DISMISSAL)
@@ -62,7 +60,8 @@ def draw_gap(ax: Axes, result: Result, point: int, check: int) -> pd.DataFrame:
         raise InputError(f"{result.name} has {len(checks)} checks, counted from 1, not {check!r}.")
     judged = checks.iloc[check - 1]
     rows = result.gaps[(result.gaps["point"] == point) & (result.gaps["check"] == check)]
-    colour = looks(record.statistics)[judged["first"]].colour
+    first, second = (looks([record])[judged[side]] for side in ("first", "second"))
+    colour = first.colour
     of_volume = record.checks[check - 1].of_volume
     x, name = alarm_axis(
         rows["false_alarm"], record.duration if of_volume and record.population else None
@@ -76,7 +75,7 @@ def draw_gap(ax: Axes, result: Result, point: int, check: int) -> pd.DataFrame:
         edgecolor="0.4",
         linewidth=0.5,
         linestyle="--",
-        gid="tolerance",
+        gid="Tolerance",
     )
     ax.axhline(0, color="0.4", linewidth=0.4)
     gap, low, high = (scale * rows[column] for column in ("gap", "gap_low", "gap_high"))
@@ -84,11 +83,10 @@ def draw_gap(ax: Axes, result: Result, point: int, check: int) -> pd.DataFrame:
     if len(rows) == 1:
         ax.errorbar(x, gap, [gap - low, high - gap], color=colour, marker=".", linewidth=0.8)
     ax.plot(x, gap, color=colour, linewidth=1.0)
-    pair = f"{plain(judged['first'], 30)} {'/' if of_volume else '−'} {plain(judged['second'], 30)}"
-    joint = "\n" if len(pair) > 40 else " "
-    ax.set_title(f"{pair}:{joint}{judged['verdict']}", loc="left", fontsize=7, pad=3)
+    title = name_pair(first.name, second.name, of_volume, f": {judged['verdict']}", 52)
+    ax.set_title(title, loc="left", fontsize=7, pad=3)
     ax.margins(y=0.15)
-    ax.set(xscale="log", xlabel=name, ylabel="Ratio − 1 (%)" if of_volume else "Gap")
+    ax.set(xscale="log", xlabel=name, ylabel="ΔV/V (%)" if of_volume else "Gap Δβ")
     return rows
 
 
@@ -105,7 +103,7 @@ def stacked_axes(panels: int) -> tuple[Figure, Axes, list[Axes]]:
 def title_point(figure: Figure, record: PointRecord) -> None:
     """Finish a figure of stacked axes."""
     if record.swept:
-        figure.axes[0].set_title(plain(name_swept(record.swept), 60), fontsize=7)
+        figure.axes[0].set_title(plain(point_name(record.swept), 60), fontsize=7)
     for ax in figure.axes:
         ax.label_outer()
     figure.align_ylabels()

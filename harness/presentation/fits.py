@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from harness.noise.fitting import PER_UNIT, Fitted, Sizes
-from harness.presentation.palette import looks
+from harness.presentation.palette import model_looks
 from harness.presentation.style import SINGLE_COLUMN, legend_above, line
 
 
@@ -21,12 +21,12 @@ def fit_figure(sizes: Sizes, fits: list[Fitted]) -> tuple[Figure, pd.DataFrame]:
     numbers = pd.DataFrame({"sample": (edges[1:] + edges[:-1]) / 2, "data": density})
     figure = Figure(figsize=(SINGLE_COLUMN, 2.7))
     ax = figure.subplots()
-    ax.stairs(density, edges, fill=True, color="0.82", gid="data")
-    styles = looks({name: {"model": name} for name in sorted(fit.family.name for fit in fits)})
+    ax.stairs(density, edges, fill=True, color="0.82", gid="Data")
+    styles = model_looks(sorted(fit.family.name for fit in fits))
     for family, *_ in fits:
         x = numbers["sample"].to_numpy()
         numbers[family.name] = np.exp(family.log_pdf(x / family.sigma)) / family.sigma
-        ax.plot(x, numbers[family.name], gid=family.name, **line(styles[family.name], x.size))
+        ax.plot(x, numbers[family.name], **line(styles[family.name], x.size))
     if edges[-1] > 12:
         ax.set_xscale("asinh", linear_width=3)
         ax.set_xticks([], minor=True)

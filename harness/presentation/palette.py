@@ -4,7 +4,11 @@ The colours are Okabe and Ito's, which suit colour-blind readers. Dashes and mar
 distinction for greyscale.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from harness.presentation.names import human, statistic_names
+from harness.results.records import PointRecord
 
 
 class Look(NamedTuple):
@@ -13,6 +17,7 @@ class Look(NamedTuple):
     dashes: tuple[float, ...]
     marker: str
     offset: float  # of the markers, as a fraction of their spacing
+    name: str = ""
 
 
 _NAIVE = Look("#D55E00", 1.0, (1, 1.2), "s", 0.0)
@@ -28,23 +33,40 @@ _BY_MODEL = {
     "reweighted_snr": Look("#7B3294", 1.2, (), "x", 0.88),
     "second_order": Look("#56B4E9", 1.0, (3, 1, 1, 1, 1, 1), "<", 0.38),
     "maximum_likelihood": Look("#666666", 1.0, (1, 2.5), ">", 0.62),
+    "delta_sigma_cut": Look("#7B3294", 1.2, (), "x", 0.88),
+    "loudest_sample": Look("#56B4E9", 1.0, (3, 1, 1, 1, 1, 1), "<", 0.38),
 }
 _SPARE_COLOURS = ("#56B4E9", "#000000", "#CC79A7", "#009E73", "#0072B2", "#D55E00", "#666666")
 
 VERDICT_COLOURS = {"equivalent": "#9FD0EE", "different": "#E8894D", "inconclusive": "#F2F2F2"}
 
 
-def looks(statistics: dict[str, dict[str, Any]]) -> dict[str, Look]:
-    """By label. A model's second statistic, or the user's own, takes a colour that is free."""
+def _allot(models: dict[str, str], names: dict[str, str]) -> dict[str, Look]:
+    """A model's second statistic, or the user's own, takes a colour that is free."""
     found: dict[str, Look] = {}
-    for label in sorted(statistics, key=lambda label: label != statistics[label]["model"]):
-        look = _BY_MODEL.get(statistics[label]["model"])
+    for label in sorted(models, key=lambda label: label != models[label]):
+        look = _BY_MODEL.get(models[label])
         if look and look not in found.values():
             found[label] = look
-    for k, label in enumerate([label for label in statistics if label not in found]):
+    for k, label in enumerate([label for label in models if label not in found]):
         used = [look.colour for look in found.values()]
         colour = min(_SPARE_COLOURS, key=used.count)
         own = Look(colour, 1.0, (2 + 2 * (k % 4), 1.5), "PXph*d"[k % 6], (0.88 + 0.37 * k) % 1)
-        kin = _BY_MODEL.get(statistics[label]["model"])
-        found[label] = kin._replace(colour=colour) if kin and not kin.marker else own
-    return {label: found[label] for label in statistics}
+        kin = _BY_MODEL.get(models[label])
+        # A second broad line is dashed, so that the two differ in grey.
+        found[label] = (
+            kin._replace(colour=colour, dashes=(3 + k, 0.8)) if kin and not kin.marker else own
+        )
+    return {label: found[label]._replace(name=names[label]) for label in models}
+
+
+def looks(records: Sequence[PointRecord]) -> dict[str, Look]:
+    """By label, for the statistics of these points."""
+    models = {k: each["model"] for record in records for k, each in record.statistics.items()}
+    return _allot(models, statistic_names(records))
+
+
+def model_looks(models: Iterable[str]) -> dict[str, Look]:
+    """For models as such, of noise or of statistics."""
+    own = {model: model for model in models}
+    return _allot(own, {model: human(model) for model in own})

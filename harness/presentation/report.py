@@ -11,9 +11,8 @@ import jinja2
 import pandas as pd
 
 from harness.files import write_text
-from harness.presentation import words
+from harness.presentation import names, words
 from harness.presentation.palette import looks
-from harness.rates import name_alarm
 from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of, name_swept
 
@@ -33,11 +32,11 @@ def _series(x: Any, rows: pd.DataFrame, name: str) -> list[list[float]]:
 
 def _curves(record: PointRecord, x: Any, rows: pd.DataFrame, name: str) -> list[dict[str, Any]]:
     found = []
-    for label, look in looks(record.statistics).items():
+    for label, look in looks([record]).items():
         own = (rows["statistic"] == label).to_numpy()
         style = {"colour": look.colour, "width": look.width, "dashes": look.dashes}
         if own.any():
-            found.append({"label": label, "series": _series(x[own], rows[own], name), **style})
+            found.append({"label": look.name, "series": _series(x[own], rows[own], name), **style})
     return found
 
 
@@ -56,11 +55,12 @@ def _points(result: Result) -> list[dict[str, Any]]:
         points[point].update(volumes=_curves(records[point], x, rows, "volume"), axis=axis)
     for point in result.efficiency["point"].unique():
         record, rows = records[point], words.efficiency_rows(result, point)
+        where = names.alarm_name(rows["false_alarm"].iloc[0], record.duration)
         points[point].update(
             efficiency=_curves(record, rows["snr"], rows, "efficiency"),
-            found=f"Share found at {name_alarm(rows['false_alarm'].iloc[0], record.duration)}",
+            found=f"Share found at {where}",
         )
-    for line in words.check_lines(result.checks):
+    for line in words.check_lines(result.checks, records=records):
         gaps = points[line.point]["gaps"]
         check = records[line.point].checks[len(gaps)]
         title = f"{line.pair}: {line.verdict}"
@@ -91,6 +91,12 @@ def _cell(value: Any) -> str:
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
+def _named(result: Result, rows: pd.DataFrame) -> pd.DataFrame:
+    shown = [names.statistic_names([record]) for record in manifest_of(result).points]
+    pairs = zip(rows["point"], rows["statistic"], strict=True)
+    return rows.assign(statistic=[shown[point][label] for point, label in pairs])
+
+
 def write_report(result: Result, folder: Path, *, figures: bool = True) -> Path:
     """Write the page. Without `figures` it leaves out the pictures."""
     loader = jinja2.FileSystemLoader(Path(__file__).with_name("page"))
@@ -101,13 +107,15 @@ def write_report(result: Result, folder: Path, *, figures: bool = True) -> Path:
         headline=words.headline(result.checks),
         status=result.exit_status,
         troubles=list(words.troubles(result)),
-        checks=words.check_lines(result.checks, urgent_first=True),
+        checks=words.check_lines(result.checks, urgent_first=True, records=manifest.points),
         images=_images(result) if figures else {},
-        loudest=result.loudest[result.loudest["point"].isin(result.traces["point"])].to_dict(
-            "records"
-        ),
+        loudest=_named(
+            result, result.loudest[result.loudest["point"].isin(result.traces["point"])]
+        ).to_dict("records"),
         columns=[name.replace("_", " ") for name in result.summary.columns],
-        summary=[list(map(_cell, row)) for row in result.summary.itertuples(index=False)],
+        summary=[
+            list(map(_cell, row)) for row in _named(result, result.summary).itertuples(index=False)
+        ],
         points=_points(result),
         population=not result.volume.empty,
         warnings=result.warnings,

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 
 from harness.arrays import Array
 from harness.files import replacing
-from harness.presentation.palette import Look, looks
+from harness.presentation.palette import Look
 from harness.results.csv_files import write_table
 
 SINGLE_COLUMN, DOUBLE_COLUMN = 3.4, 7.0  # inches
@@ -82,16 +82,27 @@ def house_style(text: str = "") -> Iterator[None]:
         yield
 
 
-def plain(text: object, limit: int = 48) -> str:
+def plain(text: object, limit: int = 52) -> str:
     """Users' text as it is, which matplotlib would otherwise read as mathematics."""
     shown = re.sub(r"[\x00-\x1f\x7f]", " ", f"{text:.6g}" if isinstance(text, float) else str(text))
     return (shown if len(shown) <= limit else shown[: limit - 1] + "…").replace("$", r"\$")
+
+
+def name_pair(first: str, second: str, of_volume: bool, end: str, room: int) -> str:
+    """A check's title, on two lines if it has more than `room` letters."""
+    one, two = (
+        plain(first, room),
+        f"{'/' if of_volume else '−'} {plain(second, room - 2 - len(end))}{end}",
+    )
+    return one + (" " if len(one + two) < room else "\n") + two
 
 
 def line(look: Look, points: int) -> dict[str, Any]:
     """A statistic's line. Markers are staggered, so curves that coincide all stay visible."""
     step = max(points // 5, 1)
     return {
+        "label": plain(look.name),
+        "gid": plain(look.name),
         "color": look.colour,
         "linewidth": look.width,
         "linestyle": (0, look.dashes) if look.dashes else "-",
@@ -104,14 +115,12 @@ def line(look: Look, points: int) -> dict[str, Any]:
     }
 
 
-def draw_bands(
-    ax: Axes, x: Array, rows: pd.DataFrame, column: str, statistics: dict[str, dict[str, Any]]
-) -> None:
+def draw_bands(ax: Axes, x: Array, rows: pd.DataFrame, column: str, looks: dict[str, Look]) -> None:
     """Each statistic's line and band, from a column and those that end in _low and _high."""
-    for label, look in looks(statistics).items():
+    for label, look in looks.items():
         own = (rows["statistic"] == label).to_numpy()
         value, low, high = (rows[column + end][own] for end in ("", "_low", "_high"))
-        ax.plot(x[own], value, label=plain(label), gid=plain(label), **line(look, own.sum()))
+        ax.plot(x[own], value, **line(look, own.sum()))
         ax.fill_between(x[own], low, high, color=look.colour, alpha=0.22, linewidth=0)
     ax.grid(True)
 

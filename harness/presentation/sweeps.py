@@ -9,10 +9,23 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from harness.presentation.names import (
+    alarm_name,
+    point_name,
+    setting_name,
+    setting_value,
+    statistic_names,
+)
 from harness.presentation.palette import VERDICT_COLOURS, Look, looks
-from harness.presentation.style import DOUBLE_COLUMN, SINGLE_COLUMN, legend_above, line, plain
-from harness.rates import name_alarm
-from harness.results.result import Result, manifest_of, name_swept
+from harness.presentation.style import (
+    DOUBLE_COLUMN,
+    SINGLE_COLUMN,
+    legend_above,
+    line,
+    name_pair,
+    plain,
+)
+from harness.results.result import Result, manifest_of
 
 _MAX_PANELS = 12
 _MAX_TICKS = 12
@@ -60,16 +73,16 @@ def draw_trend(ax: Axes, rows: pd.DataFrame, key: str, styles: dict[str, Look]) 
         own = rows[rows["statistic"] == label]
         groups = own.groupby(own[key].map(places))
         middle = groups[column].median()
-        ax.plot(middle.index, middle, gid=plain(label), **line(look, len(middle)))
+        ax.plot(middle.index, middle, **line(look, len(middle)))
         band = groups[f"{column}_low"].min(), groups[f"{column}_high"].max()
         ax.fill_between(middle.index, *band, color=look.colour, alpha=0.2, linewidth=0)
     if not numeric:
         step = -(-len(values) // _MAX_TICKS)
-        names = [plain(value, 28) for value in values[::step]]
+        names = [plain(setting_value(key, value), 32) for value in values[::step]]
         ax.set_xticks(range(0, len(values), step), names, rotation=30, horizontalalignment="right")
     elif min(values) > 0 and max(values) > 30 * min(values):
         ax.set_xscale("log")
-    ax.set_xlabel(plain(key))
+    ax.set_xlabel(plain(setting_name(key), 40))
     ax.grid(True)
 
 
@@ -78,9 +91,9 @@ def sweep_figure(result: Result) -> tuple[Figure, pd.DataFrame]:
     records, swept = manifest_of(result).points, swept_values(result)
     of_volume = all(record.population for record in records)
     rows = at_one_false_alarm(result, result.volume if of_volume else result.curves)
-    styles = looks({k: v for record in records for k, v in record.statistics.items()})
+    styles = looks(records)
     key, others = _axes_of(swept)
-    panels = [name_swept({name: record.swept[name] for name in others}) for record in records]
+    panels = [point_name({name: record.swept[name] for name in others}) for record in records]
     if len(set(panels)) <= _MAX_PANELS:
         groups = rows.groupby(rows["point"].map(panels.__getitem__), sort=False)
         figure, axes = grid_of_axes(len(groups))
@@ -94,9 +107,9 @@ def sweep_figure(result: Result) -> tuple[Figure, pd.DataFrame]:
             ax.set_title("Median and range over the rest", fontsize=7)
     first = records[rows["point"].iloc[0]]
     alarm = rows["false_alarm"].iloc[0]
-    where = name_alarm(alarm, first.duration if alarm in first.rates.values() else None)
+    where = alarm_name(alarm, first.duration if alarm in first.rates.values() else None)
     figure.supylabel(
-        f"{'Volume (SNR⁻³)' if of_volume else 'False dismissal'} at {where}", fontsize=8
+        f"{'Volume V (SNR⁻³)' if of_volume else 'False dismissal β'} at {where}", fontsize=8
     )
     legend_above(figure)
     return figure, rows
@@ -113,8 +126,9 @@ def draw_verdicts(
 ) -> None:
     """One check as a map. A cell has its verdict and, given room, its largest gap."""
     columns, across = pd.factorize(rows[key])
-    names = [", ".join(plain(row[name], 20) for name in others) for _, row in rows.iterrows()]
+    names = [tuple(row[name] for name in others) for _, row in rows.iterrows()]
     lines, down = pd.factorize(pd.Series(names))
+    beside = [map(setting_value, others, values) for values in down]
     cells = np.full((len(down), len(across)), np.nan)
     cells[lines, columns] = rows["verdict"].map(list(VERDICT_COLOURS).index)
     colours = ListedColormap(list(VERDICT_COLOURS.values()))
@@ -131,18 +145,16 @@ def draw_verdicts(
             text = text.replace("-", "−")
             ax.text(x, y, text, ha="center", va="center", fontsize=6.5, linespacing=1.0)
     for axis, values in (
-        (ax.xaxis, [plain(value, 16) for value in across]),
-        (ax.yaxis, list(down)),
+        (ax.xaxis, [plain(setting_value(key, value), 24) for value in across]),
+        (ax.yaxis, [", ".join(plain(text, 24) for text in texts) for texts in beside]),
     ):
         step = -(-len(values) // _MAX_TICKS)
         axis.set_ticks(range(0, len(values), step), values[::step])
     if sum(len(tick.get_text()) for tick in ax.get_xticklabels()) > 36:
         ax.tick_params("x", labelrotation=90)
     ax.tick_params(length=0)
-    first = rows.iloc[0]
-    sign = "/" if of_volume else "−"
-    ax.set_title(f"{plain(first['first'], 30)} {sign} {plain(first['second'], 30)}", fontsize=7)
-    ax.set(xlabel=plain(key), ylabel=plain(", ".join(others)))
+    ax.set_xlabel(plain(setting_name(key), 36))
+    ax.set_ylabel("\n".join(plain(setting_name(name), 36) for name in others[:3]))
     for verdict, colour in VERDICT_COLOURS.items():
         name = f"{_SIGNS[verdict]} {verdict}"
         ax.add_patch(
@@ -156,10 +168,13 @@ def verdict_figure(result: Result) -> tuple[Figure, pd.DataFrame]:
     largest = gaps.groupby(["point", "check"])["gap"].last().rename("signed_gap")
     checks = result.checks.assign(check=result.checks.groupby("point").cumcount() + 1)
     checks = checks.join(largest, ["point", "check"])
-    groups = list(checks.groupby("check"))[:6]
+    groups, names = list(checks.groupby("check"))[:6], statistic_names(manifest_of(result).points)
     figure, axes = grid_of_axes(len(groups), 2.6, share=False)
     for ax, (number, rows) in zip(axes, groups, strict=True):
         check = manifest_of(result).points[0].checks[number - 1]
         draw_verdicts(ax, rows, *_axes_of(swept_values(result)), check.of_volume)
+        first, second = (names[label] for label in check.statistics)
+        room = 32 if len(groups) in (3, 5, 6) else 46
+        ax.set_title(name_pair(first, second, check.of_volume, "", room), fontsize=7)
     legend_above(figure)
     return figure, checks.drop(columns="explanation")

@@ -1,12 +1,14 @@
 """Checks and runs in plain words, as the terminal, the report and CI summaries all give them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
 from harness.arrays import Array
+from harness.presentation.names import FALSE_ALARM, statistic_names
 from harness.rates import UNITS, rate_of
+from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of, name_points, name_swept
 
 URGENCY = ("fails", "inconclusive", "holds", "reported")
@@ -21,14 +23,19 @@ class CheckLine(NamedTuple):
     explanation: str
 
 
-def check_lines(checks: pd.DataFrame, *, urgent_first: bool = False) -> list[CheckLine]:
-    """A line for each row of a table of checks."""
+def check_lines(
+    checks: pd.DataFrame, *, urgent_first: bool = False, records: Sequence[PointRecord] = ()
+) -> list[CheckLine]:
+    """A line for each row of a table of checks. Given `records`, statistics have their names."""
+    shown = [statistic_names([record]) for record in records]
     keys = checks.columns[1 : checks.columns.get_loc("first")]
     lines = [
         CheckLine(
             row["point"],
             name_swept({key: row[key] for key in keys}),
-            f"{row['first']} vs {row['second']}",
+            " vs ".join(
+                shown[row["point"]][row[k]] if shown else row[k] for k in ("first", "second")
+            ),
             row["verdict"] + (f" (expected {row['expect']})" if row["outcome"] == "fails" else ""),
             row["outcome"],
             row["explanation"],
@@ -69,14 +76,15 @@ def notes(result: Result) -> list[str]:
 
 def users_text(result: Result) -> str:
     """All that the user wrote which a figure may show."""
-    return "".join(f"{[*record.statistics]}{record.swept}" for record in manifest_of(result).points)
+    records = manifest_of(result).points
+    return "".join(f"{statistic_names([record])}{record.swept}" for record in records)
 
 
 def alarm_axis(alarms: pd.Series, duration: float | None) -> tuple[Array, str]:
     """Where false alarms go on an axis, and its name: rates if trials have a duration."""
     if duration:
         return rate_of(alarms.to_numpy(), duration) * UNITS["year"], "False-alarm rate (per year)"
-    return alarms.to_numpy(), "False-alarm probability"
+    return alarms.to_numpy(), FALSE_ALARM
 
 
 def efficiency_rows(result: Result, point: int) -> pd.DataFrame:

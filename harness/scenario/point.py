@@ -227,9 +227,19 @@ def _entries(top: Top, noises: tuple[Noise, ...], context: Context) -> tuple[Ent
         table, told, place = as_table(options, where), top.assume, "assume"
         if "assume" in table:
             told, place = table.pop("assume"), f"{where}.assume"
+        legend = table.pop("legend", None)
+        if legend is not None and not (isinstance(legend, str) and legend.strip()):
+            raise InputError(
+                f'{where}.legend must be a name in quotes, such as "Soft clip", '
+                f"but it is {repr(legend)[:60]}."
+            )
         statistic = choose(STATISTICS, table, where, context, label)
         assumed, known = read_assumed(told, noises, place, context, statistic.needs_only_width)
-        entries.append(Entry(label=str(label), statistic=statistic, assumed=assumed, known=known))
+        entries.append(
+            Entry(
+                label=str(label), statistic=statistic, assumed=assumed, known=known, legend=legend
+            )
+        )
     return tuple(entries)
 
 

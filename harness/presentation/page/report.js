@@ -74,7 +74,7 @@ function drawGaps(parent, gaps, across) {
     parent.appendChild(document.createElement("p")).textContent = title;
     if (!series) continue;
     const [low, high] = [Math.min(-tolerance, ...series[2]), Math.max(tolerance, ...series[3])];
-    const panel = chart(parent, 125, across, linearAxis(low, high, [0, low, high]), ratio ? "Ratio − 1" : "Gap");
+    const panel = chart(parent, 125, across, linearAxis(low, high, [0, low, high]), ratio ? "ΔV/V" : "Gap Δβ");
     const strip = { y: panel.y(tolerance), height: panel.y(-tolerance) - panel.y(tolerance) };
     shape(panel.area, "rect", { ...strip, width: WIDTH, opacity: 0.1 });
     drawBand(panel, series, { colour: "#0072B2", width: 1, dashes: [] });
@@ -84,10 +84,10 @@ function drawGaps(parent, gaps, across) {
 function showPopulation({ volumes, axis, efficiency, found, gaps }, left, right) {
   const across = logAxis(least(volumes, 0), most(volumes, 0), axis), top = most(volumes, 3);
   const up = logAxis(Math.max(least(volumes, 2), top / 1e4) / 1.3, 1.3 * top);
-  drawCurves(left, volumes, across, up, "Sensitive volume (SNR⁻³)");
+  drawCurves(left, volumes, across, up, "Sensitive volume V (SNR⁻³)");
   drawGaps(left, gaps.filter((gap) => gap.ratio), across);
   if (!efficiency) return;
-  const snrs = logAxis(least(efficiency, 0), most(efficiency, 0), "SNR");
+  const snrs = logAxis(least(efficiency, 0), most(efficiency, 0), "Signal-to-noise ratio ρ");
   drawCurves(right, efficiency, snrs, linearAxis(0, 1, [0, 0.5, 1]), found);
 }
 
@@ -101,8 +101,8 @@ function show(number) {
     main.textContent = "This point has too few trials for a curve.";
     return;
   }
-  const across = logAxis(least(curves, 0), 1, "False-alarm probability");
-  drawCurves(main, curves, across, logAxis(Math.max(least(curves, 1) / 2, 1e-4), 1.2), "False-dismissal probability");
+  const across = logAxis(least(curves, 0), 1, "False-alarm probability α");
+  drawCurves(main, curves, across, logAxis(Math.max(least(curves, 1) / 2, 1e-4), 1.2), "False-dismissal probability β");
   for (const curve of curves) {
     const entry = legend.appendChild(document.createElement("span"));
     shape(shape(entry, "svg", {}), "path", { d: "M0 6h40", ...stroke(curve) });

@@ -1,0 +1,131 @@
+"""Names for people, in place of the identifiers that tables and settings use."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from harness.rates import name_alarm
+from harness.results.records import PointRecord
+
+FALSE_ALARM = "False-alarm probability α"
+FALSE_DISMISSAL = "False-dismissal probability β"
+VOLUME = "Sensitive volume V (SNR⁻³)"
+SNR = "Signal-to-noise ratio ρ"
+
+_SPELLINGS = {
+    "cross correlation": "cross-correlation", "snr": "SNR", "delta sigma": "Δσ", "ligo": "LIGO",
+    "student t": "Student-t", "sine gaussian": "sine-Gaussian", "gaussian": "Gaussian",
+    "log uniform": "log-uniform",
+}  # fmt: skip
+_SETTINGS = {
+    "snr": ("Signal-to-noise ratio", "ρ", ""),
+    "samples": ("Samples", "N", ""),
+    "sample_rate": ("Sample rate", "", "Hz"),
+    "band": ("Band", "", "Hz"),
+    "sigma": ("Width", "σ", ""),
+    "tail_probability": ("Probability of an outlier", "p", ""),
+    "tail_scale": ("Width of outliers", "", "σ"),
+    "tail_length": ("Length of outliers", "", "samples"),
+    "dof": ("Degrees of freedom", "ν", ""),
+    "boundary": ("Start of the tails", "", "σ"),
+    "duty_cycle": ("Duty cycle", "ξ", ""),
+    "chirp_mass": ("Chirp mass", "", "M☉"),
+    "mass1": ("First mass", "", "M☉"),
+    "mass2": ("Second mass", "", "M☉"),
+    "level": ("Level", "", "σ"),
+}
+"""By a key's last part: its name, symbol and unit."""
+_MODELS = re.compile(r"((noise|signal|prior|assume|second|spectrum)\.?)+(model)?")
+_PLAIN_OWNERS = ("noise", "signal", "bank")
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def human(identifier: str) -> str:
+    """Such as "Reweighted SNR" for reweighted_snr."""
+    text = identifier.replace("_", " ")
+    for words, spelling in _SPELLINGS.items():
+        text = re.sub(rf"\b{words}\b", spelling, text)
+    return text[:1].upper() + text[1:]
+
+
+def _name(label: str, settings: Mapping[str, Any]) -> str:
+    # A column of outside scores has nothing but its label.
+    if "legend" in settings or label != settings["model"] or "assume" not in settings:
+        return str(settings.get("legend", label))
+    level = f" at {settings['level']:g}σ" if "level" in settings else ""
+    return human(label) + " in time" * (settings.get("domain") == "time") + level
+
+
+def statistic_names(records: Iterable[PointRecord]) -> dict[str, str]:
+    """By label: the legend, else the user's own label, else the model in words.
+
+    What differs between the points, such as a swept level, is left out.
+    """
+    found: dict[str, set[str]] = {}
+    bare = {}
+    for record in records:
+        for label, settings in record.statistics.items():
+            found.setdefault(label, set()).add(_name(label, settings))
+            bare[label] = human(label) if label == settings["model"] else label
+    names = {label: each.pop() if len(each) == 1 else bare[label] for label, each in found.items()}
+    taken = list(names.values())
+    return {k: name if taken.count(name) == 1 else f"{name} ({k})" for k, name in names.items()}
+
+
+def power_of_ten(power: int) -> str:
+    return "10" + str(power).translate(_RAISED)
+
+
+def number(value: float) -> str:
+    """Such as 0.01, 4,096 and 1.26 × 10⁸."""
+    if value == 0 or 1e-3 <= abs(value) < 1e6:
+        return f"{value:,.6g}".replace("-", "−")
+    digits, power = f"{value:.5e}".split("e")
+    text = f"{float(digits):g} × {power_of_ten(int(power))}"
+    return text.removeprefix("1 × ").replace("-", "−")
+
+
+def alarm_name(alarm: float, duration: float | None) -> str:
+    """Such as "α = 0.01" or, given a trial's duration, "one a year"."""
+    return name_alarm(alarm, duration) if duration else f"α = {number(float(f'{alarm:.3g}'))}"
+
+
+def _parts(key: str) -> tuple[str, str, str]:
+    *owners, last = key.split(".")
+    if owners[:1] == ["statistics"] and len(owners) > 1:
+        name, _, unit = _SETTINGS.get(last, (last, "", "")) if len(owners) == 2 else (last, "", "")
+        return f"{name} of {owners[1]}", "", unit
+    if last == "rate" and "glitches" in owners:
+        return "Glitch rate" + f" {owners[-1]}" * (owners[-1] != "1"), "", ""
+    name, symbol, unit = _SETTINGS.get(last, (human(last), "", ""))
+    if last != "model" and all(owner in _PLAIN_OWNERS for owner in owners):
+        return name, symbol, unit
+    return f"{human(' '.join(owners))} {name[:1].lower()}{name[1:]}", "", unit
+
+
+def setting_name(key: str) -> str:
+    """For an axis: such as "Samples N" and "Length of outliers (samples)"."""
+    name, symbol, unit = _parts(key)
+    return name + f" {symbol}" * bool(symbol) + f" ({unit})" * bool(unit)
+
+
+def setting_value(key: str, value: Any) -> str:
+    """A swept value, as `cell` stored it."""
+    if not isinstance(value, str):
+        return str(value).lower() if isinstance(value, bool) else number(value)
+    table = re.fullmatch(r"(\w*)(?:\((\w+=[\w.+-]+(?:, \w+=[\w.+-]+)*)\))?", value)
+    if table and _MODELS.fullmatch(key):
+        inner = dict(each.split("=") for each in (table[2] or "").split(", ") if each)
+        return ", ".join(filter(None, [human(table[1]), point_name(inner)]))
+    items = re.fullmatch(r'\["?([\w.]+)"?(?:, "?([\w.]+)"?)?\]', value)
+    return "–".join(filter(None, items.groups())) if items else value
+
+
+def point_name(swept: Mapping[str, Any]) -> str:
+    """Such as "ρ = 3, N = 256"."""
+    parts = []
+    for key, value in swept.items():
+        (name, symbol, unit), shown = _parts(key), setting_value(key, value)
+        named = f"{symbol or name} = {shown}" + f" {unit}" * bool(unit)
+        parts.append(shown if _MODELS.fullmatch(key) else named)
+    return ", ".join(parts)

@@ -1,0 +1,114 @@
+"""A result's summary for a manuscript, with each value rounded to its error."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from harness.presentation import names
+from harness.presentation.markup import Table
+from harness.results.records import PointRecord
+from harness.results.result import Result, manifest_of
+from harness.results.tables import DISMISSAL_AT, VOLUME_AT
+
+UNRESOLVED = "–"
+
+_NOTE = "Errors are 95% intervals, and a dash is unresolved."
+_MAX_ALARMS = 4
+_LOPSIDED = 1.5  # a band's longer side over its shorter, beyond which ± would mislead
+
+
+def measured(value: float, low: float, high: float) -> str:
+    """Such as "0.084 ± 0.003", "0.002 (0.001–0.005)" or "(3.1 ± 0.4) × 10⁻⁶".
+
+    The error keeps two figures if it starts with 1 or 2, and otherwise one. It is never rounded
+    to less than the band.
+    """
+    if not math.isfinite(value + low + high):
+        return UNRESOLVED
+    shorter, longer = sorted((value - low, high - value))
+    if longer <= 0:
+        return f"{value:.3g}"
+    place = math.floor(math.log10(longer / 3))
+    power = math.floor(math.log10(max(value, longer))) if place < -5 and high < 1e-3 else 0
+
+    def show(x: float, rounding: np.ufunc = np.rint) -> str:
+        steps = rounding(round(x / 10.0**place, 6))
+        return f"{steps * 10.0 ** (place - power):.{max(power - place, 0)}f}"
+
+    scale = f" × {names.power_of_ten(power)}" if power else ""
+    if np.rint(value / 10.0**place) == 0:
+        return f"< {show(high, np.ceil)}{scale}"
+    if longer > _LOPSIDED * shorter:
+        text = f"{show(value)} ({show(low, np.floor)}–{show(high, np.ceil)})"
+    else:
+        text = f"{show(value)} ± {show(longer, np.ceil)}"
+    return f"({text}){scale}" if power else text
+
+
+def _band(rows: pd.DataFrame, column: str) -> str:
+    ends = [column, f"{column}_low", f"{column}_high"]
+    return measured(*rows[ends].iloc[0]) if len(rows) else UNRESOLVED
+
+
+def _alarms(result: Result, records: list[PointRecord], prefix: str) -> list[str]:
+    """The summary's false alarms that some curve reaches: all named rates, and a few others."""
+    summary = result.summary[result.summary["point"].isin([each.point for each in records])]
+    found = [name.removeprefix(prefix) for name in summary.dropna(axis=1, how="all")
+             if name.startswith(prefix)]  # fmt: skip
+    rates = {name: alarm for record in records for name, alarm in record.rates.items()}
+    plain = [name for name in found if name not in rates]
+    room = min(max(_MAX_ALARMS - len(rates), 0), len(plain))
+    spread = np.linspace(len(plain) - 1, 0, room).round().astype(int)
+    chosen = {plain[k]: float(plain[k]) for k in spread} | rates
+    return sorted(chosen, key=chosen.__getitem__, reverse=True)
+
+
+def _at_false_alarms(result: Result, records: list[PointRecord], of_volume: bool) -> Table:
+    prefix, column = (VOLUME_AT, "volume") if of_volume else (DISMISSAL_AT, "false_dismissal")
+    alarms, keys = _alarms(result, records, prefix), list(records[0].swept)
+    curves = dict(list((result.volume if of_volume else result.curves).groupby("point")))
+    rows = []
+    for record in records:
+        own = curves.get(record.point, result.curves[:0])
+        levels = [
+            record.rates.get(name, math.nan) if "/" in name else float(name) for name in alarms
+        ]
+        for label, name in names.statistic_names([record]).items():
+            curve = own[own["statistic"] == label]
+            at = [np.isclose(curve["false_alarm"], level, rtol=1e-6, atol=0) for level in levels]
+            where = [names.setting_value(key, record.swept[key]) for key in keys]
+            rows.append([*where, name, *(_band(curve[each], column) for each in at)])
+    header = [name if "/" in name else names.alarm_name(float(name), None) for name in alarms]
+    return Table(
+        f"{names.VOLUME if of_volume else names.FALSE_DISMISSAL} at each false alarm. {_NOTE}",
+        [*map(names.setting_name, keys), "Statistic", *header],
+        rows,
+        len(keys) + 1,
+    )
+
+
+def _sensitivity(result: Result) -> Table:
+    records = manifest_of(result).points
+    keys = [key for key in records[0].swept if key != "snr"]
+    columns = {"snr_50": "ρ for 50% found", "snr_90": "ρ for 90% found"}
+    found = result.summary.dropna(subset="sensitivity_false_alarm")
+    shown, rows = names.statistic_names(records), []
+    for k, row in found.drop_duplicates([*keys, "statistic"]).iterrows():
+        where = [names.setting_value(key, records[row["point"]].swept[key]) for key in keys]
+        alarm = names.number(row["sensitivity_false_alarm"])
+        bands = [_band(found.loc[[k]], column) for column in columns]
+        rows.append([*where, shown[row["statistic"]], alarm, *bands])
+    header = [*map(names.setting_name, keys), "Statistic", "α", *columns.values()]
+    return Table(f"The SNR that each statistic needs. {_NOTE}", header, rows, len(keys) + 1)
+
+
+def summary_tables(result: Result) -> Iterator[Table]:
+    """False dismissals or volumes and, for a sweep over SNR, the SNR that is needed."""
+    for of_volume in (False, True):
+        records = [r for r in manifest_of(result).points if bool(r.population) == of_volume]
+        if records:
+            yield _at_false_alarms(result, records, of_volume)
+    if "sensitivity_false_alarm" in result.summary:
+        yield _sensitivity(result)
