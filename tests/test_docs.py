@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+import quotes
 from support import cli, scenario
 from test_recorded import strain, write
 
@@ -20,16 +21,16 @@ def blocks(page, language):
     )
 
 
-def test_the_tutorials(here):
+def test_the_tutorial(here):
     write("strain.hdf5", strain(128))
-    text = (ROOT / "docs/tutorials.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
     for name, content in re.findall(r"Save this as `(.*?)`:\n\n```\w+\n(.*?)```", text, re.DOTALL):
         Path(name).write_text(content)
-    for line in blocks("docs/tutorials.md", "sh"):
+    for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
         done = cli(*shlex.split(line)[1:])
         assert done.returncode == 0, done.stderr
     promised = re.findall(r"`((?:plots|results)/.*?)`", text)
-    assert len(promised) == 3
+    assert len(promised) == 2
     assert all(Path(path).is_file() for path in promised)
 
 
@@ -60,12 +61,22 @@ def test_fragments_of_scenarios_load(page):
         )
 
 
-def test_the_finding_on_real_glitches(real_data, monkeypatch):
+def test_the_findings_are_those_of_the_papers_csv_files():
+    text = quotes.PAGE.read_text(encoding="utf-8")
+    assert quotes.refreshed(text) == text, "Run tests/quotes.py, and read the prose again."
+    wrong = quotes.QUOTE.sub(lambda found: f"9.999<!--{found[2]}-->", text, count=1)
+    assert quotes.refreshed(wrong) != wrong
+    # Settings are round, so any longer number is a measurement and needs its source.
+    unsourced = re.findall(r"\d\.\d{3}|\d\.\d%|0\.\d\d\b", quotes.QUOTE.sub("", text))
+    assert set(unsourced) <= {"0.01", "0.25", "0.1%"}
+
+
+def test_the_example_of_real_glitches(real_data, monkeypatch):
     monkeypatch.chdir(real_data)
-    (text,) = blocks("docs/findings.md", "toml")
-    result, page = harness.run(tomllib.loads(text), jobs=1), (ROOT / "docs/findings.md").read_text()
+    result = harness.run(tomllib.loads(blocks("docs/recordings.md", "toml")[-1]), jobs=1)
+    page = (ROOT / "docs/recordings.md").read_text(encoding="utf-8")
     for row in result.curves.query("false_alarm == 0.1").itertuples():
         band = f"({row.false_dismissal_low:.3f}–{row.false_dismissal_high:.3f})"
-        assert f"| {row.statistic.replace('_', ' ')} | {row.false_dismissal:.3f} {band}" in page
+        assert f"| `{row.statistic}` | {row.false_dismissal:.3f} {band}" in page
     for time in result.loudest.query("rank == 1")["peak_time"]:
         assert f"{time:.2f}" in page

@@ -15,6 +15,7 @@ from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of
 
 MAX_GAPS = 6
+_LARGE_RATIO = 9  # less one, beyond which a percentage is hard to read
 _EXACT = {"color": "black", "linewidth": 0.4, "zorder": 6}
 
 
@@ -66,19 +67,20 @@ def draw_gap(ax: Axes, result: Result, point: int, check: int) -> pd.DataFrame:
     x, name = alarm_axis(
         rows["false_alarm"], record.duration if of_volume and record.population else None
     )
-    scale = 100 if of_volume else 1
+    as_factor = of_volume and rows["gap"].max() > _LARGE_RATIO
+    zero, scale = (1, 1) if as_factor else (0, 100 if of_volume else 1)
     tolerance = scale * judged["tolerance"]
     ax.axhspan(
-        -tolerance,
-        tolerance,
+        zero - tolerance,
+        zero + tolerance,
         facecolor="0.92",
         edgecolor="0.4",
         linewidth=0.5,
         linestyle="--",
         gid="Tolerance",
     )
-    ax.axhline(0, color="0.4", linewidth=0.4)
-    gap, low, high = (scale * rows[column] for column in ("gap", "gap_low", "gap_high"))
+    ax.axhline(zero, color="0.4", linewidth=0.4)
+    gap, low, high = (zero + scale * rows[column] for column in ("gap", "gap_low", "gap_high"))
     ax.fill_between(x, low, high, color=colour, alpha=0.35, linewidth=0)
     if len(rows) == 1:
         ax.errorbar(x, gap, [gap - low, high - gap], color=colour, marker=".", linewidth=0.8)
@@ -87,6 +89,8 @@ def draw_gap(ax: Axes, result: Result, point: int, check: int) -> pd.DataFrame:
     ax.set_title(title, loc="left", fontsize=7, pad=3)
     ax.margins(y=0.15)
     ax.set(xscale="log", xlabel=name, ylabel="ΔV/V (%)" if of_volume else "Gap Δβ")
+    if as_factor:
+        ax.set(yscale="log", ylabel="V₁/V₂")
     return rows
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 import pandas as pd
 from matplotlib import font_manager
 from matplotlib.axes import Axes
@@ -85,7 +86,11 @@ def house_style(text: str = "") -> Iterator[None]:
 def plain(text: object, limit: int = 52) -> str:
     """Users' text as it is, which matplotlib would otherwise read as mathematics."""
     shown = re.sub(r"[\x00-\x1f\x7f]", " ", f"{text:.6g}" if isinstance(text, float) else str(text))
-    return (shown if len(shown) <= limit else shown[: limit - 1] + "…").replace("$", r"\$")
+    return (
+        (shown if len(shown) <= limit else shown[: limit - 1] + "…")
+        .replace("$", r"\$")
+        .replace("M☉", r"M$_\odot$")
+    )
 
 
 def name_pair(first: str, second: str, of_volume: bool, end: str, room: int) -> str:
@@ -132,8 +137,12 @@ def legend_above(figure: Figure) -> None:
         if artist.get_gid():
             found.setdefault(str(artist.get_gid()), artist)
     if found:
-        widths, room = [0.47 + 0.058 * len(name) for name in found], figure.get_figwidth()
-        columns = len(found) if sum(widths) < room else max(int(room / max(widths)), 1)
+        widths = [0.45 + 0.055 * len(name) for name in found]
+        columns = next(
+            count
+            for count in range(len(found), 0, -1)
+            if count == 1 or sum(map(max, np.array_split(widths, count))) < figure.get_figwidth()
+        )
         figure.legend(found.values(), list(found), loc="outside upper center", ncols=columns)
         figure.set_figheight(figure.get_figheight() + 0.15 * -(-len(found) // columns))
 
