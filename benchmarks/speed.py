@@ -59,7 +59,7 @@ def costs(*jobs, rounds=15):
 
 def trials_of(point, hypotheses=("noise", "signal"), per=1):
     """Noise, statistics and tallying, as a worker does them: a job for `costs`."""
-    signal = Stream(point.setup, point.seed, point.snr, point.depth)
+    signal = Stream(point.setup, point.seed, point.snr, *point.weighting)
     thresholds, block = Pilot(signal.noise).run(), build(point.setup).block_trials
     trials = max(int(0.15 / thresholds.seconds_per_trial) // block, 1) * block
     streams = [signal if name == "signal" else signal.noise for name in hypotheses]
@@ -106,6 +106,8 @@ def numpy_version(name, point):
 def point_of(name, **changes):
     if name == "laplace":
         name, changes = "student-t", {"noise": {"model": "laplace"}, **changes}
+    if name != "deep-tail" or "min_false_alarm" in changes:
+        changes["sampling"] = "plain"
     return points_of(harness.load(name, overrides=changes))[0]
 
 
@@ -150,7 +152,9 @@ def end_to_end(trials=20_000):
         return [det_curve(np.repeat(shifts > 0, 16), row) for row in scores]
 
     def with_harness():
-        return harness.run(harness.load("heavy-tails", overrides={"trials": trials}), jobs=1)
+        return harness.run(
+            harness.load("heavy-tails", overrides={"trials": trials, "sampling": "plain"}), jobs=1
+        )
 
     for name, work in (("NumPy and det_curve", with_scikit_learn), ("harness.run", with_harness)):
         (spent,) = costs((work, 2 * trials * 1024), rounds=1)

@@ -62,6 +62,10 @@ class Family(Noise):
         squares = np.square(data).sum(axis=0).reshape(-1, self.run_length).sum(axis=1)
         return penalty(self.joint(len(data))[0], squares).reshape(data.shape[1], -1).sum(axis=1)
 
+    def is_ordinary(self) -> bool:
+        """Whether `sampling = "auto"` was measured to pay in it. If not, trials stay plain."""
+        return False
+
     def gentle_step(self) -> float:
         """The largest shift of a sample, per width of ℓ's peak, for which five values fix ln Λ."""
         return 0.0

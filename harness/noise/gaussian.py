@@ -34,6 +34,9 @@ class Gaussian(Family):
     def density(self, parts: int) -> Density:
         return GaussianDensity()
 
+    def is_ordinary(self) -> bool:
+        return True
+
     def max_bend(self, parts: int) -> float:
         return SINGLE_PEAK
 

@@ -107,6 +107,9 @@ class GaussianMixture(Family):
             *shares, excess, r**-2, knee, height / knee, rise * excess / 2 / _FADE
         )
 
+    def is_ordinary(self) -> bool:
+        return self.tail_probability <= 0.2 and self.tail_scale <= 30 and self.run_length == 1
+
     def max_bend(self, parts: int) -> float:
         return 1.0
 

@@ -86,6 +86,9 @@ class Huber(Family):
     def density(self, parts: int) -> Density:
         return HuberDensity(self.boundary)
 
+    def is_ordinary(self) -> bool:
+        return self.boundary >= 1
+
     def max_bend(self, parts: int) -> float:
         return SINGLE_PEAK
 

@@ -59,5 +59,8 @@ class StudentT(Family):
     def gentle_step(self) -> float:
         return 0.08 * min(math.sqrt(self.dof), 3.0)
 
+    def is_ordinary(self) -> bool:
+        return self.dof >= 2
+
     def max_bend(self, parts: int) -> float:
         return (self.dof + parts) / self.dof

@@ -80,7 +80,8 @@ def _show_point(console: Console, record: PointRecord, rows: pd.DataFrame) -> No
     levels = sorted(alarms := alarms | record.rates, key=alarms.__getitem__, reverse=True)
     early = "" if record.stopped == "all trials" else f", stopped: {record.stopped}"
     size = f"{min(record.trials_done.noise, record.trials_done.signal):,} trials"
-    size += ", weighted noise" * (record.sampling == "importance") + early
+    size += {"importance": ", weighted noise", "plain": ", plain noise"}.get(record.sampling, "")
+    size += early
     where = f"{name_swept(record.swept)}; {size}".lstrip("; ")
     console.print()
     console.print(_text(f"{title} at each false alarm ({where})"), soft_wrap=True)
@@ -95,7 +96,9 @@ def show_result(console: Console, result: Result) -> None:
     manifest = manifest_of(result)
     console.print(_text(f"{result.name}: {manifest.description}".rstrip(": "), "bold"))
     if len(manifest.points) > _MAX_POINTS:
-        console.print(f"\n{len(manifest.points):,} points. Their numbers are in summary.csv.")
+        weighted = sum(record.sampling == "importance" for record in manifest.points)
+        count = f"{len(manifest.points):,} points, {weighted:,} with weighted noise"
+        console.print(f"\n{count}. Their numbers are in summary.csv.")
     else:
         for point, rows in result.summary.groupby("point"):
             _show_point(console, manifest.points[point], rows)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from harness.analysis.curves import MIN_EVENTS
 from harness.results.records import Keys, PointRecord
 from harness.scenario.point import Point
+from harness.scenario.weighting import Weighting
 from harness.simulation.streams import Stream
 
 _MAX_LOOKS = 8
@@ -54,22 +55,24 @@ class Job:
         return record.changed(**{k: v for k, v in optional.items() if v is not None})
 
 
-def _looks(point: Point) -> list[int]:
+def _looks(point: Point, weighted: bool) -> list[int]:
     """Halvings of `trials`, down to the fewest that could resolve the ranges in question."""
     trials = point.trials
     if point.stop is None:
         return [trials]
     ranges = [check.false_alarm for check in point.checks] if point.stop.conclusive else []
     ranges += [point.stop.false_alarm] if point.stop.band_width else []
-    fewest = max(0 if point.depth else MIN_EVENTS / min(ranges)[0], _FIRST_LOOK)
+    fewest = max(0 if weighted else MIN_EVENTS / min(ranges)[0], _FIRST_LOOK)
     halvings = min(max(math.floor(math.log2(trials / fewest)), 0), _MAX_LOOKS - 1)
     return [trials >> shift for shift in range(halvings, -1, -1)]
 
 
-def plan(points: tuple[Point, ...]) -> list[Job]:
+def plan(points: tuple[Point, ...], keep_scores: bool = False) -> list[Job]:
     """A job for each point. Points that differ only in SNR name the same noise stream."""
     jobs = []
     for number, point in enumerate(points):
-        signal = Stream(point.setup, point.seed, point.snr, point.depth)
-        jobs.append(Job(number, point, signal.noise, signal, _looks(point)))
+        # Whoever reads the scores expects no weights that they did not ask for.
+        weighting = Weighting() if keep_scores and point.weighting.standard else point.weighting
+        signal = Stream(point.setup, point.seed, point.snr, *weighting)
+        jobs.append(Job(number, point, signal.noise, signal, _looks(point, bool(signal.depth))))
     return jobs

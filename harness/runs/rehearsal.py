@@ -84,7 +84,7 @@ def _time(stream: Stream) -> float:
 @announcing_compilation()
 def forecast(scenario: Scenario, folder: Path, keep_scores: bool) -> Forecast:
     """What a run would cost if no point stopped early, from timing a sample of its points."""
-    jobs, store = plan(points_of(scenario)), FolderStore(folder / STORE)
+    jobs, store = plan(points_of(scenario), keep_scores), FolderStore(folder / STORE)
     wanted: dict[str, tuple[Job, Stream]] = {}
     for job in sorted(jobs, key=lambda job: job.looks[-1]):
         wanted.update({stream.key: (job, stream) for stream in job.streams})

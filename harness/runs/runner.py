@@ -47,7 +47,7 @@ class Options:
 
 def execute(scenario: Scenario, folder: Path | None, options: Options) -> "Result":
     """Simulate or resume a scenario. The caller has claimed `folder`."""
-    start, jobs = time.monotonic(), plan(points_of(scenario))
+    start, jobs = time.monotonic(), plan(points_of(scenario), options.keep_scores)
     deadline = math.inf
     if options.time_limit is not None:
         reserve = min(_ANALYSIS_SECONDS * len(jobs) + 3, max(options.time_limit, 0) / 5)

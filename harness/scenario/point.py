@@ -19,7 +19,7 @@ from harness.scenario.noise_tables import read_assumed, read_glitches, read_nois
 from harness.scenario.population import Population
 from harness.scenario.schema import MOST_SAMPLES, Check, Depth, Stop, Top
 from harness.scenario.sweep import cell
-from harness.scenario.weighting import depth_of
+from harness.scenario.weighting import Weighting, weighting_of
 from harness.settings import Context, as_table, choose
 from harness.signals import SIGNALS
 from harness.signals.base import Sampling, Signal, Waveform
@@ -44,8 +44,7 @@ class Point:
     trials: int
     seed: int
     min_false_alarm: float | None
-    depth: float | None
-    """The false alarm that importance sampling must reach, or None for plain trials."""
+    weighting: Weighting
     rates: dict[str, float]
     """The false alarms that were written as rates."""
     overlap: float
@@ -136,7 +135,7 @@ def resolve(
         trials=trials,
         seed=top.seed,
         min_false_alarm=wanted.min_false_alarm,
-        depth=depth_of(wanted, checks, trials, experiment),
+        weighting=weighting_of(wanted, checks, stop, trials, experiment),
         rates=rates.seen,
         overlap=recording.overlap if recording else 0.0,
         omega=snr * experiment.omega if experiment.omega and isinstance(snr, float) else None,

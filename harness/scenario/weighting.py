@@ -1,24 +1,43 @@
 """Whether a point's noise trials are plain or weighted."""
 
+from typing import NamedTuple
+
 from harness.errors import InputError
 from harness.experiments.base import Experiment
 from harness.proposals import Uncovered, covering
-from harness.scenario.schema import Check, Depth
+from harness.proposals.standard import DEPTH, serves
+from harness.scenario.schema import Check, Depth, Stop
 
 _PLAIN_EVENTS = 100  # false alarms that plain Monte Carlo must expect, to be used
 _SHALLOWEST = 1e-3
+_WORTH_WEIGHTS = 0.01  # above this false alarm, plain trials do as well
+_FEWEST_WEIGHTED = 10_000  # trials, under which weights leave more of a curve unresolved
 
 
-def depth_of(
-    wanted: Depth, checks: tuple[Check, ...], trials: int, experiment: Experiment
-) -> float | None:
+class Weighting(NamedTuple):
+    depth: float | None = None
     """The false alarm that importance sampling must reach, or None for plain trials."""
+    standard: bool = False
+    """Whether the weights are there only to narrow the bands. Plain trials would also do."""
+
+
+def _gains(wanted: Depth, checks: tuple[Check, ...], stop: Stop | None, trials: int) -> bool:
+    needed = [check.false_alarm[0] for check in checks] or [_SHALLOWEST]
+    needed += [stop.false_alarm[0]] if stop and stop.band_width else []
+    lowest = min(*needed, wanted.min_false_alarm or 1)
+    return trials >= _FEWEST_WEIGHTED and DEPTH <= lowest <= _WORTH_WEIGHTS
+
+
+def weighting_of(
+    wanted: Depth, checks: tuple[Check, ...], stop: Stop | None, trials: int, experiment: Experiment
+) -> Weighting:
+    """What `sampling` comes to."""
     depth = wanted.min_false_alarm
     if wanted.sampling == "importance":
         depth = depth or min([_SHALLOWEST, *(check.false_alarm[0] for check in checks)])
         key, remedy = "sampling", 'Set sampling = "plain".'
     elif wanted.sampling == "plain" or experiment.recording:
-        return None
+        return Weighting()
     elif depth and depth * trials < _PLAIN_EVENTS:
         key = "min_false_alarm"
         remedy = (
@@ -26,9 +45,10 @@ def depth_of(
             "plain Monte Carlo reaches it."
         )
     else:
-        return None
+        chosen = _gains(wanted, checks, stop, trials) and serves(experiment)
+        return Weighting(DEPTH, standard=True) if chosen else Weighting()
     try:
         covering(experiment)
     except Uncovered as case:
         raise InputError(f"{key}: importance sampling does not cover {case}. {remedy}") from None
-    return depth
+    return Weighting(depth)

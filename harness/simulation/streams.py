@@ -14,6 +14,7 @@ from harness.experiments import build, build_for
 from harness.experiments.base import Experiment, Strength
 from harness.experiments.setup import Setup
 from harness.proposals import depends_on, propose
+from harness.proposals.standard import stand_in
 from harness.recordings.excerpts import Excerpt
 from harness.scenario.population import Population
 from harness.tallies.store import FAMILY
@@ -56,6 +57,8 @@ class Stream:
     """None for noise alone."""
     depth: float | None = None
     """The false alarm that importance sampling must reach, or None for plain Monte Carlo."""
+    standard: bool = False
+    """Whether the weights are those that suit any ordinary statistic."""
     only: tuple[int, ...] | None = None
     """The statistics to score, if not all. The trials are still those drawn for all."""
     excerpts: tuple[Excerpt, ...] = field(default=(), compare=False)
@@ -75,10 +78,15 @@ class Stream:
         return tuple(_digest(self.setup.entries[k].describe()) for k in self.scored)
 
     @functools.cached_property
+    def _guide(self) -> Setup:
+        """What the weights are made for."""
+        return stand_in(self.setup) if self.standard else self.setup
+
+    @functools.cached_property
     def key(self) -> str:
         """A hash of everything that determines the trials, then one of the statistics."""
         experiment = build(self.setup)
-        proposal = depends_on(experiment) if self.depth else None
+        proposal = depends_on(build(self._guide)) if self.depth else None
         science = {**self.setup.describe(), "statistics": [type(experiment).__name__, proposal]}
         snr = self.population.model_dump() if self.population else self.snr
         trials = _digest([science, self.seed, snr, self.depth, NUMERICS])
@@ -134,7 +142,7 @@ class Stream:
     ) -> Iterator[Batch]:
         experiment = build(self.setup)
         weighted = self.snr is None and self.depth is not None
-        proposal = propose(self.setup, self.depth) if weighted else None
+        proposal = propose(self._guide, self.depth) if weighted else None
         size = experiment.block_trials
         for origin in range(start - start % (size * BATCH_BLOCKS), stop, size * BATCH_BLOCKS):
             rng, scores, weights, snrs = self._generator(origin, pilot), [], [], []

@@ -40,6 +40,11 @@ class Statistic(Model):
         """Functions g such that a large Σ g(u)ŝ makes false alarms, given the assumed noise."""
         return [noise.density(parts)]
 
+    def is_ordinary(self) -> bool:
+        """Whether its false alarms are so like the linear sum's, or the likelihood's, that noise
+        which is weighted for those serves it too. If in doubt it is not, and trials stay plain."""
+        return False
+
     def breaks(self) -> list[float]:
         """The sizes at which those functions jump."""
         return []

@@ -48,6 +48,9 @@ class BayesFactor(Statistic):
     name = "bayes_factor"
     uses_likelihood = True
 
+    def is_ordinary(self) -> bool:
+        return True
+
     def caveat(self, search: Search) -> str | None:
         if search.known:
             return None

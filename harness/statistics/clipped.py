@@ -12,5 +12,8 @@ class Clipped(Limited):
 
     level: Positive = 2.5
 
+    def is_ordinary(self) -> bool:
+        return self.domain == "frequency" and self.level >= 1.5
+
     def influence(self, noise: Family, parts: int) -> Influence:
         return HuberDensity(self.level)

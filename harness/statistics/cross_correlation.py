@@ -13,6 +13,9 @@ class CrossCorrelation(Statistic):
     name = "cross_correlation"
     needs_only_width = True
 
+    def is_ordinary(self) -> bool:
+        return True
+
     def influences(self, noise: Family, parts: int) -> list[Influence]:
         return [GaussianDensity()]
 

@@ -38,6 +38,9 @@ class LocallyOptimal(Linear):
     name = "locally_optimal"
     has_own_terms = True
 
+    def is_ordinary(self) -> bool:
+        return True
+
     def influence(self, noise: Family, parts: int) -> Influence:
         return noise.density(parts)
 

@@ -10,5 +10,8 @@ class MatchedFilter(Linear):
     name = "matched_filter"
     needs_only_width = True
 
+    def is_ordinary(self) -> bool:
+        return True
+
     def influence(self, noise: Family, parts: int) -> Influence:
         return GaussianDensity()

@@ -20,6 +20,9 @@ class Truncated(Limited):
 
     level: Positive = 3.5
 
+    def is_ordinary(self) -> bool:
+        return self.domain == "frequency" and self.level >= 3
+
     def influence(self, noise: Family, parts: int) -> Influence:
         return Truncation(self.level)
 
