@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pytest
 
-from harness.kernels import draws, radial
+from harness.kernels import draws, polar, radial
 from harness.noise import FAMILIES
 
 pytestmark = pytest.mark.skipif(
@@ -22,7 +22,7 @@ def packed_arithmetic(function, *arguments):
     fresh = numba.njit(**options)(function.py_func)
     fresh(*arguments)
     return len(
-        re.findall(r"v(fn?madd\d+|mul)pd\s.*%[yz]mm", fresh.inspect_asm(fresh.signatures[0]))
+        re.findall(r"v(fn?madd\d+|mul)p[sd]\s.*%[yz]mm", fresh.inspect_asm(fresh.signatures[0]))
     )
 
 
@@ -32,12 +32,14 @@ def test_sums_over_samples(name, across):
     density = FAMILIES[name]().density(1)
     assert packed_arithmetic(radial.misfit, density, X, across, X, 1.0, None) >= 2
     assert packed_arithmetic(radial.misfits, density, X, across, X, X[:5], X.copy()) >= 2
+    assert packed_arithmetic(radial.at_origin, density, X, across, X) >= 2
     assert packed_arithmetic(radial.slope, density, X, across, X) >= 2
 
 
 def test_drawing():
-    assert packed_arithmetic(draws._split, np.arange(64, dtype=np.uint64), X.copy(), X.copy()) >= 2
-    assert packed_arithmetic(draws._normal_pairs, X.copy(), X.copy()) >= 2
+    singles = [X.astype(np.float32) for _ in range(3)]
+    assert packed_arithmetic(polar._polar, np.arange(128, dtype=np.uint32), *singles) >= 2
+    assert packed_arithmetic(draws._normal_pairs, *singles, X.copy(), X.copy()) >= 2
 
 
 def test_a_scalar_loop_would_be_noticed():

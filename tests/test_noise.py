@@ -8,7 +8,7 @@ from support import MIXTURE, NOISES, Z, scenario
 
 import harness
 from benchmarks.truth import likelihoods as reference
-from harness.kernels import draws, vector
+from harness.kernels import bits, draws, polar, vector
 from harness.noise import FAMILIES
 from harness.spectra import SPECTRA
 
@@ -99,9 +99,36 @@ def test_the_tail_goes_on_past_the_bits_of_a_word():
         def random_raw(self, count):
             return np.zeros(count, np.uint64)
 
-    exponentials, turns = np.empty((2, 10_000))
-    draws.fill_polar(AllZeros(), exponentials, turns)
+    exponentials, *_ = polar.polar(AllZeros(), 10_000)
     assert stats.kstest(exponentials - 20 * np.log(2), "expon").pvalue > 1e-4
+
+
+def fast_generator():
+    return np.random.Generator(np.random.SFC64(3))
+
+
+def test_our_generator_gives_numpys_bits_and_leaves_its_state():
+    ours, theirs = fast_generator(), fast_generator()
+    for count in (5000, 7, 100_001):
+        expected = theirs.bit_generator.random_raw(count)
+        np.testing.assert_array_equal(bits.random_words(ours, count), expected)
+        assert ours.random(dtype=np.float32) == theirs.random(dtype=np.float32)
+
+
+def test_single_precision_points_match_their_formulas():
+    words = fast_generator().bit_generator.random_raw(1 << 20)
+    exact = -np.log(((words >> np.uint64(23)) + 0.5) * 2.0**-41)
+    angles = 2 * np.pi * (((words & np.uint64(2**23 - 1)) + 0.5) * 2.0**-23 - 0.5)
+    found, fine = np.array(polar.polar(fast_generator(), words.size)), exact < 13.8
+    expected = np.array([exact, np.cos(angles), np.sin(angles)])
+    np.testing.assert_allclose(found[:, fine], expected[:, fine], rtol=3e-7)
+
+
+@pytest.mark.parametrize("name", NOISES)
+def test_single_precision_makes_no_ties(name):
+    samples = abs(draw(NOISES[name], 1).ravel()[:500_000])
+    assert samples.size - np.unique(samples).size <= 1
+    assert samples.size - np.unique(samples.astype(np.float32)).size > 100
 
 
 def test_vector_functions_match_numpy():

@@ -1,58 +1,30 @@
-"""Random numbers for the samplers. The bits always come from a NumPy generator.
-
-Fetching 64 bits costs more than the vector arithmetic that shapes them, so each word makes a whole
-pair of samples, by the method of Box and Muller: 41 bits for its size and 23 for its direction.
-"""
+"""Normal and χ² variates, and the gaps between rare events, for the samplers."""
 
 import math
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
 from harness.arrays import Array
 from harness.kernels.jit import inline, kernel
-from harness.kernels.vector import as_float, circle, clamp, logarithm
-
-_TURN_BITS = 23
-_COARSE = 20 * math.log(2)  # beyond this an exponential variate has too few of the 41 bits left
+from harness.kernels.polar import Singles, polar
+from harness.kernels.vector import clamp
 
 
 @kernel
-def _split(words: NDArray[np.uint64], exponentials: Array, turns: Array) -> int:
-    coarse = 0
-    for j in range(words.size):
-        high = np.int64(words[j] >> np.uint64(_TURN_BITS))
-        low = np.int64(words[j]) & ((1 << _TURN_BITS) - 1)
-        # Each is the middle of its step. Added as a float, the half would be reordered away.
-        value = -logarithm(as_float(2 * high + 1) * 2.0 ** (_TURN_BITS - 65))
-        exponentials[j], turns[j] = value, as_float(2 * low + 1) * 2.0 ** (-_TURN_BITS - 1) - 0.5
-        coarse += value > _COARSE
-    return coarse
-
-
-def fill_polar(rng: Generator, exponentials: Array, turns: Array) -> None:
-    """Fill one flat array with exponential variates, and another with uniform ones on ±1/2."""
-    if _split(rng.bit_generator.random_raw(turns.size), exponentials, turns):
-        # An exponential variate has no memory, so starting afresh keeps the far tail exact.
-        far = np.flatnonzero(exponentials > _COARSE)
-        exponentials[far] = _COARSE + rng.standard_exponential(far.size)
-
-
-@kernel
-def _normal_pairs(x: Array, y: Array) -> None:
+def _normal_pairs(
+    exponentials: Singles, cosines: Singles, sines: Singles, x: Array, y: Array
+) -> None:
+    """The method of Box and Muller: the size is √(2E)."""
     for j in range(x.size):
-        size = math.sqrt(2 * x[j])
-        cosine, sine = circle(y[j])
-        x[j], y[j] = size * cosine, size * sine
+        size = np.float64(np.sqrt(exponentials[j] + exponentials[j]))
+        x[j], y[j] = size * cosines[j], size * sines[j]
 
 
 def fill_normal(rng: Generator, out: Array) -> None:
     """Fill a contiguous array with unit normal variates."""
     flat, half = out.reshape(-1), out.size // 2
-    x, y = flat[:half], flat[half : 2 * half]
-    fill_polar(rng, x, y)
-    _normal_pairs(x, y)
+    _normal_pairs(*polar(rng, half), flat[:half], flat[half : 2 * half])
     if out.size % 2:
         flat[-1] = rng.standard_normal()
 

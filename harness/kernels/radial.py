@@ -151,6 +151,26 @@ def slope(density: Any, x: Array, across: Array | None, s: Array) -> float:
 
 
 @helper
+def at_origin(density: Any, x: Array, across: Array | None, s: Array) -> tuple[float, float, float]:
+    """`misfit` at zero, `slope` and Σ x s, in one pass that shares the density's costly part."""
+    total = gradient = matched = 0.0
+    for start in range(0, x.size, _RUN):
+        xs, ss, rest = x[start : start + _RUN], s[start : start + _RUN], _part(across, start)
+        product = 1.0
+        for j in range(xs.size):
+            q = _size(xs[j], rest, j)
+            term, factor = density.terms(q)
+            total, product, matched = total + term, product * factor, matched + xs[j] * ss[j]
+            gradient += (
+                density.response(xs[j]) if across is None else density.weight(q) * xs[j]
+            ) * ss[j]
+        total += density.power * math.log(product) if 1e-290 < product < 1e290 else np.inf
+    if total == np.inf:
+        total = misfit(density, x, across, s, 0.0, None)
+    return total, gradient, matched
+
+
+@helper
 def curvature(density: Density, x: Array, across: Array | None, s: Array) -> float:
     """2b = Σ f″(x) s²."""
     total = 0.0

@@ -16,7 +16,7 @@ from harness.kernels.jit import kernel
 from harness.kernels.vector import decay
 
 _COUNT = 509  # odd, so that both a vector loop and what it leaves over are tried
-_TOLERANCE = 1e-7
+_TOLERANCE = 1e-6
 
 
 @kernel
@@ -35,7 +35,8 @@ def verify_kernels() -> None:
     fill_normal(np.random.default_rng(0), normals)
     decays = exponents.copy()
     _decays(decays)
-    error = np.max(abs(np.r_[normals[0] + 1j * normals[1] - pairs, decays / np.exp(exponents) - 1]))
+    ratios = np.r_[(normals[0] + 1j * normals[1]) / pairs, decays / np.exp(exponents)]
+    error = np.max(abs(ratios - 1))
     if not error < _TOLERANCE:
         raise RunError(
             f"numba {numba.__version__} compiles this machine's kernels wrongly: they are off by "

@@ -16,24 +16,26 @@ from harness.kernels.jit import allocating, helper, inline, kernel, strict
 LOG2_E = 1 / math.log(2)
 
 
-def _fit(function: Callable[[Array], Array], degree: int, low: float, high: float) -> tuple:
+def fit_polynomial(
+    function: Callable[[Array], Array], degree: int, low: float, high: float
+) -> tuple:
     """The coefficients of a polynomial close to the best one, highest power first."""
     series = np.polynomial.Chebyshev.interpolate(function, degree, domain=[low, high])
     return tuple(series.convert(kind=np.polynomial.Polynomial).coef[::-1])
 
 
 # Their errors are 3e-9 for the power, and under 1e-9 for the rest.
-_POWER = _fit(np.exp2, 6, -0.5, 0.5)
-_ATANH = _fit(lambda w: 2 * np.arctanh(w**0.5) / w**0.5, 4, 0, 0.0295)
-_COSINE = _fit(lambda w: np.cos(2 * np.pi * w**0.5), 7, 0, 0.25)
-_SINE = _fit(lambda w: np.sin(2 * np.pi * w**0.5) / w**0.5, 7, 0, 0.25)
+_POWER = fit_polynomial(np.exp2, 6, -0.5, 0.5)
+_ATANH = fit_polynomial(lambda w: 2 * np.arctanh(w**0.5) / w**0.5, 4, 0, 0.0295)
+_COSINE = fit_polynomial(lambda w: np.cos(2 * np.pi * w**0.5), 7, 0, 0.25)
+_SINE = fit_polynomial(lambda w: np.sin(2 * np.pi * w**0.5) / w**0.5, 7, 0, 0.25)
 # Adding this leaves a whole number in the low bits of a float.
 _SHIFT = 2.0**52
 _BIAS = 1023
 _ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 
 
-def _reinterpret(target: Any) -> Any:
+def reinterpret(target: Any) -> Any:
     def typed(context: Any, value: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return builder.bitcast(arguments[0], context.get_value_type(target))
@@ -43,8 +45,8 @@ def _reinterpret(target: Any) -> Any:
     return intrinsic(typed)
 
 
-bits_of = _reinterpret(numba.int64)
-_float_of = _reinterpret(numba.float64)
+bits_of = reinterpret(numba.int64)
+_float_of = reinterpret(numba.float64)
 
 
 @inline
@@ -63,7 +65,7 @@ def as_float(whole: Any) -> float:
 
 @inline
 def halving(t: float) -> float:
-    """2^t for t ≤ 0, levelling off at 2^−1000. libm's is scalar and would stall the loop."""
+    """2^t for t ≤ 1000, levelling off at 2^−1000. libm's is scalar and would stall the loop."""
     x = max(t, -1000.0)
     whole = np.rint(x)
     return _polynomial(_POWER, x - whole) * _float_of(bits_of(whole + (_SHIFT + _BIAS)) << 52)

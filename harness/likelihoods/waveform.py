@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from harness.arrays import Array
 from harness.kernels.jit import allocating, helper, inline, kernel
 from harness.kernels.panels import FINE, Weight
-from harness.kernels.radial import Density, curvature, misfit, misfits, slope
+from harness.kernels.radial import Density, at_origin, curvature, misfit, misfits, slope
 from harness.kernels.search import Outline, solve, workspace
 from harness.kernels.vector import beyond, clamp, dot
 
@@ -149,8 +149,9 @@ def solve_trial(
     """ln Λ, or max ℓ, for one trial and template."""
     # An amplitude that moves every sample by about its own width fits none of them.
     reach = max(0.8 * math.sqrt(x.size * parts), 6.0) * outline.reach
+    at_zero, gradient, matched = at_origin(density, x, across, s)
     start = Outline(
-        slope(density, x, across, s),
+        gradient,
         outline.information,
         outline.max_bend,
         outline.span,
@@ -158,7 +159,7 @@ def solve_trial(
         outline.tolerance,
         outline.gentle,
     )
-    trial = _residuals(density, x, across, s)
+    trial = Residuals(density, x, across, s, matched, at_zero)
     if knots is None:
         return solve(trial, start, weight, peak_only, scratch[0])
     kinked = KinkedResiduals(trial, knots, scratch[1], scratch[2])

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.random import Generator
 
 from harness.arrays import Array
-from harness.kernels.draws import fill_polar
 from harness.kernels.jit import kernel
+from harness.kernels.polar import Singles, polar
 from harness.kernels.radial import Density
 from harness.kernels.search import SINGLE_PEAK
-from harness.kernels.vector import circle
 from harness.noise.base import Family
 
 
@@ -30,10 +29,10 @@ class LaplaceDensity(NamedTuple):
 
 
 @kernel
-def _turn(x: Array, y: Array) -> None:
-    for j in range(x.size):
-        cosine, sine = circle(y[j])
-        x[j], y[j] = x[j] * cosine, x[j] * sine
+def _signed(exponentials: Singles, cosines: Singles, sines: Singles, out: Array) -> None:
+    """The cosine, which is not otherwise used, fills in the digits that E lacks."""
+    for j in range(out.size):
+        out[j] = math.copysign(exponentials[j] * (1 + 2.0**-24 * cosines[j]), sines[j])
 
 
 class Laplace(Family):
@@ -41,15 +40,14 @@ class Laplace(Family):
 
     def draw(self, rng: Generator, out: Array) -> None:
         """The size is a sum of one exponential variate a part, and the direction is even."""
-        x, turns = out[0].reshape(-1), np.empty(out[0].size)
-        fill_polar(rng, x, turns)
+        exponentials, cosines, sines = polar(rng, out[0].size)
         if len(out) == 1:
-            np.copysign(x, turns, out=x)
+            _signed(exponentials, cosines, sines, out.reshape(-1))
             return
-        more, y = turns, out[1].reshape(-1)
-        fill_polar(rng, more, y)
-        x += more
-        _turn(x, y)
+        more, *directions = polar(rng, out[0].size)
+        sizes = np.add(exponentials, more, dtype=float)
+        for part, factors in zip(out, directions, strict=True):
+            np.multiply(sizes, factors, out=part.reshape(-1))
 
     def density(self, parts: int) -> Density:
         return LaplaceDensity()

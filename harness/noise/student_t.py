@@ -3,15 +3,14 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
 from harness.arrays import Array
-from harness.kernels.draws import fill_polar
 from harness.kernels.jit import kernel
+from harness.kernels.polar import Singles, polar
 from harness.kernels.radial import Density
-from harness.kernels.vector import circle, decay
+from harness.kernels.vector import LOG2_E, halving
 from harness.noise.base import Family
 
 
@@ -31,14 +30,13 @@ class StudentDensity(NamedTuple):
 
 
 @kernel
-def _shape(x: Array, y: Array, dof: float) -> None:
-    """From `fill_polar`'s E and direction: the squared size ν(e^(2E/ν) − 1) is a bivariate t's."""
-    for j in range(x.size):
-        t = 2 * x[j] / dof
-        growth = 1 / decay(-t) - 1 if t > 0.03 else t * (1 + t / 2 + t * t / 6 + t * t * t / 24)
-        size = math.sqrt(dof * growth)
-        cosine, sine = circle(y[j])
-        x[j], y[j] = size * cosine, size * sine
+def _sizes(exponentials: Singles, factors: Singles, dof: float, out: Array) -> None:
+    """The squared size ν(e^(2E/ν) − 1) is a bivariate t's. Each size is times its factor."""
+    for j in range(out.size):
+        t = exponentials[j] * (2 / dof)
+        # e^t − 1 would lose its digits where t is small.
+        small = t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24))))
+        out[j] = math.sqrt(dof * (halving(t * LOG2_E) - 1 if t > 0.03 else small)) * factors[j]
 
 
 class StudentT(Family):
@@ -48,10 +46,9 @@ class StudentT(Family):
 
     def draw(self, rng: Generator, out: Array) -> None:
         # Either part of a bivariate t is a t variate, so white noise keeps one and drops the other.
-        x = out[0].reshape(-1)
-        y = out[1].reshape(-1) if len(out) == 2 else np.empty(x.size)
-        fill_polar(rng, x, y)
-        _shape(x, y, self.dof)
+        exponentials, *directions = polar(rng, out[0].size)
+        for part, factors in zip(out, directions, strict=False):
+            _sizes(exponentials, factors, self.dof, part.reshape(-1))
 
     def density(self, parts: int) -> Density:
         return StudentDensity(1 / self.dof, (self.dof + parts) / 2)

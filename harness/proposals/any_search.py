@@ -27,6 +27,7 @@ FEWEST_MEASURED = 32
 """Numbers in a trial that measures its own width."""
 
 _SHORT = 0.2  # a template's largest sample
+_MANY_RINGS, _LAST_RINGS = 128, 48  # sixteen to a doubling of size
 _PHASES = 16  # of an injection, in a whole turn
 _MANY = 1000  # members
 _MOST_WORK = 1 << 24
@@ -48,9 +49,7 @@ class AnySearch(Proposal):
         self.cells = cut_into_cells(noise, self.parts, rarest, breaks, -16 if measured else -6)
         self.tilts = self.make_tilts()
         self.sites = self._sites()
-        self.jump_ring = min(
-            ring_beyond(self.cells, self.sites**0.5, 1.0), self.cells.rings.size - 2
-        )
+        self.landing = self._landing()
         # One member must be that much rarer, for any of them to reach the depth.
         self.depth, self.unbounded = depth / bank.size / (8 if bank.any_phase else 1), False
         self.rungs: list[Rung] = list(self._rungs())
@@ -63,7 +62,22 @@ class AnySearch(Proposal):
                 self.depth,
             )
         count = len(self.rungs) + self.amplitudes.size
-        self.shares = np.append(np.ones(count), max(count, 1) * (1.0 if self.unbounded else 0.15))
+        far = self.unbounded or np.count_nonzero(self.landing) >= _MANY_RINGS
+        self.shares = np.append(np.ones(count), max(count, 1) * (1.0 if far else 0.15))
+
+    def _landing(self) -> Array:
+        """The chance that a jump ends in each ring.
+
+        It is even over the outer ones. Where outliers are vastly wider than the core, most of those
+        lie in the empty stretch between, so half of the jumps go to the outliers' own tail.
+        """
+        count = self.cells.rings.size
+        first = min(ring_beyond(self.cells, self.sites**0.5, 1.0), count - 2)
+        chances = np.zeros(count)
+        chances[first:-1] = 1 / (count - 1 - first)
+        if count - first > _MANY_RINGS:
+            chances[-1 - _LAST_RINGS : -1] += 1 / _LAST_RINGS
+        return chances / chances.sum()
 
     @staticmethod
     def _is_injected(experiment: WaveformExperiment) -> bool:
@@ -191,14 +205,13 @@ class AnySearch(Proposal):
         """One sample of each trial moves to an outer ring."""
         count: int = block.shape[1]
         at = slice(None), np.arange(count), rng.choice(self.sites.size, count, p=self.sites)
-        rings = rng.integers(self.jump_ring, self.cells.rings.size - 1, count)
+        rings = rng.choice(self.landing.size, count, p=self.landing)
         block[at] *= sizes_in(rng, self.cells, rings, self.parts) / np.linalg.norm(
             block[at], axis=0
         )
 
     def jump_ratios(self, block: Array) -> Array:
-        boosts, landing = np.zeros(self.cells.rings.size), slice(self.jump_ring, -1)
-        boosts[landing] = 1 / self.cells.rings[landing] / boosts[landing].size
+        boosts = self.landing / np.maximum(self.cells.rings, 1e-300)
         return np.log(boosts[rings_of(self.cells, block)] @ self.sites + 1e-300)
 
     def log_ratios(self, block: Array) -> Array:
