@@ -1,6 +1,7 @@
 """The list of commands, and how each way of ending becomes an exit status."""
 
 import contextlib
+import gc
 import os
 import sys
 from typing import Annotated
@@ -74,4 +75,8 @@ def main() -> None:
     # The linear algebra here is tiny, and idle BLAS threads would only take the workers' time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     show_log()
-    sys.exit(_run())
+    # Importing makes a million objects and no garbage. Looking for it took a fifth of a short run.
+    gc.set_threshold(100_000, 20, 100)
+    status = _run()
+    gc.freeze()
+    sys.exit(status)

@@ -147,7 +147,9 @@ class SampledExperiment(Experiment):
 
     def draw(self, rng: Generator, snr: Strength | Array | None) -> Array:
         block, noises = np.empty(self.block_shape), self.setup.noises
-        for noise, rows in zip(noises, np.split(block, len(noises)), strict=True):
+        for noise, rows in zip(
+            noises, block.reshape(len(noises), -1, *block.shape[1:]), strict=True
+        ):
             assert isinstance(noise, Family)
             noise.draw(rng, rows)
         if snr is not None:

@@ -17,16 +17,22 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload_method
 
 from harness.kernels.cache import guarded, kernel_folder
+from harness.kernels.deferred import HelperCompiler, InlinedCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, which vectorises them. Infinities and NaNs keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
-_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INNER = {
+    **_OPTIONS,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": HelperCompiler,
+}
 # Counting references to borrowed arrays would cost as much as two passes over a trial.
 _BORROWING = {**_INNER, "_nrt": False}
 # Code inside the loops over samples meets only finite numbers, and says so: √(u²) becomes |u|.
-_INLINED = {**_INNER, "fastmath": True, "forceinline": True}
+_INLINED = {**_INNER, "fastmath": True, "forceinline": True, "pipeline_class": InlinedCompiler}
 
 
 @contextlib.contextmanager

@@ -8,7 +8,14 @@ from matplotlib.figure import Figure
 from harness.errors import InputError
 from harness.presentation.names import FALSE_ALARM, FALSE_DISMISSAL, point_name
 from harness.presentation.palette import looks
-from harness.presentation.style import SINGLE_COLUMN, draw_bands, legend_above, name_pair, plain
+from harness.presentation.style import (
+    SINGLE_COLUMN,
+    draw_bands,
+    legend_above,
+    name_pair,
+    plain,
+    plain_decades,
+)
 from harness.presentation.words import alarm_axis
 from harness.results.exact import exact_for_record
 from harness.results.records import PointRecord
@@ -109,6 +116,8 @@ def title_point(figure: Figure, record: PointRecord) -> None:
     if record.swept:
         figure.axes[0].set_title(plain(point_name(record.swept), 60), fontsize=7)
     for ax in figure.axes:
+        plain_decades(ax.xaxis)
+        plain_decades(ax.yaxis)
         ax.label_outer()
     figure.align_ylabels()
     legend_above(figure)

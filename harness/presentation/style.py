@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 import logging
+import math
 import re
 import warnings
 from collections.abc import Iterator, Mapping
@@ -15,10 +16,13 @@ import numpy as np
 import pandas as pd
 from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 from harness.arrays import Array
 from harness.files import replacing
+from harness.presentation.names import power_of_ten
 from harness.presentation.palette import Look
 from harness.results.csv_files import write_table
 
@@ -128,6 +132,14 @@ def draw_bands(ax: Axes, x: Array, rows: pd.DataFrame, column: str, looks: dict[
         ax.plot(x[own], value, **line(look, own.sum()))
         ax.fill_between(x[own], low, high, color=look.colour, alpha=0.22, linewidth=0)
     ax.grid(True)
+
+
+def plain_decades(axis: Axis) -> None:
+    """Label a wide logarithmic axis with no minor ticks or mathematics, which are slow to draw."""
+    low, high = axis.get_view_interval()
+    if axis.get_scale() == "log" and high / low >= 1000:
+        axis.set_major_formatter(lambda value, _: power_of_ten(round(math.log10(value))))
+        axis.set_minor_locator(NullLocator())
 
 
 def legend_above(figure: Figure) -> None:

@@ -44,6 +44,8 @@ class PointRecord(_Stored):
     streams: Keys | None
     """None for scores that were made elsewhere."""
     sampling: Literal["plain", "importance", "table"]
+    standard_weights: bool = False
+    """Whether the weights were chosen only to narrow the bands."""
     overlap: float = 0.0
     looks: int
     trials: int

@@ -43,6 +43,7 @@ OPTIONAL = {
 
 STANDARD_ALARMS = (0.1, 0.01, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12, 1e-15)
 DISMISSAL_AT, VOLUME_AT = "false_dismissal_at_", "volume_at_"
+_STANDARD_REACH = 1e-6
 RATE = "false_alarm_rate"
 
 
@@ -143,6 +144,8 @@ class Tables:
         """Returns the false alarms that it has: ten a decade, and those given as rates."""
         depth, warnings = record.min_false_alarm, self._warnings[record.point]
         lowest = (depth or 1e-30) / 1.2589 if curve.noise.weighted else 1 / curve.noise.trials
+        if record.standard_weights:  # never less far than plain trials would go
+            lowest = min(_STANDARD_REACH, 1 / curve.noise.trials)
         alarms = np.union1d(false_alarm_grid(lowest), [*record.rates.values()])
         alarms = alarms[curve.resolved(alarms)]
         if depth and not curve.resolved(np.array([depth]))[0]:

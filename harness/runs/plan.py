@@ -51,7 +51,8 @@ class Job:
             notes=tuple(self.point.notes()),
             cautions=self.point.cautions,
         )
-        optional = {"rates": self.point.rates or None, "omega": self.point.omega}
+        optional: dict[str, object] = {"rates": self.point.rates or None, "omega": self.point.omega}
+        optional["standard_weights"] = self.noise.standard or None
         return record.changed(**{k: v for k, v in optional.items() if v is not None})
 
 

@@ -3,11 +3,12 @@
 import contextlib
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numba.core import event
 
 from harness.errors import RunError
@@ -15,10 +16,13 @@ from harness.experiments import build
 from harness.results.folder import STORE
 from harness.runs.plan import Job, plan
 from harness.scenario.load import Scenario, points_of
+from harness.simulation.counting import Counter
 from harness.simulation.streams import Stream
 from harness.simulation.tasks import pilot_trials
+from harness.simulation.workers import aside
 from harness.tallies.store import FolderStore
 from harness.tallies.tally import GROUPS, HEAD
+from harness.tallies.thresholds import Thresholds
 
 log = logging.getLogger("harness")
 
@@ -27,21 +31,24 @@ _TYPICAL_CELLS = 240
 
 
 class _Notice(event.Listener):
-    said = False
+    def __init__(self, then: Callable[[], None] | None) -> None:
+        self.said, self.then = False, then
 
     def on_start(self, started: Any) -> None:
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("harness."):
             self.said = True
             log.info("Compiling kernels for this kind of scenario. Later runs reuse them.")
+            if self.then:
+                self.then()
 
     def on_end(self, ended: Any) -> None:
         pass
 
 
 @contextlib.contextmanager
-def announcing_compilation() -> Iterator[None]:
+def announcing_compilation(then: Callable[[], None] | None = None) -> Iterator[None]:
     """Say so, once, if a kernel is not in the cache."""
-    with event.install_listener("numba:compile", _Notice()):
+    with event.install_listener("numba:compile", _Notice(then)):
         yield
 
 
@@ -52,16 +59,45 @@ def _kind(job: Job) -> tuple[Any, ...]:
     return setup.noises[0].name, type(setup.spectrum), entries, job.noise.depth is None
 
 
-def rehearse(jobs: list[Job]) -> None:
-    """Compile here what the workers will need. Users' own code is left to the workers."""
+def _our_streams(jobs: list[Job]) -> Iterator[Stream]:
+    """A signal stream of each kind. Users' own code is left to the workers."""
     for job in {_kind(job): job for job in jobs}.values():
         setup = job.point.setup
         ours = tuple(entry for entry in setup.entries if not entry.statistic.users_code)
         if ours and not any(noise.users_code for noise in setup.noises):
-            # A failure will come again in a worker, where it stops only its own point.
-            with contextlib.suppress(RunError):
-                for stream in job.streams:
-                    next(replace(stream, setup=replace(setup, entries=ours)).batches(0, 1))
+            yield replace(job.signal, setup=replace(setup, entries=ours))
+
+
+def rehearse(jobs: list[Job]) -> None:
+    """Compile here what the workers will need."""
+    for stream in _our_streams(jobs):
+        # A failure will come again in a worker, where it stops only its own point.
+        with contextlib.suppress(RunError):
+            for each in (stream, stream.noise):
+                next(each.batches(0, 1))
+
+
+def _compile_the_rest(streams: list[Stream]) -> None:
+    """What `rehearse` comes to last: the counting, and the weights."""
+    one = np.ones((1, 1))
+    thresholds = Thresholds(values=one, tied=one[0] > 1, false_alarms=one)
+    for weights in (None, one[0]) if any(each.depth for each in streams) else (None,):
+        Counter(thresholds, weights is not None).add(0, one, weights, np.zeros(1, np.int64))
+    for stream in streams:
+        if proposal := stream.noise.proposal():
+            proposal.sample(np.random.default_rng(0), slice(1))
+
+
+def prepare(jobs: list[Job], with_help: bool) -> None:
+    """`rehearse`. If there is compiling to do, a second process may start from the other end."""
+    with contextlib.ExitStack() as stack:
+
+        def share() -> None:
+            streams = [each for each in _our_streams(jobs) if not build(each.setup).recording]
+            stack.enter_context(aside(_compile_the_rest, streams))
+
+        with announcing_compilation(share if with_help else None):
+            rehearse(jobs)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,7 +17,7 @@ from harness.results.folder import STORE, TABLES, archive_settings, new_manifest
 from harness.results.records import Manifest
 from harness.runs.campaign import pursue
 from harness.runs.plan import Job, plan
-from harness.runs.rehearsal import announcing_compilation, rehearse
+from harness.runs.rehearsal import announcing_compilation, prepare
 from harness.scenario.load import Scenario, points_of
 from harness.simulation.cluster import ClusterPool
 from harness.simulation.collector import Collector
@@ -61,10 +61,11 @@ def execute(scenario: Scenario, folder: Path | None, options: Options) -> "Resul
         pool = _open_pool(waiting, options, stack)
         if folder:
             _begin(folder, manifest)
-        with announcing_compilation():
-            # Compiling here could not be cut short by a time limit, and is no use to a cluster.
-            if isinstance(pool, LocalPool) and options.time_limit is None:
-                rehearse(waiting)
+        # Compiling here could not be cut short by a time limit, and is no use to a cluster.
+        here = options.scheduler is None and options.time_limit is None
+        if here:
+            prepare(waiting, with_help=(options.jobs or default_jobs()) > 1)
+        with contextlib.nullcontext() if here else announcing_compilation():
             pursue(jobs, Collector(store, pool, meter, deadline, options.keep_scores))
         manifest = manifest.changed(points=tuple(job.record() for job in jobs))
         result = _conclude(manifest, jobs, store, meter, folder, options.keep_scores, start)

@@ -14,6 +14,7 @@ from harness.experiments import build, build_for
 from harness.experiments.base import Experiment, Strength
 from harness.experiments.setup import Setup
 from harness.proposals import depends_on, propose
+from harness.proposals.base import Sampler
 from harness.proposals.standard import stand_in
 from harness.recordings.excerpts import Excerpt
 from harness.scenario.population import Population
@@ -97,6 +98,10 @@ class Stream:
         """The noise-only stream, whose pilot sets this one's thresholds. It knows no SNR."""
         return replace(self, snr=None)
 
+    def proposal(self) -> Sampler | None:
+        """Where its trials come from, if they are weighted noise."""
+        return propose(self._guide, self.depth) if self.snr is None and self.depth else None
+
     def packed(self, start: int, stop: int) -> "Stream":
         """With the recorded samples that these trials need, and nothing else of the recording."""
         recording = None if self.excerpts else build(self.setup).recording
@@ -141,8 +146,7 @@ class Stream:
         self, start: int, stop: int, seconds: Array | None, pilot: bool
     ) -> Iterator[Batch]:
         experiment = build(self.setup)
-        weighted = self.snr is None and self.depth is not None
-        proposal = propose(self._guide, self.depth) if weighted else None
+        proposal = self.proposal()
         size = experiment.block_trials
         for origin in range(start - start % (size * BATCH_BLOCKS), stop, size * BATCH_BLOCKS):
             rng, scores, weights, snrs = self._generator(origin, pilot), [], [], []

@@ -7,7 +7,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
@@ -102,6 +102,27 @@ def _warm_up() -> None:
     cpu_target.target_context.refresh()
 
 
+def _executor(jobs: int) -> Any:
+    return ProcessPoolExecutor(
+        jobs,
+        timeout=_IDLE_SECONDS,
+        initializer=_serve,
+        initargs=(os.getpid(),),
+        env={f"{name}_NUM_THREADS": "1" for name in _THREAD_LIMITS},
+    )
+
+
+@contextlib.contextmanager
+def aside(function: Callable[..., None], *arguments: Any) -> Iterator[None]:
+    """Run something in another process for as long as the block lasts. Nothing depends on it."""
+    executor = _executor(1)
+    try:
+        executor.submit(function, *arguments)
+        yield
+    finally:
+        executor.shutdown(wait=True, kill_workers=True)
+
+
 _idle: dict[int, Any] = {}
 
 
@@ -116,13 +137,7 @@ class LocalPool(RemotePool):
                 self._started().submit(_warm_up)
 
     def _started(self) -> Any:
-        self._executor = self._executor or ProcessPoolExecutor(
-            self.jobs,
-            timeout=_IDLE_SECONDS,
-            initializer=_serve,
-            initargs=(os.getpid(),),
-            env={f"{name}_NUM_THREADS": "1" for name in _THREAD_LIMITS},
-        )
+        self._executor = self._executor or _executor(self.jobs)
         return self._executor
 
     def _submit(self, payload: bytes) -> Future:

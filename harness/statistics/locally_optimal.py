@@ -45,9 +45,9 @@ class LocallyOptimal(Linear):
         return noise.density(parts)
 
     def for_waveform(self, search: WaveformSearch) -> Scorer:
-        length, (density, _) = search.noise.run_length, search.noise.joint(search.parts)
-        if length == 1:
+        if (length := search.noise.run_length) == 1:
             return super().for_waveform(search)
+        density, _ = search.noise.joint(search.parts)
         return lambda block: search.in_time(block, lambda data: soften_runs(density, data, length))
 
     def for_background(self, search: BackgroundSearch) -> PairScorer:
