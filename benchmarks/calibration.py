@@ -8,6 +8,7 @@ import argparse
 
 import joblib
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 import harness
@@ -113,6 +114,33 @@ def weighted_study(repeats, jobs):
     return studies
 
 
+def default_study(repeats, jobs=1, trials=10_000):
+    """The weights that `sampling = "auto"` chooses, at the fewest trials that get them."""
+    base = {
+        "samples": 128,
+        "snr": 4,
+        "trials": trials,
+        "noise": {"model": "gaussian_mixture"},
+        "signal": {"model": "chirp"},
+        "statistics": ["matched_filter", "clipped", "locally_optimal"],
+        "check": [{"statistics": ["clipped", "locally_optimal"]}],
+    }
+
+    def exact(name, alarms):
+        rows = harness.exact_curves(base, list(alarms)).set_index(["statistic", "false_alarm"])
+        return rows.loc[name].loc[list(alarms), "false_dismissal"].to_numpy()
+
+    results = _repeat(lambda seed: {**base, "seed": seed}, repeats, jobs)
+    assert results[0].manifest["points"][0]["sampling"] == "importance"
+    alarms = results[0].gaps["false_alarm"]
+    gaps = pd.Series(exact("clipped", alarms) - exact("locally_optimal", alarms), alarms)
+    studies = {
+        f"default weights, {name}": _bands(results, name, ALARMS, exact(name, ALARMS))
+        for name in base["statistics"]
+    }
+    return studies | {"default weights, gap": _verdicts(results, lambda at: gaps[at].to_numpy())}
+
+
 def true_volume(alarms, match=1.0):
     """Of the default population, by Gauss–Legendre quadrature."""
     nodes, weights = np.polynomial.legendre.leggauss(200)
@@ -168,6 +196,7 @@ def main():
         "stopping early": stopping_study(repeats, -1),
         "volume, 50,000 trials": volume_study(repeats, -1),
         **weighted_study(repeats, -1),
+        **default_study(repeats, -1),
     }
     for name, study in studies.items():
         print(f"{name} ({repeats} repeats)")

@@ -42,10 +42,11 @@ def _curves(case, result):
     for point, snr in enumerate(settings.get("sweep", {}).get("snr", [settings["snr"]])):
         trials = result.summary["noise_trials"].iloc[0]
         lowest = settings.get("min_false_alarm") or 20 / trials
-        steps = np.arange(np.ceil(10 * np.log10(lowest) - 1e-6), 0)
-        alarms = np.array([float(f"{10 ** (step / 10):.6g}") for step in steps])
         for label, law in case.laws.items():
             rows = result.curves[result.curves["point"] == point].query("statistic == @label")
+            # Weights that were not asked for take a curve further, and that is checked too.
+            steps = np.arange(np.ceil(10 * np.log10(min([lowest, *rows["false_alarm"]])) - 1e-6), 0)
+            alarms = np.array([float(f"{10 ** (step / 10):.6g}") for step in steps])
             rows = rows.set_index("false_alarm").reindex(alarms)
             both = laws.dismissal(law, np.r_[alarms, alarms * 0.8], *_strengths(settings, snr))
             truth, steep = both[: alarms.size], both[alarms.size :] - both[: alarms.size] > 0.08

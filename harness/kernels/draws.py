@@ -7,7 +7,8 @@ from numpy.random import Generator
 
 from harness.arrays import Array
 from harness.kernels.jit import inline, kernel
-from harness.kernels.polar import Singles, polar
+from harness.kernels.polar import polar
+from harness.kernels.single import Singles
 from harness.kernels.vector import clamp
 
 

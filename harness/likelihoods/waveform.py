@@ -101,7 +101,7 @@ def _sum_kinks(trial: KinkedResiduals, low: float, step: float, grid: Array, wor
 
 
 @inline
-def _align(
+def align(
     data: Array, i: int, templates: Array, k: int, span: Any, turned: Array | None
 ) -> tuple[Array, Array | None, Array]:
     """Trial i and member k over the member's span, as (x, across, s).
@@ -123,8 +123,17 @@ def _align(
 
 
 @inline
-def _residuals(density: Density, x: Array, across: Array | None, s: Array) -> Residuals:
+def residuals(density: Density, x: Array, across: Array | None, s: Array) -> Residuals:
     return Residuals(density, x, across, s, dot(x, s), misfit(density, x, across, s, 0.0, None))
+
+
+@inline
+def started(outline: Outline, gradient: float, values: int) -> Outline:
+    """The outline of a trial with this slope and this many values."""
+    # An amplitude that moves every sample by about its own width fits none of them.
+    reach = max(0.8 * math.sqrt(values), 6.0) * outline.reach
+    _, information, max_bend, span, _, tolerance, gentle = outline
+    return Outline(gradient, information, max_bend, span, reach, tolerance, gentle)
 
 
 @allocating
@@ -147,18 +156,8 @@ def solve_trial(
     scratch: tuple,
 ) -> float:
     """ln Λ, or max ℓ, for one trial and template."""
-    # An amplitude that moves every sample by about its own width fits none of them.
-    reach = max(0.8 * math.sqrt(x.size * parts), 6.0) * outline.reach
     at_zero, gradient, matched = at_origin(density, x, across, s)
-    start = Outline(
-        gradient,
-        outline.information,
-        outline.max_bend,
-        outline.span,
-        reach,
-        outline.tolerance,
-        outline.gentle,
-    )
+    start = started(outline, gradient, x.size * parts)
     trial = Residuals(density, x, across, s, matched, at_zero)
     if knots is None:
         return solve(trial, start, weight, peak_only, scratch[0])
@@ -183,7 +182,7 @@ def solve_members(
     scratch = trial_workspace()
     for k in range(templates.shape[1]):
         for i in range(data.shape[1]):
-            x, across, s = _align(data, i, templates, k, spans[k], turned)
+            x, across, s = align(data, i, templates, k, spans[k], turned)
             out[i, k] = solve_trial(
                 density, x, across, s, len(data), knots, outline, weight, peak_only, scratch
             )
@@ -199,7 +198,7 @@ def expand_members(
     b = np.empty_like(a)
     for k in range(templates.shape[1]):
         for i in range(data.shape[1]):
-            x, across, s = _align(data, i, templates, k, spans[k], turned)
+            x, across, s = align(data, i, templates, k, spans[k], turned)
             a[i, k], b[i, k] = slope(density, x, across, s), curvature(density, x, across, s) / 2
     return a, b
 
@@ -216,8 +215,8 @@ def at_amplitudes(
     """ℓ of the first member at the given strengths: (trials, amplitudes)."""
     out = np.empty((data.shape[1], amplitudes.size))
     for i in range(data.shape[1]):
-        x, across, s = _align(data, i, templates, 0, spans[0], turned)
-        trial = _residuals(density, x, across, s)
+        x, across, s = align(data, i, templates, 0, spans[0], turned)
+        trial = residuals(density, x, across, s)
         for k in range(amplitudes.size):
             out[i, k] = trial.at(amplitudes[k])
     return out

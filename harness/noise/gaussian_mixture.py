@@ -19,7 +19,7 @@ from harness.noise.gaussian import GaussianDensity
 from harness.noise.runs import run_density, run_information
 from harness.settings import Count
 
-_FADE = 12.0  # e-folds
+FADE = 12.0  # e-folds
 
 
 @inline
@@ -44,7 +44,7 @@ class MixtureDensity(NamedTuple):
 
     def least_terms(self, q: float) -> tuple[float, float]:
         # The logarithm rises and is concave, so it stays above its chords.
-        beyond = clamp(q - self.knee, 0.0, 2 * _FADE / self.excess)
+        beyond = clamp(q - self.knee, 0.0, 2 * FADE / self.excess)
         return self.chord * min(q, self.knee) + self.far_chord * beyond, 1.0
 
     def weight(self, q: float) -> float:
@@ -102,10 +102,8 @@ class GaussianMixture(Family):
         excess, log_odds = 1 - r**-2, max(-math.log(odds), 1.0)
         knee, height = 2 * log_odds / excess, math.log((1 + odds) / (odds + math.exp(-log_odds)))
         shares = odds / (1 + odds), -math.log2(1 + odds)
-        rise = math.log((odds + math.exp(-log_odds)) / (odds + math.exp(-log_odds - _FADE)))
-        return MixtureDensity(
-            *shares, excess, r**-2, knee, height / knee, rise * excess / 2 / _FADE
-        )
+        rise = math.log((odds + math.exp(-log_odds)) / (odds + math.exp(-log_odds - FADE)))
+        return MixtureDensity(*shares, excess, r**-2, knee, height / knee, rise * excess / 2 / FADE)
 
     def is_ordinary(self) -> bool:
         return self.tail_probability <= 0.2 and self.tail_scale <= 30 and self.run_length == 1

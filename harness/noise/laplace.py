@@ -8,9 +8,10 @@ from numpy.random import Generator
 
 from harness.arrays import Array
 from harness.kernels.jit import kernel
-from harness.kernels.polar import Singles, polar
+from harness.kernels.polar import polar
 from harness.kernels.radial import Density
 from harness.kernels.search import SINGLE_PEAK
+from harness.kernels.single import Singles
 from harness.noise.base import Family
 
 

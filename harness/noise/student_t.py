@@ -8,8 +8,9 @@ from pydantic import Field
 
 from harness.arrays import Array
 from harness.kernels.jit import kernel
-from harness.kernels.polar import Singles, polar
+from harness.kernels.polar import polar
 from harness.kernels.radial import Density
+from harness.kernels.single import Singles
 from harness.kernels.vector import LOG2_E, halving
 from harness.noise.base import Family
 

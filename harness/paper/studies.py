@@ -184,6 +184,7 @@ STUDIES = {
         {
             "statistics": {**_CLIPS, "locally_optimal": {}},
             "sweep": {"noise": _NOISES},
+            "trials": 200_000,
             "check": [
                 {"statistics": [name, "locally_optimal"], "false_alarm": [0.01, 0.01]}
                 for name in _CLIPS
@@ -194,6 +195,8 @@ STUDIES = {
         "stochastic-known",
         {
             "assume": {"sigma": 1.0},
+            "sampling": "plain",
+            "trials": 400_000,
             "sweep": {"noise.sigma": [1 + k * 1e-5 for k in range(9)]},
             "check": [],
         },

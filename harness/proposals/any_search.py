@@ -62,8 +62,7 @@ class AnySearch(Proposal):
                 self.depth,
             )
         count = len(self.rungs) + self.amplitudes.size
-        far = self.unbounded or np.count_nonzero(self.landing) >= _MANY_RINGS
-        self.shares = np.append(np.ones(count), max(count, 1) * (1.0 if far else 0.15))
+        self.shares = np.append(np.ones(count), max(count, 1) * (1.0 if self.unbounded else 0.15))
 
     def _landing(self) -> Array:
         """The chance that a jump ends in each ring.
@@ -134,9 +133,13 @@ class AnySearch(Proposal):
             yield np.where(np.arange(chances.size) <= ring, -logit(share), 0.0), width, z * z / 2
 
     def _capped(self, response: Array) -> list[Array]:
-        """In power-law tails an unbounded sum cannot be tilted far. Jumps take over."""
+        """In power-law tails an unbounded sum cannot be tilted far. Jumps take over.
+
+        Among vastly wider outliers it can, but that tilt leaves the core as it was.
+        """
         slopes, versions = response_of(self.cells.density, self.cells.sizes()), [response]
-        if response[-1] > 1.01 * response[-5] and slopes[-1] < 0.99 * slopes[-5]:
+        power_law, vast = slopes[-1] < 0.99 * slopes[-5], (self.landing > 0).sum() >= _MANY_RINGS
+        if response[-1] > 1.01 * response[-5] and (power_law or vast):
             self.unbounded = True
             caps = (ring_beyond(self.cells, self.sites**0.5, rate) for rate in (1.0, 1e-3))
             versions = [np.minimum(response, response[cap]) for cap in caps]

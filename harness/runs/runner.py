@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("harness.record")
 
-_SMALL_EFFORT = 1e8  # about a second's work, which is less than workers take to start
+_SMALL_EFFORT = 2e8  # about two seconds' work, which is what workers take to start
 _ANALYSIS_SECONDS = 0.1  # a point, set aside under a time limit
 
 

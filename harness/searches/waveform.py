@@ -13,6 +13,7 @@ from harness.kernels.panels import Weight
 from harness.kernels.radial import Influence, soften, soften_and_project
 from harness.kernels.search import FAR, Outline
 from harness.likelihoods.placed import Placed, over_phases
+from harness.likelihoods.quick_mixture import serves, solve_quickly
 from harness.likelihoods.runs import Runs
 from harness.likelihoods.waveform import expand_members, solve_members
 from harness.noise.base import Family
@@ -164,8 +165,10 @@ class WaveformSearch:
         how, trials = (outline, weight, peak_only), block.shape[1]
         if self._is_small and not (bank.any_phase or self._has_runs) and only is None:
             knots = np.array(noise.knots()) if parts == 1 and noise.knots() else None
-            data = self.standardise(block)
-            return solve_members(noise.density(parts), data, *self.layout(), knots, *how)
+            data, density = self.standardise(block), noise.density(parts)
+            if gentle and not peak_only and serves(density, data.shape[2]):
+                return solve_quickly(density, data, *self.layout(), bank.tallest, outline, weight)
+            return solve_members(density, data, *self.layout(), knots, *how)
         likelihood = self.placed(block)
         members = np.arange(bank.size) if only is None else only
 

@@ -1,0 +1,168 @@
+"""A long template in a Gaussian mixture, in single precision, which doubles a vector's width.
+
+With w the chance that a sample is of the core, given its size, and a = 1 − 1/r²,
+
+    ℓ(ε) = ε(Σ xs − ε/2)/r² + Σ ln[1 − w + w e^δ],    δ = a εs (x − εs/2).
+
+Each term is a small change, so nothing large cancels and ℓ is good to about 1e-5. That serves the
+five values of a gentle peak. Any other value, or a trial out of range, takes the exact sums.
+"""
+
+import math
+from typing import NamedTuple, TypeGuard
+
+import numpy as np
+from numpy.typing import NDArray
+
+from harness.arrays import Array
+from harness.kernels.jit import helper, inline, kernel, strict
+from harness.kernels.panels import Weight
+from harness.kernels.radial import slope as exact_slope
+from harness.kernels.search import Outline, solve, workspace
+from harness.kernels.single import F, Singles, power_of_two
+from harness.kernels.vector import LOG2_E, clamp, dot
+from harness.likelihoods.waveform import align, residuals, started
+from harness.noise.gaussian_mixture import FADE, MixtureDensity
+
+_MOST_SAMPLES = 4096  # rounding errors add up
+_LARGEST_SHIFT = 0.6  # of a sample by the signal
+_MOST_POWER = 1e8  # of a trial
+_RULED_OUT = -30.0  # a bound on ℓ that needs no sharpening
+_X, _S, _ACROSS, _CORE = range(4)
+
+
+def serves(density: object, samples: int) -> TypeGuard[MixtureDensity]:
+    """Whether it is a mixture whose tail is neither extremely rare nor the larger part."""
+    if not isinstance(density, MixtureDensity):
+        return False
+    return 1e-12 < density.tail < 0.5 and samples <= _MOST_SAMPLES
+
+
+class Trial(NamedTuple):
+    density: MixtureDensity
+    x: Array
+    across: Array | None
+    s: Array
+    rows: Singles
+    matched: float  # Σ x s
+    at_zero: float  # no less than `misfit` at zero, or infinite if the trial is out of range
+    strongest: float  # the largest ε that single precision serves
+
+    def at(self, e: float) -> float:
+        return residuals(self.density, self.x, self.across, self.s).at(e)
+
+    def at_each(self, strengths: Array, out: Array) -> None:
+        served = strengths.size == 5 and self.at_zero < np.inf
+        for k, e in enumerate(strengths):
+            served = served and abs(e) <= self.strongest
+            if served:
+                out[k] = _changes(self, e) + self.density.quadratic * e * (self.matched - e / 2)
+                served = math.isfinite(out[k])
+        if not served:
+            residuals(self.density, self.x, self.across, self.s).at_each(strengths, out)
+
+    def ceiling(self, low: float, high: float) -> float:
+        e = clamp(self.matched, low, high)
+        rough = self.at_zero - _least_misfit(self, low, high)
+        rough += self.density.quadratic * e * (self.matched - e / 2)
+        if rough < _RULED_OUT:
+            return rough
+        return residuals(self.density, self.x, self.across, self.s).ceiling(low, high)
+
+
+@helper
+def _changes(trial: Trial, e: float) -> float:
+    """Σ ln[1 − w + w e^δ], or NaN if the product leaves the range."""
+    product, gain, half = F(1), F(e * trial.density.excess * LOG2_E), F(e / 2)
+    x, s, core = trial.rows[_X], trial.rows[_S], trial.rows[_CORE]
+    for j in range(trial.x.size):
+        product *= _factor(core[j], gain * s[j] * (x[j] - half * s[j]))
+    return math.log(np.float64(product)) if 1e-30 < product < 1e30 else np.nan
+
+
+@strict
+def _factor(core: F, power: F) -> F:
+    return (F(1) - core) + core * power_of_two(min(power, F(60)))
+
+
+@helper
+def _least_misfit(trial: Trial, low: float, high: float) -> float:
+    """The sum of the density's `least_terms`, with each sample at its own best strength."""
+    density, x, s, across = trial.density, trial.rows[_X], trial.rows[_S], trial.rows[_ACROSS]
+    weakest, strongest = F(clamp(low, -1e15, 1e15)), F(clamp(high, -1e15, 1e15))
+    knee, end = F(density.knee), F(density.knee + 2 * FADE / density.excess)
+    near = far = F(0)
+    for j in range(trial.x.size):
+        first, last = x[j] - weakest * s[j], x[j] - strongest * s[j]
+        distance = _distance(first, last)
+        q = distance * distance + across[j]
+        near += _least(q, knee)
+        far += _least(q, end)
+    return 0.999 * (density.chord * near + density.far_chord * (np.float64(far) - near))
+
+
+@inline
+def _least(first: F, second: F) -> F:
+    return min(first, second)
+
+
+@inline
+def _distance(first: F, last: F) -> F:
+    """From zero to the range between these."""
+    return max(max(min(first, last), -max(first, last)), F(0))
+
+
+@helper
+def _prepare(
+    density: MixtureDensity, x: Array, across: Array | None, s: Array, rows: Singles
+) -> tuple:
+    """Fill the rows. Returns Σ w x s, and `Trial.at_zero`."""
+    xs, ss, rest, core = rows[_X], rows[_S], rows[_ACROSS], rows[_CORE]
+    for j in range(x.size):
+        xs[j], ss[j] = x[j], s[j]
+    if across is not None:
+        for j in range(x.size):
+            rest[j] = across[j]
+    height = F(density.log2_core - math.log2(density.tail))
+    fall = F(density.excess * LOG2_E / 2)
+    slope = power = falls = logs = F(0)
+    for j in range(x.size):
+        q = xs[j] * xs[j] + rest[j]
+        # The core's density is 2^t times the tail's. ln(1 + odds) is at least odds − odds²/2.
+        t = height - fall * q
+        odds = power_of_two(-abs(t))
+        core[j] = share = (F(1) if t > 0 else odds) / (F(1) + odds)
+        slope, power = slope + share * xs[j] * ss[j], power + q
+        falls, logs = falls + _least(fall * q, height), logs + odds * (F(1) - F(0.5) * odds)
+    at_zero = (1.001 * falls - x.size * density.log2_core) / LOG2_E - 0.999 * logs
+    return np.float64(slope), at_zero if power < _MOST_POWER else np.inf
+
+
+@kernel
+def solve_quickly(
+    density: MixtureDensity,
+    data: Array,
+    templates: Array,
+    spans: NDArray[np.intp],
+    turned: Array | None,
+    tallest: float,
+    outline: Outline,
+    weight: Weight,
+) -> Array:
+    """ln Λ for each trial and member, as `solve_members` gives it."""
+    out, scratch = np.empty((data.shape[1], templates.shape[1])), workspace()
+    rows = np.zeros((4, data.shape[2]), F)
+    for k in range(templates.shape[1]):
+        for i in range(data.shape[1]):
+            x, across, s = align(data, i, templates, k, spans[k], turned)
+            matched, (slope, at_zero) = dot(x, s), _prepare(density, x, across, s, rows)
+            trial = Trial(density, x, across, s, rows, matched, at_zero, _LARGEST_SHIFT / tallest)
+            slope = (
+                density.quadratic * matched + density.excess * slope
+                if at_zero < np.inf
+                else exact_slope(density, x, across, s)
+            )
+            out[i, k] = solve(
+                trial, started(outline, slope, x.size * len(data)), weight, False, scratch
+            )
+    return out
