@@ -21,10 +21,11 @@ from harness.simulation.tasks import Pilot, Stretch
 from harness.tallies.store import FolderStore
 
 LIGHT = ["samples=16", 'statistics=["matched_filter","clipped","truncated","locally_optimal"]']
+PLAIN = ("--no-plots", "--set=sampling=plain")
 ONE_CHECK = "check=[{statistics=['clipped','locally_optimal']}]"
 
 
-def command(out, *settings, jobs=2, more=("--no-plots",), scenario="heavy-tails", **options):
+def command(out, *settings, jobs=2, more=PLAIN, scenario="heavy-tails", **options):
     """Run one. Returns its seconds, and the peak megabytes of its largest process and of all."""
     words = [
         sys.executable,
@@ -97,7 +98,7 @@ def sweep(root):
     axes = ("snr={start=1,stop=5.5,count=10}", "noise.tail_scale={start=2,stop=20,count=10}")
     axes += ("noise.tail_probability={start=1e-3,stop=0.2,count=10,spacing='log'}",)
     spent, _, total = command(
-        root, *LIGHT, ONE_CHECK, "trials=3e4", *(f"sweep.{axis}" for axis in axes), more=()
+        root, *LIGHT, ONE_CHECK, "trials=3e4", *(f"sweep.{axis}" for axis in axes), more=PLAIN[1:]
     )
     page = (root / "results/heavy-tails/report.html").stat().st_size / 1e6
     print(

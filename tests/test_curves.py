@@ -149,7 +149,7 @@ def test_tied_scores_give_the_curve_of_a_randomised_test():
 
 
 def test_the_table_has_ten_values_a_decade_and_none_that_is_unresolved():
-    result = run(trials=20_000)
+    result = run(trials=20_000, sampling="plain")
     assert list(result.curves.columns) == [
         "point", "statistic", "false_alarm", "false_dismissal", "false_dismissal_low",
         "false_dismissal_high", "threshold",

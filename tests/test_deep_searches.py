@@ -53,7 +53,7 @@ def test_any_phase_with_an_unknown_variance():
 
 
 def test_a_width_that_is_measured_from_the_median():
-    found = thresholds(noise="laplace", samples=32, signal=SPIKE, trials=100_000, **UNKNOWN)
+    found = thresholds(noise="laplace", samples=32, signal=SPIKE, trials=200_000, **UNKNOWN)
     assert_deep(laws.over_the_median(32, stats.laplace.sf)(found / np.log(2), 0))
 
 

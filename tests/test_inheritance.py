@@ -15,11 +15,12 @@ CHECK = {"statistics": ["truncated", "clipped"], "false_alarm": [0.05, 0.1], "to
     "make",
     [
         scenario,
+        lambda: scenario(sampling="plain"),
         lambda: scenario(snr="population"),
         lambda: scenario(noise="gaussian", bank={"time": True}, min_false_alarm=1e-6),
         lambda: recorded(write("a.hdf5", strain(128))),
     ],
-    ids=["plain", "population", "weighted", "recorded"],
+    ids=["default", "plain", "population", "weighted", "recorded"],
 )
 def test_only_the_new_statistic_is_scored(here, monkeypatch, make):
     before = {**make(), "statistics": ["clipped", "matched_filter"]}

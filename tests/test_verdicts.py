@@ -24,7 +24,7 @@ def judged(check, **changes):
         ({"expect": "equivalent", "tolerance": 0.9}, "equivalent", 0),
         ({"expect": "better", "tolerance": 0.9}, "equivalent", 1),
         ({}, "different", 0),
-        ({"expect": "equivalent", "tolerance": 0.9, "false_alarm": [1e-4, 0.1]}, "inconclusive", 3),
+        ({"expect": "equivalent", "tolerance": 0.9, "false_alarm": [1e-9, 0.1]}, "inconclusive", 3),
     ],
 )
 def test_expectations_and_exit_statuses(check, verdict, status):

@@ -23,7 +23,7 @@ def own(data, template):
         ({"noise": "gaussian", "signal": "stochastic", "statistics": ["cross_correlation"]}, True),
         ({"sampling": "plain"}, False),
         ({"trials": 5000}, False),
-        ({"check": [{"statistics": PAIR, "false_alarm": [0.05, 0.5]}]}, False),
+        ({"check": [{"statistics": PAIR, "false_alarm": [0.05, 0.5]}]}, True),
         ({"statistics": {"own": own, "clipped": {}}}, False),
         ({"statistics": {"own": own}, "min_false_alarm": 1e-6}, True),
         ({"statistics": {"truncated": {"level": 1}}}, False),

@@ -5,7 +5,8 @@ With w the chance that a sample is of the core, given its size, and a = 1 − 1/
     ℓ(ε) = ε(Σ xs − ε/2)/r² + Σ ln[1 − w + w e^δ],    δ = a εs (x − εs/2).
 
 Each term is a small change, so nothing large cancels and ℓ is good to about 1e-5. That serves the
-five values of a gentle peak. Any other value, or a trial out of range, takes the exact sums.
+five values of a gentle peak, and those that rule far strengths out. Any other value, or a trial out
+of range, takes the exact sums.
 """
 
 import math
@@ -27,7 +28,9 @@ from harness.noise.gaussian_mixture import FADE, MixtureDensity
 _MOST_SAMPLES = 4096  # rounding errors add up
 _LARGEST_SHIFT = 0.6  # of a sample by the signal
 _MOST_POWER = 1e8  # of a trial
-_RULED_OUT = -30.0  # a bound on ℓ that needs no sharpening
+_ROUGHLY = 3.0  # times that, for a value that only rules a strength out
+_RULED_OUT = -30.0  # an ℓ, or a bound on it, that needs no sharpening
+_RUN = 256  # terms multiplied together in single precision
 _X, _S, _ACROSS, _CORE = range(4)
 
 
@@ -49,6 +52,10 @@ class Trial(NamedTuple):
     strongest: float  # the largest ε that single precision serves
 
     def at(self, e: float) -> float:
+        if self.at_zero < np.inf and abs(e) <= _ROUGHLY * self.strongest:
+            rough = _quickly(self, e)
+            if rough < _RULED_OUT:
+                return rough
         return residuals(self.density, self.x, self.across, self.s).at(e)
 
     def at_each(self, strengths: Array, out: Array) -> None:
@@ -56,7 +63,7 @@ class Trial(NamedTuple):
         for k, e in enumerate(strengths):
             served = served and abs(e) <= self.strongest
             if served:
-                out[k] = _changes(self, e) + self.density.quadratic * e * (self.matched - e / 2)
+                out[k] = _quickly(self, e)
                 served = math.isfinite(out[k])
         if not served:
             residuals(self.density, self.x, self.across, self.s).at_each(strengths, out)
@@ -71,13 +78,16 @@ class Trial(NamedTuple):
 
 
 @helper
-def _changes(trial: Trial, e: float) -> float:
-    """Σ ln[1 − w + w e^δ], or NaN if the product leaves the range."""
-    product, gain, half = F(1), F(e * trial.density.excess * LOG2_E), F(e / 2)
-    x, s, core = trial.rows[_X], trial.rows[_S], trial.rows[_CORE]
-    for j in range(trial.x.size):
-        product *= _factor(core[j], gain * s[j] * (x[j] - half * s[j]))
-    return math.log(np.float64(product)) if 1e-30 < product < 1e30 else np.nan
+def _quickly(trial: Trial, e: float) -> float:
+    """ℓ(ε), or NaN if a product leaves the range."""
+    product, gain, half = 1.0, F(e * trial.density.excess * LOG2_E), F(e / 2)
+    for start in range(0, trial.x.size, _RUN):
+        x, s, core = trial.rows[_X][start:], trial.rows[_S][start:], trial.rows[_CORE][start:]
+        run = F(1)
+        for j in range(min(_RUN, trial.x.size - start)):
+            run *= _factor(core[j], gain * s[j] * (x[j] - half * s[j]))
+        product *= run if 1e-30 < run < 1e30 and 1e-250 < product < 1e250 else np.nan
+    return math.log(product) + trial.density.quadratic * e * (trial.matched - e / 2)
 
 
 @strict

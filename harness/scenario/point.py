@@ -135,7 +135,7 @@ def resolve(
         trials=trials,
         seed=top.seed,
         min_false_alarm=wanted.min_false_alarm,
-        weighting=weighting_of(wanted, checks, stop, trials, experiment),
+        weighting=weighting_of(wanted, checks, trials, experiment),
         rates=rates.seen,
         overlap=recording.overlap if recording else 0.0,
         omega=snr * experiment.omega if experiment.omega and isinstance(snr, float) else None,

@@ -6,11 +6,10 @@ from harness.errors import InputError
 from harness.experiments.base import Experiment
 from harness.proposals import Uncovered, covering
 from harness.proposals.standard import DEPTH, serves
-from harness.scenario.schema import Check, Depth, Stop
+from harness.scenario.schema import Check, Depth
 
 _PLAIN_EVENTS = 100  # false alarms that plain Monte Carlo must expect, to be used
 _SHALLOWEST = 1e-3
-_WORTH_WEIGHTS = 0.01  # above this false alarm, plain trials do as well
 _FEWEST_WEIGHTED = 10_000  # trials, under which weights leave more of a curve unresolved
 
 
@@ -21,15 +20,8 @@ class Weighting(NamedTuple):
     """Whether the weights are there only to narrow the bands. Plain trials would also do."""
 
 
-def _gains(wanted: Depth, checks: tuple[Check, ...], stop: Stop | None, trials: int) -> bool:
-    needed = [check.false_alarm[0] for check in checks] or [_SHALLOWEST]
-    needed += [stop.false_alarm[0]] if stop and stop.band_width else []
-    lowest = min(*needed, wanted.min_false_alarm or 1)
-    return trials >= _FEWEST_WEIGHTED and DEPTH <= lowest <= _WORTH_WEIGHTS
-
-
 def weighting_of(
-    wanted: Depth, checks: tuple[Check, ...], stop: Stop | None, trials: int, experiment: Experiment
+    wanted: Depth, checks: tuple[Check, ...], trials: int, experiment: Experiment
 ) -> Weighting:
     """What `sampling` comes to."""
     depth = wanted.min_false_alarm
@@ -45,7 +37,8 @@ def weighting_of(
             "plain Monte Carlo reaches it."
         )
     else:
-        chosen = _gains(wanted, checks, stop, trials) and serves(experiment)
+        # Curves need 1e-3 whatever the checks are, so editing a check never starts new trials.
+        chosen = trials >= _FEWEST_WEIGHTED and (depth or 1) >= DEPTH and serves(experiment)
         return Weighting(DEPTH, standard=True) if chosen else Weighting()
     try:
         covering(experiment)
