@@ -163,6 +163,7 @@ def test_a_large_sweep_has_few_figures(here):
 
 def test_the_papers_figures(here, monkeypatch):
     """Every study, at a sliver of its trials and with two values of each map's settings."""
+    monkeypatch.setattr("harness.simulation.tasks._PILOT", 256)
     for name, (source, changes) in paper.STUDIES.items():
         slow = source in ("template-bank", "stochastic-tails", "separated-detectors", "popcorn")
         fewer = {"trials": 200 if slow else 2000}

@@ -86,7 +86,7 @@ def _quickly(trial: Trial, e: float) -> float:
         run = F(1)
         for j in range(min(_RUN, trial.x.size - start)):
             run *= _factor(core[j], gain * s[j] * (x[j] - half * s[j]))
-        product *= run if 1e-30 < run < 1e30 and 1e-250 < product < 1e250 else np.nan
+        product *= np.float64(run) if 1e-30 < run < 1e30 and 1e-250 < product < 1e250 else np.nan
     return math.log(product) + trial.density.quadratic * e * (trial.matched - e / 2)
 
 

@@ -57,7 +57,9 @@ def draw_all(results: dict[str, Result], folder: Path) -> list[Path]:
     with house_style():
         drawn = {
             **{name: point_figure(results[name], 0) for name in CASES},
-            "monotonic-relation": drawings.relation(results["heavy-tails"], results["short-burst"]),
+            "monotonic-relation": drawings.relation(
+                results["heavy-tails-plain"], results["short-burst"]
+            ),
             "densities": drawings.densities(),
             "efficiency": drawings.efficiency(results["efficiency"]),
             **{name: volume_figure(results[name], 0) for name in VOLUMES},

@@ -175,6 +175,7 @@ STUDIES = {
         },
     ),
     **{name: Study(name, {}) for name in CASES},
+    "heavy-tails-plain": Study("heavy-tails", {"sampling": "plain", "trials": 20_000, "check": []}),
     "efficiency": Study(
         "heavy-tails",
         {"sweep": {"snr": {"start": 1, "stop": 9, "count": 17}}, "check": [], "trials": 100_000},
