@@ -1,7 +1,9 @@
 """The hot loops must be vector code. One stray branch or library call would undo that silently."""
 
+import ast
 import platform
 import re
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -48,3 +50,33 @@ def test_a_scalar_loop_would_be_noticed():
         return sum([np.exp(value) for value in x])
 
     assert packed_arithmetic(scalar, X) == 0
+
+
+def test_no_borrowed_array_reaches_code_that_counts_references():
+    """The rule in `jit.inline`. Breaking it frees an array twice, and only in some orders."""
+    files = Path(radial.__file__).parents[1].rglob("*.py")
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in files]
+    nodes = [node for tree in trees for node in ast.walk(tree)]
+    holders = ["Array", "Singles"] + [
+        node.name
+        for node in nodes
+        if isinstance(node, ast.ClassDef) and ": Array" in ast.unparse(node)
+    ]
+    kinds = {
+        node: {ast.unparse(each) for each in node.decorator_list}
+        for node in nodes
+        if isinstance(node, ast.FunctionDef)
+    }
+    shared = [
+        node.name
+        for node, kind in kinds.items()
+        if "inline" in kind and re.search("|".join(holders), ast.unparse(node.returns))
+    ]
+    assert "align" in shared
+    texts = {node: ast.unparse(node.body) for node in kinds}
+    for name in shared:
+        callers = [kinds[n] for n, text in texts.items() if re.search(rf"(?<![\w.]){name}\(", text)]
+        counting = {
+            bool(kind & {"kernel", "allocating"}) for kind in callers if "inline" not in kind
+        }
+        assert len(counting) <= 1, name

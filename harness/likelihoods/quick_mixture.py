@@ -18,11 +18,12 @@ from numpy.typing import NDArray
 from harness.arrays import Array
 from harness.kernels.jit import helper, inline, kernel, strict
 from harness.kernels.panels import Weight
+from harness.kernels.radial import misfit
 from harness.kernels.radial import slope as exact_slope
 from harness.kernels.search import Outline, solve, workspace
 from harness.kernels.single import F, Singles, power_of_two
 from harness.kernels.vector import LOG2_E, clamp, dot
-from harness.likelihoods.waveform import align, residuals, started
+from harness.likelihoods.waveform import Residuals, align, started
 from harness.noise.gaussian_mixture import FADE, MixtureDensity
 
 _MOST_SAMPLES = 4096  # rounding errors add up
@@ -56,7 +57,7 @@ class Trial(NamedTuple):
             rough = _quickly(self, e)
             if rough < _RULED_OUT:
                 return rough
-        return residuals(self.density, self.x, self.across, self.s).at(e)
+        return _exactly(self).at(e)
 
     def at_each(self, strengths: Array, out: Array) -> None:
         served = strengths.size == 5 and self.at_zero < np.inf
@@ -66,7 +67,7 @@ class Trial(NamedTuple):
                 out[k] = _quickly(self, e)
                 served = math.isfinite(out[k])
         if not served:
-            residuals(self.density, self.x, self.across, self.s).at_each(strengths, out)
+            _exactly(self).at_each(strengths, out)
 
     def ceiling(self, low: float, high: float) -> float:
         e = clamp(self.matched, low, high)
@@ -74,7 +75,13 @@ class Trial(NamedTuple):
         rough += self.density.quadratic * e * (self.matched - e / 2)
         if rough < _RULED_OUT:
             return rough
-        return residuals(self.density, self.x, self.across, self.s).ceiling(low, high)
+        return _exactly(self).ceiling(low, high)
+
+
+@inline
+def _exactly(trial: Trial) -> Residuals:
+    at_zero = misfit(trial.density, trial.x, trial.across, trial.s, 0.0, None)
+    return Residuals(trial.density, trial.x, trial.across, trial.s, trial.matched, at_zero)
 
 
 @helper

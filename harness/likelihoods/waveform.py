@@ -123,7 +123,7 @@ def align(
 
 
 @inline
-def residuals(density: Density, x: Array, across: Array | None, s: Array) -> Residuals:
+def _residuals(density: Density, x: Array, across: Array | None, s: Array) -> Residuals:
     return Residuals(density, x, across, s, dot(x, s), misfit(density, x, across, s, 0.0, None))
 
 
@@ -216,7 +216,7 @@ def at_amplitudes(
     out = np.empty((data.shape[1], amplitudes.size))
     for i in range(data.shape[1]):
         x, across, s = align(data, i, templates, 0, spans[0], turned)
-        trial = residuals(density, x, across, s)
+        trial = _residuals(density, x, across, s)
         for k in range(amplitudes.size):
             out[i, k] = trial.at(amplitudes[k])
     return out

@@ -36,7 +36,16 @@ _BY_MODEL = {
     "delta_sigma_cut": Look("#7B3294", 1.2, (), "x", 0.88),
     "loudest_sample": Look("#56B4E9", 1.0, (3, 1, 1, 1, 1, 1), "<", 0.38),
 }
-_SPARE_COLOURS = ("#7B3294", "#000000", "#56B4E9", "#CC79A7", "#009E73", "#0072B2", "#D55E00", "#666666")
+_SPARE_COLOURS = (
+    "#7B3294",
+    "#000000",
+    "#56B4E9",
+    "#CC79A7",
+    "#009E73",
+    "#0072B2",
+    "#D55E00",
+    "#666666",
+)
 
 VERDICT_COLOURS = {"equivalent": "#9FD0EE", "different": "#E8894D", "inconclusive": "#F2F2F2"}
 
