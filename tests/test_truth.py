@@ -190,3 +190,18 @@ def test_a_miscompiled_kernel_stops_the_run(monkeypatch, fault):
     for action in (harness.run, lambda settings: harness.simulate(settings, 1)):
         with pytest.raises(harness.RunError, match=r"numba \d.* wrongly"):
             action(scenario())
+
+
+def test_a_volume_that_rests_on_two_light_injections():
+    """Heavier ones were as likely to be found, and the band must allow for them."""
+    noise = {"model": "gaussian_mixture", "tail_probability": 4.366e-5, "tail_scale": 57.09}
+    more = {"snr": "population", "population": {"min": 2.091, "max": 10.156}, "seed": 4}
+    more |= {"samples": 151, "trials": 26_420, "min_false_alarm": 1e-12, "signal": "constant"}
+    settings = scenario(
+        noise=noise, prior={"positive": True}, statistics=["matched_filter"], **more
+    )
+    rows = harness.run(settings, jobs=1).volume.query("1e-6 < false_alarm < 1e-5")
+    law = laws.shifted(laws.binomial_sum(151, 4.366e-5, 57.09), True)
+    truth = laws.volume(law, rows["false_alarm"].to_numpy(), 2.091, 10.156)
+    assert (truth > 5 * rows["volume"]).any()
+    assert (truth - rows["volume"] < 1.5 * (rows["volume_high"] - rows["volume_low"])).all()

@@ -218,6 +218,11 @@ class Curve:
         trials = self.signal.effective_trials(value, column)
         counting = abs(np.array(count_interval(value, trials)) - value)[::-1]  # up, down
         counting[0] = np.hypot(counting[0], self.by_chance(alarms))
+        if self.signal.weighted:
+            # The few that were found are loud and light. One half as loud weighs 8 times more.
+            step, heaviest = self.signal.step(column), self.signal.largest_step(0 * column)
+            unseen = 3 * np.minimum(8 * step, heaviest) * np.exp(-value / step / 4) * (value > 0)
+            counting[0] = np.hypot(counting[0], unseen)
 
         ends = np.array([self._shifted(alarms, z) for z in (_Z, _FAR * _Z)])
         moved, far = abs(self.detection(ends) - value)
