@@ -18,6 +18,7 @@ COLOURED = {**MIXTURE, "spectrum": {"model": "power_law"}}
         {"samples": 1024, "noise": {**MIXTURE, "tail_probability": 0.3, "tail_scale": 3}},
         {"samples": 1024, "noise": {**MIXTURE, "tail_probability": 1e-6, "tail_scale": 300}},
         {"samples": 1024, "prior": {"model": "uniform", "max": 40, "positive": True}},
+        {"samples": 1024, "noise": {**MIXTURE, "tail_probability": 0.3, "tail_scale": 100}},
         {"samples": 2048, "noise": COLOURED},
     ],
 )

@@ -99,7 +99,8 @@ def _quickly(trial: Trial, e: float) -> float:
 
 @strict
 def _factor(core: F, power: F) -> F:
-    return (F(1) - core) + core * power_of_two(min(power, F(60)))
+    # An outlier's `core` levels off at 2^−60, and must stay negligible.
+    return (F(1) - core) + core * power_of_two(min(power, F(30)))
 
 
 @helper

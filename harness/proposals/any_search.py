@@ -27,7 +27,8 @@ FEWEST_MEASURED = 32
 """Numbers in a trial that measures its own width."""
 
 _SHORT = 0.2  # a template's largest sample
-_MANY_RINGS, _LAST_RINGS = 128, 48  # sixteen to a doubling of size
+_VAST = 256.0  # σ, for the largest samples that matter
+_LAST_RINGS = 48  # sixteen to a doubling of size
 _PHASES = 16  # of an injection, in a whole turn
 _MANY = 1000  # members
 _MOST_WORK = 1 << 24
@@ -74,7 +75,7 @@ class AnySearch(Proposal):
         first = min(ring_beyond(self.cells, self.sites**0.5, 1.0), count - 2)
         chances = np.zeros(count)
         chances[first:-1] = 1 / (count - 1 - first)
-        if count - first > _MANY_RINGS:
+        if self.cells.edges[-1] > _VAST and count - first > _LAST_RINGS + 1:
             chances[-1 - _LAST_RINGS : -1] += 1 / _LAST_RINGS
         return chances / chances.sum()
 
@@ -138,7 +139,7 @@ class AnySearch(Proposal):
         Among vastly wider outliers it can, but that tilt leaves the core as it was.
         """
         slopes, versions = response_of(self.cells.density, self.cells.sizes()), [response]
-        power_law, vast = slopes[-1] < 0.99 * slopes[-5], (self.landing > 0).sum() >= _MANY_RINGS
+        power_law, vast = slopes[-1] < 0.99 * slopes[-5], self.cells.edges[-1] > _VAST
         if response[-1] > 1.01 * response[-5] and (power_law or vast):
             self.unbounded = True
             caps = (ring_beyond(self.cells, self.sites**0.5, rate) for rate in (1.0, 1e-3))
