@@ -28,8 +28,8 @@ from harness.noise.gaussian_mixture import FADE, MixtureDensity
 
 _MOST_SAMPLES = 4096  # rounding errors add up
 _LARGEST_SHIFT = 0.6  # of a sample by the signal
-_MOST_POWER = 1e8  # of a trial
 _ROUGHLY = 3.0  # times that, for a value that only rules a strength out
+_MOST_POWER = 1e8  # of a trial
 _RULED_OUT = -30.0  # an ℓ, or a bound on it, that needs no sharpening
 _RUN = 256  # terms multiplied together in single precision
 _X, _S, _ACROSS, _CORE = range(4)
