@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from harness.kernels import draws, polar, radial
-from harness.noise import FAMILIES
+from harness.noise import FAMILIES, student_t
 
 pytestmark = pytest.mark.skipif(
     platform.machine() != "x86_64" or not numba.core.config.ENABLE_AVX, reason="reads x86 AVX code"
@@ -33,7 +33,6 @@ def packed_arithmetic(function, *arguments):
 def test_sums_over_samples(name, across):
     density = FAMILIES[name]().density(1)
     assert packed_arithmetic(radial.misfit, density, X, across, X, 1.0, None) >= 2
-    assert packed_arithmetic(radial.misfits, density, X, across, X, X[:5], X.copy()) >= 2
     assert packed_arithmetic(radial.at_origin, density, X, across, X) >= 2
     assert packed_arithmetic(radial.slope, density, X, across, X) >= 2
 
@@ -41,6 +40,8 @@ def test_sums_over_samples(name, across):
 def test_drawing():
     singles = [X.astype(np.float32) for _ in range(3)]
     assert packed_arithmetic(polar._polar, np.arange(128, dtype=np.uint32), *singles) >= 2
+    assert packed_arithmetic(polar._with_turns, np.arange(128, dtype=np.uint32), *singles[:2]) >= 2
+    assert packed_arithmetic(student_t._sizes, singles[0], 3.0) >= 2
     assert packed_arithmetic(draws._normal_pairs, *singles, X.copy(), X.copy()) >= 2
 
 

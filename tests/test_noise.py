@@ -8,8 +8,8 @@ from support import MIXTURE, NOISES, Z, scenario
 
 import harness
 from benchmarks.truth import likelihoods as reference
-from harness.kernels import bits, draws, polar, vector
-from harness.noise import FAMILIES
+from harness.kernels import bits, draws, medians, polar, vector
+from harness.noise import FAMILIES, student_t
 from harness.spectra import SPECTRA
 
 CASES = [
@@ -124,6 +124,14 @@ def test_single_precision_points_match_their_formulas():
     np.testing.assert_allclose(found[:, fine], expected[:, fine], rtol=3e-7)
 
 
+@pytest.mark.parametrize("dof", [0.5, 2.0, 3.0, 1e6])
+def test_students_sizes_match_their_formula_out_to_the_largest_variate(dof):
+    exponentials = np.geomspace(1e-13, 60, 10_001, dtype=np.float32)
+    t = 2 * exponentials.astype(float) / dof
+    found = (student_t._sizes if dof >= 2 else student_t._vast_sizes)(exponentials, dof)
+    assert (abs(found / np.sqrt(dof * np.expm1(t)) - 1) < 3e-7 * (1 + t / 4)).all()
+
+
 @pytest.mark.parametrize("name", NOISES)
 def test_single_precision_makes_no_ties(name):
     samples = abs(draw(NOISES[name], 1).ravel()[:500_000])
@@ -152,7 +160,7 @@ def test_the_median_matches_a_sort(size):
     data = np.random.default_rng(size).standard_cauchy((1, 50, size))
     data[0, :10] = data[0, :10].round()
     expected = np.sort(data[0] ** 2, axis=1)[:, size // 2]
-    np.testing.assert_array_equal(vector.median_squares(data), expected)
+    np.testing.assert_array_equal(medians.median_squares(data), expected)
 
 
 COLOURED = {"samples": 2048, "sample_rate": 1024, "band": [30, 400]}

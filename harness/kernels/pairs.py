@@ -10,8 +10,8 @@ import numpy as np
 
 from harness.arrays import Array, Indices
 from harness.kernels.jit import kernel
+from harness.kernels.medians import middle_value
 from harness.kernels.radial import Density
-from harness.kernels.vector import middle_value
 
 
 @kernel

@@ -101,41 +101,33 @@ def misfit(
     With `high`, each sample takes its own best ε in [low, high], which bounds the sum from below.
     `across` holds the squared component that the template does not touch.
     """
-    total = 0.0
+    total, held = 0.0, 1.0
     for start in range(0, x.size, _RUN):
         xs, ss, rest = x[start : start + _RUN], s[start : start + _RUN], _part(across, start)
         added, product = _run(density, xs, rest, ss, low, high)
-        # One log per run: libm's log is scalar and would dominate the loop.
-        logarithm = math.log(product)
         if not 1e-290 < product < 1e290:
-            logarithm = 0.0
+            product = 1.0
             for j in range(xs.size):
-                logarithm += math.log(_terms(density, xs, rest, ss, j, low, high)[1])
-        total += added + density.power * logarithm
-    return total
+                added += density.power * math.log(_terms(density, xs, rest, ss, j, low, high)[1])
+        total, held = _gather(density, total + added, held, product)
+    return total + density.power * math.log(held)
+
+
+@helper
+def _gather(density: Any, total: float, held: float, product: float) -> tuple[float, float]:
+    """Hold on to products while they fit in one. libm's log is scalar, and would dominate."""
+    if 1e-290 < held * product < 1e290:
+        return total, held * product
+    return total + density.power * math.log(held), product
 
 
 @helper
 def misfits(
     density: Density, x: Array, across: Array | None, s: Array, strengths: Array, out: Array
 ) -> None:
-    """`misfit` at several strengths. `out` is twice as long, and its second half is scratch.
-
-    With no logarithm between them, the passes overlap in the processor.
-    """
-    count = strengths.size
-    out[:count] = 0.0
-    for start in range(0, x.size, _RUN):
-        xs, ss, rest = x[start : start + _RUN], s[start : start + _RUN], _part(across, start)
-        for k in range(count):
-            added, out[count + k] = _run(density, xs, rest, ss, strengths[k], None)
-            out[k] += added
-        for k in range(count):
-            product = out[count + k]
-            out[k] += density.power * math.log(product) if 1e-290 < product < 1e290 else np.inf
-    for k in range(count):
-        if out[k] == np.inf:
-            out[k] = misfit(density, x, across, s, strengths[k], None)
+    """`misfit` at several strengths."""
+    for k in range(strengths.size):
+        out[k] = misfit(density, x, across, s, strengths[k], None)
 
 
 @helper

@@ -6,8 +6,7 @@ away, is not missed. For a long template the first panel and one bound on each s
 takes.
 
 A likelihood is a NamedTuple with the method `at(ε)`. It may add `ceiling(low, high)`, an upper
-bound on ℓ over a range; `at_each(strengths, out)`, which may use twice as much of `out` as it
-fills; and its own `trace` in place of `trace_smooth`.
+bound on ℓ over a range; `at_each(strengths, out)`; and its own `trace` in place of `trace_smooth`.
 """
 
 import math
@@ -32,6 +31,7 @@ _NEGLIGIBLE = math.log(3e-6)
 _MAX_PIECES = 2048
 _CROWDED = 256  # pieces
 _FLAT = 0.1  # the most that an unseen peak may rise from a plateau
+_GOLDEN = (3 - 5**0.5) / 2
 _FEW_STEPS = 16
 _MAX_STEPS = 200_000
 # A piece is a row: its ends, ℓ or an upper bound on ℓ at each end, and a bound on ℓ throughout.
@@ -286,21 +286,26 @@ def solve(
     likelihood: Any, outline: Outline, weight: Weight, peak_only: bool, scratch: tuple
 ) -> float:
     """ln ∫ p(ε) e^ℓ dε, or with `peak_only` the maximum of ℓ over the range of a flat `weight`."""
-    total, best, best_at = _explore(likelihood, outline, weight, peak_only, scratch)
+    total, _, best_at = _explore(likelihood, outline, weight, peak_only, scratch)
     if not peak_only:
         return total
-    # The grid put the peak within one cell. A golden-section search finishes, kinks or not.
+    # The grid put the peak within one cell. `climb` finishes, kinks or not.
     cell = 2 * _HALF_WINDOW / math.sqrt(outline.information) / 64
     low = max(best_at - cell, -weight.high if weight.two_sided else weight.low)
-    high = best_at + cell
-    best = likelihood.at(best_at)
-    for _ in range(16 if math.isinf(outline.max_bend) else 8):
-        upward = high - best_at > best_at - low
-        probe = best_at + 0.382 * ((high if upward else low) - best_at)
+    steps = 16 if math.isinf(outline.max_bend) else 8
+    return max(climb(likelihood, low, best_at, best_at + cell, likelihood.at(best_at), steps), 0.0)
+
+
+@helper
+def climb(likelihood: Any, low: float, at: float, high: float, best: float, steps: int) -> float:
+    """The highest value that a golden-section search finds, starting from `best` at `at`."""
+    for _ in range(steps):
+        upward = high - at > at - low
+        probe = at + _GOLDEN * ((high if upward else low) - at)
         value = likelihood.at(probe)
         if value > best:
-            low, high = (best_at, high) if upward else (low, best_at)
-            best, best_at = value, probe
+            low, high = (at, high) if upward else (low, at)
+            best, at = value, probe
         else:
             low, high = (low, probe) if upward else (probe, high)
-    return max(best, 0.0)
+    return best

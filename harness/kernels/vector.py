@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from harness.arrays import Array
-from harness.kernels.jit import allocating, helper, inline, kernel, strict
+from harness.kernels.jit import helper, inline, kernel, strict
 
 LOG2_E = 1 / math.log(2)
 
@@ -50,9 +50,10 @@ _float_of = reinterpret(numba.float64)
 
 
 @inline
-def _polynomial(coefficients: tuple, x: float) -> float:
-    value = 0.0
-    for coefficient in coefficients:
+def polynomial(coefficients: tuple, x: Any) -> Any:
+    """In the precision of its arguments."""
+    value = coefficients[0]
+    for coefficient in coefficients[1:]:
         value = value * x + coefficient
     return value
 
@@ -68,7 +69,7 @@ def halving(t: float) -> float:
     """2^t for t ≤ 1000, levelling off at 2^−1000. libm's is scalar and would stall the loop."""
     x = max(t, -1000.0)
     whole = np.rint(x)
-    return _polynomial(_POWER, x - whole) * _float_of(bits_of(whole + (_SHIFT + _BIAS)) << 52)
+    return polynomial(_POWER, x - whole) * _float_of(bits_of(whole + (_SHIFT + _BIAS)) << 52)
 
 
 @inline
@@ -83,13 +84,13 @@ def logarithm(x: float) -> float:
     exponent = np.int64(np.uint64(bits_of(x) - _ROOT_HALF + (_BIAS << 52)) >> np.uint64(52))
     near_one = _float_of(bits_of(x) - ((exponent - _BIAS) << 52))
     z = (near_one - 1) / (near_one + 1)
-    return z * _polynomial(_ATANH, z * z) + (as_float(exponent) - _BIAS) / LOG2_E
+    return z * polynomial(_ATANH, z * z) + (as_float(exponent) - _BIAS) / LOG2_E
 
 
 @inline
 def circle(turn: float) -> tuple[float, float]:
     """The cosine and sine of up to half a turn either way."""
-    return _polynomial(_COSINE, turn * turn), turn * _polynomial(_SINE, turn * turn)
+    return polynomial(_COSINE, turn * turn), turn * polynomial(_SINE, turn * turn)
 
 
 @helper
@@ -192,52 +193,3 @@ def add_scaled(data: Array, templates: Array, amplitudes: Array) -> None:
                 template = templates[part, i]
             for j in range(row.size):
                 row[j] += amplitude * template[j]
-
-
-@allocating
-def middle_value(values: Array) -> float:
-    """The median of non-negative numbers (the upper one when their count is even).
-
-    Counting the values under a guess vectorises, which partitioning does not. A few counts
-    narrow the range down to a handful of values.
-    """
-    rank = values.size // 2
-    low, high, under_low, under_high = 0.0, np.inf, 0, values.size
-    guess = max(values.sum() / values.size, 1e-300)
-    for _ in range(40):
-        under = count_under(values, guess)
-        if under <= rank:
-            low, under_low = guess, under
-        else:
-            high, under_high = guess, under
-        if under_high - under_low <= 8:
-            break
-        guess = 2 * low if math.isinf(high) else (low + high) / 2
-    kept = np.empty(under_high - under_low + 1)
-    count = 0
-    for value in values:
-        kept[count] = value
-        count += (value >= low) & (value < high)
-    # Step up through the distinct values until the rank is passed.
-    passed, median = under_low, -1.0
-    while passed <= rank and median < np.inf:
-        following, ties = np.inf, 0
-        for value in kept[:count]:
-            if median < value < following:
-                following, ties = value, 0
-            ties += value == following
-        passed, median = passed + ties, following
-    return median
-
-
-@kernel
-def median_squares(data: Array) -> Array:
-    """For (parts, trials, M) data, each trial's median squared sample size."""
-    out = np.empty(data.shape[1])
-    squares = np.empty(data.shape[2])
-    for i in range(out.size):
-        first, last, both = data[0, i], data[-1, i], len(data) - 1.0
-        for j in range(squares.size):
-            squares[j] = first[j] * first[j] + both * last[j] * last[j]
-        out[i] = middle_value(squares)
-    return out

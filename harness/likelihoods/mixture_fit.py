@@ -1,125 +1,31 @@
 """The same background when each detector's mixture is unknown (section IV.C).
 
-At each strength the six noise parameters of `mixture_pair.components` are fitted by Newton's
-method and integrated out by the Laplace approximation. The integral over the strength is exact.
+At each strength the six noise parameters of `mixture_posterior` are fitted by Newton's method and
+integrated out by the Laplace approximation. The integral over the strength is exact.
 
-The prior is flat in the log of each core's total variance. The log of the tail's variance over the
-core's, and the tail's log odds, are Gaussian: `belief` has a row for each detector with the mean
-and precision of one and then the other.
+Ordinary trials are fitted in single precision, which moves ln Λ far less than that approximation.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.arrays import Array
+from harness.arrays import Array, Mask
 from harness.kernels.jit import allocating, helper, kernel
+from harness.kernels.medians import middle_value
 from harness.kernels.panels import Weight
+from harness.kernels.precision import Double, Precision, Single
 from harness.kernels.search import FAR, SINGLE_PEAK, Outline, solve, workspace
-from harness.kernels.vector import clamp, dot, middle_value
-from harness.likelihoods.mixture_pair import RUN, components, shares, slope_from_probe
+from harness.kernels.vector import clamp, dot
+from harness.likelihoods.mixture_pair import slope_from_probe
+from harness.likelihoods.mixture_posterior import ROWS, RUN, Fit, log_posterior
 from harness.noise.gaussian_mixture import MixtureDensity
 
 _MEDIAN_SQUARE = 0.454936  # of a unit normal variate
-
-
-class Fit(NamedTuple):
-    """One trial, and the arrays that fitting it works in."""
-
-    x: Array
-    y: Array
-    belief: Array
-    noise: Array
-    gradient: Array
-    hessian: Array  # only the lower triangle is kept
-    factor: Array
-    step: Array
-    rows: Array
-
-
-@helper
-def _add_component(fit: Fit, xs: Array, ys: Array, a: int, b: int, e: float) -> None:
-    """Add one component's part of Σ E[h + g gᵀ], where g and h are derivatives of its log."""
-    first, second = math.exp(fit.noise[a]), math.exp(fit.noise[3 + b])
-    inverse = 1 / (first * second + e * (first + second))
-    k1, k2 = first * (second + e) * inverse, second * (first + e) * inverse
-    link = first * second * e * inverse
-    share, into_first, into_second = fit.rows[6 + 2 * a + b], fit.rows[a], fit.rows[3 + b]
-    w = u = v = uu = vv = uv = 0.0
-    for j in range(xs.size):
-        p = (second * xs[j] + e * (xs[j] - ys[j])) * inverse
-        q = (first * ys[j] - e * (xs[j] - ys[j])) * inverse
-        g1, g2 = (first * p * p - k1) / 2, (second * q * q - k2) / 2
-        w1, w2 = share[j] * g1, share[j] * g2
-        w, u, v = w + share[j], u + w1, v + w2
-        uu, vv, uv = uu + w1 * g1, vv + w2 * g2, uv + w1 * g2 + share[j] * link * p * q
-        into_first[j] += w1
-        into_second[j] += w2
-    h, gradient = fit.hessian, fit.gradient
-    h[a, a] += uu + u * (1 - 2 * k1) - w * k1 * k1 / 2
-    h[3 + b, 3 + b] += vv + v * (1 - 2 * k2) - w * k2 * k2 / 2
-    h[3 + b, a] += uv + w * link * e * inverse / 2
-    h[2, a] += a * u
-    h[5, a] += b * u
-    h[3 + b, 2] += a * v
-    h[5, 3 + b] += b * v
-    h[2, 2] += a * w
-    h[5, 5] += b * w
-    h[5, 2] += a * b * w
-    gradient[a] += u
-    gradient[3 + b] += v
-    gradient[2] += a * w
-    gradient[5] += b * w
-
-
-@helper
-def _add_prior(fit: Fit, detector: int, e: float) -> float:
-    """Add one detector's prior to the derivatives, and the normalisation of its log odds."""
-    k, noise, h, gradient = 3 * detector, fit.noise, fit.hessian, fit.gradient
-    belief = fit.belief[detector]
-    spread, odds = noise[k + 1] - noise[k] - belief[0], noise[k + 2] - belief[2]
-    own = 1 / (1 + e * math.exp(-noise[k]))  # the noise's share of the core's total variance
-    p = 1 / (1 + math.exp(-noise[k + 2]))
-    gradient[k] += belief[1] * spread + 1 - own
-    gradient[k + 1] -= belief[1] * spread
-    gradient[k + 2] -= belief[3] * odds + fit.x.size * p
-    h[k, k] -= belief[1] + own * (1 - own)
-    h[k + 1, k + 1] -= belief[1]
-    h[k + 1, k] += belief[1]
-    h[k + 2, k + 2] -= belief[3] + fit.x.size * p * (1 - p)
-    return math.log(own) - (belief[1] * spread**2 + belief[3] * odds**2) / 2
-
-
-@helper
-def log_posterior(fit: Fit, e: float) -> float:
-    """At `fit.noise`, with its gradient and Hessian (by Louis's identity) left in `fit`."""
-    parts, total, rows = components(fit.noise, e), 0.0, fit.rows
-    fit.gradient[:] = 0.0
-    fit.hessian[:] = 0.0
-    for start in range(0, fit.x.size, RUN):
-        xs, ys = fit.x[start : start + RUN], fit.y[start : start + RUN]
-        tops, product = 0.0, 1.0
-        # Rows 0 to 5 gather each pair's gradient, and rows 6 to 9 hold its components' shares.
-        for j in range(xs.size):
-            top, a, b, c, d = shares(parts, xs[j], ys[j])
-            tops += top
-            product *= a + b + c + d
-            scale = 1 / (a + b + c + d)
-            rows[6, j], rows[7, j] = a * scale, b * scale
-            rows[8, j], rows[9, j] = c * scale, d * scale
-        total += tops + math.log(product)
-        for j in range(xs.size):
-            rows[0, j] = rows[1, j] = rows[3, j] = rows[4, j] = 0.0
-            rows[2, j], rows[5, j] = rows[8, j] + rows[9, j], rows[7, j] + rows[9, j]
-        for component in range(4):
-            _add_component(fit, xs, ys, component // 2, component % 2, e)
-        for m in range(6):
-            for n in range(m + 1):
-                fit.hessian[m, n] -= dot(rows[m][: xs.size], rows[n][: xs.size])
-    for detector in range(2):
-        total += _add_prior(fit, detector, e)
-    return total
+_FEWEST, _MOST = 512, 16_384  # samples. Few make a delicate fit, and many add up their rounding.
+_SMALL, _LARGE = 0.05, 300.0
 
 
 @helper
@@ -176,7 +82,7 @@ def _laplace(fit: Fit, e: float) -> float:
 
 
 @allocating
-def start_fit(x: Array, y: Array, belief: Array) -> Fit:
+def _start_fit(precision: Precision, x: Array, y: Array, belief: Array) -> Fit:
     """A rough fit: the core from the median, the tail from the samples far outside it."""
     noise = np.empty(6)
     for detector in range(2):
@@ -192,10 +98,11 @@ def start_fit(x: Array, y: Array, belief: Array) -> Fit:
         noise[k + 2] = math.log(loud / squares.size)
         if belief[detector, 1] > 100:  # a Gaussian detector, whose tail is tied to its core
             noise[k + 1], noise[k + 2] = noise[k], belief[detector, 2]
-    squares = np.empty((2, 6, 6))
-    return Fit(
-        x, y, belief, noise, np.empty(6), squares[0], squares[1], np.empty(6), np.empty((10, RUN))
-    )
+    pairs, rows = np.full((2, x.size), precision.zero), np.full((ROWS, RUN), precision.zero)
+    for j in range(x.size):
+        pairs[0, j], pairs[1, j] = x[j], y[j]
+    gradient, hessian, factor, step = np.empty(6), np.empty((6, 6)), np.empty((6, 6)), np.empty(6)
+    return Fit(precision, pairs[0], pairs[1], rows, belief, noise, gradient, hessian, factor, step)
 
 
 class UnknownMixtures(NamedTuple):
@@ -221,11 +128,10 @@ class UnknownMixtures(NamedTuple):
 
 
 @kernel
-def unknown_mixtures(data: Array, belief: Array, weight: Weight) -> Array:
-    """ln Λ for (2, trials, N) data."""
+def _log_bayes(precision: Precision, data: Array, belief: Array, weight: Weight) -> Array:
     out, scratch = np.empty(data.shape[1]), workspace()
     for i in range(out.size):
-        fit = start_fit(data[0, i], data[1, i], belief)
+        fit = _start_fit(precision, data[0, i], data[1, i], belief)
         _laplace(fit, 0.0)
         at_zero = _laplace(fit, 0.0)
         pair: Any = UnknownMixtures(fit, fit.noise.copy(), at_zero, np.zeros(6))
@@ -237,14 +143,52 @@ def unknown_mixtures(data: Array, belief: Array, weight: Weight) -> Array:
 
 
 @kernel
-def measured_gradients(data: Array, belief: Array) -> Array:
-    """f′ of every sample, up to a factor, with f fitted to its own detector's trial."""
+def _null_fits(precision: Precision, data: Array, belief: Array) -> Array:
+    out = np.empty((data.shape[1], 6))
+    for i in range(len(out)):
+        fit = _start_fit(precision, data[0, i], data[1, i], belief)
+        _laplace(fit, 0.0)
+        for m in range(6):
+            out[i, m] = fit.noise[m]
+    return out
+
+
+@kernel
+def _in_range(data: Array) -> Mask:
+    """Whether, in each detector, most of a trial's samples are not small and none is large."""
+    out = np.ones(data.shape[1], np.bool_)
+    for detector in range(2):
+        for i in range(out.size):
+            x, small, large = data[detector, i], 0, 0
+            for j in range(x.size):
+                small, large = small + (abs(x[j]) < _SMALL), large + (abs(x[j]) > _LARGE)
+            out[i] &= 2 * small < x.size and large == 0
+    return out
+
+
+def _each_in_its_precision(compute: Callable[..., Array], data: Array, *settings: Any) -> Array:
+    """Single precision for the trials that it serves, and double for the rest."""
+    if not _FEWEST <= data.shape[2] <= _MOST or not (quick := _in_range(data)).any():
+        return compute(Double(), data, *settings)
+    found = compute(Single(), data if quick.all() else data.compress(quick, axis=1), *settings)
+    out = np.full((quick.size, *found.shape[1:]), np.nan)
+    out[quick] = found
+    if (rest := ~np.isfinite(out.reshape(quick.size, -1)).all(axis=1)).any():
+        out[rest] = compute(Double(), data.compress(rest, axis=1), *settings)
+    return out
+
+
+def unknown_mixtures(data: Array, belief: Array, weight: Weight) -> Array:
+    """ln Λ for (2, trials, N) data."""
+    return _each_in_its_precision(_log_bayes, data, belief, weight)
+
+
+@kernel
+def _gradients(data: Array, fits: Array) -> Array:
     out = np.empty_like(data)
     for i in range(data.shape[1]):
-        fit = start_fit(data[0, i], data[1, i], belief)
-        _laplace(fit, 0.0)
         for detector in range(2):
-            core, tail, odds = fit.noise[3 * detector : 3 * detector + 3]
+            core, tail, odds = fits[i, 3 * detector : 3 * detector + 3]
             narrow, scale = math.exp(core - tail), math.exp(-core)
             at_zero = math.exp(odds) * math.sqrt(narrow)
             density = MixtureDensity(at_zero, 0.0, max(1 - narrow, 0.0), narrow, 0.0, 0.0, -1.0)
@@ -252,3 +196,8 @@ def measured_gradients(data: Array, belief: Array) -> Array:
             for j in range(x.size):
                 gradient[j] = density.weight(scale * x[j] * x[j]) * x[j]
     return out
+
+
+def measured_gradients(data: Array, belief: Array) -> Array:
+    """f′ of every sample, up to a factor, with f fitted to its own detector's trial."""
+    return _gradients(data, _each_in_its_precision(_null_fits, data, belief))

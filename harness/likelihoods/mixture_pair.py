@@ -16,7 +16,7 @@ from harness.kernels.search import workspace
 from harness.kernels.vector import decay
 from harness.likelihoods.log_scale import integrate
 
-RUN = 256  # pairs multiplied together before a logarithm is taken
+_RUN = 256  # pairs multiplied together before a logarithm is taken
 
 Component = tuple[float, float, float, float]
 
@@ -48,29 +48,30 @@ def components(noise: Array, e: float) -> tuple[Component, Component, Component,
 
 
 @inline
-def _log_density(part: Component, x: float, y: float) -> float:
+def log_density(part: Component, x: float, y: float) -> float:
     return part[0] - part[1] * x * x - part[2] * y * y - part[3] * (x - y) * (x - y)
 
 
 @inline
-def shares(parts: tuple, x: float, y: float) -> tuple[float, float, float, float, float]:
-    """The largest component's log density, then all four densities relative to it."""
-    a, b = _log_density(parts[0], x, y), _log_density(parts[1], x, y)
-    c, d = _log_density(parts[2], x, y), _log_density(parts[3], x, y)
-    top = max(max(a, b), max(c, d))
-    return top, decay(a - top), decay(b - top), decay(c - top), decay(d - top)
+def mixed(parts: tuple, x: float, y: float) -> tuple[float, float]:
+    """The largest component's log density, and the sum of all four densities relative to it."""
+    a, b = log_density(parts[0], x, y), log_density(parts[1], x, y)
+    c, d = log_density(parts[2], x, y), log_density(parts[3], x, y)
+    one, two = max(a, b), max(c, d)
+    top = max(one, two)
+    return top, 1 + decay(min(a, b) - top) + decay(min(c, d) - top) + decay(min(one, two) - top)
 
 
 @helper
 def _log_likelihood(x: Array, y: Array, noise: Array, e: float) -> float:
     parts, total = components(noise, e), 0.0
-    for start in range(0, x.size, RUN):
-        xs, ys = x[start : start + RUN], y[start : start + RUN]
+    for start in range(0, x.size, _RUN):
+        xs, ys = x[start : start + _RUN], y[start : start + _RUN]
         tops, product = 0.0, 1.0
         for j in range(xs.size):
-            top, a, b, c, d = shares(parts, xs[j], ys[j])
+            top, relative = mixed(parts, xs[j], ys[j])
             tops += top
-            product *= a + b + c + d
+            product *= relative
         total += tops + math.log(product)
     return total
 

@@ -17,7 +17,7 @@ from harness.kernels.panels import Weight
 from harness.kernels.search import workspace
 from harness.kernels.vector import decay, logarithm
 from harness.likelihoods.log_scale import integrate
-from harness.likelihoods.mixture_pair import components, shares, slope_from_probe
+from harness.likelihoods.mixture_pair import components, mixed, slope_from_probe
 
 _USUAL = 9.0  # the largest q that is not kept by itself
 _ORDER = 24
@@ -100,8 +100,8 @@ def gaussian_popcorn(squares: Array, duty: float, size: float, weight: Weight) -
 
 @inline
 def _log_density(parts: tuple, x: float, y: float) -> float:
-    top, a, b, c, d = shares(parts, x, y)
-    return top + logarithm(a + b + c + d)
+    top, relative = mixed(parts, x, y)
+    return top + logarithm(relative)
 
 
 class MixturePopcorn(NamedTuple):
@@ -124,10 +124,10 @@ class MixturePopcorn(NamedTuple):
             math.log1p(-self.duty),
         )
         for j in range(x.size):
-            top, a, b, c, d = shares(parts, x[j], y[j])
+            top, relative = mixed(parts, x[j], y[j])
             burst = top - null[j] + chance
             lesser = decay(-abs(burst - rest))
-            both = a + b + c + d + lesser if burst > rest else (a + b + c + d) * lesser + 1
+            both = relative + lesser if burst > rest else (relative) * lesser + 1
             total += max(burst, rest) + logarithm(both)
         return total
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from harness.arrays import Array
 from harness.kernels.jit import helper, kernel
+from harness.kernels.search import climb
 from harness.kernels.vector import clamp, decay, dot, logarithm
 from harness.likelihoods.popcorn import condensed
 
 _STEP = 0.5
-_GOLDEN = (3 - 5**0.5) / 2
 
 
 @helper
@@ -104,29 +104,14 @@ class UnknownNoise(NamedTuple):
 
 
 @helper
-def _refine(profile: Any, at: float, best: float) -> float:
-    """A golden-section search within one step of the grid."""
-    low, high = at - _STEP, at + _STEP
-    for _ in range(14):
-        upward = high - at > at - low
-        probe = at + _GOLDEN * ((high if upward else low) - at)
-        value = profile.at(probe)
-        if value > best:
-            low, high = (at, high) if upward else (low, at)
-            best, at = value, probe
-        else:
-            low, high = (low, probe) if upward else (probe, high)
-    return best
-
-
-@helper
 def _highest(profile: Any, low: float, high: float) -> float:
     best, before, now = 0.0, np.inf, profile.at(low)
     for k in range(int((high - low) / _STEP) + 2):
         after = profile.at(low + (k + 1) * _STEP)
         best = max(best, now)
         if now > 1e-6 and now >= max(before, after):
-            best = max(best, _refine(profile, low + k * _STEP, now))
+            at = low + k * _STEP
+            best = max(best, climb(profile, at - _STEP, at, at + _STEP, now, 14))
         before, now = now, after
     return best
 

@@ -22,7 +22,7 @@ from harness.kernels.radial import misfit
 from harness.kernels.radial import slope as exact_slope
 from harness.kernels.search import Outline, solve, workspace
 from harness.kernels.single import F, Singles, power_of_two
-from harness.kernels.vector import LOG2_E, clamp, dot
+from harness.kernels.vector import LOG2_E, clamp
 from harness.likelihoods.waveform import Residuals, align, started
 from harness.noise.gaussian_mixture import FADE, MixtureDensity
 
@@ -32,6 +32,8 @@ _ROUGHLY = 3.0  # times that, for a value that only rules a strength out
 _MOST_POWER = 1e8  # of a trial
 _RULED_OUT = -30.0  # an ℓ, or a bound on it, that needs no sharpening
 _RUN = 256  # terms multiplied together in single precision
+_LIMIT = F(30)  # of a power of two
+_NO_CORE = F(-50)  # log₂ of odds that no such shift can make matter
 _X, _S, _ACROSS, _CORE = range(4)
 
 
@@ -60,13 +62,10 @@ class Trial(NamedTuple):
         return _exactly(self).at(e)
 
     def at_each(self, strengths: Array, out: Array) -> None:
-        served = strengths.size == 5 and self.at_zero < np.inf
-        for k, e in enumerate(strengths):
-            served = served and abs(e) <= self.strongest
-            if served:
-                out[k] = _quickly(self, e)
-                served = math.isfinite(out[k])
-        if not served:
+        # Five strengths are those of `sum_gentle`, in pairs on either side of the middle one.
+        gentle = strengths.size == 5 and self.at_zero < np.inf
+        in_range = gentle and max(-strengths[0], strengths[4]) <= self.strongest
+        if not (in_range and _at_five(self, strengths, out)):
             _exactly(self).at_each(strengths, out)
 
     def ceiling(self, low: float, high: float) -> float:
@@ -84,6 +83,34 @@ def _exactly(trial: Trial) -> Residuals:
     return Residuals(trial.density, trial.x, trial.across, trial.s, trial.matched, at_zero)
 
 
+@inline
+def _times(product: float, run: F) -> float:
+    """NaN once either leaves its range."""
+    return product * np.float64(run) if 1e-30 < run < 1e30 and 1e-250 < product < 1e250 else np.nan
+
+
+@inline
+def _from_product(trial: Trial, product: float, e: float) -> float:
+    return math.log(product) + trial.density.quadratic * e * (trial.matched - e / 2)
+
+
+@strict
+def _moved(core: F, power: F) -> F:
+    """w e^δ. Only where w is zero does δ reach the limit."""
+    return core * power_of_two(min(power, _LIMIT))
+
+
+@strict
+def _factor(core: F, moved: F) -> F:
+    return (F(1) - core) + moved
+
+
+@strict
+def _lowered(value: F, t: F) -> F:
+    """value·e^−t for a small t, whose rounding differs from sample to sample even if t does not."""
+    return value - value * (t * (F(1) - t * (F(1 / 2) - t * F(1 / 6))))
+
+
 @helper
 def _quickly(trial: Trial, e: float) -> float:
     """ℓ(ε), or NaN if a product leaves the range."""
@@ -92,15 +119,43 @@ def _quickly(trial: Trial, e: float) -> float:
         x, s, core = trial.rows[_X][start:], trial.rows[_S][start:], trial.rows[_CORE][start:]
         run = F(1)
         for j in range(min(_RUN, trial.x.size - start)):
-            run *= _factor(core[j], gain * s[j] * (x[j] - half * s[j]))
-        product *= np.float64(run) if 1e-30 < run < 1e30 and 1e-250 < product < 1e250 else np.nan
-    return math.log(product) + trial.density.quadratic * e * (trial.matched - e / 2)
+            run *= _factor(core[j], _moved(core[j], gain * s[j] * (x[j] - half * s[j])))
+        product = _times(product, run)
+    return _from_product(trial, product, e)
 
 
-@strict
-def _factor(core: F, power: F) -> F:
-    # An outlier's `core` levels off at 2^−60, and must stay negligible.
-    return (F(1) - core) + core * power_of_two(min(power, F(30)))
+@helper
+def _at_five(trial: Trial, strengths: Array, out: Array) -> bool:
+    """The same at c − far, c − near, c, c + near and c + far. Returns whether all are in range.
+
+    δ(c ± h) = δ(c) ± a hs (x − cs) − a h²s²/2, so each pair takes just one more exponential.
+    """
+    a, c = trial.density.excess, strengths[2]
+    near, far = strengths[3] - c, strengths[4] - c
+    gain, gain1, gain2 = F(a * LOG2_E * c), F(a * LOG2_E * near), F(a * LOG2_E * far)
+    fall1, fall2, limit = F(a * near * near / 2), F(a * far * far / 2), _LIMIT / gain2
+    out[:5] = 1.0
+    for start in range(0, trial.x.size, _RUN):
+        x, s, core = trial.rows[_X][start:], trial.rows[_S][start:], trial.rows[_CORE][start:]
+        p0 = p1 = p2 = p3 = p4 = F(1)
+        for j in range(min(_RUN, trial.x.size - start)):
+            w, pull = core[j], _within(s[j] * (x[j] - F(c) * s[j]), limit)
+            middle = _moved(w, gain * s[j] * (x[j] - F(c / 2) * s[j]))
+            inner, rise1 = _lowered(middle, fall1 * s[j] * s[j]), power_of_two(gain1 * pull)
+            outer, rise2 = _lowered(middle, fall2 * s[j] * s[j]), power_of_two(gain2 * pull)
+            p0, p4 = p0 * _factor(w, outer / rise2), p4 * _factor(w, outer * rise2)
+            p1, p3 = p1 * _factor(w, inner / rise1), p3 * _factor(w, inner * rise1)
+            p2 *= _factor(w, middle)
+        for k, run in enumerate((p0, p1, p2, p3, p4)):
+            out[k] = _times(out[k], run)
+    for k in range(5):
+        out[k] = _from_product(trial, out[k], strengths[k])
+    return math.isfinite(out[0] + out[1] + out[2] + out[3] + out[4])
+
+
+@inline
+def _within(value: F, limit: F) -> F:
+    return min(max(value, -limit), limit)
 
 
 @helper
@@ -134,10 +189,11 @@ def _distance(first: F, last: F) -> F:
 def _prepare(
     density: MixtureDensity, x: Array, across: Array | None, s: Array, rows: Singles
 ) -> tuple:
-    """Fill the rows. Returns Σ w x s, and `Trial.at_zero`."""
+    """Fill the rows. Returns Σ x s, Σ w x s and `Trial.at_zero`."""
     xs, ss, rest, core = rows[_X], rows[_S], rows[_ACROSS], rows[_CORE]
+    matched = 0.0
     for j in range(x.size):
-        xs[j], ss[j] = x[j], s[j]
+        xs[j], ss[j], matched = x[j], s[j], matched + x[j] * s[j]
     if across is not None:
         for j in range(x.size):
             rest[j] = across[j]
@@ -149,11 +205,11 @@ def _prepare(
         # The core's density is 2^t times the tail's. ln(1 + odds) is at least odds − odds²/2.
         t = height - fall * q
         odds = power_of_two(-abs(t))
-        core[j] = share = (F(1) if t > 0 else odds) / (F(1) + odds)
+        core[j] = share = (F(1) if t > 0 else odds if t > _NO_CORE else F(0)) / (F(1) + odds)
         slope, power = slope + share * xs[j] * ss[j], power + q
         falls, logs = falls + _least(fall * q, height), logs + odds * (F(1) - F(0.5) * odds)
     at_zero = (1.001 * falls - x.size * density.log2_core) / LOG2_E - 0.999 * logs
-    return np.float64(slope), at_zero if power < _MOST_POWER else np.inf
+    return matched, np.float64(slope), at_zero if power < _MOST_POWER else np.inf
 
 
 @kernel
@@ -173,7 +229,7 @@ def solve_quickly(
     for k in range(templates.shape[1]):
         for i in range(data.shape[1]):
             x, across, s = align(data, i, templates, k, spans[k], turned)
-            matched, (slope, at_zero) = dot(x, s), _prepare(density, x, across, s, rows)
+            matched, slope, at_zero = _prepare(density, x, across, s, rows)
             trial = Trial(density, x, across, s, rows, matched, at_zero, _LARGEST_SHIFT / tallest)
             slope = (
                 density.quadratic * matched + density.excess * slope

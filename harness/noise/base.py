@@ -9,8 +9,9 @@ from numpy.random import Generator
 from pydantic import Field
 
 from harness.arrays import Array
+from harness.kernels.medians import median_squares
 from harness.kernels.radial import Density, penalty, soften
-from harness.kernels.vector import energies, median_squares
+from harness.kernels.vector import energies
 from harness.settings import Model
 
 

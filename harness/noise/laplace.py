@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from harness.arrays import Array
 from harness.kernels.jit import kernel
-from harness.kernels.polar import polar
+from harness.kernels.polar import exponentials_and_turns, polar
 from harness.kernels.radial import Density
 from harness.kernels.search import SINGLE_PEAK
 from harness.kernels.single import Singles
@@ -25,15 +25,18 @@ class LaplaceDensity(NamedTuple):
     def weight(self, q: float) -> float:
         return 1 / max(math.sqrt(q), 1e-100)
 
+    def response(self, u: float) -> float:
+        return math.copysign(1.0, u) if u != 0 else 0.0
+
     def bend(self, q: float) -> float:
         return -1 / max(math.sqrt(q), 1e-100) ** 3 if q > 1e-200 else 0.0
 
 
 @kernel
-def _signed(exponentials: Singles, cosines: Singles, sines: Singles, out: Array) -> None:
-    """The cosine, which is not otherwise used, fills in the digits that E lacks."""
+def _signed(exponentials: Singles, turns: Singles, out: Array) -> None:
+    """The direction gives the sign, and fills in the digits that E lacks."""
     for j in range(out.size):
-        out[j] = math.copysign(exponentials[j] * (1 + 2.0**-24 * cosines[j]), sines[j])
+        out[j] = math.copysign(exponentials[j] * (1 + 2.0**-23 * turns[j]), turns[j])
 
 
 class Laplace(Family):
@@ -41,10 +44,10 @@ class Laplace(Family):
 
     def draw(self, rng: Generator, out: Array) -> None:
         """The size is a sum of one exponential variate a part, and the direction is even."""
-        exponentials, cosines, sines = polar(rng, out[0].size)
         if len(out) == 1:
-            _signed(exponentials, cosines, sines, out.reshape(-1))
+            _signed(*exponentials_and_turns(rng, out.size), out.reshape(-1))
             return
+        exponentials, _ = exponentials_and_turns(rng, out[0].size)
         more, *directions = polar(rng, out[0].size)
         sizes = np.add(exponentials, more, dtype=float)
         for part, factors in zip(out, directions, strict=True):

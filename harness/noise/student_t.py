@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
@@ -10,7 +11,7 @@ from harness.arrays import Array
 from harness.kernels.jit import kernel
 from harness.kernels.polar import polar
 from harness.kernels.radial import Density
-from harness.kernels.single import Singles
+from harness.kernels.single import F, Singles, power_less_one
 from harness.kernels.vector import LOG2_E, halving
 from harness.noise.base import Family
 
@@ -31,13 +32,29 @@ class StudentDensity(NamedTuple):
 
 
 @kernel
-def _sizes(exponentials: Singles, factors: Singles, dof: float, out: Array) -> None:
-    """The squared size ν(e^(2E/ν) − 1) is a bivariate t's. Each size is times its factor."""
+def _sizes(exponentials: Singles, dof: float) -> Singles:
+    """A bivariate t's squared size is ν(e^(2E/ν) − 1). For ν ≥ 2 no E takes that out of range."""
+    out = np.empty(exponentials.size, F)
+    for j in range(out.size):
+        out[j] = np.sqrt(F(dof) * power_less_one(exponentials[j] * F(2 / dof * LOG2_E)))
+    return out
+
+
+@kernel
+def _vast_sizes(exponentials: Singles, dof: float) -> Array:
+    """The same in double precision. e^t − 1 would lose its digits where t is small."""
+    out = np.empty(exponentials.size)
     for j in range(out.size):
         t = exponentials[j] * (2 / dof)
-        # e^t − 1 would lose its digits where t is small.
         small = t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24))))
-        out[j] = math.sqrt(dof * (halving(t * LOG2_E) - 1 if t > 0.03 else small)) * factors[j]
+        out[j] = math.sqrt(dof * (halving(t * LOG2_E) - 1 if t > 0.03 else small))
+    return out
+
+
+@kernel
+def _multiply(sizes: Singles | Array, factors: Singles, out: Array) -> None:
+    for j in range(out.size):
+        out[j] = np.float64(sizes[j]) * factors[j]
 
 
 class StudentT(Family):
@@ -48,8 +65,9 @@ class StudentT(Family):
     def draw(self, rng: Generator, out: Array) -> None:
         # Either part of a bivariate t is a t variate, so white noise keeps one and drops the other.
         exponentials, *directions = polar(rng, out[0].size)
+        sizes = (_sizes if self.dof >= 2 else _vast_sizes)(exponentials, self.dof)
         for part, factors in zip(out, directions, strict=False):
-            _sizes(exponentials, factors, self.dof, part.reshape(-1))
+            _multiply(sizes, factors, part.reshape(-1))
 
     def density(self, parts: int) -> Density:
         return StudentDensity(1 / self.dof, (self.dof + parts) / 2)

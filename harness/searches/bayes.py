@@ -28,25 +28,25 @@ def _log_mean(logs: Array) -> Array:
 def _gaussian(search: WaveformSearch, block: Array) -> Array:
     bank, data = search.bank, search.rescale(block)
     unknown = () if search.known else (energies(data), float(data[:, 0].size))
-    trials, matched = Gaussian(search.prior.weight(), *unknown), bank.correlate(data)
+    trials, matched = Gaussian(search.weight, *unknown), bank.correlate(data)
     if bank.any_phase:
         return _log_mean(over_phase(trials, matched, bank.flatness))
     return _log_mean(trials.log_bayes(matched))
 
 
 def _every_member(search: WaveformSearch, block: Array) -> Array:
-    return _log_mean(search.solve(block, search.prior.weight(), peak_only=False))
+    return _log_mean(search.solve(block, peak_only=False))
 
 
 def _loudest_members(search: WaveformSearch, trial: Array) -> float:
     """From ever more of the best-matched members, until they add nothing. NaN if they go on to."""
-    bank, data, weight = search.bank, search.standardise(trial), search.prior.weight()
+    bank, data, weight = search.bank, search.standardise(trial), search.weight
     sums = [bank.correlate(guide)[0] for guide in (data, soften(CLIP, data))]
     ranks = np.array([-(abs(each) if weight.two_sided else each) for each in sums]).argsort(axis=1)
     total, count = -np.inf, 2
     while count <= _LONGEST_LIST:
         new = np.setdiff1d(ranks[:, :count], ranks[:, : count // 2 * (count > 2)])
-        logs = search.solve(trial, weight, peak_only=False, only=new) if new.size else [[-np.inf]]
+        logs = search.solve(trial, peak_only=False, only=new) if new.size else [[-np.inf]]
         added = np.logaddexp.reduce(logs, axis=None) - math.log(bank.size)
         # The rest of the bank adds about 1, so Λ must be far beyond that.
         if count > 4 and total > max(added, 0) + 10:
@@ -78,7 +78,7 @@ def bayes_scorer(search: WaveformSearch) -> Callable[[Array], Array]:
     if not search.is_sampled:
         search.require_small_bank()
         return lambda block: _every_member(search, block)
-    large = LargeBank(search.bank, search.noise, search.prior.weight())
+    large = LargeBank(search.bank, search.noise, search.weight)
 
     def score(block: Array) -> Array:
         trials = np.ascontiguousarray(block.swapaxes(0, 1))

@@ -1,5 +1,6 @@
 """What a statistic is told when it looks for a known waveform."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from harness.arrays import Array, Indices
 from harness.errors import InputError
 from harness.kernels.panels import Weight
-from harness.kernels.radial import Influence, soften, soften_and_project
+from harness.kernels.radial import Density, Influence, soften, soften_and_project
 from harness.kernels.search import FAR, Outline
 from harness.likelihoods.placed import Placed, over_phases
 from harness.likelihoods.quick_mixture import serves, solve_quickly
@@ -38,14 +39,24 @@ class WaveformSearch:
     known: bool
     true_sigma: float
 
-    @property
+    @functools.cached_property
     def parts(self) -> int:
         return self.bank.space.parts
 
-    @property
+    @functools.cached_property
     def information(self) -> float:
         """The mean of 2b under the assumed noise."""
         return self.noise.joint(self.parts)[1]
+
+    @functools.cached_property
+    def weight(self) -> Weight:
+        return self.prior.weight()
+
+    @functools.cached_property
+    def _density(self) -> tuple[Density, Array | None]:
+        """The assumed noise's, and its knots if the kernels can use them."""
+        knots = self.noise.knots() if self.parts == 1 else []
+        return self.noise.density(self.parts), np.array(knots) if knots else None
 
     def rescale(self, block: Array) -> Array:
         """The block in units of the assumed sigma."""
@@ -90,7 +101,7 @@ class WaveformSearch:
         changed = change(space.whitened(data)[None] / width)[0]
         return self.bank.snr(space.from_whitened(changed), self.prior.positive) * width
 
-    @property
+    @functools.cached_property
     def _has_runs(self) -> bool:
         return self.noise.run_length > 1
 
@@ -101,7 +112,7 @@ class WaveformSearch:
             return Runs(self.noise.joint(1)[0], self.noise.run_length, self.bank, data)
         return Placed(self.noise, self.bank, data)
 
-    @property
+    @functools.cached_property
     def _is_small(self) -> bool:
         return self.bank.size * self.bank.space.samples <= MAX_VALUES
 
@@ -117,7 +128,7 @@ class WaveformSearch:
         bend = self.noise.max_bend(self.parts)
         share = 1.0 if math.isinf(bend) else self.information / bend
         spread_out = self.bank.tallest**2 <= _SHORT**2 * share and not self._has_runs
-        return spread_out and self.prior.weight().low <= _WEAK
+        return spread_out and self.weight.low <= _WEAK
 
     @property
     def is_sampled(self) -> bool:
@@ -146,27 +157,31 @@ class WaveformSearch:
         """a and b of ℓ ≈ aε − bε², for each trial and member, or at an angle in its plane."""
         bank = self.bank
         if angle is None and self._is_small and not self._has_runs:
-            density = self.noise.density(self.parts)
-            return expand_members(density, self.standardise(block), *self.layout())
+            return expand_members(self._density[0], self.standardise(block), *self.layout())
         rows = np.divmod(np.arange(block.shape[1] * bank.size), bank.size)
         direction = () if angle is None else np.outer([np.cos(angle), np.sin(angle)], rows[0] >= 0)
         a, b = self.placed(block).expand(bank.places(*rows, *direction))
         return a.reshape(-1, bank.size), b.reshape(-1, bank.size)
 
-    def solve(
-        self, block: Array, weight: Weight, *, peak_only: bool, only: Indices | None = None
-    ) -> Array:
-        """ln Λ or max ℓ from the exact likelihood, for each trial and member, or `only` some."""
-        bank, noise, parts, information = self.bank, self.noise, self.parts, self.information
-        width = (information + weight.precision) ** -0.5
-        gentle = bank.tallest * width * noise.run_length**0.5 <= noise.gentle_step()
-        bend = noise.max_bend(parts)
+    def _approach(self, peak_only: bool) -> tuple[Outline, Weight, bool]:
+        weight, information = self.prior.flat() if peak_only else self.weight, self.information
+        noise, width = self.noise, (information + weight.precision) ** -0.5
+        gentle = self.bank.tallest * width * noise.run_length**0.5 <= noise.gentle_step()
+        bend = noise.max_bend(self.parts)
         outline = Outline(0.0, information, bend, FAR, information**-0.5, _TOLERANCE, gentle)
-        how, trials = (outline, weight, peak_only), block.shape[1]
+        return outline, weight, peak_only
+
+    @functools.cached_property
+    def _approaches(self) -> dict[bool, tuple[Outline, Weight, bool]]:
+        return {peak_only: self._approach(peak_only) for peak_only in (False, True)}
+
+    def solve(self, block: Array, *, peak_only: bool, only: Indices | None = None) -> Array:
+        """ln Λ or max ℓ from the exact likelihood, for each trial and member, or `only` some."""
+        bank, trials = self.bank, block.shape[1]
+        outline, weight, _ = how = self._approaches[peak_only]
         if self._is_small and not (bank.any_phase or self._has_runs) and only is None:
-            knots = np.array(noise.knots()) if parts == 1 and noise.knots() else None
-            data, density = self.standardise(block), noise.density(parts)
-            if gentle and not peak_only and serves(density, data.shape[2]):
+            data, (density, knots) = self.standardise(block), self._density
+            if outline.gentle and not peak_only and serves(density, data.shape[2]):
                 return solve_quickly(density, data, *self.layout(), bank.tallest, outline, weight)
             return solve_members(density, data, *self.layout(), knots, *how)
         likelihood = self.placed(block)
@@ -178,5 +193,6 @@ class WaveformSearch:
             return likelihood.solve(bank.places(trial, member, *direction), *how)
 
         if bank.any_phase:
-            return over_phases(solve_rows, trials, members.size, peak_only, bool(noise.knots()))
+            kinked = bool(self.noise.knots())
+            return over_phases(solve_rows, trials, members.size, peak_only, kinked)
         return solve_rows(np.arange(trials * members.size)).reshape(trials, -1)

@@ -23,7 +23,7 @@ class MaximumLikelihood(Statistic):
 
         def score(block: Array) -> Array:
             if not search.noise.is_gaussian:
-                return search.solve(block, search.prior.flat(), peak_only=True).max(axis=1)
+                return search.solve(block, peak_only=True).max(axis=1)
             a = search.matched(block)
             if search.known:
                 return a * a / 2
