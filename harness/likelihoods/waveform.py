@@ -133,8 +133,8 @@ def started(outline: Outline, gradient: float, values: int) -> Outline:
     # An amplitude that moves every sample by about its own width fits none of them.
     reach = max(0.8 * math.sqrt(values), 6.0) * outline.reach
     _, information, max_bend, span, _, tolerance, gentle = outline
-    # Where ℓ is nearly as bent as it can be, `max_bend` rules out a longer stretch.
-    reach *= 1.4 if information > 0.9 * max_bend else 1.0
+    # Where a gentle ℓ is nearly as bent as it can be, `max_bend` rules out a longer stretch.
+    reach *= 1.4 if gentle and information > 0.9 * max_bend else 1.0
     return Outline(gradient, information, max_bend, span, reach, tolerance, gentle)
 
 
