@@ -97,7 +97,10 @@ class Experiment(ABC):
                 seconds[row] += time.perf_counter() - start
         if np.isnan(scores).any():
             label = self.setup.labels[chosen[int(np.isnan(scores).any(axis=1).argmax())]]
-            raise RunError(f"statistics.{label} gave NaN for a trial, which cannot be ranked.")
+            raise RunError(
+                f"statistics.{label} gave NaN for a trial, which cannot be ranked. Check that the "
+                "data is not all zeros, and that its width is near the assumed sigma."
+            )
         return scores
 
     def try_scoring(self, block: Array, only: Sequence[int]) -> Array:
