@@ -122,15 +122,6 @@ def _gather(density: Any, total: float, held: float, product: float) -> tuple[fl
 
 
 @helper
-def misfits(
-    density: Density, x: Array, across: Array | None, s: Array, strengths: Array, out: Array
-) -> None:
-    """`misfit` at several strengths."""
-    for k in range(strengths.size):
-        out[k] = misfit(density, x, across, s, strengths[k], None)
-
-
-@helper
 def slope(density: Any, x: Array, across: Array | None, s: Array) -> float:
     """a = Σ f′(x) s."""
     total = 0.0

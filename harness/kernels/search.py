@@ -192,8 +192,8 @@ def _settle_gentle(
 @helper
 def _explore(
     likelihood: Any, outline: Outline, weight: Weight, peak_only: bool, scratch: tuple
-) -> tuple[float, float, float]:
-    """Returns ln of the integral, the highest value of ℓ − precision·ε²/2, and where that is."""
+) -> tuple[float, float]:
+    """Returns ln of the integral, and where ℓ − precision·ε²/2 is highest."""
     pieces, bend, precision = scratch[0], outline.max_bend, weight.precision
     width = 1 / math.sqrt(outline.information + precision)
     centre = outline.slope * width * width
@@ -231,7 +231,7 @@ def _explore(
         huge = abs(state[1]) > 1e12
         count, bound = _take_best(pieces, count, steps, outline, weight, state, peak_only or huge)
         if count == 0:
-            return (state[1] if huge else state[0]), state[1], state[2]
+            return (state[1] if huge else state[0]), state[2]
         if count > _MAX_PIECES - 2 or math.isnan(state[0]):
             break
         count -= 1
@@ -278,7 +278,7 @@ def _explore(
             cap_low, cap_high = likelihood.ceiling(low, cut), likelihood.ceiling(cut, high)
         count = _put(pieces, count, low, cut, at_low, value, cap_low)
         count = _put(pieces, count, cut, high, value, at_high, cap_high)
-    return np.nan, np.nan, np.nan  # reported as an error, never as a score
+    return np.nan, np.nan  # reported as an error, never as a score
 
 
 @helper
@@ -286,7 +286,7 @@ def solve(
     likelihood: Any, outline: Outline, weight: Weight, peak_only: bool, scratch: tuple
 ) -> float:
     """ln ∫ p(ε) e^ℓ dε, or with `peak_only` the maximum of ℓ over the range of a flat `weight`."""
-    total, _, best_at = _explore(likelihood, outline, weight, peak_only, scratch)
+    total, best_at = _explore(likelihood, outline, weight, peak_only, scratch)
     if not peak_only:
         return total
     # The grid put the peak within one cell. `climb` finishes, kinks or not.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -14,6 +14,8 @@ from harness.arrays import Array
 from harness.kernels.jit import helper, inline, kernel, strict
 
 LOG2_E = 1 / math.log(2)
+
+_Real = TypeVar("_Real", float, np.float32)
 
 
 def fit_polynomial(
@@ -121,7 +123,7 @@ def count_under(values: Array, level: float) -> int:
 
 
 @inline
-def clamp(value: float, low: float, high: float) -> float:
+def clamp(value: _Real, low: _Real, high: _Real) -> _Real:
     """The point of [low, high] nearest to `value`."""
     return min(max(value, low), high)
 

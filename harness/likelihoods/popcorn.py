@@ -127,7 +127,7 @@ class MixturePopcorn(NamedTuple):
             top, relative = mixed(parts, x[j], y[j])
             burst = top - null[j] + chance
             lesser = decay(-abs(burst - rest))
-            both = relative + lesser if burst > rest else (relative) * lesser + 1
+            both = relative + lesser if burst > rest else relative * lesser + 1
             total += max(burst, rest) + logarithm(both)
         return total
 

@@ -10,7 +10,7 @@ of range, takes the exact sums.
 """
 
 import math
-from typing import NamedTuple, TypeGuard
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,7 +66,8 @@ class Trial(NamedTuple):
         gentle = strengths.size == 5 and self.at_zero < np.inf
         in_range = gentle and max(-strengths[0], strengths[4]) <= self.strongest
         if not (in_range and _at_five(self, strengths, out)):
-            _exactly(self).at_each(strengths, out)
+            exact: Any = _exactly(self)
+            exact.at_each(strengths, out)
 
     def ceiling(self, low: float, high: float) -> float:
         e = clamp(self.matched, low, high)
@@ -139,7 +140,7 @@ def _at_five(trial: Trial, strengths: Array, out: Array) -> bool:
         x, s, core = trial.rows[_X][start:], trial.rows[_S][start:], trial.rows[_CORE][start:]
         p0 = p1 = p2 = p3 = p4 = F(1)
         for j in range(min(_RUN, trial.x.size - start)):
-            w, pull = core[j], _within(s[j] * (x[j] - F(c) * s[j]), limit)
+            w, pull = core[j], clamp(s[j] * (x[j] - F(c) * s[j]), -limit, limit)
             middle = _moved(w, gain * s[j] * (x[j] - F(c / 2) * s[j]))
             inner, rise1 = _lowered(middle, fall1 * s[j] * s[j]), power_of_two(gain1 * pull)
             outer, rise2 = _lowered(middle, fall2 * s[j] * s[j]), power_of_two(gain2 * pull)
@@ -151,11 +152,6 @@ def _at_five(trial: Trial, strengths: Array, out: Array) -> bool:
     for k in range(5):
         out[k] = _from_product(trial, out[k], strengths[k])
     return math.isfinite(out[0] + out[1] + out[2] + out[3] + out[4])
-
-
-@inline
-def _within(value: F, limit: F) -> F:
-    return min(max(value, -limit), limit)
 
 
 @helper

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from harness.arrays import Array
 from harness.kernels.jit import allocating, helper, inline, kernel
 from harness.kernels.panels import FINE, Weight
-from harness.kernels.radial import Density, at_origin, curvature, misfit, misfits, slope
+from harness.kernels.radial import Density, at_origin, curvature, misfit, slope
 from harness.kernels.search import Outline, solve, workspace
 from harness.kernels.vector import beyond, clamp, dot
 
@@ -30,11 +30,6 @@ class Residuals(NamedTuple):
         rest = self.at_zero - misfit(self.density, self.x, self.across, self.s, e, None)
         return rest + self.density.quadratic * e * (self.matched - e / 2)
 
-    def at_each(self, strengths: Array, out: Array) -> None:
-        misfits(self.density, self.x, self.across, self.s, strengths, out)
-        for k, e in enumerate(strengths):
-            out[k] = self.at_zero - out[k] + self.density.quadratic * e * (self.matched - e / 2)
-
     def ceiling(self, low: float, high: float) -> float:
         e = clamp(self.matched, low, high)
         rest = self.at_zero - misfit(self.density, self.x, self.across, self.s, low, high)
@@ -51,9 +46,6 @@ class KinkedResiduals(NamedTuple):
 
     def at(self, e: float) -> float:
         return self.smooth.at(e)
-
-    def at_each(self, strengths: Array, out: Array) -> None:
-        self.smooth.at_each(strengths, out)
 
     def trace(
         self, low: float, high: float, tolerance: float, grid: Array, work: Array

@@ -163,22 +163,27 @@ class WaveformSearch:
         a, b = self.placed(block).expand(bank.places(*rows, *direction))
         return a.reshape(-1, bank.size), b.reshape(-1, bank.size)
 
-    def _approach(self, peak_only: bool) -> tuple[Outline, Weight, bool]:
-        weight, information = self.prior.flat() if peak_only else self.weight, self.information
-        noise, width = self.noise, (information + weight.precision) ** -0.5
+    def _outline(self, weight: Weight) -> Outline:
+        noise, information = self.noise, self.information
+        width = (information + weight.precision) ** -0.5
         gentle = self.bank.tallest * width * noise.run_length**0.5 <= noise.gentle_step()
         bend = noise.max_bend(self.parts)
-        outline = Outline(0.0, information, bend, FAR, information**-0.5, _TOLERANCE, gentle)
-        return outline, weight, peak_only
+        return Outline(0.0, information, bend, FAR, information**-0.5, _TOLERANCE, gentle)
 
     @functools.cached_property
-    def _approaches(self) -> dict[bool, tuple[Outline, Weight, bool]]:
-        return {peak_only: self._approach(peak_only) for peak_only in (False, True)}
+    def _for_integral(self) -> tuple[Outline, Weight]:
+        return self._outline(self.weight), self.weight
+
+    @functools.cached_property
+    def _for_peak(self) -> tuple[Outline, Weight]:
+        flat = self.prior.flat()
+        return self._outline(flat), flat
 
     def solve(self, block: Array, *, peak_only: bool, only: Indices | None = None) -> Array:
         """ln Λ or max ℓ from the exact likelihood, for each trial and member, or `only` some."""
         bank, trials = self.bank, block.shape[1]
-        outline, weight, _ = how = self._approaches[peak_only]
+        outline, weight = self._for_peak if peak_only else self._for_integral
+        how = outline, weight, peak_only
         if self._is_small and not (bank.any_phase or self._has_runs) and only is None:
             data, (density, knots) = self.standardise(block), self._density
             if outline.gentle and not peak_only and serves(density, data.shape[2]):
