@@ -1,10 +1,22 @@
 """Where compiled kernels and whitened recordings are kept between runs."""
 
 import atexit
+import hashlib
 import os
 import shutil
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parent
+
+
+def source_digest(paths: Iterable[Path], *versions: str) -> str:
+    """A hash of source files and of libraries' versions, to name what that code has made."""
+    digest = hashlib.sha256(" ".join(versions).encode())
+    for path in sorted(paths):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
 
 
 def cache_folder(name: str, variable: str) -> Path:

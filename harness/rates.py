@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,22 +17,46 @@ UNITS = {
 }  # fmt: skip
 NO_SAMPLE_RATE = "Set sample_rate in the scenario, or give a probability for each trial."
 
-_SHORT = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "hr": "hour", "d": "day"}
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
-_RATE = re.compile(rf"({_NUMBER}) *(?:/|per) *({_NUMBER})? *([a-z]+)")
+_SPELLINGS = UNITS | {
+    "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0, "hr": 3600.0, "d": DAY, "week": 7 * DAY,
+    "wk": 7 * DAY, "y": UNITS["year"], "yr": UNITS["year"], "century": 100 * UNITS["year"],
+}  # fmt: skip
+_HERTZ = {"Hz": 1.0, "hz": 1.0, "mHz": 1e-3, "uHz": 1e-6, "µHz": 1e-6, "μHz": 1e-6, "nHz": 1e-9}
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_PER_TIME = re.compile(rf"({_NUMBER}) *(?:/|per) *({_NUMBER})? *([a-z]+)")
+_INVERSE_TIME = re.compile(rf"({_NUMBER}) *()([a-z]+)(?:\^?-1|⁻¹)")
+_IN_HERTZ = re.compile(rf"({_NUMBER}) *({'|'.join(_HERTZ)})")
 
 
 def per_second(text: str, key: str) -> float:
-    """The value of a rate such as "1/year"."""
-    match = _RATE.fullmatch(text.strip().lower())
-    if match:
-        unit = (_SHORT | {"yr": "year"}).get(match[3], match[3].removesuffix("s"))
-        if unit in UNITS and float(match[1]) > 0 and float(match[2] or 1) > 0:
-            return float(match[1]) / float(match[2] or 1) / UNITS[unit]
+    """The value of a rate such as "1/year", "2 per 100 years", "1 yr^-1" or "1e-4 Hz"."""
+    rate, lower = 0.0, text.strip().lower()
+    if match := _IN_HERTZ.fullmatch(text.strip()):
+        rate = float(match[1]) * _HERTZ[match[2]]
+    elif match := _PER_TIME.fullmatch(lower) or _INVERSE_TIME.fullmatch(lower):
+        unit = _SPELLINGS.get(match[3]) or _SPELLINGS.get(match[3].removesuffix("s"), 0.0)
+        span = float(match[2] or 1) * unit
+        rate = float(match[1]) / span if span else 0.0
+    if 0 < rate < math.inf:
+        return rate
     raise InputError(
         f'{key} must be a number, or a rate above zero such as "1/year", but it is '
-        f"{text[:60]!r}. The units are {', '.join(UNITS)}."
+        f"{text[:60]!r}. The units are second, minute, hour, day, week, month, year and Hz."
     )
+
+
+def seconds_of(value: object, key: str) -> float:
+    """A length of time: a number of seconds, or text with its units, such as "1h30m"."""
+    total = value if isinstance(value, int | float) else 0.0
+    part = r"(\d+\.?\d*|\.\d+) *(s|min|m|h|d) *"
+    if isinstance(value, str) and re.fullmatch(f"({part})+", value):
+        units = _SPELLINGS | {"m": 60.0}
+        total = sum(float(size) * units[unit] for size, unit in re.findall(part, value))
+    if not 0 < total < math.inf:
+        raise InputError(
+            f"{key} {value}: give a time above zero with its unit, such as 90s, 8h or 1h30m."
+        )
+    return total
 
 
 class Rates:
@@ -69,6 +94,12 @@ class Rates:
             return table
         key = f"{where}.false_alarm".lstrip(".")
         return {**table, "false_alarm": self.convert(table["false_alarm"], key)}
+
+
+def searched_samples(reach: Sequence[int], step: int | None) -> int:
+    """For a search from the earliest to the latest delay: each that it tries stands for a step."""
+    (earliest, latest), step = reach, step or 1
+    return (latest // step + -earliest // step + 1) * step
 
 
 def rate_of(alarms: Array, duration: Array | float) -> Array:

@@ -2,9 +2,9 @@
 
     0.411<!--heavy-tails β matched_filter α=0.01-->
 
-names a CSV file in plots/paper, a quantity, and conditions on the rows. A bare word is a statistic,
-and `α=min` is the smallest false alarm left. Of several rows the largest value counts, and their
-verdicts must all be the same. Run this file to rewrite the page from the CSV files.
+names a CSV file in plots/paper or results/findings, a quantity, and conditions on the rows. A bare
+word is a statistic, and `α=min` is the smallest false alarm left. Of several rows the largest value
+counts, and their verdicts must all be the same. Run this file to rewrite the page from the files.
 """
 
 import operator
@@ -27,6 +27,7 @@ QUANTITIES = {
     "loss": lambda rows: -QUANTITIES["gap"](rows),
     "gap±": lambda rows: (rows["gap_high"] - rows["gap_low"]) / 2,
     "bound": lambda rows: np.maximum(rows["gap_high"], -rows["gap_low"]),
+    "scattered": lambda rows: rows["scattered_light"],
     "rank": lambda rows: pd.Series([rows.iloc[:, :2].corr("spearman").iloc[0, 1]]),
 }
 
@@ -46,7 +47,8 @@ def matching(rows, condition):
 def look_up(source, like):
     """The value, written with as many decimals as `like`."""
     name, quantity, *conditions = source.split()
-    rows = pd.read_csv(ROOT / f"plots/paper/{name}.csv")
+    (path,) = (*ROOT.glob(f"plots/paper/{name}.csv"), *ROOT.glob(f"results/findings/{name}.csv"))
+    rows = pd.read_csv(path)
     if quantity == "verdict":
         for condition in conditions:
             rows = matching(rows, condition)

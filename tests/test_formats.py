@@ -272,7 +272,7 @@ def template(**more):
             lambda: npy(np.c_[1e9 + T, H].astype(np.float32)),
             "column 1 was read as times, and they stop rising",
         ),
-        (lambda: np.savetxt("x", np.c_[T * (1 + 0.02 * T), H]), "do not rise in even steps"),
+        (lambda: np.savetxt("x", np.c_[T + 0.01 * (T > 0.05), H]), "do not rise in even steps"),
         (
             lambda: np.savetxt("x", np.c_[F, PSD, PSD], header="f real imag"),
             "column f was read as frequency",

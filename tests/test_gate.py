@@ -86,5 +86,24 @@ def test_points_are_matched_by_meaning():
     assert harness.check_against(one, two, tolerance=0.1).exit_status == 0
 
 
+def test_trials_of_another_length_are_compared_at_equal_rates():
+    def volumes(**changes):
+        common = {"noise": "gaussian", "statistics": ["matched_filter"], "snr": "population"}
+        return run(**common, **{"samples": 16, "min_false_alarm": "1/year", **changes})
+
+    baseline, rates = volumes(sample_rate=16), ("1/year", "1/day")
+    shorter, a_little = volumes(sample_rate=256), volumes(sample_rate=17, seed=2)
+    for named in (rates, None):
+        found = harness.check_against(shorter, baseline, false_alarm=named)
+        assert found.exit_status == 1 and "fewer sources" in found.checks["explanation"][0]
+    assert harness.check_against(a_little, baseline, false_alarm=rates).exit_status == 0
+    per_trial = harness.check_against(shorter, baseline, false_alarm=(0.01, 0.1))
+    assert per_trial.exit_status == 0 and "per trial" in per_trial.differences[-1]
+    with pytest.raises(harness.InputError, match="no length in seconds"):
+        harness.check_against(
+            volumes(min_false_alarm=None, trials=999), baseline, false_alarm=rates
+        )
+
+
 def test_a_range_between_the_curves_false_alarms_is_judged(baseline):
     assert harness.check_against(baseline, baseline, false_alarm=(0.0101, 0.012)).exit_status == 0

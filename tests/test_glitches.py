@@ -9,6 +9,7 @@ from test_recorded import recorded, strain, write
 import harness
 from benchmarks.truth import glitches
 from harness.experiments import build
+from harness.proposals import propose
 from harness.scenario.load import only_setup
 from harness.signals.subbands import Subbands
 from harness.statistics.reweighted_snr import reweigh
@@ -90,6 +91,58 @@ def test_one_glitch_an_hour_is_followed_to_one_false_alarm_a_year():
     rows = curve(result, "matched_filter")[::8]
     assert rows["false_alarm_rate"].min() < 3.2e-8
     np.testing.assert_allclose(2 * survival(rows["threshold"].to_numpy()), rows.index, rtol=0.25)
+
+
+def test_false_alarms_that_take_two_glitches_against_their_exact_law():
+    more, survival = glitches.matched_glitches(5.0, 2.0, 15.0, 15.0, 1.0)
+    result = harness.run(scenario(**more, trials=15_000, min_false_alarm=1e-5), jobs=1)
+    rows = curve(result, "matched_filter")[::3]
+    assert rows["threshold"].max() > 15 + 5
+    np.testing.assert_allclose(2 * survival(rows["threshold"].to_numpy()), rows.index, rtol=0.3)
+
+
+def test_a_volume_that_two_overlapping_glitches_set(monkeypatch):
+    """Trials with exactly one and exactly two glitches, in plain NumPy, give 2.9e-5."""
+    burst = {"model": "sine_gaussian", "frequency": 60.0}
+    glitch = {**burst, "rate": "6/hour", "snr": 20, "quality": 8}
+    settings = scenario(
+        samples=256, sample_rate=256, snr="population", population={"min": 8, "max": 200},
+        noise={"model": "gaussian", "glitches": [glitch]},
+        signal={**burst, "width": 8 / (2 * np.pi * 60)}, bank=ANY, statistics=["matched_filter"],
+        trials=10_000, min_false_alarm="1/year",
+    )  # fmt: skip
+
+    def error():
+        propose.cache_clear()
+        row = harness.run(settings, jobs=1).volume.query("false_alarm_rate > 3.1e-8").iloc[0]
+        assert row["false_alarm_rate"] < 3.2e-8
+        return abs(row["volume"] - 2.9e-5) / (row["volume_high"] - row["volume_low"]) * 2 * 1.96
+
+    assert error() < Z
+    monkeypatch.setattr("harness.proposals.clusters._mean_counts", lambda *_: np.empty(0))
+    assert error() > Z
+    propose.cache_clear()
+
+
+def test_weights_among_glitches_and_outliers_together():
+    more, survival = glitches.matched_glitches(3.0, 0.3, 12.0, 12.0, 1.0)
+    more["noise"] |= {"model": "gaussian_mixture", "tail_probability": 1e-5, "tail_scale": 30}
+    settings = scenario(**more, trials=10_000, min_false_alarm=1e-6)
+    rows = curve(harness.run(settings, jobs=1), "matched_filter")[::5]
+    thresholds, z = rows["threshold"].to_numpy(), np.linspace(-9, 9, 361)
+    # An outlier adds a Gaussian variate, as wide as the template is tall at its sample.
+    added = np.outer(np.sqrt(30**2 - 1) * abs(harness.load(settings).template), z)
+    chances = 1e-5 * stats.norm.pdf(z) * (z[1] - z[0])
+    with_outlier = [(survival(t - added) @ chances).sum() for t in thresholds]
+    assert rows.index.min() < 1e-4
+    np.testing.assert_allclose(2 * (survival(thresholds) + with_outlier), rows.index, rtol=0.3)
+
+
+def test_rates_among_glitches_are_said_to_depend_on_the_length_of_a_trial(caplog):
+    harness.load(physical({"model": "blip"}))
+    assert not caplog.text
+    harness.load(physical({"model": "blip"}, min_false_alarm="1/hour"))
+    assert "depend on samples" in caplog.text
 
 
 @pytest.mark.parametrize(("noise", "bank"), [(LIGO, ANY), ({**MIXTURE, "tail_length": 4}, None)])
@@ -206,7 +259,7 @@ def test_in_coloured_noise_levels_may_apply_in_time():
         ({"model": "blip", "snr": {"min": 500}}, {}, "glitches.1.snr: min .* more than max"),
         ({"model": "blip", "frequency": [90, 20]}, {}, "lower number first"),
         ({"model": "blip", "rate": 1e5}, {}, "rate is per second"),
-        ({"model": "blip", "rate": "2/week"}, {}, "The units are"),
+        ({"model": "blip", "rate": "2/fortnight"}, {}, "The units are"),
         ({"model": "sine_gaussian", "frequency": 900}, {}, "no power inside band"),
         (
             {"model": "blip"},

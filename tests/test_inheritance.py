@@ -27,14 +27,18 @@ def test_only_the_new_statistic_is_scored(here, monkeypatch, make):
     after = {**before, "statistics": ["truncated", "clipped"], "check": [CHECK]}
     fresh = harness.run(after, jobs=1)
     harness.run(before, out=".", jobs=1, plots=False)
-    scored = []
-    monkeypatch.setattr(
-        Clipped, "for_waveform", lambda *_: lambda x: scored.append(x.shape[1]) or x[0, :, 0]
-    )
+    scored, original = [], Clipped.for_waveform
+
+    def counting(*given):
+        score = original(*given)
+        return lambda block: scored.append(block.shape[1]) or score(block)
+
+    monkeypatch.setattr(Clipped, "for_waveform", counting)
+    monkeypatch.setattr("harness.runs.reuse._SECONDS", 0)
     harness.experiments.build.cache_clear()
     added = harness.run(after, out=".", jobs=1, plots=False)
     harness.experiments.build.cache_clear()
-    assert sum(scored) <= 2  # a trial of each kind, to compile the kernels
+    assert sum(scored) <= 2 * (1 + 8)  # of each kind, to compile kernels and to check the store
     for name in ("curves", "checks", "gaps", "volume", "efficiency", "loudest"):
         pd.testing.assert_frame_equal(getattr(added, name), getattr(fresh, name), check_exact=True)
 

@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support import Z, cli, curve, deviation, gaussian_dismissal, scenario
 
 import harness
@@ -113,14 +114,52 @@ def test_overlapping_trials_do_not_narrow_the_bands(here):
         rows = curve(harness.run(settings, jobs=1), "matched_filter").loc[0.05:0.5]
         widths.append((rows["false_dismissal_high"] - rows["false_dismissal_low"]).mean())
     assert widths[1] > 0.6 * widths[0]  # as independent trials they would give 0.37
-    recording = build(only_setup(harness.load(settings))).recording
-    groups = [
-        each.group for each in recording.covering(0, recording.supply) for _ in range(each.trials)
-    ]
-    starts = pd.Series([recording.locate(k)[0][1].sample for k in range(recording.supply)]).groupby(
-        groups
-    )
-    assert (starts.min().to_numpy()[1:] - starts.max().to_numpy()[:-1] >= 128).all()
+
+
+@pytest.mark.parametrize(("seconds", "step"), [(10, 100), (10, 8), (64, 127), (16, 300)])
+def test_every_step_of_the_data_is_a_trial(here, seconds, step):
+    loaded = harness.load(recorded(write("a.hdf5", strain(seconds)), {"step": step}))
+    recording, whitened = build(only_setup(loaded)).recording, (seconds - 2) * RATE
+    starts = pd.Series([recording.locate(k)[0][1].sample for k in range(recording.supply)])
+    assert sorted(starts) == list(range(0, whitened - 127, step))
+    groups = [each.group for each in recording.covering(0, starts.size) for _ in range(each.trials)]
+    lengths = starts.groupby(groups).agg(np.ptp) + step
+    assert (lengths == step * starts.groupby(groups).size()).all()  # each is one block of time
+    assert lengths.min() >= 4 * (128 - step) - step
+    covered = np.unique(np.add.outer(starts.to_numpy(), np.arange(128))).size / RATE
+    assert f"search {covered:.6g} s of its {seconds - 2} " in points_of(loaded)[0].notes()[-1]
+
+
+def test_the_bands_of_a_short_recording_with_overlapping_trials_cover(here):
+    held, alarms = [], [0.501187, 0.316228]
+    for seed in range(40):
+        settings = recorded(
+            write(f"{seed}.hdf5", strain(10, seed)), {"step": 16}, samples=256, snr=1
+        )
+        rows = curve(
+            harness.run({**settings, "statistics": ["matched_filter"]}, jobs=1), "matched_filter"
+        )
+        rows, truth = rows.reindex(alarms), gaussian_dismissal(1, alarms)
+        inside = (rows["false_dismissal_low"] < truth) & (truth < rows["false_dismissal_high"])
+        held += [*inside[rows["threshold"].notna()][:1]]
+    assert stats.binomtest(sum(held), len(held), 0.95, alternative="less").pvalue > 1e-3
+    assert len(held) > 30
+
+
+@pytest.mark.parametrize(("samples", "warned"), [(400, True), (4096, False)])
+def test_a_rate_from_a_short_searched_span_gets_a_warning(here, caplog, samples, warned):
+    burst = {"model": "sine_gaussian", "frequency": 100, "width": 0.08}
+    search = {"samples": samples, "signal": burst, "bank": {"time": True, "phase": "any"}}
+    harness.load(recorded(write("a.hdf5", strain()), **search))
+    assert ("times too high" in caplog.text) == warned
+
+
+def test_each_arrival_time_that_is_tried_stands_for_its_step(here):
+    bank = {"time": True, "time_step": 50}
+    settings = recorded(write("a.hdf5", strain()), signal="sine_gaussian", bank=bank)
+    times = build(only_setup(harness.load(settings))).bank.shifts.size
+    row = harness.run(settings, jobs=1).curves.iloc[0]
+    assert -np.log1p(-row.false_alarm) / row.false_alarm_rate == pytest.approx(times * 50 / RATE)
 
 
 def test_no_dismissals_in_overlapping_trials_count_as_the_separate_ones(here):

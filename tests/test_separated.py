@@ -197,7 +197,7 @@ def test_unknown_levels_are_measured_in_each_band():
 
 
 def test_the_cut_drops_a_loud_segment_and_its_neighbours():
-    names = {"cross_correlation": {}, "delta_sigma_cut": {}}
+    names = {"cross_correlation": {}, "delta_sigma_cut": {"indices": [0]}}
     settings = apart(samples=4096, segments=8, statistics=names)
     data = harness.simulate(settings, 1).reshape(2, 8, -1)
     plain, cut = harness.score(settings, data.reshape(1, 2, -1)).to_numpy()[0]
@@ -207,6 +207,20 @@ def test_the_cut_drops_a_loud_segment_and_its_neighbours():
     data[:, 3:6] = 0
     rest = harness.score(settings, data.reshape(1, 2, -1))["cross_correlation"][0]
     assert cut == pytest.approx(rest * np.sqrt(8 / 5))
+
+
+def test_the_cut_drops_a_segment_that_fails_for_any_index():
+    """Its excess is at high frequencies, which the signal's own steep spectrum hardly weighs."""
+    cut = {"model": "delta_sigma_cut", "threshold": 0.5, "bins": 64}
+    names = {"cross_correlation": {}, "all": cut, "own": {**cut, "indices": [-5]}}
+    signal = {"model": "stochastic", "spectral_index": -5}
+    common = {"samples": 4096, "sample_rate": 256, "band": [20, 120], "segments": 5}
+    settings = scenario(**common, noise="gaussian", signal=signal, statistics=names)
+    bins = np.fft.rfft(harness.simulate(settings, 5).reshape(5, 2, 5, -1))
+    bins[:, :, 2, 40 * 16 :] *= 3
+    found = harness.score(settings, np.fft.irfft(bins).reshape(5, 2, -1))
+    assert np.allclose(found["own"], found["cross_correlation"])
+    assert not np.isclose(found["all"], found["cross_correlation"]).any()
 
 
 def test_the_cut_says_when_segments_are_too_short_for_it():

@@ -8,9 +8,22 @@ from scipy import stats
 from support import Z, curve, deviation, scenario
 
 import harness
+from benchmarks import proposals
 from benchmarks.truth import bayes, cases, laws, study
+from harness.experiments.banks import shared_bank
 from harness.experiments.base import Experiment
+from harness.experiments.glitching import Source
+from harness.glitches import GLITCHES
 from harness.kernels import selfcheck
+from harness.readers import users_code
+from harness.scenario.noise_tables import NOISES
+from harness.signals import SIGNALS
+from harness.signals.inspiral import Inspiral
+from harness.signals.planes import waves
+from harness.signals.priors import PRIORS
+from harness.signals.subbands import Subbands
+from harness.spectra import SPECTRA
+from harness.statistics import STATISTICS
 
 TWINS = {"matched_filter": {}, "twin": {"model": "bayes_factor", "assume": {"model": "gaussian"}}}
 
@@ -19,9 +32,8 @@ def mixture(p, r, **more):
     return {"model": "gaussian_mixture", "tail_probability": p, "tail_scale": r, **more}
 
 
-@pytest.mark.parametrize("part", range(2))
-def test_a_slice_of_the_truth_study(part):
-    rows = study.study(range(len(cases.KINDS) * part, len(cases.KINDS) * (part + 1)))
+def test_a_slice_of_the_truth_study():
+    rows = study.study(range(len(cases.KINDS)))
     assert study.faults(rows).empty, study.faults(rows).to_string()
     curves = rows[rows["measure"] == "curve"]
     covered = curves.dropna(subset="value").groupby("number")["holds"].mean()
@@ -33,6 +45,103 @@ def test_the_study_catches_signals_that_are_too_weak(monkeypatch):
     original = Experiment._strengths
     monkeypatch.setattr(Experiment, "_strengths", lambda *given: 0.95 * original(*given))
     assert len(study.faults(study.study([0, 1, 3])))
+
+
+def models_in(settings, key):
+    """The models that are named under this key, at any depth."""
+    for name, value in settings.items():
+        for table in value if isinstance(value, list) else [value]:
+            if isinstance(table, dict):
+                yield from [table.get("model")] * (name == key)
+                yield from models_in(table, key)
+
+
+def test_the_study_draws_every_model_and_checks_every_statistic(tmp_path):
+    drawn = [cases.draw(1, number, tmp_path)[1] for number in range(8 * len(cases.KINDS))]
+    registries = {
+        "noise": NOISES, "spectrum": SPECTRA, "glitches": GLITCHES, "signal": SIGNALS,
+        "prior": PRIORS,
+    }  # fmt: skip
+    for key, registry in registries.items():
+        assert {name for case in drawn for name in models_in(case.settings, key)} >= {*registry}
+    checked = set()
+    for case in drawn:
+        tables = case.settings["statistics"]
+        for label in (*case.laws, *case.scored):
+            checked.add(tables[label].get("model", label) if isinstance(tables, dict) else label)
+    assert checked == {*STATISTICS}
+    assert any("minimal_match" in str(case.settings.get("bank")) for case in drawn)
+
+
+def drop_the_last_phase_term(patch):
+    original = Inspiral._spectrum
+
+    def spectrum(self, f, sampling):
+        mass, eta = self._masses()
+        term = (15293365 / 508032 + 27145 / 504 * eta + 3085 / 72 * eta**2) * 3 / (128 * eta)
+        return original(self, f, sampling) * np.exp(1j * term / np.cbrt(np.pi * mass * f))
+
+    patch(Inspiral, "_spectrum", spectrum)
+
+
+def tilt_the_amplitude(patch):
+    original = Inspiral._spectrum
+    patch(
+        Inspiral, "_spectrum", lambda self, f, sampling: original(self, f, sampling) * f ** (1 / 6)
+    )
+
+
+def double_the_glitch_rate(patch):
+    original = Source.__init__
+    patch(
+        Source, "__init__", lambda self, g, *rest: original(self, g.holding(rate=2 * g.rate), *rest)
+    )
+
+
+def miscount_the_degrees_of_freedom(patch):
+    original = Subbands.__init__
+
+    def with_one_more(self, *given):
+        original(self, *given)
+        self.freedom += 1
+
+    patch(Subbands, "__init__", with_one_more)
+
+
+@pytest.mark.parametrize(
+    ("fault", "kind"),
+    [
+        (drop_the_last_phase_term, "every_statistic"),
+        (tilt_the_amplitude, "every_statistic"),
+        (double_the_glitch_rate, "blips"),
+        (miscount_the_degrees_of_freedom, "chi_square_test"),
+    ],
+)
+def test_the_study_catches_a_deliberate_fault(monkeypatch, request, fault, kind):
+    """The slice above has the same scenario without the fault."""
+    request.addfinalizer(users_code.reload)  # which forgets the faulty experiments
+    for cached in (shared_bank, waves):
+        cached.cache_clear()
+        request.addfinalizer(cached.cache_clear)
+    users_code.reload()
+    fault(monkeypatch.setattr)
+    number = [each.__name__ for each in cases.KINDS].index(kind)
+    assert len(study.faults(study.study([number])))
+
+
+@pytest.mark.parametrize(
+    ("statistic", "outliers", "floor"),
+    [
+        ({"model": "reweighted_snr", "bins": 4}, (0.02, 1.01), 8e-3),
+        ({"model": "matched_filter", **proposals.OVER_THE_RMS}, (1e-6, 300), 4e-8),
+    ],
+)
+def test_a_curve_stops_where_outliers_that_are_never_drawn_could_matter(statistic, outliers, floor):
+    result = harness.run(
+        proposals.scenario(statistic, outliers, {}, proposals.SEARCHES["chirp"]), jobs=1
+    )
+    assert floor <= result.curves["false_alarm"].min() < 1.3 * floor
+    assert "two or more outliers" in result.warnings[0]
 
 
 def knee(p, r, **more):

@@ -13,6 +13,8 @@ from test_recorded import recorded, strain, write
 
 import harness
 from benchmarks import calibration
+from benchmarks.truth import laws
+from harness.analysis import curves
 from harness.scenario.population import Population
 
 YEAR = 365.25 * 86400
@@ -66,6 +68,29 @@ def test_efficiency_follows_the_closed_form(deep):
     error = (rows["efficiency_high"] - rows["efficiency_low"]) / (2 * 1.96)
     assert len(rows) >= 30 and (abs(rows["efficiency"] - truth) < Z * error).all()
     assert error.max() < 0.02
+
+
+def test_intervals_cover_when_the_weakest_sources_are_rarely_found(monkeypatch):
+    low = {"population": {"min": 0.2, "max": 200}, "min_false_alarm": 1e-8, "samples": 4}
+    settings = scenario(
+        **low, snr="population", noise="gaussian", signal="constant", statistics=["matched_filter"]
+    )
+    alarms = np.array([1e-4, 3.16228e-5])
+    truth = laws.volume(laws.shifted(laws.normal, False), alarms, 0.2, 200)
+
+    def chance_of_so_few_covering():
+        results = [harness.run({**settings, "seed": seed}, jobs=1) for seed in range(80)]
+        assert all("hardly ever found, but" in result.warnings[0] for result in results)
+        rows = [result.volume.set_index("false_alarm").loc[alarms] for result in results]
+        held = [(each["volume_low"] < truth) & (truth < each["volume_high"]) for each in rows]
+        return stats.binom.cdf(np.sum(held, axis=0).min(), 80, 0.95)
+
+    assert chance_of_so_few_covering() > 1e-3
+    model = curves.weak_sources
+    monkeypatch.setattr(
+        curves, "weak_sources", lambda *given: model(*given)._replace(missing=0, variance=0)
+    )
+    assert chance_of_so_few_covering() < 1e-3
 
 
 def test_the_verdict_is_in_sources_at_a_rate(deep):

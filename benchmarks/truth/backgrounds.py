@@ -54,10 +54,20 @@ def popcorn(dice):
     return Case(settings, known if noise["model"] == "gaussian" else {})
 
 
+def non_stationary(dice):
+    """Only its scores are known."""
+    options = {"bins": dice.count(4, 32), "threshold": dice.size(0.1, 0.5)}
+    statistics = {"delta_sigma_cut": {"model": "delta_sigma_cut", **options}}
+    tails = {"tail_probability": dice.size(1e-3, 0.03), "tail_scale": dice.size(2, 10)}
+    noise, sizes = {"model": "gaussian_mixture", **tails}, (dice.count(3, 12), dice.count(128, 512))
+    settings = coloured(dice, noise, *sizes, statistics=statistics, trials=200)
+    return Case(settings, {}, scored=("delta_sigma_cut",))
+
+
 def likelihood(settings, trial):
     """ℓ, and strengths near all its peaks."""
     make = spectra.known_likelihood if "segments" in settings else spectra.popcorn_likelihood
     return make(settings, trial), np.geomspace(1e-4, 1e7, 200)
 
 
-KINDS = (separated, coloured_with_tails, popcorn)
+KINDS = (separated, coloured_with_tails, popcorn, non_stationary)

@@ -1,44 +1,19 @@
-"""A bank's statistics by brute force: every shape, time and phase, and a fine grid of strengths.
-
-All that comes from the package is each waveform by itself, as a time series.
-"""
-
-import itertools
+"""A bank's statistics by brute force: every shape, time and phase, and a fine grid of strengths."""
 
 import numpy as np
 from scipy.special import logsumexp
 
-import harness
 from benchmarks.truth import likelihoods
-
-_OPTIONS = ("time", "time_step", "phase", "injections")
-
-
-def whiten(settings, series):
-    """Time samples, or the complex bins of noise with a `power_law` spectrum."""
-    spectrum, count = settings["noise"].get("spectrum"), settings["samples"]
-    if not spectrum:
-        return series
-    f = np.fft.rfftfreq(count)
-    low, high = np.divide(settings.get("band", (0, np.inf)), settings.get("sample_rate", 1))
-    bins = (f > 0) & (f < 0.5) & (low <= f) & (f <= high)
-    colour = (4 * f[bins]) ** (spectrum.get("exponent", -2) / 2) * (count / 2) ** 0.5
-    return np.fft.rfft(series)[..., bins] / colour
+from benchmarks.truth.waveforms import signals_of, waveform, whiten
 
 
 def templates(settings, phases):
     """Of unit norm after whitening: (shapes, times, phases, M), over half a turn."""
     bank, count = settings["bank"], settings["samples"]
-    grid = {key: values for key, values in bank.items() if key not in _OPTIONS}
-    plain = {key: settings[key] for key in ("samples", "sample_rate", "band") if key in settings}
-    plain.update(snr=1, noise=settings["noise"], statistics=["matched_filter"])
     shifts = range(0, count, bank.get("time_step", 1) if bank.get("time") else count)
-    found = []
-    for row in itertools.product(*grid.values()):
-        signal = {**settings["signal"], **dict(zip(grid, row, strict=True))}
-        turns = signal.get("phase", 0) + np.pi * np.arange(phases) / phases
-        each = [harness.load({**plain, "signal": {**signal, "phase": turn}}) for turn in turns]
-        series = np.array([one.template for one in each])
+    turns, found = np.exp(1j * np.pi * np.arange(phases) / phases), []
+    for signal in signals_of(settings):
+        series = np.outer(turns, waveform(settings, signal)).real
         found.append(whiten(settings, np.array([np.roll(series, k, axis=1) for k in shifts])))
     return np.array(found) / np.linalg.norm(found, axis=-1, keepdims=True)
 

@@ -3,21 +3,16 @@
 import numpy as np
 
 import harness
-from benchmarks.truth import backgrounds, banks, likelihoods, spectra
+from benchmarks.truth import backgrounds, banks, likelihoods, spectra, waveforms
 from benchmarks.truth.dice import Dice
 
 FAMILIES = ("gaussian", "gaussian_mixture", "huber", "student_t", "laplace")
 _AROUND = np.array([-30, -10, -5, -2, 0, 2, 5, 10, 30])
 
 
-def _waveform(settings, data, template):
+def _waveform(settings, data):
     noise, count = settings["noise"], settings["samples"]
-    x, s = data / noise["sigma"], template
-    if "spectrum" in noise:
-        f = np.fft.rfftfreq(count)[1 : (count + 1) // 2]
-        colour = (4 * f) ** (noise["spectrum"].get("exponent", -2) / 2) * (count / 2) ** 0.5
-        x, s = (np.fft.rfft(each)[1 : f.size + 1] / colour for each in (x, s))
-        s = s / np.linalg.norm(s)
+    x, s = waveforms.whiten(settings, data / noise["sigma"]), waveforms.template(settings)
     parts, matched, energy = 1 + np.iscomplexobj(x), np.vdot(s, x).real, np.vdot(x, x).real
     if "assume" in settings:
         rest = np.linalg.norm(x - matched * s) ** 2
@@ -96,7 +91,7 @@ def errors(settings, trials=1):
         elif "second" in noise:
             likelihood, landmarks = _background(settings, trial)
         else:
-            likelihood, landmarks = _waveform(settings, trial, scenario.template)
+            likelihood, landmarks = _waveform(settings, trial)
         right = likelihoods.log_bayes_anywhere(likelihood, settings["prior"], landmarks)
         bound = 1e-3 if further or noise["model"] in ("huber", "laplace") else 1e-4
         error = harness.score(scenario, data)["bayes_factor"][0] - right

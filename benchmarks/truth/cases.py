@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from benchmarks.truth import backgrounds, glitches, laws, searches
+from benchmarks.truth import backgrounds, glitches, inspirals, laws, searches
 from benchmarks.truth.dice import Case, Dice
 
 
@@ -155,6 +155,27 @@ def scipy_noise(dice):
     return Case(settings, {"matched_filter": law})
 
 
+def _logistic(rng, shape):
+    return rng.logistic(size=shape)
+
+
+def _correlate(data, template):
+    return abs(data @ template)
+
+
+def own_material(dice):
+    """A template from a file, in the user's own noise, with the user's own statistic."""
+    samples, path = dice.count(2, 64), dice.folder / "template.npy"
+    np.save(path, -dice.size(1e-22, 10) * np.eye(samples)[dice.rng.integers(samples)])
+    statistics = {"matched_filter": {}, "own": {"model": "python", "function": _correlate}}
+    settings = dice.base(
+        {"model": "python", "sampler": _logistic}, weighted=0, positive=False, samples=samples,
+        signal={"model": "file", "file": str(path)}, statistics=statistics,
+    )  # fmt: skip
+    law = laws.shifted(stats.logistic.sf, positive=False)
+    return Case(settings, dict.fromkeys(statistics, law), (tuple(statistics),))
+
+
 def recording(dice):
     """Gaussian noise with a slope and a drift, and templates that crowd the band's edges."""
     rate, seconds, samples = 256, dice.count(64, 1500), dice.count(16, 256)
@@ -182,7 +203,7 @@ def recording(dice):
 
 def population(dice):
     case = dice.pick(gaussian, knee, knee, one_sample, one_sample, one_bin, bank, recording)(dice)
-    low = dice.pick(3.0, dice.size(1, 8), dice.size(0.05, 20))
+    low = dice.pick(3.0, dice.size(1, 8), dice.size(0.05, 20), dice.size(0.1, 1))
     limits = {"min": low, "max": low * dice.pick(10, dice.size(1.05, min(1000, 400 / low)))}
     return case._replace(settings={**case.settings, "snr": "population", "population": limits})
 
@@ -190,7 +211,8 @@ def population(dice):
 KINDS = (
     gaussian, knee, recording, one_sample, background, sweep, one_bin, unknown_variance, knee, ties,
     any_noise, from_the_prior, recording, bank, background_with_tails, scipy_noise, population,
-    population, *searches.KINDS, *glitches.KINDS, *backgrounds.KINDS,
+    population, *searches.KINDS, *glitches.KINDS, *backgrounds.KINDS, *inspirals.KINDS,
+    own_material,
 )  # fmt: skip
 
 

@@ -1,4 +1,4 @@
-"""Random settings, from the whole of the ranges that the schema allows."""
+"""Random settings, from wide ranges. docs/verdicts.md lists them."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +13,8 @@ class Case(NamedTuple):
     twins: tuple = ()
     """Pairs of statistics that are rising functions of each other."""
     tied: bool = False
+    scored: tuple = ()
+    """The labels of statistics whose scores are computed by brute force."""
 
 
 class Dice:

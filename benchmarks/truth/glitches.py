@@ -42,4 +42,15 @@ def glitches(dice):
     return Case(settings, {"matched_filter": laws.shifted(survival, settings["prior"]["positive"])})
 
 
-KINDS = (lasting_outliers, glitches)
+def several_glitches(dice):
+    """Glitches of nearly one SNR, so that the deepest false alarms take two or more."""
+    snr, width = dice.size(4, 30), dice.size(3, 8)
+    more, survival = matched_glitches(width, dice.size(1e-3, 1), snr, snr * dice.pick(1, 1.1), 1.0)
+    settings = dice.base(more.pop("noise"), weighted=1, **more)
+    settings["snr"] = snr * dice.size(1, 2.5)
+    settings["trials"] = min(settings["trials"], 30_000)
+    settings["min_false_alarm"] = max(settings["min_false_alarm"], 1e-12)
+    return Case(settings, {"matched_filter": laws.shifted(survival, settings["prior"]["positive"])})
+
+
+KINDS = (lasting_outliers, glitches, several_glitches)

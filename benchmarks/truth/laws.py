@@ -44,33 +44,55 @@ def binomial_sum(count, p, r):
     return lambda t: ndtr(-np.asarray(t)[..., None] / widths) @ chances
 
 
-def matched_glitches(rate, width, low, high, slope, step=0.04):
+def _spread_onto_grid(places, chances, size):
+    """Each chance is shared between the two nearest whole places, which keeps its mean."""
+    below, beyond = np.divmod(np.ravel(places), 1)
+    shared = np.r_[np.ravel(chances) * (1 - beyond), np.ravel(chances) * beyond]
+    return np.bincount(np.r_[below, below + 1].astype(int), shared, size)
+
+
+def compound_poisson(mean, overlaps, chances, low, high, slope, step=0.04):
+    """Unit Gaussian noise plus a Poisson number of glitches, each its SNR times an overlap.
+
+    The overlaps have these relative chances, and either sign. SNRs follow a power law.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(120)
+    snrs, levels = low * (high / low) ** ((nodes + 1) / 2), np.arange(2002) / 2000
+    by_level = _spread_onto_grid(np.minimum(abs(overlaps), 1) * 2000, chances, levels.size)
+    edge = int(1.001 * high / step) + 2
+    places, shares = (
+        np.outer(snrs, levels) / step + edge,
+        np.outer(weights * snrs**-slope, by_level),
+    )
+    one = _spread_onto_grid(places, shares, 2 * edge + 1)
+    one = (one + one[::-1]) / (2 * one.sum())
+    total, term = np.zeros(12 * edge + 1), np.eye(1, 12 * edge + 1, 6 * edge)[0]
+    for count in range(int(stats.poisson.isf(1e-15, mean)) + 2):
+        total += stats.poisson.pmf(count, mean) * term
+        term = np.convolve(term, one, "same")
+    reach = round(12 / step)
+    total = np.pad(total, 2 * reach + 1)
+    grid, beyond = (np.arange(total.size) - total.size // 2) * step, total[::-1].cumsum()[::-1]
+
+    def survival(t):
+        """Sums far above t always pass it, and those far below never do."""
+        t = np.asarray(t, float)
+        middle = np.searchsorted(grid, t).clip(reach, grid.size - reach - 1)
+        near = middle[..., None] + np.arange(-reach, reach)
+        return (ndtr(grid[near] - t[..., None]) * total[near]).sum(axis=-1) + beyond[middle + reach]
+
+    return survival
+
+
+def matched_glitches(rate, width, low, high, slope):
     """Unit Gaussian noise, plus sine-Gaussian glitches that have the template's own shape.
 
     `rate` and `width` are in samples. One that is Δ late adds ρ·exp(−Δ²/4w²)·cos φ.
     """
-    nodes, weights = np.polynomial.legendre.leggauss(120)
-    snrs = low * (high / low) ** ((nodes + 1) / 2)
     delays = np.arange(-int(9 * width), int(9 * width) + 1)
-    overlaps = np.outer(
-        np.exp(-((delays / width) ** 2) / 4), np.cos(np.pi * (np.arange(100) + 0.5) / 100)
-    )
-    edge = int(high / step) + 2
-    places = np.outer(snrs, overlaps) / step + edge
-    chances = np.repeat(weights * snrs**-slope, overlaps.size)
-    below, beyond = np.divmod(places.ravel(), 1)
-    one = np.bincount(
-        np.r_[below, below + 1].astype(int),
-        np.r_[chances * (1 - beyond), chances * beyond],
-        2 * edge + 1,
-    )
-    one, mean = one / one.sum(), rate * delays.size
-    total, term = np.zeros(8 * edge + 1), np.eye(1, 8 * edge + 1, 4 * edge)[0]
-    for count in range(int(stats.poisson.isf(1e-13, mean)) + 1):
-        total += stats.poisson.pmf(count, mean) * term
-        term = np.convolve(term, one, "same")
-    grid, used = (np.arange(total.size) - 4 * edge) * step, total > 0
-    return lambda t: ndtr(grid[used] - np.asarray(t)[..., None]) @ total[used]
+    cosines = np.cos(np.pi * (np.arange(100) + 0.5) / 100)
+    overlaps = np.outer(np.exp(-((delays / width) ** 2) / 4), cosines).ravel()
+    return compound_poisson(rate * delays.size, overlaps, np.ones(overlaps.size), low, high, slope)
 
 
 def one_sample(noise):
@@ -110,6 +132,13 @@ def studentised(count, positive):
     squares, shares = _chi_square_nodes(count - 1)
     scales, plain = np.sqrt(squares / (count - 1)), shifted(normal, positive)
     return lambda t, snr: plain(np.outer(t, scales), snr) @ shares
+
+
+def reweighted(snr_law, freedom):
+    """An SNR with this law, lowered by an independent χ² of so many degrees of freedom."""
+    squares, shares = _chi_square_nodes(freedom, 7.0, 281)
+    factors = ((1 + np.maximum(squares / freedom, 1) ** 3) / 2) ** (1 / 6)
+    return lambda t, snr: snr_law(np.outer(t, factors).ravel(), snr).reshape(len(t), -1) @ shares
 
 
 def orthogonal_bank(size, one):

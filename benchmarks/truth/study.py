@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import optimize
 
 import harness
-from benchmarks.truth import bayes, laws
+from benchmarks.truth import bayes, brute_force, laws
 from benchmarks.truth.cases import draw
 
 EXACT = 5e-4
@@ -30,6 +30,12 @@ def _rows(measure, truth, value, low, high, **more):
         "holds": ~(truth < low - slack) & ~(truth > high + slack),  # an end may be unknown
         "off": np.maximum(abs(value - truth) - slack, 0) / ((high - low) / 2 + 1e-300), **more,
     })  # fmt: skip
+
+
+def _within_bounds(measure, errors, **more):
+    """From errors in units of what is allowed."""
+    errors = np.array(errors)
+    return _rows(measure, 0 * errors, errors, errors - 1, errors + 1, **more)
 
 
 def _strengths(settings, snr):
@@ -121,8 +127,11 @@ def examine(seed, number):
             for verdict in result.checks["verdict"] if case.twins else []:
                 value = np.nan if verdict == "inconclusive" else float(verdict == "different")
                 found.append(_rows("zero gap", 0, value, value - 0.5, value + 0.5))
-            errors = np.array(bayes.errors(case.settings))
-            found.append(_rows("ln Λ", 0 * errors, errors, errors - 1, errors + 1))
+            found.append(_within_bounds("ln Λ", bayes.errors(case.settings)))
+            for label, error in brute_force.score_errors(case, result):
+                found.append(_within_bounds("score", [error], label=label))
+            shortfalls = brute_force.match_shortfalls(case.settings, result)
+            found.append(_within_bounds("match", shortfalls))
         except harness.RunError as error:
             found = [_rows("run", 0, 1, 1, 1, label=str(error))]
     return pd.concat(found).assign(kind=kind, number=number, seconds=time.perf_counter() - start)

@@ -8,9 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv
 
-from harness.analysis.tails import Tail
+from harness.analysis.blind_spots import BlindSpot
+from harness.analysis.tails import Tail, from_the_top
+from harness.analysis.weak_sources import WeakSources, weak_sources
 from harness.arrays import Array, Indices, Mask
 from harness.rates import name_rate, name_span
+from harness.scenario.population import Population
 from harness.tallies.tally import Tally
 from harness.tallies.thresholds import TIE, Thresholds
 
@@ -68,9 +71,22 @@ class Curve:
     """Column j of its arrays is the j-th threshold, with −∞ and +∞ added at the ends."""
 
     def __init__(
-        self, thresholds: Thresholds, noise: Tally, signal: Tally, k: int, overlap: float = 0.0
+        self,
+        thresholds: Thresholds,
+        noise: Tally,
+        signal: Tally,
+        k: int,
+        overlap: float = 0.0,
+        population: Population | None = None,
+        blind_spot: BlindSpot | None = None,
     ) -> None:
-        """For a recording, `overlap` is how many trials share each stretch of it."""
+        """The curve of the tallies' statistic number `k`.
+
+        For a recording, `overlap` is how many trials share each stretch of it. `population` is
+        that of the signals, if they have one. `blind_spot` is any that importance sampling has.
+        """
+        self._population, self._blind_spot = population, blind_spot
+        self._by_snr = None if signal.by_snr is None else from_the_top(signal.by_snr[k])
         self.tied, self.dependent = bool(thresholds.tied[k]), overlap > 0
         # Beyond the cell after the loudest noise trial, the curve holds nothing more.
         used = min(np.flatnonzero(noise.sums[k].any(axis=0)).max() + 3, noise.sums.shape[2] + 1)
@@ -86,6 +102,7 @@ class Curve:
         part, empty = copy.copy(self), np.empty(0)
         sizes = np.array([counts.sum()], np.int64)
         tally = Tally(sizes=sizes, sums=counts[None, None], head=empty, seconds=empty)
+        part._population = None
         part.signal = Tail(tally, 0, self._thresholds.size, self.signal.overlap)
         return part
 
@@ -127,6 +144,8 @@ class Curve:
         found = {"events": self.events(alarms) * (1 + 1e-9) < needed}
         if self.noise.weighted:
             found["weight"] = self.noise.largest_step(column - 1) > MAX_WEIGHT_SHARE * alarms
+        if self._blind_spot:
+            found["blind spot"] = alarms < self._blind_spot.floor(self.noise.trials)
         found["cell"] = (rate[column - 1] > _WIDEST_CELL * rate[column]) & ~self._single[column]
         return found
 
@@ -151,6 +170,8 @@ class Curve:
         edge, cause = self._first_failure
         if cause == "cell":
             return f"the scores change too abruptly near false alarm {edge:.2g} to go further"
+        if cause == "blind spot" and self._blind_spot:
+            return self._blind_spot.explain(self.noise.trials)
         if self.dependent and duration:
             have = self.noise.trials / self.noise.overlap * duration
             needed = max(MIN_EVENTS / alarm * duration, have * edge / alarm)
@@ -203,6 +224,15 @@ class Curve:
         heaviest = self.signal.largest_step(np.zeros(1, int))
         return self.signal.weighted * np.minimum(2 * alarms, 3 * heaviest)
 
+    def weak_sources(self, alarms: Array) -> WeakSources:
+        """What a population's weakest sources may add, unseen. For other signals that is zero."""
+        if self._population is None or self._by_snr is None:
+            return WeakSources(np.empty((0, alarms.size)), 0 * alarms, 0 * alarms)
+        column, (x0, x1, _, _) = self.columns(alarms), self.cell(alarms)
+        cells = [x0, x1, self._by_snr[:, column - 1], self._by_snr[:, column]]
+        found = between(alarms, cells, np.array(True))
+        return weak_sources(self._population, self._by_snr[:, 0], found, alarms)
+
     def band(self, alarms: Array) -> Band:
         """The false dismissal, with a 95% interval at each false alarm."""
         found = self.found(alarms)
@@ -223,6 +253,8 @@ class Curve:
             step, heaviest = self.signal.step(column), self.signal.largest_step(0 * column)
             unseen = 3 * np.minimum(8 * step, heaviest) * np.exp(-value / step / 4) * (value > 0)
             counting[0] = np.hypot(counting[0], unseen)
+        weak = self.weak_sources(alarms)
+        counting[0] = np.hypot(counting[0], _Z * np.sqrt(weak.variance))
 
         ends = np.array([self._shifted(alarms, z) for z in (_Z, _FAR * _Z)])
         moved, far = abs(self.detection(ends) - value)
@@ -233,6 +265,7 @@ class Curve:
         # A cliff just past the interval's end would make a rare miss an enormous one. So the band
         # grows until even a far error in the threshold is within three of its half-widths.
         half = np.maximum(half, 2 / 3 * (far + doubts[[0, 1], [2, 3]]) - half[::-1])
+        half[0] += weak.missing  # a shortfall, not a scatter, so it does not add in quadrature
         return Band(value, np.maximum(value - half[1], 0.0), np.minimum(value + half[0], 1.0))
 
     def granularity(self, alarms: Array) -> Array:

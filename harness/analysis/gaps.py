@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from harness.analysis.curves import Band, Curve
+from harness.analysis.tails import Tail
 from harness.arrays import Array
-from harness.tallies.tally import GROUPS
 
 ERROR_RATE = 0.05
 
@@ -16,14 +16,14 @@ def _resamples(error_rate: float) -> int:
     return 1000 if error_rate >= ERROR_RATE else 4000
 
 
-def _reach(replicates: Array, error_rate: float) -> Array:
+def _reach(replicates: Array, error_rate: float, tail: Tail) -> Array:
     """A half-width from the largest studentised deviation of a paired bootstrap."""
     deviations = replicates - replicates.mean(axis=0)
     spread = deviations.std(axis=0)
     largest = (abs(deviations) / np.maximum(spread, 1e-12)).max(axis=1)
     factor = min(max(np.quantile(largest, 1 - error_rate), -ndtri(error_rate / 2)), 6.0)
     # The spread is itself measured, from few groups.
-    return -stdtrit(GROUPS - 1, ndtr(-factor)) * math.sqrt(GROUPS / (GROUPS - 1)) * spread
+    return -stdtrit(tail.groups - 1, ndtr(-factor)) * math.sqrt(tail.scatter_factor) * spread
 
 
 def _margins(
@@ -31,10 +31,12 @@ def _margins(
 ) -> Array:
     """How far (down, up) the detections (first − ratio·second)/unit may be from their estimate."""
     one, two = (curve.replicates(alarms, _resamples(error_rate)) for curve in (first, second))
-    reach = _reach((one - ratio * two) / unit, error_rate)
+    reach = _reach((one - ratio * two) / unit, error_rate, first.signal)
     # Resampling cannot show a disagreement that no trial happened to have.
     grain = np.maximum(first.granularity(alarms), ratio * second.granularity(alarms))
     unseen = np.hypot(math.log(error_rate) * grain, (1 - ratio) * first.by_chance(alarms))
+    weak = first.weak_sources(alarms).missing - ratio * second.weak_sources(alarms).missing
+    unseen = np.hypot(unseen, weak)
     # Curves with the very same counts on both sides of a cell err alike inside it.
     apart = (first.cell(alarms) != second.cell(alarms)).any(axis=0)
     doubt = apart * (first.doubt(alarms)[::-1] + ratio * second.doubt(alarms))

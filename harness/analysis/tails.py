@@ -3,18 +3,19 @@
 import functools
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from harness.arrays import Array, Indices
-from harness.tallies.tally import GROUPS, Tally
+from harness.tallies.tally import Tally
 
 _FEW_GROUPS = 5
 
 
 @functools.lru_cache(maxsize=4)
-def _resampling(replicates: int) -> Array:
+def _resampling(replicates: int, groups: int) -> Array:
     """How often each group is drawn. All curves use the same draws, which pairs them."""
     rng = np.random.default_rng(0)
-    return rng.multinomial(GROUPS, np.full(GROUPS, 1 / GROUPS), replicates).astype(float)
+    return rng.multinomial(groups, np.full(groups, 1 / groups), replicates).astype(float)
 
 
 def from_the_top(cells: Array) -> Array:
@@ -35,6 +36,9 @@ class Tail:
         """For a recording, `overlap` is how many trials share each stretch of it."""
         self.trials, self.weighted, self.overlap = tally.trials, tally.squares is not None, overlap
         self._groups = from_the_top(tally.sums[k])[:, :columns]
+        if overlap:  # a short recording fills only some
+            self._groups = self._groups[tally.sizes > 0]
+        self.groups = max(len(self._groups), 2)
         self._above = self._groups.sum(axis=0)
         self.rate = _rates(self._above)
         self._squares, self._largest = self._above, np.ones(columns)
@@ -68,12 +72,25 @@ class Tail:
         above, sizes = self._groups[:, column], self._groups[:, :1]
         return np.minimum((above > 0).sum(axis=0), (above < sizes).sum(axis=0)) < _FEW_GROUPS
 
+    @property
+    def scatter_factor(self) -> float:
+        """From the mean squared scatter of the groups to the variance of a group.
+
+        Besides Bessel's correction, it allows for trials that overlap from one group into the next.
+        If their correlation falls linearly over the m trials that share a sample, then groups of n
+        trials miss at most the fraction (m − 1)/3n of the variance.
+        """
+        missed = max(self.overlap - 1, 0) / (3 * self.trials / self.groups)
+        return self.groups / (self.groups - 1) / (1 - min(missed, 0.5))
+
     def inflation(self, column: Indices) -> Array:
         """How much more the groups of a recording scatter than independent trials would."""
         if not self.overlap:
             return np.ones(column.size)
         rate, squares = self.rate[column], self._squares[column]
-        scatter = np.square(self._residuals(column)).sum(axis=0) * GROUPS / (GROUPS - 1)
+        scatter = np.square(self._residuals(column)).sum(axis=0) * self.scatter_factor
+        # It is measured from few groups, so Student's quantile takes the place of the normal one.
+        scatter *= (stdtrit(self.groups - 1, 0.975) / ndtri(0.975)) ** 2
         independent = (1 - rate) ** 2 * squares + rate**2 * (self._squares[0] - squares)
         worst = np.where(self._few_witnesses(column), max(self.overlap, 1.0), 1.0)
         return np.maximum(scatter / np.maximum(independent, 1e-300), worst)
@@ -88,4 +105,4 @@ class Tail:
 
     def replicates(self, columns: Indices, count: int) -> Array:
         """(count, columns) rates from resampled groups. The first column must be 0."""
-        return _rates(_resampling(count) @ self._groups[:, columns])
+        return _rates(_resampling(count, len(self._groups)) @ self._groups[:, columns])

@@ -26,6 +26,17 @@ def efficiency(curve: Curve, counts: Array, alarms: Array) -> Band:
     return Band(*np.swapaxes(rows, 0, 1))
 
 
+def in_the_weakest(curve: Curve, population: Population, alarms: Array) -> tuple[Array, Array]:
+    """The share of the volume that raising `population.min` takes off, and the efficiency there.
+
+    Both come from the model of weak sources, since their counts may be too few to tell.
+    """
+    efficiency = curve.weak_sources(alarms).efficiency
+    volume = -np.diff(population.edges**-3) @ efficiency
+    lost = (1 - RAISED**-3) * population.min**-3 * efficiency[0]
+    return lost / np.maximum(volume, 1e-300), efficiency[0]
+
+
 def without_weakest(
     curve: Curve, counts: Array, population: Population, alarms: Array
 ) -> tuple[float, Array]:

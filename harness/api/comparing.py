@@ -33,6 +33,7 @@ def compare(
     signal: object = None,
     smaller: str | Sequence[str] = (),
     weight: str | None = None,
+    count: str | None = None,
     expect: str | None = None,
     tolerance: float = 0.01,
     false_alarm: gate.FalseAlarms | None = None,
@@ -58,6 +59,8 @@ def compare(
         Columns in which smaller means signal.
     weight : str, optional
         The column of each row's weight. The default is one named ``weight``, if there is one.
+    count : str, optional
+        The column that says how many trials each row stands for, if equal rows were merged.
     expect, tolerance, false_alarm
         As in a scenario's ``[[check]]``. They apply to every pair of columns or, with more than
         five, to the first against each of the others.
@@ -82,6 +85,7 @@ def compare(
             signal=None if signal is None else str(signal),
             smaller=_names(smaller),
             weight=weight,
+            count=count,
         ),
     )
     if isinstance(table, pd.DataFrame):
@@ -123,7 +127,7 @@ def check_against(
     baseline: Result | Folder,
     *,
     tolerance: float | None = None,
-    false_alarm: gate.FalseAlarms = gate.FALSE_ALARM,
+    false_alarm: gate.FalseAlarms | None = None,
 ) -> gate.Comparison:
     """Compare every curve of a baseline with the result's, allowing for both sides' error.
 
@@ -133,9 +137,11 @@ def check_against(
     tolerance : float, optional
         In false-dismissal probability, by default 0.02. For a population it is a fraction of the
         baseline's volume, by default 0.05.
-    false_alarm : (float or str, float or str)
-        The range that must be equivalent, as probabilities or rates. So must any other false alarm
-        at which the baseline is precise enough to tell.
+    false_alarm : (float or str, float or str), optional
+        The range that must be equivalent, as probabilities or rates: by default 0.01 to 0.1. So
+        must any other false alarm at which the baseline is precise enough to tell. Trials of
+        different lengths are compared at equal rates if this is given as rates or, by default, if
+        the baseline's scenario names a rate.
     """
     return gate.against(_opened(result), _opened(baseline), tolerance, false_alarm)
 
@@ -145,7 +151,7 @@ def assert_checks(
     *,
     against: Result | Folder | None = None,
     tolerance: float | None = None,
-    false_alarm: gate.FalseAlarms = gate.FALSE_ALARM,
+    false_alarm: gate.FalseAlarms | None = None,
 ) -> None:
     """Raise `AssertionError` unless every check holds. An inconclusive check does not.
 

@@ -1,17 +1,18 @@
 """Running a scenario, and writing what belongs beside its result."""
 
 import contextlib
-import math
 import os
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from harness.errors import InputError, RunError
+from harness.rates import seconds_of
 from harness.recordings.cache import whitening_within
 from harness.results.folder import claim
 from harness.runs.runner import Options, execute
 from harness.scenario.load import Scenario, Source, as_scenario
+from harness.waiting import activity
 
 if TYPE_CHECKING:
     from harness.results.result import Result
@@ -28,6 +29,7 @@ def result_folder(root: Folder, name: str) -> Path:
     return Path(root, "results", name)
 
 
+@activity("writing the report and the figures")
 def present(result: "Result", root: Folder, plots: bool) -> None:
     """Write the report and the figures."""
     from harness.presentation.report import write_report
@@ -55,9 +57,10 @@ def run(
     out: Folder | None = None,
     jobs: int | None = None,
     plots: bool = True,
-    time_limit: float | None = None,
+    time_limit: float | str | None = None,
     scheduler: Any = None,
     keep_scores: bool = False,
+    fresh: bool = False,
 ) -> "Result":
     """Simulate a scenario, or resume it.
 
@@ -70,12 +73,14 @@ def run(
         Worker processes. The default is one for each processor that this process may use.
     plots : bool
         Whether to draw figures under `out`.
-    time_limit : float, optional
-        Seconds, shared evenly among the points.
+    time_limit : float or str, optional
+        Seconds, or a time with its unit such as ``"8h"``. It is shared evenly among the points.
     scheduler : str or distributed.Client, optional
         A Dask scheduler's address, or a client, whose workers do the simulating.
     keep_scores : bool
         Whether to write every trial's scores under `out`.
+    fresh : bool
+        Whether to simulate every trial anew, in place of any that are stored under `out`.
 
     Raises
     ------
@@ -91,17 +96,16 @@ def run(
     """
     if jobs is not None and not (isinstance(jobs, int) and 1 <= jobs <= 4096):
         raise InputError(f"jobs must be a whole number from 1 to 4,096, but it is {jobs!r}.")
-    if time_limit is not None and not (
-        isinstance(time_limit, int | float) and 0 < time_limit < math.inf
-    ):
-        raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}.")
+    limit = None if time_limit is None else seconds_of(time_limit, "time_limit")
     if keep_scores and out is None:
         raise InputError("keep_scores writes files. Give out= as well.")
     start = time.monotonic()
-    with whitening_within(jobs, time_limit):
+    with whitening_within(jobs, limit):
         loaded = as_scenario(scenario)
-    left = time_limit and time_limit - (time.monotonic() - start)
-    options = Options(jobs=jobs, scheduler=scheduler, time_limit=left, keep_scores=keep_scores)
+    left = limit and limit - (time.monotonic() - start)
+    options = Options(
+        jobs=jobs, scheduler=scheduler, time_limit=left, keep_scores=keep_scores, fresh=fresh
+    )
     result = carry_out(loaded, out, options, plots)
     if result.manifest["state"] == "failed":
         from harness.presentation.words import troubles

@@ -80,10 +80,17 @@ def simulate(scenario: Scenario | Source, trials: int, *, snr: float = 0.0, seed
     most = min(most, experiment.recording.supply) if experiment.recording else most
     if not (isinstance(trials, int | np.integer) and 1 <= trials <= most):
         raise InputError(f"trials must be a whole number from 1 to {most:,}, not {trials!r}.")
-    if not 0 <= snr <= MAX_SNR:
-        raise InputError(f"snr must be from 0 to {MAX_SNR:,.0f}, not {snr!r}.")
+    if np.size(snr) != 1 or np.asarray(snr).dtype.kind not in "fiub" or not 0 <= snr <= MAX_SNR:
+        raise InputError(
+            f"snr must be a number from 0 to {MAX_SNR:,.0f}, not {snr!r}. For several strengths, "
+            "call simulate once for each."
+        )
+    try:
+        rng = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.") from None
     verify_kernels()
-    rng, blocks, done = np.random.default_rng(seed), [], 0
+    blocks, done = [], 0
     for excerpt in experiment.recording.covering(0, trials) if experiment.recording else ():
         own = build_for(experiment.setup, excerpt)
         block = own.from_recording(excerpt.block(0, trials - excerpt.first))

@@ -1,9 +1,11 @@
 """Messages and progress, on standard error. Results go to standard output."""
 
+import codecs
 import contextlib
 import io
 import logging
 import sys
+import unicodedata
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -27,15 +29,43 @@ class _Outlet(io.FileIO):
             return len(data)
 
 
+_RAISED = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"
+_SPELLED = {
+    "−": "-", "–": "-", "±": "+/-", "×": "x", "≤": "<=", "≥": ">=", "≈": "~", "√": "sqrt ",
+    "☉": "sun", "′": "'", "″": "''",
+}  # fmt: skip
+
+
+def _spell(text: str, place: int) -> str:
+    """One character in ASCII: 10⁻⁶ comes to 10^-6, α to alpha, and any other to its code."""
+    letter, plain = text[place], unicodedata.normalize("NFKC", text[place])
+    if letter in _RAISED:
+        starts_a_power = place == 0 or text[place - 1] not in _RAISED
+        return ("^" if starts_a_power else "") + _SPELLED.get(plain, plain)
+    words = unicodedata.name(letter, "").replace("LAMDA", "LAMBDA").split()
+    if words[:1] == ["GREEK"] and len(words) == 4:
+        return words[-1].lower() if letter.islower() else words[-1].title()
+    return _SPELLED.get(letter) or letter.encode("ascii", "backslashreplace").decode()
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """For an encoding that lacks some characters, as the Windows code pages do."""
+    assert isinstance(error, UnicodeEncodeError)
+    text, end = error.object, error.end
+    while end < len(text) and text[end] in _RAISED:  # the code page may have the rest of a power
+        end += 1
+    return "".join(_spell(text, place) for place in range(error.start, end)), end
+
+
 def outlive_readers() -> None:
     """Replace the standard streams by ones that neither a closed pipe nor a letter can break."""
+    codecs.register_error("spell_out", _spell_out)
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is not None and stream is getattr(sys, f"__{name}__"):
             outlet = io.BufferedWriter(_Outlet(stream.fileno(), "w", closefd=False))
-            setattr(
-                sys, name, io.TextIOWrapper(outlet, stream.encoding, "replace", line_buffering=True)
-            )
+            text = io.TextIOWrapper(outlet, stream.encoding, "spell_out", line_buffering=True)
+            setattr(sys, name, text)
 
 
 def tell(text: str) -> None:

@@ -61,7 +61,7 @@ def check(
     checks, code, troubles = result.checks, result.exit_status, list(words.troubles(result))
     remarks = [f"Warning: {text}" for text in result.warnings]
     if against is not None:
-        required = false_alarms(false_alarm) if false_alarm else gate.FALSE_ALARM
+        required = false_alarms(false_alarm) if false_alarm else None
         found = gate.against(result, open_result(against), tolerance, required)
         checks, code = found.checks, found.exit_status
         remarks = [f"Differs: {text}" for text in found.differences]

@@ -1,12 +1,13 @@
 """Ctrl-C and SIGTERM: save, say how to go on, and end within seconds whatever is under way."""
 
+import _thread
 import contextlib
 import os
 import signal
 import sys
 import threading
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from types import FrameType
 from typing import NoReturn
 
@@ -14,6 +15,7 @@ from harness.cli.console import tell
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _GRACE_SECONDS = 2.0
+_RETRY_SECONDS = 0.005
 _SHOW_CURSOR = "\x1b[?25h"
 _FRAGILE = ("numba", "llvmlite", "ctypes", "namedtuple")
 
@@ -39,11 +41,18 @@ def resumable() -> Iterator[None]:
             say()
         os._exit(130)
 
+    def after(seconds: float, action: Callable[[], object]) -> None:
+        timer = threading.Timer(seconds, action)
+        timer.daemon = True
+        timer.start()
+
     def unwind(_: int, frame: FrameType | None) -> None:
+        """Raise `KeyboardInterrupt` now or, if that is not safe, be called again in a moment."""
         if not _is_fragile(frame):
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
             raise KeyboardInterrupt
-        signal.signal(signal.SIGALRM, unwind)
-        signal.setitimer(signal.ITIMER_REAL, 0.005)
+        signal.signal(signal.SIGINT, unwind)
+        after(_RETRY_SECONDS, _thread.interrupt_main)
 
     def interrupt(first: int, frame: FrameType | None) -> None:
         # A second signal would break into the saving that this one starts.
@@ -51,9 +60,7 @@ def resumable() -> Iterator[None]:
             signal.signal(number, signal.SIG_IGN)
         received.set()
         # Compiling may outlast the user's patience. Stored files are whole at any moment.
-        timer = threading.Timer(_GRACE_SECONDS, end_now)
-        timer.daemon = True
-        timer.start()
+        after(_GRACE_SECONDS, end_now)
         unwind(first, frame)
 
     for number in _SIGNALS:
@@ -62,6 +69,6 @@ def resumable() -> Iterator[None]:
         yield
     finally:
         if received.is_set():
-            signal.setitimer(signal.ITIMER_REAL, 0)
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
             say()
             sys.exit(130)

@@ -12,6 +12,7 @@ from harness.cli import inspecting, material, running, scenarios
 from harness.cli.console import Status, outlive_readers, show_log, tell
 from harness.errors import InputError, RunError
 from harness.version import __version__
+from harness.waiting import activity
 
 app = typer.Typer(
     add_completion=False,
@@ -52,7 +53,8 @@ def _top(
 
 def _run() -> int:
     try:
-        app(prog_name="roc-harness")
+        with activity("working"):
+            app(prog_name="roc-harness")
     except Status as status:
         return int(status.args[0])
     except SystemExit as ending:

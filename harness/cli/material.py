@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from harness.cli.console import Status, output
+from harness.cli.console import Status, output, tell
 from harness.cli.inspecting import FalseAlarm, false_alarms
 from harness.cli.running import NoPlots, Out, conclude
 from harness.errors import InputError
@@ -25,6 +25,9 @@ def compare(
         list[str] | None, Option(metavar="COLUMN", help="In this one, smaller means signal.")
     ] = None,
     weight: Annotated[str | None, Option(metavar="COLUMN", help="Each row's weight.")] = None,
+    count: Annotated[
+        str | None, Option(metavar="COLUMN", help="How many trials each row stands for.")
+    ] = None,
     expect: Annotated[str | None, Option(help="equivalent, different or better.")] = None,
     tolerance: Annotated[float, Option(help="In false-dismissal probability.")] = 0.01,
     false_alarm: FalseAlarm = None,
@@ -46,6 +49,7 @@ def compare(
         signal=signal,
         smaller=smaller or (),
         weight=weight,
+        count=count,
         expect=expect,
         tolerance=tolerance,
         false_alarm=false_alarm and false_alarms(false_alarm),
@@ -108,6 +112,8 @@ def fit(
     )
 
     print(*recorded.report(), sep="\n")
+    for text in recorded.cautions():
+        tell(f"Warning: {text}")
     low, high = recorded.band
     print(
         f"{sizes.counts.sum():,.0f} whitened samples, from {low:g} to {high:g} Hz. Best fit "

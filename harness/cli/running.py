@@ -1,6 +1,5 @@
 """The commands that simulate."""
 
-import re
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -20,17 +19,6 @@ Jobs = Annotated[int | None, Option(min=1, max=4096, help="Workers. Default: one
 NoPlots = Annotated[bool, Option("--no-plots", help="Draw no figures.")]
 
 _SEVERITY = (0, 3, 1, 4)
-_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-
-
-def _seconds(text: str) -> float:
-    part = r"(\d+\.?\d*|\.\d+) *(s|min|m|h|d) *"
-    total = sum(float(size) * _SECONDS[unit] for size, unit in re.findall(part, text))
-    if not (re.fullmatch(f"({part})+", text) and total > 0):
-        raise InputError(
-            f"--time-limit {text}: give a time with its unit, such as 90s, 8h or 1h30m."
-        )
-    return total
 
 
 def _load_all(sources: list[str], changes: list[str]) -> list["Scenario"]:
@@ -52,8 +40,11 @@ def conclude(result: "Result", out: Path, plots: bool) -> int:
     """Print a result and where it went. Returns its exit status."""
     from harness.presentation.terminal import show_result
     from harness.presentation.words import troubles
+    from harness.results.result import manifest_of
 
     show_result(output(), result)
+    if "trials_reused" in result.manifest:
+        print(manifest_of(result).reuse())
     print(f"Tables and report.html: {result.folder}")
     if plots and not result.curves.empty:
         print(f"Figures: {out / 'plots' / result.name}")
@@ -70,7 +61,9 @@ def _show_inputs(scenario: "Scenario") -> None:
     show_lines(output(), list(dict.fromkeys(notes)), limit=None)
 
 
-def _forecast(scenario: "Scenario", folder: Path, jobs: int | None, keep_scores: bool) -> None:
+def _forecast(
+    scenario: "Scenario", folder: Path | None, jobs: int | None, keep_scores: bool
+) -> None:
     from harness.runs.rehearsal import forecast
     from harness.simulation.progress import duration
     from harness.simulation.workers import default_jobs
@@ -105,10 +98,14 @@ def run(
     keep_scores: Annotated[
         bool, Option("--keep-scores", help="Also write every trial's scores.")
     ] = False,
+    fresh: Annotated[bool, Option("--fresh", help="Use no stored trials.")] = False,
 ) -> None:
     """Simulate or resume, then write tables, figures and verdicts."""
     with resumable():
-        start, limit = time.monotonic(), None if time_limit is None else _seconds(time_limit)
+        start = time.monotonic()
+        from harness.rates import seconds_of
+
+        limit = None if time_limit is None else seconds_of(time_limit, "--time-limit")
         from harness.api.running import carry_out, result_folder
         from harness.recordings.cache import whitening_within
         from harness.runs.runner import Options
@@ -122,7 +119,7 @@ def run(
             print("\n" * bool(k), end="")
             _show_inputs(scenario)
             if dry_run:
-                _forecast(scenario, folder, jobs, keep_scores)
+                _forecast(scenario, None if fresh else folder, jobs, keep_scores)
                 continue
             share = limit and (start + limit - time.monotonic()) / (len(loaded) - k)
             with progress_bar() as listener:
@@ -131,6 +128,7 @@ def run(
                     scheduler=scheduler,
                     time_limit=share,
                     keep_scores=keep_scores,
+                    fresh=fresh,
                     listener=listener,
                     isolate=True,
                 )

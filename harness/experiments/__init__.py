@@ -1,6 +1,5 @@
 """Noise, signal and statistics put together into trials."""
 
-import functools
 from dataclasses import replace
 
 from harness.errors import InputError
@@ -10,12 +9,13 @@ from harness.experiments.setup import Setup
 from harness.experiments.spectral import spectral_experiment
 from harness.experiments.waveform import WaveformExperiment
 from harness.noise.base import Family
+from harness.readers import users_code
 from harness.recordings.excerpts import Excerpt
 from harness.signals.base import Waveform
 from harness.signals.stochastic import WHITE, Stochastic
 
 
-@functools.lru_cache(maxsize=3)
+@users_code.cache(maxsize=3)
 def build(setup: Setup) -> Experiment:
     """The experiment for a setup. A combination with no meaning raises `InputError`."""
     if isinstance(setup.signal, Waveform):

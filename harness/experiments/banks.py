@@ -97,11 +97,10 @@ def report(medium: Medium, unknowns: Unknowns, positive: bool) -> tuple[str, ...
     shapes, phases, times = (f"{count:,} {name}{'s' * (count > 1)}" for count, name in counts)
     notes = [f"The bank has {shapes}, at {'any phase' if bank.any_phase else phases} and {times}."]
     if unknowns.reach:
-        span = unknowns.reach[1] - unknowns.reach[0] + 1
+        span = (unknowns.searched_samples() or 0) / sampling.rate
         notes.append(
-            f"So that no template wraps around, {span / sampling.rate:.3g} s of each trial of "
-            f"{sampling.duration:.3g} s is searched, and rates count that time. With noise.step = "
-            f"{span} all of the data is."
+            f"So that no template wraps around, {span:.3g} s of each trial of "
+            f"{sampling.duration:.3g} s is searched, and rates count that time."
         )
     if unknowns.between:
         rng, step = np.random.default_rng(0), min(max((1 << 20) // sampling.samples, 1), _TRIED)

@@ -52,7 +52,10 @@ class Experiment(ABC):
 
     def notes(self) -> list[str]:
         """What the settings came to."""
-        return []
+        if self.recording is None:
+            return []
+        searched = self.setup.unknowns and self.setup.unknowns.searched_samples()
+        return [self.recording.coverage(searched or self.setup.sampling.samples)]
 
     def cautions(self) -> list[str]:
         """What looks wrong with the settings, but is not impossible."""

@@ -19,7 +19,7 @@ _MOST = 1000  # glitches that a trial may expect
 _VALUES = 1 << 18  # held at once
 _LITTLE = 1e-3  # of a glitch's power
 
-SNR, TIME, _PHASE = range(3)
+SNR, TIME, PHASE = range(3)
 
 
 class Events(NamedTuple):
@@ -74,7 +74,7 @@ class Source:
 
     def points(self, rng: Generator, count: int) -> Array:
         """Glitches with their true law."""
-        points = rng.random((count, _PHASE + 1 + len(self.glitch.spans)))
+        points = rng.random((count, PHASE + 1 + len(self.glitch.spans)))
         points[:, SNR] = self.glitch.snr.places(points[:, SNR])
         return points
 

@@ -12,9 +12,11 @@ from harness.experiments.banks import Medium, matches
 from harness.signals.bank import MAX_VALUES
 from harness.signals.base import Waveform
 from harness.signals.unknowns import Region, Unknowns
+from harness.waiting import activity
 
 MAX_SHAPES = 10_000
 _PROPOSALS = 400
+_GUESSES = 4  # at a stride, after which the match is taken not to be smooth, and it is bisected
 
 
 class _Placer:
@@ -40,20 +42,26 @@ class _Placer:
             )
 
     def _stride(
-        self, shape: Callable[[float], Waveform], x: float, step: float, end: float
-    ) -> float:
-        """How far a setting can move from x before the match falls to its minimum."""
-        allowed, good, bad = 1 - self.match, 0.0, math.inf
-        for _ in range(40):
+        self, shape: Callable[[float], Waveform], x: float, step: float, end: float, least: float
+    ) -> tuple[float, float]:
+        """How far a setting can move from x before the match falls to its minimum.
+
+        The second distance is the same, unless the match jumps there. It is then just beyond the
+        jump, to within `least`. An inspiral's does so when its end crosses a frequency bin.
+        """
+        allowed, good, bad, guesses = 1 - self.match, 0.0, math.inf, 0
+        while bad - good > least:
             step = min(step, end - x)
             loss = max(1 - self.matches([shape(x)], [shape(x + step)])[0], 1e-12)
             good, bad = (step, bad) if loss <= allowed else (good, step)
-            if good == end - x or 0.85 * allowed < loss <= allowed or bad < 1.05 * good:
-                return good
-            # The loss grows as the square of the step.
+            if good == end - x or 0.85 * allowed < loss <= allowed:
+                return good, good
+            # Where the match is smooth, the loss grows as the square of the step.
             step *= min(math.sqrt(0.93 * allowed / loss), 4.0)
-            step = step if good < step < bad else (good + bad) / 2
-        return max(good, 1e-9 * abs(x), 1e-12)
+            guesses += math.isfinite(bad)
+            if guesses > _GUESSES or not good < step < bad:
+                step = (good + bad) / 2
+        return good, bad
 
     def along_a_line(self, kind: Waveform, key: str, low: float, high: float) -> list[Waveform]:
         """Each template reaches back just as far as the one before reaches on."""
@@ -63,12 +71,14 @@ class _Placer:
 
         placed: list[Waveform] = []
         covered, step = low, (high - low) * 1e-4
+        least = max((high - low) * 1e-7, 1e-9 * max(abs(low), abs(high)))
         while not placed or covered < high:
-            step = self._stride(shape, covered, step, high)
-            placed.append(shape(covered + step))
+            back, _ = self._stride(shape, covered, step, high, least)
+            placed.append(shape(covered + back))
             self.require_room(len(placed))
-            ahead = self._stride(shape, covered + step, step, high)
-            covered = high if ahead >= high - (covered + step) else covered + step + ahead
+            step = max(back, step / 2, least)
+            _, ahead = self._stride(shape, covered + back, step, high, least)
+            covered = high if ahead >= high - (covered + back) else covered + back + ahead
         return placed
 
     def at_random(self, region: Region) -> list[Waveform]:
@@ -90,6 +100,7 @@ class _Placer:
 
 
 @functools.lru_cache(maxsize=8)
+@activity("placing templates")
 def place(
     medium: Medium, search: Unknowns, region: Region, match: float, positive: bool
 ) -> tuple[Waveform, ...]:

@@ -74,8 +74,8 @@ class Setup:
     @property
     def duration(self) -> float | None:
         """The seconds that a trial searches."""
-        reach = self.unknowns.reach if self.unknowns else None
-        return (reach[1] - reach[0] + 1) / self.sampling.rate if reach else self.sampling.duration
+        searched = self.unknowns and self.unknowns.searched_samples()
+        return searched / self.sampling.rate if searched else self.sampling.duration
 
     @property
     def runs_users_code(self) -> bool:

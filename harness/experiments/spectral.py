@@ -46,6 +46,7 @@ class SampledSpectra(SampledExperiment):
     def __init__(self, setup: Setup, signal: Stochastic) -> None:
         super().__init__(setup)
         self.segments, segment = setup.segments, setup.segment
+        self.spectral_index = signal.spectral_index or 0.0
         if signal.detectors and not segment.sample_rate:
             raise InputError("signal.detectors needs a sample_rate, in Hz. Add one, such as 256.")
         spectra = setup.spectrum, setup.second_spectrum
@@ -86,7 +87,12 @@ class SampledSpectra(SampledExperiment):
             raise InputError(
                 f"known = false needs at least {_FEWEST} bins in all to measure. Raise segments."
             )
-        return SpectralSearch(**self.setup.told(entry), space=self.spaces[0], true_shape=self.shape)
+        return SpectralSearch(
+            **self.setup.told(entry),
+            space=self.spaces[0],
+            true_shape=self.shape,
+            spectral_index=self.spectral_index,
+        )
 
     def cautions(self) -> list[str]:
         return [text for each in self.glitching for text in each.cautions()] + super().cautions()

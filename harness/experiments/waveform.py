@@ -8,6 +8,7 @@ from harness.errors import InputError
 from harness.experiments.banks import medium_of, report, shared_bank
 from harness.experiments.base import BLOCK_VALUES, SampledExperiment, Strength
 from harness.experiments.glitching import Glitching
+from harness.experiments.rate_limits import short_span
 from harness.experiments.setup import Entry, Setup
 from harness.kernels.vector import add_scaled
 from harness.noise.base import Family, Noise
@@ -70,14 +71,13 @@ class WaveformExperiment(SampledExperiment):
         return self.space.parts, self.block_trials, self.space.size
 
     def notes(self) -> list[str]:
-        return (
-            [*report(self.medium, self.unknowns, self.prior.positive)]
-            if self.setup.unknowns
-            else []
-        )
+        of_bank = self.setup.unknowns and report(self.medium, self.unknowns, self.prior.positive)
+        return [*(of_bank or ()), *super().notes()]
 
     def cautions(self) -> list[str]:
         found = self.glitching.cautions()
+        if text := short_span(self.bank, self.unknowns):
+            found.append(text)
         if self.bank.inside > _LITTLE:
             return found + super().cautions()
         leakage = (

@@ -8,6 +8,7 @@ import pandas as pd
 
 from harness.analysis.curves import Band
 from harness.errors import InputError
+from harness.gate.equal_rates import at_equal_rates
 from harness.gate.matching import Match, match
 from harness.gate.points import differences, pair_points
 from harness.rates import Rates
@@ -54,20 +55,38 @@ def _rows(result: Result, table: str) -> dict[tuple[int, str], pd.DataFrame]:
     }
 
 
-def _asked(record: PointRecord, tolerance: float | None, false_alarm: FalseAlarms) -> Check:
+def _asked(record: PointRecord, tolerance: float | None, false_alarm: FalseAlarms | None) -> Check:
     if tolerance is None:
         tolerance = VOLUME_TOLERANCE if record.population else TOLERANCE
     table = {
         "statistics": ["result", "baseline"],
         "tolerance": tolerance,
-        "false_alarm": false_alarm,
+        "false_alarm": FALSE_ALARM if false_alarm is None else false_alarm,
         "measure": "volume" if record.population else "false_dismissal",
     }
     return Check.read(Rates(record.duration).table(table, ""))
 
 
+def _trial_lengths(
+    ours: PointRecord, theirs: PointRecord, false_alarm: FalseAlarms | None
+) -> tuple[float, float] | None:
+    """The seconds that each side's trial searches, if they differ and rates are to be compared.
+
+    They are if the range is given as rates or, where none is given, if the baseline names a rate.
+    """
+    named = [end for end in false_alarm if isinstance(end, str)] if false_alarm else [*theirs.rates]
+    if not named or theirs.duration is None or ours.duration == theirs.duration:
+        return None
+    if ours.duration is None:
+        raise InputError(
+            f"the baseline is compared at rates such as {named[0]}, and the result's trials have "
+            "no length in seconds. Set sample_rate, or give the false alarms as probabilities."
+        )
+    return ours.duration, theirs.duration
+
+
 def against(
-    result: Result, baseline: Result, tolerance: float | None, false_alarm: FalseAlarms
+    result: Result, baseline: Result, tolerance: float | None, false_alarm: FalseAlarms | None
 ) -> Comparison:
     """Judge every curve that the baseline has. Points are matched by their swept values."""
     if baseline.curves.empty or manifest_of(baseline).state != "finished":
@@ -81,15 +100,21 @@ def against(
     for record, ours in zip(theirs, pair_points(manifest_of(result).points, theirs), strict=True):
         check = _asked(record, tolerance, false_alarm)
         new, old = tables["volume" if check.of_volume else "curves"]
+        lengths = ours and _trial_lengths(ours, record, false_alarm)
         if ours:
             changes += differences(ours.settings, record.settings)
+        if ours and ours.duration and record.duration and ours.duration != record.duration:
+            changes.append(
+                f"a trial searches {ours.duration:g} s, and {record.duration:g} s in the baseline. "
+                f"They are compared at equal false alarm per {'second' if lengths else 'trial'}."
+            )
         for label in record.statistics:
             if ours and label in ours.statistics and (ours.population or not check.of_volume):
-                pair = new.get((ours.point, label), none).align(
-                    old.get((record.point, label), none)
-                )
+                pair = new.get((ours.point, label), none), old.get((record.point, label), none)
+                pair = at_equal_rates(*pair, *lengths, check) if lengths else pair[0].align(pair[1])
                 one, two = (Band(*side.to_numpy(float).T) for side in pair)
-                found = match(pair[0].index.to_numpy(float), one, two, check)
+                duration = record.duration if lengths else None
+                found = match(pair[0].index.to_numpy(float), one, two, check, duration)
             else:
                 what = f"the point {name_swept(record.swept) or 'with no sweep'}"
                 if ours:

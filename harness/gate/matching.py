@@ -11,6 +11,7 @@ from harness.analysis.gaps import ERROR_RATE
 from harness.analysis.verdicts import Verdict, classify
 from harness.analysis.volumes import PRECISION
 from harness.arrays import Array, Mask
+from harness.rates import name_alarm, name_rate
 from harness.scenario.schema import Check
 
 # A rerun of the same size can settle a false alarm where the baseline's band is this much tighter
@@ -47,11 +48,12 @@ def _wanted(alarms: Array, telling: Mask, required: tuple[float, float]) -> Arra
     return np.r_[wanted, _nearest(alarms[telling], required, _STAND_INS)]
 
 
-def match(alarms: Array, new: Band, old: Band, check: Check) -> Match:
+def match(alarms: Array, new: Band, old: Band, check: Check, duration: float | None) -> Match:
     """Compare two independent curves, which are NaN at the false alarms that they lack.
 
     A difference counts wherever both are resolved. Equivalence must hold over the check's range
-    and wherever else the baseline is precise enough to show it.
+    and wherever else the baseline is precise enough to show it. Given a trial's `duration`, the
+    explanation speaks of rates.
     """
     tolerance, margin = check.tolerance, min(check.tolerance, _MARGIN)
     telling = (old.value > margin) & (abs(1 - alarms - old.value) > margin)
@@ -89,14 +91,15 @@ def match(alarms: Array, new: Band, old: Band, check: Check) -> Match:
         change = f"misses {way} signals than the baseline, by {size:.4f}"
         if check.of_volume:
             change = f"finds {size:.1%} {way} sources than the baseline"
-        text = f"It {change} at false alarm {at[k]:.2g}. The tolerance is {tolerance:g}."
+        text = f"It {change} at {name_alarm(at[k], duration)}. The tolerance is {tolerance:g}."
         return Match(verdict, largest, bound, text)
     lacking = np.setdiff1d(np.r_[wanted, alarms[needed]], alarms[both])
     if lacking.size:
-        text = f"One of them does not resolve false alarm {lacking.max():.2g}. Raise trials."
+        text = f"One of them does not resolve {name_alarm(lacking.max(), duration)}. Raise trials."
         return Match("inconclusive", largest, bound, text)
     verdict = classify(gap, tolerance)
-    where = f"at {at.size} false alarms from {at.min():.2g} to {at.max():.2g}"
+    low, high = (name_rate(a, duration) if duration else f"{a:.2g}" for a in (at.min(), at.max()))
+    where = f"at {at.size} false alarms from {low} to {high}"
     if verdict == "equivalent" and not telling.any():
         text = (
             f"The baseline is within {margin:g} of finding every signal, or of chance, at every "

@@ -2,38 +2,40 @@
 
 import contextlib
 import functools
-import hashlib
-import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+import llvmlite
 import numba
 import numpy as np
 
-from harness.caches import cache_folder
+from harness.caches import PACKAGE, cache_folder, source_digest
 from harness.locks import locked
 
-_COMPILED = re.compile(rb"@(kernel|helper|allocating|inline|strict)|NamedTuple")
+NOT_COMPILED = (
+    "analysis", "api", "cli", "gate", "paper", "presentation", "readers", "recordings", "results",
+    "runs", "scenario",
+)  # fmt: skip
+"""The folders from which no function, class or constant enters a kernel."""
 
 
-def _source_digest(package: Path) -> str:
-    """A hash of every file in `package` that could hold compiled code.
+def kernel_digest(package: Path) -> str:
+    """A hash of every file in `package` that could reach compiled code.
 
-    numba only notices edits to the file of the function that it cached, not to what that function
-    inlined. Naming the cache folder after all of them closes the gap.
+    numba only notices edits to the file of the function that it cached. It misses those to what
+    that function inlines, such as a model's methods, and to the constants that it imports. Naming
+    the cache folder after all of them closes the gap.
     """
-    digest = hashlib.sha256(f"{numba.__version__} {np.__version__}".encode())
-    for path in sorted(package.rglob("*.py")):
-        text = path.read_bytes()
-        if path.parent.name == "kernels" or (b"harness.kernels" in text and _COMPILED.search(text)):
-            digest.update(text)
-    return digest.hexdigest()[:16]
+    paths = [
+        p for p in package.rglob("*.py") if p.relative_to(package).parts[0] not in NOT_COMPILED
+    ]
+    return source_digest(paths, numba.__version__, llvmlite.__version__, np.__version__)
 
 
 @functools.cache
 def kernel_folder() -> Path:
-    return cache_folder(_source_digest(Path(__file__).parents[1]), "NUMBA_CACHE_DIR")
+    return cache_folder(kernel_digest(PACKAGE), "NUMBA_CACHE_DIR")
 
 
 def _checksums(folder: Path, name: str) -> str:

@@ -10,12 +10,13 @@ import gc
 import inspect
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload_method
 
+from harness.errors import InputError
 from harness.kernels.cache import guarded, kernel_folder
 from harness.kernels.deferred import HelperCompiler, InlinedCompiler
 
@@ -47,6 +48,13 @@ def _no_collection() -> Iterator[None]:
             gc.enable()
 
 
+def _refuse_to_run(*arguments: Any) -> NoReturn:
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, and the kernels work on bits that only compiled code can reach. "
+        "Unset it. To debug a function of your own, remove its numba decorator instead."
+    )
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep the machine code on disk."""
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_folder())
@@ -55,7 +63,7 @@ def kernel(function: F) -> F:
     finally:
         numba.config.CACHE_DIR = previous
     if numba.config.DISABLE_JIT:
-        return function
+        return cast(F, _refuse_to_run)
     compile_or_load = dispatcher.compile
     name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
 

@@ -1,6 +1,5 @@
 """What a noise family must provide, and what follows from its density alone."""
 
-import functools
 from abc import abstractmethod
 from typing import ClassVar, NamedTuple
 
@@ -12,6 +11,7 @@ from harness.arrays import Array
 from harness.kernels.medians import median_squares
 from harness.kernels.radial import Density, penalty, soften
 from harness.kernels.vector import energies
+from harness.readers import users_code
 from harness.settings import Model
 
 
@@ -107,7 +107,7 @@ class Profile(NamedTuple):
     median_square: float
 
 
-@functools.lru_cache(maxsize=256)
+@users_code.cache(maxsize=256)
 def profile(family: Family, parts: int) -> Profile:
     """Integrate a density over the logarithm of the sample's size."""
     logs, step = np.linspace(-25, 60, 34_001, retstep=True)

@@ -1,6 +1,7 @@
 """A user's log density as a table of cubics, which kernels can evaluate like any family's."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,7 +15,11 @@ from harness.kernels.vector import bits_of
 
 # Pieces are 1/128 of an octave of size + 1/4, so a piece's number is that float's leading bits.
 _OFFSET = 0.25
-_FIRST = (1023 - 2) * 128
+_PER_OCTAVE = 128
+_FIRST = (1023 - 2) * _PER_OCTAVE
+_MIRRORED = 8  # one size in so many is tried with the other sign too
+_ROUNDED_SIZES = 16
+_NEGLIGIBLE = 12.0  # in f
 
 
 @inline
@@ -43,23 +48,68 @@ class TabulatedDensity(NamedTuple):
         return (second - first / size) / (size * size)
 
 
+def _evaluate(log_density: Callable[[Array], Array], sizes: Array) -> Array:
+    """f at these sizes. A density that is found by numerical integration may warn in its tails."""
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        return -log_density(sizes.copy())
+
+
+def _falls(f: Array) -> bool:
+    return bool((np.diff(f) < -1e-9 * (1 + abs(f[1:]))).any())
+
+
+def _without_plateau(f: Array) -> Array:
+    """Fill in a peak that is flat over the first few sizes only, as SciPy's stable laws are.
+
+    SciPy rounds sizes near zero to zero, which would leave a step in f. A parabola takes its place.
+    """
+    flat = int(np.argmax(f != f[0]))
+    if 1 < flat <= _ROUNDED_SIZES:
+        return np.r_[f[0] + (f[flat] - f[0]) * (np.arange(flat) / flat) ** 2, f[flat:]]
+    return f
+
+
+def _with_power_law_tail(sizes: Array, f: Array) -> Array:
+    """Continue a power law from where the values turn to numerical noise, if that is far out.
+
+    Under a power law f rises by equal steps from each octave to the next. Noise shows as a step
+    that differs from the one before it, where the density is already negligible.
+    """
+    octaves = np.arange(0, f.size, _PER_OCTAVE)
+    with np.errstate(invalid="ignore"):
+        rises = f[_PER_OCTAVE:] - f[:-_PER_OCTAVE]
+        for start in octaves[2:-2]:
+            before, usual = rises[start - 2 * _PER_OCTAVE], rises[start - _PER_OCTAVE]
+            steady = f[start] - f[0] > _NEGLIGIBLE and abs(before / usual - 1) < 1e-3
+            erratic = not (abs(rises[start - _PER_OCTAVE : start + 1] / usual - 1) < 1e-3).all()
+            if steady and erratic:
+                beyond = f[start] + usual * np.log2(sizes[start:] / sizes[start])
+                return np.r_[f[:start], beyond]
+    return f
+
+
 def tabulate(log_density: Callable[[Array], Array]) -> tuple[TabulatedDensity, float]:
     """The density, and the largest f″ or `SINGLE_PEAK`."""
     from scipy.interpolate import CubicSpline
 
-    sizes = np.outer(2.0 ** np.arange(-2, 40), 1 + np.arange(128) / 128).ravel() - _OFFSET
-    with np.errstate(all="ignore"):
-        f, mirrored = -log_density(sizes.copy()), -log_density(-sizes)
+    steps = 1 + np.arange(_PER_OCTAVE) / _PER_OCTAVE
+    sizes = np.outer(2.0 ** np.arange(-2, 40), steps).ravel() - _OFFSET
+    given, mirrored = _evaluate(log_density, sizes), _evaluate(log_density, -sizes[::_MIRRORED])
+    f = _without_plateau(given)
+    if _falls(f[np.isfinite(f)]):
+        f = _with_power_law_tail(sizes, f)
     # Far enough out a log density may underflow, and a straight line then takes over.
-    finite = np.isfinite(f) & np.isfinite(mirrored)
+    finite = np.isfinite(f)
     count = sizes.size if finite.all() else int(finite.argmin())
-    sizes, f, mirrored = sizes[:count], f[:count], mirrored[:count]
+    compared = ((f == given) & (np.arange(f.size) < count))[::_MIRRORED]
+    symmetric = np.allclose(f[::_MIRRORED][compared], mirrored[compared], rtol=1e-5, atol=1e-6)
+    sizes, f = sizes[:count], f[:count]
     problem = None
     if count < 128 or (count < finite.size and f[-1] - f[0] < 25):
         problem = "is not above zero everywhere"
-    elif not np.allclose(f, mirrored, rtol=1e-6, atol=1e-6):
+    elif not symmetric:
         problem = "is not symmetric about zero"
-    elif (np.diff(f) < -1e-9 * (1 + abs(f[1:]))).any():
+    elif _falls(f):
         problem = "has more than one peak"
     if problem:
         raise InputError(

@@ -17,8 +17,10 @@ from harness.noise.base import Family
 from harness.noise.fitting import MEDIAN_SIZE, bin_sizes, fit_mixture
 from harness.noise.gaussian import Gaussian
 from harness.noise.tabulated import tabulate
+from harness.readers import users_code
 from harness.readers.functions import Function, explain, find_function
 from harness.settings import Context, Options
+from harness.waiting import activity
 
 _FIT_SAMPLES = 1 << 20
 _USUAL_WIDTHS = (0.55, 1.8)  # in sigmas; the logistic distribution's is 1.63
@@ -40,9 +42,15 @@ class UsersNoise(Family):
     def draw(self, rng: Generator, out: Array) -> None:
         shape = out.shape[1:]
         try:
-            samples = np.asarray(self._sample(rng, shape), dtype=float)
+            returned = np.asarray(self._sample(rng, shape))
+            samples = np.asarray(returned.real, dtype=float)
         except (Exception, SystemExit) as error:
             raise RunError(f"the noise's sampler raised {explain(error)}. Correct it.") from None
+        if np.iscomplexobj(returned):
+            raise InputError(
+                "the noise's sampler returned complex numbers, and a trial is a real time series. "
+                "Return real ones."
+            )
         if samples.shape != shape or not (abs(samples) < 1e100).all():
             raise RunError(
                 f"the noise's sampler must return finite numbers of the shape that it is given. "
@@ -74,7 +82,7 @@ class UsersNoise(Family):
         ]
 
 
-@functools.lru_cache(maxsize=64)
+@users_code.cache(maxsize=64)
 def _width(noise: UsersNoise) -> float:
     samples = np.full((1, 64, 64), np.nan)
     with contextlib.suppress(RunError):  # the run reports it
@@ -82,21 +90,33 @@ def _width(noise: UsersNoise) -> float:
     return float(np.median(abs(samples))) / MEDIAN_SIZE
 
 
-@functools.lru_cache(maxsize=64)
-def _table(noise: UsersNoise) -> tuple[Density, float]:
+@activity("tabulating the noise's density")
+def _tabulated(noise: UsersNoise) -> tuple[Density, float]:
     function = noise._log_density()
     assert function
 
     def checked(u: Array) -> Array:
         try:
-            return np.asarray(function(u), dtype=float).reshape(u.shape)
+            returned = np.asarray(function(u))
+            values = np.asarray(returned.real, dtype=float).reshape(u.shape)
         except (Exception, SystemExit) as error:
             raise InputError(f"the noise's log density raised {explain(error)}.") from None
+        if np.iscomplexobj(returned):
+            raise InputError("the noise's log density returned complex numbers. Return real ones.")
+        return values
 
     return tabulate(checked)
 
 
-@functools.lru_cache(maxsize=64)
+_own_table = users_code.cache(maxsize=64)(_tabulated)
+_scipy_table = functools.lru_cache(maxsize=64)(_tabulated)  # some are slow, and none changes
+
+
+def _table(noise: UsersNoise) -> tuple[Density, float]:
+    return _scipy_table(noise) if isinstance(noise, ScipyNoise) else _own_table(noise)
+
+
+@users_code.cache(maxsize=64)
 def _fitted(noise: UsersNoise) -> Family:
     samples = np.empty((1, _FIT_SAMPLES // 1024, 1024))
     try:

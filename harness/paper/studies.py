@@ -48,6 +48,19 @@ MAPS = {
         _ROBUST,
         {"noise.tail_probability": [0.001, 0.01, 0.05, 0.2, 0.4], "samples": _LENGTHS},
     ),
+    "validity-sharp-peak": _map(
+        "heavy-tails",
+        ["locally_optimal"],
+        {
+            "noise": [
+                {"model": "laplace"},
+                {"model": "huber", "boundary": 0.5},
+                {"model": "student_t", "dof": 1},
+            ],
+            "samples": [256, 1024, 4096],
+        },
+        trials=50_000,
+    ),
     "validity-weak-signals": _map(
         "heavy-tails",
         _ROBUST,

@@ -1,5 +1,6 @@
 """Verdicts for a CI service: JUnit XML and a Markdown summary."""
 
+import itertools
 import re
 from xml.etree import ElementTree
 
@@ -16,17 +17,25 @@ _ELEMENTS = {"fails": "failure", "inconclusive": "error"}
 def junit(name: str, checks: pd.DataFrame, troubles: list[str], remarks: list[str]) -> str:
     """A case for each check. An inconclusive one is an error, so that it never looks green."""
     suite = ElementTree.Element("testsuite", name=name)
+    taken: set[str] = set()
+
+    def add_case(title: str) -> ElementTree.Element:
+        """Some services keep only the first case of a name, so a repeated name gets a number."""
+        title = _NOT_XML.sub(" ", title)
+        numbered = (f"{title} ({number})" for number in itertools.count(2))
+        free = next(each for each in itertools.chain([title], numbered) if each not in taken)
+        taken.add(free)
+        return ElementTree.SubElement(suite, "testcase", classname=name, name=free)
+
     for line in check_lines(checks):
-        title = f"{line.pair} at {line.where}" if line.where else line.pair
-        case = ElementTree.SubElement(suite, "testcase", classname=name, name=title)
+        case = add_case(f"{line.pair} at {line.where}" if line.where else line.pair)
         text = f"{line.verdict}. {line.explanation}"
         if line.outcome in _ELEMENTS:
             ElementTree.SubElement(case, _ELEMENTS[line.outcome], message=text).text = text
         else:
             ElementTree.SubElement(case, "system-out").text = text
     for text in troubles:
-        case = ElementTree.SubElement(suite, "testcase", classname=name, name="the run finished")
-        ElementTree.SubElement(case, "error", message=text)
+        ElementTree.SubElement(add_case("the run finished"), "error", message=text)
     for key, path in (("tests", "testcase"), ("failures", "*/failure"), ("errors", "*/error")):
         suite.set(key, str(len(suite.findall(path))))
     ElementTree.SubElement(suite, "system-out").text = "\n".join(remarks)

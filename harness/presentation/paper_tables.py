@@ -69,18 +69,18 @@ def _at_false_alarms(result: Result, records: list[PointRecord], of_volume: bool
     prefix, column = (VOLUME_AT, "volume") if of_volume else (DISMISSAL_AT, "false_dismissal")
     alarms, keys = _alarms(result, records, prefix), list(records[0].swept)
     curves = dict(list((result.volume if of_volume else result.curves).groupby("point")))
-    rows = []
+    rates, rows = {name for record in records for name in record.rates}, []
     for record in records:
         own = curves.get(record.point, result.curves[:0])
         levels = [
-            record.rates.get(name, math.nan) if "/" in name else float(name) for name in alarms
+            record.rates.get(name, math.nan) if name in rates else float(name) for name in alarms
         ]
         for label, name in names.statistic_names([record]).items():
             curve = own[own["statistic"] == label]
             at = [np.isclose(curve["false_alarm"], level, rtol=1e-6, atol=0) for level in levels]
             where = [names.setting_value(key, record.swept[key]) for key in keys]
             rows.append([*where, name, *(_band(curve[each], column) for each in at)])
-    header = [name if "/" in name else names.alarm_name(float(name), None) for name in alarms]
+    header = [name if name in rates else names.alarm_name(float(name), None) for name in alarms]
     return Table(
         f"{names.VOLUME if of_volume else names.FALSE_DISMISSAL} at each false alarm. {_NOTE}",
         [*map(names.setting_name, keys), "Statistic", *header],

@@ -73,7 +73,7 @@ def _show_point(console: Console, record: PointRecord, rows: pd.DataFrame) -> No
     if record.population:
         prefix, title, show = VOLUME_AT, "Sensitive volume, in SNR⁻³,", _volume
     names = [name.removeprefix(prefix) for name in rows if name.startswith(prefix)]
-    levels = [name for name in names if name[-1].isdigit()]
+    levels = [name for name in names if re.fullmatch(r"[\d.e-]+", name)]
     if len(levels) > 5:
         levels = levels[2::2] if len(levels) % 2 else levels[2:]
     alarms = {name: float(name) for name in levels[max(len(levels) + len(record.rates) - 5, 0) :]}

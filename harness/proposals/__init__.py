@@ -1,6 +1,5 @@
 """Importance sampling: noise drawn so that rare false alarms are common, with exact weights."""
 
-import functools
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +16,7 @@ from harness.proposals.glitched import Glitched
 from harness.proposals.known_waveform import KnownWaveform
 from harness.proposals.lasting import MOST_SAMPLES, Lasting, distinct_samples
 from harness.proposals.pairs import FEWEST_MEASURED_PAIRS, Pairs
+from harness.readers import users_code
 
 
 class Uncovered(Exception):
@@ -62,7 +62,7 @@ def depends_on(experiment: Experiment) -> list[Any]:
     return covering(experiment).depends_on(experiment) + learned
 
 
-@functools.lru_cache(maxsize=2)
+@users_code.cache(maxsize=2)
 def propose(setup: Setup, depth: float) -> Sampler:
     """The proposal that takes every statistic of a setup down to the false alarm `depth`."""
     experiment, quiet = build(setup), build(replace(setup, glitches=()))

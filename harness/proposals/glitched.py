@@ -1,12 +1,13 @@
-"""For noise with glitches: trials with one glitch more than chance gave them.
+"""For noise with glitches: most trials get added glitches, of kinds that are learned.
 
 The rest of the trials come from the proposal for the same noise without glitches. A rare false
-alarm takes a glitch of just the wrong kind, and some luck in the noise under it. Which kind depends
-on the statistic, so it is learned: each round of a short, seeded search adds glitches like those
-that scored highest in the last, and noise that leans as theirs did.
+alarm takes glitches of just the wrong kind, and some luck in the noise under them. Which kind
+depends on the statistic, so it is learned by the cross-entropy method: each round of a short search
+with a fixed seed adds glitches like those that scored highest in the last, and leans the noise so.
+Lone glitches are learned first, and then clusters. The weights are exact however well that goes.
 
-A weight is the ratio of densities over the noise and the list of glitches together, so it does not
-matter which of them was the added one, nor how well the search did.
+A lean makes no outliers, and a false alarm may take a glitch and an outlier together. So in
+non-Gaussian noise some trials have both the added glitches and the other proposal's noise.
 """
 
 from collections.abc import Iterator
@@ -16,151 +17,152 @@ import numpy as np
 from numpy.random import Generator
 
 from harness.arrays import Array, Indices
-from harness.experiments.glitching import Events, Source, add_events
+from harness.experiments.glitching import Source
 from harness.experiments.waveform import WaveformExperiment
-from harness.noise.base import Family
+from harness.proposals.added_glitches import AddedGlitches, Drawn
 from harness.proposals.base import Proposal, Sampler
 from harness.proposals.guides import Broad, Guide, Near
+from harness.waiting import activity
 
 _ADDED = 0.75  # of the trials
-_BROAD = 0.15  # of those, once there are other guides
-_ROUNDS, _TRIALS, _BEST = 6, 1500, 50
-_CLIP = 2.5
+_CLUSTERED = (0.12, 0.55)  # of those, where clusters make none of the false alarms and where all
+_WITH_OUTLIERS = 0.4  # of them, in non-Gaussian noise, take their noise from the other proposal
+_BROAD = (0.15, 0.35)  # of lone glitches and of those in clusters, once there are other guides
+_MATTERS = 0.05  # of a false alarm
+_ROUNDS, _CLUSTER_ROUNDS, _TRIALS, _BEST = 6, 3, 1500, 50
 _VALUES = 1 << 16
+_ALONE, _IN_CLUSTERS = range(2)
 
 
-class _Drawn(NamedTuple):
-    glitches: Array
-    ratios: Array
-    """Of each trial's density with an added glitch, over its true one."""
-    added: dict[int, tuple[Array, Array]]
-    """By trial: that glitch's point, and the noise along its two directions."""
+class _Round(NamedTuple):
+    """Trials that all have added glitches."""
+
+    scores: Array  # (statistics, trials)
+    masses: Array  # each trial's part of a false alarm
+    added: list[tuple[Source, Array, Array]]
+    counts: Indices
 
 
 class Glitched(Sampler):
+    @activity("learning which glitches make false alarms")
     def __init__(self, experiment: WaveformExperiment, quiet: Proposal, depth: float) -> None:
         """`quiet` is for the same setup without glitches."""
-        assert isinstance(experiment.noise, Family)
-        self.experiment, self.quiet, self.noise = experiment, quiet, experiment.noise
-        self.sources = [each for each in experiment.glitching.sources if each.mean]
-        self.guides: list[Guide] = [Broad(each, (a, 0.0)) for each in self.sources for a in (0, 2)]
-        broad = len(self.guides)
-        self.shares = np.full(broad, 1 / broad)
-        rng, learned = np.random.default_rng(0), []
-        waiting = list(range(len(experiment.scorers)))
+        self.experiment, self.quiet, self.depth = experiment, quiet, depth
+        self.adder = adder = AddedGlitches(experiment, depth)
+        adder.guides = [Broad(each, (a, 0.0)) for each in adder.sources for a in (0, 2)]
+        self._broad = len(adder.guides)
+        adder.shares = np.full((2, self._broad), 1 / self._broad)
+        self.clustered = 0.0
+        """The share of the added glitches that are the parents of clusters."""
+        rng, everything = np.random.default_rng(0), list(range(len(experiment.scorers)))
+        waiting = everything
         for _ in range(_ROUNDS):
-            for guide, share in list(self._learn(rng, waiting, depth)):
-                self.guides.append(guide)
-                learned.append(share)
-            if learned:
-                rest = np.multiply(learned, (1 - _BROAD) / sum(learned))
-                self.shares = np.r_[np.full(broad, _BROAD / broad), rest]
-            # The deeper guides serve the shallower false alarms too.
-            learned = [0.6 * share for share in learned]
+            if waiting:
+                waiting = self._learn_lone_glitches(self._round(rng, waiting), waiting, rng)
+        if adder.clusters.means.size:
+            self.clustered = _CLUSTERED[1]
+            for _ in range(_CLUSTER_ROUNDS):
+                if not self._learn_clusters(self._round(rng, everything), rng):
+                    break
 
-    def _learn(
-        self, rng: Generator, waiting: list[int], depth: float
-    ) -> Iterator[tuple[Guide, float]]:
-        """One round, for the statistics that wait. Those that get to the depth stop waiting."""
-        if not waiting:
-            return
-        kinds = rng.choice(self.shares.size, _TRIALS, p=self.shares)
-        space, scores, weights, added = self.experiment.space, [], [], []
-        for part in np.array_split(kinds, min(-(-_TRIALS * space.samples // _VALUES), _TRIALS)):
-            block = np.empty((space.parts, part.size, space.size))
-            self.noise.draw(rng, block)
-            drawn = self._add(rng, block, part)
+    def _round(self, rng: Generator, statistics: list[int]) -> _Round:
+        space, step = self.experiment.space, self.experiment.block_trials
+        scores, ratios, added, counts = [], [], [], []
+        in_clusters = rng.random(_TRIALS) < self.clustered
+        parts = min(-(-_TRIALS * space.samples // _VALUES), _TRIALS)
+        for clustered in np.array_split(in_clusters, parts):
+            block = np.empty((space.parts, clustered.size, space.size))
+            self.adder.noise.draw(rng, block)
+            every = np.full(clustered.size, True)
+            drawn = self.adder.draw(rng, block, every, clustered, every)
             block += drawn.glitches
-            step = self.experiment.block_trials
-            blocks = (
-                np.ascontiguousarray(block[:, k : k + step]) for k in range(0, part.size, step)
-            )
-            scores += [self.experiment.try_scoring(each, waiting) for each in blocks]
-            weights += [*1 / drawn.ratios / _TRIALS]
-            added += [drawn.added[k] for k in range(part.size)]
-        sources, masses = [self.guides[k].source for k in kinds], np.array(weights)
-        for statistic, row in zip([*waiting], np.hstack(scores), strict=True):
+            for k in range(0, clustered.size, step):
+                own = np.ascontiguousarray(block[:, k : k + step])
+                scores.append(self.experiment.try_scoring(own, statistics))
+            ratios.append(self._ratios(drawn)[0])
+            added += [drawn.added[k] for k in range(clustered.size)]
+            counts.append(drawn.counts)
+        masses = 1 / np.hstack(ratios) / _TRIALS
+        return _Round(np.hstack(scores), masses, added, np.hstack(counts))
+
+    def _ratios(self, drawn: Drawn) -> Array:
+        """(2, trials): the density with added glitches over the true one, with leans and not."""
+        return (1 - self.clustered) * drawn.alone + self.clustered * drawn.clustered
+
+    def _guides_for(
+        self, found: _Round, order: Indices, loudest: int, rng: Generator
+    ) -> Iterator[tuple[Guide, float]]:
+        """For each class, a guide like the added glitches of the first trials in this order."""
+        for source in self.adder.sources:
+            # A class that is behind keeps a place, in case it is only slower to learn.
+            own = np.array([k for k in order if found.added[k][0] is source], int)
+            count = int(np.isin(order[:loudest], own).sum())
+            best = own[: max(count, _BEST // 2)]
+            if best.size:
+                chances = found.masses[best] ** 0.5
+                chosen = rng.choice(best, _BEST, p=chances / chances.sum())
+                points, leans = (np.array([found.added[k][j] for k in chosen]) for j in (1, 2))
+                yield Near(source, points, tuple(leans.mean(axis=0))), 0.2 + count / loudest
+
+    def _adopt(self, new: list[tuple[Guide, float]], use: int) -> None:
+        """Give new guides a share of the lone glitches or of the clusters.
+
+        The earlier ones keep less, since the deeper guides serve the shallower false alarms too.
+        """
+        if not new:
+            return
+        adder, weights = self.adder, np.array([weight for _, weight in new])
+        earlier = adder.shares[use, self._broad :]
+        learned = np.append(1.2 * earlier * weights.sum(), weights)
+        adder.guides += [guide for guide, _ in new]
+        adder.shares = np.pad(adder.shares, ((0, 0), (0, len(new))))
+        adder.shares[use, : self._broad] = _BROAD[use] / self._broad
+        adder.shares[use, self._broad :] = (1 - _BROAD[use]) * learned / learned.sum()
+
+    def _learn_lone_glitches(self, found: _Round, waiting: list[int], rng: Generator) -> list[int]:
+        """Returns the statistics whose loudest trials have yet to reach the depth."""
+        new: list[tuple[Guide, float]] = []
+        short = []
+        for statistic, row in zip(waiting, found.scores, strict=True):
             order = np.argsort(-row, kind="stable")
-            alarms = masses[order].cumsum()
-            above = order[: max(int(np.searchsorted(alarms, depth)), _BEST)]
-            if alarms[_BEST] < depth:
-                waiting.remove(statistic)
-            for source in self.sources:
-                # A class that is behind keeps a place, in case it is only slower to learn.
-                own = np.array([k for k in order if sources[k] is source], int)
-                count = int(np.isin(above, own).sum())
-                best = own[: max(count, _BEST // 2)]
-                if best.size:
-                    chances = masses[best] ** 0.5
-                    chosen = rng.choice(best, _BEST, p=chances / chances.sum())
-                    points, leans = map(np.array, zip(*(added[k] for k in chosen), strict=True))
-                    share = 0.2 + count / above.size
-                    yield Near(source, points, tuple(leans.mean(axis=0))), share
+            alarms = found.masses[order].cumsum()
+            if alarms[_BEST] >= self.depth:
+                short.append(statistic)
+            loudest = max(int(np.searchsorted(alarms, self.depth)), _BEST)
+            new += self._guides_for(found, order, loudest, rng)
+        self._adopt(new, _ALONE)
+        return short
 
-    def _directions(self, series: Array, glitches: Array) -> Array:
-        """The template that each glitch sets off once it is clipped, and the rest of the glitch."""
-        bank, positive = self.experiment.bank, self.experiment.prior.positive
-        clipped = bank.space.from_whitened(series.clip(-_CLIP, _CLIP))
-        chosen, sums = bank.find_loudest(clipped, positive)
-        if bank.any_phase:
-            templates = bank.members(chosen, np.cos(np.angle(sums)), np.sin(np.angle(sums)))
-        else:
-            templates = bank.members(chosen) * (1 if positive else np.sign(sums)[:, None])
-        rest = glitches - templates * (glitches * templates).sum(axis=(0, 2))[:, None]
-        return np.array([templates, rest / np.linalg.norm(rest, axis=(0, 2)).clip(1e-3)[:, None]])
-
-    def _ratios(self, source: Source, events: Events, noise: Array, directions: Array) -> Array:
-        """How much likelier each glitch, with its trial's noise, is to be added than to come."""
-        own = [k for k, guide in enumerate(self.guides) if guide.source is source]
-        leans = np.array([(0.0, 0.0), *(self.guides[k].lean for k in own)])
-        if self.noise.is_gaussian:
-            along = np.einsum("dptm,ptm->dt", directions, noise)
-            gains = leans[1:] @ along - leans[1:] ** 2 @ np.square(directions).sum(axis=(1, 3)) / 2
-        else:
-            logs = np.array(
-                [self.noise.penalties(noise - np.tensordot(lean, directions, 1)) for lean in leans]
-            )
-            gains = logs[0] - logs[1:]
-        densities = np.array([self.guides[k].density(events.points) for k in own])
-        boosts = self.shares[own] @ (densities * np.exp(np.minimum(gains, 300)))
-        return boosts / (source.mean * source.density(events.points)).clip(1e-150)
-
-    def _add(self, rng: Generator, noise: Array, kinds: Indices) -> _Drawn:
-        """Draw the glitches, with one more from each trial's guide, and lean `noise` to suit."""
-        glitches, found, added = np.zeros_like(noise), [], {}
-        for source in self.sources:
-            natural, mine = source.draw(rng, kinds.size), np.unique(kinds[kinds >= 0])
-            groups = [(self.guides[k], np.flatnonzero(kinds == k)) for k in mine]
-            groups = [(guide, trials) for guide, trials in groups if guide.source is source]
-            everything = Events(
-                np.concatenate([natural.trials, *(trials for _, trials in groups)]),
-                np.concatenate([natural.points, *(g.draw(rng, t.size) for g, t in groups)]),
-            )
-            leans = iter([None] * natural.trials.size + [g.lean for g, t in groups for _ in t])
-            for events in source.in_parts(everything):
-                series = source.series(events)
-                own = self.experiment.space.from_whitened(series)
-                add_events(glitches, events, own)
-                directions = self._directions(series, own)
-                found.append((source, events, directions))
-                for k, (trial, lean) in enumerate(zip(events.trials.tolist(), leans, strict=False)):
-                    if lean is not None:
-                        noise[:, trial] += np.tensordot(lean, directions[:, :, k], 1)
-                        along = np.tensordot(directions[:, :, k], noise[:, trial])
-                        added[trial] = events.points[k], along
-        ratios = np.zeros(kinds.size)
-        for source, events, directions in found:
-            each = self._ratios(source, events, noise[:, events.trials], directions)
-            np.add.at(ratios, events.trials, each)
-        return _Drawn(glitches, ratios, added)
+    def _learn_clusters(self, found: _Round, rng: Generator) -> bool:
+        """Add guides for the parents of the loudest clusters. Returns whether any matter."""
+        new: list[tuple[Guide, float]] = []
+        needed = 0.0
+        for row in found.scores:
+            order = np.argsort(-row, kind="stable")
+            loudest = max(int(np.searchsorted(found.masses[order].cumsum(), self.depth)), _BEST)
+            masses, several = found.masses[order[:loudest]], found.counts[order] > 1
+            share = masses @ several[:loudest] / masses.sum()
+            needed = max(needed, share)
+            if share > _MATTERS:
+                count = max(int(several[:loudest].sum()), _BEST)
+                new += self._guides_for(found, order[several], count, rng)
+        self._adopt(new, _IN_CLUSTERS)
+        self.clustered = float(np.interp(needed, [0, 1], _CLUSTERED))
+        return bool(new)
 
     def sample(self, rng: Generator, wanted: slice) -> tuple[Array, Array]:
         noise, plain = self.quiet.draw(rng), self.quiet.experiment.draw(rng, None)
         count: int = noise.shape[1]
-        guided = rng.choice(self.shares.size, count, p=self.shares)
-        kinds = np.where(rng.random(count) < _ADDED, guided, -1)
-        noise[:, kinds >= 0] = plain[:, kinds >= 0]
-        glitches, ratios, _ = self._add(rng, noise, kinds)
+        luck = rng.random(count)
+        adding = luck < _ADDED
+        both = 0.0 if self.adder.noise.is_gaussian else _WITH_OUTLIERS
+        leaning = adding & (rng.random(count) >= both)
+        noise[:, leaning] = plain[:, leaning]
+        drawn = self.adder.draw(rng, noise, adding, luck < _ADDED * self.clustered, leaning)
         noise = np.ascontiguousarray(noise[:, wanted])
-        quiet = self.quiet.weigh(noise) if noise.size else np.empty(0)
-        return noise + glitches[:, wanted], 1 / (_ADDED * ratios[wanted] + (1 - _ADDED) / quiet)
+        quiet = 1 / self.quiet.weigh(noise) if noise.size else np.empty(0)
+        with_lean, without = self._ratios(drawn)[:, wanted]
+        added = (1 - both) * with_lean + both * np.minimum(without, 1e100) * np.minimum(
+            quiet, 1e200
+        )
+        return noise + drawn.glitches[:, wanted], 1 / (_ADDED * added + (1 - _ADDED) * quiet)

@@ -25,7 +25,8 @@ class Guide(Protocol):
 
     def draw(self, rng: Generator, count: int) -> Array: ...
 
-    def density(self, points: Array) -> Array: ...
+    def densities(self, points: Array) -> Array:
+        """(points, coordinates). The coordinates are independent, so the density is the product."""
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,11 @@ class Broad:
         points[:, SNR] = np.where(even, rng.random(count), points[:, SNR])
         return points
 
-    def density(self, points: Array) -> Array:
-        share = self.source.samples / self.source.window
-        times = 1 - _INSIDE + _INSIDE / share * (abs(points[:, TIME] - 0.5) <= share / 2)
-        return times * (1 + self.source.density(points)) / 2
+    def densities(self, points: Array) -> Array:
+        share, found = self.source.samples / self.source.window, np.ones(points.shape)
+        found[:, TIME] = 1 - _INSIDE + _INSIDE / share * (abs(points[:, TIME] - 0.5) <= share / 2)
+        found[:, SNR] = (1 + self.source.density(points)) / 2
+        return found
 
 
 class Near:
@@ -60,6 +62,9 @@ class Near:
         self.scales = np.maximum(0.15 * spread, _NARROWEST)
         self._under, top = (expit((end - centres) / self.scales) for end in (0, 1))
         self._inside = top - self._under
+        self._middles = (centres / (2 * self.scales)).T[:, None]
+        heights = 1 / (4 * self.scales * self._inside * len(centres))
+        self._heights = heights.T[..., None].astype(np.float32)
 
     def draw(self, rng: Generator, count: int) -> Array:
         luck, shares = rng.random((2, count, self.scales.size))
@@ -67,7 +72,9 @@ class Near:
         near = self.centres[at] + self.scales * logit(self._under[at] + self._inside[at] * shares)
         return np.where(luck < _ANYWHERE, shares, near).clip(0, 1 - 1e-12)
 
-    def density(self, points: Array) -> Array:
-        tails = np.exp(-abs(points[:, None] - self.centres) / self.scales)
-        bumps = (tails / (1 + tails) ** 2 / (self.scales * self._inside)).mean(axis=1)
-        return (_ANYWHERE + (1 - _ANYWHERE) * bumps).prod(axis=1)
+    def densities(self, points: Array) -> Array:
+        # The logistic density is 1/4cosh²(x/2). Single precision is ample for a weight.
+        halves = ((points / (2 * self.scales)).T[..., None] - self._middles).astype(np.float32)
+        bumps = np.cosh(halves.clip(-20, 20, out=halves), out=halves)
+        bumps = np.reciprocal(bumps * bumps) @ self._heights
+        return _ANYWHERE + (1 - _ANYWHERE) * bumps[..., 0].T.astype(float)

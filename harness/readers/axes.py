@@ -10,6 +10,7 @@ import numpy as np
 
 from harness.arrays import Array
 from harness.readers.columns import Column, Table, key_of
+from harness.readers.formats import COMPLEX
 
 Kind = Literal["time", "frequency"]
 
@@ -65,7 +66,7 @@ def is_index(column: Column) -> bool:
     return bool(np.isnan(values).all() or (np.diff(values) == 1).all())
 
 
-def _is_axis_like(column: Column) -> bool:
+def is_axis_like(column: Column) -> bool:
     """Whether it moves nearly always one way, or not at all, as no waveform does."""
     values = column.numbers()
     steps = np.diff(values[np.isfinite(values)])
@@ -78,6 +79,7 @@ class Layout(NamedTuple):
     axis: int | None
     unit: float | str = 1.0
     """What makes the axis seconds or Hz, or the name of a unit that nothing does."""
+    names_unit: bool = False
 
     def coordinates(self, table: Table) -> Array:
         assert self.axis is not None
@@ -92,7 +94,7 @@ def _by_position(table: Table, kind: Kind, free: list[int], chosen: list[int]) -
     if len(free) > 1 and _counts_rows(columns[free[0]]) and free[0] not in chosen:
         # Whole frequencies count like rows. They are the axis unless a better one follows.
         second = columns[free[1]]
-        follows = len(free) > 2 and free[1] not in chosen and _is_axis_like(second)
+        follows = len(free) > 2 and free[1] not in chosen and is_axis_like(second)
         if kind == "time" or (follows and second.numbers()[-1] > max(second.numbers()[0], 1)):
             del free[0]
     others = [k for k in free if k not in chosen]
@@ -101,7 +103,7 @@ def _by_position(table: Table, kind: Kind, free: list[int], chosen: list[int]) -
     if kind == "frequency" and table.noun == "column":
         return free[0]
     rising = [k for k in others if columns[k].data[len(columns[k]) - 1] >= columns[k].data[0]]
-    likely = [k for k in others[:1] + rising if _is_axis_like(columns[k])]
+    likely = [k for k in others[:1] + rising if is_axis_like(columns[k])]
     return likely[0] if likely else None
 
 
@@ -119,7 +121,7 @@ def lay_out(table: Table, kind: Kind, wanted: int | str | None, stated: bool) ->
         )
     for k in everything:
         if columns[k].data.dtype.kind == "c":
-            raise table.refuse(f"{table.title(k)} is complex. Save its real part or its size.")
+            raise table.refuse(f"{table.title(k)} is {COMPLEX}")
     indexes = [k for k in everything if is_index(columns[k]) or (named and columns[k].name == "")]
     free = [k for k in everything if not (kinds[k] or k in indexes or _is_text(columns[k]))]
     chosen = [] if wanted is None else table.find(wanted, free)
@@ -137,7 +139,7 @@ def lay_out(table: Table, kind: Kind, wanted: int | str | None, stated: bool) ->
     if len(chosen) != 1 or chosen[0] not in free:
         raise table.refuse(_choices(table, free, wanted))
     unit = "" if axis is None or not kinds[axis] else _parts(_own_name(table, axis))[1]
-    return Layout(chosen[0], axis, _UNITS[kind].get(unit, unit) if unit else 1.0)
+    return Layout(chosen[0], axis, _UNITS[kind].get(unit, unit) if unit else 1.0, bool(unit))
 
 
 def _is_text(column: Column) -> bool:
@@ -154,4 +156,7 @@ def _choices(table: Table, free: list[int], wanted: int | str | None) -> str:
         f"{k + 1} ({table.label(k)})" if table.columns[k].name else f"{k + 1}" for k in free[:40]
     )
     problem = "several columns of values" if wanted is None else f"no single column {wanted!r}"
-    return f"has {problem}. Set column to the number or name of one of: {names}."
+    advice = f"has {problem}. Set column to the number or name of one of: {names}."
+    if len(free) == len(table.columns) and all(c.text and not c.name for c in table.columns):
+        advice += ' If it is one series with several values to a line, set column = "all".'
+    return advice

@@ -10,6 +10,7 @@ import numpy as np
 from harness.arrays import Array
 from harness.errors import InputError
 from harness.readers.formats.dialect import number
+from harness.readers.quality import Flags
 
 MAX_VALUES = 1 << 27
 MAX_BYTES = 1 << 30
@@ -33,6 +34,11 @@ class Column:
     def is_numeric(self) -> bool:
         return self.data.dtype.kind in "fiub"
 
+    @property
+    def is_calendar(self) -> bool:
+        """Whether it holds dates or lengths of time. They are stored as integers, but are none."""
+        return self.data.dtype.kind in "Mm"
+
     def numbers(self) -> Array:
         """A cell that is empty or holds a word is NaN."""
         if self.is_numeric:
@@ -42,6 +48,8 @@ class Column:
     def words(self) -> list[str]:
         if self.text:
             return self.text()
+        if self.is_calendar:
+            return np.asarray(self.data[:]).astype(str).tolist()
         return ["" if cell is None else as_text(cell).strip() for cell in self.data[:].tolist()]
 
 
@@ -62,8 +70,10 @@ class Table:
     row_names: Any = None
     remarks: tuple[str, ...] = ()
     """What the user should know of how it was read."""
-    masks: Mapping[str, Any] = field(default_factory=dict)
+    flags: Flags = field(default_factory=dict)
     """By name, whether each second of a recording passes a test of its quality."""
+    is_open_data: bool = False
+    """Whether it has a layout of the Gravitational Wave Open Science Center's."""
 
     def label(self, k: int) -> str:
         return self.columns[k].name or str(k + 1)

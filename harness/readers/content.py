@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+from harness.readers.formats import is_hdf5
 from harness.readers.text import read_start
 
 T = TypeVar("T")
@@ -19,15 +20,28 @@ class Content(Generic[T]):
     value: T = field(compare=False, repr=False)
 
 
+def _hash_of_borrowed(path: Path) -> str:
+    """Of the values that an HDF5 file takes from other files, or "" if there are none."""
+    if not is_hdf5(read_start(path)):
+        return ""
+    from harness.readers.formats import hdf5
+
+    return hdf5.hash_of_borrowed(path)
+
+
 def hash_of(path: Path) -> str:
+    """Of all that reading the file can give."""
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        digest = hashlib.file_digest(file, "sha256")
+    digest.update(_hash_of_borrowed(path).encode())
+    return digest.hexdigest()
 
 
 def stamp_of(path: Path) -> Hashable:
-    """Something that changes when the file does, and is quick to find."""
+    """Something that changes when the file's values do, and is quick to find if it holds them."""
     start, status = read_start(path), path.stat()
-    return status.st_ino, status.st_ctime_ns, status.st_mtime_ns, status.st_size, start
+    own = status.st_ino, status.st_ctime_ns, status.st_mtime_ns, status.st_size, start
+    return *own, _hash_of_borrowed(path)
 
 
 @functools.lru_cache(maxsize=32)

@@ -1,6 +1,7 @@
 """What a file's attributes say of an evenly stepped axis, under any of their usual names."""
 
 import math
+import re
 from typing import NamedTuple
 
 from harness.readers.axes import Kind
@@ -15,18 +16,49 @@ _STARTS: dict[Kind, str] = {
 }
 
 
+_GAINS = ("dynamicrangefactor", "dynrangefactor", "dynrangefac")
+
+
 class Stated(NamedTuple):
     steps: dict[str, float]
     """By the attribute that gives it."""
     start: float | None
 
 
-def stated(table: Table, column: Column, kind: Kind) -> Stated:
-    """Raises `InputError` if the attributes are those of the other kind of axis."""
+def _facts(table: Table, column: Column) -> dict[str, tuple[str, str]]:
+    """By a plain form of its name: each attribute's own name and its value. The nearest rules."""
     facts: dict[str, tuple[str, str]] = {}
     for name, value in (*column.facts.items(), *table.facts.items()):
         last = name.rpartition("/")[2]
         facts.setdefault(key_of(last).removesuffix("hz"), (last, as_text(value)))
+    return facts
+
+
+def stated_gain(table: Table, column: Column) -> float:
+    """The factor by which the strain was multiplied before it, or its spectrum, was stored.
+
+    PyCBC uses one of about 6e20, to keep spectra within the range of single precision.
+    """
+    facts = _facts(table, column)
+    for name, text in (facts[key] for key in _GAINS if key in facts):
+        gain = number(text)
+        if gain is None or not 0 < gain < math.inf:
+            raise table.refuse(f"its {name} is {text[:40]}. Make it a number above zero.")
+        return gain
+    return 1.0
+
+
+def stated_detector(table: Table, column: Column) -> str | None:
+    """Such as "H1", if an attribute or the channel's name tells."""
+    facts = _facts(table, column)
+    texts = [facts[key][1] for key in ("detector", "ifo", "instrument") if key in facts]
+    found = (re.match(r"([A-Z]\d)(?:$|[:/])", text) for text in (*texts, column.name or ""))
+    return next((each[1] for each in found if each), None)
+
+
+def stated(table: Table, column: Column, kind: Kind) -> Stated:
+    """Raises `InputError` if the attributes are those of the other kind of axis."""
+    facts = _facts(table, column)
 
     def numbers(keys: str) -> dict[str, float]:
         found = {facts[key][0]: number(facts[key][1]) for key in keys.split() if key in facts}

@@ -1,6 +1,5 @@
 """Users' own functions, packed so that any worker can call them without reading a file."""
 
-import functools
 import hashlib
 import importlib
 import inspect
@@ -18,6 +17,7 @@ from typing import Any
 import cloudpickle
 
 from harness.errors import InputError, suggest
+from harness.readers import users_code
 from harness.readers.text import read_text
 
 _MAX_BYTES = 1 << 24
@@ -49,7 +49,7 @@ def explain(error: BaseException) -> str:
     return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}{place}"
 
 
-@functools.lru_cache(maxsize=128)
+@users_code.cache(maxsize=128)
 def _load(function: Function) -> Callable[..., Any]:
     if isinstance(function.payload, bytes):
         return pickle.loads(function.payload)
@@ -59,7 +59,8 @@ def _load(function: Function) -> Callable[..., Any]:
     linecache.cache[function.path] = (len(function.payload), None, lines, function.path)
     _search(Path(function.path).parent)
     try:
-        exec(compile(function.payload, function.path, "exec"), vars(module))
+        with users_code.watching_imports(Path(function.path).parent):
+            exec(compile(function.payload, function.path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
         raise InputError(f"{function.file} cannot be run: {explain(error)}.") from None
     return _member(module, function.name, function.file)
@@ -104,6 +105,7 @@ def _pack(function: Callable[..., Any]) -> Function:
 
 def find_function(given: Any, folder: Path) -> Function:
     """From a callable, "file.py:name" or "package.module:name"."""
+    users_code.reload_if_expired()
     if callable(given):
         return _pack(given)
     origin, _, name = str(given).rpartition(":")
@@ -119,7 +121,8 @@ def find_function(given: Any, folder: Path) -> Function:
         return function
     _search(folder)
     try:
-        module = importlib.import_module(origin)
+        with users_code.watching_imports(folder):
+            module = importlib.import_module(origin)
     except (Exception, SystemExit) as error:
         raise InputError(f"{origin} cannot be imported: {explain(error)}.") from None
     return _pack(_member(module, name, origin))

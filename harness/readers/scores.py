@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from harness.arrays import Array, Mask
+from harness.arrays import Array, Indices, Mask
 from harness.readers.axes import is_index
 from harness.readers.columns import Column, Table, key_of
 from harness.readers.formats import open_table
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _NOT_SCORES = ("trial", "", "unnamed0")
+_MOST_COUNT = 10**12
 _WEIGHTS = ("weight", "weights", "sampleweight")
 
 
@@ -28,6 +29,7 @@ class Choices:
     signal: str | None = None
     smaller: tuple[str, ...] = ()
     weight: str | None = None
+    count: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +41,8 @@ class Scores:
     """−1 for a statistic in which smaller means signal, and otherwise 1."""
     is_signal: Mask
     weights: Array
+    counts: Indices
+    """The number of trials that each row stands for."""
     reading: str
 
 
@@ -72,11 +76,28 @@ def frame_scores(frame: "pd.DataFrame", choices: Choices) -> Scores:
     return _select(Table("table", columns, row_names=frame.index), choices)
 
 
-def _weights(table: Table, name: str | None) -> tuple[int | None, Array]:
+def _counts(table: Table, name: str | None) -> tuple[int | None, Indices]:
+    if name is None:
+        return None, np.ones(len(table.columns[0]), np.int64)
+    k = find_column(table, name)
+    counts = table.columns[k].numbers()
+    for row in np.flatnonzero(~((counts >= 0) & (counts <= _MOST_COUNT) & (counts % 1 == 0)))[:1]:
+        raise table.refuse(
+            f"{table.cell(int(row), k)}. A count must be a whole number from 0 to "
+            f"{_MOST_COUNT:.0e}. If that column holds weights, name it with --weight."
+        )
+    return k, counts.astype(np.int64)
+
+
+def _weights(table: Table, name: str | None, count: int | None) -> tuple[int | None, Array]:
+    """`count` is the column of counts, which is no weight whatever its name."""
     named = [k for k, c in enumerate(table.columns) if key_of(c.name or "") in _WEIGHTS]
+    named = [k for k in named if k != count]
     if name is None and not named:
         return None, np.ones(len(table.columns[0]))
     k = named[0] if name is None else find_column(table, name)
+    if k == count:
+        raise table.refuse(f"--weight and --count both name {table.label(k)}. Keep one of them.")
     weights = table.columns[k].numbers()
     for row in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1]:
         raise table.refuse(
@@ -104,8 +125,9 @@ def _select(table: Table, choices: Choices) -> Scores:
         raise table.refuse("holds no rows. Check that it is the right table.")
     label = find_label(table, choices.label)
     is_signal, mark = signal_rows(table, label, choices.signal)
-    weight, weights = _weights(table, choices.weight)
-    rest = [k for k in range(len(table.columns)) if k not in (label, weight)]
+    count, counts = _counts(table, choices.count)
+    weight, weights = _weights(table, choices.weight, count)
+    rest = [k for k in range(len(table.columns)) if k not in (label, weight, count)]
     unfit = {} if choices.statistics else {k: _why_no_score(table.columns[k]) for k in rest}
     names = choices.statistics or [table.label(k) for k in rest if not unfit[k]]
     chosen = list(dict.fromkeys(find_column(table, name) for name in names))
@@ -122,7 +144,7 @@ def _select(table: Table, choices: Choices) -> Scores:
             f"trial with no trigger, write {'inf' if k in smaller else '-inf'}: it then counts as "
             "not found. If the column is not a score, name those that are with --statistic."
         )
-    used = weights > 0
+    used = (weights > 0) & (counts > 0)
     if is_signal[used].all() or not is_signal[used].any():
         raise table.refuse("needs rows of noise and rows of signals that have weights above 0.")
     said = [
@@ -131,6 +153,7 @@ def _select(table: Table, choices: Choices) -> Scores:
         f"({table.label(label)} = {mark})",
         "scores from " + ", ".join(table.label(k) + " (smaller)" * (k in smaller) for k in chosen),
         *([] if weight is None else [f"weights from {table.label(weight)}"]),
+        *([] if count is None else [f"counts from {table.label(count)}"]),
         *(f"left out {table.title(k)} ({why})" for k, why in unfit.items() if why),
     ]
     return Scores(
@@ -139,5 +162,6 @@ def _select(table: Table, choices: Choices) -> Scores:
         signs=np.array([-1.0 if k in smaller else 1.0 for k in chosen]),
         is_signal=is_signal[used],
         weights=weights[used],
+        counts=counts[used],
         reading=f"{Path(table.origin).name}: {'; '.join(said)}.",
     )

@@ -1,18 +1,23 @@
 """An evenly sampled series, of strain or of a template, from a file of any format."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from harness.arrays import Array, Mask
+from harness.arrays import Array
 from harness.readers.axes import Layout, lay_out
 from harness.readers.columns import Table
-from harness.readers.facts import has_steps, stated
+from harness.readers.facts import has_steps, stated, stated_detector, stated_gain
 from harness.readers.formats import open_table
+from harness.readers.quality import Flags
+from harness.readers.wrapping import unwrapped
+
+_MOST_INTERPOLATED = 1 << 22
+_INTERPOLATION_ERROR = 1e-4  # of the power
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +30,15 @@ class Series:
     """Which columns were taken for what."""
     unit: str | None = None
     """Of its times, if that is not one that converts to seconds. It then has no rate."""
-    masks: Mapping[str, Mask] = field(default_factory=dict)
+    seconds_assumed: bool = False
+    """Whether its rate comes from a column of times whose name gives no unit."""
+    interpolated: bool = False
+    """Whether the file's own times are uneven."""
+    gain: float = 1.0
+    """The values are the strain times this."""
+    flags: Flags = field(default_factory=dict)
+    detector: str | None = None
+    is_open_data: bool = False
 
     def describe(self, rate: float | None) -> str:
         """How it was read, at the rate that it was finally given."""
@@ -53,11 +66,14 @@ def _precision(times: Array, stored: np.dtype) -> float:
     return floor
 
 
-def _clock(table: Table, layout: Layout) -> tuple[float, float, float]:
-    """The rate, its fractional doubt and the start, from times that must be even."""
+def _times(table: Table, layout: Layout) -> Array:
+    """In the column's own units. They must rise."""
     assert layout.axis is not None
     column, name = table.columns[layout.axis], table.title(layout.axis)
-    times = column.numbers()
+    if column.is_calendar:
+        times = (column.data - column.data[0]) / np.timedelta64(1, "s")
+    else:
+        times = column.numbers()
     if not np.isfinite(times).all():
         raise table.refuse(
             f"{table.cell(int(np.isfinite(times).argmin()), layout.axis)}, which is not a time. "
@@ -69,23 +85,43 @@ def _clock(table: Table, layout: Layout) -> tuple[float, float, float]:
         raise table.refuse(
             f"{name} was read as times, and they stop rising at row {row + 1}, near "
             f"{times[row - 1]:.13g}. "
-            "Sort the rows, save the times with more digits or counted from 0, or keep only the "
-            "column of values."
+            "Sort the rows and remove repeats, or save the times with more digits or from 0."
         )
-    spacing = steps.mean()
-    slips = abs(times - times[0] - spacing * np.arange(times.size))
-    allowed = min(1.05 * _precision(times, column.data.dtype), 0.45 * spacing) + 0.01 * spacing
-    if slips.max() > allowed:
-        raise table.refuse(
-            f"{name} was read as times, and near row {int(abs(steps - spacing).argmax()) + 2} they "
-            "do not rise in even steps. Resample it, write the times with more digits, or keep "
-            "only the column of values."
-        )
-    scale = 1.0 if isinstance(layout.unit, str) else layout.unit
-    return 1 / (spacing * scale), 2 * slips.max() / (times[-1] - times[0]), times[0] * scale
+    return times
 
 
-def _series(table: Table, wanted: int | str | None) -> Series:
+def _slip(times: Array, stored: np.dtype) -> float | None:
+    """The furthest that a time is from an even grid, or None if rounding cannot explain that."""
+    spacing = np.diff(times).mean()
+    slip = abs(times - times[0] - spacing * np.arange(times.size)).max()
+    allowed = min(1.05 * _precision(times, stored), 0.45 * spacing) + 0.01 * spacing
+    return float(slip) if slip <= allowed else None
+
+
+def _on_even_grid(table: Table, times: Array, values: Array) -> tuple[Array, Array]:
+    """A waveform at steps as short as its shortest, by a cubic spline.
+
+    A spline of fifth degree must agree with it. Otherwise the samples are too far apart to tell
+    what lies between them, as they are across a gap.
+    """
+    from scipy.interpolate import make_interp_spline
+
+    elapsed, steps = times - times[0], np.diff(times)
+    count = int(min(elapsed[-1] / max(steps.min(), np.median(steps) / 16), _MOST_INTERPOLATED)) + 1
+    grid = np.linspace(0, elapsed[-1], max(count, times.size))
+    if times.size > 5 and np.isfinite(values).all():
+        scaled = values / (abs(values).max() or 1.0)
+        cubic, quintic = (make_interp_spline(elapsed, scaled, k)(grid) for k in (3, 5))
+        if np.square(cubic - quintic).sum() <= _INTERPOLATION_ERROR * np.square(cubic).sum():
+            return grid + times[0], cubic * abs(values).max()
+    raise table.refuse(
+        f"its times do not rise in even steps, and its values cannot be interpolated. Its longest "
+        f"step is before row {int(steps.argmax()) + 2}. Save it with shorter steps and no gaps."
+    )
+
+
+def _series(table: Table, wanted: int | str | None, interpolate: bool) -> Series:
+    table, wanted = unwrapped(table, wanted)
     layout = lay_out(table, "time", wanted, has_steps(table, "time"))
     column, said = table.columns[layout.values], [*table.remarks]
     values = column.data if column.is_numeric else column.numbers()
@@ -96,14 +132,29 @@ def _series(table: Table, wanted: int | str | None) -> Series:
                 raise table.refuse(f"{where}. Correct it, or write nan for a gap.")
     if len(table.columns) > 1 or column.name:
         said.append(f"values from {table.title(layout.values)}")
-    steps, start = stated(table, column, "time")
+    (steps, start), uneven = stated(table, column, "time"), False
     rate, unit = None, layout.unit if isinstance(layout.unit, str) else None
     for key, step in list(steps.items())[:1]:
         rate = _round_rate(1 / step, 0.0)
         said.append(f"rate from {key}")
     if layout.axis is not None:
-        found, doubt, first = _clock(table, layout)
+        times, axis = _times(table, layout), table.columns[layout.axis]
         said.append(f"times from {table.title(layout.axis)}")
+        slip = _slip(times, times.dtype if axis.is_calendar else axis.data.dtype)
+        if slip is None and not interpolate:
+            row = int(abs(np.diff(times) - np.diff(times).mean()).argmax()) + 2
+            raise table.refuse(
+                f"{table.title(layout.axis)} was read as times, and near row {row} they do not "
+                "rise in even steps. If rows are missing, add them with the value nan. If the "
+                "times are rounded, write them with more digits. Otherwise resample it."
+            )
+        if slip is None:
+            times, values = _on_even_grid(table, times, np.asarray(values[:], dtype=float))
+            said.append("interpolated, as they are uneven")
+            uneven, rate = True, None
+        scale = 1.0 if isinstance(layout.unit, str) or axis.is_calendar else layout.unit
+        found, first = 1 / (np.diff(times).mean() * scale), times[0] * scale
+        doubt = 2 * (slip or 0.0) / (times[-1] - times[0])
         if rate and not unit and abs(found / rate - 1) > doubt + 1e-4:
             raise table.refuse(
                 f"its {next(iter(steps))} says {rate:g} Hz, and the times in "
@@ -120,7 +171,12 @@ def _series(table: Table, wanted: int | str | None) -> Series:
         start=float(start or 0),
         reading=reading,
         unit=unit,
-        masks=table.masks,
+        seconds_assumed=layout.axis is not None and not (steps or layout.names_unit),
+        interpolated=uneven,
+        gain=stated_gain(table, column),
+        flags=table.flags,
+        detector=stated_detector(table, column),
+        is_open_data=table.is_open_data or "OSC-" in (column.name or ""),
     )
 
 
@@ -128,10 +184,11 @@ def _series(table: Table, wanted: int | str | None) -> Series:
 def open_series(path: Path, channel: str | None, column: int | str | None) -> Iterator[Series]:
     """`channel` picks a dataset or a frame's channel, and `column` a column of values."""
     with open_table(path, channel) as table:
-        yield _series(table, column)
+        yield _series(table, column, interpolate=False)
 
 
 def read_series(path: Path, channel: str | None, column: int | str | None) -> Series:
-    """The same, with its values in memory."""
-    with open_series(path, channel, column) as series:
+    """The same for a waveform, with its values in memory. Uneven times are interpolated."""
+    with open_table(path, channel) as table:
+        series = _series(table, column, interpolate=True)
         return replace(series, values=np.asarray(series.values[:], dtype=float))

@@ -8,7 +8,7 @@ import numpy as np
 from harness.arrays import Array, Indices
 from harness.readers.axes import Layout, is_index, lay_out
 from harness.readers.columns import Table
-from harness.readers.facts import has_steps, stated
+from harness.readers.facts import has_steps, stated, stated_gain
 from harness.readers.formats import open_table
 
 _ROUNDING = 1e-6  # of a frequency: single precision, or seven figures in text
@@ -21,6 +21,8 @@ class Curve(NamedTuple):
     name: str
     """Of the column of values, if it has one."""
     reading: str
+    gain: float = 1.0
+    """By which the strain was multiplied. An ASD is that much too large, and a PSD its square."""
 
 
 def _frequencies(table: Table, layout: Layout) -> tuple[Array, str]:
@@ -91,5 +93,8 @@ def read_spectrum(
                 f"{table.cell(int(first + row), layout.axis or 0)}, inside band. Correct it."
             )
         said = [*table.remarks, f"values from {table.title(layout.values)}", source]
+        gain = stated_gain(table, table.columns[layout.values])
+        if gain != 1:
+            said.append(f"without its dynamic range factor of {gain:.3g}")
         reading = f"{', '.join(said)}; {rows.size:,} frequencies, from {covered}"
-        return Curve(f[rows], values[rows], table.columns[layout.values].name or "", reading)
+        return Curve(f[rows], values[rows], table.columns[layout.values].name or "", reading, gain)

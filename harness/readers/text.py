@@ -73,7 +73,9 @@ def read_text(path: Path, limit: int) -> str:
     if encoding == "utf-8" and head.count(0) > len(head) // 4:
         encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
     not_text = InputError(
-        f"{path}: this is neither text nor a format that is read here. Save it as plain UTF-8 text."
+        f"{path}: this is neither text nor a format that is read here. A scenario must be UTF-8 "
+        "text. Raw binary samples do not say their type, or whether they are complex: load them "
+        "with numpy.fromfile, and save a real series as .npy."
     )
     try:
         text = content.decode(encoding)

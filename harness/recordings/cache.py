@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import contextvars
+import functools
 import hashlib
 import logging
 import math
@@ -16,16 +17,16 @@ import joblib
 import numpy as np
 
 from harness.arrays import Array, Indices
-from harness.caches import cache_folder
+from harness.caches import PACKAGE, cache_folder, source_digest
 from harness.errors import RunError
 from harness.files import PARTIAL, replacing
 from harness.noise.fitting import count_sizes
 from harness.readers.content import hash_of, stamp_of
 from harness.readers.series import Series, open_series
 from harness.recordings import whitening
-from harness.recordings.usable import Interval, Vetoes, usable_runs
+from harness.recordings.usable import Interval, Vetoes, missing_flags, usable_runs
 from harness.recordings.whitened import Whitened, checksum, find_whitened
-from harness.version import NUMERICS
+from harness.waiting import QUIET_SECONDS, activity, progress_was_shown
 
 log = logging.getLogger("harness")
 
@@ -67,6 +68,14 @@ def _require_time() -> None:
 
 def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
+
+
+@functools.cache
+def _code_digest() -> str:
+    """Of the code that reads and whitens, so that no entry outlives a change to it."""
+    folders = (PACKAGE / name for name in ("readers", "recordings"))
+    paths = [path for folder in folders for path in folder.rglob("*.py")]
+    return source_digest([*paths, PACKAGE / "noise" / "fitting.py"])
 
 
 def _content_hash(folder: Path, path: Path) -> str:
@@ -125,7 +134,10 @@ def _make(folder: Path, key: str, sha256: str, path: Path, recipe: Recipe) -> Wh
             stretches, rest = stretches[:0], "too short to whiten"
         with replacing(folder / f"{key}.f32") as file:
             edges, sizes = _write_pieces(file, path, series, stretches, plan)
-        reading = series.describe(plan.rate)
+        reading, missing = (
+            series.describe(plan.rate),
+            missing_flags(series, plan.rate, recipe.vetoes),
+        )
     lost[rest] = count - sum(lost.values()) - int(edges[-1]) * plan.factor
     delay = plan.length // 2 + plan.lead % 1
     entry = Whitened(
@@ -140,6 +152,9 @@ def _make(folder: Path, key: str, sha256: str, path: Path, recipe: Recipe) -> Wh
         lags=plan.lags,
         reading=reading,
         skipped={cause: samples / plan.rate for cause, samples in lost.items() if samples},
+        has_flags=bool(series.flags),
+        missing_flags=missing,
+        valid_band=list(whitening.valid_band(path, series)),
         sizes=np.c_[np.arange(sizes.shape[1]), sizes.T][sizes[0] > 0].tolist(),
         crc=checksum(folder / f"{key}.f32"),
     )
@@ -155,31 +170,36 @@ def _clear_old(folder: Path) -> None:
                 path.unlink()
 
 
-def whitened_files(paths: Sequence[Path], recipe: Recipe) -> list[Whitened]:
+@activity("reading and whitening the recordings")
+def whitened_files(sources: Sequence[tuple[Path, Recipe]]) -> list[Whitened]:
     """Every file is opened and checked before the first is whitened."""
     folder = cache_folder("whitened", "ROC_HARNESS_CACHE")
-    hashes = [_content_hash(folder, path) for path in paths]
-    keys = [_digest(sha256, recipe, NUMERICS) for sha256 in hashes]
+    hashes = {path: _content_hash(folder, path) for path in dict(sources)}
+    keys = [
+        _digest(hashes[path], recipe, whitening.origin_in_name(path), _code_digest())
+        for path, recipe in sources
+    ]
     missing = {}
-    for path, sha256, key in zip(paths, hashes, keys, strict=True):
+    for source, key in zip(sources, keys, strict=True):
         known = _OPENED.get((folder, key))
         found = known if known and known.data.exists() else find_whitened(folder, key)
         if found:
             _OPENED[folder, key] = found
         else:
-            missing[key] = sha256, path
-    for _, path in list(missing.values())[1:]:
+            missing[key] = source
+    for path, recipe in list(missing.values())[1:]:
         _require_time()
         with open_series(path, recipe.channel, recipe.column) as series:
             _design(path, series, recipe)
     if missing:
         _clear_old(folder)
     said = -math.inf
-    for number, (key, (sha256, path)) in enumerate(missing.items(), start=1):
-        if time.monotonic() - said > 10:
+    for number, (key, (path, recipe)) in enumerate(missing.items(), start=1):
+        if time.monotonic() - said > QUIET_SECONDS / 2:
             log.info(
                 "Whitening %s (%d of %d). Later runs reuse it.", path.name, number, len(missing)
             )
             said = time.monotonic()
-        _OPENED[folder, key] = _make(folder, key, sha256, path, recipe)
+            progress_was_shown()
+        _OPENED[folder, key] = _make(folder, key, hashes[path], path, recipe)
     return [_OPENED[folder, key] for key in keys]

@@ -1,10 +1,12 @@
 """Recordings cut into trials, and those gathered into excerpts that a worker can be sent.
 
 Trials come from the times that every detector has. A group is a contiguous block of time. Trials
-may overlap inside a group, but never from one group into the next.
+may overlap, from one group into the next too. So a group is made several times as long as that
+overlap, which keeps the groups nearly independent, and a short recording has fewer of them.
 """
 
 import functools
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -17,6 +19,7 @@ from harness.recordings.recorded import Piece, Recorded
 from harness.tallies.tally import GROUPS
 
 _MIN_TRIALS = 8
+_GROUP_OVER_OVERLAP = 4
 _EXCERPT_SAMPLES = 1 << 17
 
 
@@ -106,7 +109,7 @@ class Excerpts:
             )
         rows, taken = [], [0] * GROUPS
         most = max(_EXCERPT_SAMPLES // self.step, 1)
-        for number, group, start, count in self._spans(slots):
+        for number, group, start, count in self._spans():
             while count:
                 size = min(count, most, max(taken[group], 2), self._left_in_piece(number, start))
                 rows.append((taken[group], group, number, start, size))
@@ -118,21 +121,33 @@ class Excerpts:
         self.overlap = self.supply / slots
         """How many trials there are for each that overlaps no other."""
 
-    def _spans(self, slots: int) -> Iterator[tuple[int, int, int, int]]:
+    def _trials_in(self, stretch: _Stretch) -> int:
+        return len(range(0, stretch.length - self.samples + 1, self.step))
+
+    def _spans(self) -> Iterator[tuple[int, int, int, int]]:
         """For each group's part of each stretch: which they are, its first start and its trials."""
-        before = 0
+        total = sum(map(self._trials_in, self._stretches))
+        shortest = max(_GROUP_OVER_OVERLAP * (self.samples / self.step - 1), 1)
+        groups = min(max(int(total / shortest), _MIN_TRIALS), GROUPS, total)
+        edges, before = -(-np.arange(groups + 1) * total // groups), 0
         for number, stretch in enumerate(self._stretches):
-            count = stretch.length // self.samples
-            for group in range(
-                before * GROUPS // slots, min((before + count) * GROUPS // slots + 1, GROUPS)
-            ):
-                low, high = (
-                    min(max(-(-edge * slots // GROUPS) - before, 0), count) * self.samples
-                    for edge in (group, group + 1)
-                )
-                starts = range(low + -low % self.step, high - self.samples + 1, self.step)
-                yield number, group, starts.start, len(starts)
-            before += count
+            own = np.clip(edges - before, 0, self._trials_in(stretch)).tolist()
+            for group, (low, high) in enumerate(itertools.pairwise(own)):
+                yield number, group, low * self.step, high - low
+            before += own[-1]
+
+    def coverage(self, searched: int) -> str:
+        """How much of the data the trials search, if each searches this many of its samples."""
+        counts, rate = map(self._trials_in, self._stretches), self.noises[0].rate
+        covered = sum(searched + (n - 1) * min(self.step, searched) for n in counts if n)
+        whole = sum(stretch.length for stretch in self._stretches)
+        text = (
+            f"The data holds {self.supply:,} trials, which search {covered / rate:,.6g} s of its "
+            f"{whole / rate:,.6g} whitened seconds."
+        )
+        if self.step > searched:
+            return f"{text} With noise.step = {searched} only the ends of stretches are left out."
+        return f"{text} The rest is at the ends of stretches." if covered < whole else text
 
     def _places(self, number: int, start: int) -> list[tuple[Recorded, Place]]:
         pairs = zip(self.noises, self._stretches[number].places, strict=True)

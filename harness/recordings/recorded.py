@@ -1,10 +1,12 @@
 """Noise recorded by a detector: files of strain, whitened."""
 
+import collections
 import functools
 import glob
 import itertools
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -14,6 +16,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr
 from harness.errors import InputError
 from harness.noise.base import Family, Noise
 from harness.noise.fitting import Sizes, count_sizes, fit_mixture, sizes_from
+from harness.readers.formats import segments_of
 from harness.recordings.cache import Recipe, whitened_files
 from harness.recordings.usable import Vetoes
 from harness.recordings.whitened import Whitened
@@ -124,6 +127,7 @@ class Recorded(Filtered):
     whitening: float = Field(default=2.0, ge=0.01, le=256)
     step: Count | None = Field(default=None, ge=1)
     _files: tuple[Whitened, ...] = PrivateAttr()
+    _asked_for_vetoes: bool = PrivateAttr()
 
     def opened(self, context: Context) -> Self:
         if "sigma" in self.model_fields_set:
@@ -135,8 +139,15 @@ class Recorded(Filtered):
         recipe = Recipe(
             self.channel, self.column, context.sample_rate, context.band, self.whitening, vetoes
         )
-        paths = [context.folder / os.path.expanduser(name) for name in names]
-        opened = self.holding(file=names, _files=tuple(whitened_files(paths, recipe)))
+        paths = {name: context.folder / os.path.expanduser(name) for name in names}
+        # A file that has a dataset for each stretch of data is listed once for each.
+        parts = [(n, channel) for n in names for channel in segments_of(paths[n], self.channel)]
+        files = whitened_files([(paths[n], recipe._replace(channel=each)) for n, each in parts])
+        opened = self.holding(
+            file=tuple(name for name, _ in parts),
+            _files=tuple(files),
+            _asked_for_vetoes=bool(self.model_fields_set & {"quality", "hardware_injections"}),
+        )
         opened._require_data()
         opened._require_separate_times()
         return opened
@@ -169,6 +180,8 @@ class Recorded(Filtered):
         for (site, one, a), (other, two, b) in itertools.pairwise(named):
             if one.rate != two.rate:
                 raise InputError(f"{a} and {b} have different rates. Set sample_rate to the lower.")
+            if one.band != two.band:
+                raise InputError(f"{a} and {b} are valid at different frequencies. Set band.")
             overlap = one.has_clock and two.span[0] < one.span[1] - 0.5 / one.rate
             if one == two or (overlap and site == other):
                 raise InputError(
@@ -222,16 +235,42 @@ class Recorded(Filtered):
         lines = [f"{Path(name).name}: {f.reading}; {self._skipped(f)}." for name, f in pairs]
         sites = sorted(set(self.detectors))
         pooled = f"Trials of {' and '.join(sites)} are pooled. Each is a search of one detector."
-        return lines + [pooled] * (len(sites) > 1)
+        if len(sites) > 1:
+            lines.append(pooled)
+        return lines + [text for text, matters in self._vetoes_not_applied() if not matters]
+
+    def _vetoes_not_applied(self) -> Iterator[tuple[str, bool]]:
+        """A sentence for each set of them, and whether the user could have counted on them."""
+        names: dict[tuple[tuple[str, ...], bool], list[str]] = collections.defaultdict(list)
+        for name, file in zip(self.file, self._files, strict=True):
+            if file.missing_flags:
+                names[tuple(file.missing_flags), file.has_flags].append(Path(name).name)
+        for (flags, has_others), files in names.items():
+            others = len(set(files)) - 1
+            where = f"{files[0]} and {others:,} more files have" if others else f"{files[0]} has"
+            what = "no complete mask for them" if has_others else "no masks that are known here"
+            text = f"The vetoes {', '.join(flags)} were not applied, as {where} {what}."
+            matters = has_others or self._asked_for_vetoes
+            remedy = " Give bad times in exclude, or leave these out of quality and "
+            yield text + (f"{remedy}hardware_injections." if matters else ""), matters
 
     def cautions(self) -> list[str]:
+        found = [text for text, matters in self._vetoes_not_applied() if matters]
         first, last = self._span()
-        if not self.exclude or any(start < last and end > first for start, end in self.exclude):
-            return []
-        return [
-            f"exclude leaves nothing out of {Path(self.file[0]).name}: the data covers "
-            f"{first:.13g} to {last:.13g}. Check that its times are on that clock."
-        ]
+        if self.exclude and not any(start < last and end > first for start, end in self.exclude):
+            found.append(
+                f"exclude leaves nothing out of {Path(self.file[0]).name}: the data covers "
+                f"{first:.13g} to {last:.13g}. Check that its times are on that clock."
+            )
+        for name, file in zip(self.file, self._files, strict=True):
+            low, high = file.valid_band
+            if self.band[0] < low or self.band[1] > high:
+                found.append(
+                    f"band is {self.band[0]:g} to {self.band[1]:g} Hz, and the strain in "
+                    f"{Path(name).name} is calibrated only from {low:g} to {high:g} Hz. Narrow it."
+                )
+                break
+        return found
 
 
 @functools.lru_cache(maxsize=4)

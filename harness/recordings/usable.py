@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.arrays import Indices, Mask
+from harness.readers.quality import Flag, injection_flag
 from harness.readers.series import Series
 
 Interval = tuple[float, float]
@@ -26,14 +27,35 @@ def _runs(mask: Mask) -> Indices:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def _tests(vetoes: Vetoes) -> dict[str, str]:
+    """By the flag that is asked for, the cause of skipping a time that fails it."""
+    tests = {name: f"failing data quality {name}" for name in vetoes.quality}
+    for kind in vetoes.injections:
+        tests[injection_flag(kind)] = f"with a {kind} hardware injection"
+    return tests
+
+
+def _offset(series: Series, flag: Flag) -> float:
+    return 0.0 if flag.start is None else flag.start - series.start
+
+
+def missing_flags(series: Series, rate: float, vetoes: Vetoes) -> list[str]:
+    """The flags that are asked for, and that the file lacks for some or all of its data."""
+
+    def covers(flag: Flag) -> bool:
+        first = _offset(series, flag)
+        last = first + flag.passes.size * flag.step
+        return first < flag.step / 2 and last > len(series.values) / rate - flag.step
+
+    return [n for n in _tests(vetoes) if not (n in series.flags and covers(series.flags[n]))]
+
+
 def _vetoed(series: Series, rate: float, vetoes: Vetoes) -> dict[str, Indices]:
     """By cause, the start and stop of each run of samples."""
     seconds = {"excluded": np.reshape(vetoes.exclude, (-1, 2)) - series.start}
-    tests = {name: f"failing data quality {name}" for name in vetoes.quality}
-    tests |= {
-        f"NO_{kind}_HW_INJ": f"with a {kind} hardware injection" for kind in vetoes.injections
-    }
-    seconds |= {cause: _runs(~series.masks[n]) for n, cause in tests.items() if n in series.masks}
+    for name, cause in _tests(vetoes).items():
+        if flag := series.flags.get(name):
+            seconds[cause] = _offset(series, flag) + _runs(~flag.passes) * flag.step
     places = {
         cause: np.clip(times * rate, 0, len(series.values)) for cause, times in seconds.items()
     }

@@ -18,7 +18,7 @@ from harness.errors import RunError
 from harness.files import write_text
 from harness.recordings.whitening import Colour
 
-_LAYOUT = 2
+_LAYOUT = 3
 
 
 def checksum(path: Path) -> int:
@@ -47,6 +47,11 @@ class Whitened:
     reading: str
     skipped: dict[str, float] = field(compare=False)
     """Seconds, by cause."""
+    has_flags: bool
+    missing_flags: list[str] = field(compare=False)
+    """Those that were asked for, and that the file lacks for some or all of its data."""
+    valid_band: list[float] = field(compare=False)
+    """The frequencies at which the file's publisher vouches for it."""
     sizes: list[list[float]] = field(compare=False)
     """Rows of a bin's number, count and sum of squares, for fitting."""
     crc: int = field(compare=False)

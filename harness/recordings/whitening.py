@@ -4,6 +4,7 @@ A file is whitened in pieces, each by its own spectrum, which so follows the det
 """
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -66,6 +67,19 @@ class Design:
         return self.length // self.factor
 
 
+def valid_band(path: Path, series: Series) -> Interval:
+    """Where the Open Science Center says that its strain is calibrated. Others set no limit."""
+    is_open_data, is_kagra = origin_in_name(path)
+    if is_kagra or series.detector == "K1":
+        return 30.0, 1500.0
+    return (10.0, 5000.0) if is_open_data or series.is_open_data else (0.0, math.inf)
+
+
+def origin_in_name(path: Path) -> tuple[bool, bool]:
+    """Whether a file is named as the Open Science Center's are, and as KAGRA's are."""
+    return bool(re.search("_(GW|L)OSC_", path.name)), path.name.startswith(("K-K1", "K1_", "K1-"))
+
+
 def design(
     path: Path, series: Series, wanted: float | None, band: Interval | None, seconds: float
 ) -> Design:
@@ -81,7 +95,8 @@ def design(
             f"{path}: is sampled at {rate:g} Hz ({series.reading}), and sample_rate is "
             f"{wanted:g}. Remove it, or make it the file's rate divided by a whole number."
         )
-    low, high = band or (20.0, 0.4 * rate / factor)
+    valid = valid_band(path, series)
+    low, high = band or (max(20.0, valid[0]), min(0.4 * rate / factor, valid[1]))
     if not low + 8 / seconds <= high <= rate / factor / 2:
         raise InputError(
             f"{path}: band is {low:g} to {high:g} Hz. Set one that is at least {8 / seconds:g} Hz "
@@ -120,7 +135,7 @@ def raw_parts(series: Series, stretches: Indices, plan: Design, ends: Indices) -
         if low < high:
             stop = start + (high - 1) * plan.factor + plan.length + 1
             part = np.asarray(series.values[start + low * plan.factor : stop], dtype=float)
-            yield part - part.mean()
+            yield (part - part.mean()) / series.gain
 
 
 def _median_spectrum(parts: list[Array], window: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from harness.readers.scores import Scores
 from harness.results.folder import new_manifest
 from harness.results.records import Done, PointRecord
 from harness.results.result import Result
-from harness.results.tables import Tables, tied_scores
+from harness.results.tables import STANDARD_ALARMS, Tables, tied_scores
 from harness.scenario.checks import read_checks
 from harness.scenario.schema import Check
 from harness.tallies.tally import GROUPS, Tally
@@ -37,22 +38,37 @@ def reachable_range(scores: Scores) -> tuple[float, float]:
     return float(alarms[resolved].min(initial=high)), high
 
 
-def _tally(cells: Indices, count: int, weights: Array, seed: int) -> Tally:
-    # Rows may be sorted by score, so they are dealt into groups at random.
-    groups = np.random.default_rng(seed).permutation(cells.size) % GROUPS
+def _dealt(counts: Indices, seed: int) -> Iterator[tuple[int, Indices, Indices]]:
+    """Each group, its rows and their trials. Rows may be sorted by score, so this is at random."""
+    rng = np.random.default_rng(seed)
+    if counts.max() == 1:
+        groups = rng.permutation(counts.size) % GROUPS
+        for group in range(GROUPS):
+            rows = np.flatnonzero(groups == group)
+            yield group, rows, counts[rows]
+        return
+    left = counts.copy()
+    for group in range(GROUPS):
+        taken = rng.binomial(left, 1 / (GROUPS - group))
+        left -= taken
+        yield group, np.flatnonzero(taken), taken[taken > 0]
+
+
+def _tally(cells: Indices, size: int, weights: Array, counts: Indices, seed: int) -> Tally:
+    """From each row's cell, out of `size` cells, and its weight and its number of trials."""
     weights = weights / weights.max()
-    sums = np.bincount(groups * count + cells, weights, GROUPS * count)
+    sizes, sums = np.zeros(GROUPS, np.int64), np.zeros((1, GROUPS, size))
+    for group, rows, trials in _dealt(counts, seed):
+        sizes[group] = trials.sum()
+        sums[0, group] = np.bincount(cells[rows], weights[rows] * trials, size)
     squares = largest = None
     if weights.min() < 1:
-        squares, largest = np.bincount(cells, weights**2, count)[None], np.zeros((1, count))
+        squares = np.bincount(cells, counts * weights**2, size)[None].astype(float)
+        largest = np.zeros((1, size))
         np.maximum.at(largest[0], cells, weights)
+    empty = np.empty((1, 0))
     return Tally(
-        sizes=np.bincount(groups, minlength=GROUPS),
-        sums=sums.reshape(1, GROUPS, count).astype(float),
-        squares=None if squares is None else squares.astype(float),
-        largest=largest,
-        head=np.empty((1, 0)),
-        seconds=np.zeros(2),
+        sizes=sizes, sums=sums, squares=squares, largest=largest, head=empty, seconds=np.zeros(2)
     )
 
 
@@ -64,8 +80,8 @@ def _curve(scores: Scores, k: int, ends: list[float]) -> Curve:
     values, ranks = np.unique(scores.signs[k] * scores.values[k], return_inverse=True)
     sides = ~scores.is_signal, scores.is_signal
     order = np.argsort(-ranks[sides[0]], kind="stable")
-    tail = np.cumsum(scores.weights[sides[0]][order])
-    lowest = max(tail[0] / tail[-1] / 2, _DEEPEST)
+    tail = np.cumsum((scores.weights * scores.counts)[sides[0]][order])
+    lowest = max(scores.weights[sides[0]][order[0]] / tail[-1] / 2, _DEEPEST)
     alarms = np.r_[
         np.linspace(0, 1, 513), 10 ** np.arange(0, math.log10(lowest), -1 / 32),
         false_alarm_grid(lowest), ends,
@@ -74,7 +90,13 @@ def _curve(scores: Scores, k: int, ends: list[float]) -> Curve:
     chosen = np.unique(ranks[sides[0]][order][places])
     edges = np.add.outer(chosen, [-0.25, 0.25]).ravel()
     noise, signal = (
-        _tally(np.searchsorted(edges, ranks[side]), edges.size + 1, scores.weights[side], seed)
+        _tally(
+            np.searchsorted(edges, ranks[side]),
+            edges.size + 1,
+            scores.weights[side],
+            scores.counts[side],
+            seed,
+        )
         for seed, side in enumerate(sides)
     )
     # Thresholds are reported in the column's own units, even where smaller means signal.
@@ -86,13 +108,27 @@ def _curves(scores: Scores, ends: list[float]) -> dict[str, Curve]:
     return {label: _curve(scores, k, ends) for k, label in enumerate(scores.labels)}
 
 
+def _on_weights(scores: Scores, curves: dict[str, Curve]) -> Iterator[str]:
+    """Why curves are missing from the summary's false alarms, and whether weights may be counts."""
+    alarms = np.array(STANDARD_ALARMS[:3])
+    for label, curve in curves.items():
+        unresolved = alarms[~curve.resolved(alarms)]
+        if unresolved.size == alarms.size:
+            yield f"{label} has no curve at {alarms[0]:g}: {curve.why_unresolved(alarms[0])}."
+    if scores.weights.max() > 1 and (scores.weights % 1 == 0).all():
+        yield (
+            "The weights are whole numbers, but each row was taken as one trial. If a row stands "
+            "for that many trials, name the column with --count, or count= in Python."
+        )
+
+
 def _cautions(scores: Scores, curves: dict[str, Curve]) -> list[str]:
-    found = []
+    found = [*_on_weights(scores, curves)]
     for (label, curve), values, sign in zip(
         curves.items(), scores.values, scores.signs, strict=True
     ):
         noise = values[~scores.is_signal]
-        if np.unique(noise).size < 0.98 * noise.size:
+        if np.unique(noise).size < 0.98 * scores.counts[~scores.is_signal].sum():
             found.append(tied_scores(label))
         # Four standard errors of the area under a curve on the chance line.
         counts = (1 / tail.step(np.zeros(1, int))[0] for tail in (curve.noise, curve.signal))
@@ -114,7 +150,8 @@ def analyse_scores(
     rates = Rates(duration, "Say with --duration how many seconds a noise row stands for.")
     valid = read_checks(checks, scores.labels, rates)
     curves = _curves(scores, [end for check in valid for end in check.false_alarm])
-    done = Done(noise=int((~scores.is_signal).sum()), signal=int(scores.is_signal.sum()))
+    signals = int(scores.counts[scores.is_signal].sum())
+    done = Done(noise=int(scores.counts.sum()) - signals, signal=signals)
     record = PointRecord(
         point=0,
         swept={},

@@ -4,8 +4,13 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
+from harness.analysis.blind_spots import BlindSpot
+from harness.analysis.curves import Curve
+from harness.rates import searched_samples
 from harness.scenario.population import Population
 from harness.scenario.schema import Check
+from harness.tallies.tally import Tally
+from harness.tallies.thresholds import Thresholds
 
 State = Literal["unfinished", "finished", "time limit", "failed"]
 
@@ -46,6 +51,8 @@ class PointRecord(_Stored):
     sampling: Literal["plain", "importance", "table"]
     standard_weights: bool = False
     """Whether the weights were chosen only to narrow the bands."""
+    blind_spots: dict[str, BlindSpot] = {}
+    """By statistic, the false alarms that importance sampling does not seek."""
     overlap: float = 0.0
     looks: int
     trials: int
@@ -64,6 +71,14 @@ class PointRecord(_Stored):
         """The key and the trials done, of the noise and then of the signal."""
         keys = self.streams or Keys(noise="noise", signal="signal")
         return [(keys.noise, self.trials_done.noise), (keys.signal, self.trials_done.signal)]
+
+    def curves(self, thresholds: Thresholds, noise: Tally, signal: Tally) -> dict[str, Curve]:
+        """Each statistic's, by its label."""
+        about = self.overlap, self.population
+        return {
+            label: Curve(thresholds, noise, signal, k, *about, self.blind_spots.get(label))
+            for k, label in enumerate(self.statistics)
+        }
 
     @property
     def statistics(self) -> dict[str, dict[str, Any]]:
@@ -88,7 +103,7 @@ class PointRecord(_Stored):
         """The seconds that a trial searches."""
         rate, bank = self.settings.get("sample_rate"), self.settings.get("bank") or {}
         if rate and "reach" in bank:
-            return (bank["reach"][1] - bank["reach"][0] + 1) / rate
+            return searched_samples(bank["reach"], bank["time_step"]) / rate
         if not rate:
             return self.settings.get("duration")
         return self.settings["samples"] * self.settings.get("segments", 1) / rate
@@ -104,8 +119,14 @@ class Manifest(_Stored):
     scenario: dict[str, Any] = {}
     seed: int | None = None
     trials_done: int = 0
+    trials_reused: int = 0
+    """Those of `trials_done` that the last run took from the store, for any of its statistics."""
     seconds: float = 0.0
     input_files: dict[str, str] = {}
     versions: dict[str, str | int] = {}
     machine: dict[str, Any] = {}
     points: tuple[PointRecord, ...]
+
+    def reuse(self) -> str:
+        """A sentence on how many of the trials came from the store."""
+        return f"Reused {self.trials_reused:,} stored trials, of {self.trials_done:,} in all."

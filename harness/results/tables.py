@@ -85,10 +85,7 @@ class Tables:
         if not (thresholds and noise and signal):
             self.add(record, {})
             return
-        curves = {
-            label: Curve(thresholds, noise, signal, k, record.overlap)
-            for k, label in enumerate(record.statistics)
-        }
+        curves = record.curves(thresholds, noise, signal)
         costs = (noise.seconds + signal.seconds) / (done.noise + done.signal)
         self.add(record, curves, costs, signal.by_snr)
 

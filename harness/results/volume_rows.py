@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness.analysis import volumes
-from harness.analysis.curves import Band, Curve
+from harness.analysis.curves import Band, Curve, false_alarm_grid
 from harness.analysis.verdicts import check_grid, percent
 from harness.arrays import Array
 from harness.rates import name_alarm
@@ -13,6 +13,7 @@ from harness.results.records import PointRecord
 from harness.scenario.population import Population
 
 _MATTERS = 0.05  # of a volume
+_HARDLY_EVER = 0.03  # an efficiency
 
 
 class Sources:
@@ -39,8 +40,28 @@ class Sources:
         curve, counts = self.curves[label], self._counts[label]
         return volumes.without_weakest(curve, counts, self.population, alarms)
 
+    def _found_by_chance(self, alarms: Array) -> Iterator[str]:
+        """At a large false alarm every volume depends on the limit, as all its sources are found.
+
+        What is easy to overlook is a volume that rests on sources that are hardly ever found.
+        """
+        matters = {}
+        for label, curve in self.curves.items():
+            own = alarms[curve.resolved(alarms)]
+            lost, efficiency = volumes.in_the_weakest(curve, self.population, own)
+            if (affected := own[(lost > _MATTERS) & (efficiency < _HARDLY_EVER)]).size:
+                matters[label] = affected.min()
+        if matters:
+            yield (
+                f"The volume of {', '.join(matters)} depends on population.min at "
+                f"{name_alarm(min(matters.values()), self.record.duration)} and above. There the "
+                f"weakest sources, of SNR {self.population.min:g}, are hardly ever found, but are "
+                "so many that they count. Quote the limit with those volumes, or raise it."
+            )
+
     def warnings(self, levels: Array) -> Iterator[str]:
-        """At the smallest of these false alarms that each curve reaches, and for each check."""
+        """For the curves down to the least of these false alarms, and for each check."""
+        alarms = false_alarm_grid(levels.min())
         weakest, loudest = {}, []
         for label, curve in self.curves.items():
             alarm = np.sort(levels[curve.resolved(levels)])[:1]
@@ -59,6 +80,8 @@ class Sources:
                 f"{lost:.0%}. Quote the limit with the volume, or choose a false alarm and a "
                 "limit at which the weakest sources are hardly ever found."
             )
+        if not weakest:
+            yield from self._found_by_chance(alarms)
         if loudest:
             yield (
                 f"The volume of {', '.join(loudest)} depends on population.max: sources louder "

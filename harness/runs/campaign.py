@@ -3,7 +3,6 @@
 import collections
 import math
 
-from harness.analysis.curves import Curve
 from harness.analysis.verdicts import check_grid, judge
 from harness.runs.plan import Job
 from harness.simulation.collector import Collector, Goal
@@ -77,14 +76,11 @@ def _measure(jobs: list[Job], collector: Collector, done: dict[tuple[str, int], 
 
 def _precise_enough(job: Job, store: Store) -> str | None:
     """The reason to stop at this look, if there is one."""
-    stop, labels = job.point.stop, job.point.setup.labels
+    stop = job.point.stop
     thresholds = store.thresholds(job.noise.key)
     noise, signal = (store.latest(stream.key, job.trials) for stream in job.streams)
     assert stop and thresholds and noise and signal
-    curves = {
-        label: Curve(thresholds, noise, signal, k, job.point.overlap)
-        for k, label in enumerate(labels)
-    }
+    curves = job.record().curves(thresholds, noise, signal)
     reasons = []
     if stop.conclusive:
         checks = [check for check in job.point.checks if check.expect] or job.point.checks

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from harness.analysis.curves import MIN_EVENTS
+from harness.proposals.blind_spots import blind_spots
 from harness.results.records import Keys, PointRecord
 from harness.scenario.point import Point
 from harness.scenario.weighting import Weighting
@@ -53,6 +54,8 @@ class Job:
         )
         optional: dict[str, object] = {"rates": self.point.rates or None, "omega": self.point.omega}
         optional["standard_weights"] = self.noise.standard or None
+        if self.noise.depth and not self.noise.standard:
+            optional["blind_spots"] = blind_spots(self.point.setup) or None
         return record.changed(**{k: v for k, v in optional.items() if v is not None})
 
 

@@ -20,9 +20,10 @@ from harness.simulation.counting import Counter
 from harness.simulation.streams import Stream
 from harness.simulation.tasks import pilot_trials
 from harness.simulation.workers import aside
-from harness.tallies.store import FolderStore
+from harness.tallies.store import FolderStore, Store
 from harness.tallies.tally import GROUPS, HEAD
 from harness.tallies.thresholds import Thresholds
+from harness.waiting import activity
 
 log = logging.getLogger("harness")
 
@@ -88,6 +89,7 @@ def _compile_the_rest(streams: list[Stream]) -> None:
             proposal.sample(np.random.default_rng(0), slice(1))
 
 
+@activity("compiling kernels and preparing the trials")
 def prepare(jobs: list[Job], with_help: bool) -> None:
     """`rehearse`. If there is compiling to do, a second process may start from the other end."""
     with contextlib.ExitStack() as stack:
@@ -118,9 +120,14 @@ def _time(stream: Stream) -> float:
 
 
 @announcing_compilation()
-def forecast(scenario: Scenario, folder: Path, keep_scores: bool) -> Forecast:
-    """What a run would cost if no point stopped early, from timing a sample of its points."""
-    jobs, store = plan(points_of(scenario), keep_scores), FolderStore(folder / STORE)
+@activity("timing some trials")
+def forecast(scenario: Scenario, folder: Path | None, keep_scores: bool) -> Forecast:
+    """What a run would cost if no point stopped early, from timing a sample of its points.
+
+    `folder` is the result whose trials it could reuse, if any.
+    """
+    jobs = plan(points_of(scenario), keep_scores)
+    store = FolderStore(folder / STORE) if folder else Store()
     wanted: dict[str, tuple[Job, Stream]] = {}
     for job in sorted(jobs, key=lambda job: job.looks[-1]):
         wanted.update({stream.key: (job, stream) for stream in job.streams})

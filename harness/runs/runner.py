@@ -13,17 +13,20 @@ from typing import TYPE_CHECKING, Any
 from threadpoolctl import threadpool_limits
 
 from harness.experiments import build
+from harness.readers import users_code
 from harness.results.folder import STORE, TABLES, archive_settings, new_manifest, write_manifest
 from harness.results.records import Manifest
 from harness.runs.campaign import pursue
 from harness.runs.plan import Job, plan
 from harness.runs.rehearsal import announcing_compilation, prepare
+from harness.runs.reuse import discard_all, discard_stale, stored_trials
 from harness.scenario.load import Scenario, points_of
 from harness.simulation.cluster import ClusterPool
 from harness.simulation.collector import Collector
 from harness.simulation.progress import Listener, Meter, duration
 from harness.simulation.workers import LocalPool, Pool, default_jobs
 from harness.tallies.store import FolderStore, Store
+from harness.waiting import activity
 
 if TYPE_CHECKING:
     from harness.results.result import Result
@@ -40,11 +43,14 @@ class Options:
     scheduler: Any = None
     time_limit: float | None = None
     keep_scores: bool = False
+    fresh: bool = False
+    """Whether to use no stored trials."""
     listener: Listener | None = None
     isolate: bool = False
     """Whether users' code must run in another process even with one job, where it may crash."""
 
 
+@activity("running")
 def execute(scenario: Scenario, folder: Path | None, options: Options) -> "Result":
     """Simulate or resume a scenario. The caller has claimed `folder`."""
     start, jobs = time.monotonic(), plan(points_of(scenario), options.keep_scores)
@@ -56,8 +62,10 @@ def execute(scenario: Scenario, folder: Path | None, options: Options) -> "Resul
     store = FolderStore(folder / STORE, repair=True) if folder else Store()
     manifest = new_manifest(scenario.name, scenario.description, [job.record() for job in jobs])
 
+    if any(job.point.setup.runs_users_code for job in jobs):
+        users_code.reload()
     with threadpool_limits(1), contextlib.ExitStack() as stack:
-        waiting = [job for job in jobs if options.keep_scores or _has_work(job, store)]
+        waiting = [job for job in jobs if _needs_workers(job, store, options)]
         pool = _open_pool(waiting, options, stack)
         if folder:
             _begin(folder, manifest)
@@ -65,16 +73,28 @@ def execute(scenario: Scenario, folder: Path | None, options: Options) -> "Resul
         here = options.scheduler is None and options.time_limit is None
         if here:
             prepare(waiting, with_help=(options.jobs or default_jobs()) > 1)
-        with contextlib.nullcontext() if here else announcing_compilation():
-            pursue(jobs, Collector(store, pool, meter, deadline, options.keep_scores))
+        collector = Collector(
+            store, pool, meter, deadline, options.keep_scores, inherit=not options.fresh
+        )
+        with contextlib.nullcontext() if here and waiting else announcing_compilation():
+            if options.fresh:
+                discard_all(jobs, store)
+            elif discard_stale(jobs, collector) and not waiting:
+                collector.pool = _open_pool(jobs, options, stack)
+            stored = stored_trials(jobs, store)
+            pursue(jobs, collector)
         manifest = manifest.changed(points=tuple(job.record() for job in jobs))
-        result = _conclude(manifest, jobs, store, meter, folder, options.keep_scores, start)
+        result = _conclude(manifest, jobs, collector, stored, folder, start)
+    log.info("%s", Manifest.model_validate(result.manifest).reuse())
     elapsed = duration(time.monotonic() - start)
     log.info("Ended after %s: %s.", elapsed, result.manifest["state"])
     return result
 
 
-def _has_work(job: Job, store: Store) -> bool:
+def _needs_workers(job: Job, store: Store, options: Options) -> bool:
+    """Stored trials of built-in models can be checked in this process."""
+    if options.fresh or options.keep_scores or job.point.setup.runs_users_code:
+        return True
     return any(job.looks[-1] not in store.snapshots(stream.key) for stream in job.streams)
 
 
@@ -108,18 +128,19 @@ def _begin(folder: Path, manifest: Manifest) -> None:
 def _conclude(
     manifest: Manifest,
     jobs: list[Job],
-    store: Store,
-    meter: Meter,
+    collector: Collector,
+    stored: dict[str, int],
     folder: Path | None,
-    keep: bool,
     start: float,
 ) -> "Result":
+    """`stored` has, for each stream, the most trials that the store held when the run began."""
     # pandas loads only now, so that simulating starts sooner.
     from harness.results.kept_scores import export_scores
     from harness.results.result import Result, save
     from harness.results.tables import analyse
     from harness.runs.loudest import loudest_tables
 
+    store, meter = collector.store, collector.meter
     meter.begin("Analysing", len(manifest.points))
     frames, records = analyse(manifest.points, store, meter.advance)
     frames |= loudest_tables(jobs, store)
@@ -128,13 +149,17 @@ def _conclude(
     manifest = manifest.changed(
         state=next((state for state in ("failed", "time limit") if state in reasons), "finished"),
         trials_done=sum(done.values()),
+        trials_reused=sum(
+            min(max(count - collector.simulated[key], 0), stored[key])
+            for key, count in done.items()
+        ),
         seconds=round(time.monotonic() - start, 2),
         points=records,
     )
     for record in records:
         if record.error:
             log.info("Point %d failed: %s", record.point, record.error)
-        if folder and keep:
+        if folder and collector.keep_scores:
             export_scores(folder, record, store)
     result = Result(**frames, manifest=manifest.plain(), folder=folder)
     if folder:

@@ -16,11 +16,13 @@ from harness.errors import InputError
 from harness.experiments import build
 from harness.experiments.setup import Setup
 from harness.experiments.waveform import WaveformExperiment
+from harness.readers import users_code
 from harness.readers.text import read_text
 from harness.scenario.catalogue import bundled, locate
 from harness.scenario.losses import replaced, shadowed
 from harness.scenario.point import Point, resolve
 from harness.scenario.sweep import expand, override
+from harness.waiting import activity
 
 MAX_FILE_BYTES = 1 << 20
 
@@ -72,6 +74,7 @@ def only_setup(scenario: Scenario) -> Setup:
     return first.setup
 
 
+@activity("loading the scenario")
 def load(
     source: Source, *, overrides: Mapping[str, Any] | None = None, name: str | None = None
 ) -> Scenario:
@@ -107,6 +110,7 @@ def load(
     else:
         raise InputError(f"a scenario is a name, a path or a dict, not {type(source).__name__}.")
     name = require_folder_name(stem if name is None else name)
+    users_code.expire()
     points = []
     swept: dict[str, Any] = {}
     try:

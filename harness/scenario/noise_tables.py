@@ -113,6 +113,8 @@ def _require_a_pair(first: Noise, other: Noise) -> None:
             "a stochastic signal needs a second detector's data. Add [noise.second] with its file "
             "or its channel."
         )
+    if first.rate == other.rate and first.band != other.band:
+        raise InputError("the two detectors are valid at different frequencies. Set band.")
     if first.rate != other.rate:
         raise InputError("the two detectors have different rates. Set sample_rate to the lower.")
 

@@ -9,6 +9,7 @@ from harness.errors import InputError
 from harness.experiments import build
 from harness.experiments.banks import Medium, medium_of
 from harness.experiments.base import Strength
+from harness.experiments.rate_limits import AMONG_GLITCHES
 from harness.experiments.setup import Entry, Setup
 from harness.noise.base import Noise
 from harness.rates import Rates
@@ -126,6 +127,9 @@ def resolve(
     snr = _strength(top, signal, checks)
     if top.population is not None and not isinstance(snr, Population):
         cautions = [*cautions, '[population] has no effect unless snr = "population".']
+    searches_time = setup.unknowns and setup.unknowns.time_step
+    if detectors == 1 and any(each.rate for each in glitches) and (rates.seen or searches_time):
+        cautions = [*cautions, AMONG_GLITCHES]
     if stop and stop.conclusive and not checks:
         raise InputError("stop.conclusive does not apply without a check. Add a [[check]].")
     return Point(

@@ -45,6 +45,8 @@ class SpectralSearch(PairSearch):
     true_shape: Array
     """For each bin, a₁, a₂, c and a₁a₂ − c² at an SNR of 1."""
 
+    spectral_index: float
+
     @functools.cached_property
     def shape(self) -> Array:
         """The same for the assumed sigmas."""

@@ -1,6 +1,7 @@
 """A waveform from a file, resampled to the trial's rate and cut or padded around its peak."""
 
 import functools
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Self
@@ -18,6 +19,7 @@ from harness.signals.base import Sampling, Waveform
 _MUCH_LOST = 0.05
 _LEAKAGE = 1e-6  # of the power
 _MAX_RESAMPLED = 1 << 26
+_OTHER_UNITS = 20  # times the rate; a smaller disagreement is a mistake, and is refused
 
 
 class FromFile(Waveform):
@@ -35,6 +37,8 @@ class FromFile(Waveform):
 
     def opened(self, context: Context) -> Self:
         content = read_once(read_series, context.folder, self.file, self.channel, self.column)
+        if _is_in_other_units(content.value, self.sample_rate):
+            content = replace(content, value=replace(content.value, rate=None, unit="unknown"))
         values, rate = content.value.values, content.value.rate
         if not np.isfinite(values).all():
             row = int(np.isfinite(values).argmin()) + 1
@@ -46,10 +50,11 @@ class FromFile(Waveform):
                 f"{self.file} is sampled at {rate:g} Hz ({content.value.reading}), and "
                 f"signal.sample_rate is {self.sample_rate:g}. Remove it, or correct the file."
             )
-        if content.value.unit and context.sample_rate and not self.sample_rate:
+        needs_rate = not self.sample_rate or content.value.interpolated
+        if content.value.unit and context.sample_rate and needs_rate:
             raise InputError(
-                f"{self.file} was read with {content.value.reading}, which are not in seconds. "
-                "Convert them, or set signal.sample_rate to the number of rows in a second."
+                f"{self.file} was read with {content.value.reading}, which are not in "
+                f"seconds. {_other_units(content.value)}"
             )
         return self.holding(_content=content)
 
@@ -79,6 +84,21 @@ class FromFile(Waveform):
             f"{self.file}: {lost:.0%} of the template's power is cut off by the trial's length or "
             "its Nyquist frequency. Raise samples or sample_rate, or narrow band."
         ]
+
+
+def _is_in_other_units(series: Series, stated_rate: float | None) -> bool:
+    """Whether a column of times that names no unit is far too slow to be in seconds."""
+    if not (series.seconds_assumed and series.rate and stated_rate):
+        return False
+    return stated_rate > _OTHER_UNITS * series.rate
+
+
+def _other_units(series: Series) -> str:
+    """What to do with times that are not in seconds."""
+    advice = "Convert times in units of the total mass to seconds, at 4.925e-6 s a solar mass"
+    if series.interpolated:
+        return f"{advice}, and leave signal.sample_rate out."
+    return f"{advice}, or set signal.sample_rate to the number of rows in a second."
 
 
 def _in_band(values: Array, rate: float, band: tuple[float, float]) -> Array:
@@ -115,20 +135,26 @@ def _fit(template: FromFile, sampling: Sampling) -> tuple[Complex, float]:
     series = template._content.value
     values = series.values / abs(series.values).max()
     rate = series.rate or template.sample_rate or sampling.rate
-    slow = f"{template.file} was read with {series.describe(rate)}."
-    slow += " Check that its times are in seconds"
+
+    def refuse(problem: str, remedy: str = "") -> InputError:
+        units = f" {_other_units(series)}" if series.seconds_assumed else ""
+        return InputError(
+            f"{template.file} was read with {series.describe(rate)}, and {problem}. Check that "
+            f"its times are in seconds{remedy}.{units}"
+        )
+
     if sampling.band and rate / 2 <= sampling.band[0]:
-        raise InputError(f"{slow}: at that rate it has nothing inside band.")
+        raise refuse("at that rate it has nothing inside band")
     if sampling.band and values.size != sampling.samples:
         before, values = values @ values, _in_band(values, rate, sampling.band)
         if values @ values < _LEAKAGE * before:
-            raise InputError(f"{slow}, or widen band: it has next to no power inside.")
+            raise refuse("it has next to no power inside band", ", or widen band")
     whole = values @ values
     ratio = Fraction((sampling.sample_rate or rate) / rate).limit_denominator(4096)
     if not 0 < ratio * values.size < _MAX_RESAMPLED or ratio.numerator > 1 << 20:
-        raise InputError(f"{slow}: it cannot be resampled to {sampling.rate:g} Hz.")
+        raise refuse(f"it cannot be resampled to {sampling.rate:g} Hz")
     if ratio > 16 and ratio * values.size > 4 * sampling.samples:
-        raise InputError(f"{slow}: a trial would hold only a few of its samples.")
+        raise refuse("a trial would hold only a few of its samples")
     if ratio != 1:
         values = signal.resample_poly(values, *ratio.as_integer_ratio(), window=("kaiser", 10.0))
     if values.size != sampling.samples:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from harness.arrays import Indices
+from harness.rates import searched_samples
 from harness.signals.base import Waveform
 
 
@@ -42,6 +43,10 @@ class Unknowns:
             return np.arange(0, samples, step)
         earliest, latest = self.reach
         return np.arange(earliest + -earliest % step, latest + 1, step) % samples
+
+    def searched_samples(self) -> int | None:
+        """The stretch of arrival times that a trial stands for, unless that is all of it."""
+        return self.reach and searched_samples(self.reach, self.time_step)
 
     def describe(self) -> dict[str, Any]:
         described: dict[str, Any] = {

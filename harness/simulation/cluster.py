@@ -15,6 +15,8 @@ from concurrent.futures import Future
 from typing import Any
 
 from harness.errors import InputError, RunError
+from harness.readers.users_code import generation
+from harness.simulation.batch_jobs import BatchJobs
 from harness.simulation.tasks import perform
 from harness.simulation.workers import RemotePool, WorkerDied
 from harness.version import NUMERICS
@@ -57,6 +59,7 @@ class ClusterPool(RemotePool):
         self._orders: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self._failure: Exception | None = None
         self._seen: set[object] = set()
+        self._batch_jobs = BatchJobs(self._patience)
         self._has_workers, self._answered = False, False
         self._heard = self._hoped = time.monotonic()
         self._thread = threading.Thread(target=self._drive, daemon=True)
@@ -85,6 +88,8 @@ class ClusterPool(RemotePool):
         if not self._answered or now - self._heard > 5:
             return "waiting for the scheduler"
         if now - self._hoped > self._patience:
+            if self._batch_jobs.problem:
+                raise RunError(f"{self._batch_jobs.problem} {_RESUME}")
             lost = "lost all its workers" if self._seen else "has no workers"
             cause = ", perhaps to a task that crashes them," * bool(self._seen)
             raise RunError(
@@ -124,11 +129,9 @@ class ClusterPool(RemotePool):
         self._seen.update(worker["name"] for worker in workers)
         self._has_workers, self._answered = bool(workers), True
         self.jobs = self._wanted or max(sum(client.nthreads().values()), 1)
-        # A batch system's jobs may queue for hours, and an adaptive cluster asks for more itself.
-        adaptive = getattr(getattr(client.cluster, "_adaptive", None), "periodic_callback", None)
-        queued = set(getattr(client.cluster, "requested", ())) - self._seen
+        expected = self._batch_jobs.may_bring_workers(client.cluster, self._seen, bool(workers))
         self._heard = time.monotonic()
-        if workers or queued or adaptive:
+        if workers or expected:
             self._hoped = self._heard
 
     def _serve(self, client: Any) -> None:
@@ -143,7 +146,7 @@ class ClusterPool(RemotePool):
             if order == "submit":
                 key = f"roc-harness-{uuid.uuid4().hex}"
                 with warnings.catch_warnings(action="ignore", category=UserWarning):  # of its size
-                    theirs = client.submit(perform, item[0], NUMERICS, key=key)
+                    theirs = client.submit(perform, item[0], NUMERICS, generation(), key=key)
                 under_way[key] = theirs, item[1]
                 theirs.add_done_callback(lambda done: self._orders.put(("done", done.key)))
             elif order != "done":

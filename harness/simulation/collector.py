@@ -9,11 +9,21 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from harness.arrays import Array
 from harness.experiments import build
 from harness.simulation.inheritance import inherit_thresholds, inherit_trials
 from harness.simulation.progress import Meter
 from harness.simulation.streams import BATCH_BLOCKS, Stream
-from harness.simulation.tasks import Counted, Failure, Outcome, Pilot, Stretch, Task, most_trials
+from harness.simulation.tasks import (
+    Counted,
+    Failure,
+    Outcome,
+    Pilot,
+    Rescore,
+    Stretch,
+    Task,
+    most_trials,
+)
 from harness.simulation.workers import Pool, WorkerDied
 from harness.tallies.store import Store
 from harness.tallies.tally import Tally
@@ -37,10 +47,20 @@ class Collector:
     """Tallies are sums, so how the trials are cut into tasks changes no result."""
 
     def __init__(
-        self, store: Store, pool: Pool, meter: Meter, deadline: float, keep_scores: bool
+        self,
+        store: Store,
+        pool: Pool,
+        meter: Meter,
+        deadline: float,
+        keep_scores: bool,
+        inherit: bool = True,
     ) -> None:
+        """With `inherit`, a statistic's trials may come from a run with other statistics."""
         self.store, self.pool, self.meter = store, pool, meter
-        self.deadline, self.keep_scores = deadline, keep_scores
+        self.deadline, self.keep_scores, self.inherit = deadline, keep_scores, inherit
+        self.simulated: collections.Counter[str] = collections.Counter()
+        """By stream, the trials that were scored in this run by all of its statistics."""
+        self._rescored: dict[str, Array] = {}
         self.failures: dict[str, str] = {}
         self.rates: dict[str, float] = {}  # seconds a trial, by noise stream
         self._goals: dict[str, Goal] = {}
@@ -59,10 +79,21 @@ class Collector:
             limit = sum(scores.shape[1] for scores in self.store.scores(stream.key, limit))
         return self.store.latest(stream.key, limit)
 
+    def rescore(self, tasks: list[Rescore]) -> dict[str, Array]:
+        """By stream, the scores of those tasks that neither failed nor ran out of time."""
+        self._rescored = {}
+        if tasks:
+            self.meter.begin("Checking stored trials", len(tasks))
+            self._run(iter(tasks))
+        return self._rescored
+
     def pilot(self, streams: Iterable[Stream]) -> None:
         """Make sure that these noise streams have thresholds."""
         missing = [stream for stream in streams if not self._has_thresholds(stream)]
-        parts = {stream.key: inherit_thresholds(stream, self.store) for stream in missing}
+        parts = {
+            stream.key: inherit_thresholds(stream, self.store) if self.inherit else stream
+            for stream in missing
+        }
         pilots = {part.key: Pilot(part) for part in parts.values() if part}
         if pilots:
             self.meter.begin("Choosing thresholds", len(pilots))
@@ -71,7 +102,7 @@ class Collector:
             part = parts[stream.key]
             if part and part.key in self.failures:
                 self.failures[stream.key] = self.failures[part.key]
-            elif not self._has_thresholds(stream):
+            elif not self._has_thresholds(stream) and self.inherit:
                 inherit_thresholds(stream, self.store)
                 self._has_thresholds(stream)
 
@@ -84,7 +115,7 @@ class Collector:
     def _new_work(self, goal: Goal, done: int) -> list[tuple[Goal, int]]:
         """The goal or, if stored streams have some of its statistics, one for the others alone."""
         found = None
-        if not self.keep_scores:
+        if self.inherit and not self.keep_scores:
             found = inherit_trials(goal.stream, done, goal.trials, self.store)
             if found is None:
                 return []
@@ -124,6 +155,7 @@ class Collector:
         stream, stop = goal.stream, self._targets[goal.stream.key]
         thresholds = self.store.thresholds(stream.noise.key)
         assert thresholds is not None
+        self.store.add_dependant(stream.noise.key, stream.key)
         size = min(max(int(seconds / thresholds.seconds_per_trial), 1), most_trials(stream))
         block = build(stream.setup).block_trials
         for unit in (block, block * BATCH_BLOCKS):
@@ -182,9 +214,12 @@ class Collector:
             self.store.save_thresholds(key, replace(outcome, columns=task.stream.columns))
             self.rates[key] = outcome.seconds_per_trial
             self.meter.advance(1)
-        else:
+        elif isinstance(outcome, Counted):
             assert isinstance(task, Stretch)
             self._merge(task, outcome)
+        else:
+            self._rescored[key] = outcome
+            self.meter.advance(1)
 
     def _merge(self, task: Stretch, counted: Counted) -> None:
         key = task.stream.key
@@ -195,6 +230,7 @@ class Collector:
             self.failures[key] = "its stored trials changed during the run. Run it again."
             return
         self._open[key] = earlier + counted.tally if earlier else counted.tally
+        self.simulated[key] += task.stop - task.start
         if task.stop == self._targets[key]:
             self._save(key)
             del self._open[key]

@@ -87,5 +87,6 @@ def inherit_trials(
     parts = [(t, k) for key, k in chosen if (t := tallies[key]) and t.trials == trials]
     if len(parts) < len(chosen):  # one was damaged
         return stream, wanted
+    store.add_dependant(stream.noise.key, stream.key)
     store.save(stream.key, side_by_side(parts, own.values.shape[1] + 1))
     return None

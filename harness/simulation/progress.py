@@ -6,9 +6,11 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+from harness.waiting import QUIET_SECONDS, progress_was_shown
+
 log = logging.getLogger("harness.progress")
 
-_LOG_SECONDS = 10
+_LOG_SECONDS = QUIET_SECONDS - 1
 
 
 def duration(seconds: float) -> str:
@@ -75,5 +77,6 @@ class Meter:
         if now - self._logged >= _LOG_SECONDS:
             self._logged = now
             log.info("%s", update)
+            progress_was_shown()
         if self._listener:
             self._listener(update)

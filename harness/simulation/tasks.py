@@ -1,4 +1,4 @@
-"""The two pieces of work that a worker does. Once packed, each needs no file."""
+"""The pieces of work that a worker does. Once packed, each needs no file."""
 
 import functools
 import pickle
@@ -11,6 +11,7 @@ import numpy as np
 from harness.arrays import Array
 from harness.errors import InputError, RunError
 from harness.experiments import build
+from harness.readers import users_code
 from harness.simulation.counting import Counter
 from harness.simulation.streams import Stream
 from harness.tallies.tally import Tally
@@ -108,14 +109,32 @@ class Stretch:
         return Counted(counter.tally(seconds), np.concatenate(kept, axis=1) if kept else None)
 
 
-Task = Pilot | Stretch
-Outcome = Thresholds | Counted | Failure
+@dataclass(frozen=True)
+class Rescore:
+    """Score a stream's first trials again, to compare them with the stored ones."""
+
+    stream: Stream
+    trials: int
+
+    def packed(self) -> Self:
+        return replace(self, stream=self.stream.packed(0, self.trials))
+
+    def run(self) -> Array:
+        return np.hstack([batch.scores for batch in self.stream.batches(0, self.trials)])
 
 
-def perform(task: Task | bytes, numerics: int) -> Outcome:
-    """Run a task, pickled or not. A failure is returned, not raised, so other points go on."""
+Task = Pilot | Stretch | Rescore
+Outcome = Thresholds | Counted | Array | Failure
+
+
+def perform(task: Task | bytes, numerics: int, generation: str) -> Outcome:
+    """Run a task, pickled or not. A failure is returned, not raised, so other points go on.
+
+    `numerics` and `generation` are the sender's: its `NUMERICS`, and that of its users' code.
+    """
     if numerics != NUMERICS:
         return Failure("a worker has another version of roc-harness. Install the same everywhere.")
+    users_code.follow(generation)
     try:
         return (pickle.loads(task) if isinstance(task, bytes) else task).run()
     except (InputError, RunError) as error:

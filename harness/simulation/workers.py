@@ -16,6 +16,7 @@ import cloudpickle
 import joblib
 from joblib.externals.loky import ProcessPoolExecutor
 
+from harness.readers.users_code import generation
 from harness.simulation.tasks import Outcome, Task, perform
 from harness.version import NUMERICS
 
@@ -44,7 +45,7 @@ class Pool:
     """How often a task is tried alone, after it has seemed to kill its worker."""
 
     def map(self, tasks: Iterable[Task], waiting: Waiting) -> Generator[Outcome, None, None]:
-        yield from (perform(task, NUMERICS) for task in tasks)
+        yield from (perform(task, NUMERICS, generation()) for task in tasks)
 
 
 class RemotePool(Pool):
@@ -123,15 +124,16 @@ def aside(function: Callable[..., None], *arguments: Any) -> Iterator[None]:
         executor.shutdown(wait=True, kill_workers=True)
 
 
-_idle: dict[int, Any] = {}
+_idle: dict[tuple[int, str], Any] = {}
+"""By their number and working folder, which is where users' code looks for its files."""
 
 
 class LocalPool(RemotePool):
     """Its processes outlive it, so that the next run in this program need not start them again."""
 
     def __init__(self, jobs: int) -> None:
-        self.jobs = jobs
-        self._executor = _idle.pop(jobs, None)
+        self.jobs, self._kind = jobs, (jobs, os.getcwd())
+        self._executor = _idle.pop(self._kind, None)
         with contextlib.suppress(BrokenProcessPool):  # found again, and mended, by the first task
             for _ in range(jobs):
                 self._started().submit(_warm_up)
@@ -141,7 +143,7 @@ class LocalPool(RemotePool):
         return self._executor
 
     def _submit(self, payload: bytes) -> Future:
-        return self._started().submit(perform, payload, NUMERICS)
+        return self._started().submit(perform, payload, NUMERICS, generation())
 
     def _abandon(self) -> None:
         if self._executor:
@@ -151,7 +153,7 @@ class LocalPool(RemotePool):
     def close(self) -> None:
         _dismiss_idle()
         if self._executor:
-            _idle[self.jobs] = self._executor
+            _idle[self._kind] = self._executor
 
 
 @atexit.register

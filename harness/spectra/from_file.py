@@ -36,7 +36,11 @@ class SpectrumFile(Spectrum):
         return {**super().describe(), "sha256": self._content.sha256}
 
     def _values(self, frequencies: Array) -> Array:
-        known, values, *_ = self._content.value
+        curve = self._content.value
+        known, values = (
+            curve.frequencies,
+            curve.values / curve.gain ** (1 + (self.quantity == "psd")),
+        )
         return np.exp(np.interp(np.log(frequencies), np.log(known), np.log(values)))
 
     def power(self, frequencies: Array, sample_rate: float) -> Array:

@@ -36,6 +36,13 @@ class Statistic(Model):
     seeks_bursts: ClassVar[bool] = False
     """Whether, for a background, a few samples or segments make its false alarms."""
 
+    takes_many_outliers: ClassVar[bool] = False
+    """Whether its false alarms take several outliers in a pattern that no proposal follows."""
+
+    def is_by_sample(self, parts: int) -> bool:
+        """Whether it acts on the noise's own independent samples, which have so many parts."""
+        return True
+
     def influences(self, noise: Family, parts: int) -> list[Influence]:
         """Functions g such that a large Σ g(u)ŝ makes false alarms, given the assumed noise."""
         return [noise.density(parts)]
@@ -79,10 +86,6 @@ class Linear(Statistic):
     @abstractmethod
     def influence(self, noise: Family, parts: int) -> Influence:
         """That function, given the assumed noise."""
-
-    def is_by_sample(self, parts: int) -> bool:
-        """Whether that function acts on the noise's own independent samples."""
-        return True
 
     def influences(self, noise: Family, parts: int) -> list[Influence]:
         return [self.influence(noise, parts)]

@@ -1,11 +1,14 @@
 """Cross-correlation without the segments that look non-stationary, as in pygwb (arXiv 2303.15696).
 
 A segment is dropped when the σ of its estimate, from its own spectra, differs by more than
-`threshold` from the σ that its two neighbours' spectra give.
+`threshold` from the σ that its two neighbours' spectra give. That σ depends on the spectral index
+of the background that is sought, so the test is made for each of `indices`, and one failure counts.
 """
 
+from typing import Annotated, Any
+
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 from scipy.special import ndtr
 
 from harness.arrays import Array, Indices
@@ -19,6 +22,15 @@ from harness.statistics.base import Search, Statistic
 _NOTICEABLE = 0.05  # of the segments
 
 
+_Index = Annotated[float, Field(ge=-20, le=20)]
+
+
+def _listed(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or not 1 <= len(value) <= 64:
+        raise ValueError("must be a list of 1 to 64 spectral indices, such as [-5, 0, 3]")
+    return tuple(value)
+
+
 class DeltaSigmaCut(Statistic):
     name = "delta_sigma_cut"
     needs_only_width = True
@@ -27,20 +39,29 @@ class DeltaSigmaCut(Statistic):
     threshold: Positive = 0.2
     bins: Count = Field(default=16, ge=4)
 
+    indices: Annotated[tuple[_Index, ...], BeforeValidator(_listed)] = (-5.0, 0.0, 3.0)
+
     def _bands(self, search: PairSearch) -> tuple[Indices, Array, Array]:
-        """Where each band of `bins` starts, its share of 1/σ², and its complex values a segment."""
+        """For the bands of `bins` bins: where each starts, its share of 1/σ² for each index as an
+        (indices, bands) array, and its number of complex values in a segment."""
         if search.segments < 3:
             raise InputError("it compares neighbouring segments. Set segments to 3 or more.")
         if isinstance(search, SpectralSearch):
-            weights, size = search.shape[2] ** 2, search.space.size
+            bins, size = search.space.bins, search.space.size
+            # A bin's share goes as c², and c as the background's spectrum.
+            slopes = 2 * (np.array(self.indices) - search.spectral_index)
+            logs = np.outer(slopes, np.log(np.arange(bins.start, bins.stop)))
+            weights = search.shape[2] ** 2 * np.exp(logs - logs.max(axis=1, keepdims=True))
         else:
             assert isinstance(search, BackgroundSearch)
-            weights, size = np.ones(1), search.samples // search.segments // 2
+            # The paper's white background has no band, and so no power law but the flat one.
+            weights, size = np.ones((1, 1)), search.samples // search.segments // 2
         if size < 4:
             raise InputError("a segment has under 4 bins to measure its spectrum. Raise samples.")
-        count = max(weights.size // self.bins, 1)
+        count = max(weights.shape[1] // self.bins, 1)
         edges = np.arange(count + 1) * size // count
-        return edges[:-1], np.add.reduceat(weights, edges[:-1]) / weights.sum(), np.diff(edges)
+        shares = np.add.reduceat(weights, edges[:-1], axis=1) / weights.sum(axis=1, keepdims=True)
+        return edges[:-1], shares, np.diff(edges)
 
     def _kept(self, powers: Array, shares: Array, counts: Array) -> Array:
         """(trials, segments), from the (2, trials, bands, segments) powers."""
@@ -56,17 +77,18 @@ class DeltaSigmaCut(Statistic):
             shares * (1 - 1 / m) ** 2 @ (1 / np.maximum(p[0] * p[1], 1e-200))
             for p, m in ((powers, counts), (around, 2 * counts))
         )
-        return abs(np.sqrt(others / own) - 1) <= self.threshold
+        return (abs(np.sqrt(others / own) - 1) <= self.threshold).all(axis=1)
 
     def caveat(self, search: Search) -> str | None:
         assert isinstance(search, PairSearch)
         _, shares, counts = self._bands(search)
-        lost = 2 * ndtr(-self.threshold / np.sqrt(0.75 * (shares**2 / counts).sum()))
+        each = 2 * ndtr(-self.threshold / np.sqrt(0.75 * (shares**2 / counts).sum(axis=1)))
+        lost = 1 - np.prod(1 - each)
         if lost < _NOTICEABLE:
             return None
         return (
             f"drops about {lost:.0%} of the segments even in Gaussian noise, as theirs are short. "
-            "Raise samples, or its threshold."
+            "Raise samples or its threshold, or leave the steepest out of its indices."
         )
 
     def for_background(self, search: BackgroundSearch) -> PairScorer:

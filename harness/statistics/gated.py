@@ -43,6 +43,9 @@ class Gated(Statistic):
     pad: float | None = Field(default=None, ge=0)
     taper: float | None = Field(default=None, ge=0)
 
+    def is_by_sample(self, parts: int) -> bool:
+        return parts == 1
+
     def influences(self, noise: Family, parts: int) -> list[Influence]:
         return [Truncation(self.level) if parts == 1 else GaussianDensity()]
 

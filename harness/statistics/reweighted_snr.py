@@ -27,6 +27,7 @@ def reweigh(snr: Array, reduced: Array) -> Array:
 class ReweightedSnr(Statistic):
     name = "reweighted_snr"
     needs_only_width = True
+    takes_many_outliers = True  # one in each band passes the χ² test
 
     bins: Count = Field(default=16, ge=2, le=1024)
 

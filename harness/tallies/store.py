@@ -2,6 +2,7 @@
 
 `thresholds.npz` belongs to a noise stream, `tally-N.npz` holds a stream's first N trials, and
 `scores-A-B.npz` the scores of trials A to B. Each is a zip file, so a checksum reveals damage.
+A noise stream has a `dependant-KEY.npz` for each signal stream that is counted by its thresholds.
 """
 
 import collections
@@ -24,6 +25,7 @@ Arrays = dict[str, np.ndarray]
 
 FAMILY = 16
 """Keys that agree in this many first characters are of the same trials."""
+_DEPENDANT = "dependant-"
 
 
 class Store:
@@ -65,6 +67,23 @@ class Store:
         self._write(key, "thresholds", {k: np.asarray(v) for k, v in vars(thresholds).items()})
         self._families[key[:FAMILY]].add(key)
 
+    def add_dependant(self, noise_key: str, key: str) -> None:
+        """Record that a stream is counted between this noise stream's thresholds."""
+        if key != noise_key and key not in self.dependants(noise_key):
+            self._write(noise_key, _DEPENDANT + key, {})
+
+    def dependants(self, noise_key: str) -> list[str]:
+        names = self._names(noise_key)
+        return [name.removeprefix(_DEPENDANT) for name in names if name.startswith(_DEPENDANT)]
+
+    def discard(self, noise_key: str) -> None:
+        """Remove a noise stream, and every stream that its thresholds gave a meaning."""
+        for key in [*self.dependants(noise_key), noise_key]:
+            # The thresholds go last, so that being killed here leaves no tally without them.
+            for name in sorted(self._names(key), key="thresholds".__eq__):
+                self._remove(key, name)
+        self._families[noise_key[:FAMILY]].discard(noise_key)
+
     def _numbers(self, key: str, kind: str) -> list[tuple[int, ...]]:
         names = [name.split("-") for name in self._names(key)]
         ours = [name[1:] for name in names if name[0] == kind and "".join(name[1:]).isdecimal()]
@@ -73,6 +92,11 @@ class Store:
     def snapshots(self, key: str) -> list[int]:
         """The numbers of trials at which a stream is stored, in rising order."""
         return [numbers[0] for numbers in self._numbers(key, "tally")]
+
+    def first_scores(self, key: str) -> Array | None:
+        """(statistics, trials): the scores of a stream's first trials, if it has any."""
+        tally = self.latest(key, max(self.snapshots(key), default=0))
+        return tally.head if tally else None
 
     def latest(self, key: str, limit: int) -> Tally | None:
         """The largest sound snapshot of at most `limit` trials."""

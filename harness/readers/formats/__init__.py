@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import io
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
@@ -17,6 +18,12 @@ if TYPE_CHECKING:
 
 Source = Path | BinaryIO
 
+COMPLEX = (
+    "complex (I/Q), and only real series are read. Shift baseband samples up to a carrier, at "
+    "twice their rate or more, and save the real part of that. Of a waveform h₊ − ih×, save h₊."
+)
+"""The end of a sentence that refuses complex values."""
+
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _MARKS = {
     b"\x93NUMPY": "numpy_files",
@@ -25,6 +32,7 @@ _MARKS = {
     b"PAR1": "arrow",
     b"ARROW1": "arrow",
     b"FEA1": "arrow",
+    b"\xff\xff\xff\xff": "arrow",
     b"\xd0\xcf\x11\xe0": "excel",
 }
 _UNREAD = {
@@ -34,15 +42,32 @@ _UNREAD = {
     (b"SIMPLE  =",): "a FITS file",
     (b"%PDF", b"\x89PNG", b"\xff\xd8\xff"): "a picture or a document",
 }
+_WAV = (b"RIFF", b"RIFX", b"RF64")
+_PACKED_AUDIO = (b"fLaC", b"OggS", b"ID3\x03", b"ID3\x04")
+_COMPLEX = re.compile(r"\.(c[fisu]\d+|[fs]c\d+|cfile|iq|complex\w*|sigmf-data)$", re.IGNORECASE)
 _NAMES = {
+    "wav": "WAV",
     "hdf5": "HDF5", "numpy_files": "NumPy", "matlab": "MATLAB", "frame": "frame",
     "arrow": "Parquet or Feather", "excel": "Excel", "ligolw": "LIGO_LW", "delimited": "text",
 }  # fmt: skip
 
 
+def is_hdf5(start: bytes) -> bool:
+    """From a file's first bytes. MATLAB puts a header of its own before an HDF5 file's."""
+    return any(start.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048))
+
+
+def segments_of(path: Path, channel: str | None) -> list[str | None]:
+    """The channel of each stretch of data that `channel` stands for. Most files have just one."""
+    if not is_hdf5(read_start(path)):
+        return [channel]
+    from harness.readers.formats import hdf5
+
+    return [*hdf5.segments(path, channel)] or [channel]
+
+
 def _recognise(path: Path, source: Source, start: bytes) -> str:
-    # MATLAB puts a header of its own before an HDF5 file's.
-    if any(start.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
+    if is_hdf5(start):
         return "hdf5"
     if start.startswith(b"PK\x03\x04"):
         from harness.readers.formats.zips import members
@@ -55,6 +80,12 @@ def _recognise(path: Path, source: Source, start: bytes) -> str:
         raise InputError(
             f"{path}: a zip file that is neither .npz nor .xlsx. Unpack or convert it."
         )
+    if start.startswith(_WAV) and start.startswith(b"WAVE", 8):
+        return "wav"
+    if start.startswith(_PACKED_AUDIO):
+        raise InputError(f"{path}: this is compressed audio, and is not read. Save it as WAV.")
+    if _COMPLEX.search(path.name.removesuffix(".gz")) and not start.isascii():
+        raise InputError(f"{path}: by its name it holds raw samples that are {COMPLEX}")
     for marks, kind in _UNREAD.items():
         if start.startswith(marks):
             raise InputError(f"{path}: this is {kind}, and is not read. Save it as CSV or HDF5.")

@@ -2,6 +2,7 @@
 
 import collections
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -100,7 +101,7 @@ def gather(
         chosen = matches[0] if len(matches) == 1 else None
     if len(found) != 1:
         problem = "several channels" if channel is None else f"no single channel {channel!r}"
-        raise InputError(f"{path}: has {problem}. Set channel to one of: {', '.join(names[:40])}.")
+        raise InputError(f"{path}: has {problem}. Set channel to one of: {_choices(names)}.")
     (members,) = found
     group = members[0].rpartition("/")[0]
     near = (group, "", "meta")
@@ -114,6 +115,13 @@ def gather(
     columns += [Column(name, arrays[name]) for name in beside if kind_of(_last(name))]
     remarks = (f"array {members[0]}",) if members[0] else ()
     return Table(str(path), columns, facts, is_array=columns[0].name is None, remarks=remarks)
+
+
+def _choices(names: list[str]) -> str:
+    """Groups whose arrays are named by their GPS times come first, as they may be named whole."""
+    timed = (name.rpartition("/")[0] for name in names if re.fullmatch(r".+/\d{9,10}", name))
+    groups = [group for group, count in collections.Counter(timed).items() if count > 1]
+    return ", ".join([*groups, *names][:40])
 
 
 def _last(name: str) -> str:

@@ -21,13 +21,16 @@ from harness.readers.formats.dialect import (
     number,
     sniff,
     split,
+    with_quoted_lines_joined,
     without_remark,
 )
 from harness.readers.text import read_text
 
 _VALUE = r"(\d[\d.]*(?:e[-+]?\d+)?)(?![\d.]*\s*(?:/|k|m[^e]|u|µ|,\d))"
 _FACTS = {
-    "sample_rate": rf"{_VALUE} samples per second",
+    "sample_rate": rf"{_VALUE} (?:samples per second|sps\b)",
+    "sample_count": r"\b(?:(?=\d+ samples\b(?! per))|(?:npts|npoints) *[=:] *)(\d+)",
+    "detector": r"Gravitational wave strain for .*?\b([A-Z]\d)\b",
     "gps_start": rf"starting GPS {_VALUE}",
     "fs": rf"\b(?:fs|sampl(?:e|ing)[ _]?(?:rate|frequency))(?: ?[(\[]hz[)\]])? *[=:] *{_VALUE}",
     "dt": rf"\b(?:dt|delta_?t) *[=:] *{_VALUE}",
@@ -92,6 +95,7 @@ def _values(path: Path, text: str, dialect: Dialect) -> NDArray[np.float64]:
 
 def parse(path: Path, text: str) -> Table:
     """A cell that is empty or holds text is NaN. Whether that matters is for the caller to say."""
+    text = with_quoted_lines_joined(text)
     dialect = sniff(path, text)
     values = _values(path, text, dialect)
 
@@ -109,7 +113,7 @@ def parse(path: Path, text: str) -> Table:
     ]
     found = {key: re.search(form, dialect.preamble, re.IGNORECASE) for key, form in _FACTS.items()}
     facts = {key: match[1] for key, match in found.items() if match}
-    return Table(str(path), columns, facts, line_of=line_of)
+    return Table(str(path), columns, facts, line_of=line_of, is_open_data="detector" in facts)
 
 
 def read(path: Path, source: Source, channel: str | None, stack: contextlib.ExitStack) -> Table:

@@ -8,10 +8,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from harness.errors import InputError
+from harness.readers.formats import COMPLEX
 
 _COMMENT = re.compile(r"""^[\s"]*(#|%|//)+""")
 _TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+)?([eEdD][-+]?\d+)?")
+_SEPARATOR = "[ \u00a0\u2009\u202f'’]"
+_GROUPED = re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:{_SEPARATOR}\d{{3}})+(?:[.,]\d+)?")
+"""A number with spaces or apostrophes between its thousands, which no decimal mark looks like."""
+_COMMENT_OR_QUOTED = re.compile(
+    r'^[ \t]*(?:#|%|//).*$|(?:^|(?<=[,;\t| ]))"[^"]*(?:""[^"]*)*"(?=[,;\t| ]|$)', re.MULTILINE
+)
 _SAMPLE = 200  # lines
 
 
@@ -20,12 +27,29 @@ def number(cell: str) -> float | None:
     text = cell.strip().lower().lstrip("'").replace("−", "-").replace("∞", "inf")
     if text in _TRUTHS:
         return _TRUTHS[text]
+    if _GROUPED.fullmatch(text):
+        text = re.sub(_SEPARATOR, "", text)
     # Fortran writes 1.5D-03, and drops the letter from 1.5-103.
     text = re.sub(r"(?<=[\d.])(d|(?=[-+]\d{3}$))", "e", text.replace(",", "."))
     try:
         return None if "_" in text else float(text)
     except ValueError:
         return None
+
+
+def with_quoted_lines_joined(text: str) -> str:
+    """Make each row one line, where a cell in quotes has line breaks inside it.
+
+    The breaks move to the end of the row, so later lines keep their numbers.
+    """
+    if '"' not in text:
+        return text
+    moved = "\0"  # which text never holds
+    text = _COMMENT_OR_QUOTED.sub(lambda found: found[0].replace("\n", moved), text)
+    if moved not in text:
+        return text
+    rows = text.split("\n")
+    return "\n".join(row.replace(moved, " ") + "\n" * row.count(moved) for row in rows)
 
 
 def lines(text: str) -> Iterator[tuple[int, str]]:
@@ -83,7 +107,9 @@ def _delimiter(rows: list[str]) -> str | None:
     for candidate in ";\t|,":
         if 2 * sum(candidate in row for row in bare) <= len(bare):
             continue
-        if candidate == "\t" and any(re.search(r"\d +[-+]?\d", row) for row in bare):
+        cells = (cell.strip() for row in bare for cell in row.split("\t"))
+        spaced_cells = (cell for cell in cells if re.search(r"\d +[-+]?\d", cell))
+        if candidate == "\t" and not all(map(_GROUPED.fullmatch, spaced_cells)):
             return max(("\t", None), key=lambda option: _numbers(rows[-1], option))
         # Commas only ever between digits, in rows that spaces already divide, are decimal marks.
         words = [row.split() for row in bare]
@@ -132,6 +158,8 @@ def sniff(path: Path, text: str) -> Dialect:
     content = (row for row in lines(text) if not is_comment(row[1]))
     sample = list(itertools.islice(content, _SAMPLE))
     numeric = [line for _, line in sample if any(_numbers(line, d) for d in (*";|,", None))]
+    if not numeric and any(re.search(r"\d[ij]\b", line) for _, line in sample):
+        raise InputError(f"{path}: its values are {COMPLEX}")
     if not numeric:
         raise InputError(f"{path}: holds no rows of numbers. Check that it is the right file.")
     last = numeric[len(numeric) // 2 :]
@@ -168,6 +196,12 @@ def sniff(path: Path, text: str) -> Dialect:
     elif names is None and _has_row_names([line for _, line in sample[start:]], delimiter):
         names = _names(above, delimiter, width - 1)
         names = names and ["", *names]
+    for count, line in sample[start:] if delimiter is None else ():
+        if split_number := re.search(r"(?<!\S)[-+]?[1-9]\d{0,2}[^\S\t]0\d\d[.,]\d+", line):
+            raise InputError(
+                f"{path}: line {count} has {split_number[0]}, where a space may separate thousands "
+                "or columns. Save it with no separators inside numbers."
+            )
     pairs = all("," in row and _DECIMAL_COMMA.fullmatch(row.strip()) for row in last)
     if delimiter == "," and width == 2 and pairs and names is None:
         raise InputError(

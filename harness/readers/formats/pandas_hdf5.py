@@ -1,8 +1,11 @@
 """What pandas' `to_hdf` writes. Its own reader unpickles parts of the file, so it is not used."""
 
 import pickletools
+import re
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from harness.errors import InputError
 from harness.readers.columns import Column, Table, as_text
@@ -23,35 +26,79 @@ def _name(node: Any) -> str:
     return "".join(_words(value)[:1]) if isinstance(value, str | bytes) else str(value)
 
 
+def _attribute(node: Any, key: str) -> str:
+    value = node.attrs.get(key, "")
+    return as_text(value) if isinstance(value, str | bytes) else ""
+
+
+def _typed(values: np.ndarray, kind: str) -> np.ndarray:
+    """Dates and lengths of time are stored as integers, with their type beside them."""
+    found = re.match(r"(datetime64|timedelta64)(?:\[(\w+))?", kind)
+    return values.astype(np.int64).view(f"{found[1]}[{found[2] or 'ns'}]") if found else values
+
+
+def _decoded(codes: np.ndarray, categories: np.ndarray) -> np.ndarray:
+    """A missing value has the code −1."""
+    return np.array([*categories, None], object)[codes]
+
+
+def _labels(group: Any, arrays: dict[str, Stored], key: str) -> list[Column]:
+    """The index that is stored under `key`: a column for each of its levels."""
+
+    def column(key: str) -> Column:
+        values = _typed(np.ravel(arrays[key].whole()), _attribute(group[key], "kind"))
+        return Column(_name(group[key]), values)
+
+    if _attribute(group, f"{key}_variety") != "multi":
+        return [column(key)]
+    levels = (column(f"{key}_level{k}") for k in range(int(group.attrs[f"{key}_nlevels"])))
+    return [
+        Column(level.name, _decoded(np.ravel(arrays[f"{key}_label{k}"].whole()), level.data))
+        for k, level in enumerate(levels)
+    ]
+
+
+def _column_names(group: Any, arrays: dict[str, Stored], key: str) -> list[str]:
+    levels = [level.words() for level in _labels(group, arrays, key)]
+    return [" ".join(filter(None, parts)) for parts in zip(*levels, strict=True)]
+
+
 def _fixed(group: Any, arrays: dict[str, Stored]) -> tuple[list[Column], list[str]]:
     if "values" in arrays:  # a Series
-        pairs = (_name(group["index"]), "index"), (_name(group) or "values", "values")
-        return [Column(name, arrays[key]) for name, key in pairs], []
+        values = Column(_name(group) or "values", arrays["values"])
+        return [*_labels(group, arrays, "index"), values], []
     found: dict[str, Any] = {}
     pickled = []
     for block in range(int(group.attrs["nblocks"])):
-        names = list(map(as_text, arrays[f"block{block}_items"][:]))
-        values = arrays[f"block{block}_values"]
-        if values.dtype.hasobject:
+        names = _column_names(group, arrays, f"block{block}_items")
+        key = f"block{block}_values"
+        if arrays[key].dtype.hasobject:
             pickled += names
         else:
-            found.update(zip(names, values.whole().reshape(-1, len(names)).T, strict=True))
-    order = [name for name in map(as_text, arrays["axis0"][:]) if name in found]
-    index = Column(_name(group["axis1"]), arrays["axis1"])
-    return [index, *(Column(name, found[name]) for name in order)], pickled
+            typed = _typed(arrays[key].whole(), _attribute(group[key], "value_type"))
+            found.update(zip(names, typed.reshape(-1, len(names)).T, strict=True))
+    order = [name for name in _column_names(group, arrays, "axis0") if name in found]
+    columns = [Column(name, found[name]) for name in order]
+    return [*_labels(group, arrays, "axis1"), *columns], pickled
 
 
 def _rows(group: Any, arrays: dict[str, Stored]) -> list[Column]:
-    rows = arrays["table"].whole().ravel()
+    rows, about = arrays["table"].whole().ravel(), group["table"]
     found: dict[str, Any] = {}
     for field in (rows.dtype.names or ())[1:]:
-        kind = group["table"].attrs[f"{field}_kind"]
+        kind = about.attrs[f"{field}_kind"]
         names = _words(kind) if field.startswith("values_block") else [field]
-        found.update(zip(names, rows[field].reshape(rows.size, -1).T, strict=True))
+        values = _typed(rows[field], _attribute(about, f"{field}_dtype"))
+        if _attribute(about, f"{field}_meta") == "category":
+            listed = arrays.get(f"meta/{field}/meta/table")
+            values = _decoded(values, listed.whole().ravel()["values"] if listed else np.empty(0))
+        found.update(zip(names, values.reshape(rows.size, -1).T, strict=True))
     order = [name for name in _words(group.attrs["non_index_axes"])[1:] if name in found]
     info = _words(group.attrs["info"])
-    index = "".join(info[info.index("index_name") + 1 :][:1]) if "index_name" in info else ""
-    return [Column(index, rows["index"]), *(Column(name, found[name]) for name in order)]
+    name = "".join(info[info.index("index_name") + 1 :][:1]) if "index_name" in info else ""
+    index = Column(name, _typed(rows["index"], _attribute(about, "index_kind")))
+    # The levels of an index that have no names are stored as columns level_0, level_1 and so on.
+    return [index, *(Column(re.sub(r"^level_\d+$", "", name), found[name]) for name in order)]
 
 
 def read(

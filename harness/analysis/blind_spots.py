@@ -1,0 +1,25 @@
+"""False alarms that importance sampling does not seek, and how far a curve can go without them."""
+
+from typing import NamedTuple
+
+_ORDINARY_SHARE = 1 / 8  # of the trials, which the proposals draw from the noise itself
+_SEEN = 20  # ordinary trials above a threshold, among which any large kind of false alarm shows
+_HARMLESS = 0.05  # of a false alarm
+
+
+class BlindSpot(NamedTuple):
+    """A kind of trial that may make false alarms, and that is drawn only as often as it occurs."""
+
+    what: str
+    chance: float
+    """That a trial is of this kind."""
+
+    def floor(self, trials: int) -> float:
+        """The least false alarm at which such trials are either seen, or too rare to matter."""
+        return min(_SEEN / (_ORDINARY_SHARE * trials), self.chance / _HARMLESS)
+
+    def explain(self, trials: int) -> str:
+        return (
+            f"importance sampling does not seek false alarms that take {self.what}, which could "
+            f"matter under {self.floor(trials):.2g}"
+        )

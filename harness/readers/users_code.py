@@ -1,0 +1,81 @@
+"""When users' code is loaded again, so that no process goes on with a model that has changed.
+
+A user's file may read others as it loads, such as a network's weights. A notebook or a cluster's
+worker outlives many runs, and would keep the old ones. So each run starts a new *generation*, which
+every task carries. On meeting a new one, a process forgets all that it made from users' code.
+"""
+
+import contextlib
+import functools
+import sys
+import uuid
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+from harness.caches import PACKAGE
+
+T = TypeVar("T")
+
+_caches: list[Any] = []
+_modules: set[str] = set()
+_generation = ""
+_expired = False
+
+
+def cache(maxsize: int) -> Callable[[Callable[..., T]], "functools._lru_cache_wrapper[T]"]:
+    """`functools.lru_cache`, for a function whose results may depend on users' code."""
+
+    def decorate(function: Callable[..., T]) -> "functools._lru_cache_wrapper[T]":
+        _caches.append(functools.lru_cache(maxsize=maxsize)(function))
+        return _caches[-1]
+
+    return decorate
+
+
+@contextlib.contextmanager
+def watching_imports(folder: Path) -> Iterator[None]:
+    """Note the user's own modules that are first imported here, to import them again later."""
+    before = set(sys.modules)
+    try:
+        yield
+    finally:
+        for name in sys.modules.keys() - before:
+            path = Path(getattr(sys.modules[name], "__file__", None) or "").resolve()
+            installed = path.is_relative_to(PACKAGE) or path.is_relative_to(sys.base_prefix)
+            own = path.suffix == ".py" and path.is_relative_to(folder.resolve())
+            if own and not installed and not {"site-packages", "dist-packages"} & {*path.parts}:
+                _modules.add(name)
+
+
+def generation() -> str:
+    return _generation
+
+
+def follow(wanted: str) -> None:
+    """Move on to this generation, unless the process is already at it."""
+    global _generation
+    if wanted != _generation:
+        _generation = wanted
+        for each in _caches:
+            each.cache_clear()
+        while _modules:
+            sys.modules.pop(_modules.pop(), None)
+
+
+def reload() -> None:
+    """Start a new generation."""
+    global _expired
+    _expired = False
+    follow(uuid.uuid4().hex)
+
+
+def expire() -> None:
+    """Have `reload_if_expired` start a new generation. Built-in models need none."""
+    global _expired
+    _expired = True
+
+
+def reload_if_expired() -> None:
+    if _expired:
+        reload()
