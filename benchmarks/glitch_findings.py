@@ -36,6 +36,7 @@ KINDS = {
     "scattered_light": (12000, (7.5, 600, 1.42)),
 }
 GLITCHES_A_DAY = {"blip": 1.3 * 24, "scattered_light": 12 * 24}
+HIGH_PASS = 29  # Hz
 THRESHOLDS = np.arange(5, 150, 0.005)
 
 
@@ -48,7 +49,7 @@ def truncate(x):
 
 
 def high_pass(x):
-    return np.fft.irfft(np.fft.rfft(x) * (FREQUENCIES >= 29))
+    return np.fft.irfft(np.fft.rfft(x) * (FREQUENCIES >= HIGH_PASS))
 
 
 def truncate_bins(x):
@@ -94,12 +95,15 @@ def _trials(kind, count, seed):
     ]
     colour = USED * np.sqrt(waveforms.psd(SEARCH, FREQUENCIES.clip(1)) * RATE / 2)
 
-    def score(name, rows):
-        return harness.score(
-            {**SEARCH, "statistics": [name]}, np.fft.irfft(np.fft.rfft(rows) * colour)
-        )[name]
+    def score(name, rows, low=24):
+        settings = {**SEARCH, "statistics": [name], "band": [low, 250]}
+        return harness.score(settings, np.fft.irfft(np.fft.rfft(rows) * colour))[name]
 
-    found = {name: score("matched_filter", [*map(chain, data)]) for name, chain in CHAINS.items()}
+    found = {
+        # After a high-pass the templates are normalised over what is left of the band.
+        name: score("matched_filter", [*map(chain, data)], HIGH_PASS if "high" in name else 24)
+        for name, chain in CHAINS.items()
+    }
     found |= {"reweighted_snr": score("reweighted_snr", data), "weight": snrs**-slope}
     return pd.DataFrame(found)
 

@@ -247,7 +247,6 @@ class Curve:
         value, column = self.detection(alarms), self.columns(alarms)
         trials = self.signal.effective_trials(value, column)
         counting = abs(np.array(count_interval(value, trials)) - value)[::-1]  # up, down
-        counting[0] = np.hypot(counting[0], self.by_chance(alarms))
         if self.signal.weighted:
             # The few that were found are loud and light. One half as loud weighs 8 times more.
             step, heaviest = self.signal.step(column), self.signal.largest_step(0 * column)
@@ -265,7 +264,9 @@ class Curve:
         # A cliff just past the interval's end would make a rare miss an enormous one. So the band
         # grows until even a far error in the threshold is within three of its half-widths.
         half = np.maximum(half, 2 / 3 * (far + doubts[[0, 1], [2, 3]]) - half[::-1])
-        half[0] += weak.missing  # a shortfall, not a scatter, so it does not add in quadrature
+        # Both terms are for weak sources that no injection found, so only the larger counts. What
+        # the model expects of them is a shortfall and not a scatter, and so adds linearly.
+        half[0] = np.maximum(np.hypot(half[0], self.by_chance(alarms)), half[0] + weak.missing)
         return Band(value, np.maximum(value - half[1], 0.0), np.minimum(value + half[0], 1.0))
 
     def granularity(self, alarms: Array) -> Array:

@@ -1,9 +1,9 @@
 """Messages and progress, on standard error. Results go to standard output."""
 
-import codecs
 import contextlib
 import io
 import logging
+import re
 import sys
 import unicodedata
 from collections.abc import Iterator
@@ -36,35 +36,38 @@ _SPELLED = {
 }  # fmt: skip
 
 
-def _spell(text: str, place: int) -> str:
-    """One character in ASCII: 10⁻⁶ comes to 10^-6, α to alpha, and any other to its code."""
-    letter, plain = text[place], unicodedata.normalize("NFKC", text[place])
-    if letter in _RAISED:
-        starts_a_power = place == 0 or text[place - 1] not in _RAISED
-        return ("^" if starts_a_power else "") + _SPELLED.get(plain, plain)
-    words = unicodedata.name(letter, "").replace("LAMDA", "LAMBDA").split()
+def _spell(piece: str) -> str:
+    """A character or a power in ASCII: ⁻⁶ comes to ^-6, α to alpha, and any other to its code."""
+    if piece[0] in _RAISED:
+        return "^" + unicodedata.normalize("NFKC", piece).replace("−", "-")
+    words = unicodedata.name(piece, "").replace("LAMDA", "LAMBDA").split()
     if words[:1] == ["GREEK"] and len(words) == 4:
-        return words[-1].lower() if letter.islower() else words[-1].title()
-    return _SPELLED.get(letter) or letter.encode("ascii", "backslashreplace").decode()
+        return words[-1].lower() if piece.islower() else words[-1].title()
+    return _SPELLED.get(piece) or piece.encode("ascii", "backslashreplace").decode()
 
 
-def _spell_out(error: UnicodeError) -> tuple[str, int]:
-    """For an encoding that lacks some characters, as the Windows code pages do."""
-    assert isinstance(error, UnicodeEncodeError)
-    text, end = error.object, error.end
-    while end < len(text) and text[end] in _RAISED:  # the code page may have the rest of a power
-        end += 1
-    return "".join(_spell(text, place) for place in range(error.start, end)), end
+class _SpellingOut(io.TextIOWrapper):
+    """Spells out the characters that its encoding lacks, as the Windows code pages do many."""
+
+    def _encodable(self, found: re.Match[str]) -> str:
+        return found[0] if _fits(found[0], self.encoding) else _spell(found[0])
+
+    def write(self, text: str) -> int:
+        super().write(re.sub(f"[{_RAISED}]+|[^\\x00-\\x7f]", self._encodable, text))
+        return len(text)
+
+
+def _fits(text: str, encoding: str) -> bool:
+    return text.encode(encoding, "ignore").decode(encoding) == text
 
 
 def outlive_readers() -> None:
     """Replace the standard streams by ones that neither a closed pipe nor a letter can break."""
-    codecs.register_error("spell_out", _spell_out)
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is not None and stream is getattr(sys, f"__{name}__"):
             outlet = io.BufferedWriter(_Outlet(stream.fileno(), "w", closefd=False))
-            text = io.TextIOWrapper(outlet, stream.encoding, "spell_out", line_buffering=True)
+            text = _SpellingOut(outlet, stream.encoding, "replace", line_buffering=True)
             setattr(sys, name, text)
 
 

@@ -52,14 +52,10 @@ MAPS = {
         "heavy-tails",
         ["locally_optimal"],
         {
-            "noise": [
-                {"model": "laplace"},
-                {"model": "huber", "boundary": 0.5},
-                {"model": "student_t", "dof": 1},
-            ],
+            "noise": [{"model": "laplace"}, {"model": "student_t", "dof": 1}],
             "samples": [256, 1024, 4096],
         },
-        trials=50_000,
+        false_alarm=[1e-3, 0.1],
     ),
     "validity-weak-signals": _map(
         "heavy-tails",

@@ -28,6 +28,7 @@ _ADDED = 0.75  # of the trials
 _CLUSTERED = (0.12, 0.55)  # of those, where clusters make none of the false alarms and where all
 _WITH_OUTLIERS = 0.4  # of them, in non-Gaussian noise, take their noise from the other proposal
 _BROAD = (0.15, 0.35)  # of lone glitches and of those in clusters, once there are other guides
+_KEPT = 0.6  # of a guide's weight, at each later round
 _MATTERS = 0.05  # of a false alarm
 _ROUNDS, _CLUSTER_ROUNDS, _TRIALS, _BEST = 6, 3, 1500, 50
 _VALUES = 1 << 16
@@ -52,6 +53,8 @@ class Glitched(Sampler):
         adder.guides = [Broad(each, (a, 0.0)) for each in adder.sources for a in (0, 2)]
         self._broad = len(adder.guides)
         adder.shares = np.full((2, self._broad), 1 / self._broad)
+        self._learned: tuple[dict[int, dict[int, float]], ...] = ({}, {})
+        """For lone glitches and for clusters: by statistic, the weight of each of its guides."""
         self.clustered = 0.0
         """The share of the added glitches that are the parents of clusters."""
         rng, everything = np.random.default_rng(0), list(range(len(experiment.scorers)))
@@ -104,24 +107,24 @@ class Glitched(Sampler):
                 points, leans = (np.array([found.added[k][j] for k in chosen]) for j in (1, 2))
                 yield Near(source, points, tuple(leans.mean(axis=0))), 0.2 + count / loudest
 
-    def _adopt(self, new: list[tuple[Guide, float]], use: int) -> None:
-        """Give new guides a share of the lone glitches or of the clusters.
+    def _adopt(self, new: list[tuple[Guide, float]], use: int, statistic: int) -> None:
+        """Give a statistic's new guides a share of the lone glitches or of the clusters.
 
-        The earlier ones keep less, since the deeper guides serve the shallower false alarms too.
+        Every statistic has an equal share in all. Within it the earlier guides keep less, since
+        the deeper ones serve the larger false alarms too.
         """
-        if not new:
-            return
-        adder, weights = self.adder, np.array([weight for _, weight in new])
-        earlier = adder.shares[use, self._broad :]
-        learned = np.append(1.2 * earlier * weights.sum(), weights)
+        adder, learned = self.adder, self._learned[use]
+        earlier = {k: _KEPT * weight for k, weight in learned.get(statistic, {}).items()}
+        learned[statistic] = earlier | {k: w for k, (_, w) in enumerate(new, len(adder.guides))}
         adder.guides += [guide for guide, _ in new]
         adder.shares = np.pad(adder.shares, ((0, 0), (0, len(new))))
         adder.shares[use, : self._broad] = _BROAD[use] / self._broad
-        adder.shares[use, self._broad :] = (1 - _BROAD[use]) * learned / learned.sum()
+        for weights in learned.values():
+            scale = (1 - _BROAD[use]) / len(learned) / sum(weights.values())
+            adder.shares[use, list(weights)] = scale * np.array([*weights.values()])
 
     def _learn_lone_glitches(self, found: _Round, waiting: list[int], rng: Generator) -> list[int]:
         """Returns the statistics whose loudest trials have yet to reach the depth."""
-        new: list[tuple[Guide, float]] = []
         short = []
         for statistic, row in zip(waiting, found.scores, strict=True):
             order = np.argsort(-row, kind="stable")
@@ -129,15 +132,13 @@ class Glitched(Sampler):
             if alarms[_BEST] >= self.depth:
                 short.append(statistic)
             loudest = max(int(np.searchsorted(alarms, self.depth)), _BEST)
-            new += self._guides_for(found, order, loudest, rng)
-        self._adopt(new, _ALONE)
+            self._adopt([*self._guides_for(found, order, loudest, rng)], _ALONE, statistic)
         return short
 
     def _learn_clusters(self, found: _Round, rng: Generator) -> bool:
         """Add guides for the parents of the loudest clusters. Returns whether any matter."""
-        new: list[tuple[Guide, float]] = []
         needed = 0.0
-        for row in found.scores:
+        for statistic, row in enumerate(found.scores):
             order = np.argsort(-row, kind="stable")
             loudest = max(int(np.searchsorted(found.masses[order].cumsum(), self.depth)), _BEST)
             masses, several = found.masses[order[:loudest]], found.counts[order] > 1
@@ -145,10 +146,10 @@ class Glitched(Sampler):
             needed = max(needed, share)
             if share > _MATTERS:
                 count = max(int(several[:loudest].sum()), _BEST)
-                new += self._guides_for(found, order[several], count, rng)
-        self._adopt(new, _IN_CLUSTERS)
+                guides = self._guides_for(found, order[several], count, rng)
+                self._adopt([*guides], _IN_CLUSTERS, statistic)
         self.clustered = float(np.interp(needed, [0, 1], _CLUSTERED))
-        return bool(new)
+        return needed > _MATTERS
 
     def sample(self, rng: Generator, wanted: slice) -> tuple[Array, Array]:
         noise, plain = self.quiet.draw(rng), self.quiet.experiment.draw(rng, None)

@@ -99,6 +99,12 @@ def discard_stale(jobs: list[Job], collector: Collector) -> bool:
     _discard_unused_thresholds(jobs, store)
     streams = {stream.key: stream for job in jobs for stream in job.streams}
     stored = {key: found for key, each in streams.items() if (found := [*_stored_for(each, store)])}
+    for job in jobs:
+        # Signal trials test all that noise trials do but the proposal, which is slow to prepare,
+        # and which leaves the weights right whatever it is. Users' code gets both tests.
+        noise, signal = ({each.noise_key for each in stored.get(s.key, ())} for s in job.streams)
+        if noise <= signal and not job.point.setup.runs_users_code:
+            stored.pop(job.noise.key, None)
     rescored = collector.rescore([_rescoring(streams[key], stored[key]) for key in stored])
     stale: set[str] = set()
     examples: dict[str, str] = {}
