@@ -8,9 +8,9 @@ moves one sample far out. A second outlier then comes by chance, or not at all.
 import numpy as np
 from scipy.special import bdtrc, ndtr
 
-from harness.analysis.blind_spots import BlindSpot
 from harness.experiments.setup import Entry, Setup
 from harness.noise.base import Family
+from harness.tallies.blind_spots import BlindSpot
 
 _OUTLIER = 4.0  # σ
 _COMMON = 0.05

@@ -39,8 +39,11 @@ def unwrapped(table: Table, wanted: int | str | None) -> tuple[Table, int | str 
         return table, wanted
     cells = np.column_stack([column.numbers() for column in table.columns])
     rows, width = cells.shape
-    last = [column.words()[-1] if column.text else "0" for column in table.columns]
-    count = cells.size - (width - len(np.trim_zeros([len(word) for word in last], "b")))
+    count = cells.size
+    for column, value in zip(table.columns[::-1], cells[-1, ::-1], strict=True):
+        if not (np.isnan(value) and column.text and not column.words()[-1]):
+            break
+        count -= 1  # the last line ends before this column
     along, around, down = _mean_square_steps(cells[:-1]) if rows > _FEWEST_ROWS else (0, 0, 0)
     # In one series the step around the end of a row is like any other. If that series is smooth,
     # the step down a column is also clearly larger, which it never is among separate channels.

@@ -4,11 +4,11 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
-from harness.analysis.blind_spots import BlindSpot
 from harness.analysis.curves import Curve
 from harness.rates import searched_samples
 from harness.scenario.population import Population
 from harness.scenario.schema import Check
+from harness.tallies.blind_spots import BlindSpot
 from harness.tallies.tally import Tally
 from harness.tallies.thresholds import Thresholds
 
