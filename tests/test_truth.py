@@ -152,6 +152,13 @@ def knee(p, r, **more):
     return result, rows, laws.dismissal(law, rows.index.to_numpy(), 5.0)
 
 
+def test_the_stationarity_cut_in_bands_of_unequal_width():
+    """Here they have 4 or 5 bins, and two of the four trials have a segment near the threshold."""
+    rows = study.study([215], seed=20261224)
+    assert (rows["label"] == "delta_sigma_cut").sum() == 4
+    assert study.faults(rows).empty
+
+
 def test_a_knee_is_followed_sharply():
     result, rows, truth = knee(1.65e-4, 1000, trials=1e6)
     assert truth[rows.index == 0.0125893] == pytest.approx(0.0253, abs=1e-4)

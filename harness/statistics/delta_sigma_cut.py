@@ -108,7 +108,8 @@ class DeltaSigmaCut(Statistic):
 
         def score(block: Array) -> Array:
             rows = search.rows(block).reshape(3, block.shape[1], -1, search.segments)
-            kept = self._kept(np.add.reduceat(rows[:2], starts, axis=2), shares, counts)
+            powers = np.add.reduceat(rows[:2], starts, axis=2) / counts[:, None]
+            kept = self._kept(powers, shares, counts)
             weights = kept / np.maximum(kept.sum(axis=1, keepdims=True), 1)
             means = np.einsum("ptks,ts->ptk", rows, weights, order="C")
             return search.correlate(means, plain, search.levels(means, robust=False)) * np.sqrt(
