@@ -9,7 +9,7 @@ from support import Z, curve, deviation, scenario
 
 import harness
 from benchmarks import proposals
-from benchmarks.truth import bayes, cases, laws, study
+from benchmarks.truth import bayes, cases, inspirals, laws, study
 from harness.experiments.banks import shared_bank
 from harness.experiments.base import Experiment
 from harness.experiments.glitching import Source
@@ -109,24 +109,58 @@ def miscount_the_degrees_of_freedom(patch):
 
 
 @pytest.mark.parametrize(
-    ("fault", "kind"),
+    ("fault", "kinds"),
     [
-        (drop_the_last_phase_term, "every_statistic"),
-        (tilt_the_amplitude, "every_statistic"),
-        (double_the_glitch_rate, "blips"),
-        (miscount_the_degrees_of_freedom, "chi_square_test"),
+        (drop_the_last_phase_term, ["every_statistic"]),
+        (tilt_the_amplitude, ["every_statistic"]),
+        (double_the_glitch_rate, ["glitches", "several_glitches", "blips", "scattered_light"]),
+        (miscount_the_degrees_of_freedom, ["chi_square_test"]),
     ],
 )
-def test_the_study_catches_a_deliberate_fault(monkeypatch, request, fault, kind):
-    """The slice above has the same scenario without the fault."""
+def test_the_study_catches_a_deliberate_fault(monkeypatch, request, fault, kinds):
+    """The slice above has the same scenarios without the fault.
+
+    The glitch rate is tried in all that have glitches: where they happen to be weak and rare,
+    Gaussian noise sets the thresholds, and their rate hardly moves the curve.
+    """
     request.addfinalizer(users_code.reload)  # which forgets the faulty experiments
     for cached in (shared_bank, waves):
         cached.cache_clear()
         request.addfinalizer(cached.cache_clear)
     users_code.reload()
     fault(monkeypatch.setattr)
-    number = [each.__name__ for each in cases.KINDS].index(kind)
-    assert len(study.faults(study.study([number])))
+    numbers = [number for number, kind in enumerate(cases.KINDS) if kind.__name__ in kinds]
+    assert len(study.faults(study.study(numbers)))
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        {"model": "blip", "frequency": [40.0, 60.0], "sharpness": 2.0},
+        {"model": "scattered_light", "frequency": 45.0, "duration": 0.5},
+    ],
+    ids=lambda shape: shape["model"],
+)
+def test_glitches_that_set_the_threshold_tell_their_rate_from_half_and_double(shape):
+    def with_rate(rate):
+        glitch = {**shape, "rate": rate, "snr": {"min": 10.0, "max": 30.0, "slope": 2.0}}
+        noise = {"model": "gaussian", "spectrum": {"model": "advanced_ligo"}, "glitches": [glitch]}
+        return scenario(
+            noise=noise, signal={"model": "inspiral", "chirp_mass": 16.25, "phase": 0.0}, snr=5,
+            samples=256, sample_rate=256, band=[31.0, 110.0], statistics=["matched_filter"],
+            trials=200_000, sampling="plain",
+        )  # fmt: skip
+
+    result = harness.run(with_rate(0.1), jobs=1)
+    alarms = curve(result, "matched_filter").index.to_numpy()
+
+    def standard_errors_from_the_law(rate):
+        law = laws.shifted(inspirals.glitch_survival(with_rate(rate)), positive=False)
+        return deviation(result, "matched_filter", alarms, laws.dismissal(law, alarms, 5.0))
+
+    assert standard_errors_from_the_law(0.1) < Z
+    assert standard_errors_from_the_law(0.05) > 2 * Z
+    assert standard_errors_from_the_law(0.2) > 2 * Z
 
 
 @pytest.mark.parametrize(
