@@ -128,9 +128,6 @@ def glitch(settings, shape, phase, count):
         case "blip":
             size = np.exp(-shape["sharpness"] / 2 * np.log(np.maximum(f, 1e-9) / centre) ** 2)
             strain = np.fft.fftshift(np.fft.irfft(size * np.exp(1j * phase), count))
-        case "sine_gaussian":
-            angle = 2 * np.pi * centre * t
-            strain = np.exp(-((angle / shape["quality"]) ** 2) / 2) * np.cos(angle - phase)
         case "scattered_light":
             length = shape["duration"]
             angle = 2 * np.pi * np.cumsum(centre * np.cos(np.pi * (t - 0.5 / rate) / length)) / rate

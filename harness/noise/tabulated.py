@@ -105,7 +105,7 @@ def tabulate(log_density: Callable[[Array], Array]) -> tuple[TabulatedDensity, f
     symmetric = np.allclose(f[::_MIRRORED][compared], mirrored[compared], rtol=1e-5, atol=1e-6)
     sizes, f = sizes[:count], f[:count]
     problem = None
-    if count < 128 or (count < finite.size and f[-1] - f[0] < 25):
+    if count < _PER_OCTAVE or (count < finite.size and f[-1] - f[0] < 25):
         problem = "is not above zero everywhere"
     elif not symmetric:
         problem = "is not symmetric about zero"

@@ -47,6 +47,18 @@ class _Laid(NamedTuple):
     """(2, parts, glitches, M): the template that each sets off, and the rest of the glitch."""
 
 
+class _Ratios(NamedTuple):
+    """For each of some glitches, how much likelier it is to be added than to come by itself."""
+
+    alone: Array
+    """(glitches, 2): added alone, counting the lean of its trial's noise and not counting it."""
+    as_parent: Array
+    """The same for the parent of a cluster."""
+    anywhere: Array
+    """As an offspring. This and `evenly` are as in `Listed`."""
+    evenly: Array
+
+
 def _flat(block: Array) -> Array:
     """(trials, values), from a block."""
     return block.swapaxes(0, 1).reshape(block.shape[1], block.shape[0] * block.shape[2])
@@ -87,12 +99,7 @@ class AddedGlitches:
             gains = logs[0] - logs[1:]
         return np.exp(np.minimum(gains, 300))
 
-    def _ratios(self, laid: _Laid, noise: Array) -> Array:
-        """(6, glitches): how much likelier each is to be added than to come by itself.
-
-        The rows are for one that is added alone and as a parent, counting the lean of its trial's
-        noise; the same without that; and the `anywhere` and `evenly` of a companion.
-        """
+    def _ratios(self, laid: _Laid, noise: Array) -> _Ratios:
         source, (trials, points), directions = laid
         own = [k for k, guide in enumerate(self.guides) if guide.source is source]
         guides, shares = [self.guides[k] for k in own], self.shares[:, own]
@@ -104,9 +111,14 @@ class AddedGlitches:
         gains = self._lean_ratios(distinct, noise[:, trials], directions)
         gains = gains[places.reshape(leans.shape[:2])] * densities
         leaning = np.einsum("uf,ug,fgt->ut", _FRACTION_CHANCES, shares, gains)
-        as_companion = shares[1] @ (untimed * factors[..., TIME]), shares[1] @ untimed
-        boosts = np.vstack([leaning, shares @ densities, *as_companion])
-        return boosts / (source.mean * source.density(points)).clip(1e-150)
+        intensity = (source.mean * source.density(points)).clip(1e-150)
+        alone, as_parent = np.stack([leaning, shares @ densities], axis=2) / intensity[:, None]
+        return _Ratios(
+            alone=alone,
+            as_parent=as_parent,
+            anywhere=shares[1] @ (untimed * factors[..., TIME]) / intensity,
+            evenly=shares[1] @ untimed / intensity,
+        )
 
     def _quadratures(self, source: Source, points: Array) -> Array:
         """(2, glitches, values): these glitches at phases of zero and of a quarter turn."""
@@ -132,7 +144,7 @@ class AddedGlitches:
             add_events(glitches, part, rows)
             yield _Laid(source, part, self._directions(series, rows))
 
-    def _companions(
+    def _offspring(
         self, rng: Generator, parents: list[_Laid], clustered: Mask
     ) -> Iterator[tuple[Source, Events]]:
         if not clustered.any():
@@ -155,7 +167,7 @@ class AddedGlitches:
     ) -> Drawn:
         """Draw a block's glitches.
 
-        The trials in `adding` get one more glitch. Of those, the `clustered` get companions too,
+        The trials in `adding` get one more glitch. Of those, the `clustered` get offspring too,
         and the `leaning` have their `noise` changed to suit.
         """
         alone, parents = (rng.choice(len(self.guides), adding.size, p=p) for p in self.shares)
@@ -170,7 +182,7 @@ class AddedGlitches:
             noise[:, trials] += np.einsum("td,dptm->ptm", leans[trials], directions)
             along = np.einsum("dptm,ptm->td", directions, noise[:, trials])
             added.update({t: (source, points[k], along[k]) for k, t in enumerate(trials.tolist())})
-        others = [*self._companions(rng, laid, clustered)]
+        others = [*self._offspring(rng, laid, clustered)]
         others += [(source, source.draw(rng, adding.size)) for source in self.sources]
         laid += [part for each in others for part in self._lay(glitches, *each)]
         counts = np.zeros(adding.size, int)
@@ -178,25 +190,27 @@ class AddedGlitches:
             np.add.at(counts, each.events.trials, 1)
         return Drawn(glitches, *self._weigh(laid, noise, counts), added, counts)
 
-    def _listed(self, laid: _Laid, ratios: Array, accompanied: Mask) -> Listed:
+    def _listed(self, laid: _Laid, ratios: _Ratios, accompanied: Mask) -> Listed:
         source, (trials, points), directions = laid
-        templates = _flat(directions[0])[:, : None if self.clusters.in_phase else 0]
+        templates = _flat(directions[0])
+        if not self.clusters.in_phase:  # they serve only to compare phases
+            templates = templates[:, :0]
         quadratures, wanted = np.zeros((2, *templates.shape)), accompanied[trials]
         if self.clusters.in_phase and wanted.any():
             quadratures[:, wanted] = self._quadratures(source, points[wanted])
         when = middles(source, points), np.full(trials.size, source.window), points[:, PHASE]
-        return Listed(trials, *when, ratios[4], ratios[5], templates, quadratures)
+        return Listed(trials, *when, ratios.anywhere, ratios.evenly, templates, quadratures)
 
     def _weigh(self, laid: list[_Laid], noise: Array, counts: Indices) -> tuple[Array, Array]:
         """`Drawn.alone` and `Drawn.clustered`. Any glitch may be the added one, so they add up."""
         alone, clustered = np.zeros((2, counts.size, 2))
         ratios = [self._ratios(each, noise) for each in laid]
         for each, own in zip(laid, ratios, strict=True):
-            np.add.at(alone, each.events.trials, own[[0, 2]].T)
+            np.add.at(alone, each.events.trials, own.alone)
         if laid and self.clusters.means.size:
             parts = [self._listed(*each, counts > 1) for each in zip(laid, ratios, strict=True)]
             *columns, quadratures = zip(*parts, strict=True)
             listed = Listed._make([*map(np.concatenate, columns), np.hstack(quadratures)])
-            as_parent = np.minimum(np.hstack(ratios)[[1, 3]].T, 1e150)
+            as_parent = np.minimum(np.concatenate([each.as_parent for each in ratios]), 1e150)
             np.add.at(clustered, listed.trials, as_parent * self.clusters.ratios(listed)[:, None])
         return alone.T, clustered.T

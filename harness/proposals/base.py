@@ -16,12 +16,12 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from harness.arrays import Array
+from harness.tallies.blind_spots import NOISE_SHARE
 
 SPACING = 1.5
 """Between the rungs of a ladder, in z."""
 
 _MAX_INJECTIONS = 24
-_NOISE_SHARE = 0.125  # drawn from the noise itself, which keeps every weight under 8
 
 
 def heights(depth: float) -> Array:
@@ -98,10 +98,10 @@ class Proposal(Sampler):
     def pick(self, rng: Generator, trials: int) -> NDArray[np.intp]:
         """Each trial's rung, or −1 for the noise itself."""
         ends = self.shares.cumsum()
-        place = (rng.random(trials) - _NOISE_SHARE) / (1 - _NOISE_SHARE) * ends[-1]
+        place = (rng.random(trials) - NOISE_SHARE) / (1 - NOISE_SHARE) * ends[-1]
         return np.searchsorted(ends[:-1], place, "right") - (place < 0)
 
     def weigh(self, block: Array) -> Array:
         """Each trial's weight."""
         ratios = np.exp(np.clip(self.log_ratios(block), -600, 600)) @ self.shares
-        return 1 / (_NOISE_SHARE + (1 - _NOISE_SHARE) / self.shares.sum() * ratios)
+        return 1 / (NOISE_SHARE + (1 - NOISE_SHARE) / self.shares.sum() * ratios)

@@ -1,11 +1,11 @@
 """Several added glitches in one trial, drawn as a Poisson cluster.
 
 Some false alarms take more than one glitch: two that overlap add up, and two along one template
-each get past a clip. So an added glitch, the parent, may bring companions. Their number is Poisson
-with the mean ν, and each has the density c(x | parent). It is near the parent in time or anywhere,
-and mostly has a phase at which it adds to the template that the parent sets off.
+each get past a clip. So an added glitch, the parent, may bring others, its offspring. Their number
+is Poisson with the mean ν, and each has the density c(x | parent). It is near the parent in time or
+anywhere, and mostly has a phase at which it adds to the template that the parent sets off.
 
-Glitches that come by themselves have the intensity λ(x). Adding such companions to them multiplies
+Glitches that come by themselves have the intensity λ(x). Adding such offspring to them multiplies
 the density of a trial's other glitches by exp(−ν) Π [1 + ν c(x | parent)/λ(x)]. That holds for any
 number of them, so there is no count of glitches that is never drawn.
 """
@@ -22,15 +22,15 @@ from harness.arrays import Array, Indices
 from harness.experiments.glitching import PHASE, TIME, Source
 
 _NEGLIGIBLE = 0.01  # of the least false alarm
-_FEWEST_COMPANIONS = 0.75
+_FEWEST_OFFSPRING = 0.75
 _VALUES = 1 << 20  # held at once, for pairs of glitches
-_IN_PHASE = 0.7  # of the companions
+_IN_PHASE = 0.7  # of the offspring
 _CONCENTRATION = 3.0  # of their von Mises law, which is about 0.6 radians wide
 _CROWDED = 10  # glitches that a trial expects, beyond which comparing all their phases is too dear
 
 
 class Listed(NamedTuple):
-    """A block's glitches, of all classes, with what their chance of being companions depends on."""
+    """A block's glitches, of all classes, with what their chance of being offspring depends on."""
 
     trials: Indices
     middles: Array
@@ -40,7 +40,7 @@ class Listed(NamedTuple):
     phases: Array
     """In turns."""
     anywhere: Array
-    """c/λ for a companion of any phase, whose time has nothing to do with the parent's."""
+    """c/λ for an offspring of any phase, whose time has nothing to do with the parent's."""
     evenly: Array
     """The same for one whose time is drawn evenly over its window."""
     templates: Array
@@ -66,12 +66,12 @@ def _mean_counts(expected: float, depth: float) -> Array:
     most = counts[pdtrc(counts - 1, expected) > _NEGLIGIBLE * depth].max(initial=0)
     if most < 2:
         return np.empty(0)
-    doublings = math.log2(max(most - 1 - expected, 1) / _FEWEST_COMPANIONS)
-    return _FEWEST_COMPANIONS * 2.0 ** np.arange(int(doublings) + 1)
+    doublings = math.log2(max(most - 1 - expected, 1) / _FEWEST_OFFSPRING)
+    return _FEWEST_OFFSPRING * 2.0 ** np.arange(int(doublings) + 1)
 
 
 class Clusters:
-    """The kinds of cluster: each mean number of companions at each spread, equally often."""
+    """The kinds of cluster: each mean number of offspring at each spread, equally often."""
 
     def __init__(self, sources: list[Source], depth: float) -> None:
         expected = sum(source.mean for source in sources)
@@ -80,23 +80,23 @@ class Clusters:
         widest = max(source.window for source in sources)
         steps = max(round(math.log(widest / 4, 4)), 1)
         self.spreads = np.append(np.geomspace(2, widest / 2, steps + 1)[:-1], np.inf)
-        """Laplace scales of a companion's delay from its parent, in samples. The last is any."""
+        """Laplace scales of an offspring's delay from its parent, in samples. The last is any."""
 
     def draw(self, rng: Generator, count: int) -> tuple[Indices, Array]:
-        """For each companion of so many parents: which one's it is, and its spread in time."""
+        """For each offspring of so many parents: which one's it is, and its spread in time."""
         spread, mean = (rng.integers(each.size, size=count) for each in (self.spreads, self.means))
         parents = np.repeat(np.arange(count), rng.poisson(self.means[mean]))
         return parents, self.spreads[spread[parents]]
 
     @staticmethod
     def place(rng: Generator, source: Source, points: Array, times: Array, spreads: Array) -> None:
-        """Move companions near their parents' times. A delay wraps around their own window."""
+        """Move offspring near their parents' times. A delay wraps around their own window."""
         near = np.isfinite(spreads)
         moved = times[near] + rng.laplace(0, spreads[near]) + source.length / 2
         points[near, TIME] = np.minimum(moved / source.window % 1, 1 - 1e-12)
 
     def turn(self, rng: Generator, points: Array, quadratures: Array, templates: Array) -> None:
-        """Give companions their phases, from the templates that their parents set off."""
+        """Give offspring their phases, from the templates that their parents set off."""
         concentrations = _CONCENTRATION * (rng.random(len(points)) < self.in_phase)
         angles = rng.vonmises(_best_phases(quadratures, templates), concentrations)
         points[:, PHASE] = np.minimum(angles / (2 * np.pi) % 1, 1 - 1e-12)

@@ -20,20 +20,20 @@ class Content(Generic[T]):
     value: T = field(compare=False, repr=False)
 
 
-def _hash_of_borrowed(path: Path) -> str:
+def _hash_of_external_data(path: Path) -> str:
     """Of the values that an HDF5 file takes from other files, or "" if there are none."""
     if not is_hdf5(read_start(path)):
         return ""
     from harness.readers.formats import hdf5
 
-    return hdf5.hash_of_borrowed(path)
+    return hdf5.hash_of_external_data(path)
 
 
 def hash_of(path: Path) -> str:
     """Of all that reading the file can give."""
     with path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256")
-    digest.update(_hash_of_borrowed(path).encode())
+    digest.update(_hash_of_external_data(path).encode())
     return digest.hexdigest()
 
 
@@ -41,7 +41,7 @@ def stamp_of(path: Path) -> Hashable:
     """Something that changes when the file's values do, and is quick to find if it holds them."""
     start, status = read_start(path), path.stat()
     own = status.st_ino, status.st_ctime_ns, status.st_mtime_ns, status.st_size, start
-    return *own, _hash_of_borrowed(path)
+    return *own, _hash_of_external_data(path)
 
 
 @functools.lru_cache(maxsize=32)

@@ -17,7 +17,7 @@ from harness.runs.plan import Job
 from harness.simulation.collector import Collector
 from harness.simulation.streams import Stream
 from harness.simulation.tasks import Rescore, most_trials
-from harness.tallies.store import FAMILY, Store
+from harness.tallies.store import Store
 
 log = logging.getLogger("harness")
 
@@ -48,7 +48,7 @@ def _stored_for(stream: Stream, store: Store) -> Iterator[_Stored]:
     """The stream's own stored trials, and the same trials as other sets of statistics saw them."""
     for noise_key in {stream.noise.key, *store.family(stream.noise.key)}:
         thresholds = store.thresholds(noise_key)
-        head = store.first_scores(stream.key[:FAMILY] + noise_key[FAMILY:])
+        head = store.first_scores(stream.key_with_statistics_of(noise_key))
         columns = thresholds.columns if thresholds else stream.columns
         if head is not None and (thresholds or noise_key == stream.noise.key):
             shared = {c: row for c, row in zip(columns, head, strict=True) if c in stream.columns}
@@ -132,7 +132,7 @@ def stored_trials(jobs: list[Job], store: Store) -> dict[str, int]:
     """By stream, the most trials that the store could supply, for any set of statistics."""
     found = {}
     for stream in (stream for job in jobs for stream in job.streams):
-        keys = [stream.key[:FAMILY] + key[FAMILY:] for key in store.family(stream.noise.key)]
+        keys = [stream.key_with_statistics_of(key) for key in store.family(stream.noise.key)]
         found[stream.key] = max(
             n for key in [stream.key, *keys] for n in [0, *store.snapshots(key)]
         )

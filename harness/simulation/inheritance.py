@@ -9,16 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from harness.simulation.streams import Stream
-from harness.tallies.store import FAMILY, Store
+from harness.tallies.store import Store
 from harness.tallies.tally import side_by_side
 from harness.tallies.thresholds import Thresholds, pack
 
 
 def _relatives(stream: Stream, store: Store) -> dict[str, Thresholds]:
-    """By the end of their keys, the thresholds of other sets of statistics on these trials."""
+    """By their noise streams' keys, the thresholds of other sets of statistics on these trials."""
     keys = [key for key in store.family(stream.noise.key) if key != stream.noise.key]
-    found = {key[FAMILY:]: store.thresholds(key) for key in keys}
-    return {end: thresholds for end, thresholds in found.items() if thresholds}
+    found = {key: store.thresholds(key) for key in keys}
+    return {key: thresholds for key, thresholds in found.items() if thresholds}
 
 
 def _lacking(stream: Stream, found: dict[str, object]) -> Stream | None:
@@ -67,8 +67,8 @@ def inherit_trials(
     relatives = _relatives(stream, store)
     own = store.thresholds(stream.noise.key) if relatives else None
     offers: dict[int, dict[str, tuple[str, int]]] = {}
-    for end, theirs in relatives.items():
-        key = stream.key[:FAMILY] + end
+    for noise_key, theirs in relatives.items():
+        key = stream.key_with_statistics_of(noise_key)
         # Another processor's pilot may have rounded differently.
         shared = [c for c in stream.columns if own and c in theirs.columns]
         shared = [c for c in shared if own and np.array_equal(_row(own, c), _row(theirs, c))]

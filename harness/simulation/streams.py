@@ -93,6 +93,10 @@ class Stream:
         trials = _digest([science, self.seed, snr, self.depth, NUMERICS])
         return trials + _digest(self.columns)[:12]
 
+    def key_with_statistics_of(self, other_key: str) -> str:
+        """The key of these same trials, as scored by the statistics of another stream."""
+        return self.key[:FAMILY] + other_key[FAMILY:]
+
     @functools.cached_property
     def noise(self) -> "Stream":
         """The noise-only stream, whose pilot sets this one's thresholds. It knows no SNR."""

@@ -37,11 +37,8 @@ class SpectrumFile(Spectrum):
 
     def _values(self, frequencies: Array) -> Array:
         curve = self._content.value
-        known, values = (
-            curve.frequencies,
-            curve.values / curve.gain ** (1 + (self.quantity == "psd")),
-        )
-        return np.exp(np.interp(np.log(frequencies), np.log(known), np.log(values)))
+        values = curve.values / curve.gain ** (2 if self.quantity == "psd" else 1)
+        return np.exp(np.interp(np.log(frequencies), np.log(curve.frequencies), np.log(values)))
 
     def power(self, frequencies: Array, sample_rate: float) -> Array:
         return self._values(frequencies) ** (2 if self.quantity == "asd" else 1)

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
-_ORDINARY_SHARE = 1 / 8  # of the trials, which the proposals draw from the noise itself
-_SEEN = 20  # ordinary trials above a threshold, among which any large kind of false alarm shows
+NOISE_SHARE = 0.125
+"""Of a proposal's trials, those drawn from the noise itself. It keeps every weight under 8."""
+
+_SEEN = 20  # such trials above a threshold, among which any large kind of false alarm shows
 _HARMLESS = 0.05  # of a false alarm
 
 
@@ -16,7 +18,7 @@ class BlindSpot(NamedTuple):
 
     def floor(self, trials: int) -> float:
         """The least false alarm at which such trials are either seen, or too rare to matter."""
-        return min(_SEEN / (_ORDINARY_SHARE * trials), self.chance / _HARMLESS)
+        return min(_SEEN / (NOISE_SHARE * trials), self.chance / _HARMLESS)
 
     def explain(self, trials: int) -> str:
         return (

@@ -21,7 +21,7 @@ from harness.readers.formats.hdf5_datasets import attributes, is_matlab_object, 
 
 _STRAIN = "strain/Strain"
 _PIECE = 1 << 20  # values that are hashed at once
-_MOST_BORROWED = 64  # times the limit on an array that is read whole
+_MOST_EXTERNAL = 64  # times the limit on an array that is read whole
 _BIT_NAMES = {
     "quality/simple/DQmask": "quality/simple/DQShortnames",
     "quality/injections/Injmask": "quality/injections/InjShortnames",
@@ -120,13 +120,13 @@ def segments(path: Path, channel: str | None) -> list[str]:
     return [name for *_, name in spans] if apart and len(spans) == len(found[0]) else []
 
 
-def hash_of_borrowed(path: Path) -> str:
+def hash_of_external_data(path: Path) -> str:
     """A hash of the values that lie in other files, as a virtual dataset's do, or "" if none do."""
     digest, found = hashlib.sha256(), False
     with damage_reported(path, "HDF5"), _open(path) as file:
         for name, dataset in _datasets(_nodes(file)).items():
             if dataset.is_virtual or dataset.external:
-                require_size(path, dataset.size // _MOST_BORROWED)
+                require_size(path, dataset.size // _MOST_EXTERNAL)
                 found = True
                 digest.update(name.encode())
                 rows = max(_PIECE * len(dataset) // max(dataset.size, 1), 1) if dataset.ndim else 0
