@@ -14,7 +14,8 @@ from threadpoolctl import threadpool_limits
 
 import harness
 from benchmarks.speed import costs, unit
-from harness.experiments import build
+from harness.kinds.registry import search_for
+from harness.models.injections import Injections
 from harness.scenario.load import only_setup
 
 NAMES = [
@@ -40,7 +41,7 @@ def search(noise, shapes=50, **signal):
 
 
 def experiment_of(settings):
-    return build(only_setup(harness.load(settings)))
+    return search_for(only_setup(harness.load(settings))).experiment
 
 
 def scipy_loop(experiment):
@@ -66,7 +67,11 @@ def pycbc_loop(settings, dtype):
         setup.sampling.frequencies,
         {"low_frequency_cutoff": 25, "high_frequency_cutoff": 500.25},
     )
-    power = setup.spectrum.power(f.clip(20), 1024) if setup.spectrum else 0 * f + 2 / 1024
+    power = (
+        setup.detectors[0].psd.power(f.clip(20), 1024)
+        if setup.detectors[0].psd
+        else 0 * f + 2 / 1024
+    )
     scale = power[400] ** -0.5
     psd = FrequencySeries(power * scale**2, 0.25, dtype=np.finfo(dtype).dtype)
     waves = (np.fft.rfft(shape.shape(setup.sampling).real) for shape in setup.unknowns.shapes)
@@ -86,7 +91,7 @@ def pycbc_loop(settings, dtype):
 
 def jobs(experiment, names, snr, count):
     rng = np.random.default_rng(0)
-    blocks = [experiment.draw(rng, snr) for _ in range(count)]
+    blocks = [experiment.draw(rng, Injections(snr) if snr else None).block for _ in range(count)]
     scorers = [experiment.scorers[NAMES.index(name)] for name in names]
     return [(lambda f=f: [f(block) for block in blocks], count) for f in scorers]
 
@@ -154,7 +159,7 @@ def reweighted_against_pycbc():
     settings = {**search(noise, chirp_mass=8), "samples": 32768, "statistics": ["reweighted_snr"]}
     settings["bank"] = {"time": True, "phase": "any"}
     setup, cut = only_setup(harness.load(settings)), {"low_frequency_cutoff": 25}
-    power = setup.spectrum.power(setup.sampling.frequencies.clip(20), 1024)
+    power = setup.detectors[0].psd.power(setup.sampling.frequencies.clip(20), 1024)
     psd, scale = FrequencySeries(power / power[3200], 1 / 32), power[3200] ** -0.5 / 1024
     template = FrequencySeries(np.fft.rfft(setup.signal.shape(setup.sampling).real), 1 / 32)
     data = np.concatenate([harness.simulate(settings, 20, snr=snr) for snr in (0, 12, 100)])
@@ -180,8 +185,12 @@ def spot_checks():
     ]
     for seed, (noise, snr, count) in enumerate(cases):
         experiment = experiment_of(search(noise, count))
-        block = experiment.draw(np.random.default_rng(seed), snr or None)[:, :1].copy()
-        told = experiment.search(experiment.setup.entries[-1])
+        block = (
+            experiment.draw(np.random.default_rng(seed), Injections(snr) if snr else None)
+            .block[:, :1]
+            .copy()
+        )
+        told = experiment.assumptions(experiment.setup.entries[-1])
         logs = told.solve(block, told.prior.weight(), peak_only=False)
         right, found = logsumexp(logs) - np.log(logs.size), experiment.scorers[-1](block)[0]
         print(

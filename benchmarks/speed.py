@@ -16,7 +16,6 @@ from threadpoolctl import threadpool_limits
 
 import harness
 from benchmarks import baseline_backgrounds, baseline_tails, baselines
-from harness.experiments import build
 from harness.paper.studies import VOLUMES
 from harness.scenario.catalogue import bundled
 from harness.scenario.load import points_of
@@ -59,8 +58,8 @@ def costs(*jobs, rounds=15):
 
 def trials_of(point, hypotheses=("noise", "signal"), per=1):
     """Noise, statistics and tallying, as a worker does them: a job for `costs`."""
-    signal = Stream(point.setup, point.seed, point.snr, *point.weighting)
-    thresholds, block = Pilot(signal.noise).run(), build(point.setup).block_trials
+    signal = Stream(point.setup, point.seed, point.injections, *point.weighting)
+    thresholds, block = Pilot(signal.noise).run(), point.search.experiment.block_trials
     trials = max(int(0.15 / thresholds.seconds_per_trial) // block, 1) * block
     streams = [signal if name == "signal" else signal.noise for name in hypotheses]
     tasks = [Stretch(stream, 0, trials, thresholds) for stream in streams]
@@ -69,24 +68,24 @@ def trials_of(point, hypotheses=("noise", "signal"), per=1):
 
 def numpy_version(name, point):
     """Functions that draw a block of signal trials and score it."""
-    setup, experiment = point.setup, build(point.setup)
+    setup, experiment = point.setup, point.search.experiment
     noise, samples, known = setup.noises[0], setup.sampling.samples, setup.entries[0].known
     if name in ("stochastic-known", "stochastic-unknown"):
         make = baselines.known_background if known else baselines.unknown_background
-        return lambda: baselines.wishart(RNG, 2048 if known else 128, samples, point.snr), make(
-            samples
-        )
+        return lambda: baselines.wishart(
+            RNG, 2048 if known else 128, samples, point.injections.snr
+        ), make(samples)
     if name == "separated-detectors":
         shape, segments = experiment.shape[:3], setup.segments
-        given = noise, RNG, point.snr * shape, 2, segments
+        given = noise, RNG, point.injections.snr * shape, 2, segments
         score = baseline_backgrounds.separated(noise, shape[2], segments)
         return lambda: baseline_backgrounds.draw_separated(*given), score
     if name == "popcorn":
         duty = setup.signal.duty_cycle
-        given = RNG, (4, samples), duty, point.snr
+        given = RNG, (4, samples), duty, point.injections.snr
         return lambda: baseline_backgrounds.draw_popcorn(*given), baseline_backgrounds.popcorn(duty)
     if name == "stochastic-tails":
-        shape, width = (1, 8, samples), (point.snr / samples**0.5) ** 0.5
+        shape, width = (1, 8, samples), (point.injections.snr / samples**0.5) ** 0.5
 
         def draw_pair():
             noises = np.concatenate([baselines.draw(noise, RNG, shape) for _ in range(2)])
@@ -98,7 +97,7 @@ def numpy_version(name, point):
 
     def draw():
         members = RNG.integers(templates.shape[1], size=shape[1]) if templates.shape[1] > 1 else [0]
-        return baselines.draw(noise, RNG, shape) + point.snr * templates[:, members]
+        return baselines.draw(noise, RNG, shape) + point.injections.snr * templates[:, members]
 
     return draw, baselines.waveform(noise, templates, known, *GRIDS.get(name, (1, 12)))
 
@@ -113,7 +112,7 @@ def point_of(name, **changes):
 
 def compare_with_numpy(name):
     point = point_of(name)
-    experiment, (draw, score) = build(point.setup), numpy_version(name, point)
+    experiment, (draw, score) = point.search.experiment, numpy_version(name, point)
     block, row = draw(), point.setup.labels.index("bayes_factor")
     error = abs(experiment.score(np.ascontiguousarray(block))[row] - score(block)[row]).max()
     per = 1 if block.ndim == 2 else point.setup.sampling.samples
@@ -124,7 +123,7 @@ def compare_with_numpy(name):
         (lambda: [len(score(draw())) for _ in range(repeats)], count * repeats),
         (lambda: [draw().size for _ in range(repeats)], count * repeats),
         (
-            lambda: [experiment.draw(RNG_FAST, None).size for _ in range(64)],
+            lambda: [experiment.draw(RNG_FAST).block.size for _ in range(64)],
             64 * experiment.block_trials * per,
         ),
     )
@@ -140,10 +139,13 @@ def compare_with_numpy(name):
 def end_to_end(trials=20_000):
     """Seconds and peak megabytes for curves of heavy-tails, each way."""
     point = point_of("heavy-tails")
-    template, (_, score) = build(point.setup).bank.templates, numpy_version("heavy-tails", point)
+    template, (_, score) = (
+        point.search.experiment.bank.templates,
+        numpy_version("heavy-tails", point),
+    )
 
     def with_scikit_learn():
-        shifts = np.repeat([0, point.snr], trials // 16)
+        shifts = np.repeat([0, point.injections.snr], trials // 16)
         blocks = (
             baselines.draw(point.setup.noises[0], RNG, (1, 16, 1024)) + snr * template
             for snr in shifts

@@ -10,8 +10,8 @@ from support import MIXTURE, Z, curve, deviation, disagreement, scenario
 
 import harness
 from benchmarks.truth import likelihoods as reference
-from harness.experiments import build
 from harness.experiments.background import SampledBackground, WishartBackground
+from harness.kinds.registry import search_for
 from harness.likelihoods import background as gaussian_pair
 from harness.scenario.load import only_setup
 
@@ -145,8 +145,8 @@ def test_the_shortcut_gives_the_curves_of_samples_and_of_theory(known):
         background(statistics=names, **common),
         background(statistics=[*names, "clipped"], **common),
     )
-    assert isinstance(build(only_setup(harness.load(quick))), WishartBackground)
-    assert isinstance(build(only_setup(harness.load(slow))), SampledBackground)
+    assert isinstance(search_for(only_setup(harness.load(quick))).experiment, WishartBackground)
+    assert isinstance(search_for(only_setup(harness.load(slow))).experiment, SampledBackground)
     results = [harness.run(settings, jobs=1) for settings in (quick, slow)]
     exact = harness.exact_curves(quick, ALARMS).groupby("statistic")["false_dismissal"]
     for name in names:

@@ -28,7 +28,7 @@ def matches(settings, signals):
     """By NumPy alone, for signals in the noise's own units."""
     setup = only_setup(harness.load(settings))
     bins = setup.sampling.bins
-    width = np.sqrt(setup.spectrum.power(setup.sampling.frequencies[bins], 512))
+    width = np.sqrt(setup.detectors[0].psd.power(setup.sampling.frequencies[bins], 512))
     waves = [shape.shape(setup.sampling).real for shape in setup.unknowns.shapes]
     bank, signals = (np.fft.rfft(rows)[:, bins] / width for rows in (waves, signals))
     bank, signals = (rows / np.linalg.norm(rows, axis=1)[:, None] for rows in (bank, signals))

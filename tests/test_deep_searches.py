@@ -8,7 +8,7 @@ from support import MIXTURE, NOISES, Z, binomial_tail, curve, disagreement, scen
 import harness
 from benchmarks.truth import laws
 from benchmarks.truth.searches import SPIKE
-from harness.proposals import propose
+from harness.kinds.registry import proposal_for
 from harness.scenario.load import only_setup
 
 DEEP = [1e-5, 1e-7, 1e-9]
@@ -105,7 +105,7 @@ def test_weighted_and_plain_trials_agree(changes):
     ids=["coloured", "binned", "unknown width", "background"],
 )
 def test_weights_average_one(changes):
-    proposal = propose(only_setup(harness.load(scenario(**changes))), 1e-3)
+    proposal = proposal_for(only_setup(harness.load(scenario(**changes))), 1e-3)
     rng, weights = np.random.default_rng(1), []
     while len(weights) < 12_000:
         weights += list(proposal.weigh(proposal.draw(rng)))

@@ -7,8 +7,8 @@ from scipy import stats
 from support import NOISES, Z, binomial_tail, curve, deviation, disagreement, scenario
 
 import harness
+from harness.kinds.registry import proposal_for
 from harness.noise import FAMILIES
-from harness.proposals import propose
 from harness.proposals.cells import cut_into_cells, locate
 from harness.proposals.known_waveform import KnownWaveform
 from harness.scenario.load import only_setup
@@ -169,7 +169,7 @@ def test_gaussian_backgrounds(samples):
 
 @pytest.mark.parametrize("name", ["gaussian_mixture", "student_t"])
 def test_weights_average_one(name):
-    proposal = propose(only_setup(harness.load(deep(noise=name, statistics=LINEAR))), 1e-6)
+    proposal = proposal_for(only_setup(harness.load(deep(noise=name, statistics=LINEAR))), 1e-6)
     rng = np.random.default_rng(1)
     weights = np.concatenate([proposal.weigh(proposal.draw(rng)) for _ in range(400)])
     assert abs(weights.mean() - 1) < Z * stats.sem(weights) < 0.04
@@ -178,8 +178,8 @@ def test_weights_average_one(name):
 def test_a_poor_proposal_leaves_the_matched_filter_unresolved_rather_than_wrong(monkeypatch):
     """This one only imitates signals, and the matched filter's false alarms come from outliers."""
     good = deep(signal="constant", samples=1024, statistics=["locally_optimal"])
-    poor = KnownWaveform(propose(only_setup(harness.load(good)), 1e-15).experiment, 1e-15)
-    monkeypatch.setattr("harness.simulation.streams.propose", lambda *_: poor)
+    poor = KnownWaveform(proposal_for(only_setup(harness.load(good)), 1e-15).experiment, 1e-15)
+    monkeypatch.setattr("harness.simulation.streams.proposal_for", lambda *_: poor)
     check = {
         "statistics": ["locally_optimal", "matched_filter"],
         "false_alarm": [1e-12, 1e-3],

@@ -4,6 +4,7 @@ import pytest
 from support import scenario
 
 import harness
+from harness.kinds.registry import search_for
 from harness.noise.huber import HuberDensity
 from harness.statistics.clipped import Clipped
 
@@ -34,9 +35,9 @@ def test_five_percent_in_snr_fails(baseline):
 def test_a_subtly_broken_statistic_fails(baseline, monkeypatch):
     """It clips at a level that is too high by a factor of √2."""
     monkeypatch.setattr(Clipped, "influence", lambda self, *_: HuberDensity(self.level * 2**0.5))
-    harness.experiments.build.cache_clear()
+    search_for.cache_clear()
     found = harness.check_against(run(seed=2), baseline, tolerance=0.01)
-    harness.experiments.build.cache_clear()
+    search_for.cache_clear()
     assert found.checks.set_index("first").loc["clipped", "verdict"] == "different"
     assert found.exit_status == 1
 

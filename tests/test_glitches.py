@@ -8,8 +8,7 @@ from test_recorded import recorded, strain, write
 
 import harness
 from benchmarks.truth import glitches
-from harness.experiments import build
-from harness.proposals import propose
+from harness.kinds.registry import proposal_for, search_for
 from harness.scenario.load import only_setup
 from harness.signals.subbands import Subbands
 from harness.statistics.reweighted_snr import reweigh
@@ -26,7 +25,7 @@ def physical(*classes, noise=LIGO, **changes):
 
 
 def whitened(settings, data):
-    experiment = build(only_setup(harness.load(settings)))
+    experiment = search_for(only_setup(harness.load(settings))).experiment
     return experiment.space.whitened(experiment.enter(data))
 
 
@@ -113,7 +112,7 @@ def test_a_volume_that_two_overlapping_glitches_set(monkeypatch):
     )  # fmt: skip
 
     def error():
-        propose.cache_clear()
+        proposal_for.cache_clear()
         row = harness.run(settings, jobs=1).volume.query("false_alarm_rate > 3.1e-8").iloc[0]
         assert row["false_alarm_rate"] < 3.2e-8
         return abs(row["volume"] - 2.9e-5) / (row["volume_high"] - row["volume_low"]) * 2 * 1.96
@@ -121,7 +120,7 @@ def test_a_volume_that_two_overlapping_glitches_set(monkeypatch):
     assert error() < Z
     monkeypatch.setattr("harness.proposals.clusters._mean_counts", lambda *_: np.empty(0))
     assert error() > Z
-    propose.cache_clear()
+    proposal_for.cache_clear()
 
 
 def test_weights_among_glitches_and_outliers_together():
@@ -181,7 +180,7 @@ def test_weighted_and_plain_trials_agree(noise, bank):
     ],
 )
 def test_chi_square_follows_its_law_and_ignores_a_matching_signal(changes, freedom):
-    experiment = build(only_setup(harness.load(physical(**changes))))
+    experiment = search_for(only_setup(harness.load(physical(**changes)))).experiment
     bank, rng = experiment.bank, np.random.default_rng(0)
     block = rng.standard_normal((bank.space.parts, 3000, bank.space.size))
     subbands, shifts = Subbands(bank, 8), np.full((3000, 1), bank.shifts[-1])

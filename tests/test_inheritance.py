@@ -6,6 +6,7 @@ from support import scenario
 from test_recorded import recorded, strain, write
 
 import harness
+from harness.kinds.registry import search_for
 from harness.statistics.clipped import Clipped
 
 CHECK = {"statistics": ["truncated", "clipped"], "false_alarm": [0.05, 0.1], "tolerance": 0.05}
@@ -35,9 +36,9 @@ def test_only_the_new_statistic_is_scored(here, monkeypatch, make):
 
     monkeypatch.setattr(Clipped, "for_waveform", counting)
     monkeypatch.setattr("harness.runs.reuse._SECONDS", 0)
-    harness.experiments.build.cache_clear()
+    search_for.cache_clear()
     added = harness.run(after, out=".", jobs=1, plots=False)
-    harness.experiments.build.cache_clear()
+    search_for.cache_clear()
     assert sum(scored) <= 2 * (1 + 8)  # of each kind, to compile kernels and to check the store
     for name in ("curves", "checks", "gaps", "volume", "efficiency", "loudest"):
         pd.testing.assert_frame_equal(getattr(added, name), getattr(fresh, name), check_exact=True)

@@ -118,7 +118,7 @@ def snr_injected(settings, trials, parts=1):
         index="trial", columns="signal"
     )
     noise, signal = scores.to_numpy().T
-    recording = harness.experiments.build(points_of(harness.load(settings))[0].setup).recording
+    recording = points_of(harness.load(settings))[0].search.experiment.recording
     order = np.argsort([recording.locate(k)[0][1].time for k in range(noise.size)])
     return np.array(
         [(signal - noise)[k].mean() / noise[k].std() for k in np.array_split(order, parts)]

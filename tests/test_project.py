@@ -16,8 +16,8 @@ import harness
 
 ROOT = Path(__file__).parents[1]
 LAYERS = """version waiting errors arrays rates files locks caches settings tallies readers kernels
-signals noise spectra glitches recordings likelihoods searches statistics experiments proposals
-theory scenario simulation analysis results runs gate presentation paper api cli"""
+signals noise spectra glitches recordings models likelihoods searches statistics experiments
+proposals theory kinds scenario simulation analysis results runs gate presentation paper api cli"""
 
 
 def test_imports_run_one_way():

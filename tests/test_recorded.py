@@ -12,7 +12,7 @@ from scipy import stats
 from support import Z, cli, curve, deviation, gaussian_dismissal, scenario
 
 import harness
-from harness.experiments import build
+from harness.kinds.registry import search_for
 from harness.readers.series import read_series
 from harness.scenario.load import only_setup, points_of
 
@@ -119,7 +119,7 @@ def test_overlapping_trials_do_not_narrow_the_bands(here):
 @pytest.mark.parametrize(("seconds", "step"), [(10, 100), (10, 8), (64, 127), (16, 300)])
 def test_every_step_of_the_data_is_a_trial(here, seconds, step):
     loaded = harness.load(recorded(write("a.hdf5", strain(seconds)), {"step": step}))
-    recording, whitened = build(only_setup(loaded)).recording, (seconds - 2) * RATE
+    recording, whitened = search_for(only_setup(loaded)).experiment.recording, (seconds - 2) * RATE
     starts = pd.Series([recording.locate(k)[0][1].sample for k in range(recording.supply)])
     assert sorted(starts) == list(range(0, whitened - 127, step))
     groups = [each.group for each in recording.covering(0, starts.size) for _ in range(each.trials)]
@@ -157,7 +157,7 @@ def test_a_rate_from_a_short_searched_span_gets_a_warning(here, caplog, samples,
 def test_each_arrival_time_that_is_tried_stands_for_its_step(here):
     bank = {"time": True, "time_step": 50}
     settings = recorded(write("a.hdf5", strain()), signal="sine_gaussian", bank=bank)
-    times = build(only_setup(harness.load(settings))).bank.shifts.size
+    times = search_for(only_setup(harness.load(settings))).experiment.bank.shifts.size
     row = harness.run(settings, jobs=1).curves.iloc[0]
     assert -np.log1p(-row.false_alarm) / row.false_alarm_rate == pytest.approx(times * 50 / RATE)
 
@@ -247,7 +247,7 @@ def test_gw150914_is_found(real_data, name, snr, time):
     settings = recorded(
         file, samples=8192, band=[20, 1600], signal=signal, bank={"time": True, "phase": 16}
     )
-    experiment = build(only_setup(harness.load(settings)))
+    experiment = search_for(only_setup(harness.load(settings))).experiment
     (whitened,) = experiment.noise.files
     ((start, _),) = whitened.stretches
     trial = whitened.read(round((1126259461 - start) * 4096), 8192).astype(float)

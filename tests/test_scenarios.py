@@ -106,7 +106,11 @@ def test_an_override_replaces_a_sweep_and_reaches_into_lists():
     (point,) = points_of(
         harness.load(scenario(sweep={"snr": [1, 2]}, check=[CHECK]), overrides=changes)
     )
-    assert (point.snr, point.setup.entries[1].statistic.level, point.checks[0].tolerance) == (
+    assert (
+        point.injections.snr,
+        point.setup.entries[1].statistic.level,
+        point.checks[0].tolerance,
+    ) == (
         7,
         3,
         0.5,

@@ -11,10 +11,10 @@ import harness
 from benchmarks import proposals
 from benchmarks.truth import bayes, cases, inspirals, laws, study
 from harness.experiments.banks import shared_bank
-from harness.experiments.base import Experiment
 from harness.experiments.glitching import Source
 from harness.glitches import GLITCHES
 from harness.kernels import selfcheck
+from harness.models.injections import Injections
 from harness.readers import users_code
 from harness.scenario.noise_tables import NOISES
 from harness.signals import SIGNALS
@@ -42,8 +42,8 @@ def test_a_slice_of_the_truth_study():
 
 
 def test_the_study_catches_signals_that_are_too_weak(monkeypatch):
-    original = Experiment._strengths
-    monkeypatch.setattr(Experiment, "_strengths", lambda *given: 0.95 * original(*given))
+    original = Injections.draw_snrs
+    monkeypatch.setattr(Injections, "draw_snrs", lambda *given: 0.95 * original(*given))
     assert len(study.faults(study.study([0, 1, 3])))
 
 

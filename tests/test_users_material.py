@@ -23,7 +23,7 @@ def coloured(**spectrum):
 
 
 def power(settings, frequency):
-    return only_setup(harness.load(settings)).spectrum.power(np.array([frequency]), 1024)[0]
+    return only_setup(harness.load(settings)).detectors[0].psd.power(np.array([frequency]), 1024)[0]
 
 
 def test_spectra_are_interpolated_in_logarithms(here, caplog):

@@ -15,7 +15,7 @@ import harness
 from benchmarks import calibration
 from benchmarks.truth import laws
 from harness.analysis import curves
-from harness.scenario.population import Population
+from harness.models.population import Population
 
 YEAR = 365.25 * 86400
 CHECK = {"statistics": ["clipped", "matched_filter"], "measure": "volume", "tolerance": 0.02}

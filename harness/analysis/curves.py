@@ -11,8 +11,8 @@ from scipy.special import betaincinv
 from harness.analysis.tails import Tail, from_the_top
 from harness.analysis.weak_sources import WeakSources, weak_sources
 from harness.arrays import Array, Indices, Mask
+from harness.models.population import Population
 from harness.rates import name_rate, name_span
-from harness.scenario.population import Population
 from harness.tallies.blind_spots import BlindSpot
 from harness.tallies.tally import Tally
 from harness.tallies.thresholds import TIE, Thresholds

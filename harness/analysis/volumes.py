@@ -4,7 +4,7 @@ import numpy as np
 
 from harness.analysis.curves import Band, Curve
 from harness.arrays import Array, Mask
-from harness.scenario.population import Population
+from harness.models.population import Population
 
 PRECISION = 0.25
 """The most that a volume's band may reach either way, as a fraction, for it to divide another."""

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from harness.arrays import Array
-from harness.scenario.population import Population
+from harness.models.population import Population
 
 _POWERS = 2 ** np.linspace(0, 6, 19)
 _MEASURED = 10  # injections that are found, for an efficiency to count as measured

@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 from harness.analysis.curves import false_alarm_grid
 from harness.arrays import Array
 from harness.errors import InputError
-from harness.experiments import build, build_for
 from harness.kernels.selfcheck import verify_kernels
+from harness.kinds.registry import experiment_for, search_for
+from harness.models.injections import Injections
 from harness.rates import Rates
 from harness.results.exact import exact_rows, exact_table
 from harness.results.tables import with_swept
@@ -36,7 +37,7 @@ def score(scenario: Scenario | Source, data: ArrayLike) -> pd.DataFrame:
     >>> round(float(score(scenario, [3 * scenario.template])["matched_filter"][0]), 9)
     3.0
     """
-    experiment = build(only_setup(as_scenario(scenario)))
+    experiment = search_for(only_setup(as_scenario(scenario))).experiment
     try:
         values = np.asarray(data)
     except ValueError:
@@ -75,7 +76,7 @@ def simulate(scenario: Scenario | Source, trials: int, *, snr: float = 0.0, seed
     >>> simulate("heavy-tails", 5, snr=4).shape
     (5, 1024)
     """
-    experiment = build(only_setup(as_scenario(scenario)))
+    experiment = search_for(only_setup(as_scenario(scenario))).experiment
     most = max((1 << 30) // experiment.setup.sampling.samples, 1)
     most = min(most, experiment.recording.supply) if experiment.recording else most
     if not (isinstance(trials, int | np.integer) and 1 <= trials <= most):
@@ -90,16 +91,14 @@ def simulate(scenario: Scenario | Source, trials: int, *, snr: float = 0.0, seed
     except (TypeError, ValueError):
         raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.") from None
     verify_kernels()
+    injections = Injections(float(np.ravel(snr)[0])) if snr else None
     blocks, done = [], 0
     for excerpt in experiment.recording.covering(0, trials) if experiment.recording else ():
-        own = build_for(experiment.setup, excerpt)
-        block = own.from_recording(excerpt.block(0, trials - excerpt.first))
-        if snr:
-            own.add_signals(rng, block, snr)
-        blocks.append(own.leave(block))
+        recorded = excerpt.block(0, trials - excerpt.first)
+        blocks.append(experiment_for(experiment.setup, excerpt).simulate(rng, injections, recorded))
         done += len(blocks[-1])
     while done < trials:
-        blocks.append(experiment.simulate(rng, snr or None))
+        blocks.append(experiment.simulate(rng, injections))
         done += len(blocks[-1])
     return np.concatenate(blocks)[:trials]
 

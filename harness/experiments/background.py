@@ -5,20 +5,31 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array
+from harness.arrays import (
+    Array,
+    Moments,
+    PairBlock,
+    RecordedBlock,
+    TimeSeries,
+)
 from harness.errors import InputError
-from harness.experiments.banks import Medium
-from harness.experiments.base import BLOCK_VALUES, Experiment, SampledExperiment, Strength
+from harness.experiments.base import (
+    Experiment,
+    SampledExperiment,
+    Trials,
+    for_each_entry,
+    trials_in_a_block,
+)
 from harness.experiments.glitching import Glitching
 from harness.experiments.setup import Entry, Setup
-from harness.kernels.draws import fill_chi_square, fill_normal
-from harness.kernels.jit import kernel
-from harness.noise.base import Family
+from harness.experiments.wishart import draw_moments
+from harness.models.injections import Injections, Sources
 from harness.noise.gaussian import Gaussian
 from harness.searches.background import BackgroundSearch, PairScorer, moments
+from harness.searches.statistic import Scorer
+from harness.searches.white_statistic import WhiteStatistic
 from harness.signals.base import MAX_SAMPLES
 from harness.signals.stochastic import Stochastic
-from harness.statistics.base import Scorer
 
 
 def _on_samples(scorer: PairScorer) -> Scorer:
@@ -30,25 +41,18 @@ def _on_samples(scorer: PairScorer) -> Scorer:
 class SampledBackground(SampledExperiment):
     """Blocks are (2, trials, N) samples, in units of each detector's sigma."""
 
-    def __init__(self, setup: Setup, signal: Stochastic) -> None:
+    stored_name = "SampledBackground"
+
+    def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.samples, self.duty_cycle = setup.sampling.samples, signal.duty_cycle
-        if self.samples < 4:
-            raise InputError("samples must be at least 4 for a stochastic signal. Raise it.")
-        self.sigmas = (setup.noises[0].sigma, setup.noises[1].sigma)
+        assert isinstance(setup.signal, Stochastic)
+        self.samples, self.duty_cycle = setup.sampling.samples, setup.signal.duty_cycle
+        self.sigmas = tuple(detector.noise.sigma for detector in setup.detectors)
         self.ratio = self.sigmas[1] / self.sigmas[0]
-        self.block_trials = min(max(BLOCK_VALUES // (2 * self.samples), 1), 1024)
+        self.block_trials = trials_in_a_block(2 * self.samples)
         self.independent = self.samples / self._redundancy()
-        self.glitching = [
-            Glitching(glitches, Medium(setup.sampling, None, None), where)
-            for where, glitches in setup.glitch_tables
-        ]
-        if signal.spectral_index and (rate := setup.sampling.sample_rate):
-            power = 2 / rate * math.prod(self.sigmas) / math.sqrt(self.samples)
-            self.omega = power / float(signal.power(np.ones(1))[0])
-        self.pair_scorers = self._for_each_statistic(
-            lambda entry: entry.statistic.for_background(self.search(entry))
-        )
+        self.glitching = [Glitching(detector, setup.sampling) for detector in setup.detectors]
+        self.pair_scorers = for_each_entry(setup, self._scorer)
         self.scorers = [_on_samples(scorer) for scorer in self.pair_scorers]
 
     def _redundancy(self) -> float:
@@ -59,26 +63,29 @@ class SampledBackground(SampledExperiment):
         one, two = (noise.colour().correlation[:lags] for noise in self.filtered)
         return float(2 * (one * two) @ (1 - np.arange(lags) / self.samples) - 1)
 
-    def search(self, entry: Entry) -> BackgroundSearch:
-        told = self.setup.told(entry)
-        return BackgroundSearch(**told, samples=self.samples, duty_cycle=self.duty_cycle)
+    def assumptions(self, entry: Entry) -> BackgroundSearch:
+        """What this statistic assumes of the signal and the noise."""
+        return BackgroundSearch(
+            segments=self.setup.segments,
+            prior=self.setup.prior,
+            noises=entry.assumed,
+            known=entry.known,
+            true_sigmas=self.sigmas,
+            samples=self.samples,
+            duty_cycle=self.duty_cycle,
+        )
 
-    def cautions(self) -> list[str]:
-        return [text for each in self.glitching for text in each.cautions()] + super().cautions()
-
-    @property
-    def is_gaussian(self) -> bool:
-        """Whether the noise and the background both are."""
-        steady = self.duty_cycle == 1 and not self.setup.has_glitches
-        return steady and all(isinstance(n, Family) and n.is_gaussian for n in self.setup.noises)
+    def _scorer(self, entry: Entry) -> PairScorer:
+        assert isinstance(entry.statistic, WhiteStatistic)
+        return entry.statistic.for_background(self.assumptions(entry))
 
     @property
     def effort(self) -> int:
         return 8 * (self.samples + 256)
 
-    def variances(self, rng: Generator, snr: Strength | Array, count: int) -> Array:
-        """The background's variance in units of σ₁σ₂."""
-        return self._strengths(rng, snr, count) / math.sqrt(self.independent)
+    def variances(self, snrs: Array) -> Array:
+        """The variance of a background with each of these SNRs, in units of σ₁σ₂."""
+        return snrs / math.sqrt(self.independent)
 
     def _in_band(self, white: Array) -> Array:
         """The part inside a recording's band, with the same variance."""
@@ -101,65 +108,46 @@ class SampledBackground(SampledExperiment):
     def block_shape(self) -> tuple[int, ...]:
         return 2, self.block_trials, self.samples
 
-    def add_signals(self, rng: Generator, block: Array, snr: Strength | Array) -> None:
+    def _inject(self, rng: Generator, block: PairBlock, injections: Injections) -> Sources:
         common = np.empty(block[:1].shape)
         Gaussian().draw(rng, common)
         if self.duty_cycle < 1:
             common *= (rng.random(common.shape) < self.duty_cycle) * self.duty_cycle**-0.5
         if self.filtered:
             common = self._in_band(common)
-        common *= np.sqrt(self.variances(rng, snr, block.shape[1]) * self.ratio)[:, None]
+        sources = injections.draw(rng, block.shape[1])
+        common *= np.sqrt(self.variances(sources.snr) * self.ratio)[:, None]
         block[:1] += common
         common /= self.ratio
         block[1:] += common
+        return sources
 
-    def draw(self, rng: Generator, snr: Strength | Array | None) -> Array:
-        block = super().draw(rng, snr)
+    def draw(
+        self,
+        rng: Generator,
+        injections: Injections | None = None,
+        recorded: RecordedBlock | None = None,
+    ) -> Trials:
+        block = self.stationary_noise(rng, recorded)
+        sources = self._inject(rng, block, injections) if injections else None
         for k, glitching in enumerate(self.glitching):
             glitching.add(rng, block[k : k + 1])
-        return block
+        return Trials(block, sources)
 
-    def draw_covariant(self, rng: Generator, covariance: Array) -> Array:
+    def draw_covariant(self, rng: Generator, covariance: Moments) -> PairBlock:
         """Gaussian samples whose true moments are these, in the layout of `moments`."""
         one, two, cross = covariance[:, :, None]
-        x, y = block = self.draw(rng, None)
+        x, y = block = self.draw(rng).block
         y *= np.sqrt(two - cross * cross / one)
         y += cross / np.sqrt(one) * x
         x *= np.sqrt(one)
         return block
 
-    def enter(self, data: Array) -> Array:
+    def enter(self, data: TimeSeries) -> PairBlock:
         return np.ascontiguousarray((data / np.array(self.sigmas)[:, None]).transpose(1, 0, 2))
 
-    def leave(self, block: Array) -> Array:
+    def leave(self, block: PairBlock) -> TimeSeries:
         return block.transpose(1, 0, 2) * np.array(self.sigmas)[:, None]
-
-
-@kernel
-def _bartlett(block: Array, covariance: Array, count: float) -> None:
-    """Turn rows of χ²(N), χ²(N − 1) and normal variates into moments: Bartlett's decomposition."""
-    one = tilt = rest = 0.0
-    for i in range(block.shape[1]):
-        if i < covariance.shape[1]:
-            one, two, cross = covariance[0, i], covariance[1, i], covariance[2, i]
-            tilt, rest = cross / one, math.sqrt(two - cross * cross / one)
-        x = math.sqrt(one * block[0, i])
-        y, across = tilt * x + rest * block[2, i], rest * rest * block[1, i]
-        block[0, i], block[1, i], block[2, i] = (
-            x * x / count,
-            (y * y + across) / count,
-            x * y / count,
-        )
-
-
-def draw_moments(rng: Generator, covariance: Array, count: int, size: int) -> Array:
-    """(3, size) moments of `count` pairs, for true ones of that layout or one column of them."""
-    block = np.empty((3, size))
-    fill_chi_square(rng, count, block[0])
-    fill_chi_square(rng, count - 1, block[1])
-    fill_normal(rng, block[2])
-    _bartlett(block, np.ascontiguousarray(covariance), float(count))
-    return block
 
 
 class WishartBackground(Experiment):
@@ -168,41 +156,41 @@ class WishartBackground(Experiment):
     It holds when the noise is Gaussian and the moments are all that the statistics need.
     """
 
+    stored_name = "WishartBackground"
     block_trials = 4096
 
     def __init__(self, sampled: SampledBackground) -> None:
         super().__init__(sampled.setup)
-        self.sampled, self.omega = sampled, sampled.omega
+        self.sampled = sampled
         self.scorers = [scorer.score for scorer in sampled.pair_scorers]
 
     @property
     def effort(self) -> int:
         return 256
 
-    def search(self, entry: Entry) -> BackgroundSearch:
-        return self.sampled.search(entry)
+    def draw(
+        self,
+        rng: Generator,
+        injections: Injections | None = None,
+        recorded: RecordedBlock | None = None,
+    ) -> Trials:
+        sources, snrs = None, np.zeros(1)
+        if injections:
+            sources = injections.draw(rng, self.block_trials)
+            # Where the SNR is fixed, one covariance matrix serves the whole block.
+            snrs = sources.snr if injections.fixed_snr is None else sources.snr[:1]
+        common, ratio = self.sampled.variances(snrs), self.sampled.ratio
+        covariance = np.array([1 + common * ratio, 1 + common / ratio, common])
+        return Trials(self.draw_covariant(rng, covariance), sources)
 
-    def draw(self, rng: Generator, snr: Strength | Array | None) -> Array:
-        count = self.block_trials if isinstance(snr, str) else 1
-        e = self.sampled.variances(rng, snr or 0.0, count)
-        ratio = self.sampled.ratio
-        return self.draw_covariant(rng, np.array([1 + e * ratio, 1 + e / ratio, e]))
-
-    def draw_covariant(self, rng: Generator, covariance: Array) -> Array:
+    def draw_covariant(self, rng: Generator, covariance: Moments) -> Moments:
         return draw_moments(rng, covariance, self.sampled.samples, self.block_trials)
 
-    def enter(self, data: Array) -> Array:
+    def enter(self, data: TimeSeries) -> Moments:
         return moments(self.sampled.enter(data))
 
-    def simulate(self, rng: Generator, snr: Strength | None) -> Array:
+    def simulate(
+        self, rng: Generator, injections: Injections | None, recorded: RecordedBlock | None = None
+    ) -> TimeSeries:
         self.sampled.require_short()
-        return self.sampled.simulate(rng, snr)
-
-
-def background_experiment(setup: Setup, signal: Stochastic) -> Experiment:
-    """The quicker of the two that applies."""
-    sampled = SampledBackground(setup, signal)
-    if sampled.is_gaussian and all(scorer.from_moments for scorer in sampled.pair_scorers):
-        return WishartBackground(sampled)
-    sampled.require_short()
-    return sampled
+        return self.sampled.simulate(rng, injections)

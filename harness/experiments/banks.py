@@ -1,19 +1,17 @@
 """Banks for one kind of data, and signals that fall between their members."""
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.random import Generator
 
-from harness.arrays import Array
-from harness.errors import InputError
-from harness.noise.base import Noise
+from harness.arrays import Array, SeriesBlock
+from harness.models.detector import Detector, whitened_space
 from harness.recordings.recorded import Filtered
 from harness.signals.bank import Bank
-from harness.signals.base import MAX_SAMPLES, Sampling, Waveform
-from harness.signals.spaces import FrequencyBins, Space, TimeSamples
-from harness.signals.unknowns import Unknowns
+from harness.signals.base import Sampling
+from harness.signals.spaces import Space
+from harness.signals.unknowns import OffGrid, Unknowns
 from harness.spectra.base import Spectrum
 
 _TRIED = 200  # injections, to report their matches
@@ -24,51 +22,27 @@ class Medium:
     """All that turns a waveform into a template."""
 
     sampling: Sampling
-    spectrum: Spectrum | None
+    psd: Spectrum | None
     filtered: Filtered | None
 
     @functools.cached_property
     def space(self) -> Space:
-        sampling, spectrum = self.sampling, self.spectrum
-        if sampling.samples > MAX_SAMPLES:
-            raise InputError(
-                f"samples is {sampling.samples:,}, and the limit is {MAX_SAMPLES:,}. Lower it."
-            )
-        if spectrum is None:
-            return TimeSamples(sampling.samples)
-        if spectrum.physical:
-            sampling.require_physical(f"noise.spectrum.model = {spectrum.name}")
-        frequencies = sampling.frequencies[sampling.bins]
-        if frequencies.size < 2:
-            raise InputError(
-                "band holds fewer than two frequency bins. Widen it, or raise samples."
-            )
-        colour = np.sqrt(spectrum.power(frequencies, sampling.rate) * sampling.rate / 2)
-        return FrequencyBins(sampling.samples, sampling.bins, colour)
+        return whitened_space(self.sampling, self.psd)
 
     def bank(self, unknowns: Unknowns) -> Bank:
         colour = self.filtered.colour()[:2] if self.filtered else ()
         return Bank(unknowns, self.sampling, self.space, *colour)
 
-    def signals(self, shapes: list[Waveform], unknowns: Unknowns, rng: Generator) -> Array:
-        """Each shape with an SNR of 1, at a phase and a time from anywhere in the search."""
-        count, samples = len(shapes), self.sampling.samples
-        if unknowns.phases != (0.0,) and "phase" in type(shapes[0]).model_fields:
-            shapes = [shape.holding(phase=2 * np.pi * rng.random()) for shape in shapes]
-        times = replace(unknowns, time_step=unknowns.time_step and 1).shifts(samples)
-        shifts = rng.choice(times, count)
-        bank = self.bank(Unknowns(tuple(shapes)))
-        signals = np.ascontiguousarray(self.space.delay(bank.shapes, shifts))
+    def signals(self, parameters: OffGrid) -> SeriesBlock:
+        """Whitened signals with these parameters and an SNR of 1, one for each trial."""
+        bank = self.bank(Unknowns(tuple(parameters.waveforms)))
+        signals = np.ascontiguousarray(self.space.delay(bank.shapes, parameters.delays))
         return signals if bank.spread is None else signals * bank.spread[:, None]
 
-    def between(self, unknowns: Unknowns, rng: Generator, count: int) -> Array:
-        """Signals from anywhere in a bank's ranges."""
-        assert unknowns.between
-        return self.signals([unknowns.between.draw(rng) for _ in range(count)], unknowns, rng)
 
-
-def medium_of(sampling: Sampling, spectrum: Spectrum | None, noise: Noise) -> Medium:
-    return Medium(sampling, spectrum, noise if isinstance(noise, Filtered) else None)
+def medium_of(detector: Detector, sampling: Sampling) -> Medium:
+    noise = detector.noise
+    return Medium(sampling, detector.psd, noise if isinstance(noise, Filtered) else None)
 
 
 # The points of a sweep mostly share their templates.
@@ -104,10 +78,9 @@ def report(medium: Medium, unknowns: Unknowns, positive: bool) -> tuple[str, ...
         )
     if unknowns.between:
         rng, step = np.random.default_rng(0), min(max((1 << 20) // sampling.samples, 1), _TRIED)
-        found = np.concatenate([
-            matches(bank, medium.between(unknowns, rng, step), positive)
-            for _ in range(min(_TRIED // step, 20))
-        ])  # fmt: skip
+        batches = range(min(_TRIED // step, 20))
+        drawn = (unknowns.draw_off_grid(rng, step, sampling.samples) for _ in batches)
+        found = np.concatenate([matches(bank, medium.signals(each), positive) for each in drawn])
         notes.append(
             f"In {found.size} injections between its templates, the match was at least "
             f"{found.min():.3f}, with a median of {np.median(found):.3f}."

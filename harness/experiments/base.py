@@ -1,39 +1,72 @@
-"""What the runner needs of an experiment: blocks of trials, and their scores."""
+"""A Monte Carlo experiment: it draws blocks of trials, and scores them with each statistic."""
 
 import contextlib
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Literal, TypeVar
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array
+from harness.arrays import Array, Block, RecordedBlock, Scores, TimeSeries
 from harness.errors import InputError, RunError
 from harness.experiments.setup import Entry, Setup
 from harness.kernels.selfcheck import verify_kernels
+from harness.models.injections import Injections, Sources
 from harness.noise.base import Family
 from harness.recordings.excerpts import excerpts_of
 from harness.recordings.recorded import Filtered, Recorded
-from harness.statistics.base import Scorer, Search
-
-Strength = float | Literal["prior", "every"]
-"""An SNR, or where each trial's comes from. "every" is for the pilot that chooses thresholds."""
+from harness.searches.statistic import Scorer
 
 T = TypeVar("T")
 
-BLOCK_VALUES = 1 << 16
-"""Numbers in a block: few enough to stay in the processor's cache while it is scored."""
+_BLOCK_VALUES = 1 << 16
+_MOST_TRIALS = 1024
+
+
+def trials_in_a_block(values: int) -> int:
+    """How many trials of this many numbers stay in the processor's cache while they are scored."""
+    return min(max(_BLOCK_VALUES // values, 1), _MOST_TRIALS)
+
+
+def for_each_entry(setup: Setup, make: Callable[[Entry], T]) -> list[T]:
+    """Call `make` for each statistic, and put its label in front of any `InputError`."""
+    made = []
+    for entry in setup.entries:
+        try:
+            made.append(make(entry))
+        except InputError as error:
+            raise InputError(f"statistics.{entry.label}: {error}") from None
+    return made
+
+
+class Trials(NamedTuple):
+    """A block of trials, and the sources that were injected into them, if any."""
+
+    block: Block
+    sources: Sources | None
 
 
 class Experiment(ABC):
-    """Draws and scores blocks. A block's second axis runs over its trials."""
+    """The trials of one setup.
 
+    Attributes
+    ----------
+    stored_name
+        Goes into the store's keys, to tell apart different ways of drawing the same setup. It must
+        never change.
+    block_trials
+        The number of trials in a block.
+    scorers
+        For each statistic, the function that scores a block.
+    recording
+        How the recorded data is cut into trials, or None for simulated noise.
+    """
+
+    stored_name: ClassVar[str]
     block_trials: int
     scorers: list[Scorer]
-    omega: float | None = None
-    """For a background, the Ω(25 Hz) that an SNR of 1 stands for."""
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
@@ -47,45 +80,37 @@ class Experiment(ABC):
         """Roughly how many samples' worth of work a trial is. It depends on no statistic."""
 
     @abstractmethod
-    def draw(self, rng: Generator, snr: Strength | Array | None) -> Array:
-        """A block of simulated trials with a signal of this strength, or of noise alone."""
+    def draw(
+        self,
+        rng: Generator,
+        injections: Injections | None = None,
+        recorded: RecordedBlock | None = None,
+    ) -> Trials:
+        """Draw a block of trials. Stored results depend on the order of its random draws.
 
-    def notes(self) -> list[str]:
-        """What the settings came to."""
-        if self.recording is None:
-            return []
-        searched = self.setup.unknowns and self.setup.unknowns.searched_samples()
-        return [self.recording.coverage(searched or self.setup.sampling.samples)]
-
-    def cautions(self) -> list[str]:
-        """What looks wrong with the settings, but is not impossible."""
-        caveats = ((e.label, e.statistic.caveat(self.search(e))) for e in self.setup.entries)
-        return self.setup.cautions() + [f"{label} {text}" for label, text in caveats if text]
-
-    @abstractmethod
-    def search(self, entry: Entry) -> Search:
-        """What this statistic is told."""
-
-    def require_shape(self, shape: tuple[int, ...]) -> None:
-        """Refuse time series that are not trials of this experiment."""
-        trial = (2,) * (len(self.setup.noises) - 1) + (self.setup.sampling.samples,)
-        if shape[1:] != trial:
-            raise InputError(
-                f"data has the shape {shape}, and this scenario needs "
-                f"(trials, {', '.join(map(str, trial))})."
-            )
+        Parameters
+        ----------
+        rng
+            The source of all its random numbers.
+        injections
+            The signals to add, or None for noise alone.
+        recorded
+            The noise, if it comes from a recording. Otherwise `block_trials` are simulated.
+        """
 
     @abstractmethod
-    def enter(self, data: Array) -> Array:
+    def enter(self, data: TimeSeries) -> Block:
         """A block from the user's time series."""
 
     @abstractmethod
-    def simulate(self, rng: Generator, snr: Strength | None) -> Array:
-        """A block's worth of simulated trials as time series, in the form that `enter` takes."""
+    def simulate(
+        self, rng: Generator, injections: Injections | None, recorded: RecordedBlock | None = None
+    ) -> TimeSeries:
+        """`draw`, with the trials as time series in the form that `enter` takes."""
 
     def score(
-        self, block: Array, seconds: Array | None = None, only: Sequence[int] | None = None
-    ) -> Array:
+        self, block: Block, seconds: Array | None = None, only: Sequence[int] | None = None
+    ) -> Scores:
         """(statistics, trials) scores. The time that each statistic takes is added to `seconds`."""
         verify_kernels()
         chosen = range(len(self.scorers)) if only is None else only
@@ -106,7 +131,7 @@ class Experiment(ABC):
             )
         return scores
 
-    def try_scoring(self, block: Array, only: Sequence[int]) -> Array:
+    def try_scoring(self, block: Block, only: Sequence[int]) -> Scores:
         """`score`, with NaN for a statistic that fails on trials that the user never asked for."""
         scores = np.full((len(only), block.shape[1]), np.nan)
         for row, k in enumerate(only):
@@ -114,53 +139,43 @@ class Experiment(ABC):
                 scores[row] = self.scorers[k](block)
         return scores
 
-    def _strengths(self, rng: Generator, snr: Strength | Array, count: int) -> Array:
-        if isinstance(snr, np.ndarray):
-            return snr
-        if snr == "every":
-            # Evenly up to about 10, where curves are usually drawn, and thinning out to 50.
-            return 10 * np.tan(np.arctan(5) * rng.random(count))
-        return self.setup.prior.draw(rng, count) if snr == "prior" else np.full(count, float(snr))
-
-    def _for_each_statistic(self, make: Callable[[Entry], T]) -> list[T]:
-        made = []
-        for entry in self.setup.entries:
-            try:
-                made.append(make(entry))
-            except InputError as error:
-                raise InputError(f"statistics.{entry.label}: {error}") from None
-        return made
+    def require_shape(self, shape: tuple[int, ...]) -> None:
+        """Refuse time series that are not trials of this experiment."""
+        detectors, samples = len(self.setup.detectors), self.setup.sampling.samples
+        trial = (samples,) if detectors == 1 else (detectors, samples)
+        if shape[1:] != trial:
+            raise InputError(
+                f"data has the shape {shape}, and this scenario needs "
+                f"(trials, {', '.join(map(str, trial))})."
+            )
 
 
 class SampledExperiment(Experiment):
-    """One whose blocks are samples, which may be simulated or come from a recording."""
+    """An experiment whose blocks hold every sample, which may be simulated or recorded."""
 
     @property
     @abstractmethod
     def block_shape(self) -> tuple[int, ...]: ...
 
     @abstractmethod
-    def add_signals(self, rng: Generator, block: Array, snr: Strength | Array) -> None:
-        """Add a signal of this strength to each trial of noise."""
+    def leave(self, block: Block) -> TimeSeries:
+        """A block as time series: the inverse of `enter`."""
 
-    @abstractmethod
-    def leave(self, block: Array) -> Array:
-        """A block as time series."""
+    def from_recording(self, recorded: RecordedBlock) -> Block:
+        return recorded
 
-    def from_recording(self, samples: Array) -> Array:
-        """A block from an excerpt's (detectors, trials, N) samples."""
-        return samples
-
-    def draw(self, rng: Generator, snr: Strength | Array | None) -> Array:
-        block, noises = np.empty(self.block_shape), self.setup.noises
-        for noise, rows in zip(
-            noises, block.reshape(len(noises), -1, *block.shape[1:]), strict=True
-        ):
-            assert isinstance(noise, Family)
-            noise.draw(rng, rows)
-        if snr is not None:
-            self.add_signals(rng, block, snr)
+    def stationary_noise(self, rng: Generator, recorded: RecordedBlock | None) -> Block:
+        """Every detector's noise, before any signal or simulated glitch is added."""
+        if recorded is not None:
+            return self.from_recording(recorded)
+        block, detectors = np.empty(self.block_shape), self.setup.detectors
+        by_detector = block.reshape(len(detectors), -1, *block.shape[1:])
+        for detector, parts in zip(detectors, by_detector, strict=True):
+            assert isinstance(detector.noise, Family)
+            detector.noise.draw(rng, parts)
         return block
 
-    def simulate(self, rng: Generator, snr: Strength | None) -> Array:
-        return self.leave(self.draw(rng, snr))
+    def simulate(
+        self, rng: Generator, injections: Injections | None, recorded: RecordedBlock | None = None
+    ) -> TimeSeries:
+        return self.leave(self.draw(rng, injections, recorded).block)

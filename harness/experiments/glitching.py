@@ -1,5 +1,6 @@
 """Glitches at Poisson times, as they look in whitened trials."""
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,9 +11,11 @@ from numpy.random import Generator
 
 from harness.arrays import Array, Indices
 from harness.errors import InputError
-from harness.experiments.banks import Medium
 from harness.glitches.base import Glitch, Grid
+from harness.models.detector import Detector, whitened_space
 from harness.signals.base import MAX_SAMPLES, Sampling
+from harness.signals.spaces import Space
+from harness.spectra.base import Spectrum
 
 _RINGING = 1.0  # seconds that whitening, or the edges of a band, may add to a glitch
 _MOST = 1000  # glitches that a trial may expect
@@ -33,8 +36,10 @@ class Events(NamedTuple):
 class Source:
     """One class of glitch in one kind of data."""
 
-    def __init__(self, glitch: Glitch, medium: Medium, where: str) -> None:
-        self.glitch, self.where, sampling = glitch, where, medium.sampling
+    def __init__(
+        self, glitch: Glitch, sampling: Sampling, psd: Spectrum | None, where: str
+    ) -> None:
+        self.glitch, self.where = glitch, where
         self.samples, rate = sampling.samples, sampling.rate
         seconds = glitch.seconds() + _RINGING * bool(sampling.band)
         if seconds * rate > MAX_SAMPLES:
@@ -54,8 +59,8 @@ class Source:
         own = Sampling(self.length, sampling.sample_rate, sampling.band)
         self._grid = Grid(np.fft.fftfreq(self.length) * self.length / rate, own.frequencies)
         self._bins, self._gain = own.bins, np.ones(1)
-        if medium.spectrum:
-            power = medium.spectrum.power(own.frequencies[own.bins], rate)
+        if psd:
+            power = psd.power(own.frequencies[own.bins], rate)
             self._gain = (power / power.min()) ** -0.5
         usual = {key: np.sqrt([[low * high]]) for key, (low, high) in glitch.spans.items()}
         power = abs(glitch.spectrum(self._grid, np.ones((1, 1)), usual)[0]) ** 2
@@ -114,11 +119,20 @@ class Source:
 
 
 class Glitching:
-    def __init__(self, glitches: tuple[Glitch, ...], medium: Medium, where: str = "noise") -> None:
-        if glitches and medium.sampling.sample_rate is None:
-            raise InputError(f"{where}.glitches needs a sample_rate, in Hz. Add one, such as 1024.")
-        self.medium, numbered = medium, enumerate(glitches, start=1)
-        self.sources = [Source(each, medium, f"{where}.glitches.{k}") for k, each in numbered]
+    """Adds all of one detector's classes of glitch to its trials."""
+
+    def __init__(self, detector: Detector, sampling: Sampling) -> None:
+        self._sampling, self._psd, table = sampling, detector.psd, detector.glitch_table
+        if detector.glitches and sampling.sample_rate is None:
+            raise InputError(f"{table}.glitches needs a sample_rate, in Hz. Add one, such as 1024.")
+        self.sources = [
+            Source(glitch, sampling, detector.psd, f"{table}.glitches.{number}")
+            for number, glitch in enumerate(detector.glitches, start=1)
+        ]
+
+    @functools.cached_property
+    def _space(self) -> Space:
+        return whitened_space(self._sampling, self._psd)
 
     def cautions(self) -> list[str]:
         return [text for source in self.sources for text in source.cautions()]
@@ -133,7 +147,7 @@ class Glitching:
         """Add glitches at their true rates."""
         for source in self.sources:
             for events in source.in_parts(source.draw(rng, block.shape[1])):
-                add_events(block, events, self.medium.space.from_whitened(source.series(events)))
+                add_events(block, events, self._space.from_whitened(source.series(events)))
 
 
 def add_events(block: Array, events: Events, own: Array) -> None:

@@ -1,75 +1,100 @@
 """Everything that determines a trial's scores, apart from the seed and the signal's strength."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from harness.glitches.base import Glitch
+from harness.models.detector import Detector
 from harness.noise.base import Family, Noise
+from harness.searches.statistic import Statistic
 from harness.signals.base import Sampling, Signal
 from harness.signals.priors import Prior
 from harness.signals.unknowns import Unknowns
 from harness.spectra.base import Spectrum
-from harness.statistics.base import Statistic
 
 
 @dataclass(frozen=True, kw_only=True)
 class Entry:
-    """A statistic, with its name in the tables and what it is told about the noise."""
+    """One of a scenario's statistics, with the noise model that it assumes.
+
+    Attributes
+    ----------
+    label
+        Its name in the tables.
+    assumed
+        The distribution that it assumes for each detector's noise, which may be wrong.
+    known
+        Whether it may rely on the assumed scale. If not, it estimates that from each trial.
+    legend
+        Its name in figures, if that is not the usual one.
+    """
 
     label: str
     statistic: Statistic
-    assumed: tuple[Family, ...]  # one for each detector
+    assumed: tuple[Family, ...]
     known: bool
     legend: str | None = None
 
     def describe(self) -> dict[str, Any]:
-        """All that its scores depend on."""
-        return {**self.statistic.describe(), "assume": _noises(self.assumed, known=self.known)}
+        """Everything that its scores depend on, as plain data."""
+        assumed = _as_one_table([noise.describe() for noise in self.assumed])
+        return {**self.statistic.describe(), "assume": {**assumed, "known": self.known}}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Setup:
-    """The science of one point of a scenario."""
+    """The detectors, the signal and the statistics of one point of a scenario.
+
+    It holds settings only, and so is cheap to hash and to send to a worker.
+
+    Attributes
+    ----------
+    sampling
+        The length, sample rate and frequency band of a whole trial.
+    unknowns
+        The ranges of the waveform's parameters that a template bank covers, if there is a bank.
+    prior
+        The prior on the signal's strength.
+    segments
+        The number of equal segments in a trial, which are Fourier transformed separately.
+    """
 
     sampling: Sampling
-    """Of a whole trial."""
-    noises: tuple[Noise, ...]  # one for each detector
-    spectrum: Spectrum | None
+    detectors: tuple[Detector, ...]
     signal: Signal
     unknowns: Unknowns | None
     prior: Prior
     entries: tuple[Entry, ...]
-    glitches: tuple[Glitch, ...] = ()
     segments: int = 1
-    second_spectrum: Spectrum | None = None
-    second_glitches: tuple[Glitch, ...] = ()
 
     @property
     def segment(self) -> Sampling:
         return replace(self.sampling, samples=self.sampling.samples // self.segments)
 
     @property
-    def has_glitches(self) -> bool:
-        return bool(self.glitches or self.second_glitches)
+    def noises(self) -> tuple[Noise, ...]:
+        """Each detector's noise."""
+        return tuple(detector.noise for detector in self.detectors)
+
+    def with_noises(self, noises: Sequence[Noise]) -> "Setup":
+        pairs = zip(self.detectors, noises, strict=True)
+        return replace(self, detectors=tuple(replace(each, noise=noise) for each, noise in pairs))
 
     @property
-    def glitch_tables(self) -> list[tuple[str, tuple[Glitch, ...]]]:
-        """For each of two detectors, where its glitches were written and what they are."""
-        same = self.second_glitches == self.glitches
-        return [
-            ("noise", self.glitches),
-            ("noise" if same else "noise.second", self.second_glitches),
-        ]
+    def has_glitches(self) -> bool:
+        return any(detector.glitches for detector in self.detectors)
 
-    def told(self, entry: Entry) -> dict[str, Any]:
-        """What every search for a background is given."""
-        sigmas = tuple(noise.sigma for noise in self.noises)
-        noise = {"noises": entry.assumed, "known": entry.known, "true_sigmas": sigmas}
-        return {"segments": self.segments, "prior": self.prior, **noise}
+    def without_glitches(self) -> "Setup":
+        return replace(self, detectors=tuple(replace(each, glitches=()) for each in self.detectors))
 
     @property
     def labels(self) -> list[str]:
         return [entry.label for entry in self.entries]
+
+    @property
+    def all_known(self) -> bool:
+        """Whether every statistic relies on its assumed scale, so that none estimates it."""
+        return all(entry.known for entry in self.entries)
 
     @property
     def duration(self) -> float | None:
@@ -86,26 +111,28 @@ class Setup:
     def families(self) -> list[Family] | None:
         """The detectors' noises, if all are built-in families, whose densities are exact."""
         found = [n for n in self.noises if isinstance(n, Family) and not n.users_code]
-        return found if len(found) == len(self.noises) else None
+        return found if len(found) == len(self.detectors) else None
 
     @property
     def models(self) -> list[Signal | Spectrum]:
-        """Every shape of the signal, and the spectra."""
-        shapes = self.unknowns.shapes if self.unknowns else (self.signal,)
-        return [*shapes, *dict.fromkeys(filter(None, (self.spectrum, self.second_spectrum)))]
+        """Every waveform of the bank, or the one signal, and then the distinct PSDs."""
+        signals = self.unknowns.shapes if self.unknowns else (self.signal,)
+        return [*signals, *dict.fromkeys(each.psd for each in self.detectors if each.psd)]
 
     def cautions(self) -> list[str]:
-        """What looks wrong with the models, each by itself."""
+        """Warnings about the models, each taken by itself."""
         found = [text for model in self.models for text in model.cautions(self.segment)]
         return found + [text for noise in self.noises for text in noise.cautions()]
 
     def describe(self) -> dict[str, Any]:
-        """The settings as plain data, with defaults filled in."""
-        noise = _noises(self.noises, **_extras(self.spectrum, self.glitches, self.has_glitches))
-        if "second" in noise:
-            noise["second"] |= _extras(
-                self.second_spectrum, self.second_glitches, self.has_glitches
-            )
+        """The settings as a scenario would give them, with defaults filled in."""
+        tables = [detector.noise.describe() for detector in self.detectors]
+        noise = _as_one_table(tables)
+        for table, detector in zip([noise, *tables[1:]], self.detectors, strict=True):
+            if detector.psd:
+                table["spectrum"] = detector.psd.describe()
+            if self.has_glitches:
+                table["glitches"] = [glitch.describe() for glitch in detector.glitches]
         return {
             "samples": self.segment.samples,
             **({"segments": self.segments} if self.segments > 1 else {}),
@@ -122,13 +149,7 @@ class Setup:
         }
 
 
-def _noises(noises: tuple[Noise, ...], **more: Any) -> dict[str, Any]:
-    second = {"second": noises[1].describe()} if len(noises) > 1 else {}
-    return {**noises[0].describe(), **second, **more}
-
-
-def _extras(
-    spectrum: Spectrum | None, glitches: tuple[Glitch, ...], listed: bool
-) -> dict[str, Any]:
-    more: dict[str, Any] = {"spectrum": spectrum.describe()} if spectrum else {}
-    return more | ({"glitches": [glitch.describe() for glitch in glitches]} if listed else {})
+def _as_one_table(tables: list[dict[str, Any]]) -> dict[str, Any]:
+    """Detectors' tables as a scenario nests them, with the other detector's inside the first's."""
+    first, *others = tables
+    return {**first, "second": others[0]} if others else first

@@ -3,35 +3,51 @@
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array
+from harness.arrays import (
+    Array,
+    BinnedBlock,
+    BinnedMoments,
+    RecordedBlock,
+    TimeSeries,
+)
 from harness.errors import InputError
-from harness.experiments.background import draw_moments
-from harness.experiments.banks import Medium
-from harness.experiments.base import BLOCK_VALUES, Experiment, SampledExperiment, Strength
+from harness.experiments.base import (
+    Experiment,
+    SampledExperiment,
+    Trials,
+    for_each_entry,
+    trials_in_a_block,
+)
 from harness.experiments.glitching import Glitching
 from harness.experiments.setup import Entry, Setup
+from harness.experiments.wishart import draw_moments
 from harness.kernels.draws import fill_normal
 from harness.kernels.pairs import add_background
-from harness.noise.base import Family, Noise
+from harness.models.detector import Detector, whitened_space
+from harness.models.injections import Injections, Sources
 from harness.recordings.recorded import Filtered
 from harness.searches.background import PairScorer
+from harness.searches.binned_statistic import BinnedStatistic
 from harness.searches.spectral import SpectralSearch, from_segments, mean_products, to_segments
+from harness.searches.statistic import Scorer
 from harness.signals.base import MAX_SAMPLES, Sampling
+from harness.signals.sites import overlap
 from harness.signals.spaces import FrequencyBins
 from harness.signals.stochastic import Stochastic
 from harness.spectra.base import Spectrum
 from harness.spectra.power_law import PowerLaw
-from harness.statistics.base import Scorer
-
-_FEWEST = 8  # values from which a level can be measured at all
 
 
-def _whitening(
-    segment: Sampling, noise: Noise, spectrum: Spectrum | None
-) -> tuple[FrequencyBins, Array]:
-    """A detector's bins, and ln of what turns a strain's spectrum into a variance in them."""
-    space = Medium(segment, spectrum or PowerLaw(exponent=0.0), None).space
+def frequency_bins(psd: Spectrum | None, segment: Sampling) -> FrequencyBins:
+    """A segment's bins, whitened by this PSD. White noise has a flat one."""
+    space = whitened_space(segment, psd or PowerLaw(exponent=0.0))
     assert isinstance(space, FrequencyBins)
+    return space
+
+
+def _whitening(detector: Detector, segment: Sampling) -> tuple[FrequencyBins, Array]:
+    """A detector's bins, and ln of what turns a strain's spectrum into a variance in them."""
+    noise, space = detector.noise, frequency_bins(detector.psd, segment)
     passed = np.full(space.size, -2 * np.log(noise.sigma))
     if isinstance(noise, Filtered):
         colour, bins = noise.colour(), segment.bins
@@ -43,17 +59,21 @@ def _whitening(
 class SampledSpectra(SampledExperiment):
     """Blocks are those of `kernels.pairs`, whitened and in units of each detector's sigma."""
 
-    def __init__(self, setup: Setup, signal: Stochastic) -> None:
+    stored_name = "SampledSpectra"
+
+    def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
+        signal = setup.signal
+        assert isinstance(signal, Stochastic)
+        self.sigmas = tuple(detector.noise.sigma for detector in setup.detectors)
         self.segments, segment = setup.segments, setup.segment
         self.spectral_index = signal.spectral_index or 0.0
-        if signal.detectors and not segment.sample_rate:
-            raise InputError("signal.detectors needs a sample_rate, in Hz. Add one, such as 256.")
-        spectra = setup.spectrum, setup.second_spectrum
-        found = [_whitening(segment, *each) for each in zip(setup.noises, spectra, strict=True)]
+        found = [_whitening(detector, segment) for detector in setup.detectors]
         self.spaces, frequencies = [space for space, _ in found], segment.frequencies[segment.bins]
         logs = np.array([log for _, log in found]) + np.log(signal.power(frequencies))
-        top, gamma = logs.mean(axis=0).max(), signal.overlap(frequencies)
+        one, two = (detector.site for detector in setup.detectors)
+        gamma = overlap(one, two, frequencies) if one and two else np.ones(frequencies.size)
+        top = logs.mean(axis=0).max()
         if not abs(logs[0] - logs[1]).max() < 200:
             raise InputError(
                 "the two detectors' spectra differ by more than 1e86. Check that both are in the "
@@ -64,17 +84,13 @@ class SampledSpectra(SampledExperiment):
         a /= norm
         self.shape = np.array([*a, gamma * np.sqrt(a[0] * a[1]), (1 - gamma**2) * a[0] * a[1]])
         self.omega = float(np.exp(-top) / norm) if segment.sample_rate else None
+        """The background's Ω(25 Hz) at an SNR of 1."""
         self._factors = np.sqrt(a[[0, 1, 1]]) * [gamma**0, gamma, np.sqrt(1 - gamma**2)]
 
         self.values = frequencies.size * self.segments
-        self.block_trials = min(max(BLOCK_VALUES // (4 * self.values), 1), 1024)
-        self.glitching = [
-            Glitching(glitches, Medium(setup.sampling, spectrum, None), where)
-            for (where, glitches), spectrum in zip(setup.glitch_tables, spectra, strict=True)
-        ]
-        self.pair_scorers = self._for_each_statistic(
-            lambda entry: entry.statistic.for_spectra(self.search(entry))
-        )
+        self.block_trials = trials_in_a_block(4 * self.values)
+        self.glitching = [Glitching(detector, setup.sampling) for detector in setup.detectors]
+        self.pair_scorers = for_each_entry(setup, self._scorer)
         self.scorers = [self._on_bins(scorer) for scorer in self.pair_scorers]
 
     def _on_bins(self, scorer: PairScorer) -> Scorer:
@@ -82,20 +98,22 @@ class SampledSpectra(SampledExperiment):
             return scorer.score
         return lambda block: scorer.score(mean_products(block, self.segments))
 
-    def search(self, entry: Entry) -> SpectralSearch:
-        if not entry.known and self.values < _FEWEST:
-            raise InputError(
-                f"known = false needs at least {_FEWEST} bins in all to measure. Raise segments."
-            )
+    def assumptions(self, entry: Entry) -> SpectralSearch:
+        """What this statistic assumes of the signal and the noise."""
         return SpectralSearch(
-            **self.setup.told(entry),
+            segments=self.segments,
+            prior=self.setup.prior,
+            noises=entry.assumed,
+            known=entry.known,
+            true_sigmas=self.sigmas,
             space=self.spaces[0],
             true_shape=self.shape,
             spectral_index=self.spectral_index,
         )
 
-    def cautions(self) -> list[str]:
-        return [text for each in self.glitching for text in each.cautions()] + super().cautions()
+    def _scorer(self, entry: Entry) -> PairScorer:
+        assert isinstance(entry.statistic, BinnedStatistic)
+        return entry.statistic.for_spectra(self.assumptions(entry))
 
     @property
     def effort(self) -> int:
@@ -114,8 +132,14 @@ class SampledSpectra(SampledExperiment):
     def block_shape(self) -> tuple[int, ...]:
         return 4, self.block_trials, self.values
 
-    def draw(self, rng: Generator, snr: Strength | Array | None) -> Array:
-        block = super().draw(rng, snr)
+    def draw(
+        self,
+        rng: Generator,
+        injections: Injections | None = None,
+        recorded: RecordedBlock | None = None,
+    ) -> Trials:
+        block = self.stationary_noise(rng, recorded)
+        sources = self._inject(rng, block, injections) if injections else None
         for glitching, space, parts in zip(
             self.glitching, self.spaces, np.split(block, 2), strict=True
         ):
@@ -124,15 +148,17 @@ class SampledSpectra(SampledExperiment):
                 hit = np.flatnonzero(segments.any(axis=1))
                 own = parts[:, trial].reshape(2, space.size, self.segments)
                 own[:, :, hit] += space.from_whitened(segments[hit]).swapaxes(1, 2)
-        return block
+        return Trials(block, sources)
 
-    def add_signals(self, rng: Generator, block: Array, snr: Strength | Array) -> None:
+    def _inject(self, rng: Generator, block: BinnedBlock, injections: Injections) -> Sources:
         normals = np.empty(block.shape)
         fill_normal(rng, normals)
-        sizes = np.sqrt(self._strengths(rng, snr, block.shape[1]))
-        add_background(block, normals, self._factors.repeat(self.segments, axis=1), sizes)
+        sources = injections.draw(rng, block.shape[1])
+        factors = self._factors.repeat(self.segments, axis=1)
+        add_background(block, normals, factors, np.sqrt(sources.snr))
+        return sources
 
-    def enter(self, data: Array) -> Array:
+    def enter(self, data: TimeSeries) -> BinnedBlock:
         parts = [
             from_segments(
                 space.enter(data[:, k].reshape(-1, space.samples) / noise.sigma), len(data)
@@ -141,10 +167,10 @@ class SampledSpectra(SampledExperiment):
         ]
         return np.concatenate(parts)
 
-    def from_recording(self, samples: Array) -> Array:
-        return self.enter(samples.swapaxes(0, 1))
+    def from_recording(self, recorded: RecordedBlock) -> BinnedBlock:
+        return self.enter(recorded.swapaxes(0, 1))
 
-    def leave(self, block: Array) -> Array:
+    def leave(self, block: BinnedBlock) -> TimeSeries:
         series = [
             space.leave(to_segments(space, parts)).reshape(block.shape[1], -1) * noise.sigma
             for noise, space, parts in zip(
@@ -157,52 +183,38 @@ class SampledSpectra(SampledExperiment):
 class WishartSpectra(Experiment):
     """The same trials as `mean_products` drawn from their law, at one segment's cost."""
 
+    stored_name = "WishartSpectra"
+
     def __init__(self, sampled: SampledSpectra) -> None:
         super().__init__(sampled.setup)
-        self.sampled, self.omega = sampled, sampled.omega
-        self.block_trials = min(max(BLOCK_VALUES // (4 * sampled.spaces[0].size), 1), 1024)
+        self.sampled = sampled
+        self.block_trials = trials_in_a_block(4 * sampled.spaces[0].size)
         self.scorers = [scorer.score for scorer in sampled.pair_scorers]
 
     @property
     def effort(self) -> int:
         return 16 * (self.sampled.spaces[0].size + 16)
 
-    def search(self, entry: Entry) -> SpectralSearch:
-        return self.sampled.search(entry)
-
-    def draw(self, rng: Generator, snr: Strength | Array | None) -> Array:
-        strengths = self._strengths(rng, snr or 0.0, self.block_trials)
-        covariance = 2 * self.sampled.shape[:3, None] * strengths[:, None]
+    def draw(
+        self,
+        rng: Generator,
+        injections: Injections | None = None,
+        recorded: RecordedBlock | None = None,
+    ) -> Trials:
+        sources = injections.draw(rng, self.block_trials) if injections else None
+        snrs = sources.snr if sources else np.zeros(self.block_trials)
+        covariance = 2 * self.sampled.shape[:3, None] * snrs[:, None]
         covariance[:2] += 2
         count, size = 2 * self.sampled.segments, covariance[0].size
-        return draw_moments(rng, covariance.reshape(3, -1), count, size).reshape(covariance.shape)
+        block = draw_moments(rng, covariance.reshape(3, -1), count, size)
+        return Trials(block.reshape(covariance.shape), sources)
 
-    def enter(self, data: Array) -> Array:
+    def enter(self, data: TimeSeries) -> BinnedMoments:
         self.sampled.require_short()
         return mean_products(self.sampled.enter(data), self.sampled.segments)
 
-    def simulate(self, rng: Generator, snr: Strength | None) -> Array:
+    def simulate(
+        self, rng: Generator, injections: Injections | None, recorded: RecordedBlock | None = None
+    ) -> TimeSeries:
         self.sampled.require_short()
-        return self.sampled.simulate(rng, snr)
-
-
-def spectral_experiment(setup: Setup, signal: Stochastic) -> Experiment:
-    """The quicker of the two that applies."""
-    told = [noise for entry in setup.entries for noise in entry.assumed]
-    if any(noise.users_code for noise in (*setup.noises, *told)):
-        raise InputError(
-            "your own noise does not apply to a background that is sought bin by bin. Use a "
-            "built-in model, or remove signal.detectors, signal.spectral_index and band."
-        )
-    if signal.duty_cycle < 1:
-        raise InputError(
-            "signal.duty_cycle needs a white background in one place. Remove it, or remove "
-            "signal.detectors, signal.spectral_index, noise.spectrum and band."
-        )
-    sampled = SampledSpectra(setup, signal)
-    gaussian = all(isinstance(noise, Family) and noise.is_gaussian for noise in setup.noises)
-    from_sums = all(scorer.from_moments for scorer in sampled.pair_scorers)
-    if gaussian and from_sums and setup.segments > 1 and not setup.has_glitches:
-        return WishartSpectra(sampled)
-    sampled.require_short()
-    return sampled
+        return self.sampled.simulate(rng, injections)

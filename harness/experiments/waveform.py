@@ -1,59 +1,62 @@
-"""One detector and a known waveform: x = n + snr·σ·ŝ (section III)."""
+"""Trials of one detector with a known waveform: x = n + SNR·σ·ŝ, for a template ŝ of unit norm.
+
+This is section III of Allen et al. (arXiv gr-qc/0205015).
+"""
 
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array
-from harness.errors import InputError
-from harness.experiments.banks import medium_of, report, shared_bank
-from harness.experiments.base import BLOCK_VALUES, SampledExperiment, Strength
+from harness.arrays import (
+    Array,
+    RecordedBlock,
+    SeriesBlock,
+    TimeSeries,
+)
+from harness.experiments.banks import medium_of, shared_bank
+from harness.experiments.base import (
+    SampledExperiment,
+    Trials,
+    for_each_entry,
+    trials_in_a_block,
+)
 from harness.experiments.glitching import Glitching
-from harness.experiments.rate_limits import short_span
 from harness.experiments.setup import Entry, Setup
 from harness.kernels.vector import add_scaled
-from harness.noise.base import Family, Noise
+from harness.models.injections import Injections, Sources
+from harness.searches.statistic import Scorer
 from harness.searches.waveform import WaveformSearch
+from harness.searches.waveform_statistic import WaveformStatistic
 from harness.signals.base import Waveform
-from harness.signals.unknowns import Unknowns
-
-_LITTLE = 0.25  # of a template's power
+from harness.signals.unknowns import OffGrid, Unknowns
 
 
 class WaveformExperiment(SampledExperiment):
-    def __init__(self, setup: Setup, waveform: Waveform) -> None:
+    """Its blocks are `SeriesBlock`s. Without a bank, the signal itself is the only template."""
+
+    stored_name = "WaveformExperiment"
+
+    def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.noise, self.unknowns = setup.noises[0], setup.unknowns or Unknowns((waveform,))
-        self.medium = medium_of(setup.sampling, setup.spectrum, self.noise)
+        assert isinstance(setup.signal, Waveform)
+        (detector,) = setup.detectors
+        self.noise, self.unknowns = detector.noise, setup.unknowns or Unknowns((setup.signal,))
+        self.medium = medium_of(detector, setup.sampling)
         self.bank = shared_bank(self.medium, self.unknowns)
-        self.space, self.glitching = self.bank.space, Glitching(setup.glitches, self.medium)
-        self._require_whole_runs(self.noise, "noise")
+        self.space, self.glitching = self.bank.space, Glitching(detector, setup.sampling)
+        # A change of sign is a change of phase by π, so a search over every phase is two-sided.
         self.prior = setup.prior.holding(positive=False) if self.bank.any_phase else setup.prior
-        """Where any phase will do, so will either sign."""
-        largest = max(setup.sampling.samples, self.bank.size)
-        self.block_trials = min(max(BLOCK_VALUES // largest, 1), 1024)
-        self.scorers = self._for_each_statistic(
-            lambda entry: entry.statistic.for_waveform(self.search(entry))
+        self.block_trials = trials_in_a_block(max(setup.sampling.samples, self.bank.size))
+        self.scorers = for_each_entry(setup, self._scorer)
+
+    def assumptions(self, entry: Entry) -> WaveformSearch:
+        """What this statistic assumes of the signal and the noise."""
+        return WaveformSearch(
+            self.bank, self.prior, entry.assumed[0], entry.known, self.noise.sigma
         )
 
-    def _require_whole_runs(self, noise: Noise, where: str) -> None:
-        length, samples = noise.run_length if isinstance(noise, Family) else 1, self.space.samples
-        if length > 1 and self.space.parts == 2:
-            raise InputError(
-                f"{where}.tail_length does not apply to coloured noise, whose outliers strike "
-                "frequency bins. Remove it, and use [[noise.glitches]] for what lasts in time."
-            )
-        if samples % length:
-            raise InputError(
-                f"{where}.tail_length is {length:,}, and a trial must hold whole runs. Make "
-                f"samples a multiple of it, such as {samples + -samples % length}."
-            )
-
-    def search(self, entry: Entry) -> WaveformSearch:
-        self._require_whole_runs(entry.assumed[0], "assume")
-        if not entry.known and self.space.parts * self.space.size < 4:
-            raise InputError("known = false needs at least 4 samples to measure. Raise samples.")
-        told = (self.prior, entry.assumed[0], entry.known)
-        return WaveformSearch(self.bank, *told, self.noise.sigma)
+    def _scorer(self, entry: Entry) -> Scorer:
+        assert isinstance(entry.statistic, WaveformStatistic)
+        return entry.statistic.for_waveform(self.assumptions(entry))
 
     @property
     def effort(self) -> int:
@@ -70,40 +73,30 @@ class WaveformExperiment(SampledExperiment):
     def block_shape(self) -> tuple[int, ...]:
         return self.space.parts, self.block_trials, self.space.size
 
-    def notes(self) -> list[str]:
-        of_bank = self.setup.unknowns and report(self.medium, self.unknowns, self.prior.positive)
-        return [*(of_bank or ()), *super().notes()]
-
-    def cautions(self) -> list[str]:
-        found = self.glitching.cautions()
-        if text := short_span(self.bank, self.unknowns):
-            found.append(text)
-        if self.bank.inside > _LITTLE:
-            return found + super().cautions()
-        leakage = (
-            f"Only {self.bank.inside:.2%} of a template's power is inside band, and that part is "
-            "scaled up to the whole snr. Check the signal's frequencies, or widen band."
-        )
-        return [leakage, *found, *super().cautions()]
-
-    def draw(self, rng: Generator, snr: Strength | Array | None) -> Array:
-        block = super().draw(rng, snr)
+    def draw(
+        self,
+        rng: Generator,
+        injections: Injections | None = None,
+        recorded: RecordedBlock | None = None,
+    ) -> Trials:
+        count = self.block_trials if recorded is None else recorded.shape[1]
+        # Stored trials drew a population's SNRs before the noise, and any other SNRs after it.
+        snrs = injections.draw_snrs(rng, count) if injections and injections.population else None
+        block, sources = self.stationary_noise(rng, recorded), None
+        if injections:
+            sources = injections.draw(rng, count, self.unknowns, self.space.samples, snrs)
+            add_scaled(block, self._unit_signals(sources), sources.snr)
         self.glitching.add(rng, block)
-        return block
+        return Trials(block, sources)
 
-    def add_signals(self, rng: Generator, block: Array, snr: Strength | Array) -> None:
-        strengths = self._strengths(rng, snr, block.shape[1])
-        if self.unknowns.between:
-            add_scaled(block, self.medium.between(self.unknowns, rng, strengths.size), strengths)
-        else:
-            self.inject(rng, block, strengths)
+    def _unit_signals(self, sources: Sources) -> SeriesBlock:
+        assert sources.parameters
+        if isinstance(sources.parameters, OffGrid):
+            return self.medium.signals(sources.parameters)
+        return self.bank.signals(sources.parameters)
 
-    def inject(self, rng: Generator, block: Array, strengths: Array) -> None:
-        """Add a member of the bank to each trial."""
-        add_scaled(block, self.bank.draw(rng, strengths.size), strengths)
-
-    def enter(self, data: Array) -> Array:
+    def enter(self, data: TimeSeries) -> SeriesBlock:
         return self.space.enter(data / self.noise.sigma)
 
-    def leave(self, block: Array) -> Array:
+    def leave(self, block: SeriesBlock) -> TimeSeries:
         return self.space.leave(block) * self.noise.sigma

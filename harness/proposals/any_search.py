@@ -45,7 +45,7 @@ class AnySearch(Proposal):
             for entry in entries
             for size in entry.statistic.breaks()
         ]
-        measured = not all(entry.known for entry in entries)
+        measured = not experiment.setup.all_known
         rarest = depth * 1e-3 / bank.space.size
         self.cells = cut_into_cells(noise, self.parts, rarest, breaks, -16 if measured else -6)
         self.tilts = self.make_tilts()
@@ -56,7 +56,7 @@ class AnySearch(Proposal):
         self.rungs: list[Rung] = list(self._rungs())
         self.amplitudes = np.empty(0)
         if self._is_injected(experiment):
-            quiet = experiment.draw(np.random.default_rng(0), None)
+            quiet = experiment.draw(np.random.default_rng(0)).block
             self.amplitudes = even_injections(
                 lambda sizes: self._likelihoods(quiet, sizes, 1).mean(axis=2),
                 self.truth.information,
@@ -85,7 +85,7 @@ class AnySearch(Proposal):
         wanted = any(entry.statistic.uses_likelihood for entry in entries)
         length = max(entry.assumed[0].run_length for entry in entries)
         short = experiment.bank.tallest * length**0.5 > _SHORT
-        return wanted and short and experiment.search(entries[0]).work <= _MOST_WORK
+        return wanted and short and experiment.assumptions(entries[0]).work <= _MOST_WORK
 
     @staticmethod
     def depends_on(experiment: WaveformExperiment) -> list[str]:
@@ -188,7 +188,7 @@ class AnySearch(Proposal):
         return np.stack(found, axis=1)
 
     def draw(self, rng: Generator) -> Array:
-        block = self.experiment.draw(rng, None)
+        block = self.experiment.draw(rng).block
         chosen = self.pick(rng, block.shape[1])
         for k in np.unique(chosen[chosen >= 0]):
             part = np.ascontiguousarray(block[:, chosen == k])

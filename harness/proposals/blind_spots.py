@@ -35,11 +35,11 @@ def _is_a_sum(entry: Entry, noise: Family, parts: int) -> bool:
 
 
 def blind_spots(setup: Setup) -> dict[str, BlindSpot]:
-    """By the statistic's label. In a background one pair of outliers is enough, and is drawn."""
+    """By the statistic's label."""
     families = setup.families
-    if not families or len(families) > 1 or families[0].is_gaussian:
+    if not families or families[0].is_gaussian:
         return {}
-    (noise,), parts, bins = families, 2 if setup.spectrum else 1, setup.sampling.bins
+    (noise,), parts, bins = families, 2 if setup.detectors[0].psd else 1, setup.sampling.bins
     places = bins.stop - bins.start if parts == 2 else setup.sampling.samples // noise.run_length
     chance = _outlier_chance(noise)
     spot = BlindSpot("two or more outliers", float(bdtrc(1, max(places, 1), chance)))

@@ -53,10 +53,10 @@ class GaussianSearch(Proposal):
 
     @staticmethod
     def depends_on(experiment: WaveformExperiment) -> list[bool]:
-        return [all(entry.known for entry in experiment.setup.entries)]
+        return [experiment.setup.all_known]
 
     def draw(self, rng: Generator) -> Array:
-        block = self.experiment.draw(rng, None)
+        block = self.experiment.draw(rng).block
         shift, shrink = self.table[self.pick(rng, block.shape[1])].T
         templates = self.experiment.bank.draw(rng, block.shape[1])
         if (shrink < 1).any():

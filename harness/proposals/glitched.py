@@ -152,7 +152,7 @@ class Glitched(Sampler):
         return needed > _MATTERS
 
     def sample(self, rng: Generator, wanted: slice) -> tuple[Array, Array]:
-        noise, plain = self.quiet.draw(rng), self.quiet.experiment.draw(rng, None)
+        noise, plain = self.quiet.draw(rng), self.quiet.experiment.draw(rng).block
         count: int = noise.shape[1]
         luck = rng.random(count)
         adding = luck < _ADDED

@@ -9,6 +9,7 @@ from numpy.random import Generator
 
 from harness.arrays import Array
 from harness.experiments.waveform import WaveformExperiment
+from harness.kernels.vector import add_scaled
 from harness.likelihoods.waveform import at_amplitudes
 from harness.noise.base import Family
 from harness.proposals.base import Proposal, even_injections
@@ -87,7 +88,7 @@ class KnownWaveform(Proposal):
         step = self.truth.bank.tallest / self.truth.information**0.5
         if step <= self.truth.noise.gentle_step() / 2:
             return np.empty(0)  # so long a template's injections are the tilt along f′
-        noise = self.experiment.draw(np.random.default_rng(0), None)
+        noise = self.experiment.draw(np.random.default_rng(0)).block
 
         def either_sign(sizes: Array) -> Array:
             return (self._likelihoods(noise, sizes) + self._likelihoods(noise, -sizes)) / 2
@@ -95,11 +96,12 @@ class KnownWaveform(Proposal):
         return even_injections(either_sign, self.truth.information, depth)
 
     def draw(self, rng: Generator) -> Array:
-        block = self.experiment.draw(rng, None)
+        block = self.experiment.draw(rng).block
         chosen = self.pick(rng, block.shape[1])
         injected = (chosen >= 0) & (chosen < self.amplitudes.size)
         if injected.any():
-            self.experiment.inject(rng, block, self.amplitudes[chosen * injected] * injected)
+            template = self.experiment.bank.templates
+            add_scaled(block, template, self.amplitudes[chosen * injected] * injected)
         apply_tilts(rng, block, chosen - self.amplitudes.size, self.tilts)
         return block
 

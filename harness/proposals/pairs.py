@@ -211,7 +211,7 @@ class Pairs(Proposal):
         return 2 * (one * self.chances.shape[1] + two) + (block[0] * block[1] > 0)
 
     def draw(self, rng: Generator) -> Array:
-        block = self.experiment.draw(rng, None)
+        block = self.experiment.draw(rng).block
         chosen, cells = self.pick(rng, block.shape[1]), self._cells(block)
         for k in np.unique(chosen[chosen >= 0]):
             trials = np.flatnonzero(chosen == k)

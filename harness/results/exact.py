@@ -12,7 +12,6 @@ from harness.arrays import Array
 from harness.errors import InputError
 from harness.results.records import PointRecord
 from harness.scenario.point import Point, resolve
-from harness.theory import exact_curve
 
 _OUTSIDE = {"python", "scipy", "recorded", "file"}
 _COLUMNS = ["point", "statistic", "false_alarm", "false_dismissal"]
@@ -20,14 +19,14 @@ _COLUMNS = ["point", "statistic", "false_alarm", "false_dismissal"]
 
 def exact_rows(point: Point, number: int, alarms: Array) -> list[tuple[int, str, float, float]]:
     """A row for each statistic and false alarm that a theory covers."""
-    rows = []
-    if not isinstance(point.snr, float):
+    rows, snr = [], point.injections.fixed_snr
+    if snr is None:
         return []
     for entry in point.setup.entries:
-        pairs = zip(alarms, exact_curve(point.setup, entry, point.snr, alarms), strict=True)
-        rows += [
-            (number, entry.label, alarm, value) for alarm, value in pairs if np.isfinite(value)
-        ]
+        curve = point.search.exact_curve(entry, snr, alarms)
+        if curve is not None:
+            pairs = zip(alarms, curve, strict=True)
+            rows += [(number, entry.label, x, y) for x, y in pairs if np.isfinite(y)]
     return rows
 
 

@@ -5,8 +5,8 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict
 
 from harness.analysis.curves import Curve
+from harness.models.population import Population
 from harness.rates import searched_samples
-from harness.scenario.population import Population
 from harness.scenario.schema import Check
 from harness.tallies.blind_spots import BlindSpot
 from harness.tallies.tally import Tally

@@ -8,9 +8,9 @@ from harness.analysis import volumes
 from harness.analysis.curves import Band, Curve, false_alarm_grid
 from harness.analysis.verdicts import check_grid, percent
 from harness.arrays import Array
+from harness.models.population import Population
 from harness.rates import name_alarm
 from harness.results.records import PointRecord
-from harness.scenario.population import Population
 
 _MATTERS = 0.05  # of a volume
 _HARDLY_EVER = 0.03  # an efficiency

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from harness.arrays import Array
-from harness.experiments import build
 from harness.recordings.excerpts import Excerpts
 from harness.results.tables import OPTIONAL, Frames, rounded, with_swept
 from harness.runs.plan import Job
@@ -56,7 +55,7 @@ def loudest_tables(jobs: list[Job], store: Store) -> Frames:
     """Only the first point that has a recording is traced."""
     rows, traces = [], []
     for job in (job for job in jobs if job.point.overlap):
-        recording, tally = build(job.point.setup).recording, store.latest(job.noise.key, job.trials)
+        recording, tally = job.noise.experiment.recording, store.latest(job.noise.key, job.trials)
         if not (recording and tally) or tally.loudest is None:
             continue
         for label, scores, trials in zip(job.point.setup.labels, *tally.loudest, strict=True):

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 from harness.analysis.curves import MIN_EVENTS
-from harness.proposals.blind_spots import blind_spots
 from harness.results.records import Keys, PointRecord
 from harness.scenario.point import Point
 from harness.scenario.weighting import Weighting
@@ -55,7 +54,7 @@ class Job:
         optional: dict[str, object] = {"rates": self.point.rates or None, "omega": self.point.omega}
         optional["standard_weights"] = self.noise.standard or None
         if self.noise.depth and not self.noise.standard:
-            optional["blind_spots"] = blind_spots(self.point.setup) or None
+            optional["blind_spots"] = self.point.search.blind_spots() or None
         return record.changed(**{k: v for k, v in optional.items() if v is not None})
 
 
@@ -77,6 +76,6 @@ def plan(points: tuple[Point, ...], keep_scores: bool = False) -> list[Job]:
     for number, point in enumerate(points):
         # Whoever reads the scores expects no weights that they did not ask for.
         weighting = Weighting() if keep_scores and point.weighting.standard else point.weighting
-        signal = Stream(point.setup, point.seed, point.snr, *weighting)
+        signal = Stream(point.setup, point.seed, point.injections, *weighting)
         jobs.append(Job(number, point, signal.noise, signal, _looks(point, bool(signal.depth))))
     return jobs

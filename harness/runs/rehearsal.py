@@ -12,7 +12,6 @@ import numpy as np
 from numba.core import event
 
 from harness.errors import RunError
-from harness.experiments import build
 from harness.results.folder import STORE
 from harness.runs.plan import Job, plan
 from harness.scenario.load import Scenario, points_of
@@ -57,7 +56,8 @@ def _kind(job: Job) -> tuple[Any, ...]:
     """Points of one kind need the same kernels."""
     setup = job.point.setup
     entries = tuple((e.statistic.name, e.assumed[0].name, e.known) for e in setup.entries)
-    return setup.noises[0].name, type(setup.spectrum), entries, job.noise.depth is None
+    first = setup.detectors[0]
+    return first.noise.name, type(first.psd), entries, job.noise.depth is None
 
 
 def _our_streams(jobs: list[Job]) -> Iterator[Stream]:
@@ -95,7 +95,7 @@ def prepare(jobs: list[Job], with_help: bool) -> None:
     with contextlib.ExitStack() as stack:
 
         def share() -> None:
-            streams = [each for each in _our_streams(jobs) if not build(each.setup).recording]
+            streams = [each for each in _our_streams(jobs) if not each.experiment.recording]
             stack.enter_context(aside(_compile_the_rest, streams))
 
         with announcing_compilation(share if with_help else None):
@@ -113,7 +113,7 @@ class Forecast:
 def _time(stream: Stream) -> float:
     """Seconds a trial."""
     next(stream.batches(0, 1))
-    trials = min(2 * build(stream.setup).block_trials, pilot_trials(stream))
+    trials = min(2 * stream.experiment.block_trials, pilot_trials(stream))
     start = time.perf_counter()
     list(stream.batches(0, trials))
     return (time.perf_counter() - start) / trials
@@ -137,7 +137,7 @@ def forecast(scenario: Scenario, folder: Path | None, keep_scores: bool) -> Fore
         *{_kind(job): job for job in jobs}.values(),
         *jobs[:: 1 + len(jobs) // _TIMED_SETUPS],
     ]:
-        rate = sum(map(_time, job.streams)) / 2 / build(job.point.setup).effort
+        rate = sum(map(_time, job.streams)) / 2 / job.noise.experiment.effort
         timings.setdefault(_kind(job), []).append(rate)
     total = new = size = 0
     seconds = 0.0
@@ -145,11 +145,11 @@ def forecast(scenario: Scenario, folder: Path | None, keep_scores: bool) -> Fore
         trials, statistics = job.looks[-1], len(stream.setup.entries)
         fresh = trials - max((n for n in store.snapshots(stream.key) if n <= trials), default=0)
         total, new = total + trials, new + fresh
-        if fresh == trials and stream.snr is None:
+        if fresh == trials and stream.is_noise:
             fresh += pilot_trials(stream)
         rates = timings[_kind(job)]
-        seconds += fresh * build(stream.setup).effort * sum(rates) / len(rates)
-        cell_bytes = 16 if stream.snr is None and stream.depth else 4
+        seconds += fresh * stream.experiment.effort * sum(rates) / len(rates)
+        cell_bytes = 16 if stream.is_noise and stream.depth else 4
         size += statistics * (GROUPS * _TYPICAL_CELLS * cell_bytes + 8 * HEAD)
         size += keep_scores * trials * (28 * statistics + 10)
     return Forecast(trials=total, new_trials=new, processor_seconds=seconds, disk_bytes=size)

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.arrays import Array
-from harness.experiments import build
 from harness.runs.plan import Job
 from harness.simulation.collector import Collector
 from harness.simulation.streams import Stream
@@ -59,7 +58,7 @@ def _stored_for(stream: Stream, store: Store) -> Iterator[_Stored]:
 def _rescoring(stream: Stream, stored: list[_Stored]) -> Rescore:
     seconds = _SECONDS_FOR_USERS_CODE if stream.setup.runs_users_code else _SECONDS
     count = max(int(seconds / max(each.seconds_per_trial for each in stored)), _FEWEST_TRIALS)
-    block = build(stream.setup).block_trials
+    block = stream.experiment.block_trials
     if count > block:  # so that a function sees the batches that it saw before
         count -= count % block
     held = max(row.size for each in stored for row in each.scores.values())
@@ -77,7 +76,7 @@ def first_difference(old: Array, new: Array) -> int | None:
 
 def _changes(stream: Stream, stored: _Stored, scores: Array) -> Iterator[tuple[str, str]]:
     """Each statistic whose scores have changed, with an example."""
-    kind = "noise" if stream.snr is None else "signal"
+    kind = "noise" if stream.is_noise else "signal"
     for label, column, new in zip(stream.setup.labels, stream.columns, scores, strict=True):
         old = stored.scores.get(column, new)
         if (k := first_difference(old, new)) is not None:

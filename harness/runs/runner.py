@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
-from harness.experiments import build
 from harness.readers import users_code
 from harness.results.folder import STORE, TABLES, archive_settings, new_manifest, write_manifest
 from harness.results.records import Manifest
@@ -104,9 +103,7 @@ def _open_pool(jobs: list[Job], options: Options, stack: contextlib.ExitStack) -
     if options.scheduler is not None:
         return stack.enter_context(contextlib.closing(ClusterPool(options.scheduler, options.jobs)))
     theirs = any(job.point.setup.runs_users_code for job in jobs)
-    efforts = itertools.accumulate(
-        2 * job.looks[-1] * build(job.point.setup).effort for job in jobs
-    )
+    efforts = itertools.accumulate(2 * job.looks[-1] * job.noise.experiment.effort for job in jobs)
     small = not theirs and all(effort <= _SMALL_EFFORT for effort in efforts)
     count = options.jobs or (1 if small else default_jobs())
     guarded = theirs and (options.isolate or options.time_limit is not None or not options.jobs)

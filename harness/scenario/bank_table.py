@@ -14,7 +14,7 @@ from harness.experiments.placement import MAX_SHAPES, place
 from harness.scenario.sweep import listed
 from harness.settings import Context, Count, Settings, as_table, choose
 from harness.signals import SIGNALS
-from harness.signals.base import Waveform
+from harness.signals.base import Signal
 from harness.signals.planes import unwrapped_reach
 from harness.signals.unknowns import Region, Unknowns
 
@@ -54,11 +54,11 @@ def _require_few(shapes: int) -> None:
         raise InputError(f"bank must have from 1 to {MAX_SHAPES:,} shapes, phases included.")
 
 
-def _is_continuous(signal: Waveform, key: str) -> bool:
+def _is_continuous(signal: Signal, key: str) -> bool:
     return "float" in str(type(signal).model_fields[key].annotation)
 
 
-def _covered(table: dict[str, Any], signal: Waveform) -> dict[str, _Covered]:
+def _covered(table: dict[str, Any], signal: Signal) -> dict[str, _Covered]:
     """Take the ranges that have a minimal match out of the table."""
     found = {}
     for key, value in list(table.items()):
@@ -73,7 +73,7 @@ def _covered(table: dict[str, Any], signal: Waveform) -> dict[str, _Covered]:
 
 
 def read_bank(
-    value: Any, settings: Any, signal: Waveform, medium: Medium, positive: bool, context: Context
+    value: Any, settings: Any, signal: Signal, medium: Medium, positive: bool, context: Context
 ) -> Unknowns:
     """`settings` are those of `signal`, some of which the bank replaces."""
     table = as_table(value, "bank")

@@ -13,9 +13,8 @@ import numpy as np
 
 from harness.arrays import Array
 from harness.errors import InputError
-from harness.experiments import build
 from harness.experiments.setup import Setup
-from harness.experiments.waveform import WaveformExperiment
+from harness.kinds.registry import search_for
 from harness.readers import users_code
 from harness.readers.text import read_text
 from harness.scenario.catalogue import bundled, locate
@@ -52,10 +51,11 @@ class Scenario:
     def template(self) -> Array:
         """The template as a time series of unit norm, of shape (N,). For a bank, its first."""
         keys = [(p.setup.sampling, p.setup.signal, p.setup.unknowns) for p in self._points]
-        experiment = build(self._points[0].setup if len(set(keys)) == 1 else only_setup(self))
-        if not isinstance(experiment, WaveformExperiment):
-            raise InputError(f"{self.name}: a stochastic signal has no template.")
-        return experiment.template
+        setup = self._points[0].setup if len(set(keys)) == 1 else only_setup(self)
+        template = search_for(setup).template
+        if template is None:
+            raise InputError(f"{self.name}: a {setup.signal.name} signal has no template.")
+        return template
 
 
 def points_of(scenario: Scenario) -> tuple[Point, ...]:

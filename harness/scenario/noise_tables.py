@@ -1,16 +1,19 @@
 """`[noise]` and `[assume]` become a model for each detector."""
 
+from dataclasses import replace
 from typing import Any
 
 from harness.errors import InputError, suggest
 from harness.glitches import GLITCHES
 from harness.glitches.base import Glitch, Loudness
+from harness.models.detector import Detector
 from harness.noise import FAMILIES
 from harness.noise.base import Family, Noise
 from harness.noise.users import PythonNoise, ScipyNoise
 from harness.rates import per_second
 from harness.recordings.recorded import Recorded
 from harness.settings import Context, as_table, choose, registry
+from harness.signals.sites import Site
 from harness.spectra import SPECTRA
 from harness.spectra.base import Spectrum
 
@@ -29,16 +32,53 @@ def _second(table: dict[str, Any], where: str, detectors: int) -> dict[str, Any]
     return None if second is None else as_table(second, f"{where}.second")
 
 
-def read_glitches(
-    value: Any, noises: tuple[Noise, ...], context: Context
-) -> tuple[tuple[Glitch, ...], tuple[Glitch, ...]]:
-    """Each detector's classes of glitch. The second has the first's, unless it lists its own."""
+def read_detectors(
+    value: Any, count: int, sites: tuple[Site, ...], context: Context
+) -> tuple[Detector, ...]:
+    """Read `[noise]`. A second detector is like the first, but for what `[noise.second]` changes.
+
+    Parameters
+    ----------
+    value
+        The table, as the scenario gives it.
+    count
+        The number of detectors, 1 or 2.
+    sites
+        Each detector's observatory, or an empty tuple.
+    context
+        Where to find the files that the table names.
+    """
     table = as_table(value, "noise")
-    first = _glitches(table.get("glitches", []), "noise.glitches", noises[0], context)
-    own = (_second(table, "noise", len(noises)) or {}).get("glitches")
-    if own is None:
-        return first, first * (len(noises) - 1)
-    return first, _glitches(own, "noise.second.glitches", noises[1], context)
+    second = _second(table, "noise", count) or {}
+    glitches, second_glitches = table.pop("glitches", []), second.pop("glitches", None)
+    psd, second_psd = table.pop("spectrum", None), second.pop("spectrum", None)
+    noise = choose(NOISES, table, "noise", context)
+    first = Detector(
+        noise=noise,
+        psd=_spectrum(psd, "noise.spectrum", noise, context),
+        glitches=_glitches(glitches, "noise.glitches", noise, context),
+        site=sites[0] if sites else None,
+    )
+    if count == 1:
+        return (first,)
+
+    if second.get("model", noise.name) != noise.name:
+        table = {key: table[key] for key in ("sigma",) if key in table}
+    noise = choose(NOISES, {**table, **second}, "noise.second", context)
+    if isinstance(first.noise, Recorded) or isinstance(noise, Recorded):
+        _require_a_pair(first.noise, noise)
+    if second_psd is not None:
+        if first.psd is None:
+            raise InputError("noise.second.spectrum needs the first's too. Add [noise.spectrum].")
+        changes = as_table(second_psd, "noise.second.spectrum")
+        psd = psd | changes if changes.get("model", first.psd.name) == first.psd.name else changes
+    psd = _spectrum(psd, "noise.second.spectrum", noise, context)
+    other = replace(first, noise=noise, psd=psd, site=sites[1] if sites else None)
+    if second_glitches is not None:
+        glitches = _glitches(second_glitches, "noise.second.glitches", noise, context)
+        if glitches != first.glitches:
+            other = replace(other, glitches=glitches, glitch_table="noise.second")
+    return first, other
 
 
 def _glitches(tables: Any, key: str, noise: Noise, context: Context) -> tuple[Glitch, ...]:
@@ -70,32 +110,6 @@ def _spectrum(table: Any, where: str, noise: Noise, context: Context) -> Spectru
             f"models: {', '.join(FAMILIES)}."
         )
     return None if table is None else choose(SPECTRA, table, where, context)
-
-
-def read_noises(
-    value: Any, detectors: int, context: Context
-) -> tuple[tuple[Noise, ...], tuple[Spectrum | None, Spectrum | None]]:
-    """The second detector is like the first, but for what `[noise.second]` changes."""
-    table = as_table(value, "noise")
-    second = _second(table, "noise", detectors) or {}
-    for each in (table, second):
-        each.pop("glitches", None)
-    shared, own = table.pop("spectrum", None), second.pop("spectrum", None)
-    first = choose(NOISES, table, "noise", context)
-    spectrum = _spectrum(shared, "noise.spectrum", first, context)
-    if detectors == 1:
-        return (first,), (spectrum, None)
-    if second.get("model", first.name) != first.name:
-        table = {key: table[key] for key in ("sigma",) if key in table}
-    other = choose(NOISES, {**table, **second}, "noise.second", context)
-    if isinstance(first, Recorded) or isinstance(other, Recorded):
-        _require_a_pair(first, other)
-    if own is not None:
-        if spectrum is None:
-            raise InputError("noise.second.spectrum needs the first's too. Add [noise.spectrum].")
-        own = as_table(own, "noise.second.spectrum")
-        shared = shared | own if own.get("model", spectrum.name) == spectrum.name else own
-    return (first, other), (spectrum, _spectrum(shared, "noise.second.spectrum", other, context))
 
 
 def _require_a_pair(first: Noise, other: Noise) -> None:

@@ -6,32 +6,28 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError
-from harness.experiments import build
-from harness.experiments.banks import Medium, medium_of
-from harness.experiments.base import Strength
-from harness.experiments.rate_limits import AMONG_GLITCHES
+from harness.experiments.banks import medium_of
 from harness.experiments.setup import Entry, Setup
-from harness.noise.base import Noise
+from harness.kinds.base import Search
+from harness.kinds.registry import kind_for, search_for
+from harness.models.detector import Detector
+from harness.models.injections import Injections
+from harness.models.population import Population
 from harness.rates import Rates
 from harness.recordings.recorded import Recorded
 from harness.scenario.bank_table import read_bank, with_first_values
 from harness.scenario.checks import read_checks
-from harness.scenario.noise_tables import read_assumed, read_glitches, read_noises
-from harness.scenario.population import Population
+from harness.scenario.noise_tables import read_assumed, read_detectors
 from harness.scenario.schema import MOST_SAMPLES, Check, Depth, Stop, Top
 from harness.scenario.sweep import cell
 from harness.scenario.weighting import Weighting, weighting_of
 from harness.settings import Context, as_table, choose
 from harness.signals import SIGNALS
-from harness.signals.base import Sampling, Signal, Waveform
+from harness.signals.base import Sampling, Signal
 from harness.signals.priors import PRIORS, Prior
-from harness.signals.unknowns import Unknowns
-from harness.spectra.base import Spectrum
 from harness.statistics import STATISTICS
 
 MAX_STATISTICS = 64
-_WAVEFORM_DEFAULTS = ["matched_filter", "clipped", "locally_optimal", "bayes_factor"]
-_BACKGROUND_DEFAULTS = ["cross_correlation", "generalized_cross_correlation", "bayes_factor"]
 _RESERVED_LABELS = ("signal", "trial", "weight")
 
 
@@ -41,7 +37,7 @@ class Point:
 
     swept: dict[str, Any]
     setup: Setup
-    snr: Strength | Population
+    injections: Injections
     trials: int
     seed: int
     min_false_alarm: float | None
@@ -57,6 +53,10 @@ class Point:
     cautions: tuple[str, ...]
     """What looks wrong with the settings, but is not impossible."""
 
+    @property
+    def search(self) -> Search:
+        return search_for(self.setup)
+
     def notes(self) -> list[str]:
         """How each input was read, and what was fitted to it."""
         notes = [note for model in self.setup.models for note in model.notes(self.setup.segment)]
@@ -70,16 +70,14 @@ class Point:
                 told -= {noise}
                 notes += sorted(f"Statistics assume {cell(family.describe())}." for family in told)
         if self.omega is not None:
-            notes.append(f"An snr of {self.snr:g} is a background of Ω(25 Hz) = {self.omega:.3g}.")
+            snr = self.injections.fixed_snr
+            notes.append(f"An snr of {snr:g} is a background of Ω(25 Hz) = {self.omega:.3g}.")
         return [*notes, *self.search_notes]
 
     def describe(self) -> dict[str, Any]:
         """The settings as plain data, with defaults filled in."""
-        strength: dict[str, Any] = {"snr": self.snr}
-        if isinstance(self.snr, Population):
-            strength = {"snr": "population", "population": self.snr.model_dump()}
         return {
-            **strength,
+            **self.injections.describe(),
             "trials": self.trials,
             "seed": self.seed,
             "min_false_alarm": self.min_false_alarm,
@@ -96,27 +94,25 @@ def resolve(
     top = Top.read(settings)
     context = Context(folder, top.sample_rate, top.band)
     signal = choose(SIGNALS, with_first_values(top.signal, top.bank), "signal", context)
-    detectors = 1 if isinstance(signal, Waveform) else 2
-    prior = _prior(top.prior, detectors, context)
-    noises, (spectrum, second_spectrum) = read_noises(top.noise, detectors, context)
-    sampling = _sampling(top, signal, noises[0], spectrum)
-    glitches, second_glitches = read_glitches(top.noise, noises, context)
-    medium = medium_of(sampling, spectrum, noises[0])
+    kind = kind_for(signal)
+    prior = _prior(top.prior, kind, context)
+    detectors = read_detectors(top.noise, kind.detector_count, signal.sites(), context)
+    sampling, unknowns = _sampling(top, kind, signal, detectors[0]), None
+    if top.bank is not None:
+        kind.check_option("bank")
+        table, medium = with_first_values(top.signal, top.bank), medium_of(detectors[0], sampling)
+        unknowns = read_bank(top.bank, table, signal, medium, prior.positive, context)
     setup = Setup(
         sampling=sampling,
-        noises=noises,
-        spectrum=spectrum,
+        detectors=detectors,
         signal=signal,
-        unknowns=None if top.bank is None else _unknowns(top, signal, medium, prior, context),
+        unknowns=unknowns,
         prior=prior,
-        glitches=glitches,
         segments=top.segments,
-        second_spectrum=second_spectrum,
-        second_glitches=second_glitches,
-        entries=_entries(top, noises, context),
+        entries=_entries(top, kind, detectors, context),
     )
-    experiment = build(setup)
-    recording, trials = experiment.recording, top.trials
+    search = search_for(setup)
+    recording, trials = search.experiment.recording, top.trials
     if recording:
         trials = min(trials, recording.supply) if "trials" in settings else recording.supply
     rates = Rates(setup.duration)
@@ -124,54 +120,50 @@ def resolve(
     wanted = Depth.read({"min_false_alarm": lowest, "sampling": top.sampling})
     checks = read_checks(top.check, setup.labels, rates)
     stop = None if top.stop is None else Stop.read(rates.table(top.stop, "stop"), "stop")
-    snr = _strength(top, signal, checks)
-    if top.population is not None and not isinstance(snr, Population):
+    injections = _injections(top, kind, prior, checks)
+    snr = injections.fixed_snr
+    if top.population is not None and not injections.population:
         cautions = [*cautions, '[population] has no effect unless snr = "population".']
-    searches_time = setup.unknowns and setup.unknowns.time_step
-    if detectors == 1 and any(each.rate for each in glitches) and (rates.seen or searches_time):
-        cautions = [*cautions, AMONG_GLITCHES]
     if stop and stop.conclusive and not checks:
         raise InputError("stop.conclusive does not apply without a check. Add a [[check]].")
     return Point(
         swept=swept,
         setup=setup,
-        snr=snr,
+        injections=injections,
         trials=trials,
         seed=top.seed,
         min_false_alarm=wanted.min_false_alarm,
-        weighting=weighting_of(wanted, checks, trials, experiment),
+        weighting=weighting_of(wanted, checks, trials, search),
         rates=rates.seen,
         overlap=recording.overlap if recording else 0.0,
-        omega=snr * experiment.omega if experiment.omega and isinstance(snr, float) else None,
+        omega=snr * search.omega if search.omega and snr is not None else None,
         checks=checks,
         stop=stop,
-        search_notes=tuple(experiment.notes()),
-        cautions=tuple(dict.fromkeys([*cautions, *experiment.cautions()])),
+        search_notes=tuple(search.notes()),
+        cautions=tuple(dict.fromkeys([*cautions, *search.cautions(bool(rates.seen))])),
     )
 
 
-def _strength(top: Top, signal: Signal, checks: tuple[Check, ...]) -> Strength | Population:
+def _injections(
+    top: Top, kind: type[Search], prior: Prior, checks: tuple[Check, ...]
+) -> Injections:
     population = Population.read({} if top.population is None else top.population, "population")
-    if top.snr != "population":
-        for number, check in enumerate(checks, start=1):
-            if check.of_volume:
-                raise InputError(
-                    f'check.{number}.measure = "volume" needs sources at every distance. '
-                    'Set snr = "population".'
-                )
-        return top.snr
-    if not isinstance(signal, Waveform):
-        raise InputError(
-            'snr = "population" does not apply to a stochastic signal, which has no distance. '
-            "Give snr a number, or sweep it."
-        )
-    return population
+    if top.snr == "population":
+        kind.check_option("population")
+        return Injections(population)
+    for number, check in enumerate(checks, start=1):
+        if check.of_volume:
+            raise InputError(
+                f'check.{number}.measure = "volume" needs sources at every distance. '
+                'Set snr = "population".'
+            )
+    return Injections(prior if top.snr == "prior" else top.snr)
 
 
-def _sampling(top: Top, signal: Signal, noise: Noise, spectrum: Spectrum | None) -> Sampling:
-    samples = top.samples * top.segments
-    if top.segments > 1 and isinstance(signal, Waveform):
-        raise InputError('segments applies only to signal.model = "stochastic". Remove it.')
+def _sampling(top: Top, kind: type[Search], signal: Signal, detector: Detector) -> Sampling:
+    samples, noise = top.samples * top.segments, detector.noise
+    if top.segments > 1:
+        kind.check_option("segments")
     if samples > MOST_SAMPLES:
         raise InputError(
             f"segments × samples is {samples:,}, and the limit is {MOST_SAMPLES:,}. Lower either."
@@ -180,7 +172,7 @@ def _sampling(top: Top, signal: Signal, noise: Noise, spectrum: Spectrum | None)
         return Sampling(samples, noise.rate, noise.band)
     sampling = Sampling(samples, top.sample_rate, top.band)
     if top.band:
-        if not (spectrum or signal.uses_band() or top.noise.get("glitches")):
+        if not (detector.psd or detector.glitches or signal.uses_band()):
             raise InputError(
                 "band does not apply to this signal in white noise. "
                 "Remove it, or add a [noise.spectrum]."
@@ -193,20 +185,20 @@ def _sampling(top: Top, signal: Signal, noise: Noise, spectrum: Spectrum | None)
     return sampling
 
 
-def _prior(value: Any, detectors: int, context: Context) -> Prior:
+def _prior(value: Any, kind: type[Search], context: Context) -> Prior:
     table = as_table({} if value is None else value, "prior")
-    if detectors == 2 and table.setdefault("positive", True) is False:
-        raise InputError(
-            "prior.positive = false does not apply to a stochastic signal, whose variance cannot "
-            "be negative. Remove it."
-        )
+    table.setdefault("positive", "two-sided prior" in kind.refusals)
+    if table["positive"] is False:
+        kind.check_option("two-sided prior")
     return choose(PRIORS, table, "prior", context, "gaussian")
 
 
-def _entries(top: Top, noises: tuple[Noise, ...], context: Context) -> tuple[Entry, ...]:
-    value = top.statistics
+def _entries(
+    top: Top, kind: type[Search], detectors: tuple[Detector, ...], context: Context
+) -> tuple[Entry, ...]:
+    value, noises = top.statistics, tuple(detector.noise for detector in detectors)
     if value is None:
-        value = _WAVEFORM_DEFAULTS if len(noises) == 1 else _BACKGROUND_DEFAULTS
+        value = list(kind.default_statistics)
     if isinstance(value, list) and all(isinstance(name, str) for name in value):
         if len(set(value)) < len(value):
             raise InputError(
@@ -244,10 +236,3 @@ def _entries(top: Top, noises: tuple[Noise, ...], context: Context) -> tuple[Ent
             )
         )
     return tuple(entries)
-
-
-def _unknowns(top: Top, signal: Signal, medium: Medium, prior: Prior, context: Context) -> Unknowns:
-    if not isinstance(signal, Waveform):
-        raise InputError("bank does not apply to a stochastic signal. Remove it.")
-    settings = with_first_values(top.signal, top.bank)
-    return read_bank(top.bank, settings, signal, medium, prior.positive, context)

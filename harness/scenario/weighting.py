@@ -1,12 +1,17 @@
 """Whether a point's noise trials are plain or weighted."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from harness.errors import InputError
-from harness.experiments.base import Experiment
-from harness.proposals import Uncovered, covering
-from harness.proposals.standard import DEPTH, serves
+from harness.experiments.setup import Entry, Setup
+from harness.kinds.base import NoProposal, Search
 from harness.scenario.schema import Check, Depth
+from harness.statistics import STATISTICS
+
+DEFAULT_DEPTH = 1e-6
+"""The false-alarm probability that the default proposal is made for. It is fixed, so that adding
+trials, a check or a statistic keeps the trials that are stored."""
 
 _PLAIN_EVENTS = 100  # false alarms that plain Monte Carlo must expect, to be used
 _SHALLOWEST = 1e-3
@@ -21,14 +26,14 @@ class Weighting(NamedTuple):
 
 
 def weighting_of(
-    wanted: Depth, checks: tuple[Check, ...], trials: int, experiment: Experiment
+    wanted: Depth, checks: tuple[Check, ...], trials: int, search: Search
 ) -> Weighting:
     """What `sampling` comes to."""
     depth = wanted.min_false_alarm
     if wanted.sampling == "importance":
         depth = depth or min([_SHALLOWEST, *(check.false_alarm[0] for check in checks)])
         key, remedy = "sampling", 'Set sampling = "plain".'
-    elif wanted.sampling == "plain" or experiment.recording:
+    elif wanted.sampling == "plain" or search.experiment.recording:
         return Weighting()
     elif depth and depth * trials < _PLAIN_EVENTS:
         key = "min_false_alarm"
@@ -38,10 +43,23 @@ def weighting_of(
         )
     else:
         # Curves need 1e-3 whatever the checks are, so editing a check never starts new trials.
-        chosen = trials >= _FEWEST_WEIGHTED and (depth or 1) >= DEPTH and serves(experiment)
-        return Weighting(DEPTH, standard=True) if chosen else Weighting()
+        enough = trials >= _FEWEST_WEIGHTED and (depth or 1) >= DEFAULT_DEPTH
+        if enough and search.suits_default_proposal():
+            return Weighting(DEFAULT_DEPTH, standard=True)
+        return Weighting()
     try:
-        covering(experiment)
-    except Uncovered as case:
+        search.proposal_type()
+    except NoProposal as case:
         raise InputError(f"{key}: importance sampling does not cover {case}. {remedy}") from None
     return Weighting(depth)
+
+
+def surrogate(search: Search) -> Setup:
+    """The setup that the default proposal is made for: the same with one linear statistic.
+
+    Every proposal adds components along the true likelihood, which serve the other statistics.
+    """
+    setup, statistic = search.setup, STATISTICS[search.linear_statistic]()
+    assumed = tuple(setup.families or ())
+    entry = Entry(label="", statistic=statistic, assumed=assumed, known=setup.all_known)
+    return replace(setup, entries=(entry,))

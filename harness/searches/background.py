@@ -36,13 +36,19 @@ class PairSearch:
 
     segments: int
     prior: Prior
-    noises: tuple[Family, Family]
+    noises: tuple[Family, ...]
     known: bool
-    true_sigmas: tuple[float, float]
+    true_sigmas: tuple[float, ...]
 
     @property
     def is_gaussian(self) -> bool:
         return all(noise.is_gaussian for noise in self.noises)
+
+    @property
+    def prior_scale(self) -> float:
+        """The scale of a Gaussian prior on the SNR, or half of any other prior's largest value."""
+        prior = self.prior.weight()
+        return prior.precision**-0.5 if prior.precision else prior.high / 2
 
     @property
     def ratio(self) -> float:

@@ -85,3 +85,10 @@ def bayes_scorer(search: WaveformSearch) -> Callable[[Array], Array]:
         return np.array([_sampled(search, large, trial[:, None]) for trial in trials])
 
     return score
+
+
+def approximation(search: WaveformSearch) -> str | None:
+    """What `bayes_scorer` approximates, if it does not give the full Bayes factor."""
+    if search.known or search.noise.is_gaussian:
+        return None
+    return "uses each trial's estimate of the noise's scale, and does not marginalise over it"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from harness.arrays import Array, Indices
+from harness.arrays import Array, Indices, SeriesBlock
 from harness.errors import InputError
 from harness.kernels.placing import Places, Planes, placed_products
 from harness.kernels.vector import project
@@ -15,7 +15,7 @@ from harness.signals.base import Sampling
 from harness.signals.filters import Filters
 from harness.signals.planes import principal_axes, runs, spreads, waves
 from harness.signals.spaces import FrequencyBins, Space
-from harness.signals.unknowns import Unknowns
+from harness.signals.unknowns import OnGrid, Unknowns
 
 MAX_VALUES = 1 << 24
 """The most numbers that a bank may hold in memory."""
@@ -42,7 +42,7 @@ class Bank:
         """For data that went through a filter: its gain from zero to the Nyquist frequency, and
         the correlation of what came out at each lag.
         """
-        self.sampling, self.space = sampling, space
+        self._unknowns, self.sampling, self.space = unknowns, sampling, space
         self.any_phase, self.shifts = unknowns.phases is None, unknowns.shifts(sampling.samples)
         phases = np.array(unknowns.phases or [0.0])
         self.phases, count = phases.size, len(unknowns.shapes) * phases.size
@@ -152,15 +152,19 @@ class Bank:
             shapes = np.einsum("apkm,ak->pkm", self.planes.axes[:, :, shape], direction)
         return np.ascontiguousarray(self.space.delay(shapes, self.shifts[shift]))
 
-    def draw(self, rng: Generator, count: int) -> Array:
-        """Random templates, each as strong as an SNR of 1. The only one comes just once."""
+    def signals(self, parameters: OnGrid) -> SeriesBlock:
+        """Signals with an SNR of 1. A bank of one template gives one row, for all the trials."""
+        chosen, phases = parameters
         if self.is_single:
-            chosen, members = np.zeros(1, int), self.templates
+            chosen, members = chosen[:1], self.templates
         else:
-            chosen = rng.integers(self.size, size=count)
-            phases = self.at_phases(chosen, 2 * np.pi * rng.random(count)) if self.any_phase else ()
-            members = self.members(chosen, *phases)
+            direction = () if phases is None else self.at_phases(chosen, phases)
+            members = self.members(chosen, *direction)
         return members if self.spread is None else members * self.spread[chosen, None]
+
+    def draw(self, rng: Generator, count: int) -> SeriesBlock:
+        """`signals` for templates that are chosen at random."""
+        return self.signals(self._unknowns.draw_on_grid(rng, count, self.sampling.samples))
 
     @property
     def _few_times(self) -> bool:

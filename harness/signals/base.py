@@ -8,6 +8,7 @@ import numpy as np
 from harness.arrays import Array, Complex
 from harness.errors import InputError
 from harness.settings import Model
+from harness.signals.sites import Site
 
 MAX_SAMPLES = 1 << 22
 """The longest trial that is simulated sample by sample."""
@@ -70,6 +71,10 @@ class Sampling:
 
 class Signal(Model):
     """Anything that `signal.model` can name."""
+
+    def sites(self) -> tuple[Site, ...]:
+        """The observatories that it names, one for each detector, if it names any."""
+        return ()
 
     def uses_band(self) -> bool:
         """Whether `band` matters to it in white noise."""

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field
 
 from harness.arrays import Array
 from harness.signals.base import Signal
-from harness.signals.sites import Site, overlap
+from harness.signals.sites import Site
 
 WHITE = 3.0
 """The spectral index of a flat spectrum."""
@@ -32,6 +32,9 @@ class Stochastic(Signal):
     def describe(self) -> dict[str, Any]:
         return {"model": self.name, **self.model_dump(mode="json", exclude_defaults=True)}
 
+    def sites(self) -> tuple[Site, ...]:
+        return self.detectors or ()
+
     def uses_band(self) -> bool:
         return bool(self.detectors) or self.spectral_index is not None
 
@@ -39,9 +42,3 @@ class Stochastic(Signal):
         """The one-sided spectrum in either detector, for Ω(25 Hz) = 1."""
         at_pivot = 3 * _HUBBLE**2 / (10 * np.pi**2 * _PIVOT**3)
         return at_pivot * (frequencies / _PIVOT) ** ((self.spectral_index or 0.0) - WHITE)
-
-    def overlap(self, frequencies: Array) -> Array:
-        """The cross-spectrum over `power`."""
-        return (
-            overlap(*self.detectors, frequencies) if self.detectors else np.ones(frequencies.size)
-        )

@@ -10,10 +10,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from harness.arrays import Array
-from harness.experiments import build
 from harness.simulation.inheritance import inherit_thresholds, inherit_trials
 from harness.simulation.progress import Meter
-from harness.simulation.streams import BATCH_BLOCKS, Stream
+from harness.simulation.schedule import BATCH_BLOCKS
+from harness.simulation.streams import Stream
 from harness.simulation.tasks import (
     Counted,
     Failure,
@@ -157,7 +157,7 @@ class Collector:
         assert thresholds is not None
         self.store.add_dependant(stream.noise.key, stream.key)
         size = min(max(int(seconds / thresholds.seconds_per_trial), 1), most_trials(stream))
-        block = build(stream.setup).block_trials
+        block = stream.experiment.block_trials
         for unit in (block, block * BATCH_BLOCKS):
             size = size if size < unit else size - size % unit
         while start < stop and stream.key not in self.failures:

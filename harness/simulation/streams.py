@@ -9,21 +9,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.arrays import Array, Indices
-from harness.experiments import build, build_for
-from harness.experiments.base import Experiment, Strength
+from harness.arrays import Array, Block, Indices, Scores
+from harness.experiments.base import Experiment
 from harness.experiments.setup import Setup
-from harness.proposals import depends_on, propose
+from harness.kinds.registry import proposal_for, search_for
+from harness.models.injections import Injections
+from harness.models.population import Population
 from harness.proposals.base import Sampler
-from harness.proposals.standard import stand_in
 from harness.recordings.excerpts import Excerpt
-from harness.scenario.population import Population
+from harness.scenario.weighting import surrogate
+from harness.simulation.schedule import (
+    PlannedBatch,
+    PlannedBlock,
+    recorded_batches,
+    simulated_batches,
+)
 from harness.tallies.store import FAMILY
-from harness.tallies.tally import GROUPS
 from harness.version import NUMERICS
-
-BATCH_BLOCKS = 16
-"""Blocks that share one seeded generator."""
 
 
 def _by_content(value: Any) -> Any:
@@ -40,30 +42,65 @@ def _digest(value: Any) -> str:
 
 
 class Batch(NamedTuple):
+    """The scores of consecutive trials, from the one numbered `first`.
+
+    Attributes
+    ----------
+    weights
+        (trials,) weights, from importance sampling or from a population of sources.
+    groups
+        (trials,) the group that the bootstrap resamples each trial with.
+    bins
+        (trials,) for a population, the bin of each source's SNR.
+    """
+
     first: int
-    scores: Array  # (statistics, trials)
+    scores: Scores
     weights: Array | None
     groups: Indices
     bins: Indices | None = None
-    """Of SNR, for a population."""
+
+
+class _Drawn(NamedTuple):
+    block: Block
+    weights: Array | None = None
+    bins: Indices | None = None
 
 
 @dataclass(frozen=True)
 class Stream:
-    """The trials of one hypothesis. Trial k is the same whoever computes it, and whenever."""
+    """The trials of one hypothesis. Trial k is the same whoever computes it, and whenever.
+
+    Attributes
+    ----------
+    injections
+        The signals that are added, or None for noise alone.
+    depth
+        The false-alarm probability that importance sampling must reach, or None for ordinary Monte
+        Carlo. Only trials of noise alone are importance sampled.
+    standard
+        Whether the proposal is the default one, which does not depend on the statistics.
+    only
+        The statistics to score, if not all. The trials are still those that are drawn for all.
+    excerpts
+        The recorded samples that it needs, once it has been packed for a worker.
+    """
 
     setup: Setup
     seed: int
-    snr: Strength | Population | None = None
-    """None for noise alone."""
+    injections: Injections | None = None
     depth: float | None = None
-    """The false alarm that importance sampling must reach, or None for plain Monte Carlo."""
     standard: bool = False
-    """Whether the weights are those that suit any ordinary statistic."""
     only: tuple[int, ...] | None = None
-    """The statistics to score, if not all. The trials are still those drawn for all."""
     excerpts: tuple[Excerpt, ...] = field(default=(), compare=False)
-    """Of a recording, once the stream is packed for a worker."""
+
+    @property
+    def experiment(self) -> Experiment:
+        return search_for(self.setup).experiment
+
+    @property
+    def is_noise(self) -> bool:
+        return self.injections is None
 
     @property
     def scored(self) -> tuple[int, ...]:
@@ -71,7 +108,7 @@ class Stream:
 
     @property
     def population(self) -> Population | None:
-        return self.snr if isinstance(self.snr, Population) else None
+        return self.injections.population if self.injections else None
 
     @functools.cached_property
     def columns(self) -> tuple[str, ...]:
@@ -79,17 +116,20 @@ class Stream:
         return tuple(_digest(self.setup.entries[k].describe()) for k in self.scored)
 
     @functools.cached_property
-    def _guide(self) -> Setup:
-        """What the weights are made for."""
-        return stand_in(self.setup) if self.standard else self.setup
+    def _proposal_setup(self) -> Setup:
+        """The setup that the proposal is made for."""
+        return surrogate(search_for(self.setup)) if self.standard else self.setup
 
     @functools.cached_property
     def key(self) -> str:
-        """A hash of everything that determines the trials, then one of the statistics."""
-        experiment = build(self.setup)
-        proposal = depends_on(build(self._guide)) if self.depth else None
-        science = {**self.setup.describe(), "statistics": [type(experiment).__name__, proposal]}
-        snr = self.population.model_dump() if self.population else self.snr
+        """Its name in the store: a hash of all that determines the trials, then of the statistics.
+
+        A change to anything that is hashed here orphans every stored trial.
+        """
+        proposal = search_for(self._proposal_setup).proposal_key() if self.depth else None
+        science = {**self.setup.describe(), "statistics": [self.experiment.stored_name, proposal]}
+        sources = self.injections.describe() if self.injections else {}
+        snr = sources.get("population", sources.get("snr"))
         trials = _digest([science, self.seed, snr, self.depth, NUMERICS])
         return trials + _digest(self.columns)[:12]
 
@@ -99,101 +139,78 @@ class Stream:
 
     @functools.cached_property
     def noise(self) -> "Stream":
-        """The noise-only stream, whose pilot sets this one's thresholds. It knows no SNR."""
-        return replace(self, snr=None)
+        """The stream of noise alone, whose pilot run sets this one's thresholds."""
+        return replace(self, injections=None)
 
     def proposal(self) -> Sampler | None:
-        """Where its trials come from, if they are weighted noise."""
-        return propose(self._guide, self.depth) if self.snr is None and self.depth else None
+        """Where its trials come from, if they are importance sampled."""
+        if self.is_noise and self.depth:
+            return proposal_for(self._proposal_setup, self.depth)
+        return None
 
     def packed(self, start: int, stop: int) -> "Stream":
-        """With the recorded samples that these trials need, and nothing else of the recording."""
-        recording = None if self.excerpts else build(self.setup).recording
+        """A copy with the recorded samples that these trials need, and no other part of a file."""
+        recording = None if self.excerpts else self.experiment.recording
         if recording is None:
             return self
         excerpts = recording.covering(start, stop)
-        return replace(
-            self, setup=replace(self.setup, noises=excerpts[0].pieces), excerpts=excerpts
-        )
+        return replace(self, setup=self.setup.with_noises(excerpts[0].pieces), excerpts=excerpts)
 
     def _generator(self, origin: int, pilot: bool) -> np.random.Generator:
-        """The seeds ignore the setup, so points share their luck."""
-        purpose = 2 * pilot + (self.snr is not None)
+        """The seeds ignore the setup, so the points of a sweep have common random numbers."""
+        purpose = 2 * pilot + (not self.is_noise)
         sequence = np.random.SeedSequence(self.seed, spawn_key=(purpose, origin))
         return np.random.Generator(np.random.SFC64(sequence))
 
-    def _strengths(self, rng: np.random.Generator, count: int) -> Strength | Array | None:
-        return self.snr.draw(rng, count) if isinstance(self.snr, Population) else self.snr
+    def _schedule(self, start: int, stop: int, pilot: bool) -> Iterator[PlannedBatch]:
+        packed, seeder = self.packed(start, stop), functools.partial(self._generator, pilot=pilot)
+        if packed.excerpts:
+            return recorded_batches(packed.setup, packed.excerpts, start, stop, seeder)
+        return simulated_batches(self.experiment, start, stop, seeder)
 
-    def _batch(
-        self, first: int, scores: Array, weights: list[Array], snrs: list[Array], groups: Indices
-    ) -> Batch:
-        if self.population:
-            bins = self.population.bins(np.concatenate(snrs))
-            return Batch(first, scores, self.population.weights[bins], groups, bins)
-        return Batch(first, scores, np.concatenate(weights) if weights else None, groups)
-
-    def _score(self, experiment: Experiment, block: Array, seconds: Array | None) -> Array:
-        if self.snr == "every":
-            return experiment.try_scoring(block, self.scored)
-        return experiment.score(block, seconds, self.scored)
+    def _draw(self, plan: PlannedBlock, proposal: Sampler | None, wanted: slice) -> _Drawn:
+        if proposal:
+            return _Drawn(*proposal.sample(plan.rng, wanted))
+        block, sources = plan.experiment.draw(plan.rng, self.injections, plan.recorded)
+        block = np.ascontiguousarray(block[:, wanted])
+        if sources is None or sources.weights is None or sources.bins is None:
+            return _Drawn(block)
+        return _Drawn(block, sources.weights[wanted], sources.bins[wanted])
 
     def batches(
         self, start: int, stop: int, seconds: Array | None = None, *, pilot: bool = False
     ) -> Iterator[Batch]:
-        """Score trials start to stop, in order."""
-        stream = self.packed(start, stop)
-        make = stream._recorded if stream.excerpts else stream._simulated
-        return make(start, stop, seconds, pilot)
+        """Draw and score trials, in order. This is the only loop that does so during a run.
 
-    def _simulated(
-        self, start: int, stop: int, seconds: Array | None, pilot: bool
-    ) -> Iterator[Batch]:
-        experiment = build(self.setup)
-        proposal = self.proposal()
-        size = experiment.block_trials
-        for origin in range(start - start % (size * BATCH_BLOCKS), stop, size * BATCH_BLOCKS):
-            rng, scores, weights, snrs = self._generator(origin, pilot), [], [], []
-            end = min(origin + size * BATCH_BLOCKS, stop)
-            for first in range(origin, end, size):
-                # Blocks are always drawn whole, so no trial depends on where a stretch ends.
-                snr, wanted = self._strengths(rng, size), slice(max(start - first, 0), stop - first)
-                if proposal:
-                    block, own = proposal.sample(rng, wanted)
-                    weights.append(own)
-                else:
-                    block = np.ascontiguousarray(experiment.draw(rng, snr)[:, wanted])
-                if first + size <= start:
+        Parameters
+        ----------
+        start, stop
+            The number of the first trial, and that after the last.
+        seconds
+            (statistics,) totals, to which the time that each statistic takes is added.
+        pilot
+            Whether to use the pilot run's own random numbers. Its signals may be far louder than
+            the user asked for, so a statistic that fails on them gets NaN, and raises no error.
+        """
+        proposal, scored = self.proposal(), self.scored
+        lenient = pilot and not self.is_noise
+        for batch in self._schedule(start, stop, pilot):
+            parts = {}
+            for plan in batch.blocks:
+                wanted = slice(max(start - plan.first, 0), stop - plan.first)
+                block, weights, bins = self._draw(plan, proposal, wanted)
+                if not block.shape[1]:  # drawn only to bring the generator up to `start`
                     continue
-                scores.append(self._score(experiment, block, seconds))
-                if isinstance(snr, np.ndarray):
-                    snrs.append(snr[wanted])
-            groups = np.arange(max(origin, start), end) & (GROUPS - 1)  # a power of two
-            yield self._batch(max(origin, start), np.hstack(scores), weights, snrs, groups)
+                if lenient:
+                    scores = plan.experiment.try_scoring(block, scored)
+                else:
+                    scores = plan.experiment.score(block, seconds, scored)
+                parts[plan.first] = scores, weights, bins
+            in_order = zip(*(parts[first] for first in sorted(parts)), strict=True)
+            scores, weights, bins = map(_joined, in_order)
+            yield Batch(batch.first, scores, weights, batch.groups, bins)
 
-    def _recorded(
-        self, start: int, stop: int, seconds: Array | None, pilot: bool
-    ) -> Iterator[Batch]:
-        parts = []
-        # Each piece has templates of its own, so its excerpts are taken together.
-        for excerpt in sorted(self.excerpts, key=lambda each: [p.identity for p in each.pieces]):
-            if excerpt.first >= stop or excerpt.first + excerpt.trials <= start:
-                continue
-            experiment = build_for(self.setup, excerpt)
-            size = experiment.block_trials
-            for offset in range(0, excerpt.trials, size):
-                first = excerpt.first + offset
-                if first < stop and start < excerpt.first + min(offset + size, excerpt.trials):
-                    block = experiment.from_recording(excerpt.block(offset, offset + size))
-                    rng = self._generator(first, pilot)
-                    snr = self._strengths(rng, block.shape[1])
-                    if snr is not None:
-                        experiment.add_signals(rng, block, snr)
-                    wanted = slice(max(start - first, 0), stop - first)
-                    scores = self._score(
-                        experiment, np.ascontiguousarray(block[:, wanted]), seconds
-                    )
-                    drawn = snr[wanted] if isinstance(snr, np.ndarray) else np.empty(0)
-                    parts.append((first, scores, drawn, np.full(scores.shape[1], excerpt.group)))
-        _, rows, snrs, groups = zip(*sorted(parts, key=lambda part: part[0]), strict=True)
-        yield self._batch(start, np.hstack(rows), [], [*snrs], np.hstack(groups))
+
+def _joined(parts: tuple[Any, ...]) -> Any:
+    """Blocks' arrays end to end along their trials, or None if the blocks have none."""
+    return None if parts[0] is None else np.hstack(parts)

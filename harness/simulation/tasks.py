@@ -10,7 +10,7 @@ import numpy as np
 
 from harness.arrays import Array
 from harness.errors import InputError, RunError
-from harness.experiments import build
+from harness.models.injections import BroadSnrs, Injections
 from harness.readers import users_code
 from harness.simulation.counting import Counter
 from harness.simulation.streams import Stream
@@ -33,13 +33,13 @@ class Failure(NamedTuple):
 
 def most_trials(stream: Stream) -> int:
     """That one task may have, for the recorded samples that it carries to stay few."""
-    recording = build(stream.setup).recording
+    recording = stream.experiment.recording
     return max(_CARRIED_SAMPLES // recording.step, 1) if recording else 1 << 62
 
 
 def pilot_trials(stream: Stream) -> int:
     """Fewer when trials are costly, and more when the thresholds must go deep."""
-    experiment = build(stream.setup)
+    experiment = stream.experiment
     trials = min(max((1 << 26) // experiment.effort, 512), _PILOT) * (2 if stream.depth else 1)
     supply = experiment.recording.supply if experiment.recording else trials
     return min(trials, supply, max(2 * most_trials(stream), 64))
@@ -69,7 +69,8 @@ class Pilot:
         batches = list(stream.batches(0, trials, pilot=True))
         rate = (time.perf_counter() - start) / trials
         weights = [batch.weights for batch in batches if batch.weights is not None]
-        loud = replace(stream, snr="every").batches(0, min(trials, _PILOT), pilot=True)
+        signal_stream = replace(stream, injections=Injections(BroadSnrs()))
+        loud = signal_stream.batches(0, min(trials, _PILOT), pilot=True)
         noise, signals = (np.hstack([batch.scores for batch in each]) for each in (batches, loud))
         found = from_pilot(noise, np.hstack(weights) if weights else None, signals, stream.depth)
         return replace(found, seconds_per_trial=rate)
@@ -92,11 +93,10 @@ class Stretch:
         stream = self.packed().stream
         if not stream.excerpts:
             _warm_up(stream)
-        is_noise = stream.snr is None
         counter = Counter(
             self.thresholds,
-            weighted=is_noise and bool(stream.depth),
-            keep_loudest=is_noise and bool(stream.excerpts),
+            weighted=stream.is_noise and bool(stream.depth),
+            keep_loudest=stream.is_noise and bool(stream.excerpts),
             bins=stream.population.weights.size if stream.population else 0,
         )
         seconds, kept = np.zeros(len(stream.scored) + 1), []

@@ -1,7 +1,7 @@
 """The detection statistics, one a file."""
 
+from harness.searches.statistic import Statistic
 from harness.settings import registry
-from harness.statistics.base import Statistic
 from harness.statistics.bayes_factor import BayesFactor
 from harness.statistics.clipped import Clipped
 from harness.statistics.cross_correlation import CrossCorrelation

@@ -4,7 +4,7 @@ from harness.kernels.radial import Influence
 from harness.noise.base import Family
 from harness.noise.huber import HuberDensity
 from harness.settings import Positive
-from harness.statistics.base import Limited
+from harness.statistics.limited import Limited
 
 
 class Clipped(Limited):

@@ -5,11 +5,12 @@ from harness.kernels.radial import Influence
 from harness.noise.base import Family
 from harness.noise.gaussian import GaussianDensity
 from harness.searches.background import BackgroundSearch, PairScorer
+from harness.searches.binned_statistic import BinnedStatistic
 from harness.searches.spectral import SpectralSearch
-from harness.statistics.base import Statistic
+from harness.searches.white_statistic import WhiteStatistic
 
 
-class CrossCorrelation(Statistic):
+class CrossCorrelation(WhiteStatistic, BinnedStatistic):
     name = "cross_correlation"
     needs_only_width = True
 

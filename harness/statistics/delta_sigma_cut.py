@@ -5,7 +5,7 @@ A segment is dropped when the σ of its estimate, from its own spectra, differs 
 of the background that is sought, so the test is made for each of `indices`, and one failure counts.
 """
 
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -14,15 +14,27 @@ from scipy.special import ndtr
 from harness.arrays import Array, Indices
 from harness.errors import InputError
 from harness.noise.gaussian import GaussianDensity
-from harness.searches.background import BackgroundSearch, PairScorer, PairSearch
+from harness.searches.background import BackgroundSearch, PairScorer
+from harness.searches.binned_statistic import BinnedStatistic
 from harness.searches.spectral import SpectralSearch
+from harness.searches.white_statistic import WhiteStatistic
 from harness.settings import Count, Positive
-from harness.statistics.base import Search, Statistic
 
 _NOTICEABLE = 0.05  # of the segments
 
 
 _Index = Annotated[float, Field(ge=-20, le=20)]
+
+
+class _Bands(NamedTuple):
+    """The frequency bands in which each segment's PSD is estimated."""
+
+    starts: Indices
+    """The first bin of each band."""
+    shares: Array
+    """(indices, bands): each band's share of 1/σ², for each spectral index."""
+    counts: Array
+    """The number of complex values that each band has in one segment."""
 
 
 def _listed(value: Any) -> Any:
@@ -31,7 +43,7 @@ def _listed(value: Any) -> Any:
     return tuple(value)
 
 
-class DeltaSigmaCut(Statistic):
+class DeltaSigmaCut(WhiteStatistic, BinnedStatistic):
     name = "delta_sigma_cut"
     needs_only_width = True
     seeks_bursts = True
@@ -41,27 +53,28 @@ class DeltaSigmaCut(Statistic):
 
     indices: Annotated[tuple[_Index, ...], BeforeValidator(_listed)] = (-5.0, 0.0, 3.0)
 
-    def _bands(self, search: PairSearch) -> tuple[Indices, Array, Array]:
-        """For the bands of `bins` bins: where each starts, its share of 1/σ² for each index as an
-        (indices, bands) array, and its number of complex values in a segment."""
-        if search.segments < 3:
+    def _white_bands(self, search: BackgroundSearch) -> _Bands:
+        """A white background has no frequency band, and so no power law but the flat one."""
+        return self._bands(np.ones((1, 1)), search.samples // search.segments // 2, search.segments)
+
+    def _binned_bands(self, search: SpectralSearch) -> _Bands:
+        bins = search.space.bins
+        # A bin's share goes as the square of the background's cross-spectrum.
+        slopes = 2 * (np.array(self.indices) - search.spectral_index)
+        logs = np.outer(slopes, np.log(np.arange(bins.start, bins.stop)))
+        weights = search.shape[2] ** 2 * np.exp(logs - logs.max(axis=1, keepdims=True))
+        return self._bands(weights, search.space.size, search.segments)
+
+    def _bands(self, weights: Array, size: int, segments: int) -> _Bands:
+        """Gather a segment's `size` bins, whose (indices, bins) shares of 1/σ² go as `weights`."""
+        if segments < 3:
             raise InputError("it compares neighbouring segments. Set segments to 3 or more.")
-        if isinstance(search, SpectralSearch):
-            bins, size = search.space.bins, search.space.size
-            # A bin's share goes as c², and c as the background's spectrum.
-            slopes = 2 * (np.array(self.indices) - search.spectral_index)
-            logs = np.outer(slopes, np.log(np.arange(bins.start, bins.stop)))
-            weights = search.shape[2] ** 2 * np.exp(logs - logs.max(axis=1, keepdims=True))
-        else:
-            assert isinstance(search, BackgroundSearch)
-            # The paper's white background has no band, and so no power law but the flat one.
-            weights, size = np.ones((1, 1)), search.samples // search.segments // 2
         if size < 4:
-            raise InputError("a segment has under 4 bins to measure its spectrum. Raise samples.")
+            raise InputError("a segment has under 4 bins to estimate its PSD. Raise samples.")
         count = max(weights.shape[1] // self.bins, 1)
         edges = np.arange(count + 1) * size // count
         shares = np.add.reduceat(weights, edges[:-1], axis=1) / weights.sum(axis=1, keepdims=True)
-        return edges[:-1], shares, np.diff(edges)
+        return _Bands(edges[:-1], shares, np.diff(edges))
 
     def _kept(self, powers: Array, shares: Array, counts: Array) -> Array:
         """(trials, segments), from the (2, trials, bands, segments) powers."""
@@ -79,9 +92,14 @@ class DeltaSigmaCut(Statistic):
         )
         return (abs(np.sqrt(others / own) - 1) <= self.threshold).all(axis=1)
 
-    def caveat(self, search: Search) -> str | None:
-        assert isinstance(search, PairSearch)
-        _, shares, counts = self._bands(search)
+    def white_caveat(self, search: BackgroundSearch) -> str | None:
+        return self._caveat(self._white_bands(search))
+
+    def binned_caveat(self, search: SpectralSearch) -> str | None:
+        return self._caveat(self._binned_bands(search))
+
+    def _caveat(self, bands: _Bands) -> str | None:
+        _, shares, counts = bands
         each = 2 * ndtr(-self.threshold / np.sqrt(0.75 * (shares**2 / counts).sum(axis=1)))
         lost = 1 - np.prod(1 - each)
         if lost < _NOTICEABLE:
@@ -92,7 +110,7 @@ class DeltaSigmaCut(Statistic):
         )
 
     def for_background(self, search: BackgroundSearch) -> PairScorer:
-        _, shares, counts = self._bands(search)
+        _, shares, counts = self._white_bands(search)
 
         def score(samples: Array) -> Array:
             x, y = samples.reshape(2, samples.shape[1], search.segments, -1)
@@ -104,7 +122,7 @@ class DeltaSigmaCut(Statistic):
         return PairScorer(score)
 
     def for_spectra(self, search: SpectralSearch) -> PairScorer:
-        (starts, shares, counts), plain = self._bands(search), [GaussianDensity()] * 2
+        (starts, shares, counts), plain = self._binned_bands(search), [GaussianDensity()] * 2
 
         def score(block: Array) -> Array:
             rows = search.rows(block).reshape(3, block.shape[1], -1, search.segments)

@@ -8,9 +8,10 @@ from harness.kernels.jit import kernel
 from harness.kernels.radial import Influence
 from harness.noise.base import Family
 from harness.noise.gaussian import GaussianDensity
+from harness.searches.statistic import Scorer
 from harness.searches.waveform import WaveformSearch
+from harness.searches.waveform_statistic import WaveformStatistic
 from harness.settings import Positive
-from harness.statistics.base import Scorer, Statistic
 from harness.statistics.truncated import Truncation
 
 
@@ -35,7 +36,7 @@ def _gate(data: Array, level: float, window: Array) -> Array:
     return out
 
 
-class Gated(Statistic):
+class Gated(WaveformStatistic):
     name = "gated"
     needs_only_width = True
 

@@ -8,12 +8,13 @@ by bin only the levels are measured.
 from harness.arrays import Array
 from harness.likelihoods.mixture_fit import measured_gradients
 from harness.searches.background import BackgroundSearch, PairScorer, moments
+from harness.searches.binned_statistic import BinnedStatistic, correlate_spectra
 from harness.searches.spectral import SpectralSearch
-from harness.statistics.base import Statistic, correlate_detectors, correlate_spectra
+from harness.searches.white_statistic import WhiteStatistic, correlate_detectors
 from harness.statistics.cross_correlation import CrossCorrelation
 
 
-class GeneralizedCrossCorrelation(Statistic):
+class GeneralizedCrossCorrelation(WhiteStatistic, BinnedStatistic):
     name = "generalized_cross_correlation"
 
     def for_background(self, search: BackgroundSearch) -> PairScorer:

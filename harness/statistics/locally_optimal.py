@@ -15,9 +15,12 @@ from harness.likelihoods.background import surplus
 from harness.noise.base import Family
 from harness.noise.runs import soften_runs
 from harness.searches.background import BackgroundSearch, PairScorer, PairSearch
+from harness.searches.binned_statistic import BinnedStatistic
 from harness.searches.spectral import SpectralSearch
+from harness.searches.statistic import Scorer
 from harness.searches.waveform import WaveformSearch
-from harness.statistics.base import Linear, Scorer, correlate_detectors
+from harness.searches.waveform_statistic import Linear
+from harness.searches.white_statistic import WhiteStatistic, correlate_detectors
 
 
 def _require_own_terms(search: PairSearch) -> None:
@@ -34,7 +37,7 @@ def _require_own_terms(search: PairSearch) -> None:
             )
 
 
-class LocallyOptimal(Linear):
+class LocallyOptimal(Linear, WhiteStatistic, BinnedStatistic):
     name = "locally_optimal"
     has_own_terms = True
 

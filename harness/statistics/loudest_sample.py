@@ -1,10 +1,10 @@
 """The largest |x₁|/σ₁, which finds popcorn whose bursts are loud (arXiv gr-qc/0210032)."""
 
 from harness.searches.background import BackgroundSearch, PairScorer
-from harness.statistics.base import Statistic
+from harness.searches.white_statistic import WhiteStatistic
 
 
-class LoudestSample(Statistic):
+class LoudestSample(WhiteStatistic):
     name = "loudest_sample"
     needs_only_width = True
     seeks_bursts = True

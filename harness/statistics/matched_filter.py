@@ -3,7 +3,7 @@
 from harness.kernels.radial import Influence
 from harness.noise.base import Family
 from harness.noise.gaussian import GaussianDensity
-from harness.statistics.base import Linear
+from harness.searches.waveform_statistic import Linear
 
 
 class MatchedFilter(Linear):

@@ -9,11 +9,13 @@ from harness.arrays import Array
 from harness.errors import InputError
 from harness.likelihoods.popcorn_fit import fit_in_known_noise, fit_in_unknown_noise
 from harness.searches.background import BackgroundSearch, PairScorer
+from harness.searches.statistic import Scorer
 from harness.searches.waveform import WaveformSearch
-from harness.statistics.base import Scorer, Statistic
+from harness.searches.waveform_statistic import WaveformStatistic
+from harness.searches.white_statistic import WhiteStatistic
 
 
-class MaximumLikelihood(Statistic):
+class MaximumLikelihood(WaveformStatistic, WhiteStatistic):
     name = "maximum_likelihood"
     uses_likelihood = True
     seeks_bursts = True

@@ -13,15 +13,18 @@ from harness.noise.base import Family
 from harness.noise.gaussian import GaussianDensity
 from harness.readers.functions import Function, explain, find_function
 from harness.searches.background import BackgroundSearch, PairScorer
+from harness.searches.binned_statistic import BinnedStatistic
 from harness.searches.spectral import SpectralSearch, to_segments
+from harness.searches.statistic import Scorer
 from harness.searches.waveform import WaveformSearch
+from harness.searches.waveform_statistic import WaveformStatistic
+from harness.searches.white_statistic import WhiteStatistic
 from harness.settings import Context, Options
-from harness.statistics.base import Scorer, Search, Statistic
 
 _PHASES = 64
 
 
-class Python(Statistic):
+class Python(WaveformStatistic, WhiteStatistic, BinnedStatistic):
     name = "python"
     users_code = True
 
@@ -40,8 +43,8 @@ class Python(Statistic):
     def influences(self, noise: Family, parts: int) -> list[Influence]:
         return [GaussianDensity(), noise.density(parts)]
 
-    def caveat(self, search: Search) -> str | None:
-        if isinstance(search, WaveformSearch) and search.bank.any_phase:
+    def waveform_caveat(self, search: WaveformSearch) -> str | None:
+        if search.bank.any_phase:
             return f"is called at {_PHASES} phases for each template, and may lose 0.1% of its SNR."
         return None
 

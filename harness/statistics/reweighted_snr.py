@@ -12,10 +12,11 @@ from harness.arrays import Array
 from harness.kernels.radial import Influence
 from harness.noise.base import Family
 from harness.noise.gaussian import GaussianDensity
+from harness.searches.statistic import Scorer
 from harness.searches.waveform import WaveformSearch
+from harness.searches.waveform_statistic import WaveformStatistic
 from harness.settings import Count
 from harness.signals.subbands import Subbands
-from harness.statistics.base import Scorer, Statistic
 
 
 def reweigh(snr: Array, reduced: Array) -> Array:
@@ -24,7 +25,7 @@ def reweigh(snr: Array, reduced: Array) -> Array:
     return snr / np.sqrt(high) * ((1 + high**-3) / 2) ** (-1 / 6)
 
 
-class ReweightedSnr(Statistic):
+class ReweightedSnr(WaveformStatistic):
     name = "reweighted_snr"
     needs_only_width = True
     takes_many_outliers = True  # one in each band passes the χ² test

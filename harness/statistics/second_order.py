@@ -8,11 +8,12 @@ matrix over the template's plane.
 import numpy as np
 
 from harness.arrays import Array
+from harness.searches.statistic import Scorer
 from harness.searches.waveform import WaveformSearch
-from harness.statistics.base import Scorer, Statistic
+from harness.searches.waveform_statistic import WaveformStatistic
 
 
-class SecondOrder(Statistic):
+class SecondOrder(WaveformStatistic):
     name = "second_order"
     divides_by_curvature = True
 

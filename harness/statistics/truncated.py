@@ -5,7 +5,7 @@ from typing import NamedTuple
 from harness.kernels.radial import Influence
 from harness.noise.base import Family
 from harness.settings import Positive
-from harness.statistics.base import Limited
+from harness.statistics.limited import Limited
 
 
 class Truncation(NamedTuple):

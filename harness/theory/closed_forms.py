@@ -3,33 +3,10 @@
 import math
 
 import numpy as np
-from scipy.special import gammaincc, gammainccinv, gammaincinv, ndtr, ndtri, stdtrit
+from scipy.special import gammaincc, gammainccinv, ndtr, ndtri
 
 from harness.arrays import Array
-
-
-def _chi_square_nodes(dof: float, count: int, reach: float = 8.5) -> tuple[Array, Array]:
-    """Values and weights that average over a χ² variate, at even steps of its normal quantile."""
-    z = np.linspace(-reach, reach, count)
-    values = np.where(z < 0, gammaincinv(dof / 2, ndtr(z)), gammainccinv(dof / 2, ndtr(-z)))
-    weights = np.exp(-z * z / 2)
-    return 2 * values, weights / weights.sum()
-
-
-def _below(threshold: Array, snr: float, two_sided: bool) -> Array:
-    return ndtr(threshold - snr) - two_sided * ndtr(-threshold - snr)
-
-
-def known_variance(snr: float, alarms: Array, two_sided: bool) -> Array:
-    """The matched filter is a unit normal variate (section III.A)."""
-    return _below(-ndtri(alarms / (1 + two_sided)), snr, two_sided)
-
-
-def unknown_variance(snr: float, alarms: Array, two_sided: bool, count: int) -> Array:
-    """It follows a noncentral t with N − 1 degrees of freedom (section III.B)."""
-    squares, weights = _chi_square_nodes(count - 1, 2001)
-    thresholds = -stdtrit(count - 1, alarms / (1 + two_sided))
-    return _below(np.outer(thresholds, np.sqrt(squares / (count - 1))), snr, two_sided) @ weights
+from harness.theory.waveform_forms import chi_square_nodes, unknown_variance
 
 
 def with_auto_correlation(snr: float, alarms: Array, count: int, ratio: float) -> Array:
@@ -46,7 +23,7 @@ def _covariance(snr: float, count: int, ratio: float) -> tuple[float, float]:
 
 def mean_product(snr: float, alarms: Array, count: int, ratio: float) -> Array:
     """Given χ² = Σx₁², the sum of x₁x₂ is Gaussian (section IV.A)."""
-    squares, weights = _chi_square_nodes(count, 801, 20.0)
+    squares, weights = chi_square_nodes(count, 801, 20.0)
     lengths = np.sqrt(squares)
     low, high = np.full(alarms.size, -20 * lengths[-1]), np.full(alarms.size, 20 * lengths[-1])
     for _ in range(50):
@@ -60,7 +37,7 @@ def mean_product(snr: float, alarms: Array, count: int, ratio: float) -> Array:
 def correlation_coefficient(snr: float, alarms: Array, count: int, ratio: float) -> Array:
     """Given Σx₁² it follows a noncentral t (section IV.B)."""
     widths, e = _covariance(snr, count, ratio)
-    squares, weights = _chi_square_nodes(count, 41, 6.0)
+    squares, weights = chi_square_nodes(count, 41, 6.0)
     shifts = e * np.sqrt(squares / (widths**2 - e * e))
     return weights @ [unknown_variance(shift, alarms, False, count) for shift in shifts]
 

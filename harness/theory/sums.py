@@ -16,7 +16,7 @@ from harness.arrays import Array
 from harness.kernels.radial import penalty, soften
 from harness.noise.base import Family
 from harness.searches.waveform import WaveformSearch
-from harness.statistics.base import Linear
+from harness.searches.waveform_statistic import Linear
 
 _LEVELS = 24
 _STEP = 0.002  # of the lattice, in standard deviations of the sum

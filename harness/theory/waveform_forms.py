@@ -1,0 +1,33 @@
+"""The matched filter's ROC curve in Gaussian noise, in closed form.
+
+Each function gives the false-dismissal probability at each false-alarm probability in `alarms`.
+"""
+
+import numpy as np
+from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri, stdtrit
+
+from harness.arrays import Array
+
+
+def chi_square_nodes(dof: float, count: int, reach: float = 8.5) -> tuple[Array, Array]:
+    """Values and weights that average over a χ² variate, at even steps of its normal quantile."""
+    z = np.linspace(-reach, reach, count)
+    values = np.where(z < 0, gammaincinv(dof / 2, ndtr(z)), gammainccinv(dof / 2, ndtr(-z)))
+    weights = np.exp(-z * z / 2)
+    return 2 * values, weights / weights.sum()
+
+
+def _below(threshold: Array, snr: float, two_sided: bool) -> Array:
+    return ndtr(threshold - snr) - two_sided * ndtr(-threshold - snr)
+
+
+def known_variance(snr: float, alarms: Array, two_sided: bool) -> Array:
+    """The matched filter is a unit normal variate (section III.A)."""
+    return _below(-ndtri(alarms / (1 + two_sided)), snr, two_sided)
+
+
+def unknown_variance(snr: float, alarms: Array, two_sided: bool, count: int) -> Array:
+    """It follows a noncentral t with N − 1 degrees of freedom (section III.B)."""
+    squares, weights = chi_square_nodes(count - 1, 2001)
+    thresholds = -stdtrit(count - 1, alarms / (1 + two_sided))
+    return _below(np.outer(thresholds, np.sqrt(squares / (count - 1))), snr, two_sided) @ weights
