@@ -15,9 +15,9 @@ import numpy as np
 import psutil
 
 import harness
+from harness.engine.streams import Stream
+from harness.engine.tasks import Pilot, Stretch
 from harness.scenario.load import points_of
-from harness.simulation.streams import Stream
-from harness.simulation.tasks import Pilot, Stretch
 from harness.tallies.store import FolderStore
 
 LIGHT = ["samples=16", 'statistics=["matched_filter","clipped","truncated","locally_optimal"]']

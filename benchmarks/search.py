@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 
 import harness
 from benchmarks.speed import costs, unit
-from harness.kinds.registry import search_for
 from harness.models.injections import Injections
 from harness.scenario.load import only_setup
+from harness.searches.registry import search_for
 
 NAMES = [
     "matched_filter",

@@ -20,7 +20,7 @@ import psutil
 
 import harness
 from harness.cli.main import main as command
-from harness.simulation import collector
+from harness.engine import collector
 
 COMMON = 'samples = 64\nstatistics = ["clipped", "matched_filter"]\nsignal.model = "chirp"\n'
 SCENARIOS = {

@@ -16,11 +16,11 @@ from threadpoolctl import threadpool_limits
 
 import harness
 from benchmarks import baseline_backgrounds, baseline_tails, baselines
-from harness.paper.studies import VOLUMES
+from harness.engine.streams import Stream
+from harness.engine.tasks import Pilot, Stretch
+from harness.presentation.paper.studies import VOLUMES
 from harness.scenario.catalogue import bundled
 from harness.scenario.load import points_of
-from harness.simulation.streams import Stream
-from harness.simulation.tasks import Pilot, Stretch
 
 # The step and reach of NumPy's grid over the strength, where 1 and 12 will not do.
 GRIDS = {

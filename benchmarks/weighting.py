@@ -12,8 +12,8 @@ import pandas as pd
 
 import harness
 from benchmarks.truth.dice import Dice
-from harness.runs.plan import plan
-from harness.runs.rehearsal import rehearse
+from harness.engine.plan import plan
+from harness.engine.warm_up import rehearse
 from harness.scenario.catalogue import bundled
 from harness.scenario.load import points_of
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from harness.api.plotting import plot_curves, plot_gap, plot_volume
     from harness.api.running import run
     from harness.api.scoring import exact_curves, score, simulate
-    from harness.gate.comparison import Comparison
+    from harness.results.baselines.comparison import Comparison
     from harness.results.result import Result, open_result
     from harness.scenario.load import Scenario, load
 
@@ -24,7 +24,7 @@ _HOMES = {
     "api.plotting": ("plot_curves", "plot_gap", "plot_volume"),
     "api.running": ("run",),
     "api.scoring": ("exact_curves", "score", "simulate"),
-    "gate.comparison": ("Comparison",),
+    "results.baselines.comparison": ("Comparison",),
     "results.result": ("Result", "open_result"),
     "scenario.load": ("Scenario", "load"),
 }

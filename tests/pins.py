@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 
 import harness
-from harness.runs.plan import plan
-from harness.runs.reuse import first_difference
+from harness.engine.plan import plan
+from harness.engine.reuse import first_difference
 from harness.scenario.catalogue import bundled
 from harness.scenario.load import points_of
 from harness.version import NUMERICS

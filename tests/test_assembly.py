@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from harness.kernels import draws, polar, radial
-from harness.noise import FAMILIES, student_t
+from harness.models.noise import FAMILIES, student_t
 
 pytestmark = pytest.mark.skipif(
     platform.machine() != "x86_64" or not numba.core.config.ENABLE_AVX, reason="reads x86 AVX code"

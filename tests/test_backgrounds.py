@@ -10,10 +10,10 @@ from support import MIXTURE, Z, curve, deviation, disagreement, scenario
 
 import harness
 from benchmarks.truth import likelihoods as reference
-from harness.experiments.background import SampledBackground, WishartBackground
-from harness.kinds.registry import search_for
-from harness.likelihoods import background as gaussian_pair
 from harness.scenario.load import only_setup
+from harness.searches.registry import search_for
+from harness.searches.stochastic.white.experiment import SampledBackground, WishartBackground
+from harness.searches.stochastic.white.likelihoods import gaussian as gaussian_pair
 
 ALARMS = [0.1, 0.01, 0.001]
 PRIOR = {"model": "gaussian", "scale": 5.0, "positive": True}

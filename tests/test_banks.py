@@ -10,8 +10,8 @@ from support import Z, curve, scenario
 from test_recorded import recorded, strain, write
 
 import harness
+from harness.models.signals import approximants
 from harness.scenario.load import only_setup, points_of
-from harness.signals import approximants
 
 ANY = {"time": True, "phase": "any"}
 MASSES = {"start": 12, "stop": 30, "minimal_match": 0.97}

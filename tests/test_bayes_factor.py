@@ -10,7 +10,7 @@ from support import MIXTURE, NOISES, Z, scenario
 
 import harness
 from benchmarks.truth import likelihoods as reference
-from harness.noise import FAMILIES
+from harness.models.noise import FAMILIES
 
 GAUSSIAN_PRIOR = {"model": "gaussian", "scale": 5.0}
 PRIORS = [

@@ -16,7 +16,7 @@ from support import (
 )
 
 import harness
-from harness.simulation.counting import Counter
+from harness.tallies.counting import Counter
 from harness.tallies.thresholds import Thresholds, pack
 
 ALARMS = [0.1, 0.01, 0.001]

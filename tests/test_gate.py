@@ -4,8 +4,8 @@ import pytest
 from support import scenario
 
 import harness
-from harness.kinds.registry import search_for
-from harness.noise.huber import HuberDensity
+from harness.models.noise.huber import HuberDensity
+from harness.searches.registry import search_for
 from harness.statistics.clipped import Clipped
 
 

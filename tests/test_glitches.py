@@ -8,9 +8,9 @@ from test_recorded import recorded, strain, write
 
 import harness
 from benchmarks.truth import glitches
-from harness.kinds.registry import proposal_for, search_for
 from harness.scenario.load import only_setup
-from harness.signals.subbands import Subbands
+from harness.searches.registry import proposal_for, search_for
+from harness.searches.waveform.bank.chi_square import Subbands
 from harness.statistics.reweighted_snr import reweigh
 
 LIGO = {"model": "gaussian", "spectrum": {"model": "advanced_ligo"}}
@@ -118,7 +118,9 @@ def test_a_volume_that_two_overlapping_glitches_set(monkeypatch):
         return abs(row["volume"] - 2.9e-5) / (row["volume_high"] - row["volume_low"]) * 2 * 1.96
 
     assert error() < Z
-    monkeypatch.setattr("harness.proposals.clusters._mean_counts", lambda *_: np.empty(0))
+    monkeypatch.setattr(
+        "harness.searches.waveform.proposals.clusters._mean_counts", lambda *_: np.empty(0)
+    )
     assert error() > Z
     proposal_for.cache_clear()
 

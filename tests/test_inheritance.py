@@ -6,7 +6,7 @@ from support import scenario
 from test_recorded import recorded, strain, write
 
 import harness
-from harness.kinds.registry import search_for
+from harness.searches.registry import search_for
 from harness.statistics.clipped import Clipped
 
 CHECK = {"statistics": ["truncated", "clipped"], "false_alarm": [0.05, 0.1], "tolerance": 0.05}
@@ -35,7 +35,7 @@ def test_only_the_new_statistic_is_scored(here, monkeypatch, make):
         return lambda block: scored.append(block.shape[1]) or score(block)
 
     monkeypatch.setattr(Clipped, "for_waveform", counting)
-    monkeypatch.setattr("harness.runs.reuse._SECONDS", 0)
+    monkeypatch.setattr("harness.engine.reuse._SECONDS", 0)
     search_for.cache_clear()
     added = harness.run(after, out=".", jobs=1, plots=False)
     search_for.cache_clear()

@@ -14,11 +14,11 @@ from support import Z, curve, gaussian_dismissal, scenario
 from test_recorded import RATE, START, recorded, strain, write
 
 import harness
-from harness.recordings import cache, whitening
-from harness.runs.plan import plan
+from harness.engine.plan import plan
+from harness.engine.tasks import Pilot, Stretch
+from harness.models.recordings import cache, whitening
 from harness.scenario.load import points_of
-from harness.signals.planes import spreads
-from harness.simulation.tasks import Pilot, Stretch
+from harness.searches.waveform.bank.quadratures import spreads
 
 PAIR = {"signal": "stochastic", "statistics": ["cross_correlation"]}
 
@@ -92,7 +92,7 @@ def test_gaps_are_found_across_the_chunks_of_a_scan(here, monkeypatch):
     notes = []
     for chunk in (1 << 20, 1024):
         monkeypatch.setenv("ROC_HARNESS_CACHE", f"cache-{chunk}")
-        monkeypatch.setattr("harness.recordings.usable._CHUNK", chunk)
+        monkeypatch.setattr("harness.models.recordings.usable._CHUNK", chunk)
         notes.append(points_of(harness.load(recorded(write(f"{chunk}", values))))[0].notes()[0])
     assert notes[0].partition(":")[2] == notes[1].partition(":")[2]
     assert f"{20 / RATE:g} s of zeros" in notes[0]

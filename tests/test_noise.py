@@ -9,8 +9,8 @@ from support import MIXTURE, NOISES, Z, scenario
 import harness
 from benchmarks.truth import likelihoods as reference
 from harness.kernels import bits, draws, medians, polar, vector
-from harness.noise import FAMILIES, student_t
-from harness.spectra import SPECTRA
+from harness.models.noise import FAMILIES, student_t
+from harness.models.spectra import SPECTRA
 
 CASES = [
     *NOISES.values(),

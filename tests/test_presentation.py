@@ -15,11 +15,11 @@ from support import cli, curve, scenario
 
 import harness
 from harness import paper
+from harness.engine.runner import Options
 from harness.presentation import ci_files
 from harness.presentation.curves import point_figure
 from harness.presentation.report import write_report
 from harness.presentation.style import house_style
-from harness.runs.runner import Options
 
 NASTY = ["<script>window.hacked=1</script>", "$x^{$", "=1+1", "_a|b"]
 
@@ -163,7 +163,7 @@ def test_a_large_sweep_has_few_figures(here):
 
 def test_the_papers_figures(here, monkeypatch):
     """Every study, at a sliver of its trials and with two values of each map's settings."""
-    monkeypatch.setattr("harness.simulation.tasks._PILOT", 256)
+    monkeypatch.setattr("harness.engine.tasks._PILOT", 256)
     for name, (source, changes) in paper.STUDIES.items():
         slow = source in ("template-bank", "stochastic-tails", "separated-detectors", "popcorn")
         fewer = {"trials": 200 if slow else 2000}

@@ -154,6 +154,6 @@ def test_workers_do_not_oversubscribe():
 def test_the_default_number_of_workers_respects_affinity():
     code = (
         "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])\n"
-        "from harness.simulation.workers import default_jobs; print(default_jobs())"
+        "from harness.engine.workers import default_jobs; print(default_jobs())"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "1\n"

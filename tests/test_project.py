@@ -15,9 +15,8 @@ from support import SMALL
 import harness
 
 ROOT = Path(__file__).parents[1]
-LAYERS = """version waiting errors arrays rates files locks caches settings tallies readers kernels
-signals noise spectra glitches recordings models likelihoods searches statistics experiments
-proposals theory kinds scenario simulation analysis results runs gate presentation paper api cli"""
+LAYERS = """version waiting errors arrays rates files locks caches settings readers kernels tallies
+models searches statistics scenario analysis results engine presentation api cli"""
 
 
 def test_imports_run_one_way():
@@ -30,12 +29,10 @@ def test_imports_run_one_way():
                 assert order.index(used) <= order.index(layer), f"{path} imports {node.module}"
 
 
-def test_the_analysis_needs_neither_experiments_nor_numba():
+def test_the_analysis_needs_neither_searches_nor_numba():
     modules = [f"harness.analysis.{path.stem}" for path in ROOT.glob("harness/analysis/[a-z]*.py")]
     code = f"import sys, {', '.join(modules)}; print(*sys.modules)"
-    assert {"numba", "harness.experiments"}.isdisjoint(
-        run(sys.executable, "-c", code).stdout.split()
-    )
+    assert {"numba", "harness.searches"}.isdisjoint(run(sys.executable, "-c", code).stdout.split())
 
 
 def test_every_public_name_exists_and_is_documented():

@@ -12,9 +12,9 @@ from scipy import stats
 from support import Z, cli, curve, deviation, gaussian_dismissal, scenario
 
 import harness
-from harness.kinds.registry import search_for
 from harness.readers.series import read_series
 from harness.scenario.load import only_setup, points_of
+from harness.searches.registry import search_for
 
 RATE, START = 1024, 1_200_000_000
 

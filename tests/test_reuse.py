@@ -15,8 +15,8 @@ from support import cli, scenario
 from test_recorded import RATE, START, recorded, strain, write
 
 import harness
+from harness.engine.reuse import first_difference
 from harness.kernels import cache
-from harness.runs.reuse import first_difference
 
 LOADS = """
 weight = float(open("weight.txt").read())

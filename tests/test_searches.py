@@ -6,9 +6,9 @@ from support import MIXTURE, scenario
 
 import harness
 from benchmarks.truth import banks
-from harness.kernels.placing import placed_products
 from harness.kernels.radial import soften
-from harness.likelihoods import placed
+from harness.searches.waveform.bank.alignment import placed_products
+from harness.searches.waveform.likelihoods import on_demand as placed
 
 ANY = {"time": True, "phase": "any"}
 COLOUR = {"spectrum": {"model": "power_law", "exponent": -1}}
@@ -147,7 +147,7 @@ def test_a_large_bank_with_a_grid_of_phases_agrees_with_the_exact_sum(monkeypatc
         data = trials(settings, [0, 0, 3, 9, 60])
         exact = harness.score(settings, data)
         with monkeypatch.context() as patch:
-            patch.setattr("harness.searches.waveform.MAX_VALUES", 0)
+            patch.setattr("harness.searches.waveform.assumptions.MAX_VALUES", 0)
             sampled = harness.score(
                 {**settings, "statistics": {"b": {"model": "bayes_factor"}}}, data
             )
@@ -169,7 +169,7 @@ def test_the_other_statistics_take_any_phase():
 
 @pytest.mark.parametrize("little", [0, 1 << 21], ids=["the best members", "all members"])
 def test_a_signal_so_loud_that_it_passes_for_outliers(monkeypatch, little):
-    monkeypatch.setattr("harness.searches.bayes._LITTLE_WORK", little)
+    monkeypatch.setattr("harness.searches.waveform.bayes._LITTLE_WORK", little)
     signal = {**BURST, "width": 10.0, "frequency": 0.2}
     noise = {**MIXTURE, "tail_probability": 0.08, "tail_scale": 40.0}
     assert errors((17, 25, 38), 192, samples=32, noise=noise, signal=signal).max() < 0.01

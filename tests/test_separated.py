@@ -8,7 +8,7 @@ from test_recorded import RATE, strain, write
 
 import harness
 from benchmarks.truth import laws, likelihoods, spectra
-from harness.signals.sites import SITES, overlap
+from harness.models.sites import SITES, overlap
 
 SLOPE = {"model": "power_law", "exponent": -2}
 PRIOR = {"model": "gaussian", "scale": 5, "positive": True}

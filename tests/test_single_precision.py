@@ -5,8 +5,8 @@ import pytest
 from support import MIXTURE, scenario
 
 import harness
-from harness.likelihoods import mixture_fit
-from harness.searches import waveform
+from harness.searches.stochastic.white.likelihoods import mixture_fit
+from harness.searches.waveform import assumptions as waveform
 
 COLOURED = {**MIXTURE, "spectrum": {"model": "power_law"}}
 

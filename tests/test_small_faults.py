@@ -15,9 +15,9 @@ from scipy import stats
 from support import cli, scenario
 
 import harness
-from harness.noise.tabulated import tabulate
+from harness.engine.batch_jobs import BatchJobs
+from harness.models.noise.tabulated import tabulate
 from harness.rates import per_second
-from harness.simulation.batch_jobs import BatchJobs
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,8 @@ import pytest
 from support import MIXTURE, scenario
 
 import harness
+from harness.engine import tasks
 from harness.results.folder import claim
-from harness.simulation import tasks
 from harness.version import FORMAT
 
 CHECK = {"statistics": ["clipped", "matched_filter"], "false_alarm": [0.01, 0.1]}
@@ -62,7 +62,7 @@ def test_only_new_work_is_computed(run):
 def test_other_numerics_are_never_mixed_in(run, monkeypatch):
     run()
     before = contents(FOLDER / "store")
-    monkeypatch.setattr("harness.simulation.streams.NUMERICS", 0)
+    monkeypatch.setattr("harness.engine.streams.NUMERICS", 0)
     assert run()[1] == 40_000
     assert before.items() <= contents(FOLDER / "store").items()
 

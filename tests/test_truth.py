@@ -10,19 +10,19 @@ from support import Z, curve, deviation, scenario
 import harness
 from benchmarks import proposals
 from benchmarks.truth import bayes, cases, inspirals, laws, study
-from harness.experiments.banks import shared_bank
-from harness.experiments.glitching import Source
-from harness.glitches import GLITCHES
 from harness.kernels import selfcheck
+from harness.models.glitches import GLITCHES
+from harness.models.glitches.process import Source
 from harness.models.injections import Injections
+from harness.models.priors import PRIORS
+from harness.models.signals import SIGNALS
+from harness.models.signals.inspiral import Inspiral
+from harness.models.spectra import SPECTRA
 from harness.readers import users_code
 from harness.scenario.noise_tables import NOISES
-from harness.signals import SIGNALS
-from harness.signals.inspiral import Inspiral
-from harness.signals.planes import waves
-from harness.signals.priors import PRIORS
-from harness.signals.subbands import Subbands
-from harness.spectra import SPECTRA
+from harness.searches.waveform.bank.chi_square import Subbands
+from harness.searches.waveform.bank.factory import shared_bank
+from harness.searches.waveform.bank.quadratures import waves
 from harness.statistics import STATISTICS
 
 TWINS = {"matched_filter": {}, "twin": {"model": "bayes_factor", "assume": {"model": "gaussian"}}}

@@ -13,9 +13,9 @@ from harness.analysis.weak_sources import WeakSources, weak_sources
 from harness.arrays import Array, Indices, Mask
 from harness.models.population import Population
 from harness.rates import name_rate, name_span
-from harness.tallies.blind_spots import BlindSpot
 from harness.tallies.tally import Tally
 from harness.tallies.thresholds import TIE, Thresholds
+from harness.tallies.untargeted import BlindSpot
 
 MIN_EVENTS = 20
 """The fewest noise trials above a threshold for its false alarm to count as measured."""

@@ -11,10 +11,10 @@ import pandas as pd
 
 from harness.api.running import Folder, present, result_folder
 from harness.errors import InputError
-from harness.gate import comparison as gate
 from harness.presentation.words import check_lines, troubles
 from harness.readers.content import read_once
 from harness.readers.scores import Choices, frame_scores, read_scores
+from harness.results.baselines import comparison as gate
 from harness.results.folder import STORE, claim
 from harness.results.outside_scores import analyse_scores, default_pairs, reachable_range
 from harness.results.result import Result, open_result, save

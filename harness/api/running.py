@@ -6,11 +6,11 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from harness.engine.runner import Options, execute
 from harness.errors import InputError, RunError
+from harness.models.recordings.cache import whitening_within
 from harness.rates import seconds_of
-from harness.recordings.cache import whitening_within
 from harness.results.folder import claim
-from harness.runs.runner import Options, execute
 from harness.scenario.load import Scenario, Source, as_scenario
 from harness.waiting import activity
 

@@ -8,13 +8,13 @@ from harness.analysis.curves import false_alarm_grid
 from harness.arrays import Array
 from harness.errors import InputError
 from harness.kernels.selfcheck import verify_kernels
-from harness.kinds.registry import experiment_for, search_for
 from harness.models.injections import Injections
 from harness.rates import Rates
 from harness.results.exact import exact_rows, exact_table
 from harness.results.tables import with_swept
 from harness.scenario.load import Scenario, Source, as_scenario, only_setup, points_of
 from harness.scenario.schema import MAX_SNR
+from harness.searches.registry import experiment_for, search_for
 
 
 def score(scenario: Scenario | Source, data: ArrayLike) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from harness.simulation.progress import Listener, Update
+    from harness.engine.progress import Listener, Update
 
 
 class Status(Exception):

@@ -53,8 +53,8 @@ def check(
             "checks, edit it and run it again, which computes no new trials."
         )
     from harness.files import write_text
-    from harness.gate import comparison as gate
     from harness.presentation import ci_files, terminal, words
+    from harness.results.baselines import comparison as gate
     from harness.results.result import open_result
 
     result = open_result(folder)
@@ -147,7 +147,7 @@ def baseline(
     destination: Annotated[Path, Argument(metavar="FOLDER", help="Where the baseline goes.")],
 ) -> None:
     """Copy a result's small text files, to commit and check against."""
-    from harness.gate.comparison import save_baseline
+    from harness.results.baselines.comparison import save_baseline
     from harness.results.result import open_result
 
     save_baseline(open_result(folder), destination)

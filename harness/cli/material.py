@@ -91,10 +91,10 @@ def fit(
     no_plots: NoPlots = False,
 ) -> None:
     """Fit the noise families to recorded data, and print a [noise] table."""
-    from harness.noise import FAMILIES
-    from harness.noise.fitting import fit_family
+    from harness.models.noise import FAMILIES
+    from harness.models.noise.fitting import fit_family
+    from harness.models.recordings.recorded import Recorded
     from harness.presentation.terminal import show_table
-    from harness.recordings.recorded import Recorded
     from harness.settings import Context
 
     given: dict[str, Any] = {

@@ -64,9 +64,9 @@ def _show_inputs(scenario: "Scenario") -> None:
 def _forecast(
     scenario: "Scenario", folder: Path | None, jobs: int | None, keep_scores: bool
 ) -> None:
-    from harness.runs.rehearsal import forecast
-    from harness.simulation.progress import duration
-    from harness.simulation.workers import default_jobs
+    from harness.engine.progress import duration
+    from harness.engine.warm_up import forecast
+    from harness.engine.workers import default_jobs
 
     found, workers = forecast(scenario, folder, keep_scores), jobs or default_jobs()
     print(f"{scenario.name}: nothing was run.")
@@ -107,8 +107,8 @@ def run(
 
         limit = None if time_limit is None else seconds_of(time_limit, "--time-limit")
         from harness.api.running import carry_out, result_folder
-        from harness.recordings.cache import whitening_within
-        from harness.runs.runner import Options
+        from harness.engine.runner import Options
+        from harness.models.recordings.cache import whitening_within
         from harness.scenario.catalogue import DEFAULT
 
         changes = [*(changes or []), *([] if trials is None else [f"trials={trials}"])]
@@ -149,8 +149,8 @@ def figures(
     if quick and stored:
         raise InputError("--quick does not apply with --stored, which simulates nothing. Drop one.")
     with resumable():
-        from harness.paper import draw_all, open_all, run_all
-        from harness.runs.runner import Options
+        from harness.engine.runner import Options
+        from harness.presentation.paper import draw_all, open_all, run_all
 
         with progress_bar() as listener:
             options = Options(jobs=jobs, listener=listener)

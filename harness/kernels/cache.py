@@ -14,8 +14,8 @@ from harness.caches import PACKAGE, cache_folder, source_digest
 from harness.locks import locked
 
 NOT_COMPILED = (
-    "analysis", "api", "cli", "gate", "paper", "presentation", "readers", "recordings", "results",
-    "runs", "scenario",
+    "analysis", "api", "cli", "engine", "models/recordings", "presentation", "readers", "results",
+    "scenario",
 )  # fmt: skip
 """The folders from which no function, class or constant enters a kernel."""
 
@@ -27,8 +27,11 @@ def kernel_digest(package: Path) -> str:
     that function inlines, such as a model's methods, and to the constants that it imports. Naming
     the cache folder after all of them closes the gap.
     """
+    excluded = tuple(f"{folder}/" for folder in NOT_COMPILED)
     paths = [
-        p for p in package.rglob("*.py") if p.relative_to(package).parts[0] not in NOT_COMPILED
+        path
+        for path in package.rglob("*.py")
+        if not path.relative_to(package).as_posix().startswith(excluded)
     ]
     return source_digest(paths, numba.__version__, llvmlite.__version__, np.__version__)
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from harness.errors import InputError
-from harness.glitches.base import Glitch
-from harness.noise.base import Noise
-from harness.signals.base import MAX_SAMPLES, Sampling
-from harness.signals.sites import Site
-from harness.signals.spaces import FrequencyBins, Space, TimeSamples
-from harness.spectra.base import Spectrum
+from harness.models.glitches.base import Glitch
+from harness.models.noise.base import Noise
+from harness.models.sampling import MAX_SAMPLES, Sampling
+from harness.models.sites import Site
+from harness.models.spaces import FrequencyBins, Space, TimeSamples
+from harness.models.spectra.base import Spectrum
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,8 +8,8 @@ from numpy.random import Generator
 
 from harness.arrays import Array, Indices
 from harness.models.population import Population
-from harness.signals.priors import Prior
-from harness.signals.unknowns import OffGrid, OnGrid, Unknowns
+from harness.models.priors import Prior
+from harness.models.signals.parameters import OffGrid, OnGrid, Unknowns
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from harness.noise.fitting import PER_UNIT, Fitted, Sizes
+from harness.models.noise.fitting import PER_UNIT, Fitted, Sizes
 from harness.presentation.palette import model_looks
 from harness.presentation.style import SINGLE_COLUMN, legend_above, line
 

@@ -8,9 +8,9 @@ from harness.analysis.curves import Curve
 from harness.models.population import Population
 from harness.rates import searched_samples
 from harness.scenario.schema import Check
-from harness.tallies.blind_spots import BlindSpot
 from harness.tallies.tally import Tally
 from harness.tallies.thresholds import Thresholds
+from harness.tallies.untargeted import BlindSpot
 
 State = Literal["unfinished", "finished", "time limit", "failed"]
 

@@ -9,14 +9,14 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from harness.errors import InputError, suggest
-from harness.experiments.banks import Medium
-from harness.experiments.placement import MAX_SHAPES, place
+from harness.models.signals import SIGNALS
+from harness.models.signals.base import Signal
+from harness.models.signals.parameters import Region, Unknowns
 from harness.scenario.sweep import listed
+from harness.searches.waveform.bank.factory import Medium
+from harness.searches.waveform.bank.placement import MAX_SHAPES, place
+from harness.searches.waveform.bank.quadratures import unwrapped_reach
 from harness.settings import Context, Count, Settings, as_table, choose
-from harness.signals import SIGNALS
-from harness.signals.base import Signal
-from harness.signals.planes import unwrapped_reach
-from harness.signals.unknowns import Region, Unknowns
 
 
 def _phase(value: Any) -> Any:

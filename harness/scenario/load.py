@@ -13,14 +13,14 @@ import numpy as np
 
 from harness.arrays import Array
 from harness.errors import InputError
-from harness.experiments.setup import Setup
-from harness.kinds.registry import search_for
 from harness.readers import users_code
 from harness.readers.text import read_text
 from harness.scenario.catalogue import bundled, locate
 from harness.scenario.losses import replaced, shadowed
 from harness.scenario.point import Point, resolve
 from harness.scenario.sweep import expand, override
+from harness.searches.core.setup import Setup
+from harness.searches.registry import search_for
 from harness.waiting import activity
 
 MAX_FILE_BYTES = 1 << 20

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from harness.models.priors import PRIORS
+from harness.models.signals import SIGNALS
+from harness.models.spectra import SPECTRA
 from harness.scenario.noise_tables import NOISES
-from harness.signals import SIGNALS
-from harness.signals.priors import PRIORS
-from harness.spectra import SPECTRA
 from harness.statistics import STATISTICS
 
 _REGISTRIES: list[dict[str, Any]] = [NOISES, SPECTRA, SIGNALS, PRIORS, STATISTICS]

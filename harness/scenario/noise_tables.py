@@ -4,18 +4,18 @@ from dataclasses import replace
 from typing import Any
 
 from harness.errors import InputError, suggest
-from harness.glitches import GLITCHES
-from harness.glitches.base import Glitch, Loudness
 from harness.models.detector import Detector
-from harness.noise import FAMILIES
-from harness.noise.base import Family, Noise
-from harness.noise.users import PythonNoise, ScipyNoise
+from harness.models.glitches import GLITCHES
+from harness.models.glitches.base import Glitch, Loudness
+from harness.models.noise import FAMILIES
+from harness.models.noise.base import Family, Noise
+from harness.models.noise.users import PythonNoise, ScipyNoise
+from harness.models.recordings.recorded import Recorded
+from harness.models.sites import Site
+from harness.models.spectra import SPECTRA
+from harness.models.spectra.base import Spectrum
 from harness.rates import per_second
-from harness.recordings.recorded import Recorded
 from harness.settings import Context, as_table, choose, registry
-from harness.signals.sites import Site
-from harness.spectra import SPECTRA
-from harness.spectra.base import Spectrum
 
 _MOST_CLASSES = 64
 NOISES: dict[str, type[Noise]] = registry(*FAMILIES.values(), Recorded, PythonNoise, ScipyNoise)

@@ -6,25 +6,26 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError
-from harness.experiments.banks import medium_of
-from harness.experiments.setup import Entry, Setup
-from harness.kinds.base import Search
-from harness.kinds.registry import kind_for, search_for
 from harness.models.detector import Detector
 from harness.models.injections import Injections
 from harness.models.population import Population
+from harness.models.priors import PRIORS, Prior
+from harness.models.recordings.recorded import Recorded
+from harness.models.sampling import Sampling
+from harness.models.signals import SIGNALS
+from harness.models.signals.base import Signal
 from harness.rates import Rates
-from harness.recordings.recorded import Recorded
 from harness.scenario.bank_table import read_bank, with_first_values
 from harness.scenario.checks import read_checks
 from harness.scenario.noise_tables import read_assumed, read_detectors
 from harness.scenario.schema import MOST_SAMPLES, Check, Depth, Stop, Top
 from harness.scenario.sweep import cell
 from harness.scenario.weighting import Weighting, weighting_of
+from harness.searches.core.search import Search
+from harness.searches.core.setup import Entry, Setup
+from harness.searches.registry import kind_for, search_for
+from harness.searches.waveform.bank.factory import medium_of
 from harness.settings import Context, as_table, choose
-from harness.signals import SIGNALS
-from harness.signals.base import Sampling, Signal
-from harness.signals.priors import PRIORS, Prior
 from harness.statistics import STATISTICS
 
 MAX_STATISTICS = 64

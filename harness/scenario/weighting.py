@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from harness.errors import InputError
-from harness.experiments.setup import Entry, Setup
-from harness.kinds.base import NoProposal, Search
 from harness.scenario.schema import Check, Depth
+from harness.searches.core.search import NoProposal, Search
+from harness.searches.core.setup import Entry, Setup
 from harness.statistics import STATISTICS
 
 DEFAULT_DEPTH = 1e-6

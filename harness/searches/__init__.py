@@ -1,1 +1,1 @@
-"""What a statistic is told of the signal that it looks for, and of the noise."""
+"""The detection problems, a folder for each kind. `core` has what they share."""

@@ -1,6 +1,6 @@
 """The detection statistics, one a file."""
 
-from harness.searches.statistic import Statistic
+from harness.searches.core.statistic import Statistic
 from harness.settings import registry
 from harness.statistics.bayes_factor import BayesFactor
 from harness.statistics.clipped import Clipped

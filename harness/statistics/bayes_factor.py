@@ -5,15 +5,17 @@ no statistic finds more of the signals that are drawn from that prior, at any fa
 probability. The score is ln Λ. Each kind of search chooses its own method of computing it.
 """
 
-from harness.searches import bayes as waveform_bayes
-from harness.searches import binned_bayes, white_bayes
-from harness.searches.background import BackgroundSearch, PairScorer
-from harness.searches.binned_statistic import BinnedStatistic
-from harness.searches.spectral import SpectralSearch
-from harness.searches.statistic import Scorer
-from harness.searches.waveform import WaveformSearch
-from harness.searches.waveform_statistic import WaveformStatistic
-from harness.searches.white_statistic import WhiteStatistic
+from harness.searches.core.statistic import Scorer
+from harness.searches.stochastic.assumptions import PairScorer
+from harness.searches.stochastic.binned import bayes as binned_bayes
+from harness.searches.stochastic.binned.assumptions import SpectralSearch
+from harness.searches.stochastic.binned.statistic import BinnedStatistic
+from harness.searches.stochastic.white import bayes as white_bayes
+from harness.searches.stochastic.white.assumptions import BackgroundSearch
+from harness.searches.stochastic.white.statistic import WhiteStatistic
+from harness.searches.waveform import bayes as waveform_bayes
+from harness.searches.waveform.assumptions import WaveformSearch
+from harness.searches.waveform.statistic import WaveformStatistic
 
 
 def _caveat(approximation: str | None) -> str | None:

@@ -1,8 +1,8 @@
 """The matched filter, or cross-correlation, after limiting each sample's size to `level`."""
 
 from harness.kernels.radial import Influence
-from harness.noise.base import Family
-from harness.noise.huber import HuberDensity
+from harness.models.noise.base import Family
+from harness.models.noise.huber import HuberDensity
 from harness.settings import Positive
 from harness.statistics.limited import Limited
 

@@ -2,12 +2,13 @@
 
 from harness.arrays import Array
 from harness.kernels.radial import Influence
-from harness.noise.base import Family
-from harness.noise.gaussian import GaussianDensity
-from harness.searches.background import BackgroundSearch, PairScorer
-from harness.searches.binned_statistic import BinnedStatistic
-from harness.searches.spectral import SpectralSearch
-from harness.searches.white_statistic import WhiteStatistic
+from harness.models.noise.base import Family
+from harness.models.noise.gaussian import GaussianDensity
+from harness.searches.stochastic.assumptions import PairScorer
+from harness.searches.stochastic.binned.assumptions import SpectralSearch
+from harness.searches.stochastic.binned.statistic import BinnedStatistic
+from harness.searches.stochastic.white.assumptions import BackgroundSearch
+from harness.searches.stochastic.white.statistic import WhiteStatistic
 
 
 class CrossCorrelation(WhiteStatistic, BinnedStatistic):

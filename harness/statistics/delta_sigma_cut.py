@@ -13,11 +13,12 @@ from scipy.special import ndtr
 
 from harness.arrays import Array, Indices
 from harness.errors import InputError
-from harness.noise.gaussian import GaussianDensity
-from harness.searches.background import BackgroundSearch, PairScorer
-from harness.searches.binned_statistic import BinnedStatistic
-from harness.searches.spectral import SpectralSearch
-from harness.searches.white_statistic import WhiteStatistic
+from harness.models.noise.gaussian import GaussianDensity
+from harness.searches.stochastic.assumptions import PairScorer
+from harness.searches.stochastic.binned.assumptions import SpectralSearch
+from harness.searches.stochastic.binned.statistic import BinnedStatistic
+from harness.searches.stochastic.white.assumptions import BackgroundSearch
+from harness.searches.stochastic.white.statistic import WhiteStatistic
 from harness.settings import Count, Positive
 
 _NOTICEABLE = 0.05  # of the segments

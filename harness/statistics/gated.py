@@ -6,11 +6,11 @@ from pydantic import Field
 from harness.arrays import Array
 from harness.kernels.jit import kernel
 from harness.kernels.radial import Influence
-from harness.noise.base import Family
-from harness.noise.gaussian import GaussianDensity
-from harness.searches.statistic import Scorer
-from harness.searches.waveform import WaveformSearch
-from harness.searches.waveform_statistic import WaveformStatistic
+from harness.models.noise.base import Family
+from harness.models.noise.gaussian import GaussianDensity
+from harness.searches.core.statistic import Scorer
+from harness.searches.waveform.assumptions import WaveformSearch
+from harness.searches.waveform.statistic import WaveformStatistic
 from harness.settings import Positive
 from harness.statistics.truncated import Truncation
 

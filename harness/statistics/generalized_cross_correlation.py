@@ -6,11 +6,12 @@ by bin only the levels are measured.
 """
 
 from harness.arrays import Array
-from harness.likelihoods.mixture_fit import measured_gradients
-from harness.searches.background import BackgroundSearch, PairScorer, moments
-from harness.searches.binned_statistic import BinnedStatistic, correlate_spectra
-from harness.searches.spectral import SpectralSearch
-from harness.searches.white_statistic import WhiteStatistic, correlate_detectors
+from harness.searches.stochastic.assumptions import PairScorer
+from harness.searches.stochastic.binned.assumptions import SpectralSearch
+from harness.searches.stochastic.binned.statistic import BinnedStatistic, correlate_spectra
+from harness.searches.stochastic.white.assumptions import BackgroundSearch, moments
+from harness.searches.stochastic.white.likelihoods.mixture_fit import measured_gradients
+from harness.searches.stochastic.white.statistic import WhiteStatistic, correlate_detectors
 from harness.statistics.cross_correlation import CrossCorrelation
 
 

@@ -5,15 +5,16 @@ from typing import Any, Literal
 
 from harness.arrays import Array
 from harness.kernels.radial import Influence, soften
-from harness.noise.base import Family
-from harness.noise.gaussian import GaussianDensity
-from harness.searches.background import BackgroundSearch, PairScorer
-from harness.searches.binned_statistic import BinnedStatistic, correlate_spectra
-from harness.searches.spectral import SpectralSearch
-from harness.searches.statistic import Scorer
-from harness.searches.waveform import WaveformSearch
-from harness.searches.waveform_statistic import Linear
-from harness.searches.white_statistic import WhiteStatistic, correlate_detectors
+from harness.models.noise.base import Family
+from harness.models.noise.gaussian import GaussianDensity
+from harness.searches.core.statistic import Scorer
+from harness.searches.stochastic.assumptions import PairScorer
+from harness.searches.stochastic.binned.assumptions import SpectralSearch
+from harness.searches.stochastic.binned.statistic import BinnedStatistic, correlate_spectra
+from harness.searches.stochastic.white.assumptions import BackgroundSearch
+from harness.searches.stochastic.white.statistic import WhiteStatistic, correlate_detectors
+from harness.searches.waveform.assumptions import WaveformSearch
+from harness.searches.waveform.statistic import Linear
 
 
 class Limited(Linear, WhiteStatistic, BinnedStatistic):

@@ -9,18 +9,19 @@ import numpy as np
 
 from harness.arrays import Array
 from harness.errors import InputError
-from harness.kernels.pairs import own_terms
 from harness.kernels.radial import Influence, self_terms
-from harness.likelihoods.background import surplus
-from harness.noise.base import Family
-from harness.noise.runs import soften_runs
-from harness.searches.background import BackgroundSearch, PairScorer, PairSearch
-from harness.searches.binned_statistic import BinnedStatistic
-from harness.searches.spectral import SpectralSearch
-from harness.searches.statistic import Scorer
-from harness.searches.waveform import WaveformSearch
-from harness.searches.waveform_statistic import Linear
-from harness.searches.white_statistic import WhiteStatistic, correlate_detectors
+from harness.models.noise.base import Family
+from harness.models.noise.block_outliers import soften_runs
+from harness.searches.core.statistic import Scorer
+from harness.searches.stochastic.assumptions import PairScorer, PairSearch
+from harness.searches.stochastic.binned.assumptions import SpectralSearch
+from harness.searches.stochastic.binned.products import own_terms
+from harness.searches.stochastic.binned.statistic import BinnedStatistic
+from harness.searches.stochastic.white.assumptions import BackgroundSearch
+from harness.searches.stochastic.white.likelihoods.gaussian import surplus
+from harness.searches.stochastic.white.statistic import WhiteStatistic, correlate_detectors
+from harness.searches.waveform.assumptions import WaveformSearch
+from harness.searches.waveform.statistic import Linear
 
 
 def _require_own_terms(search: PairSearch) -> None:

@@ -1,7 +1,8 @@
 """The largest |x₁|/σ₁, which finds popcorn whose bursts are loud (arXiv gr-qc/0210032)."""
 
-from harness.searches.background import BackgroundSearch, PairScorer
-from harness.searches.white_statistic import WhiteStatistic
+from harness.searches.stochastic.assumptions import PairScorer
+from harness.searches.stochastic.white.assumptions import BackgroundSearch
+from harness.searches.stochastic.white.statistic import WhiteStatistic
 
 
 class LoudestSample(WhiteStatistic):

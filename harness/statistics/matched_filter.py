@@ -1,9 +1,9 @@
 """The matched filter Σ u ŝ: optimal in Gaussian noise (sections III.A and III.B)."""
 
 from harness.kernels.radial import Influence
-from harness.noise.base import Family
-from harness.noise.gaussian import GaussianDensity
-from harness.searches.waveform_statistic import Linear
+from harness.models.noise.base import Family
+from harness.models.noise.gaussian import GaussianDensity
+from harness.searches.waveform.statistic import Linear
 
 
 class MatchedFilter(Linear):

@@ -7,12 +7,16 @@ import numpy as np
 
 from harness.arrays import Array
 from harness.errors import InputError
-from harness.likelihoods.popcorn_fit import fit_in_known_noise, fit_in_unknown_noise
-from harness.searches.background import BackgroundSearch, PairScorer
-from harness.searches.statistic import Scorer
-from harness.searches.waveform import WaveformSearch
-from harness.searches.waveform_statistic import WaveformStatistic
-from harness.searches.white_statistic import WhiteStatistic
+from harness.searches.core.statistic import Scorer
+from harness.searches.stochastic.assumptions import PairScorer
+from harness.searches.stochastic.white.assumptions import BackgroundSearch
+from harness.searches.stochastic.white.likelihoods.popcorn_fit import (
+    fit_in_known_noise,
+    fit_in_unknown_noise,
+)
+from harness.searches.stochastic.white.statistic import WhiteStatistic
+from harness.searches.waveform.assumptions import WaveformSearch
+from harness.searches.waveform.statistic import WaveformStatistic
 
 
 class MaximumLikelihood(WaveformStatistic, WhiteStatistic):

@@ -9,16 +9,17 @@ from pydantic import PrivateAttr
 from harness.arrays import Array
 from harness.errors import RunError
 from harness.kernels.radial import Influence
-from harness.noise.base import Family
-from harness.noise.gaussian import GaussianDensity
+from harness.models.noise.base import Family
+from harness.models.noise.gaussian import GaussianDensity
 from harness.readers.functions import Function, explain, find_function
-from harness.searches.background import BackgroundSearch, PairScorer
-from harness.searches.binned_statistic import BinnedStatistic
-from harness.searches.spectral import SpectralSearch, to_segments
-from harness.searches.statistic import Scorer
-from harness.searches.waveform import WaveformSearch
-from harness.searches.waveform_statistic import WaveformStatistic
-from harness.searches.white_statistic import WhiteStatistic
+from harness.searches.core.statistic import Scorer
+from harness.searches.stochastic.assumptions import PairScorer
+from harness.searches.stochastic.binned.assumptions import SpectralSearch, to_segments
+from harness.searches.stochastic.binned.statistic import BinnedStatistic
+from harness.searches.stochastic.white.assumptions import BackgroundSearch
+from harness.searches.stochastic.white.statistic import WhiteStatistic
+from harness.searches.waveform.assumptions import WaveformSearch
+from harness.searches.waveform.statistic import WaveformStatistic
 from harness.settings import Context, Options
 
 _PHASES = 64

@@ -10,13 +10,13 @@ from pydantic import Field
 
 from harness.arrays import Array
 from harness.kernels.radial import Influence
-from harness.noise.base import Family
-from harness.noise.gaussian import GaussianDensity
-from harness.searches.statistic import Scorer
-from harness.searches.waveform import WaveformSearch
-from harness.searches.waveform_statistic import WaveformStatistic
+from harness.models.noise.base import Family
+from harness.models.noise.gaussian import GaussianDensity
+from harness.searches.core.statistic import Scorer
+from harness.searches.waveform.assumptions import WaveformSearch
+from harness.searches.waveform.bank.chi_square import Subbands
+from harness.searches.waveform.statistic import WaveformStatistic
 from harness.settings import Count
-from harness.signals.subbands import Subbands
 
 
 def reweigh(snr: Array, reduced: Array) -> Array:

@@ -8,9 +8,9 @@ matrix over the template's plane.
 import numpy as np
 
 from harness.arrays import Array
-from harness.searches.statistic import Scorer
-from harness.searches.waveform import WaveformSearch
-from harness.searches.waveform_statistic import WaveformStatistic
+from harness.searches.core.statistic import Scorer
+from harness.searches.waveform.assumptions import WaveformSearch
+from harness.searches.waveform.statistic import WaveformStatistic
 
 
 class SecondOrder(WaveformStatistic):

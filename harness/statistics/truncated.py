@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from harness.kernels.radial import Influence
-from harness.noise.base import Family
+from harness.models.noise.base import Family
 from harness.settings import Positive
 from harness.statistics.limited import Limited
 

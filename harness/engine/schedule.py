@@ -1,0 +1,79 @@
+"""Which blocks make up a stretch of trials, and which random numbers each one gets.
+
+Simulated and recorded noise differ only here. A block is always drawn whole, from a generator that
+its position fixes, so no trial depends on where a stretch starts or ends.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from harness.arrays import Indices, RecordedBlock
+from harness.models.recordings.excerpts import Excerpt
+from harness.searches.core.experiment import Experiment
+from harness.searches.core.setup import Setup
+from harness.searches.registry import experiment_for
+from harness.tallies.tally import GROUPS
+
+BATCH_BLOCKS = 16
+"""The number of simulated blocks that share one seeded generator."""
+
+Seeder = Callable[[int], Generator]
+"""Gives the generator for the trials that start at this number."""
+
+
+class PlannedBlock(NamedTuple):
+    """All that it takes to draw the block whose first trial has the number `first`."""
+
+    first: int
+    experiment: Experiment
+    rng: Generator
+    recorded: RecordedBlock | None = None
+
+
+class PlannedBatch(NamedTuple):
+    """Blocks whose scores are counted together. They must be drawn in the order given.
+
+    `groups` has the bootstrap group of each wanted trial, from the one numbered `first`.
+    """
+
+    first: int
+    groups: Indices
+    blocks: Iterable[PlannedBlock]
+
+
+def simulated_batches(
+    experiment: Experiment, start: int, stop: int, seeder: Seeder
+) -> Iterator[PlannedBatch]:
+    """The batches for trials `start` to `stop`. Independent trials go to the groups in turn."""
+    size = experiment.block_trials
+    length = size * BATCH_BLOCKS
+    for origin in range(start - start % length, stop, length):
+        rng, first, end = seeder(origin), max(origin, start), min(origin + length, stop)
+        blocks = [PlannedBlock(number, experiment, rng) for number in range(origin, end, size)]
+        yield PlannedBatch(first, np.arange(first, end) & (GROUPS - 1), blocks)  # a power of two
+
+
+def recorded_batches(
+    setup: Setup, excerpts: tuple[Excerpt, ...], start: int, stop: int, seeder: Seeder
+) -> Iterator[PlannedBatch]:
+    """One batch for trials `start` to `stop`, from consecutive excerpts that hold them all."""
+
+    def blocks() -> Iterator[PlannedBlock]:
+        # Each whitening filter has templates of its own, so its excerpts are taken together.
+        for excerpt in sorted(excerpts, key=lambda each: [p.identity for p in each.pieces]):
+            end = excerpt.first + excerpt.trials
+            if excerpt.first >= stop or end <= start:
+                continue
+            experiment = experiment_for(setup, excerpt)
+            size = experiment.block_trials
+            for first in range(excerpt.first, min(end, stop), size):
+                if first + size > start:
+                    recorded = excerpt.block(first - excerpt.first, first - excerpt.first + size)
+                    yield PlannedBlock(first, experiment, seeder(first), recorded)
+
+    groups = np.repeat([each.group for each in excerpts], [each.trials for each in excerpts])
+    origin = excerpts[0].first
+    yield PlannedBatch(start, groups[start - origin : stop - origin], blocks())

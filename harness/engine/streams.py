@@ -1,0 +1,216 @@
+"""An endless, seeded sequence of trials, any stretch of which can be computed on its own."""
+
+import functools
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from harness.arrays import Array, Block, Indices, Scores
+from harness.engine.schedule import (
+    PlannedBatch,
+    PlannedBlock,
+    recorded_batches,
+    simulated_batches,
+)
+from harness.models.injections import Injections
+from harness.models.population import Population
+from harness.models.recordings.excerpts import Excerpt
+from harness.scenario.weighting import surrogate
+from harness.searches.core.experiment import Experiment
+from harness.searches.core.proposal import Sampler
+from harness.searches.core.setup import Setup
+from harness.searches.registry import proposal_for, search_for
+from harness.tallies.store import FAMILY
+from harness.version import NUMERICS
+
+
+def _by_content(value: Any) -> Any:
+    """Settings without the names of files, so that moving one costs nothing."""
+    if isinstance(value, dict):
+        hashed = "sha256" in value
+        return {k: _by_content(v) for k, v in value.items() if not (hashed and k == "file")}
+    return [_by_content(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _digest(value: Any) -> str:
+    text = json.dumps(_by_content(value), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:FAMILY]
+
+
+class Batch(NamedTuple):
+    """The scores of consecutive trials, from the one numbered `first`.
+
+    Attributes
+    ----------
+    weights
+        (trials,) weights, from importance sampling or from a population of sources.
+    groups
+        (trials,) the group that the bootstrap resamples each trial with.
+    bins
+        (trials,) for a population, the bin of each source's SNR.
+    """
+
+    first: int
+    scores: Scores
+    weights: Array | None
+    groups: Indices
+    bins: Indices | None = None
+
+
+class _Drawn(NamedTuple):
+    block: Block
+    weights: Array | None = None
+    bins: Indices | None = None
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The trials of one hypothesis. Trial k is the same whoever computes it, and whenever.
+
+    Attributes
+    ----------
+    injections
+        The signals that are added, or None for noise alone.
+    depth
+        The false-alarm probability that importance sampling must reach, or None for ordinary Monte
+        Carlo. Only trials of noise alone are importance sampled.
+    standard
+        Whether the proposal is the default one, which does not depend on the statistics.
+    only
+        The statistics to score, if not all. The trials are still those that are drawn for all.
+    excerpts
+        The recorded samples that it needs, once it has been packed for a worker.
+    """
+
+    setup: Setup
+    seed: int
+    injections: Injections | None = None
+    depth: float | None = None
+    standard: bool = False
+    only: tuple[int, ...] | None = None
+    excerpts: tuple[Excerpt, ...] = field(default=(), compare=False)
+
+    @property
+    def experiment(self) -> Experiment:
+        return search_for(self.setup).experiment
+
+    @property
+    def is_noise(self) -> bool:
+        return self.injections is None
+
+    @property
+    def scored(self) -> tuple[int, ...]:
+        return self.only or tuple(range(len(self.setup.entries)))
+
+    @property
+    def population(self) -> Population | None:
+        return self.injections.population if self.injections else None
+
+    @functools.cached_property
+    def columns(self) -> tuple[str, ...]:
+        """A hash of each statistic that is scored. Labels play no part."""
+        return tuple(_digest(self.setup.entries[k].describe()) for k in self.scored)
+
+    @functools.cached_property
+    def _proposal_setup(self) -> Setup:
+        """The setup that the proposal is made for."""
+        return surrogate(search_for(self.setup)) if self.standard else self.setup
+
+    @functools.cached_property
+    def key(self) -> str:
+        """Its name in the store: a hash of all that determines the trials, then of the statistics.
+
+        A change to anything that is hashed here orphans every stored trial.
+        """
+        proposal = search_for(self._proposal_setup).proposal_key() if self.depth else None
+        science = {**self.setup.describe(), "statistics": [self.experiment.stored_name, proposal]}
+        sources = self.injections.describe() if self.injections else {}
+        snr = sources.get("population", sources.get("snr"))
+        trials = _digest([science, self.seed, snr, self.depth, NUMERICS])
+        return trials + _digest(self.columns)[:12]
+
+    def key_with_statistics_of(self, other_key: str) -> str:
+        """The key of these same trials, as scored by the statistics of another stream."""
+        return self.key[:FAMILY] + other_key[FAMILY:]
+
+    @functools.cached_property
+    def noise(self) -> "Stream":
+        """The stream of noise alone, whose pilot run sets this one's thresholds."""
+        return replace(self, injections=None)
+
+    def proposal(self) -> Sampler | None:
+        """Where its trials come from, if they are importance sampled."""
+        if self.is_noise and self.depth:
+            return proposal_for(self._proposal_setup, self.depth)
+        return None
+
+    def packed(self, start: int, stop: int) -> "Stream":
+        """A copy with the recorded samples that these trials need, and no other part of a file."""
+        recording = None if self.excerpts else self.experiment.recording
+        if recording is None:
+            return self
+        excerpts = recording.covering(start, stop)
+        return replace(self, setup=self.setup.with_noises(excerpts[0].pieces), excerpts=excerpts)
+
+    def _generator(self, origin: int, pilot: bool) -> np.random.Generator:
+        """The seeds ignore the setup, so the points of a sweep have common random numbers."""
+        purpose = 2 * pilot + (not self.is_noise)
+        sequence = np.random.SeedSequence(self.seed, spawn_key=(purpose, origin))
+        return np.random.Generator(np.random.SFC64(sequence))
+
+    def _schedule(self, start: int, stop: int, pilot: bool) -> Iterator[PlannedBatch]:
+        packed, seeder = self.packed(start, stop), functools.partial(self._generator, pilot=pilot)
+        if packed.excerpts:
+            return recorded_batches(packed.setup, packed.excerpts, start, stop, seeder)
+        return simulated_batches(self.experiment, start, stop, seeder)
+
+    def _draw(self, plan: PlannedBlock, proposal: Sampler | None, wanted: slice) -> _Drawn:
+        if proposal:
+            return _Drawn(*proposal.sample(plan.rng, wanted))
+        block, sources = plan.experiment.draw(plan.rng, self.injections, plan.recorded)
+        block = np.ascontiguousarray(block[:, wanted])
+        if sources is None or sources.weights is None or sources.bins is None:
+            return _Drawn(block)
+        return _Drawn(block, sources.weights[wanted], sources.bins[wanted])
+
+    def batches(
+        self, start: int, stop: int, seconds: Array | None = None, *, pilot: bool = False
+    ) -> Iterator[Batch]:
+        """Draw and score trials, in order. This is the only loop that does so during a run.
+
+        Parameters
+        ----------
+        start, stop
+            The number of the first trial, and that after the last.
+        seconds
+            (statistics,) totals, to which the time that each statistic takes is added.
+        pilot
+            Whether to use the pilot run's own random numbers. Its signals may be far louder than
+            the user asked for, so a statistic that fails on them gets NaN, and raises no error.
+        """
+        proposal, scored = self.proposal(), self.scored
+        lenient = pilot and not self.is_noise
+        for batch in self._schedule(start, stop, pilot):
+            parts = {}
+            for plan in batch.blocks:
+                wanted = slice(max(start - plan.first, 0), stop - plan.first)
+                block, weights, bins = self._draw(plan, proposal, wanted)
+                if not block.shape[1]:  # drawn only to bring the generator up to `start`
+                    continue
+                if lenient:
+                    scores = plan.experiment.try_scoring(block, scored)
+                else:
+                    scores = plan.experiment.score(block, seconds, scored)
+                parts[plan.first] = scores, weights, bins
+            in_order = zip(*(parts[first] for first in sorted(parts)), strict=True)
+            scores, weights, bins = map(_joined, in_order)
+            yield Batch(batch.first, scores, weights, batch.groups, bins)
+
+
+def _joined(parts: tuple[Any, ...]) -> Any:
+    """Blocks' arrays end to end along their trials, or None if the blocks have none."""
+    return None if parts[0] is None else np.hstack(parts)

@@ -1,1 +1,0 @@
-"""Noise, signal and statistics put together into trials."""

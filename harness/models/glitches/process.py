@@ -1,0 +1,156 @@
+"""Glitches at Poisson times, as they look in whitened trials."""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.random import Generator
+
+from harness.arrays import Array, Indices
+from harness.errors import InputError
+from harness.models.detector import Detector, whitened_space
+from harness.models.glitches.base import Glitch, Grid
+from harness.models.sampling import MAX_SAMPLES, Sampling
+from harness.models.spaces import Space
+from harness.models.spectra.base import Spectrum
+
+_RINGING = 1.0  # seconds that whitening, or the edges of a band, may add to a glitch
+_MOST = 1000  # glitches that a trial may expect
+_VALUES = 1 << 18  # held at once
+_LITTLE = 1e-3  # of a glitch's power
+
+SNR, TIME, PHASE = range(3)
+
+
+class Events(NamedTuple):
+    """Glitches of one class."""
+
+    trials: Indices
+    points: Array
+    """In a unit cube: the SNR, the time and the phase, then the shape's settings."""
+
+
+class Source:
+    """One class of glitch in one kind of data."""
+
+    def __init__(
+        self, glitch: Glitch, sampling: Sampling, psd: Spectrum | None, where: str
+    ) -> None:
+        self.glitch, self.where = glitch, where
+        self.samples, rate = sampling.samples, sampling.rate
+        seconds = glitch.seconds() + _RINGING * bool(sampling.band)
+        if seconds * rate > MAX_SAMPLES:
+            raise InputError(
+                f"{where}: one lasts up to {seconds:.3g} s, and the limit is {MAX_SAMPLES:,} "
+                "samples. Make them shorter."
+            )
+        self.length = 2 * scipy.fft.next_fast_len(max(math.ceil(seconds * rate / 2), 16), True)
+        self.window = self.samples + self.length
+        """The samples in which a glitch's middle may lie, for any of it to be in the trial."""
+        self.mean = glitch.rate * self.window / rate
+        if self.mean > _MOST:
+            raise InputError(
+                f"{where}.rate is per second, and gives {self.mean:,.0f} glitches a trial. The "
+                f"limit is {_MOST:,}. Lower it."
+            )
+        own = Sampling(self.length, sampling.sample_rate, sampling.band)
+        self._grid = Grid(np.fft.fftfreq(self.length) * self.length / rate, own.frequencies)
+        self._bins, self._gain = own.bins, np.ones(1)
+        if psd:
+            power = psd.power(own.frequencies[own.bins], rate)
+            self._gain = (power / power.min()) ** -0.5
+        usual = {key: np.sqrt([[low * high]]) for key, (low, high) in glitch.spans.items()}
+        power = abs(glitch.spectrum(self._grid, np.ones((1, 1)), usual)[0]) ** 2
+        self._inside = power[own.bins].sum() / max(power.sum(), 1e-300)
+        if glitch.spans.get("frequency", (0, 0))[0] > rate / 2 or not self._inside > 1e-12:
+            raise InputError(
+                f"{where}: a usual one has no power inside band and under the Nyquist frequency. "
+                "Change its frequency, or widen band."
+            )
+
+    def cautions(self) -> list[str]:
+        return [
+            f"{self.where}: only {self._inside:.1e} of a usual one's power is inside band, and "
+            "that part is scaled up to the whole snr. Check its frequency, or widen band."
+        ] * bool(self._inside < _LITTLE)
+
+    def points(self, rng: Generator, count: int) -> Array:
+        """Glitches with their true law."""
+        points = rng.random((count, PHASE + 1 + len(self.glitch.spans)))
+        points[:, SNR] = self.glitch.snr.places(points[:, SNR])
+        return points
+
+    def density(self, points: Array) -> Array:
+        return self.glitch.snr.density(points[:, SNR])
+
+    def draw(self, rng: Generator, trials: int) -> Events:
+        """Those that come by themselves."""
+        owners = np.repeat(np.arange(trials), rng.poisson(self.mean, trials))
+        return Events(owners, self.points(rng, owners.size))
+
+    def series(self, events: Events) -> Array:
+        """(events, N): what each adds to its whitened trial, which may hold only a part of it."""
+        snr, time, phase, *shape = events.points.T[..., None]
+        settings = zip(self.glitch.spans.items(), shape, strict=True)
+        values = {key: low * (high / low) ** share for (key, (low, high)), share in settings}
+        strain = self.glitch.spectrum(self._grid, 2 * np.pi * phase, values)
+        whitened = np.zeros_like(strain)
+        whitened[:, self._bins] = strain[:, self._bins] * self._gain
+        whitened /= np.maximum(abs(whitened).max(axis=1, keepdims=True), 1e-300)
+        rows = np.fft.fftshift(scipy.fft.irfft(whitened, self.length), axes=1)
+        rows *= self.glitch.snr.at(snr) / np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-30)
+        out, starts = (
+            np.zeros((len(rows), self.samples)),
+            (time * self.window).astype(int) - self.length,
+        )
+        for row, own, (start,) in zip(out, rows, starts.tolist(), strict=True):
+            part = own[max(-start, 0) : max(self.samples - start, 0)]
+            row[max(start, 0) :][: part.size] = part
+        return out
+
+    def in_parts(self, events: Events) -> list[Events]:
+        """Few enough at a time for their series to be held."""
+        step = max(_VALUES // self.window, 1)
+        starts = range(0, events.trials.size, step)
+        return [Events._make(column[k : k + step] for column in events) for k in starts]
+
+
+class Glitching:
+    """Adds all of one detector's classes of glitch to its trials."""
+
+    def __init__(self, detector: Detector, sampling: Sampling) -> None:
+        self._sampling, self._psd, table = sampling, detector.psd, detector.glitch_table
+        if detector.glitches and sampling.sample_rate is None:
+            raise InputError(f"{table}.glitches needs a sample_rate, in Hz. Add one, such as 1024.")
+        self.sources = [
+            Source(glitch, sampling, detector.psd, f"{table}.glitches.{number}")
+            for number, glitch in enumerate(detector.glitches, start=1)
+        ]
+
+    @functools.cached_property
+    def _space(self) -> Space:
+        return whitened_space(self._sampling, self._psd)
+
+    def cautions(self) -> list[str]:
+        return [text for source in self.sources for text in source.cautions()]
+
+    def series(self, rng: Generator, trials: int) -> Iterator[tuple[int, Array]]:
+        """Glitches at their true rates: each one's trial, and what it adds when whitened."""
+        for source in self.sources:
+            for events in source.in_parts(source.draw(rng, trials)):
+                yield from zip(events.trials.tolist(), source.series(events), strict=True)
+
+    def add(self, rng: Generator, block: Array) -> None:
+        """Add glitches at their true rates."""
+        for source in self.sources:
+            for events in source.in_parts(source.draw(rng, block.shape[1])):
+                add_events(block, events, self._space.from_whitened(source.series(events)))
+
+
+def add_events(block: Array, events: Events, own: Array) -> None:
+    """`own` is a block with a row for each event."""
+    for k, trial in enumerate(events.trials.tolist()):
+        block[:, trial] += own[:, k]

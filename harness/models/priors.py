@@ -1,0 +1,92 @@
+"""Priors on the signal's strength, in units of SNR."""
+
+import math
+from abc import abstractmethod
+from typing import Annotated, Self
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import Field, model_validator
+
+from harness.arrays import Array
+from harness.kernels.branch_and_bound import FAR
+from harness.kernels.panels import Weight
+from harness.settings import Model, registry
+
+Strength = Annotated[float, Field(ge=1e-6, le=1e6)]
+
+
+class Prior(Model):
+    """A distribution of sizes, with either sign equally likely unless it is `positive`."""
+
+    positive: bool = False
+
+    @abstractmethod
+    def _sizes(self, rng: Generator, count: int) -> Array: ...
+
+    @abstractmethod
+    def _one_sided(self) -> Weight: ...
+
+    def draw(self, rng: Generator, count: int) -> Array:
+        """Strengths for injections."""
+        sizes = self._sizes(rng, count)
+        return sizes if self.positive else np.copysign(sizes, rng.random(count) - 0.5)
+
+    def weight(self) -> Weight:
+        """The density in the form that kernels take."""
+        half = self._one_sided()
+        if self.positive:
+            return half
+        return half._replace(two_sided=True, log_norm=half.log_norm - math.log(2))
+
+    def flat(self) -> Weight:
+        """No preference among the strengths of the allowed signs: the range of a maximisation."""
+        return Weight(0.0, FAR, not self.positive, 0.0, False, 0.0)
+
+
+class GaussianPrior(Prior):
+    name = "gaussian"
+
+    scale: Strength = 5.0
+
+    def _sizes(self, rng: Generator, count: int) -> Array:
+        return self.scale * abs(rng.standard_normal(count))
+
+    def _one_sided(self) -> Weight:
+        log_norm = math.log(math.sqrt(2 / math.pi) / self.scale)
+        return Weight(0.0, FAR, False, self.scale**-2, False, log_norm)
+
+
+class UniformPrior(Prior):
+    name = "uniform"
+
+    max: Strength = 10.0
+
+    def _sizes(self, rng: Generator, count: int) -> Array:
+        return self.max * rng.random(count)
+
+    def _one_sided(self) -> Weight:
+        return Weight(0.0, self.max, False, 0.0, False, -math.log(self.max))
+
+
+class LogUniformPrior(Prior):
+    name = "log_uniform"
+
+    min: Strength = 1.0
+    max: Strength = 10.0
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min >= self.max:
+            raise ValueError(f"min ({self.min:g}) must be less than max ({self.max:g})")
+        return self
+
+    def _sizes(self, rng: Generator, count: int) -> Array:
+        return self.min * (self.max / self.min) ** rng.random(count)
+
+    def _one_sided(self) -> Weight:
+        log_norm = -math.log(math.log(self.max / self.min))
+        return Weight(self.min, self.max, False, 0.0, True, log_norm)
+
+
+PRIORS: dict[str, type[Prior]] = registry(GaussianPrior, UniformPrior, LogUniformPrior)

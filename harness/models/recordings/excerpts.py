@@ -1,0 +1,196 @@
+"""Recordings cut into trials, and those gathered into excerpts that a worker can be sent.
+
+Trials come from the times that every detector has. A group is a contiguous block of time. Trials
+may overlap, from one group into the next too. So a group is made several times as long as that
+overlap, which keeps the groups nearly independent, and a short recording has fewer of them.
+"""
+
+import functools
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from harness.arrays import Array
+from harness.errors import InputError
+from harness.models.recordings.recorded import Piece, Recorded
+from harness.tallies.tally import GROUPS
+
+_MIN_TRIALS = 8
+_GROUP_OVER_OVERLAP = 4
+_EXCERPT_SAMPLES = 1 << 17
+
+
+class Place(NamedTuple):
+    """Of one detector's sample."""
+
+    file: int
+    sample: int
+    time: float
+
+    def later(self, samples: int, rate: float) -> "Place":
+        return Place(self.file, self.sample + samples, self.time + samples / rate)
+
+
+class _Stretch(NamedTuple):
+    places: tuple[Place, ...]  # of its start, in each detector
+    length: int
+
+
+class Excerpt(NamedTuple):
+    """Trials that follow each other in one group, and share their pieces' colours."""
+
+    first: int
+    """The number of its first trial."""
+    trials: int
+    group: int
+    step: int
+    pieces: tuple[Piece, ...]
+    samples: NDArray[np.float32]  # (detectors, length)
+
+    def block(self, start: int, stop: int) -> Array:
+        """Its trials from start to stop, counted from 0."""
+        size = self.samples.shape[1] - (self.trials - 1) * self.step
+        windows = np.lib.stride_tricks.sliding_window_view(self.samples, size, axis=1)
+        return np.array(windows[:, :: self.step][:, start:stop], dtype=float, order="C")
+
+
+def _stretches(noise: Recorded) -> list[_Stretch]:
+    found = []
+    for number, file in enumerate(noise.files):
+        first = 0
+        for time, length in file.stretches:
+            found.append(_Stretch((Place(number, first, time),), length))
+            first += length
+    return found
+
+
+def _coincident(first: Recorded, second: Recorded) -> list[_Stretch]:
+    """Files with clocks are paired by them, and files with none in the order of their lists."""
+    clocks, rate = {file.has_clock for file in (*first.files, *second.files)}, first.rate
+    in_order = clocks != {True} and max(len(first.files), len(second.files)) > 1
+    if in_order and (True in clocks or len(first.files) != len(second.files)):
+        raise InputError(
+            "some of the two detectors' files do not say when they start. Give every file its "
+            "times or none, and in that case list as many for each, to be paired in order."
+        )
+
+    def order(stretch: _Stretch) -> tuple[int, float]:
+        return stretch.places[0].file * in_order, stretch.places[0].time
+
+    ones, twos = (sorted(_stretches(noise), key=order, reverse=True) for noise in (first, second))
+    found = []
+    while ones and twos:
+        pair = ones[-1], twos[-1]
+        begin = max(each.places[0].time for each in pair)
+        skips = [round((begin - each.places[0].time) * rate) for each in pair]
+        ends = [(order(each)[0], each.length - k) for each, k in zip(pair, skips, strict=True)]
+        if ends[0][0] == ends[1][0] and min(ends)[1] > 0:
+            places = (each.places[0].later(k, rate) for each, k in zip(pair, skips, strict=True))
+            found.append(_Stretch(tuple(places), min(ends)[1]))
+        (ones if ends[0] <= ends[1] else twos).pop()
+    return found
+
+
+class Excerpts:
+    """The groups take turns, with excerpts that grow, so any first trials span all the data."""
+
+    def __init__(self, noises: tuple[Recorded, ...], samples: int) -> None:
+        self.noises, self.samples, self.step = noises, samples, noises[0].step or samples
+        self._stretches = _coincident(*noises) if len(noises) > 1 else _stretches(noises[0])
+        slots = sum(stretch.length // samples for stretch in self._stretches)
+        if slots < _MIN_TRIALS:
+            raise InputError(
+                f"the recorded data holds {slots} separate trials of {samples:,} samples"
+                f"{' at times that both detectors have' * (len(noises) > 1)}, and needs at least "
+                f"{_MIN_TRIALS}. Lower samples, or use more data."
+            )
+        rows, taken = [], [0] * GROUPS
+        most = max(_EXCERPT_SAMPLES // self.step, 1)
+        for number, group, start, count in self._spans():
+            while count:
+                size = min(count, most, max(taken[group], 2), self._left_in_piece(number, start))
+                rows.append((taken[group], group, number, start, size))
+                start, count = start + size * self.step, count - size
+                taken[group] += size
+        self._rows = np.array(sorted(rows))[:, 1:]
+        self._firsts = np.append(0, np.cumsum(self._rows[:, 3]))
+        self.supply = int(self._firsts[-1])
+        self.overlap = self.supply / slots
+        """How many trials there are for each that overlaps no other."""
+
+    def _trials_in(self, stretch: _Stretch) -> int:
+        return len(range(0, stretch.length - self.samples + 1, self.step))
+
+    def _spans(self) -> Iterator[tuple[int, int, int, int]]:
+        """For each group's part of each stretch: which they are, its first start and its trials."""
+        total = sum(map(self._trials_in, self._stretches))
+        shortest = max(_GROUP_OVER_OVERLAP * (self.samples / self.step - 1), 1)
+        groups = min(max(int(total / shortest), _MIN_TRIALS), GROUPS, total)
+        edges, before = -(-np.arange(groups + 1) * total // groups), 0
+        for number, stretch in enumerate(self._stretches):
+            own = np.clip(edges - before, 0, self._trials_in(stretch)).tolist()
+            for group, (low, high) in enumerate(itertools.pairwise(own)):
+                yield number, group, low * self.step, high - low
+            before += own[-1]
+
+    def coverage(self, searched: int) -> str:
+        """How much of the data the trials search, if each searches this many of its samples."""
+        counts, rate = map(self._trials_in, self._stretches), self.noises[0].rate
+        covered = sum(searched + (n - 1) * min(self.step, searched) for n in counts if n)
+        whole = sum(stretch.length for stretch in self._stretches)
+        text = (
+            f"The data holds {self.supply:,} trials, which search {covered / rate:,.6g} s of its "
+            f"{whole / rate:,.6g} whitened seconds."
+        )
+        if self.step > searched:
+            return f"{text} With noise.step = {searched} only the ends of stretches are left out."
+        return f"{text} The rest is at the ends of stretches." if covered < whole else text
+
+    def _places(self, number: int, start: int) -> list[tuple[Recorded, Place]]:
+        pairs = zip(self.noises, self._stretches[number].places, strict=True)
+        return [(noise, place.later(start, noise.rate)) for noise, place in pairs]
+
+    def _left_in_piece(self, number: int, start: int) -> int:
+        """A trial belongs to the piece that holds its middle."""
+        left = []
+        for noise, middle in self._places(number, start + self.samples // 2):
+            file = noise.files[middle.file]
+            left.append(file.edges[file.piece_at(middle.sample) + 1] - middle.sample)
+        return -(-min(left) // self.step)
+
+    def _row_of(self, trial: int) -> int:
+        return int(np.searchsorted(self._firsts, trial, "right")) - 1
+
+    def locate(self, trial: int) -> list[tuple[Recorded, Place]]:
+        """Where a trial starts in each detector."""
+        row = self._row_of(trial)
+        _, number, start, _ = self._rows[row].tolist()
+        return self._places(number, start + (trial - int(self._firsts[row])) * self.step)
+
+    def covering(self, start: int, stop: int) -> tuple[Excerpt, ...]:
+        """The excerpts that hold these trials, read from the cache."""
+
+        @functools.cache
+        def piece(k: int, number: int, index: int) -> Piece:
+            file = self.noises[k].files[number]
+            return Piece(identity=f"{file.key}/{index}").holding(_colour=file.colour(index))
+
+        found = []
+        for row in range(self._row_of(start), self._row_of(stop - 1) + 1):
+            (group, _, _, count), first = self._rows[row].tolist(), int(self._firsts[row])
+            pieces, parts = [], []
+            for k, (noise, place) in enumerate(self.locate(first)):
+                file = noise.files[place.file]
+                pieces.append(piece(k, place.file, file.piece_at(place.sample + self.samples // 2)))
+                parts.append(file.read(place.sample, (count - 1) * self.step + self.samples))
+            found.append(Excerpt(first, count, group, self.step, tuple(pieces), np.array(parts)))
+        return tuple(found)
+
+
+@functools.lru_cache(maxsize=2)
+def excerpts_of(noises: tuple[Recorded, ...], samples: int) -> Excerpts:
+    """The points of a sweep mostly share them."""
+    return Excerpts(noises, samples)

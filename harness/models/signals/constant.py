@@ -1,0 +1,14 @@
+"""A constant offset: the simplest long template."""
+
+import numpy as np
+
+from harness.arrays import Complex
+from harness.models.sampling import Sampling
+from harness.models.signals.base import Waveform
+
+
+class Constant(Waveform):
+    name = "constant"
+
+    def shape(self, sampling: Sampling) -> Complex:
+        return np.ones(sampling.samples, dtype=complex)

@@ -1,0 +1,102 @@
+"""What a search does not know about its waveform."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from harness.arrays import Array, Indices
+from harness.models.signals.base import Waveform
+from harness.rates import searched_samples
+
+
+class OnGrid(NamedTuple):
+    """The parameters of signals that equal templates of the bank, with an entry for each trial."""
+
+    templates: Indices
+    """Each one's number in the bank, which gives its waveform, grid phase and arrival time."""
+    phases: Array | None
+    """In radians from the template's first quadrature, if the bank searches every phase."""
+
+
+class OffGrid(NamedTuple):
+    """The parameters of signals that fall between the templates, with an entry for each trial."""
+
+    waveforms: list[Waveform]
+    """Each holds its own intrinsic parameters and its phase."""
+    delays: Indices
+    """The arrival times, in samples."""
+
+
+@dataclass(frozen=True)
+class Region:
+    """Shapes that are one of `kinds`, with some settings anywhere between two values."""
+
+    kinds: tuple[Waveform, ...]
+    ranges: tuple[tuple[str, float, float], ...]
+
+    def draw(self, rng: Generator) -> Waveform:
+        values = {key: float(rng.uniform(low, high)) for key, low, high in self.ranges}
+        return self.kinds[rng.integers(len(self.kinds))].holding(**values)
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """Every combination is equally likely."""
+
+    shapes: tuple[Waveform, ...]
+    phases: tuple[float, ...] | None = (0.0,)
+    """None for any phase."""
+    time_step: int | None = None
+    reach: tuple[int, int] | None = None
+    """The earliest and the latest delay, if templates must not wrap around."""
+    between: Region | None = None
+    """Where injections come from, if not from the members."""
+
+    def shifts(self, samples: int) -> Indices:
+        """The delays that are searched, as they wrap around."""
+        step = self.time_step or samples
+        if self.reach is None:
+            return np.arange(0, samples, step)
+        earliest, latest = self.reach
+        return np.arange(earliest + -earliest % step, latest + 1, step) % samples
+
+    def draw(self, rng: Generator, count: int, samples: int) -> OnGrid | OffGrid:
+        """The parameters of `count` injections, in trials of this many samples."""
+        if self.between:
+            return self.draw_off_grid(rng, count, samples)
+        return self.draw_on_grid(rng, count, samples)
+
+    def draw_on_grid(self, rng: Generator, count: int, samples: int) -> OnGrid:
+        """Every template is equally likely."""
+        size = len(self.shapes) * len(self.phases or [0.0]) * self.shifts(samples).size
+        if size == 1 and self.phases is not None:
+            return OnGrid(np.zeros(count, int), None)
+        templates = rng.integers(size, size=count)
+        return OnGrid(templates, None if self.phases else 2 * np.pi * rng.random(count))
+
+    def draw_off_grid(self, rng: Generator, count: int, samples: int) -> OffGrid:
+        """Uniform over the ranges, and over all phases and times if the bank searches any."""
+        assert self.between
+        waveforms = [self.between.draw(rng) for _ in range(count)]
+        if self.phases != (0.0,) and "phase" in type(waveforms[0]).model_fields:
+            waveforms = [each.holding(phase=2 * np.pi * rng.random()) for each in waveforms]
+        every_sample = replace(self, time_step=1) if self.time_step else self
+        return OffGrid(waveforms, rng.choice(every_sample.shifts(samples), count))
+
+    def searched_samples(self) -> int | None:
+        """The stretch of arrival times that a trial stands for, unless that is all of it."""
+        return self.reach and searched_samples(self.reach, self.time_step)
+
+    def describe(self) -> dict[str, Any]:
+        described: dict[str, Any] = {
+            "shapes": [shape.describe() for shape in self.shapes],
+            "phases": self.phases or "any",
+            "time_step": self.time_step,
+        }
+        if self.reach:
+            described["reach"] = self.reach
+        if self.between:
+            described["between"] = {key: limits for key, *limits in self.between.ranges}
+        return described

@@ -1,1 +1,0 @@
-"""Running a scenario: its plan, and its progress towards it."""

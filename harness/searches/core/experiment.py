@@ -1,0 +1,181 @@
+"""A Monte Carlo experiment: it draws blocks of trials, and scores them with each statistic."""
+
+import contextlib
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.random import Generator
+
+from harness.arrays import Array, Block, RecordedBlock, Scores, TimeSeries
+from harness.errors import InputError, RunError
+from harness.kernels.selfcheck import verify_kernels
+from harness.models.injections import Injections, Sources
+from harness.models.noise.base import Family
+from harness.models.recordings.excerpts import excerpts_of
+from harness.models.recordings.recorded import Filtered, Recorded
+from harness.searches.core.setup import Entry, Setup
+from harness.searches.core.statistic import Scorer
+
+T = TypeVar("T")
+
+_BLOCK_VALUES = 1 << 16
+_MOST_TRIALS = 1024
+
+
+def trials_in_a_block(values: int) -> int:
+    """How many trials of this many numbers stay in the processor's cache while they are scored."""
+    return min(max(_BLOCK_VALUES // values, 1), _MOST_TRIALS)
+
+
+def for_each_entry(setup: Setup, make: Callable[[Entry], T]) -> list[T]:
+    """Call `make` for each statistic, and put its label in front of any `InputError`."""
+    made = []
+    for entry in setup.entries:
+        try:
+            made.append(make(entry))
+        except InputError as error:
+            raise InputError(f"statistics.{entry.label}: {error}") from None
+    return made
+
+
+class Trials(NamedTuple):
+    """A block of trials, and the sources that were injected into them, if any."""
+
+    block: Block
+    sources: Sources | None
+
+
+class Experiment(ABC):
+    """The trials of one setup.
+
+    Attributes
+    ----------
+    stored_name
+        Goes into the store's keys, to tell apart different ways of drawing the same setup. It must
+        never change.
+    block_trials
+        The number of trials in a block.
+    scorers
+        For each statistic, the function that scores a block.
+    recording
+        How the recorded data is cut into trials, or None for simulated noise.
+    """
+
+    stored_name: ClassVar[str]
+    block_trials: int
+    scorers: list[Scorer]
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        recorded = tuple(noise for noise in setup.noises if isinstance(noise, Recorded))
+        self.recording = excerpts_of(recorded, setup.sampling.samples) if recorded else None
+        self.filtered = tuple(noise for noise in setup.noises if isinstance(noise, Filtered))
+
+    @property
+    @abstractmethod
+    def effort(self) -> int:
+        """Roughly how many samples' worth of work a trial is. It depends on no statistic."""
+
+    @abstractmethod
+    def draw(
+        self,
+        rng: Generator,
+        injections: Injections | None = None,
+        recorded: RecordedBlock | None = None,
+    ) -> Trials:
+        """Draw a block of trials. Stored results depend on the order of its random draws.
+
+        Parameters
+        ----------
+        rng
+            The source of all its random numbers.
+        injections
+            The signals to add, or None for noise alone.
+        recorded
+            The noise, if it comes from a recording. Otherwise `block_trials` are simulated.
+        """
+
+    @abstractmethod
+    def enter(self, data: TimeSeries) -> Block:
+        """A block from the user's time series."""
+
+    @abstractmethod
+    def simulate(
+        self, rng: Generator, injections: Injections | None, recorded: RecordedBlock | None = None
+    ) -> TimeSeries:
+        """`draw`, with the trials as time series in the form that `enter` takes."""
+
+    def score(
+        self, block: Block, seconds: Array | None = None, only: Sequence[int] | None = None
+    ) -> Scores:
+        """(statistics, trials) scores. The time that each statistic takes is added to `seconds`."""
+        verify_kernels()
+        chosen = range(len(self.scorers)) if only is None else only
+        scores = np.empty((len(chosen), block.shape[1]))
+        for row, k in enumerate(chosen):
+            start = time.perf_counter()
+            try:
+                scores[row] = self.scorers[k](block)
+            except RunError as error:
+                raise RunError(f"statistics.{self.setup.labels[k]} {error}") from None
+            if seconds is not None:
+                seconds[row] += time.perf_counter() - start
+        if np.isnan(scores).any():
+            label = self.setup.labels[chosen[int(np.isnan(scores).any(axis=1).argmax())]]
+            raise RunError(
+                f"statistics.{label} gave NaN for a trial, which cannot be ranked. Check that the "
+                "data is not all zeros, and that its width is near the assumed sigma."
+            )
+        return scores
+
+    def try_scoring(self, block: Block, only: Sequence[int]) -> Scores:
+        """`score`, with NaN for a statistic that fails on trials that the user never asked for."""
+        scores = np.full((len(only), block.shape[1]), np.nan)
+        for row, k in enumerate(only):
+            with contextlib.suppress(RunError), np.errstate(all="ignore"):
+                scores[row] = self.scorers[k](block)
+        return scores
+
+    def require_shape(self, shape: tuple[int, ...]) -> None:
+        """Refuse time series that are not trials of this experiment."""
+        detectors, samples = len(self.setup.detectors), self.setup.sampling.samples
+        trial = (samples,) if detectors == 1 else (detectors, samples)
+        if shape[1:] != trial:
+            raise InputError(
+                f"data has the shape {shape}, and this scenario needs "
+                f"(trials, {', '.join(map(str, trial))})."
+            )
+
+
+class SampledExperiment(Experiment):
+    """An experiment whose blocks hold every sample, which may be simulated or recorded."""
+
+    @property
+    @abstractmethod
+    def block_shape(self) -> tuple[int, ...]: ...
+
+    @abstractmethod
+    def leave(self, block: Block) -> TimeSeries:
+        """A block as time series: the inverse of `enter`."""
+
+    def from_recording(self, recorded: RecordedBlock) -> Block:
+        return recorded
+
+    def stationary_noise(self, rng: Generator, recorded: RecordedBlock | None) -> Block:
+        """Every detector's noise, before any signal or simulated glitch is added."""
+        if recorded is not None:
+            return self.from_recording(recorded)
+        block, detectors = np.empty(self.block_shape), self.setup.detectors
+        by_detector = block.reshape(len(detectors), -1, *block.shape[1:])
+        for detector, parts in zip(detectors, by_detector, strict=True):
+            assert isinstance(detector.noise, Family)
+            detector.noise.draw(rng, parts)
+        return block
+
+    def simulate(
+        self, rng: Generator, injections: Injections | None, recorded: RecordedBlock | None = None
+    ) -> TimeSeries:
+        return self.leave(self.draw(rng, injections, recorded).block)

@@ -1,0 +1,156 @@
+"""Everything that determines a trial's scores, apart from the seed and the signal's strength."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from harness.models.detector import Detector
+from harness.models.noise.base import Family, Noise
+from harness.models.priors import Prior
+from harness.models.sampling import Sampling
+from harness.models.signals.base import Signal
+from harness.models.signals.parameters import Unknowns
+from harness.models.spectra.base import Spectrum
+from harness.searches.core.statistic import Statistic
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """One of a scenario's statistics, with the noise model that it assumes.
+
+    Attributes
+    ----------
+    label
+        Its name in the tables.
+    assumed
+        The distribution that it assumes for each detector's noise, which may be wrong.
+    known
+        Whether it may rely on the assumed scale. If not, it estimates that from each trial.
+    legend
+        Its name in figures, if that is not the usual one.
+    """
+
+    label: str
+    statistic: Statistic
+    assumed: tuple[Family, ...]
+    known: bool
+    legend: str | None = None
+
+    def describe(self) -> dict[str, Any]:
+        """Everything that its scores depend on, as plain data."""
+        assumed = _as_one_table([noise.describe() for noise in self.assumed])
+        return {**self.statistic.describe(), "assume": {**assumed, "known": self.known}}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """The detectors, the signal and the statistics of one point of a scenario.
+
+    It holds settings only, and so is cheap to hash and to send to a worker.
+
+    Attributes
+    ----------
+    sampling
+        The length, sample rate and frequency band of a whole trial.
+    unknowns
+        The ranges of the waveform's parameters that a template bank covers, if there is a bank.
+    prior
+        The prior on the signal's strength.
+    segments
+        The number of equal segments in a trial, which are Fourier transformed separately.
+    """
+
+    sampling: Sampling
+    detectors: tuple[Detector, ...]
+    signal: Signal
+    unknowns: Unknowns | None
+    prior: Prior
+    entries: tuple[Entry, ...]
+    segments: int = 1
+
+    @property
+    def segment(self) -> Sampling:
+        return replace(self.sampling, samples=self.sampling.samples // self.segments)
+
+    @property
+    def noises(self) -> tuple[Noise, ...]:
+        """Each detector's noise."""
+        return tuple(detector.noise for detector in self.detectors)
+
+    def with_noises(self, noises: Sequence[Noise]) -> "Setup":
+        pairs = zip(self.detectors, noises, strict=True)
+        return replace(self, detectors=tuple(replace(each, noise=noise) for each, noise in pairs))
+
+    @property
+    def has_glitches(self) -> bool:
+        return any(detector.glitches for detector in self.detectors)
+
+    def without_glitches(self) -> "Setup":
+        return replace(self, detectors=tuple(replace(each, glitches=()) for each in self.detectors))
+
+    @property
+    def labels(self) -> list[str]:
+        return [entry.label for entry in self.entries]
+
+    @property
+    def all_known(self) -> bool:
+        """Whether every statistic relies on its assumed scale, so that none estimates it."""
+        return all(entry.known for entry in self.entries)
+
+    @property
+    def duration(self) -> float | None:
+        """The seconds that a trial searches."""
+        searched = self.unknowns and self.unknowns.searched_samples()
+        return searched / self.sampling.rate if searched else self.sampling.duration
+
+    @property
+    def runs_users_code(self) -> bool:
+        statistics = any(entry.statistic.users_code for entry in self.entries)
+        return statistics or any(noise.users_code for noise in self.noises)
+
+    @property
+    def families(self) -> list[Family] | None:
+        """The detectors' noises, if all are built-in families, whose densities are exact."""
+        found = [n for n in self.noises if isinstance(n, Family) and not n.users_code]
+        return found if len(found) == len(self.detectors) else None
+
+    @property
+    def models(self) -> list[Signal | Spectrum]:
+        """Every waveform of the bank, or the one signal, and then the distinct PSDs."""
+        signals = self.unknowns.shapes if self.unknowns else (self.signal,)
+        return [*signals, *dict.fromkeys(each.psd for each in self.detectors if each.psd)]
+
+    def cautions(self) -> list[str]:
+        """Warnings about the models, each taken by itself."""
+        found = [text for model in self.models for text in model.cautions(self.segment)]
+        return found + [text for noise in self.noises for text in noise.cautions()]
+
+    def describe(self) -> dict[str, Any]:
+        """The settings as a scenario would give them, with defaults filled in."""
+        tables = [detector.noise.describe() for detector in self.detectors]
+        noise = _as_one_table(tables)
+        for table, detector in zip([noise, *tables[1:]], self.detectors, strict=True):
+            if detector.psd:
+                table["spectrum"] = detector.psd.describe()
+            if self.has_glitches:
+                table["glitches"] = [glitch.describe() for glitch in detector.glitches]
+        return {
+            "samples": self.segment.samples,
+            **({"segments": self.segments} if self.segments > 1 else {}),
+            "sample_rate": self.sampling.sample_rate,
+            "band": self.sampling.band,
+            "noise": noise,
+            "signal": self.signal.describe(),
+            "bank": self.unknowns.describe() if self.unknowns else None,
+            "prior": self.prior.describe(),
+            "statistics": {
+                entry.label: entry.describe() | ({"legend": entry.legend} if entry.legend else {})
+                for entry in self.entries
+            },
+        }
+
+
+def _as_one_table(tables: list[dict[str, Any]]) -> dict[str, Any]:
+    """Detectors' tables as a scenario nests them, with the other detector's inside the first's."""
+    first, *others = tables
+    return {**first, "second": others[0]} if others else first

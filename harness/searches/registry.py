@@ -1,0 +1,43 @@
+"""The kinds of search, and the one place that chooses among them."""
+
+from harness.models.recordings.excerpts import Excerpt
+from harness.models.signals.base import Signal
+from harness.readers import users_code
+from harness.searches.core.experiment import Experiment
+from harness.searches.core.proposal import Sampler
+from harness.searches.core.search import Search
+from harness.searches.core.setup import Setup
+from harness.searches.stochastic.binned.search import BinnedSearch
+from harness.searches.stochastic.white.search import WhiteSearch
+from harness.searches.waveform.search import WaveformKind
+
+SEARCHES: tuple[type[Search], ...] = (WaveformKind, WhiteSearch, BinnedSearch)
+
+
+def kind_for(signal: Signal) -> type[Search]:
+    """A kind of search for this signal, whose class attributes guide the reading of a scenario.
+
+    Kinds that look for the same signal agree on its detectors, its defaults and its `refusals`.
+    """
+    return next(kind for kind in SEARCHES if isinstance(signal, kind.signal_type))
+
+
+@users_code.cache(maxsize=3)
+def search_for(setup: Setup) -> Search:
+    """The search for a setup. A combination with no meaning raises `InputError`.
+
+    A search may hold a large bank, and a sweep may have thousands of setups. So points and tasks
+    keep only the setup, and each process remembers the last few searches that it has built.
+    """
+    return next(kind for kind in SEARCHES if kind.applies_to(setup))(setup)
+
+
+@users_code.cache(maxsize=2)
+def proposal_for(setup: Setup, depth: float) -> Sampler:
+    """`Search.proposal`, remembered likewise."""
+    return search_for(setup).proposal(depth)
+
+
+def experiment_for(setup: Setup, excerpt: Excerpt) -> Experiment:
+    """The experiment whose templates went through the whitening filter of this recorded data."""
+    return search_for(setup.with_noises(excerpt.pieces)).experiment

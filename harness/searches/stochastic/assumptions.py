@@ -1,0 +1,71 @@
+"""What a statistic assumes of a background and of two detectors' noise, in either domain."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.arrays import Array
+from harness.errors import InputError
+from harness.models.noise.base import Family
+from harness.models.priors import Prior
+
+
+class PairScorer(NamedTuple):
+    """A function of a block of both detectors or, if they are enough, of its mean products."""
+
+    score: Callable[[Array], Array]
+    from_moments: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class PairSearch:
+    """The prior and the assumed noises. Data arrives in units of the true sigmas."""
+
+    segments: int
+    prior: Prior
+    noises: tuple[Family, ...]
+    known: bool
+    true_sigmas: tuple[float, ...]
+
+    @property
+    def is_gaussian(self) -> bool:
+        return all(noise.is_gaussian for noise in self.noises)
+
+    @property
+    def prior_scale(self) -> float:
+        """The scale of a Gaussian prior on the SNR, or half of any other prior's largest value."""
+        prior = self.prior.weight()
+        return prior.precision**-0.5 if prior.precision else prior.high / 2
+
+    @property
+    def ratio(self) -> float:
+        """σ₂/σ₁, as assumed."""
+        return self.noises[1].sigma / self.noises[0].sigma
+
+    @functools.cached_property
+    def scales(self) -> Array:
+        return np.divide(self.true_sigmas, [noise.sigma for noise in self.noises])
+
+    def rescale_moments(self, rows: Array) -> Array:
+        """Moments in units of the assumed sigmas."""
+        first, second = self.scales
+        if first == second == 1:
+            return rows
+        return (rows.T * [first * first, second * second, first * second]).T.copy()
+
+    def components(self) -> list[tuple[float, float]]:
+        """Each tail's probability and width. A Gaussian has a tail like its core."""
+        tails = []
+        for noise in self.noises:
+            components = noise.components()
+            if components is None:
+                raise InputError(
+                    f"the likelihood of a background in {noise.name} noise is not implemented. "
+                    'Tell this statistic assume = { model = "gaussian_mixture" }, or use '
+                    "generalized_cross_correlation."
+                )
+            tails.append((0.5, 1.0) if noise.is_gaussian else components)
+        return tails

@@ -1,0 +1,69 @@
+"""What the two searches for a stochastic background share."""
+
+from typing import ClassVar
+
+from harness.errors import InputError
+from harness.models.noise.base import Family, Noise
+from harness.models.signals.stochastic import WHITE, Stochastic
+from harness.searches.core.search import Option, Search
+from harness.searches.core.setup import Setup
+
+CROSS_CORRELATIONS = ("cross_correlation", "generalized_cross_correlation")
+"""The statistics that are the classical cross-correlation when they assume Gaussian noise."""
+
+
+def is_white(setup: Setup) -> bool:
+    """Whether a flat background is seen in white noise by two detectors in the same place."""
+    signal = setup.signal
+    assert isinstance(signal, Stochastic)
+    if any(detector.site or detector.psd for detector in setup.detectors):
+        return False
+    if signal.spectral_index is None:
+        return True
+    return signal.spectral_index == WHITE and not setup.sampling.band
+
+
+class StochasticSearch(Search):
+    """A search for a random signal that two detectors have in common.
+
+    This is section IV of Allen et al. (arXiv gr-qc/0205015).
+    """
+
+    signal_type = Stochastic
+    detector_count = 2
+    default_statistics = ("cross_correlation", "generalized_cross_correlation", "bayes_factor")
+    linear_statistic = "cross_correlation"
+    refusals: ClassVar[dict[Option, str]] = {
+        "bank": "bank does not apply to a stochastic signal. Remove it.",
+        "population": (
+            'snr = "population" does not apply to a stochastic signal, which has no distance. '
+            "Give snr a number, or sweep it."
+        ),
+        "two-sided prior": (
+            "prior.positive = false does not apply to a stochastic signal, whose variance cannot "
+            "be negative. Remove it."
+        ),
+    }
+
+    def __init__(self, setup: Setup) -> None:
+        assert isinstance(setup.signal, Stochastic)
+        self.signal = setup.signal
+        super().__init__(setup)
+
+    @property
+    def _true_and_assumed_noises(self) -> list[Noise]:
+        assumed = [noise for entry in self.setup.entries for noise in entry.assumed]
+        return [*self.setup.noises, *assumed]
+
+    @property
+    def _is_gaussian(self) -> bool:
+        """Whether the data is exactly Gaussian, with a background or without."""
+        families = self.setup.families
+        if families is None or self.setup.has_glitches or self.signal.duty_cycle < 1:
+            return False
+        return all(noise.is_gaussian for noise in families)
+
+    def _check_setup(self) -> None:
+        for noise in self._true_and_assumed_noises:
+            if isinstance(noise, Family) and noise.run_length > 1:
+                raise InputError("tail_length does not apply to a stochastic signal. Remove it.")

@@ -1,0 +1,1 @@
+"""The search for a white background, in the time domain. Start with `search`."""

@@ -1,0 +1,197 @@
+"""Two detectors and a common white background: x₁ = n₁ + s, x₂ = n₂ + s (section IV)."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from harness.arrays import (
+    Array,
+    Moments,
+    PairBlock,
+    RecordedBlock,
+    TimeSeries,
+)
+from harness.errors import InputError
+from harness.models.glitches.process import Glitching
+from harness.models.injections import Injections, Sources
+from harness.models.noise.gaussian import Gaussian
+from harness.models.sampling import MAX_SAMPLES
+from harness.models.signals.stochastic import Stochastic
+from harness.searches.core.experiment import (
+    Experiment,
+    SampledExperiment,
+    Trials,
+    for_each_entry,
+    trials_in_a_block,
+)
+from harness.searches.core.setup import Entry, Setup
+from harness.searches.core.statistic import Scorer
+from harness.searches.stochastic.assumptions import PairScorer
+from harness.searches.stochastic.white.assumptions import BackgroundSearch, moments
+from harness.searches.stochastic.white.statistic import WhiteStatistic
+from harness.searches.stochastic.wishart import draw_moments
+
+
+def _on_samples(scorer: PairScorer) -> Scorer:
+    if not scorer.from_moments:
+        return scorer.score
+    return lambda samples: scorer.score(moments(samples))
+
+
+class SampledBackground(SampledExperiment):
+    """Blocks are (2, trials, N) samples, in units of each detector's sigma."""
+
+    stored_name = "SampledBackground"
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        assert isinstance(setup.signal, Stochastic)
+        self.samples, self.duty_cycle = setup.sampling.samples, setup.signal.duty_cycle
+        self.sigmas = tuple(detector.noise.sigma for detector in setup.detectors)
+        self.ratio = self.sigmas[1] / self.sigmas[0]
+        self.block_trials = trials_in_a_block(2 * self.samples)
+        self.independent = self.samples / self._redundancy()
+        self.glitching = [Glitching(detector, setup.sampling) for detector in setup.detectors]
+        self.pair_scorers = for_each_entry(setup, self._scorer)
+        self.scorers = [_on_samples(scorer) for scorer in self.pair_scorers]
+
+    def _redundancy(self) -> float:
+        """By how much filtering has raised the variance of the mean of x₁x₂."""
+        if not self.filtered:
+            return 1.0
+        lags = min(self.samples, *(noise.colour().correlation.size for noise in self.filtered))
+        one, two = (noise.colour().correlation[:lags] for noise in self.filtered)
+        return float(2 * (one * two) @ (1 - np.arange(lags) / self.samples) - 1)
+
+    def assumptions(self, entry: Entry) -> BackgroundSearch:
+        """What this statistic assumes of the signal and the noise."""
+        return BackgroundSearch(
+            segments=self.setup.segments,
+            prior=self.setup.prior,
+            noises=entry.assumed,
+            known=entry.known,
+            true_sigmas=self.sigmas,
+            samples=self.samples,
+            duty_cycle=self.duty_cycle,
+        )
+
+    def _scorer(self, entry: Entry) -> PairScorer:
+        assert isinstance(entry.statistic, WhiteStatistic)
+        return entry.statistic.for_background(self.assumptions(entry))
+
+    @property
+    def effort(self) -> int:
+        return 8 * (self.samples + 256)
+
+    def variances(self, snrs: Array) -> Array:
+        """The variance of a background with each of these SNRs, in units of σ₁σ₂."""
+        return snrs / math.sqrt(self.independent)
+
+    def _in_band(self, white: Array) -> Array:
+        """The part inside a recording's band, with the same variance."""
+        bins, spectrum = self.setup.sampling.bins, np.fft.rfft(white)
+        spectrum[..., : bins.start] = spectrum[..., bins.stop :] = 0
+        gain = math.sqrt(self.samples / 2 / max(bins.stop - bins.start, 1))
+        return np.fft.irfft(spectrum, self.samples) * gain
+
+    def require_short(self) -> None:
+        """Refuse a trial that is too long to be held sample by sample."""
+        if self.samples > MAX_SAMPLES:
+            raise InputError(
+                f"{'segments × ' * (self.setup.segments > 1)}samples is {self.samples:,}, and "
+                f"sample by sample the limit is {MAX_SAMPLES:,}. Longer trials need a steady "
+                "background, Gaussian noise, and only the statistics that depend on the "
+                "covariance alone: cross_correlation, locally_optimal and bayes_factor."
+            )
+
+    @property
+    def block_shape(self) -> tuple[int, ...]:
+        return 2, self.block_trials, self.samples
+
+    def _inject(self, rng: Generator, block: PairBlock, injections: Injections) -> Sources:
+        common = np.empty(block[:1].shape)
+        Gaussian().draw(rng, common)
+        if self.duty_cycle < 1:
+            common *= (rng.random(common.shape) < self.duty_cycle) * self.duty_cycle**-0.5
+        if self.filtered:
+            common = self._in_band(common)
+        sources = injections.draw(rng, block.shape[1])
+        common *= np.sqrt(self.variances(sources.snr) * self.ratio)[:, None]
+        block[:1] += common
+        common /= self.ratio
+        block[1:] += common
+        return sources
+
+    def draw(
+        self,
+        rng: Generator,
+        injections: Injections | None = None,
+        recorded: RecordedBlock | None = None,
+    ) -> Trials:
+        block = self.stationary_noise(rng, recorded)
+        sources = self._inject(rng, block, injections) if injections else None
+        for k, glitching in enumerate(self.glitching):
+            glitching.add(rng, block[k : k + 1])
+        return Trials(block, sources)
+
+    def draw_covariant(self, rng: Generator, covariance: Moments) -> PairBlock:
+        """Gaussian samples whose true moments are these, in the layout of `moments`."""
+        one, two, cross = covariance[:, :, None]
+        x, y = block = self.draw(rng).block
+        y *= np.sqrt(two - cross * cross / one)
+        y += cross / np.sqrt(one) * x
+        x *= np.sqrt(one)
+        return block
+
+    def enter(self, data: TimeSeries) -> PairBlock:
+        return np.ascontiguousarray((data / np.array(self.sigmas)[:, None]).transpose(1, 0, 2))
+
+    def leave(self, block: PairBlock) -> TimeSeries:
+        return block.transpose(1, 0, 2) * np.array(self.sigmas)[:, None]
+
+
+class WishartBackground(Experiment):
+    """The same trials as (3, trials) moments drawn from their Wishart law, at any N's cost.
+
+    It holds when the noise is Gaussian and the moments are all that the statistics need.
+    """
+
+    stored_name = "WishartBackground"
+    block_trials = 4096
+
+    def __init__(self, sampled: SampledBackground) -> None:
+        super().__init__(sampled.setup)
+        self.sampled = sampled
+        self.scorers = [scorer.score for scorer in sampled.pair_scorers]
+
+    @property
+    def effort(self) -> int:
+        return 256
+
+    def draw(
+        self,
+        rng: Generator,
+        injections: Injections | None = None,
+        recorded: RecordedBlock | None = None,
+    ) -> Trials:
+        sources, snrs = None, np.zeros(1)
+        if injections:
+            sources = injections.draw(rng, self.block_trials)
+            # Where the SNR is fixed, one covariance matrix serves the whole block.
+            snrs = sources.snr if injections.fixed_snr is None else sources.snr[:1]
+        common, ratio = self.sampled.variances(snrs), self.sampled.ratio
+        covariance = np.array([1 + common * ratio, 1 + common / ratio, common])
+        return Trials(self.draw_covariant(rng, covariance), sources)
+
+    def draw_covariant(self, rng: Generator, covariance: Moments) -> Moments:
+        return draw_moments(rng, covariance, self.sampled.samples, self.block_trials)
+
+    def enter(self, data: TimeSeries) -> Moments:
+        return moments(self.sampled.enter(data))
+
+    def simulate(
+        self, rng: Generator, injections: Injections | None, recorded: RecordedBlock | None = None
+    ) -> TimeSeries:
+        self.sampled.require_short()
+        return self.sampled.simulate(rng, injections)

@@ -1,0 +1,1 @@
+"""A white background's likelihood ratio, and its integral over the strength."""

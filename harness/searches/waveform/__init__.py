@@ -1,0 +1,1 @@
+"""The search for a known waveform in one detector. Start with `search`."""

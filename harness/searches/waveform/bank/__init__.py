@@ -1,0 +1,1 @@
+"""Template banks: placing and whitening the templates, and matched filtering with them."""

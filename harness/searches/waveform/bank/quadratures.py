@@ -1,0 +1,76 @@
+"""The geometry of a bank's waveforms: their planes, where they lie, and the noise along them."""
+
+import functools
+
+import numpy as np
+
+from harness.arrays import Array, Indices
+from harness.models.sampling import Sampling
+from harness.models.signals.base import Waveform
+
+_VECTOR = 16  # samples; what a vector loop leaves over is done one by one, and costs more
+_WRAPPED = 0.01  # of a template's power
+
+
+@functools.lru_cache(maxsize=1)
+def waves(shapes: tuple[Waveform, ...], sampling: Sampling) -> tuple[Array, float]:
+    """(2, shapes, N): each as it is and a quarter cycle on. And the least share inside the band."""
+    # If any is too long for a trial, the longest's advice is the one that suits them all.
+    longest = max(shapes, key=lambda waveform: waveform.samples_needed(sampling))
+    made = {longest: longest.shape(sampling)}
+    rows = np.array([made[each] if each in made else each.shape(sampling) for each in shapes])
+    rows /= np.maximum(abs(rows).max(axis=1, keepdims=True), 1e-300)
+    pairs = np.array([rows.real, -rows.imag])
+    if not sampling.band or shapes[0].uses_band():
+        return pairs, 1.0
+    power = abs(np.fft.rfft(pairs[0])) ** 2
+    return pairs, float((power[:, sampling.bins].sum(axis=1) / (power.sum(axis=1) + 1e-300)).min())
+
+
+def principal_axes(pairs: Array) -> tuple[Array, Array]:
+    """Orthonormal axes for (2, parts, shapes, M) pairs, and the ratio of their norms along them.
+
+    The phase is turned until the two are orthogonal, with the first as the longer.
+    """
+    axes = pairs / abs(pairs).max(axis=(0, 1, 3))[:, None]
+    (one, cross), (_, two) = np.einsum("apkm,bpkm->abk", axes, axes)
+    turn = np.arctan2(2 * cross, one - two) / 2
+    rotation = [[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]]
+    axes = np.einsum("abk,bpkm->apkm", rotation, axes, order="C")
+    norms = np.sqrt(np.einsum("apkm,apkm->ak", axes, axes))
+    flatness = norms[1] / norms[0]
+    norms[1, flatness < 1e-9] = np.inf
+    axes /= norms[:, None, :, None]
+    return axes, flatness
+
+
+def runs(sizes: Array) -> Indices:
+    """For each row, the start and stop of a run outside which it is no more than rounding error."""
+    used, size = sizes > 1e-15, sizes.shape[1]
+    start, stop = used.argmax(axis=1), size - used[:, ::-1].argmax(axis=1)
+    length = np.minimum(stop - start + (start - stop) % _VECTOR, size)
+    start = np.minimum(start, size - length)
+    return np.stack([start, start + length], axis=1)
+
+
+def unwrapped_reach(axes: Array) -> tuple[int, int]:
+    """The earliest and latest delays at which next to nothing of any series wraps around."""
+    power = np.square(axes).sum(axis=(0, 1))
+    power /= power.sum(axis=1, keepdims=True)
+    early, late = (
+        (each.cumsum(axis=1) <= _WRAPPED).sum(axis=1) for each in (power, power[:, ::-1])
+    )
+    return -int(early.min()), int(late.min())
+
+
+def spreads(shapes: Array, correlation: Array) -> Array:
+    """√(sᵀCs) for each shape at each delay. The templates wrap around, and the noise does not."""
+    size = shapes.shape[1]
+    lags = np.pad(correlation[:size], (0, max(size - correlation.size, 0)))
+    own = np.fft.irfft(abs(np.fft.rfft(shapes, 2 * size)) ** 2)[:, :size]
+    first = 2 * own @ lags - own[:, 0] * lags[0]
+    # Each step of delay takes the last sample to the front, which turns its lags d into N − d.
+    change = np.append(0.0, lags[:0:-1] - lags[1:])
+    steps = 2 * shapes * np.fft.irfft(np.fft.rfft(shapes) * np.fft.rfft(change), size)
+    variances = first[:, None] + np.cumsum(steps[:, ::-1], axis=1) - steps[:, ::-1]
+    return np.sqrt(np.maximum(variances, 1e-12))

@@ -1,0 +1,102 @@
+"""Trials of one detector with a known waveform: x = n + SNR·σ·ŝ, for a template ŝ of unit norm.
+
+This is section III of Allen et al. (arXiv gr-qc/0205015).
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from harness.arrays import (
+    Array,
+    RecordedBlock,
+    SeriesBlock,
+    TimeSeries,
+)
+from harness.kernels.vector import add_scaled
+from harness.models.glitches.process import Glitching
+from harness.models.injections import Injections, Sources
+from harness.models.signals.base import Waveform
+from harness.models.signals.parameters import OffGrid, Unknowns
+from harness.searches.core.experiment import (
+    SampledExperiment,
+    Trials,
+    for_each_entry,
+    trials_in_a_block,
+)
+from harness.searches.core.setup import Entry, Setup
+from harness.searches.core.statistic import Scorer
+from harness.searches.waveform.assumptions import WaveformSearch
+from harness.searches.waveform.bank.factory import medium_of, shared_bank
+from harness.searches.waveform.statistic import WaveformStatistic
+
+
+class WaveformExperiment(SampledExperiment):
+    """Its blocks are `SeriesBlock`s. Without a bank, the signal itself is the only template."""
+
+    stored_name = "WaveformExperiment"
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        assert isinstance(setup.signal, Waveform)
+        (detector,) = setup.detectors
+        self.noise, self.unknowns = detector.noise, setup.unknowns or Unknowns((setup.signal,))
+        self.medium = medium_of(detector, setup.sampling)
+        self.bank = shared_bank(self.medium, self.unknowns)
+        self.space, self.glitching = self.bank.space, Glitching(detector, setup.sampling)
+        # A change of sign is a change of phase by π, so a search over every phase is two-sided.
+        self.prior = setup.prior.holding(positive=False) if self.bank.any_phase else setup.prior
+        self.block_trials = trials_in_a_block(max(setup.sampling.samples, self.bank.size))
+        self.scorers = for_each_entry(setup, self._scorer)
+
+    def assumptions(self, entry: Entry) -> WaveformSearch:
+        """What this statistic assumes of the signal and the noise."""
+        return WaveformSearch(
+            self.bank, self.prior, entry.assumed[0], entry.known, self.noise.sigma
+        )
+
+    def _scorer(self, entry: Entry) -> Scorer:
+        assert isinstance(entry.statistic, WaveformStatistic)
+        return entry.statistic.for_waveform(self.assumptions(entry))
+
+    @property
+    def effort(self) -> int:
+        return (self.space.samples + 256) * min(self.bank.size, 256)
+
+    @property
+    def template(self) -> Array:
+        """The bank's first member as a time series of unit norm."""
+        series = self.space.leave(self.bank.shapes[:, :1])[0]
+        series = series / abs(series).max()
+        return series / np.linalg.norm(series)
+
+    @property
+    def block_shape(self) -> tuple[int, ...]:
+        return self.space.parts, self.block_trials, self.space.size
+
+    def draw(
+        self,
+        rng: Generator,
+        injections: Injections | None = None,
+        recorded: RecordedBlock | None = None,
+    ) -> Trials:
+        count = self.block_trials if recorded is None else recorded.shape[1]
+        # Stored trials drew a population's SNRs before the noise, and any other SNRs after it.
+        snrs = injections.draw_snrs(rng, count) if injections and injections.population else None
+        block, sources = self.stationary_noise(rng, recorded), None
+        if injections:
+            sources = injections.draw(rng, count, self.unknowns, self.space.samples, snrs)
+            add_scaled(block, self._unit_signals(sources), sources.snr)
+        self.glitching.add(rng, block)
+        return Trials(block, sources)
+
+    def _unit_signals(self, sources: Sources) -> SeriesBlock:
+        assert sources.parameters
+        if isinstance(sources.parameters, OffGrid):
+            return self.medium.signals(sources.parameters)
+        return self.bank.signals(sources.parameters)
+
+    def enter(self, data: TimeSeries) -> SeriesBlock:
+        return self.space.enter(data / self.noise.sigma)
+
+    def leave(self, block: SeriesBlock) -> TimeSeries:
+        return self.space.leave(block) * self.noise.sigma

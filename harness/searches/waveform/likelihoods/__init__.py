@@ -1,0 +1,1 @@
+"""A waveform's likelihood ratio, and its integrals over the strength, the phase and the bank."""

@@ -1,0 +1,169 @@
+"""For noise with glitches: most trials get added glitches, of kinds that are learned.
+
+The rest of the trials come from the proposal for the same noise without glitches. A rare false
+alarm takes glitches of just the wrong kind, and some luck in the noise under them. Which kind
+depends on the statistic, so it is learned by the cross-entropy method: each round of a short search
+with a fixed seed adds glitches like those that scored highest in the last, and leans the noise so.
+Lone glitches are learned first, and then clusters. The weights are exact however well that goes.
+
+A lean makes no outliers, and a false alarm may take a glitch and an outlier together. So in
+non-Gaussian noise some trials have both the added glitches and the other proposal's noise.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from harness.arrays import Array, Indices
+from harness.models.glitches.process import Source
+from harness.searches.core.proposal import Proposal, Sampler
+from harness.searches.waveform.experiment import WaveformExperiment
+from harness.searches.waveform.proposals.added_glitches import AddedGlitches, Drawn
+from harness.searches.waveform.proposals.glitch_components import Broad, Guide, Near
+from harness.waiting import activity
+
+_ADDED = 0.75  # of the trials
+_CLUSTERED = (0.12, 0.55)  # of those, where clusters make none of the false alarms and where all
+_WITH_OUTLIERS = 0.4  # of them, in non-Gaussian noise, take their noise from the other proposal
+_BROAD = (0.15, 0.35)  # of lone glitches and of those in clusters, once there are other guides
+_KEPT = 0.6  # of a guide's weight, at each later round
+_MATTERS = 0.05  # of a false alarm
+_ROUNDS, _CLUSTER_ROUNDS, _TRIALS, _BEST = 6, 3, 1500, 50
+_VALUES = 1 << 16
+_ALONE, _IN_CLUSTERS = range(2)
+
+
+class _Round(NamedTuple):
+    """Trials that all have added glitches."""
+
+    scores: Array  # (statistics, trials)
+    masses: Array  # each trial's part of a false alarm
+    added: list[tuple[Source, Array, Array]]
+    counts: Indices
+
+
+class Glitched(Sampler):
+    @activity("learning which glitches make false alarms")
+    def __init__(self, experiment: WaveformExperiment, quiet: Proposal, depth: float) -> None:
+        """`quiet` is for the same setup without glitches."""
+        self.experiment, self.quiet, self.depth = experiment, quiet, depth
+        self.adder = adder = AddedGlitches(experiment, depth)
+        adder.guides = [Broad(each, (a, 0.0)) for each in adder.sources for a in (0, 2)]
+        self._broad = len(adder.guides)
+        adder.shares = np.full((2, self._broad), 1 / self._broad)
+        self._learned: tuple[dict[int, dict[int, float]], ...] = ({}, {})
+        """For lone glitches and for clusters: by statistic, the weight of each of its guides."""
+        self.clustered = 0.0
+        """The share of the added glitches that are the parents of clusters."""
+        rng, everything = np.random.default_rng(0), list(range(len(experiment.scorers)))
+        waiting = everything
+        for _ in range(_ROUNDS):
+            if waiting:
+                waiting = self._learn_lone_glitches(self._round(rng, waiting), waiting, rng)
+        if adder.clusters.means.size:
+            self.clustered = _CLUSTERED[1]
+            for _ in range(_CLUSTER_ROUNDS):
+                if not self._learn_clusters(self._round(rng, everything), rng):
+                    break
+
+    def _round(self, rng: Generator, statistics: list[int]) -> _Round:
+        space, step = self.experiment.space, self.experiment.block_trials
+        scores, ratios, added, counts = [], [], [], []
+        in_clusters = rng.random(_TRIALS) < self.clustered
+        parts = min(-(-_TRIALS * space.samples // _VALUES), _TRIALS)
+        for clustered in np.array_split(in_clusters, parts):
+            block = np.empty((space.parts, clustered.size, space.size))
+            self.adder.noise.draw(rng, block)
+            every = np.full(clustered.size, True)
+            drawn = self.adder.draw(rng, block, every, clustered, every)
+            block += drawn.glitches
+            for k in range(0, clustered.size, step):
+                own = np.ascontiguousarray(block[:, k : k + step])
+                scores.append(self.experiment.try_scoring(own, statistics))
+            ratios.append(self._ratios(drawn)[0])
+            added += [drawn.added[k] for k in range(clustered.size)]
+            counts.append(drawn.counts)
+        masses = 1 / np.hstack(ratios) / _TRIALS
+        return _Round(np.hstack(scores), masses, added, np.hstack(counts))
+
+    def _ratios(self, drawn: Drawn) -> Array:
+        """(2, trials): the density with added glitches over the true one, with leans and not."""
+        return (1 - self.clustered) * drawn.alone + self.clustered * drawn.clustered
+
+    def _guides_for(
+        self, found: _Round, order: Indices, loudest: int, rng: Generator
+    ) -> Iterator[tuple[Guide, float]]:
+        """For each class, a guide like the added glitches of the first trials in this order."""
+        for source in self.adder.sources:
+            # A class that is behind keeps a place, in case it is only slower to learn.
+            own = np.array([k for k in order if found.added[k][0] is source], int)
+            count = int(np.isin(order[:loudest], own).sum())
+            best = own[: max(count, _BEST // 2)]
+            if best.size:
+                chances = found.masses[best] ** 0.5
+                chosen = rng.choice(best, _BEST, p=chances / chances.sum())
+                points, leans = (np.array([found.added[k][j] for k in chosen]) for j in (1, 2))
+                yield Near(source, points, tuple(leans.mean(axis=0))), 0.2 + count / loudest
+
+    def _adopt(self, new: list[tuple[Guide, float]], use: int, statistic: int) -> None:
+        """Give a statistic's new guides a share of the lone glitches or of the clusters.
+
+        Every statistic has an equal share in all. Within it the earlier guides keep less, since
+        the deeper ones serve the larger false alarms too.
+        """
+        adder, learned = self.adder, self._learned[use]
+        earlier = {k: _KEPT * weight for k, weight in learned.get(statistic, {}).items()}
+        learned[statistic] = earlier | {k: w for k, (_, w) in enumerate(new, len(adder.guides))}
+        adder.guides += [guide for guide, _ in new]
+        adder.shares = np.pad(adder.shares, ((0, 0), (0, len(new))))
+        adder.shares[use, : self._broad] = _BROAD[use] / self._broad
+        for weights in learned.values():
+            scale = (1 - _BROAD[use]) / len(learned) / sum(weights.values())
+            adder.shares[use, list(weights)] = scale * np.array([*weights.values()])
+
+    def _learn_lone_glitches(self, found: _Round, waiting: list[int], rng: Generator) -> list[int]:
+        """Returns the statistics whose loudest trials have yet to reach the depth."""
+        short = []
+        for statistic, row in zip(waiting, found.scores, strict=True):
+            order = np.argsort(-row, kind="stable")
+            alarms = found.masses[order].cumsum()
+            if alarms[_BEST] >= self.depth:
+                short.append(statistic)
+            loudest = max(int(np.searchsorted(alarms, self.depth)), _BEST)
+            self._adopt([*self._guides_for(found, order, loudest, rng)], _ALONE, statistic)
+        return short
+
+    def _learn_clusters(self, found: _Round, rng: Generator) -> bool:
+        """Add guides for the parents of the loudest clusters. Returns whether any matter."""
+        needed = 0.0
+        for statistic, row in enumerate(found.scores):
+            order = np.argsort(-row, kind="stable")
+            loudest = max(int(np.searchsorted(found.masses[order].cumsum(), self.depth)), _BEST)
+            masses, several = found.masses[order[:loudest]], found.counts[order] > 1
+            share = masses @ several[:loudest] / masses.sum()
+            needed = max(needed, share)
+            if share > _MATTERS:
+                count = max(int(several[:loudest].sum()), _BEST)
+                guides = self._guides_for(found, order[several], count, rng)
+                self._adopt([*guides], _IN_CLUSTERS, statistic)
+        self.clustered = float(np.interp(needed, [0, 1], _CLUSTERED))
+        return needed > _MATTERS
+
+    def sample(self, rng: Generator, wanted: slice) -> tuple[Array, Array]:
+        noise, plain = self.quiet.draw(rng), self.quiet.experiment.draw(rng).block
+        count: int = noise.shape[1]
+        luck = rng.random(count)
+        adding = luck < _ADDED
+        both = 0.0 if self.adder.noise.is_gaussian else _WITH_OUTLIERS
+        leaning = adding & (rng.random(count) >= both)
+        noise[:, leaning] = plain[:, leaning]
+        drawn = self.adder.draw(rng, noise, adding, luck < _ADDED * self.clustered, leaning)
+        noise = np.ascontiguousarray(noise[:, wanted])
+        quiet = 1 / self.quiet.weigh(noise) if noise.size else np.empty(0)
+        with_lean, without = self._ratios(drawn)[:, wanted]
+        added = (1 - both) * with_lean + both * np.minimum(without, 1e100) * np.minimum(
+            quiet, 1e200
+        )
+        return noise + drawn.glitches[:, wanted], 1 / (_ADDED * added + (1 - _ADDED) * quiet)

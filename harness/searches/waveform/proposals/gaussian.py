@@ -1,0 +1,70 @@
+"""For a bank, or an unknown variance, in Gaussian noise.
+
+A rung adds `shift` times a member of the bank. Where the variance is measured from the data, a
+second ladder also shrinks the rest of the noise, since a quiet trial then makes a false alarm.
+"""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from harness.arrays import Array
+from harness.kernels.jit import kernel
+from harness.kernels.vector import add_scaled, decay, energies
+from harness.searches.core.proposal import Proposal, heights
+from harness.searches.waveform.experiment import WaveformExperiment
+
+
+@kernel
+def _log_ratios(matched: Array, squares: Array, count: float, rungs: Array) -> Array:
+    out, logs = np.empty((len(matched), len(rungs))), np.empty(matched.shape[1])
+    for i in range(len(matched)):
+        a = matched[i]
+        for k in range(len(rungs)):
+            shift, shrink = rungs[k, 0], rungs[k, 1]
+            extra, top = (1 / shrink**2 - 1) / 2, -np.inf
+            for m in range(a.size):
+                logs[m] = shift * a[m] - extra * (squares[i] - a[m] * a[m])
+            for m in range(a.size):
+                top = max(top, logs[m])
+            total = 0.0
+            for m in range(a.size):
+                total += decay(logs[m] - top)
+            constant = shift * shift / 2 + (count - 1) * math.log(shrink)
+            out[i, k] = top + math.log(total / a.size) - constant
+    return out
+
+
+class GaussianSearch(Proposal):
+    def __init__(self, experiment: WaveformExperiment, depth: float) -> None:
+        self.experiment, setup = experiment, experiment.setup
+        self.count = float(experiment.space.parts * experiment.space.size)
+        # One member must be that much rarer, for any of them to reach the depth.
+        z = heights(depth / experiment.bank.size)
+        rows = [(height, 1.0) for height in z]
+        if not all(self.depends_on(experiment)):
+            left = np.exp(-z * z / (self.count - 1))
+            rows += zip(np.sqrt(self.count * (1 - left)), np.sqrt(left), strict=True)
+        if not setup.prior.positive:
+            rows += [(-shift, shrink) for shift, shrink in rows]
+        self.shares = np.ones(len(rows))
+        self.table = np.array([*rows, (0.0, 1.0)])
+
+    @staticmethod
+    def depends_on(experiment: WaveformExperiment) -> list[bool]:
+        return [experiment.setup.all_known]
+
+    def draw(self, rng: Generator) -> Array:
+        block = self.experiment.draw(rng).block
+        shift, shrink = self.table[self.pick(rng, block.shape[1])].T
+        templates = self.experiment.bank.draw(rng, block.shape[1])
+        if (shrink < 1).any():
+            shift = shift + (1 - shrink) * np.einsum("ptm,ptm->t", block, templates)
+            block *= shrink[:, None]
+        add_scaled(block, templates, np.ascontiguousarray(shift))
+        return block
+
+    def log_ratios(self, block: Array) -> Array:
+        matched = np.ascontiguousarray(self.experiment.bank.correlate(block))
+        return _log_ratios(matched, energies(block), self.count, self.table[:-1])

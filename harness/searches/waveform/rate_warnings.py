@@ -1,0 +1,52 @@
+"""Where a false-alarm rate from separate trials is not that of a search of continuous data."""
+
+import math
+
+import numpy as np
+
+from harness.models.signals.parameters import Unknowns
+from harness.searches.waveform.bank.templates import Bank
+
+_THRESHOLD = 3.0  # a low SNR for a trigger, at which a trial's edges matter most
+_NOTICEABLE = 0.1
+
+AMONG_GLITCHES = (
+    "Among glitches, results at a false-alarm rate depend on samples. A glitch at a trial's edge "
+    "is cut and wraps around, and a long one counts in several trials. So volumes can be tens of "
+    "percent off a continuous search's. Quote samples with them, and try another value."
+)
+
+
+def _bandwidth(bank: Bank) -> float:
+    """The templates' mean RMS bandwidth, in radians per sample."""
+    axes = bank.planes.axes
+    power = sum(abs(bank.space.transform(axis)) ** 2 for axis in axes)
+    power = power / np.sum(power, axis=1, keepdims=True)
+    frequencies = 2 * np.pi * np.fft.rfftfreq(bank.space.samples)
+    variances = power @ frequencies**2 - (power @ frequencies) ** 2
+    return float(np.sqrt(np.maximum(variances, 1e-12)).mean())
+
+
+def short_span(bank: Bank, unknowns: Unknowns) -> str | None:
+    """A warning, if so little of each recorded trial is searched that its rates are too high.
+
+    By Rice's formula, the envelope of a filter's output in Gaussian noise rises through the
+    threshold x at the rate w·x·exp(−x²/2)/√(2π), where w is the filter's RMS bandwidth. A trial of
+    τ samples is also a false alarm if it starts above x, which has the chance exp(−x²/2). A
+    continuous search would have counted that excursion already. So the rate from trials is too
+    high by the fraction √(2π)/(w·x·τ). Looks that are a whole excursion apart share none.
+    """
+    span, rate = unknowns.searched_samples(), bank.sampling.rate
+    if span is None:
+        return None
+    excursion = math.sqrt(2 * math.pi) / (_bandwidth(bank) * _THRESHOLD)
+    shared = excursion - (unknowns.time_step or 1)
+    if shared < _NOTICEABLE * span:
+        return None
+    enough = bank.space.samples - span + math.ceil(shared / _NOTICEABLE)
+    return (
+        f"False-alarm rates may be {1 + shared / span:.2g} times too high. Only "
+        f"{span / rate:.2g} s of each trial is searched, and the filter's output is correlated "
+        f"over about {excursion / rate:.2g} s, so one false alarm counts in several trials. Raise "
+        f"samples to {enough:,} or more."
+    )

@@ -1,0 +1,185 @@
+"""The search for a known waveform in one detector, with one template or with a bank."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from harness.arrays import Array
+from harness.errors import InputError
+from harness.models.noise.base import Family, Noise
+from harness.models.signals.base import Waveform
+from harness.searches.core import gaussian_curves as waveform_forms
+from harness.searches.core.proposal import Proposal, Sampler
+from harness.searches.core.search import NoProposal, Option, Search
+from harness.searches.core.setup import Entry, Setup
+from harness.searches.waveform.bank.factory import report
+from harness.searches.waveform.exact import linear_statistic
+from harness.searches.waveform.experiment import WaveformExperiment
+from harness.searches.waveform.proposals.block_outliers import (
+    MOST_SAMPLES,
+    Lasting,
+    distinct_samples,
+)
+from harness.searches.waveform.proposals.cross_entropy import Glitched
+from harness.searches.waveform.proposals.gaussian import GaussianSearch
+from harness.searches.waveform.proposals.general import FEWEST_MEASURED, AnySearch
+from harness.searches.waveform.proposals.single_template import KnownWaveform
+from harness.searches.waveform.proposals.untargeted import blind_spots
+from harness.searches.waveform.rate_warnings import AMONG_GLITCHES, short_span
+from harness.searches.waveform.statistic import Linear, WaveformStatistic
+from harness.tallies.untargeted import BlindSpot
+
+_LITTLE_POWER = 0.25  # the share of a template's power inside the band that earns a warning
+_SATURATING = 0.3  # a unit template's largest sample, beyond which a signal saturates a clip
+
+# In Gaussian noise these rank trials exactly as the matched filter does.
+_LIKE_THE_MATCHED_FILTER = ("matched_filter", "locally_optimal", "maximum_likelihood")
+
+
+class WaveformKind(Search):
+    """Section III of Allen et al. (arXiv gr-qc/0205015)."""
+
+    signal_type = Waveform
+    statistic_type = WaveformStatistic
+    statistic_refusal = (
+        'it needs two detectors. Set signal.model = "stochastic", or use matched_filter or '
+        "locally_optimal."
+    )
+    detector_count = 1
+    default_statistics = ("matched_filter", "clipped", "locally_optimal", "bayes_factor")
+    linear_statistic = "matched_filter"
+    refusals: ClassVar[dict[Option, str]] = {
+        "segments": 'segments applies only to signal.model = "stochastic". Remove it.'
+    }
+
+    experiment: WaveformExperiment
+
+    def __init__(self, setup: Setup) -> None:
+        (self.detector,) = setup.detectors
+        super().__init__(setup)
+        self.experiment = WaveformExperiment(setup)
+        self.bank = self.experiment.bank
+
+    def _check_setup(self) -> None:
+        self._check_tail_length(self.detector.noise, "noise")
+
+    def _check_entry(self, entry: Entry) -> None:
+        self._check_tail_length(entry.assumed[0], "assume")
+        if not entry.known and self.setup.sampling.samples < 4:
+            raise InputError(
+                "known = false needs at least 4 samples to estimate the noise. Raise samples."
+            )
+        super()._check_entry(entry)
+
+    def _check_tail_length(self, noise: Noise, where: str) -> None:
+        length = noise.run_length if isinstance(noise, Family) else 1
+        samples = self.setup.sampling.samples
+        if length > 1 and self.detector.psd:
+            raise InputError(
+                f"{where}.tail_length does not apply to coloured noise, whose outliers strike "
+                "frequency bins. Remove it, and use [[noise.glitches]] for what lasts in time."
+            )
+        if samples % length:
+            raise InputError(
+                f"{where}.tail_length is {length:,}, and a trial must hold whole blocks of that "
+                f"length. Make samples a multiple of it, such as {samples + -samples % length}."
+            )
+
+    @property
+    def template(self) -> Array:
+        return self.experiment.template
+
+    @property
+    def _glitches_occur(self) -> bool:
+        return any(glitch.rate for glitch in self.detector.glitches)
+
+    def notes(self) -> list[str]:
+        if self.setup.unknowns is None:
+            return super().notes()
+        positive = self.experiment.prior.positive
+        return [*report(self.experiment.medium, self.setup.unknowns, positive), *super().notes()]
+
+    def cautions(self, uses_rates: bool) -> list[str]:
+        found, unknowns = [], self.experiment.unknowns
+        if self._glitches_occur and (uses_rates or unknowns.time_step):
+            found.append(AMONG_GLITCHES)
+        if self.bank.inside <= _LITTLE_POWER:
+            found.append(
+                f"Only {self.bank.inside:.2%} of a template's power is inside band, and that part "
+                "is scaled up to the whole snr. Check the signal's frequencies, or widen band."
+            )
+        found += self.experiment.glitching.cautions()
+        if text := short_span(self.bank, unknowns):
+            found.append(text)
+        return found + super().cautions(uses_rates)
+
+    def _caveat(self, entry: Entry) -> str | None:
+        assert isinstance(entry.statistic, WaveformStatistic)
+        return entry.statistic.waveform_caveat(self.experiment.assumptions(entry))
+
+    def _choose_proposal(self) -> type[Proposal]:
+        noise, space, known = self.detector.noise, self.bank.space, self.setup.all_known
+        assert isinstance(noise, Family)
+        second_order = any(entry.statistic.divides_by_curvature for entry in self.setup.entries)
+        if noise.run_length > 1:
+            large = distinct_samples(self.bank, noise.run_length) > MOST_SAMPLES
+            if second_order or large or not known:
+                raise NoProposal("tail_length with second_order, known = false or a large bank")
+            return Lasting
+        if self.bank.is_single and known:
+            return KnownWaveform
+        if noise.is_gaussian and not self.bank.any_phase:
+            return GaussianSearch
+        if not known and space.parts * space.size < FEWEST_MEASURED:
+            raise NoProposal(f"known = false in this search with under {FEWEST_MEASURED} samples")
+        if second_order and not noise.is_gaussian:
+            raise NoProposal(
+                "second_order with a bank, or with known = false, in non-Gaussian noise"
+            )
+        return AnySearch
+
+    def proposal(self, depth: float) -> Sampler:
+        if not self.detector.glitches:
+            return super().proposal(depth)
+        quiet = self.proposal_type()(WaveformExperiment(self.setup.without_glitches()), depth)
+        return Glitched(self.experiment, quiet, depth) if self._glitches_occur else quiet
+
+    def proposal_key(self) -> list[Any]:
+        if not self.detector.glitches:
+            return super().proposal_key()
+        # Which glitches to add is learned from the statistics' own scores.
+        return super().proposal_key() + [entry.describe() for entry in self.setup.entries]
+
+    def blind_spots(self) -> dict[str, BlindSpot]:
+        return blind_spots(self.setup)
+
+    def suits_default_proposal(self) -> bool:
+        if not (super().suits_default_proposal() and self.bank.is_single):
+            return False
+        noise = self.detector.noise
+        gaussian = isinstance(noise, Family) and noise.is_gaussian
+        return self.bank.tallest <= _SATURATING and (self.setup.all_known or gaussian)
+
+    def _exact_curve(self, entry: Entry, snr: float, alarms: Array, gaussian: bool) -> Array | None:
+        if not self.bank.is_single or self.experiment.unknowns.between:
+            return None
+        statistic, noise, space = entry.statistic, self.detector.noise, self.bank.space
+        two_sided = not self.setup.prior.positive
+        if (
+            gaussian
+            and entry.known
+            and statistic.name in (*_LIKE_THE_MATCHED_FILTER, "bayes_factor")
+        ):
+            dismissals = waveform_forms.known_variance(snr, alarms, two_sided)
+        elif gaussian and statistic.name in _LIKE_THE_MATCHED_FILTER:
+            count = space.parts * space.size
+            dismissals = waveform_forms.unknown_variance(snr, alarms, two_sided, count)
+        elif entry.known and isinstance(statistic, Linear) and statistic.is_by_sample(space.parts):
+            assert isinstance(noise, Family)
+            assumed = self.experiment.assumptions(entry)
+            dismissals = linear_statistic(assumed, statistic, noise, snr, alarms)
+        else:
+            return None
+        # A maximum over positive strengths is zero, and tied, in half of the noise trials.
+        tied = statistic.name == "maximum_likelihood" and not two_sided
+        return np.where(tied & (alarms > 0.5), np.nan, dismissals)

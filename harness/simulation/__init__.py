@@ -1,1 +1,0 @@
-"""From experiments to tallies: seeds, batches and workers."""

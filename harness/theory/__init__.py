@@ -1,1 +1,0 @@
-"""Curves with no Monte Carlo: closed forms, and inverted characteristic functions."""
