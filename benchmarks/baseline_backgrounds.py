@@ -66,9 +66,9 @@ def separated(noise, c, segments):
         for _ in range(2):
             levels = np.vecdot(weight(q / levels[..., None]), q) / (2 * segments)
         own = q / levels[..., None]
-        softened = np.minimum(2.5 / np.sqrt(own), 1), own < 3.5**2, weight(own)
+        transformed = np.minimum(2.5 / np.sqrt(own), 1), own < 3.5**2, weight(own)
         rows = [correlate(np.ones(segments), q.mean(axis=-1) / 2)]
-        rows += [correlate(each[0] * each[1], levels) for each in softened]
+        rows += [correlate(each[0] * each[1], levels) for each in transformed]
         theta, values = np.log(levels), []
         for t in nodes:
             for _ in range(2):
@@ -103,8 +103,8 @@ def popcorn(duty):
 
     def score(data):
         count, q = data.shape[2], np.square(data.sum(axis=0)) / 2
-        softened = data, data.clip(-2.5, 2.5), data * (abs(data) <= 3.5)
-        rows = [np.vecdot(*each) / count for each in softened]
+        transformed = data, data.clip(-2.5, 2.5), data * (abs(data) <= 3.5)
+        rows = [np.vecdot(*each) / count for each in transformed]
         share, profile = np.full((len(q), 1), 1e-3), []
         for g in np.geomspace(30, 0.03, 12):
             excess = ratios(q, g)

@@ -47,7 +47,7 @@ def experiment_of(settings):
 def scipy_loop(experiment):
     """One batched inverse transform in single precision, and a maximum."""
     space, bins = experiment.space, experiment.setup.sampling.bins
-    filters = (space.transform(experiment.bank.shapes)[:, bins].conj() * 2).astype(np.complex64)
+    filters = (space.transform(experiment.bank.waveforms)[:, bins].conj() * 2).astype(np.complex64)
     products = np.zeros((len(filters), space.samples), np.complex64)
 
     def loudest(series):
@@ -74,7 +74,9 @@ def pycbc_loop(settings, dtype):
     )
     scale = power[400] ** -0.5
     psd = FrequencySeries(power * scale**2, 0.25, dtype=np.finfo(dtype).dtype)
-    waves = (np.fft.rfft(shape.shape(setup.sampling).real) for shape in setup.unknowns.shapes)
+    waves = (
+        np.fft.rfft(shape.series(setup.sampling).real) for shape in setup.parameter_space.waveforms
+    )
     templates = [FrequencySeries(wave / abs(wave).max(), 0.25, dtype=dtype) for wave in waves]
     norms = [sigmasq(template, psd, **band) for template in templates]
     memory = {"out": zeros(4096, dtype), "corr_out": zeros(4096, dtype)}
@@ -161,7 +163,7 @@ def reweighted_against_pycbc():
     setup, cut = only_setup(harness.load(settings)), {"low_frequency_cutoff": 25}
     power = setup.detectors[0].psd.power(setup.sampling.frequencies.clip(20), 1024)
     psd, scale = FrequencySeries(power / power[3200], 1 / 32), power[3200] ** -0.5 / 1024
-    template = FrequencySeries(np.fft.rfft(setup.signal.shape(setup.sampling).real), 1 / 32)
+    template = FrequencySeries(np.fft.rfft(setup.signal.series(setup.sampling).real), 1 / 32)
     data = np.concatenate([harness.simulate(settings, 20, snr=snr) for snr in (0, 12, 100)])
     theirs = []
     for series in data:
@@ -191,7 +193,7 @@ def spot_checks():
             .copy()
         )
         told = experiment.assumptions(experiment.setup.entries[-1])
-        logs = told.solve(block, told.prior.weight(), peak_only=False)
+        logs = told.solve(block, told.prior.density(), peak_only=False)
         right, found = logsumexp(logs) - np.log(logs.size), experiment.scorers[-1](block)[0]
         print(
             f"{count} shapes, {[*noise]} at SNR {snr}: {found:.4f} against {right:.4f}", flush=True

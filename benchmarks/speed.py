@@ -76,7 +76,7 @@ def numpy_version(name, point):
             RNG, 2048 if known else 128, samples, point.injections.snr
         ), make(samples)
     if name == "separated-detectors":
-        shape, segments = experiment.shape[:3], setup.segments
+        shape, segments = experiment.covariance[:3], setup.segments
         given = noise, RNG, point.injections.snr * shape, 2, segments
         score = baseline_backgrounds.separated(noise, shape[2], segments)
         return lambda: baseline_backgrounds.draw_separated(*given), score

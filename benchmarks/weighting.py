@@ -13,7 +13,7 @@ import pandas as pd
 import harness
 from benchmarks.truth.dice import Dice
 from harness.engine.plan import plan
-from harness.engine.warm_up import rehearse
+from harness.engine.warm_up import compile_kernels
 from harness.scenario.catalogue import bundled
 from harness.scenario.load import points_of
 
@@ -95,7 +95,7 @@ def time_to_verdicts(names):
             changes = {"stop": {"conclusive": True}, "sampling": sampling}
             changes |= {"trials": 4096 * 128} if weighting.standard else {}
             scenario = harness.load(name, overrides=changes)
-            rehearse(plan(points_of(scenario)))
+            compile_kernels(plan(points_of(scenario)))
             start = time.perf_counter()
             row = harness.run(scenario, jobs=1).summary.iloc[0]
             seconds = time.perf_counter() - start

@@ -140,7 +140,19 @@ def choose(
     context: Context,
     default: str | None = None,
 ) -> M:
-    """Validate `table` as the model that it names, and read its files."""
+    """Validate a table as the model that it names, and read its files.
+
+    Parameters
+    ----------
+    models
+        The registry, by name.
+    table, where
+        The settings, and their dotted name for messages.
+    context
+        What the model needs to read its files.
+    default
+        The model's name, if the table gives none.
+    """
     settings = as_table(table, where)
     name = settings.pop("model", default)
     if name is None:

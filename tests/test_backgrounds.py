@@ -12,7 +12,7 @@ import harness
 from benchmarks.truth import likelihoods as reference
 from harness.scenario.load import only_setup
 from harness.searches.registry import search_for
-from harness.searches.stochastic.white.experiment import SampledBackground, WishartBackground
+from harness.searches.stochastic.white.experiment import WhiteExperiment, WhiteWishartExperiment
 from harness.searches.stochastic.white.likelihoods import gaussian as gaussian_pair
 
 ALARMS = [0.1, 0.01, 0.001]
@@ -67,7 +67,7 @@ def test_the_bayes_factor_with_unknown_variances(samples):
 @pytest.mark.parametrize("prior", [{}, {"scale": 0.3}, {"scale": 200.0}])
 @pytest.mark.parametrize(("count", "ratio"), [(1e6, 1.0), (9e6, 3.0), (5e8, 0.1), (1e12, 1.0)])
 def test_tables_for_unknown_variances_match_the_integral(count, ratio, prior):
-    weight = only_setup(harness.load(background(prior=prior))).prior.weight()
+    weight = only_setup(harness.load(background(prior=prior))).prior.density()
     rng = np.random.default_rng(0)
     rows = rng.uniform(-1, 1, (3, 400)) * [[12], [12], [40]] / count**0.5 + [[1], [1], [0]]
     rows[:2, :10] *= 3
@@ -106,7 +106,7 @@ def test_the_cheap_statistics_follow_their_formulas():
     ]
     settings = background(noise=MIXTURE, statistics=names)
     data, h = harness.simulate(settings, 20, snr=3), 1e-4
-    low, f, high = (reference.penalty(MIXTURE, data + shift) for shift in (-h, 0, h))
+    low, f, high = (reference.minus_log_density(MIXTURE, data + shift) for shift in (-h, 0, h))
     slope, bend = (high - low) / (2 * h), (high - 2 * f + low) / h**2
     terms = [data, data.clip(-2.5, 2.5), data * (abs(data) <= 3.5), slope]
     expected = [term.prod(axis=1).mean(axis=1) for term in terms]
@@ -145,8 +145,10 @@ def test_the_shortcut_gives_the_curves_of_samples_and_of_theory(known):
         background(statistics=names, **common),
         background(statistics=[*names, "clipped"], **common),
     )
-    assert isinstance(search_for(only_setup(harness.load(quick))).experiment, WishartBackground)
-    assert isinstance(search_for(only_setup(harness.load(slow))).experiment, SampledBackground)
+    assert isinstance(
+        search_for(only_setup(harness.load(quick))).experiment, WhiteWishartExperiment
+    )
+    assert isinstance(search_for(only_setup(harness.load(slow))).experiment, WhiteExperiment)
     results = [harness.run(settings, jobs=1) for settings in (quick, slow)]
     exact = harness.exact_curves(quick, ALARMS).groupby("statistic")["false_dismissal"]
     for name in names:

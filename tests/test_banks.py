@@ -29,7 +29,7 @@ def matches(settings, signals):
     setup = only_setup(harness.load(settings))
     bins = setup.sampling.bins
     width = np.sqrt(setup.detectors[0].psd.power(setup.sampling.frequencies[bins], 512))
-    waves = [shape.shape(setup.sampling).real for shape in setup.unknowns.shapes]
+    waves = [shape.series(setup.sampling).real for shape in setup.parameter_space.waveforms]
     bank, signals = (np.fft.rfft(rows)[:, bins] / width for rows in (waves, signals))
     bank, signals = (rows / np.linalg.norm(rows, axis=1)[:, None] for rows in (bank, signals))
     return np.array([abs(np.fft.ifft(row * bank.conj(), 1024)).max() * 1024 for row in signals])
@@ -44,7 +44,9 @@ def test_a_line_is_covered_and_not_crowded():
     found = matches(settings, [waveform(chirp_mass=m) for m in np.linspace(12, 30, 150)])
     assert 0.965 < found.min() < 0.975
     finer = inspirals({**ANY, "chirp_mass": {**MASSES, "minimal_match": 0.99}})
-    sizes = [len(only_setup(harness.load(each)).unknowns.shapes) for each in (settings, finer)]
+    sizes = [
+        len(only_setup(harness.load(each)).parameter_space.waveforms) for each in (settings, finer)
+    ]
     assert sizes[1] > 1.5 * sizes[0]
 
 
@@ -66,7 +68,7 @@ def test_injections_fall_between_templates_and_their_matches_are_reported():
     snrs = harness.score(between, harness.simulate(between, 200, snr=1e6))["matched_filter"]
     np.testing.assert_allclose(snrs, 1e6 * found, rtol=1e-4)
     notes = " ".join(points_of(harness.load(between))[0].notes())
-    assert "3 shapes, at any phase and 1,024 times" in notes
+    assert "3 waveforms, at any phase and 1,024 times" in notes
     median = float(re.search(r"median of (0\.\d+)", notes)[1])
     assert np.quantile(even, 0.3) < median < np.quantile(even, 0.7)
 

@@ -72,7 +72,7 @@ def test_the_five_point_path_never_strays_from_the_general_one(name, monkeypatch
         data = np.concatenate([harness.simulate(loaded, 1500, snr=snr, seed=snr) for snr in (0, 6)])
         quick = harness.score(loaded, data)
         with monkeypatch.context() as patch:
-            patch.setattr(FAMILIES[noise["model"]], "gentle_step", lambda self: 0.0)
+            patch.setattr(FAMILIES[noise["model"]], "max_smooth_shift", lambda self: 0.0)
             np.testing.assert_allclose(
                 quick, harness.score(loaded, data), rtol=0, atol=allowed(noise, 0)
             )
@@ -126,7 +126,7 @@ def test_the_other_statistics_follow_their_formulas(name, positive):
     data, s = harness.simulate(loaded, 12, snr=1.5), loaded.template
     scores, side = harness.score(loaded, data), (lambda a: a) if positive else abs
 
-    f, h = functools.partial(reference.penalty, noise), 1e-5
+    f, h = functools.partial(reference.minus_log_density, noise), 1e-5
     a = (f(data + h) - f(data - h)) / (2 * h) @ s
     b = (f(data + h) - 2 * f(data) + f(data - h)) / h**2 @ s**2 / 2
     b = np.full(b.size, 0.5) if name == "laplace" else b

@@ -11,7 +11,7 @@ from harness.models.noise import FAMILIES
 from harness.scenario.load import only_setup
 from harness.searches.core.cells import cut_into_cells, locate
 from harness.searches.registry import proposal_for
-from harness.searches.waveform.proposals.single_template import KnownWaveform
+from harness.searches.waveform.proposals.single_template import SingleTemplateProposal
 
 DEEP = [1e-6, 1e-9, 1e-12, 1e-15]
 SHALLOW = [1e-2, 1e-3, 1e-4]
@@ -178,7 +178,9 @@ def test_weights_average_one(name):
 def test_a_poor_proposal_leaves_the_matched_filter_unresolved_rather_than_wrong(monkeypatch):
     """This one only imitates signals, and the matched filter's false alarms come from outliers."""
     good = deep(signal="constant", samples=1024, statistics=["locally_optimal"])
-    poor = KnownWaveform(proposal_for(only_setup(harness.load(good)), 1e-15).experiment, 1e-15)
+    poor = SingleTemplateProposal(
+        proposal_for(only_setup(harness.load(good)), 1e-15).experiment, 1e-15
+    )
     monkeypatch.setattr("harness.engine.streams.proposal_for", lambda *_: poor)
     check = {
         "statistics": ["locally_optimal", "matched_filter"],

@@ -10,7 +10,7 @@ import harness
 from benchmarks.truth import glitches
 from harness.scenario.load import only_setup
 from harness.searches.registry import proposal_for, search_for
-from harness.searches.waveform.bank.chi_square import Subbands
+from harness.searches.waveform.bank.chi_square import ChiSquare
 from harness.statistics.reweighted_snr import reweigh
 
 LIGO = {"model": "gaussian", "spectrum": {"model": "advanced_ligo"}}
@@ -26,7 +26,7 @@ def physical(*classes, noise=LIGO, **changes):
 
 def whitened(settings, data):
     experiment = search_for(only_setup(harness.load(settings))).experiment
-    return experiment.space.whitened(experiment.enter(data))
+    return experiment.space.whitened(experiment.from_time_series(data))
 
 
 @pytest.mark.parametrize("noise", [LIGO, {"model": "gaussian", "sigma": 3.0}])
@@ -185,13 +185,13 @@ def test_chi_square_follows_its_law_and_ignores_a_matching_signal(changes, freed
     experiment = search_for(only_setup(harness.load(physical(**changes)))).experiment
     bank, rng = experiment.bank, np.random.default_rng(0)
     block = rng.standard_normal((bank.space.parts, 3000, bank.space.size))
-    subbands, shifts = Subbands(bank, 8), np.full((3000, 1), bank.shifts[-1])
-    sums, misfit = subbands(bank.space.transform(block), shifts)
-    assert subbands.freedom == [freedom]
+    chi_square, shifts = ChiSquare(bank, 8), np.full((3000, 1), bank.shifts[-1])
+    sums, misfit = chi_square(bank.space.transform(block), shifts)
+    assert chi_square.freedom == [freedom]
     assert stats.kstest(misfit[:, 0], stats.chi2(freedom).cdf).pvalue > 1e-4
     assert stats.kstest(misfit[:, 0], stats.chi2(freedom + 1).cdf).pvalue < 1e-4
-    loud = block + 30 * bank.members(np.array([bank.size - 1]))
-    more, same = subbands(bank.space.transform(loud), shifts)
+    loud = block + 30 * bank.make_templates(np.array([bank.size - 1]))
+    more, same = chi_square(bank.space.transform(loud), shifts)
     np.testing.assert_allclose(same, misfit, atol=1e-4)
     np.testing.assert_allclose(np.linalg.norm(more - sums, axis=2), 30, rtol=1e-6)
 

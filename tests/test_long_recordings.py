@@ -18,7 +18,7 @@ from harness.engine.plan import plan
 from harness.engine.tasks import Pilot, Stretch
 from harness.models.recordings import cache, whitening
 from harness.scenario.load import points_of
-from harness.searches.waveform.bank.quadratures import spreads
+from harness.searches.waveform.bank.quadratures import filtered_noise_scales
 
 PAIR = {"signal": "stochastic", "statistics": ["cross_correlation"]}
 
@@ -151,7 +151,7 @@ def test_the_noise_along_a_template_that_wraps_around():
     shapes, correlation = rng.standard_normal((2, 17)), 0.7 ** np.arange(9) * np.cos(np.arange(9))
     covariance = linalg.toeplitz(np.pad(correlation, (0, 8)))
     expected = [[np.roll(s, k) @ covariance @ np.roll(s, k) for k in range(17)] for s in shapes]
-    np.testing.assert_allclose(spreads(shapes, correlation) ** 2, expected)
+    np.testing.assert_allclose(filtered_noise_scales(shapes, correlation) ** 2, expected)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -35,7 +35,7 @@ def draw(noise, parts):
 def size_p_value(sizes, noise, parts):
     """A χ² test whose bins narrow towards the tail, down to a few dozen samples."""
     logs = np.linspace(-20, 25, 200_001)
-    mass = np.exp(parts * logs - reference.penalty(noise, np.exp(logs), parts))
+    mass = np.exp(parts * logs - reference.minus_log_density(noise, np.exp(logs), parts))
     below = integrate.cumulative_trapezoid(mass, initial=0)
     levels = np.r_[np.linspace(0, 0.9, 19), 1 - np.geomspace(0.05, 1e-5, 12)]
     edges = np.r_[0, np.exp(np.interp(levels[1:], below / below[-1], logs)), np.inf]

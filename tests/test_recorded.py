@@ -254,7 +254,7 @@ def test_gw150914_is_found(real_data, name, snr, time):
     assert harness.score(settings, [trial])["matched_filter"][0] == pytest.approx(snr, rel=0.1)
     shifts = experiment.bank.shifts
     shift = shifts[abs(experiment.bank.correlate(trial[None, None])).argmax() % shifts.size]
-    peak = abs(experiment.setup.signal.shape(experiment.setup.sampling)).argmax()
+    peak = abs(experiment.setup.signal.series(experiment.setup.sampling)).argmax()
     assert (peak + shift) % 8192 / 4096 == pytest.approx(1 + time, abs=0.002)
 
 

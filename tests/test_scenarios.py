@@ -14,7 +14,7 @@ import harness
 from harness.scenario.catalogue import bundled
 from harness.scenario.load import points_of
 
-MEASURED = {"assume": {"known": False}, "min_false_alarm": 1e-9}
+VALUES_PER_PSD = {"assume": {"known": False}, "min_false_alarm": 1e-9}
 COVERED = {"start": 0.1, "stop": 0.3, "minimal_match": 0.97}
 PAIR = {"signal": "stochastic", "statistics": ["bayes_factor"]}
 CHECK = {"statistics": ["matched_filter", "clipped"]}
@@ -54,9 +54,9 @@ def test_every_bundled_scenario_loads_and_expects_something(name):
         ({**PAIR, "noise": "student_t"}, "not implemented.*generalized_cross_correlation"),
         ({**PAIR, "samples": 5e8}, "Longer trials need a steady background, Gaussian"),
         ({**PAIR, "bank": {"time": True}}, "bank does not apply"),
-        ({**PAIR, **MEASURED, "samples": 32}, "does not cover known = false.*under 64"),
-        ({**MEASURED, "samples": 16}, "does not cover known = false.*under 32"),
-        ({**MEASURED, "statistics": ["second_order"]}, "does not cover second_order"),
+        ({**PAIR, **VALUES_PER_PSD, "samples": 32}, "does not cover known = false.*under 64"),
+        ({**VALUES_PER_PSD, "samples": 16}, "does not cover known = false.*under 32"),
+        ({**VALUES_PER_PSD, "statistics": ["second_order"]}, "does not cover second_order"),
         ({"bank": {"phase": "all"}}, 'bank.phase must be "any", true or a number'),
         ({"bank": {"phase": "any"}, "signal": "constant"}, "vanishes at some phase"),
         ({"bank": {"injections": "anywhere"}}, "bank.injections must be 'members' or 'between'"),

@@ -6,8 +6,8 @@ from support import MIXTURE, scenario
 
 import harness
 from benchmarks.truth import banks
-from harness.kernels.radial import soften
-from harness.searches.waveform.bank.alignment import placed_products
+from harness.kernels.radial import apply_psi
+from harness.searches.waveform.bank.alignment import paired_products
 from harness.searches.waveform.likelihoods import on_demand as placed
 
 ANY = {"time": True, "phase": "any"}
@@ -55,11 +55,11 @@ def trials(settings, snrs):
 def test_linear_statistics_are_the_best_over_time_and_phase(changes):
     settings = scenario(statistics=["matched_filter", "clipped"], **changes)
     data, members = trials(settings, [0] * 30 + [6, 6, 1000]), banks.templates(settings, 2)
-    planes = members.reshape(-1, 2, members.shape[-1])
-    inverse = np.linalg.inv((planes.conj() @ planes.swapaxes(1, 2)).real)
+    quadratures = members.reshape(-1, 2, members.shape[-1])
+    inverse = np.linalg.inv((quadratures.conj() @ quadratures.swapaxes(1, 2)).real)
     scores, x = harness.score(settings, data), banks.whiten(settings, data)
     for label, seen in (("matched_filter", x), ("clipped", x * np.minimum(1, 2.5 / abs(x)))):
-        sums = (planes.conj() @ seen.T).real
+        sums = (quadratures.conj() @ seen.T).real
         best = np.sqrt((sums * (inverse @ sums)).sum(axis=1).max(axis=0))
         np.testing.assert_allclose(scores[label], best, rtol=2e-5)
         assert np.median(abs(scores[label] / best - 1)) < 1e-8
@@ -128,11 +128,11 @@ def test_the_same_for_other_priors(prior):
 
 
 def test_the_stand_in_alone_would_fail_that(monkeypatch):
-    def parabola(density, data, planes, first_bin, places, null):
-        products = placed_products(soften(density, data), planes, first_bin, places)
+    def parabola(density, data, quadratures, first_bin, places, null):
+        products = paired_products(apply_psi(density, data), quadratures, first_bin, places)
         return products - (places.u**2 + places.v**2) / 2
 
-    monkeypatch.setattr(placed, "at_places", parabola)
+    monkeypatch.setattr(placed, "at_pairings", parabola)
     assert errors((0, 4), 24, noise=FAMILIES[0]).min() > 0.02
 
 

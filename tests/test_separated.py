@@ -136,7 +136,7 @@ def test_the_cheap_statistics_are_their_formulas(noise):
     data, (a1, a2, c) = harness.simulate(settings, 1, snr=10), spectra.shape(settings, SITES)[0]
     u = spectra.whitened(settings, data[0])
     size, h = abs(u), 1e-4
-    f = [likelihoods.penalty(NOISES[noise], size + k * h, 2) for k in (-1, 0, 1)]
+    f = [likelihoods.minus_log_density(NOISES[noise], size + k * h, 2) for k in (-1, 0, 1)]
     slope, bend = (f[2] - f[0]) / (2 * h), (f[2] - 2 * f[1] + f[0]) / h**2
     right = [
         (c * (v[0] * v[1].conj()).real).sum()
@@ -304,7 +304,7 @@ def test_a_statistic_of_ones_own_gets_whitened_series_and_the_filter():
         ({"segments": 10**6, "noise": "student_t"}, "Longer trials need Gaussian noise"),
         ({"segments": 10**11}, "segments × samples"),
         ({"signal": "chirp", "more": {"second": None}}, "segments applies only"),
-        ({"min_false_alarm": 1e-9}, "does not cover a background that is sought bin by bin"),
+        ({"min_false_alarm": 1e-9}, "does not cover a background in the frequency domain"),
         ({"statistics": ["loudest_sample"]}, "does not apply to a background that is sought"),
         ({"statistics": ["delta_sigma_cut"], "segments": 2}, "segments to 3 or more"),
         ({"statistics": ["locally_optimal"], **UNKNOWN}, "need noise that is known"),

@@ -74,7 +74,7 @@ def test_setting_and_sweeping_one_key_is_refused():
         (
             {"assume": {"known": False}, "statistics": {"clipped": {"assume": {"sigma": 2}}}},
             {},
-            "not told known",
+            "not assume known",
         ),
         (
             {
@@ -83,7 +83,7 @@ def test_setting_and_sweeping_one_key_is_refused():
                 "assume": {"model": "gaussian", "second": {"sigma": 2}},
             },
             {},
-            "assume.second .* not told model",
+            "assume.second .* not assume model",
         ),
         (
             {"noise": COLOURED, **PHYSICAL, "signal": {"model": "sinusoid", "frequency": 10.3}},

@@ -12,7 +12,7 @@ from benchmarks import proposals
 from benchmarks.truth import bayes, cases, inspirals, laws, study
 from harness.kernels import selfcheck
 from harness.models.glitches import GLITCHES
-from harness.models.glitches.process import Source
+from harness.models.glitches.process import GlitchProcess
 from harness.models.injections import Injections
 from harness.models.priors import PRIORS
 from harness.models.signals import SIGNALS
@@ -20,7 +20,7 @@ from harness.models.signals.inspiral import Inspiral
 from harness.models.spectra import SPECTRA
 from harness.readers import users_code
 from harness.scenario.noise_tables import NOISES
-from harness.searches.waveform.bank.chi_square import Subbands
+from harness.searches.waveform.bank.chi_square import ChiSquare
 from harness.searches.waveform.bank.factory import shared_bank
 from harness.searches.waveform.bank.quadratures import waves
 from harness.statistics import STATISTICS
@@ -92,20 +92,22 @@ def tilt_the_amplitude(patch):
 
 
 def double_the_glitch_rate(patch):
-    original = Source.__init__
+    original = GlitchProcess.__init__
     patch(
-        Source, "__init__", lambda self, g, *rest: original(self, g.holding(rate=2 * g.rate), *rest)
+        GlitchProcess,
+        "__init__",
+        lambda self, g, *rest: original(self, g.holding(rate=2 * g.rate), *rest),
     )
 
 
 def miscount_the_degrees_of_freedom(patch):
-    original = Subbands.__init__
+    original = ChiSquare.__init__
 
     def with_one_more(self, *given):
         original(self, *given)
-        self.freedom += 1
+        self.dof += 1
 
-    patch(Subbands, "__init__", with_one_more)
+    patch(ChiSquare, "__init__", with_one_more)
 
 
 @pytest.mark.parametrize(
@@ -300,7 +302,7 @@ def test_an_approximation_outside_its_measured_range_says_so(caplog, samples, wa
 
 def test_a_plug_in_width_is_not_passed_off_as_an_integral(caplog):
     harness.load(scenario(statistics=["bayes_factor"], assume={"known": False}))
-    assert "does not integrate" in caplog.text
+    assert "does not marginalise" in caplog.text
 
 
 @pytest.mark.parametrize("scale", [3, 1e-21])

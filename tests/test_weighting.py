@@ -71,6 +71,10 @@ def test_kept_scores_are_plain_unless_weights_are_asked_for(here):
 
 
 def test_the_run_says_which_it_chose_and_bounds_the_first_gap(here):
-    assert "30,000 trials, weighted noise" in cli("run", "--no-plots", "--trials", 30_000).stdout
+    assert (
+        "30,000 trials, importance sampling" in cli("run", "--no-plots", "--trials", 30_000).stdout
+    )
     assert harness.open_result("results/heavy-tails").checks["gap_bound"][0] < 0.004
-    assert "plain noise" in cli("run", "heavy-tails", "--no-plots", "--trials", 2000).stdout
+    assert (
+        "ordinary Monte Carlo" in cli("run", "heavy-tails", "--no-plots", "--trials", 2000).stdout
+    )

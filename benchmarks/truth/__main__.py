@@ -30,7 +30,7 @@ def main():
     )
     seeds = [1000 * options.seed + k for k in range(options.mixtures)]
     approximate = True
-    for error in (bayes.unknown_mixtures, bayes.unknown_levels):
+    for error in (bayes.unknown_mixtures, bayes.unknown_psds):
         worst = np.abs(joblib.Parallel(-1)(map(joblib.delayed(error), seeds))).max(initial=0)
         print(f"{error.__name__}: the largest of {len(seeds)} errors in ln Λ is {worst:.3f}.")
         approximate &= worst < 0.05

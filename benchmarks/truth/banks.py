@@ -28,9 +28,9 @@ def log_likelihoods(settings, series, rows, strengths):
         if settings.get("assume", {}).get("known", True):
             return gain / 2
         return -x.size * parts / 2 * np.log1p(-gain / np.vdot(x, x).real)
-    null = likelihoods.penalty(noise, x, parts).sum()
+    null = likelihoods.minus_log_density(noise, x, parts).sum()
     return null - np.transpose(
-        [likelihoods.penalty(noise, x - e * rows, parts).sum(axis=1) for e in strengths]
+        [likelihoods.minus_log_density(noise, x - e * rows, parts).sum(axis=1) for e in strengths]
     )
 
 

@@ -29,10 +29,10 @@ def _waveform(settings, data):
 
         return lasting, np.r_[matched + _AROUND, np.arange(-60, 61, 2), own.ravel()]
     x, s = x[abs(s) > 1e-12], s[abs(s) > 1e-12]
-    null = likelihoods.penalty(noise, x, parts)
+    null = likelihoods.minus_log_density(noise, x, parts)
 
     def likelihood(e):
-        return (null - likelihoods.penalty(noise, x - e[:, None] * s, parts)).sum(axis=1)
+        return (null - likelihoods.minus_log_density(noise, x - e[:, None] * s, parts)).sum(axis=1)
 
     own = (x / s).real[:, None] + _AROUND[2:-2:2] / abs(s)[:, None]
     return likelihood, np.r_[matched + _AROUND, np.arange(-60, 61, 2), own.ravel()]
@@ -124,7 +124,7 @@ def unknown_mixtures(seed):
     return harness.score(scenario, data)["bayes_factor"][0] - right
 
 
-def unknown_levels(seed):
+def unknown_psds(seed):
     """The same for a background that is sought bin by bin. Even seeds have Gaussian noise."""
     dice = Dice(seed, ".")
     tails = {"tail_probability": dice.size(1e-3, 0.1), "tail_scale": dice.size(2, 100)}

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from scipy.special import logsumexp
 
 
-def penalty(noise, size, parts=1):
+def minus_log_density(noise, size, parts=1):
     """f, up to a constant, for samples of this size."""
     size = abs(size)
     match noise["model"]:
@@ -32,14 +32,16 @@ def penalty(noise, size, parts=1):
 def run_penalties(noise, rows):
     """Σ f for each row of samples, where whole runs of `tail_length` are wide together."""
     m = noise["tail_length"]
-    return penalty(noise, np.linalg.norm(rows.reshape(len(rows), -1, m), axis=2), m).sum(axis=1)
+    return minus_log_density(noise, np.linalg.norm(rows.reshape(len(rows), -1, m), axis=2), m).sum(
+        axis=1
+    )
 
 
 def log_likelihood(noise, x, s, strengths):
     """ℓ at each strength. Complex samples have two parts."""
     parts, x, s = 1 + np.iscomplexobj(x), x[s != 0], s[s != 0]
-    null = penalty(noise, x, parts)
-    return np.array([(null - penalty(noise, x - e * s, parts)).sum() for e in strengths])
+    null = minus_log_density(noise, x, parts)
+    return np.array([(null - minus_log_density(noise, x - e * s, parts)).sum() for e in strengths])
 
 
 def prior_pieces(prior):
@@ -175,8 +177,8 @@ def over_unknown_mixtures(x, y, e, p, r, draws=2000):
         for total, ratio, odds in np.moveaxis(theta, -1, 0)[..., None].reshape(2, 3, -1, 1):
             core, share = np.maximum(np.exp(total) - e, 1e-9), 1 / (1 + np.exp(-odds))
             detectors.append([(1 - share, core), (share, core * np.exp(ratio))])
-        belief = np.square(np.atleast_2d(theta - centre)[:, [1, 2, 4, 5]]).sum(axis=1)
-        return mixture_log_likelihood(x, y, *detectors, e) - belief / (2 * 1.5**2)
+        noise_prior = np.square(np.atleast_2d(theta - centre)[:, [1, 2, 4, 5]]).sum(axis=1)
+        return mixture_log_likelihood(x, y, *detectors, e) - noise_prior / (2 * 1.5**2)
 
     start = centre.copy()
     start[::3] = np.maximum(start[::3], np.log(1.3 * e + 1e-300))

@@ -1,1 +1,1 @@
-"""From tallies to curves, bands and verdicts. No file is touched here, and nothing is drawn."""
+"""From tallies to ROC curves, confidence intervals and verdicts. It uses no files and no plots."""

@@ -1,4 +1,9 @@
-"""One statistic's false dismissal as a function of false alarm, with its uncertainty."""
+"""One statistic's ROC curve, with a confidence interval at each false-alarm probability.
+
+The curve is the false-dismissal probability as a function of the false-alarm probability. Both are
+counted at fixed thresholds, and interpolated between them. `alarms` is always an array of
+false-alarm probabilities, and a cell is the range of scores between two neighbouring thresholds.
+"""
 
 import copy
 import functools
@@ -15,18 +20,46 @@ from harness.models.population import Population
 from harness.rates import name_rate, name_span
 from harness.tallies.tally import Tally
 from harness.tallies.thresholds import TIE, Thresholds
-from harness.tallies.untargeted import BlindSpot
+from harness.tallies.untargeted import UntargetedEvent
 
 MIN_EVENTS = 20
 """The fewest noise trials above a threshold for its false alarm to count as measured."""
 
 MIN_WEIGHTED_EVENTS = 100
 MAX_WEIGHT_SHARE = 0.05
-"""Weights understate their own scatter when a few dominate, so weighted trials need more."""
+"""Importance weights understate their own scatter when a few dominate, so they need more trials."""
 
 _WIDEST_CELL = 10.0  # ratio of the false alarms at neighbouring thresholds
+
+_TAIL = 0.025
 _Z = 1.959964
-_FAR = 2.5  # times _Z: an error in the threshold that hardly ever happens
+"""A 95% interval leaves `_TAIL` on each side, which is this many normal standard deviations."""
+
+_WORST_MISS = 3
+"""The truth may lie outside an interval, but should never be more than this many half-widths from
+the estimate. For a normal error that is 5.9 standard deviations. Skewed errors need the interval
+widened for it: a miss of m needs a full width of 2m/_WORST_MISS."""
+
+_RARE_COUNT = 1e-4
+_RARE_THRESHOLD = 2.5 * _Z
+"""The rarest errors that the widening allows for: the tail probability of a count, and the standard
+deviations of a threshold, which are exceeded once in two million times. Both are choices."""
+
+_FEW = 8
+"""From this count upwards, Jeffreys's interval is wide enough for `_WORST_MISS` as it is."""
+
+_RULE_OF_THREE = 3
+"""An event that was never seen may have an expected count of −ln 0.05 ≈ 3, at 95% confidence
+(Hanley and Lippman-Hand 1983)."""
+
+_HALF_AS_LOUD = 2**3
+"""An injection's weight goes as the volume inside its SNR, and so as SNR⁻³."""
+
+_FOUND_TO_FADE = 4
+_CHANCE_MARGIN = 2
+"""Two margins for a population, which are not derived. The truth study measures the coverage that
+they give. The allowance for unseen sources falls by e for every `_FOUND_TO_FADE` that were found,
+and the weakest sources may be found `_CHANCE_MARGIN` times as often as noise alone is."""
 
 
 def false_alarm_grid(low: float, high: float = 1.0) -> Array:
@@ -37,13 +70,15 @@ def false_alarm_grid(low: float, high: float = 1.0) -> Array:
     return np.array([float(f"{10 ** (step / 10):.6g}") for step in steps if step < 0])
 
 
-class Band(NamedTuple):
+class Interval(NamedTuple):
+    """Estimates, and the ends of their confidence intervals."""
+
     value: Array
     low: Array
     high: Array
 
 
-def leeway(place: Array, ratio: Array) -> Array:
+def interpolation_bounds(place: Array, ratio: Array) -> Array:
     """How far (down, up) a rising curve from 0 to 1 can be from a line that has reached `place`.
 
     Its slope is within `ratio` of the line's. An infinite ratio allows anything from 0 to 1.
@@ -54,16 +89,28 @@ def leeway(place: Array, ratio: Array) -> Array:
 
 
 def count_interval(share: Array, trials: Array) -> tuple[Array, Array]:
-    """Jeffreys's 95% interval on a share of trials, widened where few are on one side."""
+    """The (low, high) ends of a 95% interval on a binomial proportion.
+
+    It is the modified Jeffreys interval of Brown, Cai and DasGupta (2001): the quantiles of the
+    posterior for a Beta(½, ½) prior, with two changes at the ends. A count of 0 or 1 has a lower
+    limit of zero, and no upper limit is under Clopper and Pearson's for a count of 0.
+
+    Parameters
+    ----------
+    share
+        The observed proportions.
+    trials
+        The effective number of trials for each, which need not be whole.
+    """
     some, others = share * trials, (1 - share) * trials
-    low, high = (betaincinv(some + 0.5, others + 0.5, level) for level in (0.025, 0.975))
-    unseen = -np.expm1(math.log(0.025) / trials)
-    low = np.where(some < 1.5, 0.0, np.minimum(low, 1 - unseen))
-    high = np.where(others < 1.5, 1.0, np.maximum(high, unseen))
-    # A count of a few has a long tail. Even a miss of one in 10,000 stays within three half-widths.
-    few, far = np.minimum(some, others), np.zeros(np.shape(low))
-    betaincinv(few + 0.5, trials - few + 0.5, 1 - 1e-4, out=far, where=few < 8)
-    width = np.maximum(high - low, 2 / 3 * (far - few / trials))
+    low, high = (betaincinv(some + 0.5, others + 0.5, level) for level in (_TAIL, 1 - _TAIL))
+    none_seen = -np.expm1(math.log(_TAIL) / trials)
+    low = np.where(some < 1.5, 0.0, np.minimum(low, 1 - none_seen))
+    high = np.where(others < 1.5, 1.0, np.maximum(high, none_seen))
+    # A small count has a long upper tail, so its interval is widened on that side.
+    few, rare = np.minimum(some, others), np.zeros(np.shape(low))
+    betaincinv(few + 0.5, trials - few + 0.5, 1 - _RARE_COUNT, out=rare, where=few < _FEW)
+    width = np.maximum(high - low, 2 / _WORST_MISS * (rare - few / trials))
     return np.where(some < others, low, high - width), np.where(some < others, low + width, high)
 
 
@@ -78,14 +125,24 @@ class Curve:
         k: int,
         overlap: float = 0.0,
         population: Population | None = None,
-        blind_spot: BlindSpot | None = None,
+        untargeted: UntargetedEvent | None = None,
     ) -> None:
-        """The curve of the tallies' statistic number `k`.
+        """Make the curve from counts.
 
-        For a recording, `overlap` is how many trials share each stretch of it. `population` is
-        that of the signals, if they have one. `blind_spot` is any that importance sampling has.
+        Parameters
+        ----------
+        thresholds, noise, signal
+            The thresholds, and the tallies of the two hypotheses.
+        k
+            The statistic's number in them.
+        overlap
+            For a recording, how many trials share each stretch of it.
+        population
+            That of the signals, if they have one.
+        untargeted
+            Any kind of false alarm that importance sampling does not aim at.
         """
-        self._population, self._blind_spot = population, blind_spot
+        self._population, self._untargeted = population, untargeted
         self._by_snr = None if signal.by_snr is None else from_the_top(signal.by_snr[k])
         self.tied, self.dependent = bool(thresholds.tied[k]), overlap > 0
         # Beyond the cell after the loudest noise trial, the curve holds nothing more.
@@ -144,8 +201,8 @@ class Curve:
         found = {"events": self.events(alarms) * (1 + 1e-9) < needed}
         if self.noise.weighted:
             found["weight"] = self.noise.largest_step(column - 1) > MAX_WEIGHT_SHARE * alarms
-        if self._blind_spot:
-            found["blind spot"] = alarms < self._blind_spot.floor(self.noise.trials)
+        if self._untargeted:
+            found["untargeted"] = alarms < self._untargeted.floor(self.noise.trials)
         found["cell"] = (rate[column - 1] > _WIDEST_CELL * rate[column]) & ~self._single[column]
         return found
 
@@ -170,8 +227,8 @@ class Curve:
         edge, cause = self._first_failure
         if cause == "cell":
             return f"the scores change too abruptly near false alarm {edge:.2g} to go further"
-        if cause == "blind spot" and self._blind_spot:
-            return self._blind_spot.explain(self.noise.trials)
+        if cause == "untargeted" and self._untargeted:
+            return self._untargeted.explain(self.noise.trials)
         if self.dependent and duration:
             have = self.noise.trials / self.noise.overlap * duration
             needed = max(MIN_EVENTS / alarm * duration, have * edge / alarm)
@@ -191,7 +248,7 @@ class Curve:
             f"at false alarm {edge:.2g} the effective sample size falls below {MIN_WEIGHTED_EVENTS}"
         )
 
-    def doubt(self, alarms: Array) -> Array:
+    def interpolation_error(self, alarms: Array) -> Array:
         """How far (down, up) the false dismissal may be from its interpolation inside a cell.
 
         The counts say nothing of a cell's inside. Its slope is taken to vary as much as it differs
@@ -207,10 +264,14 @@ class Curve:
             slopes = np.array([np.where(x0 < 0.99, before, own), after])
             ratio = np.maximum(slopes / own, own / slopes).max(axis=0)
             place = np.clip(np.nan_to_num((y0 - self.detection(alarms)) / (y0 - y1)), 0, 1)
-        return leeway(place, ratio) * (y0 - y1) * ~self._single[self.columns(alarms)]
+        return interpolation_bounds(place, ratio) * (y0 - y1) * ~self._single[self.columns(alarms)]
 
     def _shifted(self, alarms: Array, z: float) -> Array:
-        """The false alarms, (higher, lower), at which the counts may put the true threshold."""
+        """The false alarms, (higher, lower), at which the counts may put the true threshold.
+
+        They are z binomial standard deviations to either side. The Cornish–Fisher expansion adds
+        (z² − 1)(1 − 2α)/6n for the skewness of n trials, which is kept under half of the shift.
+        """
         trials = self.noise.effective_trials(alarms, self.columns(alarms) - 1)
         shift, skew = z * np.sqrt(alarms * (1 - alarms) / trials), (z * z - 1) / 6 / trials
         ends = alarms + np.outer([1, -1], shift) + np.minimum(skew * (1 - 2 * alarms), shift / 2)
@@ -221,8 +282,10 @@ class Curve:
 
         The weakest sources weigh most, and are found about as often as noise is.
         """
+        if not self.signal.weighted:
+            return np.zeros(alarms.size)
         heaviest = self.signal.largest_step(np.zeros(1, int))
-        return self.signal.weighted * np.minimum(2 * alarms, 3 * heaviest)
+        return np.minimum(_CHANCE_MARGIN * alarms, _RULE_OF_THREE * heaviest)
 
     def weak_sources(self, alarms: Array) -> WeakSources:
         """What a population's weakest sources may add, unseen. For other signals that is zero."""
@@ -233,41 +296,59 @@ class Curve:
         found = between(alarms, cells, np.array(True))
         return weak_sources(self._population, self._by_snr[:, 0], found, alarms)
 
-    def band(self, alarms: Array) -> Band:
+    def false_dismissal_interval(self, alarms: Array) -> Interval:
         """The false dismissal, with a 95% interval at each false alarm."""
         found = self.found(alarms)
-        return Band(1 - found.value, 1 - found.high, 1 - found.low)
+        return Interval(1 - found.value, 1 - found.high, 1 - found.low)
 
-    def found(self, alarms: Array) -> Band:
-        """The share of signals that is found, with a 95% interval at each false alarm.
+    def _counting_error(self, value: Array, column: Indices, weak: WeakSources) -> Array:
+        """How far (up, down) the share found may be off at a fixed threshold."""
+        low, high = count_interval(value, self.signal.effective_trials(value, column))
+        up, down = abs(high - value), abs(low - value)
+        if self.signal.weighted:
+            # If few injections were found, they are loud and light. Sources half as loud weigh far
+            # more, and may sometimes be found though none was.
+            step, heaviest = self.signal.step(column), self.signal.largest_step(0 * column)
+            weight, count = np.minimum(_HALF_AS_LOUD * step, heaviest), value / step
+            unseen = _RULE_OF_THREE * weight * np.exp(-count / _FOUND_TO_FADE)
+            up = np.hypot(up, np.where(value > 0, unseen, 0.0))
+        return np.array([np.hypot(up, _Z * np.sqrt(weak.variance)), down])
 
-        It adds the error in counting them, the threshold's error, which is read off the
-        curve at the ends of the false alarm's own interval, and the doubt inside a cell.
+    def found(self, alarms: Array) -> Interval:
+        """The detection probability at each false-alarm probability, with a 95% interval.
+
+        Each side of the interval adds three errors in quadrature:
+
+        - the binomial error in counting the signals above a fixed threshold;
+        - the threshold's own error, from counting the noise. It is read off the curve at the ends
+          of the false alarm's interval, which is the delta method without its linearisation;
+        - the error of interpolating between two thresholds.
+
+        On a recording the signals are added to the noise trials' own data. The first two errors
+        then have a correlation r, and the variance of their difference is a² + b² − 2rab.
         """
         value, column = self.detection(alarms), self.columns(alarms)
-        trials = self.signal.effective_trials(value, column)
-        counting = abs(np.array(count_interval(value, trials)) - value)[::-1]  # up, down
-        if self.signal.weighted:
-            # The few that were found are loud and light. One half as loud weighs 8 times more.
-            step, heaviest = self.signal.step(column), self.signal.largest_step(0 * column)
-            unseen = 3 * np.minimum(8 * step, heaviest) * np.exp(-value / step / 4) * (value > 0)
-            counting[0] = np.hypot(counting[0], unseen)
         weak = self.weak_sources(alarms)
-        counting[0] = np.hypot(counting[0], _Z * np.sqrt(weak.variance))
+        # Each of these errors has two rows: up, and then down.
+        counting = self._counting_error(value, column, weak)
+        usual, rare = (self._shifted(alarms, z) for z in (_Z, _RARE_THRESHOLD))
+        threshold, rare_threshold = (abs(self.detection(ends) - value) for ends in (usual, rare))
+        interpolation = np.maximum(self._outward_error(usual), self.interpolation_error(alarms))
+        cross = -2 * self.noise.correlation(self.signal, column) * counting * threshold
+        half = np.sqrt(np.maximum(counting**2 + threshold**2 + cross, 0.0) + interpolation**2)
 
-        ends = np.array([self._shifted(alarms, z) for z in (_Z, _FAR * _Z)])
-        moved, far = abs(self.detection(ends) - value)
-        doubts = self.doubt(np.concatenate([*ends, [alarms]]))
-        doubt = np.maximum(doubts[[0, 1], [0, 1]], doubts[:, 4])
-        together = -2 * self.noise.correlation(self.signal, column) * counting * moved
-        half = np.sqrt(np.maximum(counting**2 + moved**2 + together, 0.0) + doubt**2)
-        # A cliff just past the interval's end would make a rare miss an enormous one. So the band
-        # grows until even a far error in the threshold is within three of its half-widths.
-        half = np.maximum(half, 2 / 3 * (far + doubts[[0, 1], [2, 3]]) - half[::-1])
+        # A cliff just past the interval's end would make a rare miss an enormous one.
+        worst = rare_threshold + self._outward_error(rare)
+        up, down = np.maximum(half, 2 / _WORST_MISS * worst - half[::-1])
         # Both terms are for weak sources that no injection found, so only the larger counts. What
         # the model expects of them is a shortfall and not a scatter, and so adds linearly.
-        half[0] = np.maximum(np.hypot(half[0], self.by_chance(alarms)), half[0] + weak.missing)
-        return Band(value, np.maximum(value - half[1], 0.0), np.minimum(value + half[0], 1.0))
+        up = np.maximum(np.hypot(up, self.by_chance(alarms)), up + weak.missing)
+        return Interval(value, np.maximum(value - down, 0.0), np.minimum(value + up, 1.0))
+
+    def _outward_error(self, ends: Array) -> Array:
+        """The interpolation error in detection: up at the higher end, and down at the lower."""
+        higher, lower = self.interpolation_error(ends).swapaxes(0, 1)
+        return np.array([higher[0], lower[1]])
 
     def granularity(self, alarms: Array) -> Array:
         """How far one more signal trial and one more noise trial could move the curve."""

@@ -1,11 +1,15 @@
-"""The gap between two curves of the same trials, with a band that holds over a range at once."""
+"""The gap between two ROC curves of the same trials, with simultaneous confidence intervals.
+
+They hold over a whole range of false-alarm probabilities at once. They come from a paired bootstrap
+with the maximum-t method, so the noise that two statistics share cancels.
+"""
 
 import math
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from harness.analysis.curves import Band, Curve
+from harness.analysis.curves import Curve, Interval
 from harness.analysis.tails import Tail
 from harness.arrays import Array
 
@@ -39,20 +43,32 @@ def _margins(
     unseen = np.hypot(unseen, weak)
     # Curves with the very same counts on both sides of a cell err alike inside it.
     apart = (first.cell(alarms) != second.cell(alarms)).any(axis=0)
-    doubt = apart * (first.doubt(alarms)[::-1] + ratio * second.doubt(alarms))
-    return np.hypot(reach, np.hypot(unseen, doubt) / unit)
+    interpolation_error = apart * (
+        first.interpolation_error(alarms)[::-1] + ratio * second.interpolation_error(alarms)
+    )
+    return np.hypot(reach, np.hypot(unseen, interpolation_error) / unit)
 
 
-def dismissal_gap(first: Curve, second: Curve, alarms: Array, error_rate: float) -> Band:
-    """The first's false dismissal less the second's."""
+def dismissal_gap(first: Curve, second: Curve, alarms: Array, error_rate: float) -> Interval:
+    """The first curve's false-dismissal probability less the second's.
+
+    Parameters
+    ----------
+    first, second
+        Curves from the same trials.
+    alarms
+        (count,) false-alarm probabilities.
+    error_rate
+        The chance that the true gap lies outside its interval at any of them.
+    """
     gap, ones = second.detection(alarms) - first.detection(alarms), np.ones(alarms.size)
     up, down = _margins(first, second, alarms, error_rate, ones, ones)
-    return Band(gap, np.maximum(gap - down, -1), np.minimum(gap + up, 1))
+    return Interval(gap, np.maximum(gap - down, -1), np.minimum(gap + up, 1))
 
 
-def volume_gap(first: Curve, second: Curve, alarms: Array, error_rate: float) -> Band:
-    """V₁/V₂ − 1."""
+def volume_gap(first: Curve, second: Curve, alarms: Array, error_rate: float) -> Interval:
+    """V₁/V₂ − 1 for the curves' sensitive volumes. The arguments are those of `dismissal_gap`."""
     unit = second.detection(alarms)
     ratio = first.detection(alarms) / unit
     down, up = _margins(first, second, alarms, error_rate, ratio, unit)
-    return Band(ratio - 1, np.maximum(ratio - down, 0) - 1, ratio + up - 1)
+    return Interval(ratio - 1, np.maximum(ratio - down, 0) - 1, ratio + up - 1)

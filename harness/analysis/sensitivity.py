@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from harness.analysis.curves import leeway
+from harness.analysis.curves import interpolation_bounds
 from harness.arrays import Array
 
 COLUMNS = [
@@ -27,7 +27,7 @@ class Needed(NamedTuple):
 
     values: Array
     """The estimate, then the bootstrap's. They are NaN if the sweep does not resolve it."""
-    doubt: Array
+    interpolation_error: Array
     """How far (down, up) the interpolation may be off."""
     bracket: tuple[float, float] | None = None
     """If one of the points on either side finds or misses nearly everything, their SNRs."""
@@ -62,14 +62,19 @@ def _needed(snrs: Array, dismissals: Array, trials: Array, alarm: float, level: 
     own, *others = ((y[b] - y[a]) / (x[b] - x[a]) for a, b in [(k - 1, k), *pairs])
     ratio = max((max(s / own, own / s) if s > 0 else np.inf for s in others), default=np.inf)
     width = x[k] - x[k - 1]
-    return Needed(values, width * leeway((values[0] - x[k - 1]) / width, np.array(ratio)))
+    return Needed(
+        values, width * interpolation_bounds((values[0] - x[k - 1]) / width, np.array(ratio))
+    )
 
 
-def _interval(values: Array, doubt: Array) -> list[float]:
+def _interval(values: Array, interpolation_error: Array) -> list[float]:
     """The estimate and its 95% interval, or NaN for what the sweep does not bracket."""
     low, high = np.sort(values[1:])[[round(_EDGE * values.size), -1 - round(_EDGE * values.size)]]
     value = values[0]
-    ends = value - np.hypot(value - low, doubt[0]), value + np.hypot(high - value, doubt[1])
+    ends = (
+        value - np.hypot(value - low, interpolation_error[0]),
+        value + np.hypot(high - value, interpolation_error[1]),
+    )
     return [float(x) if np.isfinite(x) else np.nan for x in (value, *ends)]
 
 
@@ -94,11 +99,11 @@ def sensitivity(
         for half, most in zip(halves, mosts, strict=True):
             volume = (best.values / half.values) ** 3
             # Curves of one shape have the same error, so only the difference counts, doubled.
-            shares = [each.doubt / each.values[0] for each in (best, half)]
-            doubt = np.minimum(np.max(shares), 2 * abs(shares[0] - shares[1]).max())
+            shares = [each.interpolation_error / each.values[0] for each in (best, half)]
+            interpolation_error = np.minimum(np.max(shares), 2 * abs(shares[0] - shares[1]).max())
             rows.append(
-                _interval(half.values, half.doubt)
-                + _interval(most.values, most.doubt)
-                + _interval(volume, np.full(2, 3 * volume[0] * doubt))
+                _interval(half.values, half.interpolation_error)
+                + _interval(most.values, most.interpolation_error)
+                + _interval(volume, np.full(2, 3 * volume[0] * interpolation_error))
             )
     return rows, sorted({each.bracket for each in (*halves, *mosts) if each.bracket})

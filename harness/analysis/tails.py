@@ -33,7 +33,17 @@ class Tail:
     """Column j of its arrays is the j-th threshold, counting −∞ as the first."""
 
     def __init__(self, tally: Tally, k: int, columns: int, overlap: float) -> None:
-        """For a recording, `overlap` is how many trials share each stretch of it."""
+        """Sum one statistic's counts from the highest threshold down.
+
+        Parameters
+        ----------
+        tally, k
+            The counts, and the statistic's number in them.
+        columns
+            How many thresholds to keep.
+        overlap
+            For a recording, how many trials share each stretch of it. Otherwise 0.
+        """
         self.trials, self.weighted, self.overlap = tally.trials, tally.squares is not None, overlap
         self._groups = from_the_top(tally.sums[k])[:, :columns]
         if overlap:  # a short recording fills only some
@@ -56,7 +66,7 @@ class Tail:
         return self._largest[column] / self._above[0]
 
     def effective_trials(self, rate: Array, column: Indices) -> Array:
-        """How many plain, independent trials would measure this rate as well."""
+        """The effective sample size: how many independent, unweighted trials are as precise."""
         total, rest = self._above[0], self._above[0] - self._above[column]
         # The few trials under a low threshold may be light by luck, so the heaviest is added.
         heaviest = self._largest[0]

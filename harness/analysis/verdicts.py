@@ -1,4 +1,6 @@
-"""Whether two curves agree: a band on their gap that holds over a whole range at once."""
+"""Whether two ROC curves agree: an equivalence test, from simultaneous confidence intervals on
+their gap.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from harness.analysis.curves import Band, Curve, false_alarm_grid
+from harness.analysis.curves import Curve, Interval, false_alarm_grid
 from harness.analysis.gaps import ERROR_RATE, dismissal_gap, volume_gap
 from harness.analysis.volumes import PRECISION, can_divide
 from harness.arrays import Array, Mask
@@ -24,7 +26,7 @@ class Judgement:
     verdict: Verdict
     outcome: Outcome
     alarms: Array
-    gap: Band
+    gap: Interval
     """The first's false dismissal less the second's, or V₁/V₂ − 1, where both are resolved."""
     explanation: str
     warning: str | None = None
@@ -45,8 +47,8 @@ def check_grid(low: float, high: float) -> Array:
     return np.unique(np.concatenate([[low, high], false_alarm_grid(low, high)]))
 
 
-def classify(gap: Band, tolerance: float) -> Verdict:
-    """Equivalent if the whole band is inside the tolerance, different if a part is outside."""
+def classify(gap: Interval, tolerance: float) -> Verdict:
+    """Equivalent if every interval is inside the tolerance, different if any is all outside."""
     if (gap.low > tolerance).any() or (gap.high < -tolerance).any():
         return "different"
     if (gap.low >= -tolerance).all() and (gap.high <= tolerance).all():
@@ -57,16 +59,26 @@ def classify(gap: Band, tolerance: float) -> Verdict:
 def judge(
     check: Check, first: Curve, second: Curve, looks: int = 1, duration: float | None = None
 ) -> Judgement:
-    """Judge a check on trials of this many seconds.
+    """Give the verdict of a check, and explain it.
 
-    A run that may stop early splits the error rate among its `looks`.
+    Parameters
+    ----------
+    check
+        The tolerance, the range of false alarms and what is expected.
+    first, second
+        The two statistics' curves, from the same trials.
+    looks
+        How often a run that may stop early examines the check. The error rate is split among them
+        (Bonferroni).
+    duration
+        The seconds in a trial, if false alarms are to be named as rates.
     """
     wanted = check_grid(*check.false_alarm)
     resolved = [curve.resolved(wanted) for curve in (first, second)]
     alarms = reached = wanted[resolved[0] & resolved[1]]
     if check.of_volume:
         alarms = reached[can_divide(second, reached)]
-    gap = Band(alarms, alarms, alarms)
+    gap = Interval(alarms, alarms, alarms)
     if alarms.size:
         paired = volume_gap if check.of_volume else dismissal_gap
         gap = paired(first, second, alarms, ERROR_RATE / looks)
@@ -115,7 +127,7 @@ def _remedy(curve: Curve, alarm: float) -> str:
     return f"Set min_false_alarm = {alarm:.3g}."
 
 
-def _outcome(check: Check, verdict: Verdict, gap: Band) -> Outcome:
+def _outcome(check: Check, verdict: Verdict, gap: Interval) -> Outcome:
     if check.expect is None:
         return "reported"
     if verdict == "inconclusive":
@@ -129,7 +141,12 @@ def _outcome(check: Check, verdict: Verdict, gap: Band) -> Outcome:
 
 
 def _explain(
-    check: Check, verdict: Verdict, alarms: Array, gap: Band, curve: Curve, duration: float | None
+    check: Check,
+    verdict: Verdict,
+    alarms: Array,
+    gap: Interval,
+    curve: Curve,
+    duration: float | None,
 ) -> str:
     tolerance, size = check.tolerance, abs(gap.value)
     half = np.maximum(gap.high - gap.value, gap.value - gap.low)

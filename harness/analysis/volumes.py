@@ -2,28 +2,29 @@
 
 import numpy as np
 
-from harness.analysis.curves import Band, Curve
+from harness.analysis.curves import Curve, Interval
 from harness.arrays import Array, Mask
 from harness.models.population import Population
 
 PRECISION = 0.25
-"""The most that a volume's band may reach either way, as a fraction, for it to divide another."""
+"""The most that a volume's confidence interval may reach either way, as a fraction, for it to
+divide another."""
 
 RAISED = 1.1
 """The factor by which `population.min` is raised, at least, to see whether it matters."""
 
 
 def can_divide(curve: Curve, alarms: Array) -> Mask:
-    """Whether the volume is known well enough for a ratio to it to have a band."""
+    """Whether the volume is known well enough for a ratio to it to have an interval."""
     value, low, high = curve.found(alarms)
     return (value > 0) & (np.maximum(value - low, high - value) <= PRECISION * value)
 
 
-def efficiency(curve: Curve, counts: Array, alarms: Array) -> Band:
+def efficiency(curve: Curve, counts: Array, alarms: Array) -> Interval:
     """(bins, alarms) shares found, from (bins, cells) counts. An empty bin has NaN."""
     empty = np.full((3, alarms.size), np.nan)
     rows = [curve.among(row).found(alarms) if row.any() else empty for row in counts]
-    return Band(*np.swapaxes(rows, 0, 1))
+    return Interval(*np.swapaxes(rows, 0, 1))
 
 
 def in_the_weakest(curve: Curve, population: Population, alarms: Array) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ def _axes(ax: Axes | None) -> Axes:
 def plot_curves(
     result: Result, *, point: int = 0, exact: bool = True, ax: Axes | None = None
 ) -> Axes:
-    """Plot false dismissal against false alarm, with 95% bands and a legend above.
+    """Plot false dismissal against false alarm, with 95% confidence intervals and a legend above.
 
     Parameters
     ----------
@@ -65,7 +65,7 @@ def _with_legend(ax: Axes) -> Axes:
 
 
 def plot_gap(result: Result, *, check: int = 1, point: int = 0, ax: Axes | None = None) -> Axes:
-    """Plot a checked pair's gap, with its band, against the tolerance.
+    """Plot a checked pair's gap, with its confidence interval, against the tolerance.
 
     Parameters
     ----------

@@ -24,7 +24,7 @@ def score(scenario: Scenario | Source, data: ArrayLike) -> pd.DataFrame:
     ----------
     scenario : Scenario, str, path or dict
     data : array of shape (trials, N), or (trials, 2, segments × N) for a stochastic signal
-        In the noise's own units. For recorded noise, whitened and in units of its width.
+        In the noise's own units. For recorded noise, whitened and in units of its scale.
 
     Returns
     -------
@@ -49,7 +49,7 @@ def score(scenario: Scenario | Source, data: ArrayLike) -> pd.DataFrame:
     for first in range(0, len(values), experiment.block_trials):
         rows = np.array(values[first : first + experiment.block_trials], dtype=float, order="C")
         with np.errstate(all="ignore"):
-            block = experiment.enter(rows)
+            block = experiment.from_time_series(rows)
         sound = (abs(block) < 1e100).all(axis=tuple({*range(block.ndim)} - {1}))
         if not sound.all():
             raise InputError(

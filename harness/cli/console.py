@@ -88,7 +88,8 @@ class _Messages(logging.Handler):
         in_a_bar = record.name == "harness.progress" and sys.stderr.isatty()
         if record.name != "harness.record" and not in_a_bar:
             with contextlib.suppress(OSError):
-                tell("Warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+                prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+                tell(prefix + record.getMessage())
 
 
 def show_log() -> None:

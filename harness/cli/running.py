@@ -116,7 +116,8 @@ def run(
             loaded, statuses = _load_all(scenarios or [DEFAULT], changes), [0]
         folders = [result_folder(out, scenario.name) for scenario in loaded]
         for k, (scenario, folder) in enumerate(zip(loaded, folders, strict=True)):
-            print("\n" * bool(k), end="")
+            if k:
+                print()
             _show_inputs(scenario)
             if dry_run:
                 _forecast(scenario, None if fresh else folder, jobs, keep_scores)

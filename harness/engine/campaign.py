@@ -12,7 +12,7 @@ from harness.tallies.store import Store
 _FIRST_ROUND = 2048
 
 
-def pursue(jobs: list[Job], collector: Collector) -> None:
+def run_jobs(jobs: list[Job], collector: Collector) -> None:
     """Run until every job has a reason to stop.
 
     Under a time limit each round doubles every stream's trials, so all points are usable at any

@@ -18,7 +18,7 @@ from harness.engine.batch_jobs import BatchJobs
 from harness.engine.tasks import perform
 from harness.engine.workers import RemotePool, WorkerDied
 from harness.errors import InputError, RunError
-from harness.readers.users_code import generation
+from harness.readers.users_code import code_version
 from harness.version import NUMERICS
 
 _CONNECT_SECONDS = 10
@@ -91,7 +91,7 @@ class ClusterPool(RemotePool):
             if self._batch_jobs.problem:
                 raise RunError(f"{self._batch_jobs.problem} {_RESUME}")
             lost = "lost all its workers" if self._seen else "has no workers"
-            cause = ", perhaps to a task that crashes them," * bool(self._seen)
+            cause = ", perhaps to a task that crashes them," if self._seen else ""
             raise RunError(
                 f"The Dask cluster {lost}{cause} and none came in {self._patience:g} s. Start "
                 f"some, or raise ROC_HARNESS_WORKER_WAIT. {_RESUME}"
@@ -146,7 +146,7 @@ class ClusterPool(RemotePool):
             if order == "submit":
                 key = f"roc-harness-{uuid.uuid4().hex}"
                 with warnings.catch_warnings(action="ignore", category=UserWarning):  # of its size
-                    theirs = client.submit(perform, item[0], NUMERICS, generation(), key=key)
+                    theirs = client.submit(perform, item[0], NUMERICS, code_version(), key=key)
                 under_way[key] = theirs, item[1]
                 theirs.add_done_callback(lambda done: self._orders.put(("done", done.key)))
             elif order != "done":

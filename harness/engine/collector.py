@@ -55,7 +55,19 @@ class Collector:
         keep_scores: bool,
         inherit: bool = True,
     ) -> None:
-        """With `inherit`, a statistic's trials may come from a run with other statistics."""
+        """Prepare to collect trials.
+
+        Parameters
+        ----------
+        store, pool, meter
+            Where tallies are kept, where tasks run, and what shows the progress.
+        deadline
+            The `time.monotonic()` after which no task starts.
+        keep_scores
+            Whether every trial's scores are stored too.
+        inherit
+            Whether a statistic's trials may come from a stored run with other statistics.
+        """
         self.store, self.pool, self.meter = store, pool, meter
         self.deadline, self.keep_scores, self.inherit = deadline, keep_scores, inherit
         self.simulated: collections.Counter[str] = collections.Counter()

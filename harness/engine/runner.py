@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
-from harness.engine.campaign import pursue
+from harness.engine.campaign import run_jobs
 from harness.engine.cluster import ClusterPool
 from harness.engine.collector import Collector
 from harness.engine.plan import Job, plan
@@ -51,7 +51,17 @@ class Options:
 
 @activity("running")
 def execute(scenario: Scenario, folder: Path | None, options: Options) -> "Result":
-    """Simulate or resume a scenario. The caller has claimed `folder`."""
+    """Simulate or resume a scenario, and analyse it.
+
+    Parameters
+    ----------
+    scenario
+        What to run.
+    folder
+        The result's folder, which the caller has claimed, or None to store nothing.
+    options
+        How to run it. None of them changes a number.
+    """
     start, jobs = time.monotonic(), plan(points_of(scenario), options.keep_scores)
     deadline = math.inf
     if options.time_limit is not None:
@@ -81,7 +91,7 @@ def execute(scenario: Scenario, folder: Path | None, options: Options) -> "Resul
             elif discard_stale(jobs, collector) and not waiting:
                 collector.pool = _open_pool(jobs, options, stack)
             stored = stored_trials(jobs, store)
-            pursue(jobs, collector)
+            run_jobs(jobs, collector)
         manifest = manifest.changed(points=tuple(job.record() for job in jobs))
         result = _conclude(manifest, jobs, collector, stored, folder, start)
     log.info("%s", Manifest.model_validate(result.manifest).reuse())

@@ -127,14 +127,14 @@ Task = Pilot | Stretch | Rescore
 Outcome = Thresholds | Counted | Array | Failure
 
 
-def perform(task: Task | bytes, numerics: int, generation: str) -> Outcome:
+def perform(task: Task | bytes, numerics: int, code_version: str) -> Outcome:
     """Run a task, pickled or not. A failure is returned, not raised, so other points go on.
 
-    `numerics` and `generation` are the sender's: its `NUMERICS`, and that of its users' code.
+    `numerics` and `code_version` are the sender's: its `NUMERICS`, and that of its users' code.
     """
     if numerics != NUMERICS:
         return Failure("a worker has another version of roc-harness. Install the same everywhere.")
-    users_code.follow(generation)
+    users_code.follow(code_version)
     try:
         return (pickle.loads(task) if isinstance(task, bytes) else task).run()
     except (InputError, RunError) as error:

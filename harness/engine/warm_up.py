@@ -69,7 +69,7 @@ def _our_streams(jobs: list[Job]) -> Iterator[Stream]:
             yield replace(job.signal, setup=replace(setup, entries=ours))
 
 
-def rehearse(jobs: list[Job]) -> None:
+def compile_kernels(jobs: list[Job]) -> None:
     """Compile here what the workers will need."""
     for stream in _our_streams(jobs):
         # A failure will come again in a worker, where it stops only its own point.
@@ -79,7 +79,7 @@ def rehearse(jobs: list[Job]) -> None:
 
 
 def _compile_the_rest(streams: list[Stream]) -> None:
-    """What `rehearse` comes to last: the counting, and the weights."""
+    """What `compile_kernels` comes to last: the counting, and the weights."""
     one = np.ones((1, 1))
     thresholds = Thresholds(values=one, tied=one[0] > 1, false_alarms=one)
     for weights in (None, one[0]) if any(each.depth for each in streams) else (None,):
@@ -91,7 +91,8 @@ def _compile_the_rest(streams: list[Stream]) -> None:
 
 @activity("compiling kernels and preparing the trials")
 def prepare(jobs: list[Job], with_help: bool) -> None:
-    """`rehearse`. If there is compiling to do, a second process may start from the other end."""
+    """`compile_kernels`. If there is compiling to do, a second process may start from the other
+    end."""
     with contextlib.ExitStack() as stack:
 
         def share() -> None:
@@ -99,7 +100,7 @@ def prepare(jobs: list[Job], with_help: bool) -> None:
             stack.enter_context(aside(_compile_the_rest, streams))
 
         with announcing_compilation(share if with_help else None):
-            rehearse(jobs)
+            compile_kernels(jobs)
 
 
 @dataclass(frozen=True, kw_only=True)

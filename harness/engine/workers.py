@@ -17,7 +17,7 @@ import joblib
 from joblib.externals.loky import ProcessPoolExecutor
 
 from harness.engine.tasks import Outcome, Task, perform
-from harness.readers.users_code import generation
+from harness.readers.users_code import code_version
 from harness.version import NUMERICS
 
 _POLL_SECONDS = 0.2
@@ -45,7 +45,7 @@ class Pool:
     """How often a task is tried alone, after it has seemed to kill its worker."""
 
     def map(self, tasks: Iterable[Task], waiting: Waiting) -> Generator[Outcome, None, None]:
-        yield from (perform(task, NUMERICS, generation()) for task in tasks)
+        yield from (perform(task, NUMERICS, code_version()) for task in tasks)
 
 
 class RemotePool(Pool):
@@ -143,7 +143,7 @@ class LocalPool(RemotePool):
         return self._executor
 
     def _submit(self, payload: bytes) -> Future:
-        return self._started().submit(perform, payload, NUMERICS, generation())
+        return self._started().submit(perform, payload, NUMERICS, code_version())
 
     def _abandon(self) -> None:
         if self._executor:

@@ -48,6 +48,6 @@ class InlinedCompiler(Compiler):
 
 
 class HelperCompiler(InlinedCompiler):
-    """The same for any other function that Python never calls."""
+    """The `pipeline_class` for any other function that Python never calls."""
 
     library_class = _NotOptimised

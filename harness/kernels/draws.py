@@ -46,25 +46,26 @@ def _cube(d: float, normals: Array, out: Array) -> float:
 
 
 @kernel
-def _reject(rng: Generator, luck: float, d: float, normals: Array, out: Array) -> None:
-    """Mark rejected variates with −1. What one test leaves of `luck` is as good as a new draw."""
+def _reject(rng: Generator, exponential: float, d: float, normals: Array, out: Array) -> None:
+    """Mark rejected variates with −1. An exponential variate is memoryless, so the remainder is
+    reused."""
     for j in range(out.size):
         y = normals[j] / math.sqrt(9 * d)
-        if luck > _hazard_bound(d, y):
-            luck -= _hazard_bound(d, y)
+        if exponential > _hazard_bound(d, y):
+            exponential -= _hazard_bound(d, y)
             continue
-        if y <= -1 or luck < d * (y * (3 - 1.5 * y + y * y) - 3 * math.log1p(y)):
+        if y <= -1 or exponential < d * (y * (3 - 1.5 * y + y * y) - 3 * math.log1p(y)):
             out[j] = -1.0
-        luck = rng.standard_exponential()
+        exponential = rng.standard_exponential()
 
 
 def fill_chi_square(rng: Generator, dof: float, out: Array) -> None:
     """Fill a flat array with χ² variates, for dof ≥ 2, by the method of Marsaglia and Tsang."""
-    normals, d, luck = np.empty(out.size), dof / 2 - 1 / 3, rng.standard_exponential()
+    normals, d, exponential = np.empty(out.size), dof / 2 - 1 / 3, rng.standard_exponential()
     fill_normal(rng, normals)
     # With many degrees of freedom, one exponential variate passes the whole array at once.
-    if _cube(d, normals, out) >= luck:
-        _reject(rng, luck, d, normals, out)
+    if _cube(d, normals, out) >= exponential:
+        _reject(rng, exponential, d, normals, out)
         rejected = np.flatnonzero(out < 0)
         out[rejected] = rng.chisquare(dof, rejected.size)
 

@@ -36,7 +36,7 @@ def _look_up(values: Array, table: Array, out: Array) -> int:
 
 
 def tabulated(function: Callable[..., Array], values: Array, *settings: Hashable) -> Array:
-    """`function(values, *settings)`, for values that have about unit width under noise."""
+    """`function(values, *settings)`, for values that have about unit variance under noise."""
     out = np.empty(values.size)
     if _look_up(values, _table(function, *settings), out):
         loud = ~(abs(values) < _EDGE)

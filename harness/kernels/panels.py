@@ -42,10 +42,12 @@ _ON_GRID = _by_level(
 )
 
 
-class Weight(NamedTuple):
-    """A prior: ln p(ε) = log_norm − precision·ε²/2, less ln|ε| if `reciprocal`.
+class PriorDensity(NamedTuple):
+    """A prior on the strength, in the form that compiled code takes.
 
-    It holds for low ≤ ε ≤ high, and for −ε too if `two_sided`.
+        ln p(ε) = log_norm − precision·ε²/2, less ln|ε| if `reciprocal`
+
+    It holds for low ≤ ε ≤ high, and for −ε too if `two_sided`. It is zero elsewhere.
     """
 
     low: float
@@ -87,7 +89,23 @@ def _interpolate(values: Array, level: int, grid: Array) -> None:
 def trace_smooth(
     likelihood: Any, low: float, high: float, tolerance: float, grid: Array, work: Array
 ) -> tuple[int, bool]:
-    """Fill `grid` with ℓ at even steps. Returns the number of cells, and whether it is accurate."""
+    """Fill a grid with ℓ at even steps, by Chebyshev interpolation of order 8, 16 or 32.
+
+    Parameters
+    ----------
+    likelihood
+        Has the method `at_each`.
+    low, high
+        The panel's ends.
+    tolerance
+        The error in ℓ that is allowed.
+    grid, work
+        (FINE + 1,) for the result, and scratch space.
+
+    Returns
+    -------
+    The number of cells in the grid, and whether the tolerance was met.
+    """
     accurate = False
     for level in range(3):
         # Each level's new nodes lie between those of the levels before it.
@@ -107,8 +125,8 @@ def trace_smooth(
 
 
 @helper
-def sum_gentle(
-    likelihood: Any, centre: float, width: float, weight: Weight, work: Array
+def gauss_hermite(
+    likelihood: Any, centre: float, width: float, prior: PriorDensity, work: Array
 ) -> tuple[bool, float, float, float]:
     """Gauss–Hermite quadrature of a peak that is nearly Gaussian, from five values of ℓ.
 
@@ -120,7 +138,7 @@ def sum_gentle(
         strengths[k] = centre + width * _HERMITE_NODES[k]
     likelihood.at_each(strengths, work)
     for k in range(5):
-        work[k] += (_HERMITE_NODES[k] ** 2 - weight.precision * strengths[k] ** 2) / 2
+        work[k] += (_HERMITE_NODES[k] ** 2 - prior.precision * strengths[k] ** 2) / 2
     total = first = second = third = fourth = 0.0
     for k in range(5):
         z, rest = _HERMITE_NODES[k], work[k] - work[2]
@@ -131,11 +149,11 @@ def sum_gentle(
         third += share * z * (z * z - 3)
         fourth += share * (z * z * (z * z - 6) + 3)
     near = abs(first) < 0.5 and abs(second) < 0.14 and abs(third) < 0.03 and abs(fourth) < 0.015
-    return near, work[2] + weight.log_norm + math.log(total * width), first, second
+    return near, work[2] + prior.log_norm + math.log(total * width), first, second
 
 
 @helper
-def weigh(grid: Array, cells: int, low: float, high: float, precision: float) -> int:
+def add_log_prior(grid: Array, cells: int, low: float, high: float, precision: float) -> int:
     """Add the prior's Gaussian factor to ℓ on the grid. Returns the index of the top."""
     step = (high - low) / cells
     for j in range(cells + 1):
@@ -149,13 +167,14 @@ def weigh(grid: Array, cells: int, low: float, high: float, precision: float) ->
 
 @helper
 def log_area(
-    grid: Array, cells: int, top: float, low: float, high: float, weight: Weight
+    grid: Array, cells: int, top: float, low: float, high: float, prior: PriorDensity
 ) -> tuple[float, float]:
-    """ln ∫ over a weighed grid by Boole's rule, and the relative error of Simpson's rule."""
+    """ln ∫ over a grid from `add_log_prior` by Boole's rule, and the relative error of Simpson's
+    rule."""
     step = (high - low) / cells
     for j in range(cells + 1):
         grid[j] = decay(grid[j] - top)
-    if weight.reciprocal:
+    if prior.reciprocal:
         # Steps that do not resolve 1/ε would leave both rules wrong alike.
         if 2 * step > min(abs(low), abs(high)):
             return top, np.inf
@@ -168,4 +187,4 @@ def log_area(
         even += grid[j + 2]
     fine = (4 * odd + 2 * even + 2 * fourth) / 3
     correction = (fine - (8 * even + 4 * fourth) / 3) / 15
-    return top + weight.log_norm + math.log((fine + correction) * step), abs(correction) / fine
+    return top + prior.log_norm + math.log((fine + correction) * step), abs(correction) / fine

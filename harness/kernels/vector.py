@@ -176,7 +176,7 @@ def squared_sizes(z: NDArray) -> Array:
 
 @kernel
 def project(data: Array, templates: Array) -> Array:
-    """(parts, trials, M) data on (parts, members, M) templates: a (trials, members) array."""
+    """(parts, trials, M) data on (parts, templates, M) templates: a (trials, templates) array."""
     out = np.zeros((data.shape[1], templates.shape[1]))
     for part in range(len(data)):
         for member in range(templates.shape[1]):

@@ -10,7 +10,7 @@ from harness.models.noise.base import Noise
 from harness.models.sampling import MAX_SAMPLES, Sampling
 from harness.models.sites import Site
 from harness.models.spaces import FrequencyBins, Space, TimeSamples
-from harness.models.spectra.base import Spectrum
+from harness.models.spectra.base import Psd
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,13 +32,13 @@ class Detector:
     """
 
     noise: Noise
-    psd: Spectrum | None = None
+    psd: Psd | None = None
     glitches: tuple[Glitch, ...] = ()
     site: Site | None = None
     glitch_table: str = field(default="noise", compare=False)
 
 
-def whitened_space(sampling: Sampling, psd: Spectrum | None) -> Space:
+def whitened_space(sampling: Sampling, psd: Psd | None) -> Space:
     """The coordinates in which noise with this PSD has independent samples of unit variance."""
     if sampling.samples > MAX_SAMPLES:
         raise InputError(

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from harness.arrays import Array, Indices
 from harness.models.population import Population
 from harness.models.priors import Prior
-from harness.models.signals.parameters import OffGrid, OnGrid, Unknowns
+from harness.models.signals.parameters import OffGrid, OnGrid, ParameterSpace
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Injections:
         self,
         rng: Generator,
         count: int,
-        unknowns: Unknowns | None = None,
+        parameter_space: ParameterSpace | None = None,
         samples: int = 0,
         snrs: Array | None = None,
     ) -> Sources:
@@ -95,7 +95,7 @@ class Injections:
         """
         if snrs is None:
             snrs = self.draw_snrs(rng, count)
-        parameters = unknowns.draw(rng, count, samples) if unknowns else None
+        parameters = parameter_space.draw(rng, count, samples) if parameter_space else None
         if population := self.population:
             bins = population.bins(snrs)
             return Sources(snrs, parameters, population.weights[bins], bins)

@@ -1,7 +1,9 @@
-"""Sources spread evenly through flat space, whose SNRs ρ have the density ρ⁻⁴.
+"""A population of sources that is uniform in Euclidean volume, so that SNRs ρ have the density ρ⁻⁴.
 
-The volume inside ρ is ρ⁻³. Each halving of it, a shell, gets as many injections as any other, which
-is close to drawing evenly in ln ρ. A weight is then a power of two, so sums of weights are exact.
+Drawn from that density, nearly every injection would be too weak to find. So they are importance
+sampled. The volume inside ρ goes as ρ⁻³. Each halving of it, a shell, gets as many injections as
+any other, which is close to drawing uniformly in ln ρ. A weight is then a power of two, so sums of
+weights are exact.
 """
 
 import math
@@ -19,6 +21,8 @@ _WIDEST = 1000
 
 
 class Population(Settings):
+    """The sources with SNRs from `min` to `max`."""
+
     min: float = Field(default=3.0, ge=1e-3, le=1e6)
     max: float = Field(default=30.0, ge=1e-3, le=1e6)
 
@@ -40,6 +44,7 @@ class Population(Settings):
         return 3 * np.log2(np.divide(snrs, self.min))
 
     def draw(self, rng: Generator, count: int) -> Array:
+        """(count,) SNRs. The weight of each is `weights[bins(snr)]`."""
         whole, part = divmod(float(self._shells(self.max)), 1)
         shell, place = np.divmod((whole + 2 - 2 ** (1 - part)) * rng.random(count), 1)
         return self.min / np.cbrt(0.5**shell * (1 - place / 2))

@@ -9,15 +9,15 @@ from numpy.random import Generator
 from pydantic import Field, model_validator
 
 from harness.arrays import Array
-from harness.kernels.branch_and_bound import FAR
-from harness.kernels.panels import Weight
+from harness.kernels.branch_and_bound import UNBOUNDED
+from harness.kernels.panels import PriorDensity
 from harness.settings import Model, registry
 
 Strength = Annotated[float, Field(ge=1e-6, le=1e6)]
 
 
 class Prior(Model):
-    """A distribution of sizes, with either sign equally likely unless it is `positive`."""
+    """A distribution of the strength. Either sign is equally likely, unless it is `positive`."""
 
     positive: bool = False
 
@@ -25,23 +25,23 @@ class Prior(Model):
     def _sizes(self, rng: Generator, count: int) -> Array: ...
 
     @abstractmethod
-    def _one_sided(self) -> Weight: ...
+    def _one_sided(self) -> PriorDensity: ...
 
     def draw(self, rng: Generator, count: int) -> Array:
         """Strengths for injections."""
         sizes = self._sizes(rng, count)
         return sizes if self.positive else np.copysign(sizes, rng.random(count) - 0.5)
 
-    def weight(self) -> Weight:
-        """The density in the form that kernels take."""
+    def density(self) -> PriorDensity:
+        """The density in the form that compiled code takes."""
         half = self._one_sided()
         if self.positive:
             return half
         return half._replace(two_sided=True, log_norm=half.log_norm - math.log(2))
 
-    def flat(self) -> Weight:
+    def flat(self) -> PriorDensity:
         """No preference among the strengths of the allowed signs: the range of a maximisation."""
-        return Weight(0.0, FAR, not self.positive, 0.0, False, 0.0)
+        return PriorDensity(0.0, UNBOUNDED, not self.positive, 0.0, False, 0.0)
 
 
 class GaussianPrior(Prior):
@@ -52,9 +52,9 @@ class GaussianPrior(Prior):
     def _sizes(self, rng: Generator, count: int) -> Array:
         return self.scale * abs(rng.standard_normal(count))
 
-    def _one_sided(self) -> Weight:
+    def _one_sided(self) -> PriorDensity:
         log_norm = math.log(math.sqrt(2 / math.pi) / self.scale)
-        return Weight(0.0, FAR, False, self.scale**-2, False, log_norm)
+        return PriorDensity(0.0, UNBOUNDED, False, self.scale**-2, False, log_norm)
 
 
 class UniformPrior(Prior):
@@ -65,8 +65,8 @@ class UniformPrior(Prior):
     def _sizes(self, rng: Generator, count: int) -> Array:
         return self.max * rng.random(count)
 
-    def _one_sided(self) -> Weight:
-        return Weight(0.0, self.max, False, 0.0, False, -math.log(self.max))
+    def _one_sided(self) -> PriorDensity:
+        return PriorDensity(0.0, self.max, False, 0.0, False, -math.log(self.max))
 
 
 class LogUniformPrior(Prior):
@@ -84,9 +84,9 @@ class LogUniformPrior(Prior):
     def _sizes(self, rng: Generator, count: int) -> Array:
         return self.min * (self.max / self.min) ** rng.random(count)
 
-    def _one_sided(self) -> Weight:
+    def _one_sided(self) -> PriorDensity:
         log_norm = -math.log(math.log(self.max / self.min))
-        return Weight(self.min, self.max, False, 0.0, True, log_norm)
+        return PriorDensity(self.min, self.max, False, 0.0, True, log_norm)
 
 
 PRIORS: dict[str, type[Prior]] = registry(GaussianPrior, UniformPrior, LogUniformPrior)

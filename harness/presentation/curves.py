@@ -34,7 +34,7 @@ def record_of(result: Result, point: int) -> PointRecord:
 
 
 def draw_curves(ax: Axes, result: Result, point: int, exact: bool) -> pd.DataFrame:
-    """Draw the curves with their bands, and return the plotted numbers."""
+    """Draw the curves with their confidence intervals, and return the plotted numbers."""
     record = record_of(result, point)
     rows = result.curves[result.curves["point"] == point]
     # Below a few missed signals a logarithmic axis would show only their scatter.
@@ -61,7 +61,8 @@ def draw_curves(ax: Axes, result: Result, point: int, exact: bool) -> pd.DataFra
 
 
 def draw_gap(ax: Axes, result: Result, point: int, check: int) -> pd.DataFrame:
-    """Draw a check's gap with its band over the tolerance. Checks are counted from 1."""
+    """Draw a check's gap with its confidence interval over the tolerance. Checks are counted from
+    1."""
     record = record_of(result, point)
     checks = result.checks[result.checks["point"] == point]
     if check not in range(1, len(checks) + 1):

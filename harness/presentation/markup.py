@@ -49,7 +49,7 @@ def as_latex(text: str) -> str:
             digits = unicodedata.normalize("NFKC", piece).replace("−", "-")
             return f"${'^' if piece[0] in _RAISED else '_'}{{{digits}}}$"
         doubled = piece in "-'," and found.string[found.end() :].startswith(piece)
-        return _LATEX.get(piece, piece) + "{}" * doubled
+        return _LATEX.get(piece, piece) + ("{}" if doubled else "")
 
     text = unicodedata.normalize("NFC", _one_line(text))
     return re.sub(f"[{_RAISED}]+|[{_LOWERED}]+|.", convert, text)

@@ -53,7 +53,7 @@ def _name(label: str, settings: Mapping[str, Any]) -> str:
     if "legend" in settings or label != settings["model"] or "assume" not in settings:
         return str(settings.get("legend", label))
     level = f" at {settings['level']:g}σ" if "level" in settings else ""
-    return human(label) + " in time" * (settings.get("domain") == "time") + level
+    return human(label) + (" in time" if settings.get("domain") == "time" else "") + level
 
 
 def statistic_names(records: Iterable[PointRecord]) -> dict[str, str]:
@@ -96,7 +96,7 @@ def _parts(key: str) -> tuple[str, str, str]:
         name, _, unit = _SETTINGS.get(last, (last, "", "")) if len(owners) == 2 else (last, "", "")
         return f"{name} of {owners[1]}", "", unit
     if last == "rate" and "glitches" in owners:
-        return "Glitch rate" + f" {owners[-1]}" * (owners[-1] != "1"), "", ""
+        return "Glitch rate" if owners[-1] == "1" else f"Glitch rate {owners[-1]}", "", ""
     name, symbol, unit = _SETTINGS.get(last, (human(last), "", ""))
     if last != "model" and all(owner in _PLAIN_OWNERS for owner in owners):
         return name, symbol, unit
@@ -106,7 +106,7 @@ def _parts(key: str) -> tuple[str, str, str]:
 def setting_name(key: str) -> str:
     """For an axis: such as "Samples N" and "Length of outliers (samples)"."""
     name, symbol, unit = _parts(key)
-    return name + f" {symbol}" * bool(symbol) + f" ({unit})" * bool(unit)
+    return name + (f" {symbol}" if symbol else "") + (f" ({unit})" if unit else "")
 
 
 def setting_value(key: str, value: Any) -> str:
@@ -126,6 +126,6 @@ def point_name(swept: Mapping[str, Any]) -> str:
     parts = []
     for key, value in swept.items():
         (name, symbol, unit), shown = _parts(key), setting_value(key, value)
-        named = f"{symbol or name} = {shown}" + f" {unit}" * bool(unit)
+        named = f"{symbol or name} = {shown}" + (f" {unit}" if unit else "")
         parts.append(shown if _MODELS.fullmatch(key) else named)
     return ", ".join(parts)

@@ -16,14 +16,14 @@ UNRESOLVED = "–"
 
 _NOTE = "Errors are 95% intervals, and a dash is unresolved."
 _MAX_ALARMS = 4
-_LOPSIDED = 1.5  # a band's longer side over its shorter, beyond which ± would mislead
+_LOPSIDED = 1.5  # an interval's longer side over its shorter, beyond which ± would mislead
 
 
 def measured(value: float, low: float, high: float) -> str:
     """Such as "0.084 ± 0.003", "0.002 (0.001–0.005)" or "(3.1 ± 0.4) × 10⁻⁶".
 
     The error keeps two figures if it starts with 1 or 2, and otherwise one. It is never rounded
-    to less than the band.
+    to less than the interval.
     """
     if not math.isfinite(value + low + high):
         return UNRESOLVED

@@ -65,7 +65,7 @@ def _fonts_for(letters: frozenset[str]) -> list[str]:
         ):
             with contextlib.suppress(OSError, RuntimeError):
                 found = missing & font_manager.get_font(font.fname).get_charmap().keys()
-                names += [font.name] * bool(found)
+                names += [font.name] if found else []
                 missing -= found
     if missing:
         logging.getLogger("harness").warning(
@@ -125,7 +125,7 @@ def line(look: Look, points: int) -> dict[str, Any]:
 
 
 def draw_bands(ax: Axes, x: Array, rows: pd.DataFrame, column: str, looks: dict[str, Look]) -> None:
-    """Each statistic's line and band, from a column and those that end in _low and _high."""
+    """Each statistic's line and interval, from a column and those that end in _low and _high."""
     for label, look in looks.items():
         own = (rows["statistic"] == label).to_numpy()
         value, low, high = (rows[column + end][own] for end in ("", "_low", "_high"))

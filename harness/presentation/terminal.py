@@ -80,7 +80,9 @@ def _show_point(console: Console, record: PointRecord, rows: pd.DataFrame) -> No
     levels = sorted(alarms := alarms | record.rates, key=alarms.__getitem__, reverse=True)
     early = "" if record.stopped == "all trials" else f", stopped: {record.stopped}"
     size = f"{min(record.trials_done.noise, record.trials_done.signal):,} trials"
-    size += {"importance": ", weighted noise", "plain": ", plain noise"}.get(record.sampling, "")
+    size += {"importance": ", importance sampling", "plain": ", ordinary Monte Carlo"}.get(
+        record.sampling, ""
+    )
     size += early
     where = f"{name_swept(record.swept)}; {size}".lstrip("; ")
     console.print()
@@ -97,7 +99,7 @@ def show_result(console: Console, result: Result) -> None:
     console.print(_text(f"{result.name}: {manifest.description}".rstrip(": "), "bold"))
     if len(manifest.points) > _MAX_POINTS:
         weighted = sum(record.sampling == "importance" for record in manifest.points)
-        count = f"{len(manifest.points):,} points, {weighted:,} with weighted noise"
+        count = f"{len(manifest.points):,} points, {weighted:,} with importance sampling"
         console.print(f"\n{count}. Their numbers are in summary.csv.")
     else:
         for point, rows in result.summary.groupby("point"):

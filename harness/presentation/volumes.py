@@ -25,7 +25,7 @@ def _plain_numbers(axis: Axis) -> None:
 
 
 def draw_volume(ax: Axes, result: Result, point: int) -> pd.DataFrame:
-    """Draw the volumes with their bands, and return the plotted numbers."""
+    """Draw the volumes with their confidence intervals, and return the plotted numbers."""
     record = record_of(result, point)
     rows = result.volume[result.volume["point"] == point]
     if rows.empty:
@@ -40,7 +40,7 @@ def draw_volume(ax: Axes, result: Result, point: int) -> pd.DataFrame:
 
 
 def _draw_ratios(ax: Axes, result: Result, point: int, rows: pd.DataFrame) -> None:
-    """With no check to give paired bands: each volume over the largest."""
+    """With no check to give paired intervals: each volume over the largest."""
     record = record_of(result, point)
     x, name = alarm_axis(rows["false_alarm"], record.duration)
     ratios = rows["volume"] / rows.groupby("false_alarm")["volume"].transform("max")

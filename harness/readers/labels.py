@@ -68,7 +68,7 @@ def signal_rows(table: Table, k: int, value: object | None) -> tuple[Mask, str]:
     if "" in words:
         where = table.cell(int(np.argmax(rows == words.index(""))), k)
         raise table.refuse(f"{where}. Say whether that row is a signal or noise.")
-    listing = ", ".join(words[:6]) + ", ..." * (len(words) > 6)
+    listing = ", ".join(words[:6]) + (", ..." if len(words) > 6 else "")
     if len(words) < 2:
         raise table.refuse(
             f"needs rows of noise and rows of signals, and {table.title(k)} is {listing} in all."
@@ -82,7 +82,7 @@ def signal_rows(table: Table, k: int, value: object | None) -> tuple[Mask, str]:
         # Beside a plain word the other needs no dictionary, but a number could be any class's.
         others = [word for word in words if word not in signals + noises]
         plain = len(words) == 2 and all(number(word) is None for word in others)
-        marks = (signals or others * bool(noises)) if plain else []
+        marks = (signals or (others if noises else [])) if plain else []
     if len(marks) != 1:
         raise table.refuse(
             f"{table.title(k)} holds {listing}. Say with --signal which of those marks a signal, "

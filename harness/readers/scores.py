@@ -151,7 +151,8 @@ def _select(table: Table, choices: Choices) -> Scores:
         *table.remarks,
         f"{(~is_signal & used).sum():,} rows of noise and {(is_signal & used).sum():,} of signals "
         f"({table.label(label)} = {mark})",
-        "scores from " + ", ".join(table.label(k) + " (smaller)" * (k in smaller) for k in chosen),
+        "scores from "
+        + ", ".join(table.label(k) + (" (smaller)" if k in smaller else "") for k in chosen),
         *([] if weight is None else [f"weights from {table.label(weight)}"]),
         *([] if count is None else [f"counts from {table.label(count)}"]),
         *(f"left out {table.title(k)} ({why})" for k, why in unfit.items() if why),

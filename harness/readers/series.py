@@ -188,7 +188,7 @@ def open_series(path: Path, channel: str | None, column: int | str | None) -> It
 
 
 def read_series(path: Path, channel: str | None, column: int | str | None) -> Series:
-    """The same for a waveform, with its values in memory. Uneven times are interpolated."""
+    """Read a waveform, with its values in memory. Uneven times are interpolated."""
     with open_table(path, channel) as table:
         series = _series(table, column, interpolate=True)
         return replace(series, values=np.asarray(series.values[:], dtype=float))

@@ -1,4 +1,4 @@
-"""A spectrum's values inside a band, from a file of any format."""
+"""A PSD's or an ASD's values inside a band, from a file of any format."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -31,7 +31,7 @@ def _frequencies(table: Table, layout: Layout) -> tuple[Array, str]:
     if layout.axis is None:
         for key, step in steps.items():
             return (start or 0) + step * np.arange(len(column)), f"frequencies from {key}"
-        index = " (a row index is not taken for them)" * any(map(is_index, table.columns))
+        index = " (a row index is not taken for them)" if any(map(is_index, table.columns)) else ""
         raise table.refuse(
             f"has no frequencies{index}. Add a column named frequency, or an attribute delta_f."
         )
@@ -55,7 +55,9 @@ def _rising(table: Table, f: Array, values: Array, rows: Indices, source: str) -
         row, (unique, counts) = rows[wrong[0] + 1], np.unique(f[rows], return_counts=True)
         repeated = ", ".join(f"{value:g}" for value in unique[counts > 1][:3])
         cause = (
-            f"frequencies are repeated ({repeated} Hz" + ", ..." * int((counts > 1).sum() > 3) + ")"
+            f"frequencies are repeated ({repeated} Hz"
+            + (", ..." if (counts > 1).sum() > 3 else "")
+            + ")"
         )
         raise table.refuse(
             f"with {source}, {cause if repeated else 'they do not rise'}: row {row + 1} has "

@@ -1,8 +1,9 @@
 """When users' code is loaded again, so that no process goes on with a model that has changed.
 
 A user's file may read others as it loads, such as a network's weights. A notebook or a cluster's
-worker outlives many runs, and would keep the old ones. So each run starts a new *generation*, which
-every task carries. On meeting a new one, a process forgets all that it made from users' code.
+worker outlives many runs, and would keep the old ones. So each run draws a new version of users'
+code, a random token which every task carries. On meeting a new one, a process forgets all that it
+made from users' code.
 """
 
 import contextlib
@@ -19,7 +20,7 @@ T = TypeVar("T")
 
 _caches: list[Any] = []
 _modules: set[str] = set()
-_generation = ""
+_code_version = ""
 _expired = False
 
 
@@ -48,15 +49,15 @@ def watching_imports(folder: Path) -> Iterator[None]:
                 _modules.add(name)
 
 
-def generation() -> str:
-    return _generation
+def code_version() -> str:
+    return _code_version
 
 
 def follow(wanted: str) -> None:
-    """Move on to this generation, unless the process is already at it."""
-    global _generation
-    if wanted != _generation:
-        _generation = wanted
+    """Move on to this version, unless the process is already at it."""
+    global _code_version
+    if wanted != _code_version:
+        _code_version = wanted
         for each in _caches:
             each.cache_clear()
         while _modules:
@@ -64,14 +65,14 @@ def follow(wanted: str) -> None:
 
 
 def reload() -> None:
-    """Start a new generation."""
+    """Start a new version."""
     global _expired
     _expired = False
     follow(uuid.uuid4().hex)
 
 
 def expire() -> None:
-    """Have `reload_if_expired` start a new generation. Built-in models need none."""
+    """Have `reload_if_expired` start a new version. Built-in models need none."""
     global _expired
     _expired = True
 

@@ -10,7 +10,7 @@ from harness.rates import searched_samples
 from harness.scenario.schema import Check
 from harness.tallies.tally import Tally
 from harness.tallies.thresholds import Thresholds
-from harness.tallies.untargeted import BlindSpot
+from harness.tallies.untargeted import UntargetedEvent
 
 State = Literal["unfinished", "finished", "time limit", "failed"]
 
@@ -50,8 +50,8 @@ class PointRecord(_Stored):
     """None for scores that were made elsewhere."""
     sampling: Literal["plain", "importance", "table"]
     standard_weights: bool = False
-    """Whether the weights were chosen only to narrow the bands."""
-    blind_spots: dict[str, BlindSpot] = {}
+    """Whether importance sampling was chosen only to narrow the confidence intervals."""
+    blind_spots: dict[str, UntargetedEvent] = {}
     """By statistic, the false alarms that importance sampling does not seek."""
     overlap: float = 0.0
     looks: int

@@ -92,7 +92,7 @@ def status_of(outcomes: pd.Series) -> int:
 def name_points(numbers: list[int]) -> str:
     """Such as "Points 0, 3, 4 and 12 more"."""
     more = f" and {len(numbers) - 8} more" if len(numbers) > 8 else ""
-    return f"Point{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:8]))}{more}"
+    return f"Point{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers[:8]))}{more}"
 
 
 def name_swept(swept: dict[str, Any]) -> str:

@@ -141,7 +141,7 @@ class Tables:
         """Returns the false alarms that it has: ten a decade, and those given as rates."""
         depth, warnings = record.min_false_alarm, self._warnings[record.point]
         lowest = (depth or 1e-30) / 1.2589 if curve.noise.weighted else 1 / curve.noise.trials
-        if record.standard_weights:  # never less far than plain trials would go
+        if record.standard_weights:  # never less far than ordinary Monte Carlo would go
             lowest = min(_STANDARD_REACH, 1 / curve.noise.trials)
         alarms = np.union1d(false_alarm_grid(lowest), [*record.rates.values()])
         alarms = alarms[curve.resolved(alarms)]
@@ -156,7 +156,10 @@ class Tables:
         if curve.tied and record.streams:
             warnings.append(tied_scores(label))
         if alarms.size:
-            band, thresholds = map(rounded, curve.band(alarms)), curve.threshold(alarms)
+            band, thresholds = (
+                map(rounded, curve.false_dismissal_interval(alarms)),
+                curve.threshold(alarms),
+            )
             kept = [float(f"{value:.13g}") for value in thresholds]
             self._add("curves", record.point, label, alarms.tolist(), *band, kept)
         return alarms

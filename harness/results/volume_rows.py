@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness.analysis import volumes
-from harness.analysis.curves import Band, Curve, false_alarm_grid
+from harness.analysis.curves import Curve, Interval, false_alarm_grid
 from harness.analysis.verdicts import check_grid, percent
 from harness.arrays import Array
 from harness.models.population import Population
@@ -25,11 +25,11 @@ class Sources:
         self.record, self.population, self.curves = record, population, curves
         self._counts = dict(zip(curves, counts, strict=True))
 
-    def volume(self, label: str, alarms: Array) -> Band:
-        return Band(*np.multiply(self.curves[label].found(alarms), self.population.volume))
+    def volume(self, label: str, alarms: Array) -> Interval:
+        return Interval(*np.multiply(self.curves[label].found(alarms), self.population.volume))
 
     def efficiency(self, label: str, alarms: Array) -> list[Array]:
-        """Columns of false alarm, a bin's middle SNR and its ends, and the band."""
+        """Columns of false alarm, a bin's middle SNR and its ends, and the confidence interval."""
         edges, counts = self.population.edges, self._counts[label]
         band = volumes.efficiency(self.curves[label], counts, alarms)
         at, k = np.nonzero(np.isfinite(band.value.T))

@@ -1,4 +1,4 @@
-"""`[bank]` becomes the unknowns of a search."""
+"""`[bank]` becomes the parameter space of a template bank."""
 
 import itertools
 import math
@@ -11,10 +11,10 @@ from pydantic import BeforeValidator, Field
 from harness.errors import InputError, suggest
 from harness.models.signals import SIGNALS
 from harness.models.signals.base import Signal
-from harness.models.signals.parameters import Region, Unknowns
+from harness.models.signals.parameters import ParameterSpace, Region
 from harness.scenario.sweep import listed
-from harness.searches.waveform.bank.factory import Medium
-from harness.searches.waveform.bank.placement import MAX_SHAPES, place
+from harness.searches.waveform.bank.factory import TemplateFactory
+from harness.searches.waveform.bank.placement import MAX_WAVEFORMS, place
 from harness.searches.waveform.bank.quadratures import unwrapped_reach
 from harness.settings import Context, Count, Settings, as_table, choose
 
@@ -49,9 +49,9 @@ class _Covered(Settings):
     minimal_match: float = Field(ge=0.5, le=0.9999)
 
 
-def _require_few(shapes: int) -> None:
-    if shapes > MAX_SHAPES:
-        raise InputError(f"bank must have from 1 to {MAX_SHAPES:,} shapes, phases included.")
+def _require_few(waveforms: int) -> None:
+    if waveforms > MAX_WAVEFORMS:
+        raise InputError(f"bank must have from 1 to {MAX_WAVEFORMS:,} waveforms, phases included.")
 
 
 def _is_continuous(signal: Signal, key: str) -> bool:
@@ -73,9 +73,28 @@ def _covered(table: dict[str, Any], signal: Signal) -> dict[str, _Covered]:
 
 
 def read_bank(
-    value: Any, settings: Any, signal: Signal, medium: Medium, positive: bool, context: Context
-) -> Unknowns:
-    """`settings` are those of `signal`, some of which the bank replaces."""
+    value: Any,
+    settings: Any,
+    signal: Signal,
+    factory: TemplateFactory,
+    positive: bool,
+    context: Context,
+) -> ParameterSpace:
+    """Read the table, and place the templates of any range that has a minimal match.
+
+    Parameters
+    ----------
+    value
+        The table.
+    settings, signal
+        The `[signal]` table, some of whose values the bank replaces, and its model.
+    factory
+        Whitens waveforms, to compute their matches.
+    positive
+        Whether the signal's sign is known.
+    context
+        Where to find files.
+    """
     table = as_table(value, "bank")
     options = _Options.read({k: table.pop(k) for k in _Options.model_fields if k in table}, "bank")
     if options.time_step is not None and (options.time_step < 1 or not options.time):
@@ -87,31 +106,33 @@ def read_bank(
     covered = _covered(table, signal)
     grids = {key: listed(values, f"bank.{key}") for key, values in table.items()}
     step = (options.time_step or 1) if options.time else None
-    unknowns = Unknowns((), options.phases(positive), step)
-    _require_few(math.prod(map(len, grids.values())) * len(unknowns.phases or [0]))
+    parameter_space = ParameterSpace((), options.phases(positive), step)
+    _require_few(math.prod(map(len, grids.values())) * len(parameter_space.phases or [0]))
 
-    def shapes(values: dict[str, list[Any]]) -> Any:
+    def waveforms(values: dict[str, list[Any]]) -> Any:
         rows = (dict(zip(values, row, strict=True)) for row in itertools.product(*values.values()))
         return tuple(choose(SIGNALS, {**settings, **row}, "bank", context) for row in rows)
 
     ends = {key: sorted([each.start, each.stop]) for key, each in covered.items()}
-    found = shapes(grids | ends)
+    found = waveforms(grids | ends)
     if covered:
-        medium.bank(replace(unknowns, shapes=found, time_step=None))  # refuses impossible ends
+        factory.bank(
+            replace(parameter_space, waveforms=found, time_step=None)
+        )  # refuses impossible ends
         ranges = tuple((key, low, high) for key, (low, high) in ends.items())
-        region = Region(shapes(grids | {key: pair[:1] for key, pair in ends.items()}), ranges)
+        region = Region(waveforms(grids | {key: pair[:1] for key, pair in ends.items()}), ranges)
         match = max(each.minimal_match for each in covered.values())
-        found = place(medium, unknowns, region, match, positive)
-    unknowns = replace(unknowns, shapes=found)
-    if medium.filtered and options.time:
-        axes = medium.bank(Unknowns(found)).planes.axes
-        unknowns = replace(unknowns, reach=unwrapped_reach(axes))
+        found = place(factory, parameter_space, region, match, positive)
+    parameter_space = replace(parameter_space, waveforms=found)
+    if factory.filtered and options.time:
+        axes = factory.bank(ParameterSpace(found)).quadratures.axes
+        parameter_space = replace(parameter_space, reach=unwrapped_reach(axes))
     if options.injections == "between":
         ends |= {k: [min(v), max(v)] for k, v in grids.items() if _is_continuous(signal, k)}
-        kinds = shapes(grids | {key: pair[:1] for key, pair in ends.items()})
+        kinds = waveforms(grids | {key: pair[:1] for key, pair in ends.items()})
         ranges = tuple((key, float(low), float(high)) for key, (low, high) in ends.items())
-        unknowns = replace(unknowns, between=Region(kinds, ranges))
-    return unknowns
+        parameter_space = replace(parameter_space, between=Region(kinds, ranges))
+    return parameter_space
 
 
 def with_first_values(signal: Any, bank: Any) -> Any:

@@ -50,7 +50,7 @@ class Scenario:
     @property
     def template(self) -> Array:
         """The template as a time series of unit norm, of shape (N,). For a bank, its first."""
-        keys = [(p.setup.sampling, p.setup.signal, p.setup.unknowns) for p in self._points]
+        keys = [(p.setup.sampling, p.setup.signal, p.setup.parameter_space) for p in self._points]
         setup = self._points[0].setup if len(set(keys)) == 1 else only_setup(self)
         template = search_for(setup).template
         if template is None:

@@ -66,6 +66,6 @@ def shadowed(settings: dict[str, Any], changed: Iterable[str]) -> Iterator[str]:
         lost = sorted(shared.keys() - table(own).keys() - inherited)
         if own is not None and lost:
             yield (
-                f"{name} replaces [assume], so it is not told {', '.join(lost)}. Repeat what it "
-                "should keep."
+                f"{name} replaces [assume], so it does not assume {', '.join(lost)}. Repeat "
+                "what it should keep."
             )

@@ -1,4 +1,4 @@
-"""`[noise]` and `[assume]` become a model for each detector."""
+"""`[noise]` becomes the detectors, and `[assume]` the noise models that statistics assume."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,14 +6,14 @@ from typing import Any
 from harness.errors import InputError, suggest
 from harness.models.detector import Detector
 from harness.models.glitches import GLITCHES
-from harness.models.glitches.base import Glitch, Loudness
+from harness.models.glitches.base import Glitch, SnrPowerLaw
 from harness.models.noise import FAMILIES
 from harness.models.noise.base import Family, Noise
 from harness.models.noise.users import PythonNoise, ScipyNoise
 from harness.models.recordings.recorded import Recorded
 from harness.models.sites import Site
 from harness.models.spectra import SPECTRA
-from harness.models.spectra.base import Spectrum
+from harness.models.spectra.base import Psd
 from harness.rates import per_second
 from harness.settings import Context, as_table, choose, registry
 
@@ -94,16 +94,16 @@ def _glitches(tables: Any, key: str, noise: Noise, context: Context) -> tuple[Gl
         table = as_table(given, where := f"{key}.{number}")
         if isinstance(table.get("rate"), str):
             table["rate"] = per_second(table["rate"], f"{where}.rate")
-        snr, usual = table.get("snr", {}), GLITCHES.get(str(table.get("model")), Glitch).loudness
+        snr, usual = table.get("snr", {}), GLITCHES.get(str(table.get("model")), Glitch).default_snr
         snr = {"min": snr, "max": snr} if isinstance(snr, int | float) else snr
-        table["snr"] = Loudness.read(
+        table["snr"] = SnrPowerLaw.read(
             usual.model_dump() | as_table(snr, f"{where}.snr"), f"{where}.snr"
         )
         found.append(choose(GLITCHES, table, where, context))
     return tuple(found)
 
 
-def _spectrum(table: Any, where: str, noise: Noise, context: Context) -> Spectrum | None:
+def _spectrum(table: Any, where: str, noise: Noise, context: Context) -> Psd | None:
     if table is not None and noise.name not in FAMILIES:
         raise InputError(
             f"{where} does not apply to {noise.name} noise. Remove it, or use one of these "
@@ -133,8 +133,8 @@ def _require_a_pair(first: Noise, other: Noise) -> None:
         raise InputError("the two detectors have different rates. Set sample_rate to the lower.")
 
 
-def _told(
-    noise: Noise, table: dict[str, Any], where: str, context: Context, only_width: bool
+def _assumed_family(
+    noise: Noise, table: dict[str, Any], where: str, context: Context, only_scale: bool
 ) -> Family:
     """The default assumption with some settings changed. Another model inherits only the sigma."""
     if table.get("model", noise.name) != noise.name:
@@ -144,20 +144,36 @@ def _told(
     except InputError as error:
         raise InputError(f"noise: {error}") from None
     changes = {key: value for key, value in table.items() if key != "model"}
-    if only_width and isinstance(noise, Recorded):
-        # Levels and SNRs are in the data's own units, however wide the fitted core is.
+    if only_scale and isinstance(noise, Recorded):
+        # Levels and SNRs are in the data's own units, whatever the scale of the fitted mixture is.
         changes.setdefault("sigma", 1.0)
     if not base.users_code:
         return choose(FAMILIES, {**base.describe(), **changes}, where, context)
-    # Of the user's own density, only the width can be misjudged.
+    # Of the user's own density, only the scale can be misjudged.
     width = FAMILIES["gaussian"].read({"sigma": base.sigma, **changes}, where)
     return base.holding(sigma=width.sigma)
 
 
 def read_assumed(
-    value: Any, noises: tuple[Noise, ...], where: str, context: Context, only_width: bool = False
+    value: Any, noises: tuple[Noise, ...], where: str, context: Context, only_scale: bool = False
 ) -> tuple[tuple[Family, ...], bool]:
-    """What a statistic is told of each detector, and whether it may rely on the numbers."""
+    """Read an `assume` table.
+
+    Parameters
+    ----------
+    value, where
+        The table or None, and its dotted name for messages.
+    noises
+        Each detector's true noise, which is what is assumed by default.
+    context
+        Where to find files.
+    only_scale
+        Whether the statistic takes nothing but the scale from it.
+
+    Returns
+    -------
+    The family that is assumed for each detector, and whether its parameters are taken as known.
+    """
     table = as_table({} if value is None else value, where)
     known, second = table.pop("known", True), _second(table, where, len(noises))
     if not isinstance(known, bool):
@@ -167,4 +183,6 @@ def read_assumed(
             raise InputError(f"{where}.{key} is not a setting. Did you mean known?")
     tables = [(table, where), (table, where) if second is None else (second, f"{where}.second")]
     pairs = zip(noises, tables, strict=False)
-    return tuple(_told(noise, *changes, context, only_width) for noise, changes in pairs), known
+    return tuple(
+        _assumed_family(noise, *changes, context, only_scale) for noise, changes in pairs
+    ), known

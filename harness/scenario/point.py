@@ -24,7 +24,7 @@ from harness.scenario.weighting import Weighting, weighting_of
 from harness.searches.core.search import Search
 from harness.searches.core.setup import Entry, Setup
 from harness.searches.registry import kind_for, search_for
-from harness.searches.waveform.bank.factory import medium_of
+from harness.searches.waveform.bank.factory import factory_for
 from harness.settings import Context, as_table, choose
 from harness.statistics import STATISTICS
 
@@ -65,11 +65,13 @@ class Point:
             if isinstance(noise, Recorded):
                 notes += noise.report()
             if isinstance(noise, Recorded) or noise.users_code:
-                told = {
-                    e.assumed[k] for e in self.setup.entries if not e.statistic.needs_only_width
+                assumed = {
+                    e.assumed[k] for e in self.setup.entries if not e.statistic.needs_only_scale
                 }
-                told -= {noise}
-                notes += sorted(f"Statistics assume {cell(family.describe())}." for family in told)
+                assumed -= {noise}
+                notes += sorted(
+                    f"Statistics assume {cell(family.describe())}." for family in assumed
+                )
         if self.omega is not None:
             snr = self.injections.fixed_snr
             notes.append(f"An snr of {snr:g} is a background of Ω(25 Hz) = {self.omega:.3g}.")
@@ -91,23 +93,38 @@ class Point:
 def resolve(
     settings: dict[str, Any], swept: dict[str, Any], folder: Path, cautions: Sequence[str] = ()
 ) -> Point:
-    """Validate everything about a point, without running any of it. Paths start at `folder`."""
+    """Validate everything about one point of a sweep, without running any of it.
+
+    Parameters
+    ----------
+    settings
+        The scenario's tables, with the swept values put in.
+    swept
+        Those values, by their dotted names.
+    folder
+        Where relative paths start.
+    cautions
+        Warnings that are already known.
+    """
     top = Top.read(settings)
     context = Context(folder, top.sample_rate, top.band)
     signal = choose(SIGNALS, with_first_values(top.signal, top.bank), "signal", context)
     kind = kind_for(signal)
     prior = _prior(top.prior, kind, context)
     detectors = read_detectors(top.noise, kind.detector_count, signal.sites(), context)
-    sampling, unknowns = _sampling(top, kind, signal, detectors[0]), None
+    sampling, parameter_space = _sampling(top, kind, signal, detectors[0]), None
     if top.bank is not None:
         kind.check_option("bank")
-        table, medium = with_first_values(top.signal, top.bank), medium_of(detectors[0], sampling)
-        unknowns = read_bank(top.bank, table, signal, medium, prior.positive, context)
+        table, factory = (
+            with_first_values(top.signal, top.bank),
+            factory_for(detectors[0], sampling),
+        )
+        parameter_space = read_bank(top.bank, table, signal, factory, prior.positive, context)
     setup = Setup(
         sampling=sampling,
         detectors=detectors,
         signal=signal,
-        unknowns=unknowns,
+        parameter_space=parameter_space,
         prior=prior,
         segments=top.segments,
         entries=_entries(top, kind, detectors, context),
@@ -220,9 +237,9 @@ def _entries(
             raise InputError(f"statistics: {label!r} cannot be a label. Choose another name.")
         if callable(options):
             options = {"model": "python", "function": options}
-        table, told, place = as_table(options, where), top.assume, "assume"
+        table, assume, key = as_table(options, where), top.assume, "assume"
         if "assume" in table:
-            told, place = table.pop("assume"), f"{where}.assume"
+            assume, key = table.pop("assume"), f"{where}.assume"
         legend = table.pop("legend", None)
         if legend is not None and not (isinstance(legend, str) and legend.strip()):
             raise InputError(
@@ -230,7 +247,7 @@ def _entries(
                 f"but it is {repr(legend)[:60]}."
             )
         statistic = choose(STATISTICS, table, where, context, label)
-        assumed, known = read_assumed(told, noises, place, context, statistic.needs_only_width)
+        assumed, known = read_assumed(assume, noises, key, context, statistic.needs_only_scale)
         entries.append(
             Entry(
                 label=str(label), statistic=statistic, assumed=assumed, known=known, legend=legend

@@ -1,4 +1,4 @@
-"""Whether a point's noise trials are plain or weighted."""
+"""Whether a point's noise is drawn by ordinary Monte Carlo or by importance sampling."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,22 +13,34 @@ DEFAULT_DEPTH = 1e-6
 """The false-alarm probability that the default proposal is made for. It is fixed, so that adding
 trials, a check or a statistic keeps the trials that are stored."""
 
-_PLAIN_EVENTS = 100  # false alarms that plain Monte Carlo must expect, to be used
+_PLAIN_EVENTS = 100  # false alarms that ordinary Monte Carlo must expect, to be used
 _SHALLOWEST = 1e-3
 _FEWEST_WEIGHTED = 10_000  # trials, under which weights leave more of a curve unresolved
 
 
 class Weighting(NamedTuple):
     depth: float | None = None
-    """The false alarm that importance sampling must reach, or None for plain trials."""
+    """The false alarm that importance sampling must reach, or None for ordinary Monte Carlo."""
     standard: bool = False
-    """Whether the weights are there only to narrow the bands. Plain trials would also do."""
+    """Whether the default proposal is used, which only narrows the confidence intervals."""
 
 
 def weighting_of(
     wanted: Depth, checks: tuple[Check, ...], trials: int, search: Search
 ) -> Weighting:
-    """What `sampling` comes to."""
+    """Decide how to sample. A request that cannot be met raises `InputError`.
+
+    Parameters
+    ----------
+    wanted
+        The settings `sampling` and `min_false_alarm`.
+    checks
+        Their ranges give the depth, if importance sampling is asked for without one.
+    trials
+        The number for each hypothesis.
+    search
+        Says which proposals there are.
+    """
     depth = wanted.min_false_alarm
     if wanted.sampling == "importance":
         depth = depth or min([_SHALLOWEST, *(check.false_alarm[0] for check in checks)])
@@ -39,7 +51,7 @@ def weighting_of(
         key = "min_false_alarm"
         remedy = (
             f"Raise min_false_alarm or trials until their product is {_PLAIN_EVENTS}, so that "
-            "plain Monte Carlo reaches it."
+            "ordinary Monte Carlo reaches it."
         )
     else:
         # Curves need 1e-3 whatever the checks are, so editing a check never starts new trials.

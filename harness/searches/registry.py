@@ -9,9 +9,9 @@ from harness.searches.core.search import Search
 from harness.searches.core.setup import Setup
 from harness.searches.stochastic.binned.search import BinnedSearch
 from harness.searches.stochastic.white.search import WhiteSearch
-from harness.searches.waveform.search import WaveformKind
+from harness.searches.waveform.search import WaveformSearch
 
-SEARCHES: tuple[type[Search], ...] = (WaveformKind, WhiteSearch, BinnedSearch)
+SEARCHES: tuple[type[Search], ...] = (WaveformSearch, WhiteSearch, BinnedSearch)
 
 
 def kind_for(signal: Signal) -> type[Search]:

@@ -8,13 +8,13 @@ probability. The score is ln Λ. Each kind of search chooses its own method of c
 from harness.searches.core.statistic import Scorer
 from harness.searches.stochastic.assumptions import PairScorer
 from harness.searches.stochastic.binned import bayes as binned_bayes
-from harness.searches.stochastic.binned.assumptions import SpectralSearch
+from harness.searches.stochastic.binned.assumptions import BinnedAssumptions
 from harness.searches.stochastic.binned.statistic import BinnedStatistic
 from harness.searches.stochastic.white import bayes as white_bayes
-from harness.searches.stochastic.white.assumptions import BackgroundSearch
+from harness.searches.stochastic.white.assumptions import WhiteAssumptions
 from harness.searches.stochastic.white.statistic import WhiteStatistic
 from harness.searches.waveform import bayes as waveform_bayes
-from harness.searches.waveform.assumptions import WaveformSearch
+from harness.searches.waveform.assumptions import WaveformAssumptions
 from harness.searches.waveform.statistic import WaveformStatistic
 
 
@@ -29,23 +29,23 @@ class BayesFactor(WaveformStatistic, WhiteStatistic, BinnedStatistic):
     name = "bayes_factor"
     uses_likelihood = True
 
-    def is_ordinary(self) -> bool:
+    def suits_default_proposal(self) -> bool:
         return True
 
-    def for_waveform(self, search: WaveformSearch) -> Scorer:
-        return waveform_bayes.bayes_scorer(search)
+    def for_waveform(self, assumed: WaveformAssumptions) -> Scorer:
+        return waveform_bayes.bayes_scorer(assumed)
 
-    def waveform_caveat(self, search: WaveformSearch) -> str | None:
-        return _caveat(waveform_bayes.approximation(search))
+    def waveform_caveat(self, assumed: WaveformAssumptions) -> str | None:
+        return _caveat(waveform_bayes.approximation(assumed))
 
-    def for_background(self, search: BackgroundSearch) -> PairScorer:
-        return white_bayes.bayes_scorer(search)
+    def for_white_background(self, assumed: WhiteAssumptions) -> PairScorer:
+        return white_bayes.bayes_scorer(assumed)
 
-    def white_caveat(self, search: BackgroundSearch) -> str | None:
-        return _caveat(white_bayes.approximation(search))
+    def white_caveat(self, assumed: WhiteAssumptions) -> str | None:
+        return _caveat(white_bayes.approximation(assumed))
 
-    def for_spectra(self, search: SpectralSearch) -> PairScorer:
-        return binned_bayes.bayes_scorer(search)
+    def for_binned_background(self, assumed: BinnedAssumptions) -> PairScorer:
+        return binned_bayes.bayes_scorer(assumed)
 
-    def binned_caveat(self, search: SpectralSearch) -> str | None:
-        return _caveat(binned_bayes.approximation(search))
+    def binned_caveat(self, assumed: BinnedAssumptions) -> str | None:
+        return _caveat(binned_bayes.approximation(assumed))

@@ -1,4 +1,7 @@
-"""The matched filter, or cross-correlation, after limiting each sample's size to `level`."""
+"""The matched filter, or cross-correlation, after each sample's magnitude is limited to `level`.
+
+This is Huber's influence function, and is locally optimal in `huber` noise with that boundary.
+"""
 
 from harness.kernels.radial import Influence
 from harness.models.noise.base import Family
@@ -12,7 +15,7 @@ class Clipped(Limited):
 
     level: Positive = 2.5
 
-    def is_ordinary(self) -> bool:
+    def suits_default_proposal(self) -> bool:
         return self.domain == "frequency" and self.level >= 1.5
 
     def influence(self, noise: Family, parts: int) -> Influence:

@@ -11,13 +11,13 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 from scipy.special import ndtr
 
-from harness.arrays import Array, Indices
+from harness.arrays import Array, BinnedBlock, Indices, PairBlock
 from harness.errors import InputError
 from harness.models.noise.gaussian import GaussianDensity
 from harness.searches.stochastic.assumptions import PairScorer
-from harness.searches.stochastic.binned.assumptions import SpectralSearch
+from harness.searches.stochastic.binned.assumptions import BinnedAssumptions
 from harness.searches.stochastic.binned.statistic import BinnedStatistic
-from harness.searches.stochastic.white.assumptions import BackgroundSearch
+from harness.searches.stochastic.white.assumptions import WhiteAssumptions
 from harness.searches.stochastic.white.statistic import WhiteStatistic
 from harness.settings import Count, Positive
 
@@ -46,7 +46,7 @@ def _listed(value: Any) -> Any:
 
 class DeltaSigmaCut(WhiteStatistic, BinnedStatistic):
     name = "delta_sigma_cut"
-    needs_only_width = True
+    needs_only_scale = True
     seeks_bursts = True
 
     threshold: Positive = 0.2
@@ -54,17 +54,19 @@ class DeltaSigmaCut(WhiteStatistic, BinnedStatistic):
 
     indices: Annotated[tuple[_Index, ...], BeforeValidator(_listed)] = (-5.0, 0.0, 3.0)
 
-    def _white_bands(self, search: BackgroundSearch) -> _Bands:
+    def _white_bands(self, assumed: WhiteAssumptions) -> _Bands:
         """A white background has no frequency band, and so no power law but the flat one."""
-        return self._bands(np.ones((1, 1)), search.samples // search.segments // 2, search.segments)
+        return self._bands(
+            np.ones((1, 1)), assumed.samples // assumed.segments // 2, assumed.segments
+        )
 
-    def _binned_bands(self, search: SpectralSearch) -> _Bands:
-        bins = search.space.bins
+    def _binned_bands(self, assumed: BinnedAssumptions) -> _Bands:
+        bins = assumed.space.bins
         # A bin's share goes as the square of the background's cross-spectrum.
-        slopes = 2 * (np.array(self.indices) - search.spectral_index)
+        slopes = 2 * (np.array(self.indices) - assumed.spectral_index)
         logs = np.outer(slopes, np.log(np.arange(bins.start, bins.stop)))
-        weights = search.shape[2] ** 2 * np.exp(logs - logs.max(axis=1, keepdims=True))
-        return self._bands(weights, search.space.size, search.segments)
+        weights = assumed.covariance[2] ** 2 * np.exp(logs - logs.max(axis=1, keepdims=True))
+        return self._bands(weights, assumed.space.size, assumed.segments)
 
     def _bands(self, weights: Array, size: int, segments: int) -> _Bands:
         """Gather a segment's `size` bins, whose (indices, bins) shares of 1/σ² go as `weights`."""
@@ -93,11 +95,11 @@ class DeltaSigmaCut(WhiteStatistic, BinnedStatistic):
         )
         return (abs(np.sqrt(others / own) - 1) <= self.threshold).all(axis=1)
 
-    def white_caveat(self, search: BackgroundSearch) -> str | None:
-        return self._caveat(self._white_bands(search))
+    def white_caveat(self, assumed: WhiteAssumptions) -> str | None:
+        return self._caveat(self._white_bands(assumed))
 
-    def binned_caveat(self, search: SpectralSearch) -> str | None:
-        return self._caveat(self._binned_bands(search))
+    def binned_caveat(self, assumed: BinnedAssumptions) -> str | None:
+        return self._caveat(self._binned_bands(assumed))
 
     def _caveat(self, bands: _Bands) -> str | None:
         _, shares, counts = bands
@@ -110,28 +112,28 @@ class DeltaSigmaCut(WhiteStatistic, BinnedStatistic):
             "Raise samples or its threshold, or leave the steepest out of its indices."
         )
 
-    def for_background(self, search: BackgroundSearch) -> PairScorer:
-        _, shares, counts = self._white_bands(search)
+    def for_white_background(self, assumed: WhiteAssumptions) -> PairScorer:
+        _, shares, counts = self._white_bands(assumed)
 
-        def score(samples: Array) -> Array:
-            x, y = samples.reshape(2, samples.shape[1], search.segments, -1)
+        def score(samples: PairBlock) -> Array:
+            x, y = samples.reshape(2, samples.shape[1], assumed.segments, -1)
             rows = np.array([(x * x).mean(axis=2), (y * y).mean(axis=2), (x * y).mean(axis=2)])
             kept = self._kept(rows[:2, :, None], shares, counts)
             means = (rows * kept).sum(axis=2) / np.maximum(kept.sum(axis=1), 1)
-            return search.correlation(search.rescale_moments(means)) * np.sqrt(kept.mean(axis=1))
+            return assumed.correlation(assumed.rescale_moments(means)) * np.sqrt(kept.mean(axis=1))
 
         return PairScorer(score)
 
-    def for_spectra(self, search: SpectralSearch) -> PairScorer:
-        (starts, shares, counts), plain = self._binned_bands(search), [GaussianDensity()] * 2
+    def for_binned_background(self, assumed: BinnedAssumptions) -> PairScorer:
+        (starts, shares, counts), plain = self._binned_bands(assumed), [GaussianDensity()] * 2
 
-        def score(block: Array) -> Array:
-            rows = search.rows(block).reshape(3, block.shape[1], -1, search.segments)
+        def score(block: BinnedBlock) -> Array:
+            rows = assumed.rows(block).reshape(3, block.shape[1], -1, assumed.segments)
             powers = np.add.reduceat(rows[:2], starts, axis=2) / counts[:, None]
             kept = self._kept(powers, shares, counts)
             weights = kept / np.maximum(kept.sum(axis=1, keepdims=True), 1)
             means = np.einsum("ptks,ts->ptk", rows, weights, order="C")
-            return search.correlate(means, plain, search.levels(means, robust=False)) * np.sqrt(
+            return assumed.correlate(means, plain, assumed.psds(means, robust=False)) * np.sqrt(
                 kept.mean(axis=1)
             )
 

@@ -3,24 +3,26 @@
 import functools
 from typing import Any, Literal
 
-from harness.arrays import Array
-from harness.kernels.radial import Influence, soften
+from harness.arrays import Array, BinnedBlock
+from harness.kernels.radial import Influence, apply_psi
 from harness.models.noise.base import Family
 from harness.models.noise.gaussian import GaussianDensity
 from harness.searches.core.statistic import Scorer
 from harness.searches.stochastic.assumptions import PairScorer
-from harness.searches.stochastic.binned.assumptions import SpectralSearch
+from harness.searches.stochastic.binned.assumptions import BinnedAssumptions
 from harness.searches.stochastic.binned.statistic import BinnedStatistic, correlate_spectra
-from harness.searches.stochastic.white.assumptions import BackgroundSearch
+from harness.searches.stochastic.white.assumptions import WhiteAssumptions
 from harness.searches.stochastic.white.statistic import WhiteStatistic, correlate_detectors
-from harness.searches.waveform.assumptions import WaveformSearch
+from harness.searches.waveform.assumptions import WaveformAssumptions
 from harness.searches.waveform.statistic import Linear
 
 
 class Limited(Linear, WhiteStatistic, BinnedStatistic):
-    """One with a level, which in coloured noise may apply to time samples or to frequency bins."""
+    """A statistic with a level, which in coloured noise applies to frequency bins or to time
+    samples.
+    """
 
-    needs_only_width = True
+    needs_only_scale = True
 
     domain: Literal["frequency", "time"] = "frequency"
 
@@ -33,23 +35,25 @@ class Limited(Linear, WhiteStatistic, BinnedStatistic):
     def influences(self, noise: Family, parts: int) -> list[Influence]:
         return super().influences(noise, parts) if self.is_by_sample(parts) else [GaussianDensity()]
 
-    def for_waveform(self, search: WaveformSearch) -> Scorer:
-        if self.is_by_sample(search.parts):
-            return super().for_waveform(search)
-        change = functools.partial(soften, self.influence(search.noise, 1))
-        return lambda block: search.in_time(block, change)
+    def for_waveform(self, assumed: WaveformAssumptions) -> Scorer:
+        if self.is_by_sample(assumed.parts):
+            return super().for_waveform(assumed)
+        change = functools.partial(apply_psi, self.influence(assumed.noise, 1))
+        return lambda block: assumed.in_time(block, change)
 
-    def for_background(self, search: BackgroundSearch) -> PairScorer:
-        return correlate_detectors(search, [self.influence(noise, 1) for noise in search.noises])
+    def for_white_background(self, assumed: WhiteAssumptions) -> PairScorer:
+        return correlate_detectors(assumed, [self.influence(noise, 1) for noise in assumed.noises])
 
-    def for_spectra(self, search: SpectralSearch) -> PairScorer:
+    def for_binned_background(self, assumed: BinnedAssumptions) -> PairScorer:
         if self.is_by_sample(2):
-            return correlate_spectra(search, [self.influence(noise, 2) for noise in search.noises])
-        change = functools.partial(soften, self.influence(search.noises[0], 1))
+            return correlate_spectra(
+                assumed, [self.influence(noise, 2) for noise in assumed.noises]
+            )
+        change = functools.partial(apply_psi, self.influence(assumed.noises[0], 1))
 
-        def score(block: Array) -> Array:
-            levels = search.levels(search.rows(block))
-            rows = search.rows(search.in_time(block, levels, change))
-            return search.correlate(rows, [GaussianDensity()] * 2, levels)
+        def score(block: BinnedBlock) -> Array:
+            psds = assumed.psds(assumed.rows(block))
+            rows = assumed.rows(assumed.in_time(block, psds, change))
+            return assumed.correlate(rows, [GaussianDensity()] * 2, psds)
 
         return PairScorer(score)

@@ -1,21 +1,22 @@
-"""The highest value of the exact ℓ(ε), over all strengths of the signs that the prior allows.
+"""The generalized likelihood-ratio test: the maximum of the exact ℓ(ε) over the signal's strength.
 
-For a white background it is the highest over the duty cycle too.
+The strength may have the signs that the prior allows. For a white background the maximum is over
+the duty cycle too, as in Drasco and Flanagan (arXiv gr-qc/0210032).
 """
 
 import numpy as np
 
-from harness.arrays import Array
+from harness.arrays import Array, SeriesBlock
 from harness.errors import InputError
 from harness.searches.core.statistic import Scorer
 from harness.searches.stochastic.assumptions import PairScorer
-from harness.searches.stochastic.white.assumptions import BackgroundSearch
+from harness.searches.stochastic.white.assumptions import WhiteAssumptions
 from harness.searches.stochastic.white.likelihoods.popcorn_fit import (
     fit_in_known_noise,
     fit_in_unknown_noise,
 )
 from harness.searches.stochastic.white.statistic import WhiteStatistic
-from harness.searches.waveform.assumptions import WaveformSearch
+from harness.searches.waveform.assumptions import WaveformAssumptions
 from harness.searches.waveform.statistic import WaveformStatistic
 
 
@@ -24,26 +25,26 @@ class MaximumLikelihood(WaveformStatistic, WhiteStatistic):
     uses_likelihood = True
     seeks_bursts = True
 
-    def for_waveform(self, search: WaveformSearch) -> Scorer:
-        search.require_small_bank()
+    def for_waveform(self, assumed: WaveformAssumptions) -> Scorer:
+        assumed.require_small_bank()
 
-        def score(block: Array) -> Array:
-            if not search.noise.is_gaussian:
-                return search.solve(block, peak_only=True).max(axis=1)
-            a = search.matched(block)
-            if search.known:
+        def score(block: SeriesBlock) -> Array:
+            if not assumed.noise.is_gaussian:
+                return assumed.solve(block, peak_only=True).max(axis=1)
+            a = assumed.matched(block)
+            if assumed.known:
                 return a * a / 2
             count = block[:, 0].size
             return -count / 2 * np.log1p(-np.minimum(a * a / count, 1 - 1e-15))
 
         return score
 
-    def for_background(self, search: BackgroundSearch) -> PairScorer:
-        if not search.is_gaussian:
+    def for_white_background(self, assumed: WhiteAssumptions) -> PairScorer:
+        if not assumed.is_gaussian:
             raise InputError(
                 "for a background it is that of Gaussian noise. Give it "
                 'assume = { model = "gaussian" }, or use bayes_factor.'
             )
-        if search.known:
-            return PairScorer(lambda samples: fit_in_known_noise(search.combined_squares(samples)))
-        return PairScorer(lambda samples: fit_in_unknown_noise(search.equalise(samples)))
+        if assumed.known:
+            return PairScorer(lambda samples: fit_in_known_noise(assumed.combined_squares(samples)))
+        return PairScorer(lambda samples: fit_in_unknown_noise(assumed.equalise(samples)))

@@ -1,15 +1,15 @@
-"""a²/4b: the peak of ℓ expanded to second order, ℓ ≈ aε − bε² (section III.C).
+"""The peak a²/4b of the log likelihood ratio expanded to second order, ℓ ≈ aε − bε².
 
-Where outliers make b zero or negative the expansion has no peak, and b is replaced by its mean
-under noise. In one-part Laplace noise that is every trial. With any phase, a is a vector and b a
-matrix over the template's plane.
+See section III.C of Allen et al. (arXiv gr-qc/0205015). Where outliers make b zero or negative the
+expansion has no peak, and b is replaced by its mean under noise. In white Laplace noise that is
+every trial. With any phase, a is a vector and b a matrix over the template's two quadratures.
 """
 
 import numpy as np
 
-from harness.arrays import Array
+from harness.arrays import Array, SeriesBlock
 from harness.searches.core.statistic import Scorer
-from harness.searches.waveform.assumptions import WaveformSearch
+from harness.searches.waveform.assumptions import WaveformAssumptions
 from harness.searches.waveform.statistic import WaveformStatistic
 
 
@@ -17,27 +17,27 @@ class SecondOrder(WaveformStatistic):
     name = "second_order"
     divides_by_curvature = True
 
-    def for_waveform(self, search: WaveformSearch) -> Scorer:
-        search.require_small_bank()
+    def for_waveform(self, assumed: WaveformAssumptions) -> Scorer:
+        assumed.require_small_bank()
 
         def peak(a: Array, b: Array) -> Array:
             # An f″ that is zero can come out as rounding error of either sign.
-            b = np.where(b > 1e-9 * search.information, b, search.information / 2)
-            return search.loudest(a * abs(a) / (4 * b))
+            b = np.where(b > 1e-9 * assumed.information, b, assumed.information / 2)
+            return assumed.loudest(a * abs(a) / (4 * b))
 
-        def gaussian(block: Array) -> Array:
-            a: Array = search.bank.correlate(search.standardise(block))
-            a = abs(a.astype(complex)) if search.bank.any_phase else a
-            return peak(a, 0.5 - (0.0 if search.known else 1 / block[:, 0].size) * a * a)
+        def gaussian(block: SeriesBlock) -> Array:
+            a: Array = assumed.bank.correlate(assumed.standardise(block))
+            a = abs(a.astype(complex)) if assumed.bank.any_phase else a
+            return peak(a, 0.5 - (0.0 if assumed.known else 1 / block[:, 0].size) * a * a)
 
-        def any_phase(block: Array) -> Array:
-            (a1, b1), (a2, b2), (_, b) = (search.expand(block, k * np.pi / 4) for k in (0, 2, 1))
-            cross, mean = b - (b1 + b2) / 2, search.information / 2
+        def any_phase(block: SeriesBlock) -> Array:
+            (a1, b1), (a2, b2), (_, b) = (assumed.expand(block, k * np.pi / 4) for k in (0, 2, 1))
+            cross, mean = b - (b1 + b2) / 2, assumed.information / 2
             peaked = (b1 + b2) / 2 - np.hypot((b1 - b2) / 2, cross) > 2e-9 * mean
             b1, b2, cross = np.where(peaked, b1, mean), np.where(peaked, b2, mean), cross * peaked
             form = a1 * a1 * b2 - 2 * a1 * a2 * cross + a2 * a2 * b1
             return (form / (4 * (b1 * b2 - cross * cross))).max(axis=1)
 
-        if search.noise.is_gaussian:
+        if assumed.noise.is_gaussian:
             return gaussian
-        return any_phase if search.bank.any_phase else lambda block: peak(*search.expand(block))
+        return any_phase if assumed.bank.any_phase else lambda block: peak(*assumed.expand(block))

@@ -1,4 +1,7 @@
-"""The matched filter, or cross-correlation, after zeroing each sample larger than `level`."""
+"""The matched filter, or cross-correlation, after each sample larger than `level` is set to zero.
+
+In robust statistics this influence function is called hard rejection, or the skipped mean.
+"""
 
 from typing import NamedTuple
 
@@ -20,11 +23,11 @@ class Truncated(Limited):
 
     level: Positive = 3.5
 
-    def is_ordinary(self) -> bool:
+    def suits_default_proposal(self) -> bool:
         return self.domain == "frequency" and self.level >= 3
 
     def influence(self, noise: Family, parts: int) -> Influence:
         return Truncation(self.level)
 
-    def breaks(self) -> list[float]:
+    def discontinuities(self) -> list[float]:
         return [self.level]

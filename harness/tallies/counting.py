@@ -21,19 +21,19 @@ def _bucket(score: float, origin: float, scale: float) -> int:
 
 
 @helper
-def _locate(scores: Array, edges: Array, guide: NDArray, cells: NDArray[np.uint64]) -> None:
+def _locate(scores: Array, edges: Array, index: NDArray, cells: NDArray[np.uint64]) -> None:
     """How many edges lie under each score. Counting starts from those in lower buckets."""
     origin, scale = edges[0], 4 / max(edges[min(64, edges.size - 1)] - edges[0], 1e-300)
     scale = max(scale, 1e-300)
-    guide[:] = 0
+    index[:] = 0
     for edge in edges:
-        guide[_bucket(edge, origin, scale) + 1] += 1
-    for k in range(1, guide.size):
-        guide[k] += guide[k - 1]
+        index[_bucket(edge, origin, scale) + 1] += 1
+    for k in range(1, index.size):
+        index[k] += index[k - 1]
     for i in range(scores.size):
         cells[i] = _bucket(scores[i], origin, scale)
     for i in range(scores.size):
-        cell = np.uint64(guide[cells[i]])
+        cell = np.uint64(index[cells[i]])
         cell += np.uint64(edges[cell] < scores[i])
         while edges[cell] < scores[i]:
             cell += np.uint64(1)
@@ -49,11 +49,11 @@ def _count(
     sums: Array,
     weighted: tuple | None,
 ) -> None:
-    cells, guide = np.empty(groups.size, np.uint64), np.empty(_OCTAVES * 512 + 2, np.uint32)
+    cells, index = np.empty(groups.size, np.uint64), np.empty(_OCTAVES * 512 + 2, np.uint32)
     for group in groups:
         sizes[group] += 1
     for k in range(len(scores)):
-        _locate(scores[k], values[k], guide, cells)
+        _locate(scores[k], values[k], index, cells)
         for i, cell in enumerate(cells):
             if weighted is None:
                 sums[k, groups[i], cell] += 1.0
@@ -99,7 +99,18 @@ class Counter:
         groups: NDArray,
         bins: NDArray | None = None,
     ) -> None:
-        """Count trials numbered from `first`."""
+        """Count a batch of trials.
+
+        Parameters
+        ----------
+        first
+            The number of its first trial.
+        scores
+            (statistics, trials).
+        weights, groups, bins
+            (trials,) each trial's weight if it has one, its bootstrap group, and for a population
+            its bin of SNR.
+        """
         weighted = None if weights is None else (weights, self.units, self.squares, self.largest)
         scores = np.ascontiguousarray(scores)
         _count(scores, groups, self.values, self.sizes, self.sums, weighted)

@@ -46,7 +46,19 @@ def pack(rows: list[Array]) -> Array:
 def from_pilot(
     noise: Array, weights: Array | None, signals: Array, depth: float | None
 ) -> Thresholds:
-    """From (statistics, trials) scores of noise, and of signals of many strengths."""
+    """Choose each statistic's thresholds.
+
+    Parameters
+    ----------
+    noise
+        (statistics, trials) scores of noise alone.
+    weights
+        (trials,) importance weights of those, or None for ordinary Monte Carlo.
+    signals
+        (statistics, trials) scores of signals of many strengths.
+    depth
+        The false-alarm probability that importance sampling must reach, if it is used.
+    """
     count = noise.shape[1]
     shares = np.full(count, 1 / count) if weights is None else weights / weights.sum()
     rows, tied, tails = [], [], []
@@ -87,7 +99,8 @@ def _reach(tail: Array, depth: float | None, trials: int) -> float:
 
 def _quantiles(ranked: Array, tail: Array, depth: float | None) -> Array:
     last = _reach(tail, depth, 2)
-    # A weighted pilot spreads its trials over many decades, so past the third it has half as many.
+    # An importance-sampled pilot spreads its trials over many decades, so past the third it has
+    # half as many.
     decades = np.r_[0 : min(last, 3) : 1 / _PER_DECADE, 3 : last : 2 / _PER_DECADE, last]
     return np.unique(_at(ranked, tail, decades))
 

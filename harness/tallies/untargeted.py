@@ -1,4 +1,4 @@
-"""False alarms that importance sampling does not seek, and how far a curve can go without them."""
+"""False alarms that importance sampling does not aim at, and how far a curve can go regardless."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ _SEEN = 20  # such trials above a threshold, among which any large kind of false
 _HARMLESS = 0.05  # of a false alarm
 
 
-class BlindSpot(NamedTuple):
+class UntargetedEvent(NamedTuple):
     """A kind of trial that may make false alarms, and that is drawn only as often as it occurs."""
 
     what: str

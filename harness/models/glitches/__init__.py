@@ -1,4 +1,4 @@
-"""The classes of glitch, one a file."""
+"""Glitches, which are transients in a detector's noise. Each class of them has a file."""
 
 from harness.models.glitches.base import Glitch
 from harness.models.glitches.blip import Blip

@@ -1,4 +1,4 @@
-"""What a class of glitch must provide: a rate, a law for its SNR, and a shape."""
+"""What a class of glitch must provide: a rate, a distribution of SNRs, and a waveform."""
 
 import math
 from abc import abstractmethod
@@ -23,10 +23,10 @@ def _ends(value: Any) -> Any:
 
 _End = Annotated[float, Field(ge=1e-6, le=1e9)]
 Span = Annotated[tuple[_End, _End], Ordered, BeforeValidator(_ends)]
-"""A shape's setting. Each glitch draws it evenly in its logarithm."""
+"""A parameter of a glitch's waveform, which each glitch draws log-uniformly from this range."""
 
 
-class Loudness(Settings):
+class SnrPowerLaw(Settings):
     """SNRs whose density goes as ρ^−(slope + 1) between two limits."""
 
     min: float = Field(default=7.5, ge=1e-3, le=1e6)
@@ -43,32 +43,35 @@ class Loudness(Settings):
     def _fall(self) -> float:
         return max(self.slope * math.log(self.max / self.min), 1e-12)
 
-    def at(self, places: Array) -> Array:
-        """The SNRs at places from 0 to 1, which are even in the logarithm."""
-        return self.min * (self.max / self.min) ** places
+    def at(self, log_fractions: Array) -> Array:
+        """The SNRs that lie these fractions of the way from ln(min) to ln(max)."""
+        return self.min * (self.max / self.min) ** log_fractions
 
-    def places(self, shares: Array) -> Array:
-        """The places of these quantiles."""
+    def log_fractions(self, shares: Array) -> Array:
+        """The inverse distribution function: the argument of `at` for each of these quantiles."""
         return -np.log1p(shares * math.expm1(-self._fall)) / self._fall
 
-    def density(self, places: Array) -> Array:
-        return -self._fall * np.exp(-self._fall * places) / math.expm1(-self._fall)
+    def density(self, log_fractions: Array) -> Array:
+        """The probability density of the argument of `at`, from 0 to 1."""
+        return -self._fall * np.exp(-self._fall * log_fractions) / math.expm1(-self._fall)
 
 
 class Grid(NamedTuple):
-    """A stretch that holds a glitch whose middle is at the time 0, and wraps around."""
+    """The times and frequencies of a periodic stretch of data, with a glitch's middle at the time
+    0.
+    """
 
     times: Array
     frequencies: Array
 
 
 class Glitch(Model):
-    """Every setting but `rate` and `snr` is a `Span`."""
+    """A class of glitch, which comes `rate` times a second. Every further setting is a `Span`."""
 
-    loudness: ClassVar[Loudness] = Loudness()
+    default_snr: ClassVar[SnrPowerLaw] = SnrPowerLaw()
 
     rate: float = Field(default=3.6e-4, ge=0, le=1e6)
-    snr: Loudness
+    snr: SnrPowerLaw
 
     @property
     def spans(self) -> dict[str, tuple[float, float]]:
@@ -76,8 +79,22 @@ class Glitch(Model):
 
     @abstractmethod
     def seconds(self) -> float:
-        """The longest that one lasts."""
+        """The longest time that one can last."""
 
     @abstractmethod
     def spectrum(self, grid: Grid, phase: Array, values: dict[str, Array]) -> Complex:
-        """Real Fourier transforms of the strain, at any scale, for columns of settings."""
+        """The Fourier transforms of some glitches' strain, at any scale.
+
+        Parameters
+        ----------
+        grid
+            Where to evaluate them.
+        phase
+            (glitches, 1), in radians.
+        values
+            (glitches, 1) values of each setting that is a `Span`.
+
+        Returns
+        -------
+        (glitches, frequencies), as `numpy.fft.rfft` would give them.
+        """

@@ -1,4 +1,4 @@
-"""Glitches at Poisson times, as they look in whitened trials."""
+"""Glitches that arrive as a Poisson process, as they look in whitened trials."""
 
 import functools
 import math
@@ -9,13 +9,13 @@ import numpy as np
 import scipy.fft
 from numpy.random import Generator
 
-from harness.arrays import Array, Indices
+from harness.arrays import Array, Indices, SeriesBlock
 from harness.errors import InputError
 from harness.models.detector import Detector, whitened_space
 from harness.models.glitches.base import Glitch, Grid
 from harness.models.sampling import MAX_SAMPLES, Sampling
 from harness.models.spaces import Space
-from harness.models.spectra.base import Spectrum
+from harness.models.spectra.base import Psd
 
 _RINGING = 1.0  # seconds that whitening, or the edges of a band, may add to a glitch
 _MOST = 1000  # glitches that a trial may expect
@@ -26,22 +26,31 @@ SNR, TIME, PHASE = range(3)
 
 
 class Events(NamedTuple):
-    """Glitches of one class."""
+    """Some glitches of one class, with the number of the trial that each falls in."""
 
     trials: Indices
     points: Array
-    """In a unit cube: the SNR, the time and the phase, then the shape's settings."""
+    """In a unit cube: the SNR, the time and the phase, then the waveform's other parameters."""
 
 
-class Source:
-    """One class of glitch in one kind of data."""
+class GlitchProcess:
+    """The Poisson process of one class of glitch in one detector.
 
-    def __init__(
-        self, glitch: Glitch, sampling: Sampling, psd: Spectrum | None, where: str
-    ) -> None:
+    A glitch is a point in a unit cube, whose coordinates map to its parameters. That lets
+    importance sampling treat every class alike.
+
+    Attributes
+    ----------
+    length
+        The samples in which a whole glitch fits, with the ringing that whitening adds.
+    mean
+        The expected number of glitches that touch a trial.
+    """
+
+    def __init__(self, glitch: Glitch, sampling: Sampling, psd: Psd | None, where: str) -> None:
         self.glitch, self.where = glitch, where
         self.samples, rate = sampling.samples, sampling.rate
-        seconds = glitch.seconds() + _RINGING * bool(sampling.band)
+        seconds = glitch.seconds() + (_RINGING if sampling.band else 0.0)
         if seconds * rate > MAX_SAMPLES:
             raise InputError(
                 f"{where}: one lasts up to {seconds:.3g} s, and the limit is {MAX_SAMPLES:,} "
@@ -72,22 +81,25 @@ class Source:
             )
 
     def cautions(self) -> list[str]:
+        if self._inside >= _LITTLE:
+            return []
         return [
             f"{self.where}: only {self._inside:.1e} of a usual one's power is inside band, and "
             "that part is scaled up to the whole snr. Check its frequency, or widen band."
-        ] * bool(self._inside < _LITTLE)
+        ]
 
     def points(self, rng: Generator, count: int) -> Array:
-        """Glitches with their true law."""
+        """(count, coordinates) glitches from their true distribution."""
         points = rng.random((count, PHASE + 1 + len(self.glitch.spans)))
-        points[:, SNR] = self.glitch.snr.places(points[:, SNR])
+        points[:, SNR] = self.glitch.snr.log_fractions(points[:, SNR])
         return points
 
     def density(self, points: Array) -> Array:
+        """The true probability density of these points."""
         return self.glitch.snr.density(points[:, SNR])
 
     def draw(self, rng: Generator, trials: int) -> Events:
-        """Those that come by themselves."""
+        """The glitches that occur by chance in this many trials."""
         owners = np.repeat(np.arange(trials), rng.poisson(self.mean, trials))
         return Events(owners, self.points(rng, owners.size))
 
@@ -118,15 +130,15 @@ class Source:
         return [Events._make(column[k : k + step] for column in events) for k in starts]
 
 
-class Glitching:
+class GlitchInjector:
     """Adds all of one detector's classes of glitch to its trials."""
 
     def __init__(self, detector: Detector, sampling: Sampling) -> None:
         self._sampling, self._psd, table = sampling, detector.psd, detector.glitch_table
         if detector.glitches and sampling.sample_rate is None:
             raise InputError(f"{table}.glitches needs a sample_rate, in Hz. Add one, such as 1024.")
-        self.sources = [
-            Source(glitch, sampling, detector.psd, f"{table}.glitches.{number}")
+        self.processes = [
+            GlitchProcess(glitch, sampling, detector.psd, f"{table}.glitches.{number}")
             for number, glitch in enumerate(detector.glitches, start=1)
         ]
 
@@ -135,22 +147,22 @@ class Glitching:
         return whitened_space(self._sampling, self._psd)
 
     def cautions(self) -> list[str]:
-        return [text for source in self.sources for text in source.cautions()]
+        return [text for process in self.processes for text in process.cautions()]
 
     def series(self, rng: Generator, trials: int) -> Iterator[tuple[int, Array]]:
         """Glitches at their true rates: each one's trial, and what it adds when whitened."""
-        for source in self.sources:
-            for events in source.in_parts(source.draw(rng, trials)):
-                yield from zip(events.trials.tolist(), source.series(events), strict=True)
+        for process in self.processes:
+            for events in process.in_parts(process.draw(rng, trials)):
+                yield from zip(events.trials.tolist(), process.series(events), strict=True)
 
-    def add(self, rng: Generator, block: Array) -> None:
+    def add(self, rng: Generator, block: SeriesBlock) -> None:
         """Add glitches at their true rates."""
-        for source in self.sources:
-            for events in source.in_parts(source.draw(rng, block.shape[1])):
-                add_events(block, events, self._space.from_whitened(source.series(events)))
+        for process in self.processes:
+            for events in process.in_parts(process.draw(rng, block.shape[1])):
+                add_events(block, events, self._space.from_whitened(process.series(events)))
 
 
-def add_events(block: Array, events: Events, own: Array) -> None:
-    """`own` is a block with a row for each event."""
+def add_events(block: SeriesBlock, events: Events, own: Array) -> None:
+    """Add glitches to their trials. `own` is a block with a row for each glitch."""
     for k, trial in enumerate(events.trials.tolist()):
         block[:, trial] += own[:, k]

@@ -4,12 +4,12 @@ import numpy as np
 from pydantic import Field
 
 from harness.arrays import Array, Complex
-from harness.models.glitches.base import Glitch, Grid, Loudness, Span
+from harness.models.glitches.base import Glitch, Grid, SnrPowerLaw, Span
 
 
 class ScatteredLight(Glitch):
     name = "scattered_light"
-    loudness = Loudness(max=600.0, slope=1.42)
+    default_snr = SnrPowerLaw(max=600.0, slope=1.42)
 
     rate: float = Field(default=3.3e-3, ge=0, le=1e6)
     frequency: Span = (26.0, 26.0)

@@ -7,16 +7,16 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
-from harness.arrays import Array
+from harness.arrays import Array, SeriesBlock
 from harness.kernels.medians import median_squares
-from harness.kernels.radial import Density, penalty, soften
+from harness.kernels.radial import Density, apply_psi, minus_log_density
 from harness.kernels.vector import energies
 from harness.readers import users_code
 from harness.settings import Model
 
 
 class Noise(Model):
-    """Anything that `noise.model` can name."""
+    """Anything that `noise.model` can name. `sigma` is its scale, the unit of SNRs and levels."""
 
     users_code: ClassVar[bool] = False
 
@@ -24,51 +24,72 @@ class Noise(Model):
 
     @abstractmethod
     def assumption(self) -> "Family":
-        """What the statistics are told, unless `[assume]` names another model."""
+        """The family that statistics assume, unless `[assume]` names another."""
 
     def cautions(self) -> list[str]:
-        """What looks wrong, but is not impossible."""
+        """Warnings about settings that look wrong, but are not impossible."""
         return []
 
 
 class Family(Noise):
-    """Independent samples of one or two parts, whose density depends only on their size."""
+    """A distribution of independent samples, whose density e^(−f) depends only on their magnitude.
+
+    A sample has one part in white noise. In coloured noise it is a frequency bin, which has two
+    parts and the same f of its magnitude. A new family gives `draw`, `density` and `max_curvature`.
+    The other methods have defaults that are safe.
+    """
 
     def assumption(self) -> "Family":
         return self
 
     @abstractmethod
-    def draw(self, rng: Generator, out: Array) -> None:
-        """Fill (parts, trials, M) with noise in units of sigma."""
+    def draw(self, rng: Generator, out: SeriesBlock) -> None:
+        """Fill `out`, of shape (parts, trials, samples), with noise in units of sigma."""
 
     @abstractmethod
     def density(self, parts: int) -> Density:
-        """The density in units of sigma, in the form that kernels take."""
+        """The density of a sample of this many parts, in units of sigma, for compiled code."""
 
     @abstractmethod
-    def max_bend(self, parts: int) -> float:
-        """The largest f″, or `SINGLE_PEAK` if f is convex."""
+    def max_curvature(self, parts: int) -> float:
+        """An upper bound on f″, or `SINGLE_PEAK` if f is convex.
+
+        It limits how sharp a peak of the likelihood can be, so that the Bayes factor misses none.
+        """
 
     @property
-    def run_length(self) -> int:
-        """How many samples share their fate. `density` is that of one, taken by itself."""
+    def outlier_length(self) -> int:
+        """The length of a block of outliers, in samples. `density` is that of one sample."""
         return 1
 
     def joint(self, parts: int) -> tuple[Density, float]:
-        """The density of whatever is independent, and the mean of its f′² along one part."""
+        """The density of the smallest independent unit, and its Fisher information along one part.
+
+        That unit is a sample, or else a block of `outlier_length` samples.
+        """
         return self.density(parts), profile(self, parts).information
 
-    def penalties(self, data: Array) -> Array:
-        """Each trial's Σ f, up to a constant."""
-        squares = np.square(data).sum(axis=0).reshape(-1, self.run_length).sum(axis=1)
-        return penalty(self.joint(len(data))[0], squares).reshape(data.shape[1], -1).sum(axis=1)
+    def minus_log_densities(self, data: SeriesBlock) -> Array:
+        """(trials,) sums of f over a block's samples, up to a constant."""
+        squares = np.square(data).sum(axis=0).reshape(-1, self.outlier_length).sum(axis=1)
+        return (
+            minus_log_density(self.joint(len(data))[0], squares)
+            .reshape(data.shape[1], -1)
+            .sum(axis=1)
+        )
 
-    def is_ordinary(self) -> bool:
-        """Whether `sampling = "auto"` was measured to pay in it. If not, trials stay plain."""
+    def suits_default_proposal(self) -> bool:
+        """Whether importance sampling was measured to save time in it even for large false alarms.
+
+        If not, `sampling = "auto"` uses ordinary Monte Carlo wherever that can reach.
+        """
         return False
 
-    def gentle_step(self) -> float:
-        """The largest shift of a sample, per width of ℓ's peak, for which five values fix ln Λ."""
+    def max_smooth_shift(self) -> float:
+        """How far a signal may move a sample, over one standard deviation of ℓ's peak, for that
+        peak to be nearly Gaussian. Five values of ℓ then fix the Bayes factor. Zero never tries
+        that.
+        """
         return 0.0
 
     def knots(self) -> list[tuple[float, float, float]]:
@@ -76,7 +97,7 @@ class Family(Noise):
         return []
 
     def components(self) -> tuple[float, float] | None:
-        """If this is a mixture of at most two Gaussians: the wide one's probability and width."""
+        """For a mixture of at most two Gaussians, the outliers' probability and relative scale."""
         return None
 
     @property
@@ -87,11 +108,16 @@ class Family(Noise):
 
     def log_pdf(self, u: Array) -> Array:
         """The normalised log density of one-part samples in units of sigma."""
-        f = penalty(self.density(1), np.square(u, dtype=float).ravel()).reshape(np.shape(u))
+        f = minus_log_density(self.density(1), np.square(u, dtype=float).ravel()).reshape(
+            np.shape(u)
+        )
         return -f - profile(self, 1).log_norm
 
-    def measure_width(self, data: Array) -> Array:
-        """Each trial's sigma: the root mean square if Gaussian, otherwise from the median size."""
+    def estimate_scale(self, data: SeriesBlock) -> Array:
+        """(trials,) estimates of sigma from a block's own samples.
+
+        It is the root mean square in Gaussian noise, and otherwise comes from the median magnitude.
+        """
         if self.is_gaussian:
             squares = energies(data) / (len(data) * data.shape[2])
         else:
@@ -100,7 +126,7 @@ class Family(Noise):
 
 
 class Profile(NamedTuple):
-    """Integrals over a density."""
+    """Integrals over a density: its normalisation, its Fisher information and its median."""
 
     log_norm: float  # ln ∫ e^(−f)
     information: float  # the mean of f′² along one direction
@@ -109,12 +135,12 @@ class Profile(NamedTuple):
 
 @users_code.cache(maxsize=256)
 def profile(family: Family, parts: int) -> Profile:
-    """Integrate a density over the logarithm of the sample's size."""
+    """Integrate the density of a sample of this many parts, over the log of its magnitude."""
     logs, step = np.linspace(-25, 60, 34_001, retstep=True)
     sizes = np.exp(logs)
     density = family.density(parts)
-    mass = np.exp(parts * logs - penalty(density, sizes**2))
-    gradient = soften(density, sizes.reshape(1, 1, -1)).ravel()
+    mass = np.exp(parts * logs - minus_log_density(density, sizes**2))
+    gradient = apply_psi(density, sizes.reshape(1, 1, -1)).ravel()
     total = mass.sum()
     return Profile(
         log_norm=float(np.log(total * step * (2 if parts == 1 else 2 * np.pi))),

@@ -22,7 +22,7 @@ _BINS = 4000
 
 
 class Sizes(NamedTuple):
-    """Samples reduced to narrow bins of their size, in units of `scale`."""
+    """A histogram of magnitudes: each narrow bin's RMS in units of `scale`, and its count."""
 
     values: Array
     counts: Array
@@ -36,7 +36,10 @@ class Fitted(NamedTuple):
 
 
 def count_sizes(samples: Array) -> Array:
-    """Each bin's count and sum of squares, for samples of about unit width. These add up."""
+    """(2, bins): each bin's count and sum of squares, for samples of about unit variance.
+
+    Histograms of different data can be added together.
+    """
     u = abs(samples)
     place = np.minimum(np.arcsinh(u) * PER_UNIT, _BINS - 1).astype(int)
     return np.array([np.bincount(place, minlength=_BINS), np.bincount(place, u * u, _BINS)], float)
@@ -55,7 +58,7 @@ def bin_sizes(samples: Array) -> Sizes:
 
 
 def fit_family(model: type[Family], sizes: Sizes) -> Fitted:
-    """The best member, with its parameters to four figures."""
+    """The maximum-likelihood parameters of a family, to four figures, by the Nelder–Mead method."""
     from scipy.optimize import minimize
 
     names = [name for name, field in model.model_fields.items() if field.annotation is float]
@@ -66,7 +69,7 @@ def fit_family(model: type[Family], sizes: Sizes) -> Fitted:
             family = model.read(dict(zip(names, map(float, np.exp(logs)), strict=True)))
         except InputError:
             return 1e100
-        if (family.components() or (0, 1))[0] > 0.5:  # the core is most of the data, or no core
+        if (family.components() or (0, 1))[0] > 0.5:  # outliers must be the minority
             return 1e100
         logs = family.log_pdf(sizes.values / family.sigma) - math.log(family.sigma)
         return -float(sizes.counts @ logs)
@@ -92,7 +95,7 @@ def fit_mixture(sizes: Sizes, independent: float = 1.0) -> Family:
     """The best mixture, which has no tail unless the samples show one.
 
     `independent` is how many independent samples each one is worth. Gaussian samples fit many
-    mixtures equally well, and the core's width would be arbitrary.
+    mixtures equally well, and the Gaussian component's scale would be arbitrary.
     """
     mixture, plain = fit_family(GaussianMixture, sizes), fit_family(Gaussian, sizes)
     gain = independent * (mixture.log_likelihood - plain.log_likelihood)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
-from harness.arrays import Array
+from harness.arrays import SeriesBlock
 from harness.kernels.branch_and_bound import SINGLE_PEAK
 from harness.kernels.draws import fill_normal
 from harness.kernels.radial import Density
@@ -21,23 +21,23 @@ class GaussianDensity(NamedTuple):
     def weight(self, q: float) -> float:
         return 1.0
 
-    def bend(self, q: float) -> float:
+    def weight_slope(self, q: float) -> float:
         return 0.0
 
 
 class Gaussian(Family):
     name = "gaussian"
 
-    def draw(self, rng: Generator, out: Array) -> None:
+    def draw(self, rng: Generator, out: SeriesBlock) -> None:
         fill_normal(rng, out)
 
     def density(self, parts: int) -> Density:
         return GaussianDensity()
 
-    def is_ordinary(self) -> bool:
+    def suits_default_proposal(self) -> bool:
         return True
 
-    def max_bend(self, parts: int) -> float:
+    def max_curvature(self, parts: int) -> float:
         return SINGLE_PEAK
 
     def components(self) -> tuple[float, float]:

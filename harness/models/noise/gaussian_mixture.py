@@ -1,6 +1,9 @@
-"""A Gaussian core with rare, wider Gaussian outliers: (1 − p) N(0, 1) + p N(0, r²).
+"""A mixture of two Gaussians, (1 − p) N(0, 1) + p N(0, r²): Tukey's contaminated normal
+distribution.
 
-With a `tail_length`, whole runs of that many samples are wide together.
+The first is the Gaussian component, or `core` in the code. The second gives the outliers, or
+`tail`. p is `tail_probability` and r is `tail_scale`. With a `tail_length`, whole blocks of that
+many samples are outliers together.
 """
 
 import math
@@ -9,13 +12,13 @@ from typing import Any, NamedTuple
 from numpy.random import Generator
 from pydantic import Field
 
-from harness.arrays import Array
+from harness.arrays import Array, SeriesBlock
 from harness.kernels.draws import fill_normal, gap_to_next
 from harness.kernels.jit import inline, kernel
 from harness.kernels.radial import Density
 from harness.kernels.vector import LOG2_E, clamp, halving
 from harness.models.noise.base import Family
-from harness.models.noise.block_outliers import run_density, run_information
+from harness.models.noise.block_outliers import block_density, block_information
 from harness.models.noise.gaussian import GaussianDensity
 from harness.settings import Count
 
@@ -28,7 +31,10 @@ def _core(density: "MixtureDensity", q: float) -> float:
 
 
 class MixtureDensity(NamedTuple):
-    """f = q/2r² − ln(tail + core·e^(−excess·q/2)), where tail and core are the shares at q = 0."""
+    """f = q/2r² − ln(tail + core·e^(−excess·q/2)).
+
+    `tail` and `core` are the two components' shares of the density at q = 0.
+    """
 
     tail: float
     log2_core: float
@@ -51,13 +57,14 @@ class MixtureDensity(NamedTuple):
         core = _core(self, q)
         return self.quadratic + self.excess * core / (self.tail + core)
 
-    def bend(self, q: float) -> float:
+    def weight_slope(self, q: float) -> float:
         share = self.tail / (self.tail + _core(self, q))
         return -self.excess * self.excess * share * (1 - share)
 
 
 @kernel
 def _widen(rng: Generator, out: Array, mean_gap: float, scale: float, length: int) -> None:
+    """Multiply random blocks of `length` samples by `scale`, at geometrically distributed gaps."""
     rows = out.reshape(len(out), -1, length)
     j = gap_to_next(rng, mean_gap) - 1
     while j < rows.shape[1]:
@@ -78,16 +85,16 @@ class GaussianMixture(Family):
         return {k: v for k, v in super().describe().items() if (k, v) != ("tail_length", 1)}
 
     @property
-    def run_length(self) -> int:
+    def outlier_length(self) -> int:
         return 1 if self.is_gaussian else self.tail_length
 
     def joint(self, parts: int) -> tuple[Density, float]:
-        if self.run_length == 1:
+        if self.outlier_length == 1:
             return super().joint(parts)
         tail = self.tail_probability, self.tail_scale, self.tail_length
-        return run_density(*tail), run_information(*tail)
+        return block_density(*tail), block_information(*tail)
 
-    def draw(self, rng: Generator, out: Array) -> None:
+    def draw(self, rng: Generator, out: SeriesBlock) -> None:
         fill_normal(rng, out)
         if not self.is_gaussian:
             _widen(
@@ -105,13 +112,13 @@ class GaussianMixture(Family):
         rise = math.log((odds + math.exp(-log_odds)) / (odds + math.exp(-log_odds - FADE)))
         return MixtureDensity(*shares, excess, r**-2, knee, height / knee, rise * excess / 2 / FADE)
 
-    def is_ordinary(self) -> bool:
-        return self.tail_probability <= 0.2 and self.tail_scale <= 30 and self.run_length == 1
+    def suits_default_proposal(self) -> bool:
+        return self.tail_probability <= 0.2 and self.tail_scale <= 30 and self.outlier_length == 1
 
-    def max_bend(self, parts: int) -> float:
+    def max_curvature(self, parts: int) -> float:
         return 1.0
 
-    def gentle_step(self) -> float:
+    def max_smooth_shift(self) -> float:
         # f′ turns over within about 1/u of the size u at which core and tail are equally likely.
         odds = self.tail_scale / max(self.tail_probability, 1e-150)
         return min(0.12, 0.45 / math.sqrt(2 * math.log(odds)))

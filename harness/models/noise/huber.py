@@ -1,4 +1,7 @@
-"""An exactly Gaussian core with exponential tails: f = u²/2 up to k, then k|u| − k²/2."""
+"""Huber's distribution: f = u²/2 up to |u| = k, and k|u| − k²/2 beyond (Huber 1964).
+
+It is Gaussian in the middle, with exponential tails. Its score function is a clip at ±k.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
-from harness.arrays import Array
+from harness.arrays import Array, SeriesBlock
 from harness.kernels.branch_and_bound import SINGLE_PEAK
 from harness.kernels.draws import fill_normal, gap_to_next
 from harness.kernels.jit import kernel
@@ -15,7 +18,7 @@ from harness.kernels.radial import Density
 from harness.kernels.vector import beyond, clamp
 from harness.models.noise.base import Family
 
-_RUN = 1024
+_CHUNK = 1024
 
 
 class HuberDensity(NamedTuple):
@@ -31,10 +34,10 @@ class HuberDensity(NamedTuple):
     def weight(self, q: float) -> float:
         return self.boundary / max(math.sqrt(q), self.boundary)
 
-    def response(self, u: float) -> float:
+    def psi(self, u: float) -> float:
         return clamp(u, -self.boundary, self.boundary)
 
-    def bend(self, q: float) -> float:
+    def weight_slope(self, q: float) -> float:
         size = max(math.sqrt(q), self.boundary)
         return -self.boundary / size**3 if size > self.boundary else 0.0
 
@@ -46,10 +49,10 @@ def _thicken(rng: Generator, out: Array, k: float, mean_gap: float) -> None:
     That is every sample beyond k, and at random enough of the others to fill the heavier tail.
     """
     rows, both = out.reshape(len(out), -1), len(out) - 1.0
-    squares, chosen = np.empty(_RUN), np.empty(_RUN, np.uint32)
+    squares, chosen = np.empty(_CHUNK), np.empty(_CHUNK, np.uint32)
     extra = gap_to_next(rng, mean_gap) - 1
-    for start in range(0, rows.shape[1], _RUN):
-        x, y = rows[0][start : start + _RUN], rows[-1][start : start + _RUN]
+    for start in range(0, rows.shape[1], _CHUNK):
+        x, y = rows[0][start : start + _CHUNK], rows[-1][start : start + _CHUNK]
         for j in range(x.size):
             squares[j] = x[j] * x[j] + both * y[j] * y[j]
         while extra < start + x.size:
@@ -73,7 +76,7 @@ class Huber(Family):
 
     boundary: float = Field(default=1.5, ge=0.01, le=30)
 
-    def draw(self, rng: Generator, out: Array) -> None:
+    def draw(self, rng: Generator, out: SeriesBlock) -> None:
         k, edge = self.boundary, math.exp(-(self.boundary**2) / 2)
         # How much larger ∫e^(−f) is than the Gaussian's, as a fraction of it.
         if len(out) == 1:
@@ -86,13 +89,13 @@ class Huber(Family):
     def density(self, parts: int) -> Density:
         return HuberDensity(self.boundary)
 
-    def is_ordinary(self) -> bool:
+    def suits_default_proposal(self) -> bool:
         return self.boundary >= 1
 
-    def max_bend(self, parts: int) -> float:
+    def max_curvature(self, parts: int) -> float:
         return SINGLE_PEAK
 
-    def gentle_step(self) -> float:
+    def max_smooth_shift(self) -> float:
         return 0.036 * min(self.boundary, 1.5)
 
     def knots(self) -> list[tuple[float, float, float]]:

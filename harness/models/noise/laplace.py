@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array
+from harness.arrays import Array, SeriesBlock
 from harness.kernels.branch_and_bound import SINGLE_PEAK
 from harness.kernels.jit import kernel
 from harness.kernels.polar import exponentials_and_turns, polar
@@ -25,10 +25,10 @@ class LaplaceDensity(NamedTuple):
     def weight(self, q: float) -> float:
         return 1 / max(math.sqrt(q), 1e-100)
 
-    def response(self, u: float) -> float:
+    def psi(self, u: float) -> float:
         return math.copysign(1.0, u) if u != 0 else 0.0
 
-    def bend(self, q: float) -> float:
+    def weight_slope(self, q: float) -> float:
         return -1 / max(math.sqrt(q), 1e-100) ** 3 if q > 1e-200 else 0.0
 
 
@@ -42,7 +42,7 @@ def _signed(exponentials: Singles, turns: Singles, out: Array) -> None:
 class Laplace(Family):
     name = "laplace"
 
-    def draw(self, rng: Generator, out: Array) -> None:
+    def draw(self, rng: Generator, out: SeriesBlock) -> None:
         """The size is a sum of one exponential variate a part, and the direction is even."""
         if len(out) == 1:
             _signed(*exponentials_and_turns(rng, out.size), out.reshape(-1))
@@ -56,7 +56,7 @@ class Laplace(Family):
     def density(self, parts: int) -> Density:
         return LaplaceDensity()
 
-    def max_bend(self, parts: int) -> float:
+    def max_curvature(self, parts: int) -> float:
         return SINGLE_PEAK
 
     def knots(self) -> list[tuple[float, float, float]]:

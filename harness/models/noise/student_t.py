@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
-from harness.arrays import Array
+from harness.arrays import Array, SeriesBlock
 from harness.kernels.jit import kernel
 from harness.kernels.polar import polar
 from harness.kernels.radial import Density
@@ -27,7 +27,7 @@ class StudentDensity(NamedTuple):
     def weight(self, q: float) -> float:
         return 2 * self.power * self.inverse_dof / (1 + q * self.inverse_dof)
 
-    def bend(self, q: float) -> float:
+    def weight_slope(self, q: float) -> float:
         return -4 * self.power * (self.inverse_dof / (1 + q * self.inverse_dof)) ** 2
 
 
@@ -42,7 +42,7 @@ def _sizes(exponentials: Singles, dof: float) -> Singles:
 
 @kernel
 def _vast_sizes(exponentials: Singles, dof: float) -> Array:
-    """The same in double precision. e^t − 1 would lose its digits where t is small."""
+    """`_sizes` in double precision, for ν < 2. e^t − 1 would lose its digits where t is small."""
     out = np.empty(exponentials.size)
     for j in range(out.size):
         t = exponentials[j] * (2 / dof)
@@ -62,7 +62,7 @@ class StudentT(Family):
 
     dof: float = Field(default=3.0, ge=0.5, le=1e6)
 
-    def draw(self, rng: Generator, out: Array) -> None:
+    def draw(self, rng: Generator, out: SeriesBlock) -> None:
         # Either part of a bivariate t is a t variate, so white noise keeps one and drops the other.
         exponentials, *directions = polar(rng, out[0].size)
         sizes = (_sizes if self.dof >= 2 else _vast_sizes)(exponentials, self.dof)
@@ -72,11 +72,11 @@ class StudentT(Family):
     def density(self, parts: int) -> Density:
         return StudentDensity(1 / self.dof, (self.dof + parts) / 2)
 
-    def gentle_step(self) -> float:
+    def max_smooth_shift(self) -> float:
         return 0.08 * min(math.sqrt(self.dof), 3.0)
 
-    def is_ordinary(self) -> bool:
+    def suits_default_proposal(self) -> bool:
         return self.dof >= 2
 
-    def max_bend(self, parts: int) -> float:
+    def max_curvature(self, parts: int) -> float:
         return (self.dof + parts) / self.dof

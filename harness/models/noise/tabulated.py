@@ -42,7 +42,7 @@ class TabulatedDensity(NamedTuple):
         size = max(math.sqrt(q), 1e-8)
         return _piece(self.pieces, size)[1] / size
 
-    def bend(self, q: float) -> float:
+    def weight_slope(self, q: float) -> float:
         size = max(math.sqrt(q), 1e-8)
         _, first, second = _piece(self.pieces, size)
         return (second - first / size) / (size * size)
@@ -113,7 +113,7 @@ def tabulate(log_density: Callable[[Array], Array]) -> tuple[TabulatedDensity, f
         problem = "has more than one peak"
     if problem:
         raise InputError(
-            f"the density {problem}, so the built-in statistics cannot use it. Tell them a "
+            f"the density {problem}, so the built-in statistics cannot use it. Have them assume a "
             'family instead, such as [assume] with model = "student_t".'
         )
     slopes = np.diff(f) / np.diff(sizes)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import PrivateAttr
 
-from harness.arrays import Array
+from harness.arrays import Array, SeriesBlock
 from harness.errors import InputError, RunError, suggest
 from harness.kernels.radial import Density
 from harness.models.noise.base import Family
@@ -39,7 +39,7 @@ class UsersNoise(Family):
     @abstractmethod
     def _log_density(self) -> Callable[[Array], Any] | None: ...
 
-    def draw(self, rng: Generator, out: Array) -> None:
+    def draw(self, rng: Generator, out: SeriesBlock) -> None:
         shape = out.shape[1:]
         try:
             returned = np.asarray(self._sample(rng, shape))
@@ -62,7 +62,7 @@ class UsersNoise(Family):
     def density(self, parts: int) -> Density:
         return _table(self)[0]
 
-    def max_bend(self, parts: int) -> float:
+    def max_curvature(self, parts: int) -> float:
         return _table(self)[1]
 
     def assumption(self) -> Family:
@@ -78,7 +78,7 @@ class UsersNoise(Family):
         return [
             f"The {self.name} noise is {width:.2g} times as wide as its sigma, by its median size. "
             "snr, levels and the prior are in units of sigma, so rescale the distribution to a "
-            "width near 1, and give its size as noise.sigma."
+            "scale near 1, and give its size as noise.sigma."
         ]
 
 
@@ -134,7 +134,7 @@ class PythonNoise(UsersNoise):
     _functions: tuple[Function, ...] = PrivateAttr()
 
     def opened(self, context: Context) -> Self:
-        given = [self.sampler] + [self.log_density] * (self.log_density is not None)
+        given = [self.sampler] if self.log_density is None else [self.sampler, self.log_density]
         functions = tuple(find_function(item, context.folder) for item in given)
         return self.holding(sampler=None, log_density=None, _functions=functions)
 
@@ -186,7 +186,7 @@ class ScipyNoise(UsersNoise):
                 f"options must give {name} valid values for {shapes or 'nothing'}, and may give "
                 "loc and scale."
             )
-        # The scale is the noise's width, which SNRs and levels are measured in.
+        # The scale is the noise's sigma, which SNRs and levels are measured in.
         scale = options.pop("scale", 1.0)
         if "loc" in options:
             options["loc"] /= scale

@@ -22,7 +22,7 @@ from harness.errors import RunError
 from harness.files import PARTIAL, replacing
 from harness.models.noise.fitting import count_sizes
 from harness.models.recordings import whitening
-from harness.models.recordings.usable import Interval, Vetoes, missing_flags, usable_runs
+from harness.models.recordings.usable import Span, Vetoes, missing_flags, usable_runs
 from harness.models.recordings.whitened import Whitened, checksum, find_whitened
 from harness.readers.content import hash_of, stamp_of
 from harness.readers.series import Series, open_series
@@ -43,7 +43,7 @@ class Recipe(NamedTuple):
     channel: str | None
     column: int | str | None
     sample_rate: float | None
-    band: Interval | None
+    band: Span | None
     seconds: float
     vetoes: Vetoes
 

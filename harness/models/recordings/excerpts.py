@@ -102,10 +102,10 @@ class Excerpts:
         self._stretches = _coincident(*noises) if len(noises) > 1 else _stretches(noises[0])
         slots = sum(stretch.length // samples for stretch in self._stretches)
         if slots < _MIN_TRIALS:
+            shared = " at times that both detectors have" if len(noises) > 1 else ""
             raise InputError(
-                f"the recorded data holds {slots} separate trials of {samples:,} samples"
-                f"{' at times that both detectors have' * (len(noises) > 1)}, and needs at least "
-                f"{_MIN_TRIALS}. Lower samples, or use more data."
+                f"the recorded data holds {slots} separate trials of {samples:,} samples{shared}, "
+                f"and needs at least {_MIN_TRIALS}. Lower samples, or use more data."
             )
         rows, taken = [], [0] * GROUPS
         most = max(_EXCERPT_SAMPLES // self.step, 1)

@@ -8,14 +8,14 @@ from harness.arrays import Indices, Mask
 from harness.readers.quality import Flag, injection_flag
 from harness.readers.series import Series
 
-Interval = tuple[float, float]
+Span = tuple[float, float]
 
 _ZERO_RUN = 16  # zeros in a row that mark missing data
 _CHUNK = 1 << 20
 
 
 class Vetoes(NamedTuple):
-    exclude: tuple[Interval, ...]
+    exclude: tuple[Span, ...]
     quality: tuple[str, ...]
     """GWOSC's tests of data quality that a second must pass."""
     injections: tuple[str, ...]

@@ -1,6 +1,8 @@
-"""From a detector's strain to samples whose spectrum is flat inside a band and zero outside.
+"""Whitening: from a detector's strain to samples whose PSD is flat inside a band and zero outside.
 
-A file is whitened in pieces, each by its own spectrum, which so follows the detector's drift.
+The PSD is estimated by Welch's method with a median, and the filter is its inverse square root,
+truncated in time. A file is whitened in pieces, each by its own PSD, which so follows the
+detector's drift.
 """
 
 import math
@@ -16,11 +18,11 @@ from scipy import fft
 from harness.arrays import Array, Indices
 from harness.errors import InputError
 from harness.models.noise.fitting import MEDIAN_SIZE
-from harness.models.recordings.usable import Interval
+from harness.models.recordings.usable import Span
 from harness.readers.series import Series
 
-MIN_SEGMENTS = 7  # half overlapping, for a median spectrum
-_PIECE = 64  # filter lengths: a spectrum good to 7% in amplitude at each frequency
+MIN_SEGMENTS = 7  # half overlapping, for a median PSD
+_PIECE = 64  # filter lengths: a PSD good to 7% in amplitude at each frequency
 _BLOCKS = 8  # to a filter length, each of which is left out of the covariance if it is loud
 
 
@@ -56,9 +58,9 @@ class Design:
     rate: float
     factor: int
     """By which the rate is lowered."""
-    band: Interval
+    band: Span
     length: int
-    """Of the filter and of the spectrum's segments, in the file's samples."""
+    """Of the filter and of the PSD's segments, in the file's samples."""
     lead: float
     """Samples from the file's start to the next time that is a whole number of new samples."""
 
@@ -67,7 +69,7 @@ class Design:
         return self.length // self.factor
 
 
-def valid_band(path: Path, series: Series) -> Interval:
+def valid_band(path: Path, series: Series) -> Span:
     """Where the Open Science Center says that its strain is calibrated. Others set no limit."""
     is_open_data, is_kagra = origin_in_name(path)
     if is_kagra or series.detector == "K1":
@@ -81,9 +83,21 @@ def origin_in_name(path: Path) -> tuple[bool, bool]:
 
 
 def design(
-    path: Path, series: Series, wanted: float | None, band: Interval | None, seconds: float
+    path: Path, series: Series, wanted: float | None, band: Span | None, seconds: float
 ) -> Design:
-    """Check a file against the scenario's rate and band, without reading its samples."""
+    """Check a file against the scenario's settings, without reading its samples.
+
+    Parameters
+    ----------
+    path, series
+        The file, and what it holds.
+    wanted
+        The scenario's sample rate in Hz, or None to keep the file's.
+    band
+        In Hz, or None for the default.
+    seconds
+        The length of the whitening filter.
+    """
     rate = series.rate or wanted
     if rate is None:
         unit = f" (its times are in {series.unit})" if series.unit else ""
@@ -168,7 +182,13 @@ def _filtered(part: Array, taps: Array, factor: int) -> Array:
 
 
 def whiten(path: Path, parts: list[Array], plan: Design) -> tuple[Array, Colour]:
-    """One piece, in units of its median absolute deviation's sigma."""
+    """Whiten one piece of a file, whose unbroken `parts` share a PSD.
+
+    Returns
+    -------
+    The samples, scaled so that their median magnitude is a unit normal variate's, and what the
+    filter did to them.
+    """
     window, (low, high) = np.hanning(plan.length + 1)[:-1], plan.band
     amplitude, f = _median_spectrum(parts, window), fft.rfftfreq(plan.length, 1 / plan.rate)
     inside = (f >= low) & (f <= high)

@@ -1,4 +1,4 @@
-"""The signals: one model a file, the priors on their strength, and banks of templates."""
+"""The signals, one a file."""
 
 from harness.models.signals.base import Signal
 from harness.models.signals.chirp import Chirp

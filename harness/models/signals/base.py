@@ -1,4 +1,4 @@
-"""What a signal model must provide, and the time axis that it is drawn on."""
+"""What a signal model must provide."""
 
 from abc import abstractmethod
 
@@ -29,12 +29,12 @@ class Signal(Model):
 
 
 class Waveform(Signal):
-    """A signal whose shape is known."""
+    """A deterministic signal, which is known but for its strength and the parameters of a bank."""
 
     def samples_needed(self, sampling: Sampling) -> int:
         """The length of a trial that is sure to hold it."""
         return 0
 
     @abstractmethod
-    def shape(self, sampling: Sampling) -> Complex:
-        """The waveform at any scale, with its quarter-cycle shift as the imaginary part."""
+    def series(self, sampling: Sampling) -> Complex:
+        """(samples,) the waveform at any scale, with its other quadrature as the imaginary part."""

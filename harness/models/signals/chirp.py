@@ -15,7 +15,7 @@ class Chirp(Waveform):
     end_frequency: Positive | None = None
     phase: float = 0.0
 
-    def shape(self, sampling: Sampling) -> Complex:
+    def series(self, sampling: Sampling) -> Complex:
         start = sampling.frequency(self.start_frequency, 0.02, "start_frequency")
         end = sampling.frequency(self.end_frequency, 0.2, "end_frequency")
         t, duration = sampling.times, sampling.samples / sampling.rate

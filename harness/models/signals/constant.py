@@ -10,5 +10,5 @@ from harness.models.signals.base import Waveform
 class Constant(Waveform):
     name = "constant"
 
-    def shape(self, sampling: Sampling) -> Complex:
+    def series(self, sampling: Sampling) -> Complex:
         return np.ones(sampling.samples, dtype=complex)

@@ -62,16 +62,17 @@ class FromFile(Waveform):
     def describe(self) -> dict[str, Any]:
         return {**super().describe(), "sha256": self._content.sha256}
 
-    def shape(self, sampling: Sampling) -> Complex:
+    def series(self, sampling: Sampling) -> Complex:
         return _fit(self, sampling)[0] * np.exp(1j * self.phase)
 
     def notes(self, sampling: Sampling) -> list[str]:
         series = self._content.value
         rate = series.rate or self.sample_rate or sampling.sample_rate
-        guess = ", the scenario's rate" * bool(rate and not (series.rate or self.sample_rate))
-        unused = "; used sample for sample, as there is no sample_rate" * bool(
-            rate and not sampling.sample_rate
-        )
+        guess = unused = ""
+        if rate and not (series.rate or self.sample_rate):
+            guess = ", the scenario's rate"
+        if rate and not sampling.sample_rate:
+            unused = "; used sample for sample, as there is no sample_rate"
         return [
             f"{Path(self.file).name}: "
             f"{series.describe(rate).replace(' Hz,', f' Hz{guess},')}{unused}."

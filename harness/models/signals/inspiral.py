@@ -75,7 +75,7 @@ class Inspiral(Waveform):
             else 0
         )
 
-    def shape(self, sampling: Sampling) -> Complex:
+    def series(self, sampling: Sampling) -> Complex:
         sampling.require_physical("signal.model = inspiral")
         mass, _ = self._masses()
         last_orbit = math.inf if self.approximant else 1 / (6**1.5 * math.pi * mass)
@@ -91,7 +91,7 @@ class Inspiral(Waveform):
         duration = self._duration(f[0])
         if duration > room:
             needed = self.samples_needed(sampling)
-            remedy = f"samples to {needed} or more, or " * (0 < needed <= MAX_SAMPLES)
+            remedy = f"samples to {needed} or more, or " if 0 < needed <= MAX_SAMPLES else ""
             raise InputError(
                 f"signal: from {f[0]:g} Hz this inspiral lasts {duration:.3g} s, and a trial has "
                 f"room for {room:.3g} s. Raise {remedy}the bottom of band."

@@ -1,4 +1,4 @@
-"""What a search does not know about its waveform."""
+"""The parameters of a waveform that a search does not know, and the drawing of them."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -31,7 +31,7 @@ class OffGrid(NamedTuple):
 
 @dataclass(frozen=True)
 class Region:
-    """Shapes that are one of `kinds`, with some settings anywhere between two values."""
+    """Waveforms that are one of `kinds`, with parameters anywhere in (name, low, high) ranges."""
 
     kinds: tuple[Waveform, ...]
     ranges: tuple[tuple[str, float, float], ...]
@@ -42,17 +42,22 @@ class Region:
 
 
 @dataclass(frozen=True)
-class Unknowns:
-    """Every combination is equally likely."""
+class ParameterSpace:
+    """The grid of a template bank: each waveform at each phase and arrival time, all equally
+    likely.
 
-    shapes: tuple[Waveform, ...]
+    The waveforms differ in their intrinsic parameters, such as masses. Arrival times are
+    `time_step` samples apart, and with None the time is known.
+    """
+
+    waveforms: tuple[Waveform, ...]
     phases: tuple[float, ...] | None = (0.0,)
     """None for any phase."""
     time_step: int | None = None
     reach: tuple[int, int] | None = None
     """The earliest and the latest delay, if templates must not wrap around."""
     between: Region | None = None
-    """Where injections come from, if not from the members."""
+    """Where injections come from, if they do not equal templates."""
 
     def shifts(self, samples: int) -> Indices:
         """The delays that are searched, as they wrap around."""
@@ -70,7 +75,7 @@ class Unknowns:
 
     def draw_on_grid(self, rng: Generator, count: int, samples: int) -> OnGrid:
         """Every template is equally likely."""
-        size = len(self.shapes) * len(self.phases or [0.0]) * self.shifts(samples).size
+        size = len(self.waveforms) * len(self.phases or [0.0]) * self.shifts(samples).size
         if size == 1 and self.phases is not None:
             return OnGrid(np.zeros(count, int), None)
         templates = rng.integers(size, size=count)
@@ -91,7 +96,7 @@ class Unknowns:
 
     def describe(self) -> dict[str, Any]:
         described: dict[str, Any] = {
-            "shapes": [shape.describe() for shape in self.shapes],
+            "shapes": [waveform.describe() for waveform in self.waveforms],
             "phases": self.phases or "any",
             "time_step": self.time_step,
         }

@@ -17,7 +17,7 @@ class SineGaussian(Waveform):
     width: Positive | None = None
     phase: float = 0.0
 
-    def shape(self, sampling: Sampling) -> Complex:
+    def series(self, sampling: Sampling) -> Complex:
         frequency = sampling.frequency(self.frequency, 0.1, "frequency")
         t = sampling.times - sampling.samples // 2 / sampling.rate
         widths = t / (self.width or 2.5 / sampling.rate)

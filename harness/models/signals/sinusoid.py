@@ -14,6 +14,6 @@ class Sinusoid(Waveform):
     frequency: Positive | None = None
     phase: float = 0.0
 
-    def shape(self, sampling: Sampling) -> Complex:
+    def series(self, sampling: Sampling) -> Complex:
         frequency = sampling.frequency(self.frequency, 0.1, "frequency")
         return np.exp(1j * (2 * np.pi * frequency * sampling.times + self.phase))

@@ -39,6 +39,6 @@ class Stochastic(Signal):
         return bool(self.detectors) or self.spectral_index is not None
 
     def power(self, frequencies: Array) -> Array:
-        """The one-sided spectrum in either detector, for Ω(25 Hz) = 1."""
+        """The background's one-sided PSD in either detector, for an energy density Ω(25 Hz) = 1."""
         at_pivot = 3 * _HUBBLE**2 / (10 * np.pi**2 * _PIVOT**3)
         return at_pivot * (frequencies / _PIVOT) ** ((self.spectral_index or 0.0) - WHITE)

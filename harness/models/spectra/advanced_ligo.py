@@ -1,10 +1,10 @@
-"""An analytic fit to the zero-detuned, high-power design curve, for 20 Hz and above."""
+"""An analytic fit to Advanced LIGO's zero-detuned, high-power design PSD, for 20 Hz and above."""
 
 from harness.arrays import Array
-from harness.models.spectra.base import Spectrum
+from harness.models.spectra.base import Psd
 
 
-class AdvancedLigo(Spectrum):
+class AdvancedLigo(Psd):
     name = "advanced_ligo"
 
     def power(self, frequencies: Array, sample_rate: float) -> Array:

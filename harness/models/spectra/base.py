@@ -1,4 +1,4 @@
-"""What a spectrum must provide."""
+"""What a model of the noise's power spectral density (PSD) must provide."""
 
 from abc import abstractmethod
 from typing import ClassVar
@@ -8,7 +8,7 @@ from harness.models.sampling import Sampling
 from harness.settings import Model
 
 
-class Spectrum(Model):
+class Psd(Model):
     """A one-sided power spectral density, which `noise.sigma` squared multiplies."""
 
     physical: ClassVar[bool] = True
@@ -16,7 +16,7 @@ class Spectrum(Model):
 
     @abstractmethod
     def power(self, frequencies: Array, sample_rate: float) -> Array:
-        """The density at increasing, positive frequencies."""
+        """The PSD, per Hz, at (count,) increasing and positive frequencies."""
 
     def notes(self, sampling: Sampling) -> list[str]:
         """How its file was read, if it has one."""

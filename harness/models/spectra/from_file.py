@@ -1,4 +1,4 @@
-"""A spectrum from a file of frequencies and values, interpolated in the logarithm of both."""
+"""A PSD from a file of frequencies and values, interpolated in the logarithm of both."""
 
 import re
 from pathlib import Path
@@ -10,13 +10,13 @@ from pydantic import PrivateAttr
 from harness.arrays import Array
 from harness.errors import InputError
 from harness.models.sampling import Sampling
-from harness.models.spectra.base import Spectrum
+from harness.models.spectra.base import Psd
 from harness.readers.content import Content, read_once
 from harness.readers.spectrum import Curve, read_spectrum
 from harness.settings import Context, Count
 
 
-class SpectrumFile(Spectrum):
+class PsdFile(Psd):
     name = "file"
 
     file: str

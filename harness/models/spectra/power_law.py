@@ -1,13 +1,13 @@
-"""(f/reference)^exponent times the density of white noise of unit variance."""
+"""A power-law PSD: (f/reference)^exponent times the PSD of white noise of unit variance."""
 
 from pydantic import Field
 
 from harness.arrays import Array
-from harness.models.spectra.base import Spectrum
+from harness.models.spectra.base import Psd
 from harness.settings import Positive
 
 
-class PowerLaw(Spectrum):
+class PowerLaw(Psd):
     name = "power_law"
     physical = False
 

@@ -55,7 +55,7 @@ function stroke({ colour, width, dashes }) {
   return { fill: "none", stroke: colour, "stroke-width": 1.8 * width, "stroke-dasharray": pattern };
 }
 
-function drawBand({ area, x, y }, [alarms, values, lows, highs], look) {
+function drawWithInterval({ area, x, y }, [alarms, values, lows, highs], look) {
   const path = (heights) => heights.map((height, k) => `${x(alarms[k])},${y(height)}`);
   shape(area, "polygon", { points: [...path(lows), ...path(highs).reverse()].join(" "), fill: look.colour, opacity: 0.25 });
   shape(area, "polyline", { points: path(values).join(" "), ...stroke(look) });
@@ -66,7 +66,7 @@ const most = (curves, row) => Math.max(...curves.flatMap((curve) => curve.series
 
 function drawCurves(parent, curves, across, up, label) {
   const panel = chart(parent, 420, across, up, label);
-  for (const curve of [...curves].sort((a, b) => b.width - a.width)) drawBand(panel, curve.series, curve);
+  for (const curve of [...curves].sort((a, b) => b.width - a.width)) drawWithInterval(panel, curve.series, curve);
 }
 
 function drawGaps(parent, gaps, across) {
@@ -77,7 +77,7 @@ function drawGaps(parent, gaps, across) {
     const panel = chart(parent, 125, across, linearAxis(low, high, [0, low, high]), ratio ? "ΔV/V" : "Gap Δβ");
     const strip = { y: panel.y(tolerance), height: panel.y(-tolerance) - panel.y(tolerance) };
     shape(panel.area, "rect", { ...strip, width: WIDTH, opacity: 0.1 });
-    drawBand(panel, series, { colour: "#0072B2", width: 1, dashes: [] });
+    drawWithInterval(panel, series, { colour: "#0072B2", width: 1, dashes: [] });
   }
 }
 

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from harness.errors import InputError
-from harness.kernels.radial import soften
+from harness.kernels.radial import apply_psi
 from harness.models.noise import FAMILIES
 from harness.presentation.names import alarm_name, setting_name, setting_value
 from harness.presentation.palette import looks, model_looks
@@ -62,7 +62,7 @@ def densities() -> Drawn:
     for name, look in model_looks(sorted(FAMILIES)).items():
         family = FAMILIES[name]()
         density = np.exp(family.log_pdf(u))
-        slope = soften(family.density(1), u.reshape(1, 1, -1)).ravel()
+        slope = apply_psi(family.density(1), u.reshape(1, 1, -1)).ravel()
         left.plot(u, density, **line(look, u.size))
         right.plot(u, slope, **line(look, u.size))
         tables.append(pd.DataFrame({"model": name, "u": u, "density": density, "slope": slope}))

@@ -52,7 +52,7 @@ def _refuse_thousands(path: Path, rows: list[tuple[int, list[str]]]) -> None:
     for mark, other in (",.", ".,"):
         marked = [(count, cell) for count, cell in cells if mark in cell]
         grouped = rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{other}]\d+)?"
-        doubt = rf".*[{other}].*" + r"|[-+]?\d{3}" * (mark == ",")
+        doubt = rf".*[{other}].*" + (r"|[-+]?\d{3}" if mark == "," else "")
         in_groups = marked and all(re.fullmatch(grouped, cell) for _, cell in marked)
         if in_groups and any(re.fullmatch(doubt, cell) for _, cell in cells):
             raise InputError(

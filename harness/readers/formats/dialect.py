@@ -123,7 +123,7 @@ def _names(above: list[str], delimiter: str | None, width: int) -> list[str] | N
     plain = [line for line in above if not is_comment(line)]
     for line in [*plain[::-1], *above[:-2:-1]]:
         text = _COMMENT.sub("", line) if is_comment(line) else line
-        loose = [re.split(r"\t+| {2,}", text.strip())] * (delimiter is None)
+        loose = [re.split(r"\t+| {2,}", text.strip())] if delimiter is None else []
         for cells in (split(text, delimiter), *loose):
             if len(cells) == width and re.search(r"\w", text):
                 return cells

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness.analysis.curves import Band
+from harness.analysis.curves import Interval
 from harness.errors import InputError
 from harness.rates import Rates
 from harness.results.baselines.equal_rates import at_equal_rates
@@ -22,7 +22,7 @@ TOLERANCE, VOLUME_TOLERANCE = 0.02, 0.05
 FALSE_ALARM = (0.01, 0.1)
 FalseAlarms = tuple[float | str, float | str]
 
-_BAND = list(Band._fields)
+_BAND = list(Interval._fields)
 _OUTCOMES = {"equivalent": "holds", "different": "fails", "inconclusive": "inconclusive"}
 
 
@@ -46,7 +46,7 @@ class Comparison:
 
 
 def _rows(result: Result, table: str) -> dict[tuple[int, str], pd.DataFrame]:
-    """Each curve's value and band, by false alarm."""
+    """Each curve's value and confidence interval, by false alarm."""
     name = "volume" if table == "volume" else "false_dismissal"
     groups = getattr(result, table).groupby(["point", "statistic"], sort=False)
     columns = [name, f"{name}_low", f"{name}_high"]
@@ -112,7 +112,7 @@ def against(
             if ours and label in ours.statistics and (ours.population or not check.of_volume):
                 pair = new.get((ours.point, label), none), old.get((record.point, label), none)
                 pair = at_equal_rates(*pair, *lengths, check) if lengths else pair[0].align(pair[1])
-                one, two = (Band(*side.to_numpy(float).T) for side in pair)
+                one, two = (Interval(*side.to_numpy(float).T) for side in pair)
                 duration = record.duration if lengths else None
                 found = match(pair[0].index.to_numpy(float), one, two, check, duration)
             else:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from harness.analysis.curves import leeway
+from harness.analysis.curves import interpolation_bounds
 from harness.arrays import Array
 from harness.rates import rate_of
 from harness.scenario.schema import Check
@@ -22,7 +22,9 @@ def _interpolated(rows: pd.DataFrame, known: Array, wanted: Array) -> Array:
     with np.errstate(all="ignore"):
         ratios = slopes[[cell, cell + 2]] / slopes[cell + 1]
         place = np.clip((wanted - known[cell]) / np.diff(known)[cell], 0, 1)
-        doubt = leeway(place, np.maximum(ratios, 1 / ratios).max(axis=0)) * abs(rises[cell])
+        doubt = interpolation_bounds(place, np.maximum(ratios, 1 / ratios).max(axis=0)) * abs(
+            rises[cell]
+        )
     down, up = np.where(rises[cell] > 0, doubt, doubt[::-1])
     return np.column_stack([value, low - down, high + up])
 

@@ -1,4 +1,6 @@
-"""Whether a curve still matches one that was stored, from the two curves' bands alone."""
+"""Whether a curve still matches one that was stored, from the two curves' confidence intervals
+alone.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from harness.analysis.curves import Band, false_alarm_grid
+from harness.analysis.curves import Interval, false_alarm_grid
 from harness.analysis.gaps import ERROR_RATE
 from harness.analysis.verdicts import Verdict, classify
 from harness.analysis.volumes import PRECISION
@@ -14,11 +16,11 @@ from harness.arrays import Array, Mask
 from harness.rates import name_alarm, name_rate
 from harness.scenario.schema import Check
 
-# A rerun of the same size can settle a false alarm where the baseline's band is this much tighter
-# than the tolerance.
+# A rerun of the same size can settle a false alarm where the baseline's interval is this much
+# tighter than the tolerance.
 _DECIDABLE = 5.0
 _MARGIN = 0.05  # a curve this far from 0 and from chance says something, whatever the tolerance
-_STAND_INS = 3  # false alarms, in place of a range where the baseline says nothing
+_SUBSTITUTES = 3  # false alarms, in place of a range where the baseline says nothing
 
 
 class Match(NamedTuple):
@@ -45,10 +47,12 @@ def _wanted(alarms: Array, telling: Mask, required: tuple[float, float]) -> Arra
         wanted = _nearest(false_alarm_grid(required[0] / 2), required, 1)
     if (telling & np.isin(alarms, wanted)).any():
         return wanted
-    return np.r_[wanted, _nearest(alarms[telling], required, _STAND_INS)]
+    return np.r_[wanted, _nearest(alarms[telling], required, _SUBSTITUTES)]
 
 
-def match(alarms: Array, new: Band, old: Band, check: Check, duration: float | None) -> Match:
+def match(
+    alarms: Array, new: Interval, old: Interval, check: Check, duration: float | None
+) -> Match:
     """Compare two independent curves, which are NaN at the false alarms that they lack.
 
     A difference counts wherever both are resolved. Equivalence must hold over the check's range
@@ -60,7 +64,7 @@ def match(alarms: Array, new: Band, old: Band, check: Check, duration: float | N
     if check.of_volume:  # in units of the baseline's, where that is well known
         telling = old.high - old.low < 2 * PRECISION * old.value
         unit = np.where(telling, old.value, np.nan)
-        new, old = (Band(*(part / unit for part in side)) for side in (new, old))
+        new, old = (Interval(*(part / unit for part in side)) for side in (new, old))
     # A false alarm that was given as a rate may be on one side only.
     regular = np.isin(alarms, false_alarm_grid(alarms.min(initial=0.1)))
     wanted = _wanted(alarms, telling & regular, check.false_alarm)
@@ -73,17 +77,17 @@ def match(alarms: Array, new: Band, old: Band, check: Check, duration: float | N
     if not both.any():
         return Match("inconclusive", math.nan, math.nan, "They share no false alarm. Raise trials.")
 
-    # Bonferroni's bound turns the 95% intervals into a band for all false alarms at once.
+    # Bonferroni's bound turns the 95% intervals into ones that hold for all false alarms at once.
     stretch = ndtri(ERROR_RATE / 2 / both.sum()) / ndtri(ERROR_RATE / 2)
     value = new.value - old.value
-    gap = Band(
+    gap = Interval(
         value,
         value - stretch * np.hypot(new.value - new.low, old.high - old.value),
         value + stretch * np.hypot(new.high - new.value, old.value - old.low),
     )
-    verdict = classify(Band(*(part[both] for part in gap)), tolerance)
+    verdict = classify(Interval(*(part[both] for part in gap)), tolerance)
     judged = both if verdict == "different" or not (both & needed).any() else both & needed
-    gap, at = Band(*(part[judged] for part in gap)), alarms[judged]
+    gap, at = Interval(*(part[judged] for part in gap)), alarms[judged]
     bound, largest = float(np.maximum(-gap.low, gap.high).max()), float(abs(gap.value).max())
     if verdict == "different":
         k = np.maximum(gap.low, -gap.high).argmax()

@@ -64,7 +64,7 @@ def differences(new: dict[str, Any], old: dict[str, Any]) -> Iterator[str]:
     )
     for key in sorted(ours.keys() | theirs.keys()):
         here, there = ours.get(key, "not set"), theirs.get(key, "not set")
-        # By default a statistic is told the truth, so its assumption only repeats the noise.
+        # By default a statistic assumes the true noise, so its assumption only repeats the noise.
         echo = f"noise.{key.partition('.assume.')[2]}"
         if here != there and (ours.get(echo), theirs.get(echo)) != (here, there):
             yield f"{key} is {here[:80]}, and {there[:80]} in the baseline."

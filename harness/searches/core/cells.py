@@ -1,7 +1,10 @@
-"""A sample's possible values, cut into cells by its size and its angle to the template.
+"""A partition of a sample's possible values into cells, by magnitude and by angle to the template.
 
-A distribution that is the noise's times a constant in each cell can be drawn from, and weighed,
-exactly and in the same way for every family. The cells only decide how efficient it is.
+A distribution that is the noise's times a constant in each cell can be drawn from exactly, has an
+exact density ratio, and is handled in the same way for every noise family. So proposals are built
+from such distributions. The cells only decide how efficient a proposal is, and never bias it.
+
+A ring is a range of magnitudes. A sector is a range of angles, or for a time sample a sign.
 """
 
 import math
@@ -11,9 +14,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from harness.arrays import Array, Indices
+from harness.arrays import Array, Indices, SeriesBlock
 from harness.kernels.jit import helper, inline, kernel
-from harness.kernels.radial import Density, Influence, penalty, soften
+from harness.kernels.radial import Density, Influence, apply_psi, minus_log_density
 from harness.kernels.vector import bits_of
 from harness.models.noise.base import Family, profile
 
@@ -29,7 +32,7 @@ class Cells(NamedTuple):
     first: int  # the leading bits of ring 0
     edges: Array  # the inner radius of each ring
     moved: NDArray[np.intp]  # the edges that were put on a statistic's discontinuity
-    penalties: Array  # f there
+    minus_log_densities: Array  # f there
     rings: Array  # the probability of each ring
     sectors: Array  # the same for equal steps in the cosine, from −1 to 1
 
@@ -48,34 +51,49 @@ class Cells(NamedTuple):
         return np.outer(self.rings, self.sectors).ravel()
 
 
-def response_of(influence: Influence, sizes: Array) -> Array:
-    """The size that a linear statistic gives to samples of these sizes."""
-    return soften(influence, sizes.reshape(1, 1, -1)).ravel()
+def psi_at(influence: Influence, sizes: Array) -> Array:
+    """The influence function ψ at each of these magnitudes."""
+    return apply_psi(influence, sizes.reshape(1, 1, -1)).ravel()
 
 
 def cut_into_cells(
-    noise: Family, parts: int, rarest: float, breaks: list[float], smallest: int = -6
+    noise: Family, parts: int, rarest: float, discontinuities: list[float], smallest: int = -6
 ) -> Cells:
-    """Rings from a squared size of 2^smallest out to one that has the chance `rarest` beyond it."""
+    """Partition the values of one sample.
+
+    Parameters
+    ----------
+    noise, parts
+        Its true distribution, and its number of parts.
+    rarest
+        The last ring starts where a larger magnitude has this probability.
+    discontinuities
+        Magnitudes at which some statistic jumps. An edge is moved onto each.
+    smallest
+        The first ring ends at a squared magnitude of 2 to this power.
+    """
     squares = np.outer(2.0 ** np.arange(smallest, _OCTAVES), np.arange(8, 16) / 8).ravel()
     edges, density = np.sqrt(np.append(0.0, squares)), noise.density(parts)
-    moved = np.array([1 + abs(edges[1:] - size).argmin() for size in breaks], np.intp)
-    edges[moved] = breaks
+    moved = np.array([1 + abs(edges[1:] - size).argmin() for size in discontinuities], np.intp)
+    edges[moved] = discontinuities
     halves = np.diff(edges)[:, None] / 2
     sizes = edges[:-1, None] + halves * (1 + _NODES)
-    logs = -penalty(density, np.square(sizes).ravel()) - profile(noise, parts).log_norm
+    logs = -minus_log_density(density, np.square(sizes).ravel()) - profile(noise, parts).log_norm
     mass = (np.exp(logs).reshape(sizes.shape) * sizes ** (parts - 1) * halves) @ _WEIGHTS
     beyond = np.cumsum(mass[::-1])[::-1] / mass.sum()
     last = int(np.argmax(beyond < rarest))
     rings = np.append(mass[:last] / mass.sum(), beyond[last])
     sectors = -np.diff(np.arccos(np.linspace(-1, 1, 3 if parts == 1 else 17))) / np.pi
     edges = edges[: last + 1]
-    first, penalties = (1023 + smallest) * 8 - 1, penalty(density, edges * edges)
-    return Cells(density, first, edges, moved[moved <= last], penalties, rings, sectors)
+    first, minus_log_densities = (
+        (1023 + smallest) * 8 - 1,
+        minus_log_density(density, edges * edges),
+    )
+    return Cells(density, first, edges, moved[moved <= last], minus_log_densities, rings, sectors)
 
 
 @helper
-def _find_rings(cells: Cells, block: Array, i: int, out: NDArray) -> None:
+def _find_rings(cells: Cells, block: SeriesBlock, i: int, out: NDArray) -> None:
     x, y, last, both = block[0, i], block[-1, i], cells.edges.size - 1, len(block) - 1.0
     for j in range(x.size):
         out[j] = min(max((bits_of(x[j] * x[j] + both * y[j] * y[j]) >> 49) - cells.first, 0), last)
@@ -87,7 +105,7 @@ def _find_rings(cells: Cells, block: Array, i: int, out: NDArray) -> None:
 
 
 @kernel
-def rings_of(cells: Cells, block: Array) -> Indices:
+def rings_of(cells: Cells, block: SeriesBlock) -> Indices:
     """The ring of each sample: (trials, M)."""
     out = np.empty(block.shape[1:], np.int64)
     for i in range(len(out)):
@@ -96,7 +114,7 @@ def rings_of(cells: Cells, block: Array) -> Indices:
 
 
 @helper
-def locate(cells: Cells, block: Array, i: int, axes: Array, out: NDArray[np.uint32]) -> None:
+def locate(cells: Cells, block: SeriesBlock, i: int, axes: Array, out: NDArray[np.uint32]) -> None:
     """The cell of each sample of trial i. `axes` is the template's direction at each sample."""
     x, y, first, second = block[0, i], block[-1, i], axes[0], axes[-1]
     sectors = cells.sectors.size
@@ -112,7 +130,7 @@ def locate(cells: Cells, block: Array, i: int, axes: Array, out: NDArray[np.uint
 
 
 @inline
-def _penalty(density: Density, size: float) -> float:
+def _minus_log_density(density: Density, size: float) -> float:
     added, factor = density.terms(size * size)
     return density.quadratic * size * size / 2 + added + density.power * math.log(factor)
 
@@ -120,19 +138,19 @@ def _penalty(density: Density, size: float) -> float:
 @inline
 def _size_in(rng: Generator, cells: Cells, ring: int, parts: int) -> float:
     low, high = cells.edges[ring], cells.edges[ring + 1]
-    least, most = cells.penalties[ring], cells.penalties[ring + 1]
+    least, most = cells.minus_log_densities[ring], cells.minus_log_densities[ring + 1]
     while True:
         size = low + (high - low) * rng.random()
         if parts == 2 and rng.random() * high > size:
             continue
         allowed = least + rng.standard_exponential()
-        if allowed >= most or allowed >= _penalty(cells.density, size):
+        if allowed >= most or allowed >= _minus_log_density(cells.density, size):
             return size
 
 
 @kernel
 def sizes_in(rng: Generator, cells: Cells, rings: Indices, parts: int) -> Array:
-    """Draw the sizes of samples of noise, given that they lie in these rings."""
+    """Draw magnitudes of noise samples, given the ring that each lies in, by rejection sampling."""
     out = np.empty(rings.size)
     for k, ring in enumerate(rings):
         out[k] = _size_in(rng, cells, ring, parts)

@@ -99,19 +99,29 @@ class Experiment(ABC):
         """
 
     @abstractmethod
-    def enter(self, data: TimeSeries) -> Block:
+    def from_time_series(self, data: TimeSeries) -> Block:
         """A block from the user's time series."""
 
     @abstractmethod
     def simulate(
         self, rng: Generator, injections: Injections | None, recorded: RecordedBlock | None = None
     ) -> TimeSeries:
-        """`draw`, with the trials as time series in the form that `enter` takes."""
+        """`draw`, with the trials as time series in the form that `from_time_series` takes."""
 
     def score(
         self, block: Block, seconds: Array | None = None, only: Sequence[int] | None = None
     ) -> Scores:
-        """(statistics, trials) scores. The time that each statistic takes is added to `seconds`."""
+        """Score a block with the statistics. A NaN raises `RunError`.
+
+        Parameters
+        ----------
+        block
+            From `draw` or `from_time_series`.
+        seconds
+            (statistics,) totals, to which the time that each takes is added.
+        only
+            The numbers of the statistics to use, if not all.
+        """
         verify_kernels()
         chosen = range(len(self.scorers)) if only is None else only
         scores = np.empty((len(chosen), block.shape[1]))
@@ -127,7 +137,7 @@ class Experiment(ABC):
             label = self.setup.labels[chosen[int(np.isnan(scores).any(axis=1).argmax())]]
             raise RunError(
                 f"statistics.{label} gave NaN for a trial, which cannot be ranked. Check that the "
-                "data is not all zeros, and that its width is near the assumed sigma."
+                "data is not all zeros, and that its scale is near the assumed sigma."
             )
         return scores
 
@@ -155,11 +165,12 @@ class SampledExperiment(Experiment):
 
     @property
     @abstractmethod
-    def block_shape(self) -> tuple[int, ...]: ...
+    def block_shape(self) -> tuple[int, ...]:
+        """The shape of a simulated block."""
 
     @abstractmethod
-    def leave(self, block: Block) -> TimeSeries:
-        """A block as time series: the inverse of `enter`."""
+    def to_time_series(self, block: Block) -> TimeSeries:
+        """A block as time series: the inverse of `from_time_series`."""
 
     def from_recording(self, recorded: RecordedBlock) -> Block:
         return recorded
@@ -178,4 +189,4 @@ class SampledExperiment(Experiment):
     def simulate(
         self, rng: Generator, injections: Injections | None, recorded: RecordedBlock | None = None
     ) -> TimeSeries:
-        return self.leave(self.draw(rng, injections, recorded).block)
+        return self.to_time_series(self.draw(rng, injections, recorded).block)

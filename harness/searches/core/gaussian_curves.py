@@ -22,12 +22,18 @@ def _below(threshold: Array, snr: float, two_sided: bool) -> Array:
 
 
 def known_variance(snr: float, alarms: Array, two_sided: bool) -> Array:
-    """The matched filter is a unit normal variate (section III.A)."""
+    """The z-test: the matched filter is a unit normal variate with the mean `snr`.
+
+    See section III.A of Allen et al. (arXiv gr-qc/0205015).
+    """
     return _below(-ndtri(alarms / (1 + two_sided)), snr, two_sided)
 
 
 def unknown_variance(snr: float, alarms: Array, two_sided: bool, count: int) -> Array:
-    """It follows a noncentral t with N − 1 degrees of freedom (section III.B)."""
+    """The t-test: over the scale of `count` samples, it follows a noncentral t distribution.
+
+    That has count − 1 degrees of freedom. See section III.B of Allen et al. (arXiv gr-qc/0205015).
+    """
     squares, weights = chi_square_nodes(count - 1, 2001)
     thresholds = -stdtrit(count - 1, alarms / (1 + two_sided))
     return _below(np.outer(thresholds, np.sqrt(squares / (count - 1))), snr, two_sided) @ weights

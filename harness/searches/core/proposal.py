@@ -1,8 +1,16 @@
-"""What all proposals share: a defensive mixture of ladders, weighted by the balance heuristic.
+"""Importance sampling: what all proposals share.
 
-A ladder is a family of distributions that lead away from the noise in one direction. Its rungs are
-spaced by their divergence from the noise, z²/2, so that each serves false alarms near e^(−z²/2).
-A trial's weight is the noise's density over the whole mixture's, whichever rung drew it.
+A false alarm of 1e-9 would take 1e11 trials of ordinary Monte Carlo. So noise is drawn from a
+proposal, under which false alarms are common, and each trial is weighted by the noise's density
+over the proposal's. The weighted counts are unbiased whatever the proposal is.
+
+A proposal is a defensive mixture (Hesterberg 1995): one of its components is the noise itself,
+which bounds the weights. A trial's weight uses the density of the whole mixture, whichever
+component drew it, which is the balance heuristic (Veach and Guibas 1995).
+
+The other components come in one-parameter families that lead away from the noise. They are spaced
+by their Kullback–Leibler divergence from it, z²/2, so that each serves false alarms near e^(−z²/2).
+The smallest false-alarm probability that must be reached is called the `depth`.
 """
 
 import functools
@@ -15,23 +23,23 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from harness.arrays import Array
+from harness.arrays import Array, Block
 from harness.tallies.untargeted import NOISE_SHARE
 
 SPACING = 1.5
-"""Between the rungs of a ladder, in z."""
+"""The step in z between the components of a family."""
 
 _MAX_INJECTIONS = 24
 
 
-def heights(depth: float) -> Array:
-    """The z of each rung of a ladder that reaches this false alarm."""
+def z_levels(depth: float) -> Array:
+    """The z of each component of a family that reaches the false-alarm probability `depth`."""
     top = math.sqrt(-2 * math.log(depth)) + 0.3
     return np.linspace(0, top, math.ceil(top / SPACING) + 1)[1:]
 
 
-def reach(divergence: Callable[[float], float], z: float, limit: float) -> float:
-    """The parameter under `limit` at which a rising divergence reaches z²/2."""
+def parameter_at(divergence: Callable[[float], float], z: float, limit: float) -> float:
+    """The parameter under `limit` at which a rising divergence reaches z²/2, by bisection."""
     low, high = math.log(limit) - 50, math.log(limit)
     for _ in range(16):
         middle = (low + high) / 2
@@ -39,41 +47,61 @@ def reach(divergence: Callable[[float], float], z: float, limit: float) -> float
     return math.exp(low)
 
 
-def climb(
+def parameters_to_depth(
     divergence: Callable[[float], float], depth: float, limit: float, low: float = 0
 ) -> Array:
-    """That parameter for each rung whose z is over `low`, and for the top one."""
-    remembered, zs = functools.cache(divergence), heights(depth)
-    return np.unique([reach(remembered, z, limit) for z in zs if z > low or z == zs[-1]])
+    """The parameter of each component of a family.
+
+    Parameters
+    ----------
+    divergence
+        The family's Kullback–Leibler divergence from the noise, as a rising function of its
+        parameter.
+    depth
+        The false-alarm probability to reach.
+    limit
+        The largest parameter that is allowed.
+    low
+        Components whose z is not above this are left out, except the last.
+    """
+    remembered, zs = functools.cache(divergence), z_levels(depth)
+    return np.unique([parameter_at(remembered, z, limit) for z in zs if z > low or z == zs[-1]])
 
 
 def even_injections(
     likelihoods: Callable[[Array], Array], information: float, depth: float
 ) -> Array:
-    """Strengths in even steps, until an injection is as unlikely under noise as the depth asks.
+    """Strengths for components that are noise plus a signal, in even steps.
 
-    `likelihoods` gives ℓ for some noise trials at each strength. By symmetry the mean of −ℓ is the
-    injection's divergence from the noise.
+    Parameters
+    ----------
+    likelihoods
+        From (count,) strengths to (trials, count) values of ℓ in some trials of noise. By symmetry
+        the mean of −ℓ is the component's divergence from the noise.
+    information
+        The noise's Fisher information, which sets the step.
+    depth
+        The steps end once a signal is about this improbable under noise.
     """
     amplitudes = np.arange(1, _MAX_INJECTIONS + 1) * SPACING / information**0.5
-    short = -2 * likelihoods(amplitudes).mean(axis=0) < (heights(depth)[-1] - SPACING / 2) ** 2
+    short = -2 * likelihoods(amplitudes).mean(axis=0) < (z_levels(depth)[-1] - SPACING / 2) ** 2
     return amplitudes[: short.sum() + 1]
 
 
 class Sampler(ABC):
-    """A source of weighted noise trials."""
+    """A source of importance-sampled trials of noise."""
 
     @abstractmethod
-    def sample(self, rng: Generator, wanted: slice) -> tuple[Array, Array]:
-        """Some trials of a block, which is always drawn whole, and their weights."""
+    def sample(self, rng: Generator, wanted: slice) -> tuple[Block, Array]:
+        """Draw a whole block. Returns the `wanted` trials of it, and their (trials,) weights."""
 
 
 class Proposal(Sampler):
-    """A mixture of the noise and other distributions, the rungs."""
+    """A mixture of the noise and other distributions, its components."""
 
     experiment: Any
     shares: Array
-    """How often each rung is drawn, relative to the others."""
+    """How often each component is drawn, relative to the others."""
 
     @abstractmethod
     def __init__(self, experiment: Any, depth: float) -> None: ...
@@ -84,24 +112,24 @@ class Proposal(Sampler):
         """All that it takes from the statistics, as plain data. Equal lists mean equal trials."""
 
     @abstractmethod
-    def draw(self, rng: Generator) -> Array:
+    def draw(self, rng: Generator) -> Block:
         """A block of trials."""
 
     @abstractmethod
-    def log_ratios(self, block: Array) -> Array:
-        """(trials, rungs): the log of each rung's density over the noise's."""
+    def log_ratios(self, block: Block) -> Array:
+        """(trials, components): the log of each component's density over the noise's."""
 
-    def sample(self, rng: Generator, wanted: slice) -> tuple[Array, Array]:
+    def sample(self, rng: Generator, wanted: slice) -> tuple[Block, Array]:
         block = np.ascontiguousarray(self.draw(rng)[:, wanted])
         return block, self.weigh(block) if block.size else np.empty(0)
 
     def pick(self, rng: Generator, trials: int) -> NDArray[np.intp]:
-        """Each trial's rung, or −1 for the noise itself."""
+        """Each trial's component, or −1 for the noise itself."""
         ends = self.shares.cumsum()
         place = (rng.random(trials) - NOISE_SHARE) / (1 - NOISE_SHARE) * ends[-1]
         return np.searchsorted(ends[:-1], place, "right") - (place < 0)
 
-    def weigh(self, block: Array) -> Array:
-        """Each trial's weight."""
+    def weigh(self, block: Block) -> Array:
+        """(trials,) importance weights: the noise's density over the mixture's."""
         ratios = np.exp(np.clip(self.log_ratios(block), -600, 600)) @ self.shares
         return 1 / (NOISE_SHARE + (1 - NOISE_SHARE) / self.shares.sum() * ratios)

@@ -10,7 +10,7 @@ from harness.searches.core.experiment import Experiment, for_each_entry
 from harness.searches.core.proposal import Proposal, Sampler
 from harness.searches.core.setup import Entry, Setup
 from harness.searches.core.statistic import Statistic
-from harness.tallies.untargeted import BlindSpot
+from harness.tallies.untargeted import UntargetedEvent
 
 Option = Literal["bank", "population", "segments", "two-sided prior"]
 """The settings that a search may refuse before the rest of the scenario has been read."""
@@ -93,7 +93,7 @@ class Search(ABC):
         """Sentences on what the settings came to, such as the size of a bank."""
         if self.experiment.recording is None:
             return []
-        searched = self.setup.unknowns and self.setup.unknowns.searched_samples()
+        searched = self.setup.parameter_space and self.setup.parameter_space.searched_samples()
         return [self.experiment.recording.coverage(searched or self.setup.sampling.samples)]
 
     def cautions(self, uses_rates: bool) -> list[str]:
@@ -129,7 +129,7 @@ class Search(ABC):
         """All that `proposal` takes from the statistics. Equal lists mean equal trials."""
         return self.proposal_type().depends_on(self.experiment)
 
-    def blind_spots(self) -> dict[str, BlindSpot]:
+    def untargeted_events(self) -> dict[str, UntargetedEvent]:
         """By the statistic's label, any kind of false alarm that `proposal` does not aim at."""
         return {}
 
@@ -144,7 +144,11 @@ class Search(ABC):
         for entry in self.setup.entries:
             for assumed, true in zip(entry.assumed, families, strict=True):
                 close = assumed == true or (assumed.is_gaussian and assumed.sigma == true.sigma)
-                if not (close and true.is_ordinary() and entry.statistic.is_ordinary()):
+                if not (
+                    close
+                    and true.suits_default_proposal()
+                    and entry.statistic.suits_default_proposal()
+                ):
                     return False
         return True
 
@@ -167,7 +171,7 @@ class Search(ABC):
         families = self.setup.families
         if families is None or self.setup.has_glitches:
             return None
-        if any(noise.run_length > 1 for noise in (*families, *entry.assumed)):
+        if any(noise.outlier_length > 1 for noise in (*families, *entry.assumed)):
             return None
         gaussian = all(noise.is_gaussian for noise in (*families, *entry.assumed))
         return self._exact_curve(entry, snr, alarms, gaussian)

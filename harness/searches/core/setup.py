@@ -1,4 +1,4 @@
-"""Everything that determines a trial's scores, apart from the seed and the signal's strength."""
+"""The setup: everything that determines a trial's scores, but for the seed and the injections."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,8 +9,8 @@ from harness.models.noise.base import Family, Noise
 from harness.models.priors import Prior
 from harness.models.sampling import Sampling
 from harness.models.signals.base import Signal
-from harness.models.signals.parameters import Unknowns
-from harness.models.spectra.base import Spectrum
+from harness.models.signals.parameters import ParameterSpace
+from harness.models.spectra.base import Psd
 from harness.searches.core.statistic import Statistic
 
 
@@ -63,7 +63,7 @@ class Setup:
     sampling: Sampling
     detectors: tuple[Detector, ...]
     signal: Signal
-    unknowns: Unknowns | None
+    parameter_space: ParameterSpace | None
     prior: Prior
     entries: tuple[Entry, ...]
     segments: int = 1
@@ -100,7 +100,7 @@ class Setup:
     @property
     def duration(self) -> float | None:
         """The seconds that a trial searches."""
-        searched = self.unknowns and self.unknowns.searched_samples()
+        searched = self.parameter_space and self.parameter_space.searched_samples()
         return searched / self.sampling.rate if searched else self.sampling.duration
 
     @property
@@ -115,9 +115,9 @@ class Setup:
         return found if len(found) == len(self.detectors) else None
 
     @property
-    def models(self) -> list[Signal | Spectrum]:
+    def models(self) -> list[Signal | Psd]:
         """Every waveform of the bank, or the one signal, and then the distinct PSDs."""
-        signals = self.unknowns.shapes if self.unknowns else (self.signal,)
+        signals = self.parameter_space.waveforms if self.parameter_space else (self.signal,)
         return [*signals, *dict.fromkeys(each.psd for each in self.detectors if each.psd)]
 
     def cautions(self) -> list[str]:
@@ -141,7 +141,7 @@ class Setup:
             "band": self.sampling.band,
             "noise": noise,
             "signal": self.signal.describe(),
-            "bank": self.unknowns.describe() if self.unknowns else None,
+            "bank": self.parameter_space.describe() if self.parameter_space else None,
             "prior": self.prior.describe(),
             "statistics": {
                 entry.label: entry.describe() | ({"legend": entry.legend} if entry.legend else {})

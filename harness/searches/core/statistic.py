@@ -1,4 +1,4 @@
-"""What a statistic must provide: a way to score a waveform search, a background search, or both."""
+"""What every detection statistic has, whichever kinds of search it can score."""
 
 from collections.abc import Callable
 from typing import ClassVar
@@ -13,17 +13,22 @@ Scorer = Callable[[Block], Array]
 
 
 class Statistic(Model):
-    """A detection statistic. Its methods raise `InputError` for a search that it cannot score."""
+    """A detection statistic: a function of the data that is larger when a signal is present.
+
+    A statistic also derives from the class that each kind of search asks for, such as
+    `WaveformStatistic`, which has the method that scores a block. The members here tell importance
+    sampling what kind of noise makes its false alarms.
+    """
 
     users_code: ClassVar[bool] = False
-    needs_only_width: ClassVar[bool] = False
-    """Whether all that it takes from the assumed noise is the unit of its data."""
+    needs_only_scale: ClassVar[bool] = False
+    """Whether all that it takes from the assumed noise is its scale."""
     uses_likelihood: ClassVar[bool] = False
     """Whether noise that looks like a signal makes false alarms, however loud that signal is."""
-    has_own_terms: ClassVar[bool] = False
-    """Whether, for a background, each detector's f′² − f″ is added to the cross term."""
+    has_auto_terms: ClassVar[bool] = False
+    """Whether, for a background, each detector's auto-correlation term ψ² − ψ′ is added."""
     divides_by_curvature: ClassVar[bool] = False
-    """Whether a small Σ f″ŝ² makes false alarms, which importance sampling must then draw."""
+    """Whether a small Σ ψ′ŝ² makes false alarms, which importance sampling must then draw."""
     seeks_bursts: ClassVar[bool] = False
     """Whether, for a background, a few samples or segments make its false alarms."""
 
@@ -31,18 +36,30 @@ class Statistic(Model):
     """Whether its false alarms take several outliers in a pattern that no proposal follows."""
 
     def is_by_sample(self, parts: int) -> bool:
-        """Whether it acts on the noise's own independent samples, which have so many parts."""
+        """Whether it acts on the noise's own independent samples, which have this many parts."""
         return True
 
     def influences(self, noise: Family, parts: int) -> list[Influence]:
-        """Functions g such that a large Σ g(u)ŝ makes false alarms, given the assumed noise."""
+        """Influence functions ψ such that a large Σ ψ(u)·ŝ makes its false alarms.
+
+        Parameters
+        ----------
+        noise
+            The distribution that it assumes.
+        parts
+            1 for time samples, or 2 for frequency bins.
+        """
         return [noise.density(parts)]
 
-    def is_ordinary(self) -> bool:
-        """Whether its false alarms are so like the linear sum's, or the likelihood's, that noise
-        which is weighted for those serves it too. If in doubt it is not, and trials stay plain."""
+    def suits_default_proposal(self) -> bool:
+        """Whether the proposal that is made for the matched filter and the likelihood serves it
+        too.
+
+        If in doubt it does not, and `sampling = "auto"` uses ordinary Monte Carlo where that can
+        reach.
+        """
         return False
 
-    def breaks(self) -> list[float]:
-        """The sizes at which those functions jump."""
+    def discontinuities(self) -> list[float]:
+        """The magnitudes at which its influence functions jump, in units of the assumed sigma."""
         return []

@@ -14,15 +14,28 @@ from harness.models.priors import Prior
 
 
 class PairScorer(NamedTuple):
-    """A function of a block of both detectors or, if they are enough, of its mean products."""
+    """A function that scores a block of two detectors or, if `from_moments`, its moments alone.
+
+    When every statistic needs only the moments and the data is Gaussian, those are drawn directly.
+    """
 
     score: Callable[[Array], Array]
     from_moments: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
-class PairSearch:
-    """The prior and the assumed noises. Data arrives in units of the true sigmas."""
+class PairAssumptions:
+    """The prior and the noise models of one statistic.
+
+    Attributes
+    ----------
+    noises
+        The distribution that it assumes for each detector, which need not be the true one.
+    known
+        Whether it relies on those distributions' parameters. If not, it estimates them.
+    true_sigmas
+        The units in which each detector's data arrives.
+    """
 
     segments: int
     prior: Prior
@@ -37,8 +50,8 @@ class PairSearch:
     @property
     def prior_scale(self) -> float:
         """The scale of a Gaussian prior on the SNR, or half of any other prior's largest value."""
-        prior = self.prior.weight()
-        return prior.precision**-0.5 if prior.precision else prior.high / 2
+        density = self.prior.density()
+        return density.precision**-0.5 if density.precision else density.high / 2
 
     @property
     def ratio(self) -> float:
@@ -57,14 +70,16 @@ class PairSearch:
         return (rows.T * [first * first, second * second, first * second]).T.copy()
 
     def components(self) -> list[tuple[float, float]]:
-        """Each tail's probability and width. A Gaussian has a tail like its core."""
+        """Each detector's probability and relative scale of outliers. For a Gaussian the scale is
+        1.
+        """
         tails = []
         for noise in self.noises:
             components = noise.components()
             if components is None:
                 raise InputError(
                     f"the likelihood of a background in {noise.name} noise is not implemented. "
-                    'Tell this statistic assume = { model = "gaussian_mixture" }, or use '
+                    'Give this statistic assume = { model = "gaussian_mixture" }, or use '
                     "generalized_cross_correlation."
                 )
             tails.append((0.5, 1.0) if noise.is_gaussian else components)

@@ -1,4 +1,4 @@
-"""The integral over a background's strength t, taken in v = ln(1 + gain·t).
+"""Marginalising over a background's strength t, in the variable v = ln(1 + gain·t).
 
 v is the log of the variance along the background's direction. In it every peak of ℓ has about the
 same width, and none is sharper than N allows, so a wide prior costs little and hides no peak.
@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.kernels.branch_and_bound import Outline, solve
+from harness.kernels.branch_and_bound import LikelihoodHints, solve
 from harness.kernels.jit import helper
-from harness.kernels.panels import Weight
+from harness.kernels.panels import PriorDensity
 from harness.kernels.vector import clamp
 
 # Beside a peak ℓ falls by at most N(e^d − 1 − d)/2, which is under N·d²/2 for d up to this.
@@ -24,7 +24,7 @@ class OnLogScale(NamedTuple):
 
     inner: Any
     gain: float
-    prior: Weight
+    prior: PriorDensity
 
     def at(self, e: float) -> float:
         t = math.expm1(e) / self.gain
@@ -36,17 +36,28 @@ class OnLogScale(NamedTuple):
 
 
 @helper
-def _log_prior(prior: Weight, t: float) -> float:
+def _log_prior(prior: PriorDensity, t: float) -> float:
     return -prior.precision * t * t / 2 - (math.log(t) if prior.reciprocal else 0.0)
 
 
 @helper
 def integrate(
-    inner: Any, gain: float, count: float, guess: tuple, prior: Weight, scratch: tuple
+    inner: Any, gain: float, count: float, guess: tuple, prior: PriorDensity, scratch: tuple
 ) -> float:
-    """ln Λ for `count` pairs, where `gain` is the most that a unit of t adds to any variance.
+    """ln Λ for one trial.
 
-    `guess` is ℓ's slope and curvature in t near zero, and then the tolerance.
+    Parameters
+    ----------
+    inner
+        Its log likelihood ratio as a function of t, with the methods `at` and `ceiling`.
+    gain
+        The most that a unit of t adds to any variance.
+    count
+        The number of pairs of samples.
+    guess
+        ℓ's slope and curvature in t near zero, and then the tolerance.
+    prior, scratch
+        As for `branch_and_bound.solve`.
     """
     slope, information, tolerance = guess
     top = prior.high
@@ -55,12 +66,12 @@ def integrate(
     peak = clamp(slope / (information + prior.precision), -0.5 / gain, top)
     curvature = (information + prior.precision * (1 + gain * max(peak, 0.0)) ** 2) / gain**2
     centre = math.log1p(gain * peak) if peak > 0 else gain * peak
-    bend = count + 2 * prior.precision / gain**2
+    bound = count + 2 * prior.precision / gain**2
     reach = 6 / math.sqrt(curvature)
-    outline = Outline(centre * curvature, curvature, bend, _CURVED, reach, tolerance, False)
+    hints = LikelihoodHints(centre * curvature, curvature, bound, _CURVED, reach, tolerance, False)
     low, high = math.log1p(gain * prior.low), math.log1p(gain * top)
-    flat = Weight(low, high, False, 0.0, False, prior.log_norm - math.log(gain))
-    return solve(OnLogScale(inner, gain, prior), outline, flat, False, scratch)
+    flat = PriorDensity(low, high, False, 0.0, False, prior.log_norm - math.log(gain))
+    return solve(OnLogScale(inner, gain, prior), hints, flat, False, scratch)
 
 
 @helper

@@ -65,5 +65,5 @@ class StochasticSearch(Search):
 
     def _check_setup(self) -> None:
         for noise in self._true_and_assumed_noises:
-            if isinstance(noise, Family) and noise.run_length > 1:
+            if isinstance(noise, Family) and noise.outlier_length > 1:
                 raise InputError("tail_length does not apply to a stochastic signal. Remove it.")

@@ -31,7 +31,19 @@ def _bartlett(block: Array, covariance: Array, count: float) -> None:
 
 
 def draw_moments(rng: Generator, covariance: Array, count: int, size: int) -> Moments:
-    """(3, size) moments of `count` pairs, for true ones of that layout or one column of them."""
+    """Draw the sample moments of some trials, by Bartlett's decomposition.
+
+    Parameters
+    ----------
+    rng
+        The source of random numbers.
+    covariance
+        (3, size) true values of the moments, or (3, 1) for all trials.
+    count
+        The pairs of samples in a trial.
+    size
+        The number of trials.
+    """
     block = np.empty((3, size))
     fill_chi_square(rng, count, block[0])
     fill_chi_square(rng, count - 1, block[1])

@@ -1,4 +1,7 @@
-"""What a statistic is told when it looks for a known waveform."""
+"""What a statistic assumes when it looks for a waveform, and the sums that follow from that.
+
+ℓ(ε) is the log likelihood ratio of a signal of strength ε, and Λ is the Bayes factor.
+"""
 
 import functools
 import math
@@ -8,30 +11,40 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.arrays import Array, Indices
+from harness.arrays import Array, Indices, SeriesBlock
 from harness.errors import InputError
-from harness.kernels.branch_and_bound import FAR, Outline
-from harness.kernels.panels import Weight
-from harness.kernels.radial import Density, Influence, soften, soften_and_project
+from harness.kernels.branch_and_bound import UNBOUNDED, LikelihoodHints
+from harness.kernels.panels import PriorDensity
+from harness.kernels.radial import Density, Influence, apply_psi, correlate_psi
 from harness.models.noise.base import Family
 from harness.models.noise.gaussian import GaussianDensity
 from harness.models.priors import Prior
 from harness.searches.waveform.bank.templates import MAX_VALUES, Bank
-from harness.searches.waveform.likelihoods.block_outliers import Runs
-from harness.searches.waveform.likelihoods.exact import expand_members, solve_members
-from harness.searches.waveform.likelihoods.on_demand import Placed, over_phases
+from harness.searches.waveform.likelihoods.block_outliers import BlockLikelihood
+from harness.searches.waveform.likelihoods.exact import expand_templates, solve_templates
+from harness.searches.waveform.likelihoods.on_demand import OnDemandLikelihood, over_phases
 from harness.searches.waveform.likelihoods.quick_mixture import serves, solve_quickly
 
 _TOLERANCE = 3e-5
 _SHORT = 0.35  # a template's largest sample
 _WEAK = 10.0  # the prior's least SNR
-_FEW = 8  # members at any phase, which cost no more to work through than to sample
+_FEW = 8  # templates at any phase, which cost no more to work through than to sample
 _MOST_WORK = 1 << 28
 
 
 @dataclass(frozen=True)
-class WaveformSearch:
-    """The templates, the prior and the assumed noise. Blocks arrive in units of the true sigma."""
+class WaveformAssumptions:
+    """The templates, the prior and the noise model of one statistic.
+
+    Attributes
+    ----------
+    noise
+        The distribution that it assumes, which need not be the true one.
+    known
+        Whether it relies on that distribution's sigma. If not, it estimates one from each trial.
+    true_sigma
+        The unit in which blocks arrive.
+    """
 
     bank: Bank
     prior: Prior
@@ -45,12 +58,12 @@ class WaveformSearch:
 
     @functools.cached_property
     def information(self) -> float:
-        """The mean of 2b under the assumed noise."""
+        """The assumed noise's Fisher information, which is the mean of −ℓ″."""
         return self.noise.joint(self.parts)[1]
 
     @functools.cached_property
-    def weight(self) -> Weight:
-        return self.prior.weight()
+    def prior_density(self) -> PriorDensity:
+        return self.prior.density()
 
     @functools.cached_property
     def _density(self) -> tuple[Density, Array | None]:
@@ -58,42 +71,49 @@ class WaveformSearch:
         knots = self.noise.knots() if self.parts == 1 else []
         return self.noise.density(self.parts), np.array(knots) if knots else None
 
-    def rescale(self, block: Array) -> Array:
+    def rescale(self, block: SeriesBlock) -> Array:
         """The block in units of the assumed sigma."""
         scale = self.true_sigma / self.noise.sigma
         return block if scale == 1 else block * scale
 
-    def standardise(self, block: Array) -> Array:
-        """The block in units of the assumed sigma or, if that is unknown, the measured one."""
+    def standardise(self, block: SeriesBlock) -> Array:
+        """The block in units of the assumed sigma or, if that is unknown, of its estimates."""
         if self.known:
             return self.rescale(block)
-        return block / self.noise.measure_width(block)[:, None]
+        return block / self.noise.estimate_scale(block)[:, None]
 
-    def snr(self, influence: Influence, block: Array) -> Array:
-        """Each trial's loudest Σ weight·u·ŝ, over the noise's width along its template."""
+    def snr(self, influence: Influence, block: SeriesBlock) -> Array:
+        """(trials,) the largest Σ ψ(u)·ŝ over the bank, divided by the noise's scale along ŝ.
+
+        With ψ(u) = u this is the matched filter's signal-to-noise ratio.
+        """
         bank, positive = self.bank, self.prior.positive
         linear = isinstance(influence, GaussianDensity)
         if linear and not self.known:
-            return bank.snr(block, positive) / self.noise.measure_width(block)
+            return bank.snr(block, positive) / self.noise.estimate_scale(block)
         data = self.standardise(block)
         if not bank.is_single:
-            return bank.snr(data if linear else soften(influence, data), positive)
-        sums = soften_and_project(influence, data, bank.templates.reshape(self.parts, -1))
-        sums = sums if bank.spread is None else sums / bank.spread
+            return bank.snr(data if linear else apply_psi(influence, data), positive)
+        sums = correlate_psi(influence, data, bank.templates.reshape(self.parts, -1))
+        sums = sums if bank.noise_scales is None else sums / bank.noise_scales
         return sums if positive else abs(sums)
 
     def loudest(self, values: NDArray) -> Array:
         """Each trial's largest value over the bank, of either sign unless the prior is positive."""
         return (values if self.prior.positive else abs(values)).max(axis=1)
 
-    def matched(self, block: Array) -> Array:
+    def matched(self, block: SeriesBlock) -> Array:
         """Each trial's largest Σ uŝ, which is never negative."""
-        if self.bank.spread is None:
+        if self.bank.noise_scales is None:
             return np.maximum(self.snr(GaussianDensity(), block), 0)
         return np.maximum(self.loudest(self.bank.correlate(self.standardise(block))), 0)
 
-    def in_time(self, block: Array, change: Callable[[Array], Array]) -> Array:
-        """The SNR after a change to the whitened time series, which it gets with unit width."""
+    def in_time(self, block: SeriesBlock, change: Callable[[Array], Array]) -> Array:
+        """(trials,) the matched filter's SNR after a change to the whitened time series.
+
+        `change` takes and gives (1, trials, samples) series, in which Gaussian noise has unit
+        variance.
+        """
         space, data = self.bank.space, self.standardise(block)
         if self.parts == 1:
             return self.bank.snr(change(data), self.prior.positive)
@@ -102,15 +122,17 @@ class WaveformSearch:
         return self.bank.snr(space.from_whitened(changed), self.prior.positive) * width
 
     @functools.cached_property
-    def _has_runs(self) -> bool:
-        return self.noise.run_length > 1
+    def _has_block_outliers(self) -> bool:
+        return self.noise.outlier_length > 1
 
-    def placed(self, block: Array) -> Placed | Runs:
+    def likelihood(self, block: SeriesBlock) -> OnDemandLikelihood | BlockLikelihood:
         """The likelihood of the block under the assumed noise."""
         data = self.standardise(block)
-        if self._has_runs:
-            return Runs(self.noise.joint(1)[0], self.noise.run_length, self.bank, data)
-        return Placed(self.noise, self.bank, data)
+        if self._has_block_outliers:
+            return BlockLikelihood(
+                self.noise.joint(1)[0], self.noise.outlier_length, self.bank, data
+            )
+        return OnDemandLikelihood(self.noise, self.bank, data)
 
     @functools.cached_property
     def _is_small(self) -> bool:
@@ -119,16 +141,22 @@ class WaveformSearch:
     @property
     def work(self) -> int:
         """The samples of all templates, at a dozen phases if any will do."""
-        spans = self.bank.space.size if self._has_runs else np.diff(self.bank.planes.spans).mean()
+        spans = (
+            self.bank.space.size
+            if self._has_block_outliers
+            else np.diff(self.bank.quadratures.spans).mean()
+        )
         return int(self.bank.size * spans) * (12 if self.bank.any_phase else 1)
 
     @property
     def _is_near_parabola(self) -> bool:
         """Whether each template rests on many samples, and the prior allows weak signals."""
-        bend = self.noise.max_bend(self.parts)
-        share = 1.0 if math.isinf(bend) else self.information / bend
-        spread_out = self.bank.tallest**2 <= _SHORT**2 * share and not self._has_runs
-        return spread_out and self.weight.low <= _WEAK
+        curvature = self.noise.max_curvature(self.parts)
+        share = 1.0 if math.isinf(curvature) else self.information / curvature
+        spread_out = (
+            self.bank.peak_amplitude**2 <= _SHORT**2 * share and not self._has_block_outliers
+        )
+        return spread_out and self.prior_density.low <= _WEAK
 
     @property
     def is_sampled(self) -> bool:
@@ -137,11 +165,11 @@ class WaveformSearch:
         return many and self._is_near_parabola
 
     def require_small_bank(self) -> None:
-        """Refuse a bank that is too large to be worked through one member at a time."""
+        """Refuse a bank that is too large for every template's exact likelihood to be computed."""
         if not (self.noise.is_gaussian or self._is_small or self.work <= _MOST_WORK):
-            why = ", for short ones, a tail_length or a prior.min over 10" * (
-                not self._is_near_parabola
-            )
+            why = ""
+            if not self._is_near_parabola:
+                why = ", for short ones, a tail_length or a prior.min over 10"
             raise InputError(
                 f"in {self.noise.name} noise it works through all the templates{why}. They have "
                 f"{self.work:,} samples in all, and the limit is {_MOST_WORK:,}. Raise "
@@ -153,51 +181,74 @@ class WaveformSearch:
         turned = np.empty((3, self.bank.space.size)) if self.parts == 2 else None
         return self.bank.templates, self.bank.spans, turned
 
-    def expand(self, block: Array, angle: float | None = None) -> tuple[Array, Array]:
-        """a and b of ℓ ≈ aε − bε², for each trial and member, or at an angle in its plane."""
+    def expand(self, block: SeriesBlock, angle: float | None = None) -> tuple[Array, Array]:
+        """The coefficients of ℓ ≈ aε − bε², as two (trials, templates) arrays.
+
+        With any phase, `angle` is the direction in radians between each template's two quadratures.
+        """
         bank = self.bank
-        if angle is None and self._is_small and not self._has_runs:
-            return expand_members(self._density[0], self.standardise(block), *self.layout())
+        if angle is None and self._is_small and not self._has_block_outliers:
+            return expand_templates(self._density[0], self.standardise(block), *self.layout())
         rows = np.divmod(np.arange(block.shape[1] * bank.size), bank.size)
         direction = () if angle is None else np.outer([np.cos(angle), np.sin(angle)], rows[0] >= 0)
-        a, b = self.placed(block).expand(bank.places(*rows, *direction))
+        a, b = self.likelihood(block).expand(bank.pairings(*rows, *direction))
         return a.reshape(-1, bank.size), b.reshape(-1, bank.size)
 
-    def _outline(self, weight: Weight) -> Outline:
+    def _hints(self, prior: PriorDensity) -> LikelihoodHints:
         noise, information = self.noise, self.information
-        width = (information + weight.precision) ** -0.5
-        gentle = self.bank.tallest * width * noise.run_length**0.5 <= noise.gentle_step()
-        bend = noise.max_bend(self.parts)
-        return Outline(0.0, information, bend, FAR, information**-0.5, _TOLERANCE, gentle)
+        width = (information + prior.precision) ** -0.5
+        near_gaussian = (
+            self.bank.peak_amplitude * width * noise.outlier_length**0.5 <= noise.max_smooth_shift()
+        )
+        curvature = noise.max_curvature(self.parts)
+        return LikelihoodHints(
+            0.0, information, curvature, UNBOUNDED, information**-0.5, _TOLERANCE, near_gaussian
+        )
 
     @functools.cached_property
-    def _for_integral(self) -> tuple[Outline, Weight]:
-        return self._outline(self.weight), self.weight
+    def _for_integral(self) -> tuple[LikelihoodHints, PriorDensity]:
+        return self._hints(self.prior_density), self.prior_density
 
     @functools.cached_property
-    def _for_peak(self) -> tuple[Outline, Weight]:
+    def _for_peak(self) -> tuple[LikelihoodHints, PriorDensity]:
         flat = self.prior.flat()
-        return self._outline(flat), flat
+        return self._hints(flat), flat
 
-    def solve(self, block: Array, *, peak_only: bool, only: Indices | None = None) -> Array:
-        """ln Λ or max ℓ from the exact likelihood, for each trial and member, or `only` some."""
+    def solve(self, block: SeriesBlock, *, peak_only: bool, only: Indices | None = None) -> Array:
+        """Marginalise or maximise the exact likelihood over the strength, and over any free phase.
+
+        Parameters
+        ----------
+        block
+            The trials.
+        peak_only
+            Whether to give the maximum of ℓ, and not ln Λ.
+        only
+            The numbers of the templates, if not all.
+
+        Returns
+        -------
+        (trials, templates) values.
+        """
         bank, trials = self.bank, block.shape[1]
-        outline, weight = self._for_peak if peak_only else self._for_integral
-        how = outline, weight, peak_only
-        if self._is_small and not (bank.any_phase or self._has_runs) and only is None:
+        hints, prior = self._for_peak if peak_only else self._for_integral
+        how = hints, prior, peak_only
+        if self._is_small and not (bank.any_phase or self._has_block_outliers) and only is None:
             data, (density, knots) = self.standardise(block), self._density
-            if outline.gentle and not peak_only and serves(density, data.shape[2]):
-                return solve_quickly(density, data, *self.layout(), bank.tallest, outline, weight)
-            return solve_members(density, data, *self.layout(), knots, *how)
-        likelihood = self.placed(block)
-        members = np.arange(bank.size) if only is None else only
+            if hints.near_gaussian and not peak_only and serves(density, data.shape[2]):
+                return solve_quickly(
+                    density, data, *self.layout(), bank.peak_amplitude, hints, prior
+                )
+            return solve_templates(density, data, *self.layout(), knots, *how)
+        likelihood = self.likelihood(block)
+        templates = np.arange(bank.size) if only is None else only
 
         def solve_rows(rows: Indices, phases: Array | None = None) -> Array:
-            trial, member = rows // members.size, members[rows % members.size]
-            direction = () if phases is None else bank.at_phases(member, phases)
-            return likelihood.solve(bank.places(trial, member, *direction), *how)
+            trial, template = rows // templates.size, templates[rows % templates.size]
+            direction = () if phases is None else bank.at_phases(template, phases)
+            return likelihood.solve(bank.pairings(trial, template, *direction), *how)
 
         if bank.any_phase:
             kinked = bool(self.noise.knots())
-            return over_phases(solve_rows, trials, members.size, peak_only, kinked)
-        return solve_rows(np.arange(trials * members.size)).reshape(trials, -1)
+            return over_phases(solve_rows, trials, templates.size, peak_only, kinked)
+        return solve_rows(np.arange(trials * templates.size)).reshape(trials, -1)

@@ -1,9 +1,9 @@
-"""The distribution of a linear statistic, Σ g(u) ŝ, by inverting its characteristic function.
+"""The exact ROC curve of a linear statistic Σ ψ(u)·ŝ, by inverting its characteristic function.
 
-Each term's distribution is put on a lattice in a way that keeps its mean and variance, so the
-sum's comes from Fourier transforms. Rounding would hide a tail below 1e-12, so deeper ones are
-read from the exponentially tilted sum. All of it is done on finer and finer grids, and a value is
-given only once two of them agree.
+Each term's distribution is put on a lattice in a way that keeps its mean and variance, so the sum's
+comes from Fourier transforms. Rounding would hide a tail below 1e-12, so deeper ones are read from
+the exponentially tilted sum. All of it is done on finer and finer grids, and a value is given only
+once two of them agree.
 """
 
 import math
@@ -13,9 +13,9 @@ import numpy as np
 from scipy.special import logsumexp
 
 from harness.arrays import Array
-from harness.kernels.radial import penalty, soften
+from harness.kernels.radial import apply_psi, minus_log_density
 from harness.models.noise.base import Family
-from harness.searches.waveform.assumptions import WaveformSearch
+from harness.searches.waveform.assumptions import WaveformAssumptions
 from harness.searches.waveform.statistic import Linear
 
 _LEVELS = 24
@@ -61,31 +61,31 @@ def _cosines(parts: int, sizes: Array, counts: Array, radii: int, fineness: floa
 
 
 def _terms(
-    search: WaveformSearch, statistic: Linear, noise: Family, snr: float, fineness: float
+    assumed: WaveformAssumptions, statistic: Linear, noise: Family, snr: float, fineness: float
 ) -> _Terms:
-    parts, density = search.parts, noise.density(search.parts)
-    influence = statistic.influence(search.noise, parts)
-    sizes, counts = _levels(search.bank.shapes[:, 0], fineness)
+    parts, density = assumed.parts, noise.density(assumed.parts)
+    influence = statistic.influence(assumed.noise, parts)
+    sizes, counts = _levels(assumed.bank.waveforms[:, 0], fineness)
     probes = np.geomspace(1, 1e12, 200)
-    far = penalty(density, probes**2) - penalty(density, probes[:1])[0] > 110
+    far = minus_log_density(density, probes**2) - minus_log_density(density, probes[:1])[0] > 110
     reach = (probes[far.argmax()] if far.any() else 1e12) + snr * sizes.max()
     # Even steps near zero, and even in the logarithm far out.
     step = math.asinh(reach) / (2000 * fineness / parts)
-    for size in statistic.breaks():
+    for size in statistic.discontinuities():
         # A jump in the response must fall midway between two nodes, or its level is rounded.
-        place = math.asinh(size * search.noise.sigma / search.true_sigma)
+        place = math.asinh(size * assumed.noise.sigma / assumed.true_sigma)
         step = place / round(place / step) if place > step else step
     steps = np.arange(step / 2, math.asinh(reach), step)
     cosines = _cosines(parts, sizes, counts, steps.size, fineness)
     radii = np.sinh(steps)
-    response = soften(influence, search.rescale(radii.reshape(1, 1, -1))).ravel()
+    psi = apply_psi(influence, assumed.rescale(radii.reshape(1, 1, -1))).ravel()
     along = (radii[:, None] * cosines).ravel()
     shifts = snr * sizes[:, None]
     squares = np.repeat(radii**2, cosines.shape[1]) - 2 * shifts * along + shifts**2
-    logs = -penalty(density, abs(squares).ravel()).reshape(squares.shape)
+    logs = -minus_log_density(density, abs(squares).ravel()).reshape(squares.shape)
     logs += np.repeat(np.log(np.cosh(steps) * radii ** (parts - 1)), cosines.shape[1])
     logs -= logsumexp(logs, axis=1, keepdims=True)
-    return _Terms(np.outer(sizes, response[:, None] * cosines), logs, counts, _STEP / fineness)
+    return _Terms(np.outer(sizes, psi[:, None] * cosines), logs, counts, _STEP / fineness)
 
 
 def _tilt(terms: _Terms, theta: float) -> tuple[Array, float, float, float]:
@@ -162,14 +162,28 @@ def _thresholds(terms: _Terms, tails: Array) -> Array:
 
 
 def linear_statistic(
-    search: WaveformSearch, statistic: Linear, noise: Family, snr: float, alarms: Array
+    assumed: WaveformAssumptions, statistic: Linear, noise: Family, snr: float, alarms: Array
 ) -> Array:
-    """The false dismissal at each false alarm, when the true noise is `noise`."""
-    sides = 1 if search.prior.positive else 2
+    """The false-dismissal probability at each false-alarm probability, or NaN where unresolved.
+
+    Parameters
+    ----------
+    assumed
+        What the statistic assumes. Its bank has one template.
+    statistic
+        Gives ψ.
+    noise
+        The true distribution.
+    snr
+        The SNR of every signal.
+    alarms
+        (count,) false-alarm probabilities.
+    """
+    sides = 1 if assumed.prior.positive else 2
 
     def attempt(fineness: float) -> Array:
-        levels = _thresholds(_terms(search, statistic, noise, 0.0, fineness), alarms / sides)
-        places, tail = _tail(_terms(search, statistic, noise, snr, fineness), 0.0)
+        levels = _thresholds(_terms(assumed, statistic, noise, 0.0, fineness), alarms / sides)
+        places, tail = _tail(_terms(assumed, statistic, noise, snr, fineness), 0.0)
         if not places.size:
             return np.full(alarms.size, np.nan)
         upper = 1.0 if sides == 1 else np.interp(-levels, places, tail)

@@ -13,10 +13,10 @@ from harness.arrays import (
     TimeSeries,
 )
 from harness.kernels.vector import add_scaled
-from harness.models.glitches.process import Glitching
+from harness.models.glitches.process import GlitchInjector
 from harness.models.injections import Injections, Sources
 from harness.models.signals.base import Waveform
-from harness.models.signals.parameters import OffGrid, Unknowns
+from harness.models.signals.parameters import OffGrid, ParameterSpace
 from harness.searches.core.experiment import (
     SampledExperiment,
     Trials,
@@ -25,8 +25,8 @@ from harness.searches.core.experiment import (
 )
 from harness.searches.core.setup import Entry, Setup
 from harness.searches.core.statistic import Scorer
-from harness.searches.waveform.assumptions import WaveformSearch
-from harness.searches.waveform.bank.factory import medium_of, shared_bank
+from harness.searches.waveform.assumptions import WaveformAssumptions
+from harness.searches.waveform.bank.factory import factory_for, shared_bank
 from harness.searches.waveform.statistic import WaveformStatistic
 
 
@@ -39,18 +39,21 @@ class WaveformExperiment(SampledExperiment):
         super().__init__(setup)
         assert isinstance(setup.signal, Waveform)
         (detector,) = setup.detectors
-        self.noise, self.unknowns = detector.noise, setup.unknowns or Unknowns((setup.signal,))
-        self.medium = medium_of(detector, setup.sampling)
-        self.bank = shared_bank(self.medium, self.unknowns)
-        self.space, self.glitching = self.bank.space, Glitching(detector, setup.sampling)
+        self.noise, self.parameter_space = (
+            detector.noise,
+            setup.parameter_space or ParameterSpace((setup.signal,)),
+        )
+        self.factory = factory_for(detector, setup.sampling)
+        self.bank = shared_bank(self.factory, self.parameter_space)
+        self.space, self.glitch_injector = self.bank.space, GlitchInjector(detector, setup.sampling)
         # A change of sign is a change of phase by π, so a search over every phase is two-sided.
         self.prior = setup.prior.holding(positive=False) if self.bank.any_phase else setup.prior
         self.block_trials = trials_in_a_block(max(setup.sampling.samples, self.bank.size))
         self.scorers = for_each_entry(setup, self._scorer)
 
-    def assumptions(self, entry: Entry) -> WaveformSearch:
+    def assumptions(self, entry: Entry) -> WaveformAssumptions:
         """What this statistic assumes of the signal and the noise."""
-        return WaveformSearch(
+        return WaveformAssumptions(
             self.bank, self.prior, entry.assumed[0], entry.known, self.noise.sigma
         )
 
@@ -64,8 +67,8 @@ class WaveformExperiment(SampledExperiment):
 
     @property
     def template(self) -> Array:
-        """The bank's first member as a time series of unit norm."""
-        series = self.space.leave(self.bank.shapes[:, :1])[0]
+        """The bank's first template as a time series of unit norm."""
+        series = self.space.to_time_series(self.bank.waveforms[:, :1])[0]
         series = series / abs(series).max()
         return series / np.linalg.norm(series)
 
@@ -84,19 +87,19 @@ class WaveformExperiment(SampledExperiment):
         snrs = injections.draw_snrs(rng, count) if injections and injections.population else None
         block, sources = self.stationary_noise(rng, recorded), None
         if injections:
-            sources = injections.draw(rng, count, self.unknowns, self.space.samples, snrs)
+            sources = injections.draw(rng, count, self.parameter_space, self.space.samples, snrs)
             add_scaled(block, self._unit_signals(sources), sources.snr)
-        self.glitching.add(rng, block)
+        self.glitch_injector.add(rng, block)
         return Trials(block, sources)
 
     def _unit_signals(self, sources: Sources) -> SeriesBlock:
         assert sources.parameters
         if isinstance(sources.parameters, OffGrid):
-            return self.medium.signals(sources.parameters)
+            return self.factory.signals(sources.parameters)
         return self.bank.signals(sources.parameters)
 
-    def enter(self, data: TimeSeries) -> SeriesBlock:
-        return self.space.enter(data / self.noise.sigma)
+    def from_time_series(self, data: TimeSeries) -> SeriesBlock:
+        return self.space.from_time_series(data / self.noise.sigma)
 
-    def leave(self, block: SeriesBlock) -> TimeSeries:
-        return self.space.leave(block) * self.noise.sigma
+    def to_time_series(self, block: SeriesBlock) -> TimeSeries:
+        return self.space.to_time_series(block) * self.noise.sigma

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from harness.models.signals.parameters import Unknowns
+from harness.models.signals.parameters import ParameterSpace
 from harness.searches.waveform.bank.templates import Bank
 
 _THRESHOLD = 3.0  # a low SNR for a trigger, at which a trial's edges matter most
 _NOTICEABLE = 0.1
 
-AMONG_GLITCHES = (
+RATES_AMONG_GLITCHES = (
     "Among glitches, results at a false-alarm rate depend on samples. A glitch at a trial's edge "
     "is cut and wraps around, and a long one counts in several trials. So volumes can be tens of "
     "percent off a continuous search's. Quote samples with them, and try another value."
@@ -19,7 +19,7 @@ AMONG_GLITCHES = (
 
 def _bandwidth(bank: Bank) -> float:
     """The templates' mean RMS bandwidth, in radians per sample."""
-    axes = bank.planes.axes
+    axes = bank.quadratures.axes
     power = sum(abs(bank.space.transform(axis)) ** 2 for axis in axes)
     power = power / np.sum(power, axis=1, keepdims=True)
     frequencies = 2 * np.pi * np.fft.rfftfreq(bank.space.samples)
@@ -27,7 +27,7 @@ def _bandwidth(bank: Bank) -> float:
     return float(np.sqrt(np.maximum(variances, 1e-12)).mean())
 
 
-def short_span(bank: Bank, unknowns: Unknowns) -> str | None:
+def short_span(bank: Bank, parameter_space: ParameterSpace) -> str | None:
     """A warning, if so little of each recorded trial is searched that its rates are too high.
 
     By Rice's formula, the envelope of a filter's output in Gaussian noise rises through the
@@ -36,11 +36,11 @@ def short_span(bank: Bank, unknowns: Unknowns) -> str | None:
     continuous search would have counted that excursion already. So the rate from trials is too
     high by the fraction √(2π)/(w·x·τ). Looks that are a whole excursion apart share none.
     """
-    span, rate = unknowns.searched_samples(), bank.sampling.rate
+    span, rate = parameter_space.searched_samples(), bank.sampling.rate
     if span is None:
         return None
     excursion = math.sqrt(2 * math.pi) / (_bandwidth(bank) * _THRESHOLD)
-    shared = excursion - (unknowns.time_step or 1)
+    shared = excursion - (parameter_space.time_step or 1)
     if shared < _NOTICEABLE * span:
         return None
     enough = bank.space.samples - span + math.ceil(shared / _NOTICEABLE)

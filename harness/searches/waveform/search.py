@@ -17,17 +17,17 @@ from harness.searches.waveform.exact import linear_statistic
 from harness.searches.waveform.experiment import WaveformExperiment
 from harness.searches.waveform.proposals.block_outliers import (
     MOST_SAMPLES,
-    Lasting,
+    BlockOutlierProposal,
     distinct_samples,
 )
-from harness.searches.waveform.proposals.cross_entropy import Glitched
-from harness.searches.waveform.proposals.gaussian import GaussianSearch
-from harness.searches.waveform.proposals.general import FEWEST_MEASURED, AnySearch
-from harness.searches.waveform.proposals.single_template import KnownWaveform
-from harness.searches.waveform.proposals.untargeted import blind_spots
-from harness.searches.waveform.rate_warnings import AMONG_GLITCHES, short_span
+from harness.searches.waveform.proposals.cross_entropy import GlitchProposal
+from harness.searches.waveform.proposals.gaussian import GaussianProposal
+from harness.searches.waveform.proposals.general import FEWEST_FOR_UNKNOWN_SCALE, GeneralProposal
+from harness.searches.waveform.proposals.single_template import SingleTemplateProposal
+from harness.searches.waveform.proposals.untargeted import untargeted_events
+from harness.searches.waveform.rate_warnings import RATES_AMONG_GLITCHES, short_span
 from harness.searches.waveform.statistic import Linear, WaveformStatistic
-from harness.tallies.untargeted import BlindSpot
+from harness.tallies.untargeted import UntargetedEvent
 
 _LITTLE_POWER = 0.25  # the share of a template's power inside the band that earns a warning
 _SATURATING = 0.3  # a unit template's largest sample, beyond which a signal saturates a clip
@@ -36,7 +36,7 @@ _SATURATING = 0.3  # a unit template's largest sample, beyond which a signal sat
 _LIKE_THE_MATCHED_FILTER = ("matched_filter", "locally_optimal", "maximum_likelihood")
 
 
-class WaveformKind(Search):
+class WaveformSearch(Search):
     """Section III of Allen et al. (arXiv gr-qc/0205015)."""
 
     signal_type = Waveform
@@ -72,7 +72,7 @@ class WaveformKind(Search):
         super()._check_entry(entry)
 
     def _check_tail_length(self, noise: Noise, where: str) -> None:
-        length = noise.run_length if isinstance(noise, Family) else 1
+        length = noise.outlier_length if isinstance(noise, Family) else 1
         samples = self.setup.sampling.samples
         if length > 1 and self.detector.psd:
             raise InputError(
@@ -94,22 +94,25 @@ class WaveformKind(Search):
         return any(glitch.rate for glitch in self.detector.glitches)
 
     def notes(self) -> list[str]:
-        if self.setup.unknowns is None:
+        if self.setup.parameter_space is None:
             return super().notes()
         positive = self.experiment.prior.positive
-        return [*report(self.experiment.medium, self.setup.unknowns, positive), *super().notes()]
+        return [
+            *report(self.experiment.factory, self.setup.parameter_space, positive),
+            *super().notes(),
+        ]
 
     def cautions(self, uses_rates: bool) -> list[str]:
-        found, unknowns = [], self.experiment.unknowns
-        if self._glitches_occur and (uses_rates or unknowns.time_step):
-            found.append(AMONG_GLITCHES)
+        found, parameter_space = [], self.experiment.parameter_space
+        if self._glitches_occur and (uses_rates or parameter_space.time_step):
+            found.append(RATES_AMONG_GLITCHES)
         if self.bank.inside <= _LITTLE_POWER:
             found.append(
                 f"Only {self.bank.inside:.2%} of a template's power is inside band, and that part "
                 "is scaled up to the whole snr. Check the signal's frequencies, or widen band."
             )
-        found += self.experiment.glitching.cautions()
-        if text := short_span(self.bank, unknowns):
+        found += self.experiment.glitch_injector.cautions()
+        if text := short_span(self.bank, parameter_space):
             found.append(text)
         return found + super().cautions(uses_rates)
 
@@ -121,28 +124,30 @@ class WaveformKind(Search):
         noise, space, known = self.detector.noise, self.bank.space, self.setup.all_known
         assert isinstance(noise, Family)
         second_order = any(entry.statistic.divides_by_curvature for entry in self.setup.entries)
-        if noise.run_length > 1:
-            large = distinct_samples(self.bank, noise.run_length) > MOST_SAMPLES
+        if noise.outlier_length > 1:
+            large = distinct_samples(self.bank, noise.outlier_length) > MOST_SAMPLES
             if second_order or large or not known:
                 raise NoProposal("tail_length with second_order, known = false or a large bank")
-            return Lasting
+            return BlockOutlierProposal
         if self.bank.is_single and known:
-            return KnownWaveform
+            return SingleTemplateProposal
         if noise.is_gaussian and not self.bank.any_phase:
-            return GaussianSearch
-        if not known and space.parts * space.size < FEWEST_MEASURED:
-            raise NoProposal(f"known = false in this search with under {FEWEST_MEASURED} samples")
+            return GaussianProposal
+        if not known and space.parts * space.size < FEWEST_FOR_UNKNOWN_SCALE:
+            raise NoProposal(
+                f"known = false in this search with under {FEWEST_FOR_UNKNOWN_SCALE} samples"
+            )
         if second_order and not noise.is_gaussian:
             raise NoProposal(
                 "second_order with a bank, or with known = false, in non-Gaussian noise"
             )
-        return AnySearch
+        return GeneralProposal
 
     def proposal(self, depth: float) -> Sampler:
         if not self.detector.glitches:
             return super().proposal(depth)
         quiet = self.proposal_type()(WaveformExperiment(self.setup.without_glitches()), depth)
-        return Glitched(self.experiment, quiet, depth) if self._glitches_occur else quiet
+        return GlitchProposal(self.experiment, quiet, depth) if self._glitches_occur else quiet
 
     def proposal_key(self) -> list[Any]:
         if not self.detector.glitches:
@@ -150,18 +155,18 @@ class WaveformKind(Search):
         # Which glitches to add is learned from the statistics' own scores.
         return super().proposal_key() + [entry.describe() for entry in self.setup.entries]
 
-    def blind_spots(self) -> dict[str, BlindSpot]:
-        return blind_spots(self.setup)
+    def untargeted_events(self) -> dict[str, UntargetedEvent]:
+        return untargeted_events(self.setup)
 
     def suits_default_proposal(self) -> bool:
         if not (super().suits_default_proposal() and self.bank.is_single):
             return False
         noise = self.detector.noise
         gaussian = isinstance(noise, Family) and noise.is_gaussian
-        return self.bank.tallest <= _SATURATING and (self.setup.all_known or gaussian)
+        return self.bank.peak_amplitude <= _SATURATING and (self.setup.all_known or gaussian)
 
     def _exact_curve(self, entry: Entry, snr: float, alarms: Array, gaussian: bool) -> Array | None:
-        if not self.bank.is_single or self.experiment.unknowns.between:
+        if not self.bank.is_single or self.experiment.parameter_space.between:
             return None
         statistic, noise, space = entry.statistic, self.detector.noise, self.bank.space
         two_sided = not self.setup.prior.positive

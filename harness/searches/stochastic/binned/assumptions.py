@@ -1,4 +1,9 @@
-"""What a statistic is told when it looks for a background bin by bin, over many segments."""
+"""What a statistic assumes when it looks for a background by frequency-domain cross-correlation.
+
+Each segment of a trial is Fourier transformed and whitened. A background of SNR t then adds t·[[a₁,
+c], [c, a₂]] to the covariance of each part of a bin. The optimal filter weights each bin's
+cross-spectrum by c (Allen and Romano, arXiv gr-qc/9710117).
+"""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -6,18 +11,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.arrays import Array, Indices
+from harness.arrays import Array, BinnedBlock, BinnedMoments, Indices
 from harness.kernels.radial import Influence
 from harness.models.noise.base import profile
 from harness.models.spaces import FrequencyBins
-from harness.searches.stochastic.assumptions import PairSearch
-from harness.searches.stochastic.binned.products import cross_terms, fit_levels, products
+from harness.searches.stochastic.assumptions import PairAssumptions
+from harness.searches.stochastic.binned.products import cross_terms, fit_psds, products
 
-MEASURED = 64
-"""An unknown level is shared by the fewest neighbouring bins that hold so many values."""
+VALUES_PER_PSD = 64
+"""An unknown PSD is taken as constant over the fewest neighbouring bins that hold so many
+values."""
 
 
-def mean_products(block: Array, segments: int) -> Array:
+def mean_products(block: BinnedBlock, segments: int) -> Array:
     """(3, trials, bins): each bin's `products`, averaged over the segments."""
     return products(block).reshape(3, block.shape[1], -1, segments).mean(axis=3)
 
@@ -29,82 +35,102 @@ def to_segments(space: FrequencyBins, parts: Array) -> Array:
     )
 
 
-def from_segments(rows: Array, trials: int) -> Array:
-    """The reverse."""
+def from_segments(rows: BinnedMoments, trials: int) -> Array:
+    """The inverse of `to_segments`, for this many trials."""
     return rows.reshape(2, trials, -1, rows.shape[2]).swapaxes(2, 3).reshape(2, trials, -1)
 
 
 @dataclass(frozen=True, kw_only=True)
-class SpectralSearch(PairSearch):
-    """A scorer gets a block of `kernels.pairs`, or its `mean_products` if those are enough.
+class BinnedAssumptions(PairAssumptions):
+    """Adds the frequency bins, and the background's covariance in each.
 
-    Both kinds of products go by the name `rows`, and the methods take either.
+    A statistic gets a `BinnedBlock`, or its `mean_products` if those are enough. The methods call
+    either kind of `BinnedMoments` `rows`.
     """
 
     space: FrequencyBins
-    true_shape: Array
+    true_covariance: Array
     """For each bin, a₁, a₂, c and a₁a₂ − c² at an SNR of 1."""
 
     spectral_index: float
 
     @functools.cached_property
-    def shape(self) -> Array:
-        """The same for the assumed sigmas."""
+    def covariance(self) -> Array:
+        """`true_covariance`, for data in units of the assumed sigmas."""
         error = self.scales[0] / self.scales[1]
-        return self.true_shape * np.array([error, 1 / error, 1, 1])[:, None]
+        return self.true_covariance * np.array([error, 1 / error, 1, 1])[:, None]
 
     @functools.cached_property
-    def each_shape(self) -> Array:
-        """`shape`, with a column for each segment of each bin."""
-        return self.shape.repeat(self.segments, axis=1)
+    def segment_covariance(self) -> Array:
+        """`covariance`, with a column for each segment of each bin."""
+        return self.covariance.repeat(self.segments, axis=1)
 
     @functools.cached_property
     def bands(self) -> Indices:
-        """The edges of the runs of bins that share a level."""
+        """The edges of the frequency bands in each of which one value of the PSD is estimated."""
         size = self.space.size
-        count = 1 if self.known else max(size // -(-MEASURED // self.segments), 1)
+        count = 1 if self.known else max(size // -(-VALUES_PER_PSD // self.segments), 1)
         return np.arange(count + 1) * size // count
 
-    def rows(self, block: Array) -> Array:
+    def rows(self, block: BinnedBlock) -> Array:
         """`products` in units of the assumed sigmas."""
         return self.rescale_moments(products(block))
 
-    def layout(self, rows: Array) -> tuple[Array, Indices, int]:
-        """The shape and the bands' edges for these rows, and the segments that each stands for."""
+    def layout(self, rows: BinnedMoments) -> tuple[Array, Indices, int]:
+        """The covariance and the bands' edges for these rows, and the segments that a column stands
+        for.
+        """
         if rows.shape[2] == self.space.size:
-            return self.shape, self.bands, self.segments
-        return self.each_shape, self.bands * self.segments, 1
+            return self.covariance, self.bands, self.segments
+        return self.segment_covariance, self.bands * self.segments, 1
 
-    def levels(self, rows: Array, robust: bool = True) -> Array:
-        """(2, trials, bands): the variance of a part, in the assumed or in Gaussian noise."""
+    def psds(self, rows: BinnedMoments, robust: bool = True) -> Array:
+        """(2, trials, bands): each detector's PSD, relative to the one that whitened its data.
+
+        It is 1 if the noise is known. Otherwise it is the maximum-likelihood estimate: in the
+        assumed noise if `robust`, and else in Gaussian noise.
+        """
         if self.known:
             return np.ones((2, rows.shape[1], 1))
         edges, found = self.layout(rows)[1], []
         for noise, squares in zip(self.noises, rows, strict=False):
             if robust and not noise.is_gaussian:
                 median = profile(noise, 2).median_square
-                found.append(fit_levels(noise.density(2), squares, edges, median))
+                found.append(fit_psds(noise.density(2), squares, edges, median))
             else:
                 found.append(np.add.reduceat(squares, edges[:-1], axis=1) / (2 * np.diff(edges)))
         return np.maximum(found, 1e-60)
 
-    def correlate(self, rows: Array, influences: Sequence[Influence], levels: Array) -> Array:
-        """The optimally filtered Σ c ψ₁·ψ₂, over the width that it has in Gaussian noise."""
-        shape, edges, repeats = self.layout(rows)
-        sums = cross_terms(influences[0], influences[1], rows, shape[2], edges, levels)
-        weights = 1 / (levels[0] * levels[1])
+    def correlate(self, rows: BinnedMoments, influences: Sequence[Influence], psds: Array) -> Array:
+        """(trials,) the optimally filtered Σ c ψ₁·ψ₂, over its standard deviation in Gaussian
+        noise.
+
+        Parameters
+        ----------
+        rows
+            The products of the bins.
+        influences
+            Each detector's ψ.
+        psds
+            From the method of that name.
+        """
+        covariance, edges, repeats = self.layout(rows)
+        sums = cross_terms(influences[0], influences[1], rows, covariance[2], edges, psds)
+        weights = 1 / (psds[0] * psds[1])
         return repeats * (sums * weights).sum(axis=1) / np.sqrt(weights @ self.band_shares)
 
     @functools.cached_property
     def band_shares(self) -> Array:
-        """Of the squared SNR."""
-        return 2 * self.segments * np.add.reduceat(self.shape[2] ** 2, self.bands[:-1])
+        """(bands,) each band's share of the squared SNR."""
+        return 2 * self.segments * np.add.reduceat(self.covariance[2] ** 2, self.bands[:-1])
 
-    def in_time(self, block: Array, levels: Array, change: Callable[[Array], Array]) -> Array:
-        """The block after a change to each whitened time series, which it gets with unit width."""
+    def in_time(self, block: BinnedBlock, psds: Array, change: Callable[[Array], Array]) -> Array:
+        """The block after a change to each detector's whitened time series, which has unit
+        variance.
+        """
         space, out = self.space, []
         unit = (2 * space.size / space.samples) ** 0.5
-        widths = np.sqrt(levels).repeat(np.diff(self.bands) * self.segments, axis=2)
+        widths = np.sqrt(psds).repeat(np.diff(self.bands) * self.segments, axis=2)
         for parts, width in zip(
             np.split(block, 2), widths / self.scales[:, None, None], strict=True
         ):

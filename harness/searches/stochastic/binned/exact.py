@@ -1,4 +1,7 @@
-"""Cross-correlation over many bins of Gaussian noise, which is a weighted sum of χ² variates."""
+"""The exact ROC curve of frequency-domain cross-correlation in Gaussian noise.
+
+That statistic is a quadratic form, and so a weighted sum of χ² variates.
+"""
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -27,9 +30,19 @@ def _quantiles(weights: Array, dof: float) -> tuple[Array, Array]:
     return offsets, normals
 
 
-def filtered_product(snr: float, alarms: Array, shape: Array, segments: int) -> Array:
-    """The false dismissal of Σ c u₁·u₂, or NaN if it rests on too few values."""
-    (a1, a2, c, _), dof = shape, 2 * segments
+def filtered_product(snr: float, alarms: Array, covariance: Array, segments: int) -> Array:
+    """The false-dismissal probabilities of Σ c u₁·u₂, or NaN if the sum has too few terms.
+
+    Parameters
+    ----------
+    snr, alarms
+        The background's SNR, and (count,) false-alarm probabilities.
+    covariance
+        (4, bins), as `BinnedExperiment` has it.
+    segments
+        Their number in a trial.
+    """
+    (a1, a2, c, _), dof = covariance, 2 * segments
     if dof * (c @ c) ** 2 < _FEWEST * (c**4).sum():
         return np.full(alarms.size, np.nan)
     widths = np.sqrt((1 + snr * a1) * (1 + snr * a2))

@@ -1,4 +1,4 @@
-"""A background in detectors that are apart, or whose noise is coloured, over many segments."""
+"""Trials of two detectors in the frequency domain, with a background, over many segments."""
 
 import numpy as np
 from numpy.random import Generator
@@ -13,14 +13,14 @@ from harness.arrays import (
 from harness.errors import InputError
 from harness.kernels.draws import fill_normal
 from harness.models.detector import Detector, whitened_space
-from harness.models.glitches.process import Glitching
+from harness.models.glitches.process import GlitchInjector
 from harness.models.injections import Injections, Sources
 from harness.models.recordings.recorded import Filtered
 from harness.models.sampling import MAX_SAMPLES, Sampling
 from harness.models.signals.stochastic import Stochastic
 from harness.models.sites import overlap
 from harness.models.spaces import FrequencyBins
-from harness.models.spectra.base import Spectrum
+from harness.models.spectra.base import Psd
 from harness.models.spectra.power_law import PowerLaw
 from harness.searches.core.experiment import (
     Experiment,
@@ -33,7 +33,7 @@ from harness.searches.core.setup import Entry, Setup
 from harness.searches.core.statistic import Scorer
 from harness.searches.stochastic.assumptions import PairScorer
 from harness.searches.stochastic.binned.assumptions import (
-    SpectralSearch,
+    BinnedAssumptions,
     from_segments,
     mean_products,
     to_segments,
@@ -43,7 +43,7 @@ from harness.searches.stochastic.binned.statistic import BinnedStatistic
 from harness.searches.stochastic.wishart import draw_moments
 
 
-def frequency_bins(psd: Spectrum | None, segment: Sampling) -> FrequencyBins:
+def frequency_bins(psd: Psd | None, segment: Sampling) -> FrequencyBins:
     """A segment's bins, whitened by this PSD. White noise has a flat one."""
     space = whitened_space(segment, psd or PowerLaw(exponent=0.0))
     assert isinstance(space, FrequencyBins)
@@ -51,7 +51,7 @@ def frequency_bins(psd: Spectrum | None, segment: Sampling) -> FrequencyBins:
 
 
 def _whitening(detector: Detector, segment: Sampling) -> tuple[FrequencyBins, Array]:
-    """A detector's bins, and ln of what turns a strain's spectrum into a variance in them."""
+    """A detector's bins, and ln of the factor that turns a strain PSD into a variance in each."""
     noise, space = detector.noise, frequency_bins(detector.psd, segment)
     passed = np.full(space.size, -2 * np.log(noise.sigma))
     if isinstance(noise, Filtered):
@@ -61,8 +61,14 @@ def _whitening(detector: Detector, segment: Sampling) -> tuple[FrequencyBins, Ar
     return space, passed + np.log(segment.rate / 2) - 2 * np.log(space.colour)
 
 
-class SampledSpectra(SampledExperiment):
-    """Blocks are those of `kernels.pairs`, whitened and in units of each detector's sigma."""
+class BinnedExperiment(SampledExperiment):
+    """Its blocks are `BinnedBlock`s, whitened and in units of each detector's sigma.
+
+    Attributes
+    ----------
+    covariance
+        (4, bins): a₁, a₂, c and a₁a₂ − c² at an SNR of 1, as `assumptions` defines them.
+    """
 
     stored_name = "SampledSpectra"
 
@@ -81,20 +87,22 @@ class SampledSpectra(SampledExperiment):
         top = logs.mean(axis=0).max()
         if not abs(logs[0] - logs[1]).max() < 200:
             raise InputError(
-                "the two detectors' spectra differ by more than 1e86. Check that both are in the "
+                "the two detectors' PSDs differ by more than 1e86. Check that both are in the "
                 "same units, and noise.second.sigma."
             )
         a = np.exp(logs - top)
         norm = np.sqrt(2 * self.segments * (gamma**2 * a[0] * a[1]).sum())
         a /= norm
-        self.shape = np.array([*a, gamma * np.sqrt(a[0] * a[1]), (1 - gamma**2) * a[0] * a[1]])
+        self.covariance = np.array([*a, gamma * np.sqrt(a[0] * a[1]), (1 - gamma**2) * a[0] * a[1]])
         self.omega = float(np.exp(-top) / norm) if segment.sample_rate else None
         """The background's Ω(25 Hz) at an SNR of 1."""
         self._factors = np.sqrt(a[[0, 1, 1]]) * [gamma**0, gamma, np.sqrt(1 - gamma**2)]
 
         self.values = frequencies.size * self.segments
         self.block_trials = trials_in_a_block(4 * self.values)
-        self.glitching = [Glitching(detector, setup.sampling) for detector in setup.detectors]
+        self.glitch_injectors = [
+            GlitchInjector(detector, setup.sampling) for detector in setup.detectors
+        ]
         self.pair_scorers = for_each_entry(setup, self._scorer)
         self.scorers = [self._on_bins(scorer) for scorer in self.pair_scorers]
 
@@ -103,32 +111,32 @@ class SampledSpectra(SampledExperiment):
             return scorer.score
         return lambda block: scorer.score(mean_products(block, self.segments))
 
-    def assumptions(self, entry: Entry) -> SpectralSearch:
+    def assumptions(self, entry: Entry) -> BinnedAssumptions:
         """What this statistic assumes of the signal and the noise."""
-        return SpectralSearch(
+        return BinnedAssumptions(
             segments=self.segments,
             prior=self.setup.prior,
             noises=entry.assumed,
             known=entry.known,
             true_sigmas=self.sigmas,
             space=self.spaces[0],
-            true_shape=self.shape,
+            true_covariance=self.covariance,
             spectral_index=self.spectral_index,
         )
 
     def _scorer(self, entry: Entry) -> PairScorer:
         assert isinstance(entry.statistic, BinnedStatistic)
-        return entry.statistic.for_spectra(self.assumptions(entry))
+        return entry.statistic.for_binned_background(self.assumptions(entry))
 
     @property
     def effort(self) -> int:
         return 16 * (self.values + 256)
 
     def require_short(self) -> None:
-        """Refuse a trial that is too long to be held bin by bin."""
+        """Refuse a trial that is too long for every segment's bins to be held."""
         if self.setup.sampling.samples > MAX_SAMPLES:
             raise InputError(
-                f"segments × samples is {self.setup.sampling.samples:,}, and bin by bin the limit "
+                f"segments × samples is {self.setup.sampling.samples:,}, and the limit "
                 f"is {MAX_SAMPLES:,}. Longer trials need Gaussian noise, and only the statistics "
                 "that need each bin's sums: cross_correlation, locally_optimal and bayes_factor."
             )
@@ -145,10 +153,10 @@ class SampledSpectra(SampledExperiment):
     ) -> Trials:
         block = self.stationary_noise(rng, recorded)
         sources = self._inject(rng, block, injections) if injections else None
-        for glitching, space, parts in zip(
-            self.glitching, self.spaces, np.split(block, 2), strict=True
+        for injector, space, parts in zip(
+            self.glitch_injectors, self.spaces, np.split(block, 2), strict=True
         ):
-            for trial, series in glitching.series(rng, self.block_trials):
+            for trial, series in injector.series(rng, self.block_trials):
                 segments = series.reshape(self.segments, -1)
                 hit = np.flatnonzero(segments.any(axis=1))
                 own = parts[:, trial].reshape(2, space.size, self.segments)
@@ -163,21 +171,23 @@ class SampledSpectra(SampledExperiment):
         add_background(block, normals, factors, np.sqrt(sources.snr))
         return sources
 
-    def enter(self, data: TimeSeries) -> BinnedBlock:
+    def from_time_series(self, data: TimeSeries) -> BinnedBlock:
         parts = [
             from_segments(
-                space.enter(data[:, k].reshape(-1, space.samples) / noise.sigma), len(data)
+                space.from_time_series(data[:, k].reshape(-1, space.samples) / noise.sigma),
+                len(data),
             )
             for k, (noise, space) in enumerate(zip(self.setup.noises, self.spaces, strict=True))
         ]
         return np.concatenate(parts)
 
     def from_recording(self, recorded: RecordedBlock) -> BinnedBlock:
-        return self.enter(recorded.swapaxes(0, 1))
+        return self.from_time_series(recorded.swapaxes(0, 1))
 
-    def leave(self, block: BinnedBlock) -> TimeSeries:
+    def to_time_series(self, block: BinnedBlock) -> TimeSeries:
         series = [
-            space.leave(to_segments(space, parts)).reshape(block.shape[1], -1) * noise.sigma
+            space.to_time_series(to_segments(space, parts)).reshape(block.shape[1], -1)
+            * noise.sigma
             for noise, space, parts in zip(
                 self.setup.noises, self.spaces, np.split(block, 2), strict=True
             )
@@ -185,12 +195,12 @@ class SampledSpectra(SampledExperiment):
         return np.stack(series, axis=1)
 
 
-class WishartSpectra(Experiment):
-    """The same trials as `mean_products` drawn from their law, at one segment's cost."""
+class BinnedWishartExperiment(Experiment):
+    """The same trials as `BinnedMoments` from their Wishart distribution, at one segment's cost."""
 
     stored_name = "WishartSpectra"
 
-    def __init__(self, sampled: SampledSpectra) -> None:
+    def __init__(self, sampled: BinnedExperiment) -> None:
         super().__init__(sampled.setup)
         self.sampled = sampled
         self.block_trials = trials_in_a_block(4 * sampled.spaces[0].size)
@@ -208,15 +218,15 @@ class WishartSpectra(Experiment):
     ) -> Trials:
         sources = injections.draw(rng, self.block_trials) if injections else None
         snrs = sources.snr if sources else np.zeros(self.block_trials)
-        covariance = 2 * self.sampled.shape[:3, None] * snrs[:, None]
+        covariance = 2 * self.sampled.covariance[:3, None] * snrs[:, None]
         covariance[:2] += 2
         count, size = 2 * self.sampled.segments, covariance[0].size
         block = draw_moments(rng, covariance.reshape(3, -1), count, size)
         return Trials(block.reshape(covariance.shape), sources)
 
-    def enter(self, data: TimeSeries) -> BinnedMoments:
+    def from_time_series(self, data: TimeSeries) -> BinnedMoments:
         self.sampled.require_short()
-        return mean_products(self.sampled.enter(data), self.sampled.segments)
+        return mean_products(self.sampled.from_time_series(data), self.sampled.segments)
 
     def simulate(
         self, rng: Generator, injections: Injections | None, recorded: RecordedBlock | None = None

@@ -1,21 +1,21 @@
-"""Loops over two detectors' frequency bins.
+"""Compiled loops over two detectors' frequency bins.
 
-A block is (4, trials, M): the two parts of one detector, then of the other. A trial holds all the
-segments of its first bin, then those of the next, so a band is one stretch between two `edges`.
+A trial of a `BinnedBlock` holds every segment of its first bin, then every segment of the next. So
+a frequency band is one stretch of columns, between two `edges`.
 """
 
 from typing import Any
 
 import numpy as np
 
-from harness.arrays import Array, Indices
+from harness.arrays import Array, BinnedBlock, BinnedMoments, Indices
 from harness.kernels.jit import kernel
 from harness.kernels.medians import middle_value
 from harness.kernels.radial import Density
 
 
 @kernel
-def products(block: Array) -> Array:
+def products(block: BinnedBlock) -> Array:
     """(3, trials, M): |u₁|², |u₂|² and u₁·u₂."""
     out = np.empty((3, *block.shape[1:]))
     a, b, c, d = block[0].ravel(), block[1].ravel(), block[2].ravel(), block[3].ravel()
@@ -30,8 +30,19 @@ def products(block: Array) -> Array:
 
 
 @kernel
-def add_background(block: Array, normals: Array, factors: Array, sizes: Array) -> None:
-    """Add one with the Cholesky factor [[p, 0], [q, r]], times each trial's size, in place."""
+def add_background(block: BinnedBlock, normals: Array, factors: Array, sizes: Array) -> None:
+    """Add a background to a block, in place.
+
+    Parameters
+    ----------
+    block, normals
+        The noise, and independent unit normal variates of the same shape.
+    factors
+        (3, columns): p, q and r of the Cholesky factor [[p, 0], [q, r]] of the covariance at an SNR
+        of 1.
+    sizes
+        (trials,) square roots of the SNR.
+    """
     p, q, r = factors[0], factors[1], factors[2]
     for part in range(2):
         for i in range(block.shape[1]):
@@ -48,49 +59,63 @@ def add_background(block: Array, normals: Array, factors: Array, sizes: Array) -
 
 
 @kernel
-def fit_levels(density: Density, squares: Array, edges: Indices, median: float) -> Array:
-    """(trials, bands): the most likely variance of a part, sought from the median's estimate."""
+def fit_psds(density: Density, squares: Array, edges: Indices, median: float) -> Array:
+    """(trials, bands) maximum-likelihood variances of a part, by iterative reweighting.
+
+    Parameters
+    ----------
+    density
+        The assumed noise's, for two parts.
+    squares
+        (trials, columns) squared magnitudes of one detector's bins.
+    edges
+        Of the bands.
+    median
+        The median squared magnitude at unit scale, which gives the first estimate.
+    """
     out = np.empty((len(squares), edges.size - 1))
     for i in range(len(out)):
         for band in range(edges.size - 1):
             q = squares[i, edges[band] : edges[band + 1]]
-            level = max(middle_value(q) / median, 1e-30 * q.sum(), 1e-60)
+            psd = max(middle_value(q) / median, 1e-30 * q.sum(), 1e-60)
             for _ in range(200):
-                total, precision = 0.0, 1 / level
+                total, precision = 0.0, 1 / psd
                 for j in range(q.size):
                     total += density.weight(q[j] * precision) * q[j]
-                level = max(total / (2 * q.size), 1e-60)
-                if abs(level * precision - 1) < 1e-3:
+                psd = max(total / (2 * q.size), 1e-60)
+                if abs(psd * precision - 1) < 1e-3:
                     break
-            out[i, band] = level
+            out[i, band] = psd
     return out
 
 
 @kernel
 def cross_terms(
-    first: Any, second: Any, rows: Array, c: Array, edges: Indices, levels: Array
+    first: Any, second: Any, rows: BinnedMoments, c: Array, edges: Indices, psds: Array
 ) -> Array:
-    """(trials, bands): Σ c w₁w₂ u₁·u₂ from `products`, with weights at each band's own levels."""
-    out = np.empty(levels.shape[1:])
+    """(trials, bands): Σ c w₁w₂ u₁·u₂ from `products`, with weights at each band's own PSDs."""
+    out = np.empty(psds.shape[1:])
     for i in range(len(out)):
         for band in range(edges.size - 1):
             own, total = slice(edges[band], edges[band + 1]), 0.0
-            xx, yy, xy, shape = rows[0, i][own], rows[1, i][own], rows[2, i][own], c[own]
-            p1, p2 = 1 / levels[0, i, band], 1 / levels[1, i, band]
-            for j in range(shape.size):
-                total += shape[j] * first.weight(xx[j] * p1) * second.weight(yy[j] * p2) * xy[j]
+            xx, yy, xy, covariance = rows[0, i][own], rows[1, i][own], rows[2, i][own], c[own]
+            p1, p2 = 1 / psds[0, i, band], 1 / psds[1, i, band]
+            for j in range(covariance.size):
+                total += (
+                    covariance[j] * first.weight(xx[j] * p1) * second.weight(yy[j] * p2) * xy[j]
+                )
             out[i, band] = total
     return out
 
 
 @kernel
-def own_terms(density: Density, squares: Array, a: Array) -> Array:
+def binned_auto_terms(density: Density, squares: Array, a: Array) -> Array:
     """Each trial's Σ a (|∇f|² − ∇²f)."""
     out = np.empty(len(squares))
     for i in range(out.size):
         q, total = squares[i], 0.0
         for j in range(q.size):
             weight = density.weight(q[j])
-            total += a[j] * ((weight * weight - density.bend(q[j])) * q[j] - 2 * weight)
+            total += a[j] * ((weight * weight - density.weight_slope(q[j])) * q[j] - 2 * weight)
         out[i] = total
     return out

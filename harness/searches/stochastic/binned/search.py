@@ -7,8 +7,8 @@ from harness.searches.core.search import NoProposal
 from harness.searches.core.setup import Entry, Setup
 from harness.searches.stochastic.binned.exact import filtered_product
 from harness.searches.stochastic.binned.experiment import (
-    SampledSpectra,
-    WishartSpectra,
+    BinnedExperiment,
+    BinnedWishartExperiment,
     frequency_bins,
 )
 from harness.searches.stochastic.binned.statistic import BinnedStatistic
@@ -29,10 +29,10 @@ class BinnedSearch(StochasticSearch):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.experiment = self._sampled = sampled = SampledSpectra(setup)
+        self.experiment = self._sampled = sampled = BinnedExperiment(setup)
         from_moments = all(scorer.from_moments for scorer in sampled.pair_scorers)
         if self._is_gaussian and from_moments and setup.segments > 1:
-            self.experiment = WishartSpectra(sampled)
+            self.experiment = BinnedWishartExperiment(sampled)
         else:
             sampled.require_short()
 
@@ -69,7 +69,7 @@ class BinnedSearch(StochasticSearch):
         return self._sampled.omega
 
     def cautions(self, uses_rates: bool) -> list[str]:
-        found = [text for each in self._sampled.glitching for text in each.cautions()]
+        found = [text for each in self._sampled.glitch_injectors for text in each.cautions()]
         return found + super().cautions(uses_rates)
 
     def _caveat(self, entry: Entry) -> str | None:
@@ -84,5 +84,5 @@ class BinnedSearch(StochasticSearch):
 
     def _exact_curve(self, entry: Entry, snr: float, alarms: Array, gaussian: bool) -> Array | None:
         if gaussian and entry.known and entry.statistic.name in CROSS_CORRELATIONS:
-            return filtered_product(snr, alarms, self._sampled.shape, self.setup.segments)
+            return filtered_product(snr, alarms, self._sampled.covariance, self.setup.segments)
         return None

@@ -1,4 +1,9 @@
-"""False dismissal in Gaussian noise. `count` is N, and `ratio` is the detectors' σ₂/σ₁."""
+"""ROC curves of a white background in Gaussian noise, in closed form.
+
+Each function gives the false-dismissal probability at each false-alarm probability in `alarms`.
+`count` is the number N of samples, and `ratio` is the detectors' σ₂/σ₁. Section numbers are those
+of Allen et al. (arXiv gr-qc/0205015).
+"""
 
 import math
 

@@ -1,4 +1,8 @@
-"""Two detectors and a common white background: x₁ = n₁ + s, x₂ = n₂ + s (section IV)."""
+"""Trials of two detectors with a common white background s: x₁ = n₁ + s, x₂ = n₂ + s.
+
+This is section IV of Allen et al. (arXiv gr-qc/0205015). The SNR is √N times the variance of s,
+over σ₁σ₂.
+"""
 
 import math
 
@@ -13,7 +17,7 @@ from harness.arrays import (
     TimeSeries,
 )
 from harness.errors import InputError
-from harness.models.glitches.process import Glitching
+from harness.models.glitches.process import GlitchInjector
 from harness.models.injections import Injections, Sources
 from harness.models.noise.gaussian import Gaussian
 from harness.models.sampling import MAX_SAMPLES
@@ -28,7 +32,7 @@ from harness.searches.core.experiment import (
 from harness.searches.core.setup import Entry, Setup
 from harness.searches.core.statistic import Scorer
 from harness.searches.stochastic.assumptions import PairScorer
-from harness.searches.stochastic.white.assumptions import BackgroundSearch, moments
+from harness.searches.stochastic.white.assumptions import WhiteAssumptions, moments
 from harness.searches.stochastic.white.statistic import WhiteStatistic
 from harness.searches.stochastic.wishart import draw_moments
 
@@ -39,8 +43,8 @@ def _on_samples(scorer: PairScorer) -> Scorer:
     return lambda samples: scorer.score(moments(samples))
 
 
-class SampledBackground(SampledExperiment):
-    """Blocks are (2, trials, N) samples, in units of each detector's sigma."""
+class WhiteExperiment(SampledExperiment):
+    """Its blocks are `PairBlock`s, in units of each detector's sigma."""
 
     stored_name = "SampledBackground"
 
@@ -52,7 +56,9 @@ class SampledBackground(SampledExperiment):
         self.ratio = self.sigmas[1] / self.sigmas[0]
         self.block_trials = trials_in_a_block(2 * self.samples)
         self.independent = self.samples / self._redundancy()
-        self.glitching = [Glitching(detector, setup.sampling) for detector in setup.detectors]
+        self.glitch_injectors = [
+            GlitchInjector(detector, setup.sampling) for detector in setup.detectors
+        ]
         self.pair_scorers = for_each_entry(setup, self._scorer)
         self.scorers = [_on_samples(scorer) for scorer in self.pair_scorers]
 
@@ -64,9 +70,9 @@ class SampledBackground(SampledExperiment):
         one, two = (noise.colour().correlation[:lags] for noise in self.filtered)
         return float(2 * (one * two) @ (1 - np.arange(lags) / self.samples) - 1)
 
-    def assumptions(self, entry: Entry) -> BackgroundSearch:
+    def assumptions(self, entry: Entry) -> WhiteAssumptions:
         """What this statistic assumes of the signal and the noise."""
-        return BackgroundSearch(
+        return WhiteAssumptions(
             segments=self.setup.segments,
             prior=self.setup.prior,
             noises=entry.assumed,
@@ -78,7 +84,7 @@ class SampledBackground(SampledExperiment):
 
     def _scorer(self, entry: Entry) -> PairScorer:
         assert isinstance(entry.statistic, WhiteStatistic)
-        return entry.statistic.for_background(self.assumptions(entry))
+        return entry.statistic.for_white_background(self.assumptions(entry))
 
     @property
     def effort(self) -> int:
@@ -98,8 +104,9 @@ class SampledBackground(SampledExperiment):
     def require_short(self) -> None:
         """Refuse a trial that is too long to be held sample by sample."""
         if self.samples > MAX_SAMPLES:
+            length = "segments × samples" if self.setup.segments > 1 else "samples"
             raise InputError(
-                f"{'segments × ' * (self.setup.segments > 1)}samples is {self.samples:,}, and "
+                f"{length} is {self.samples:,}, and "
                 f"sample by sample the limit is {MAX_SAMPLES:,}. Longer trials need a steady "
                 "background, Gaussian noise, and only the statistics that depend on the "
                 "covariance alone: cross_correlation, locally_optimal and bayes_factor."
@@ -131,8 +138,8 @@ class SampledBackground(SampledExperiment):
     ) -> Trials:
         block = self.stationary_noise(rng, recorded)
         sources = self._inject(rng, block, injections) if injections else None
-        for k, glitching in enumerate(self.glitching):
-            glitching.add(rng, block[k : k + 1])
+        for k, injector in enumerate(self.glitch_injectors):
+            injector.add(rng, block[k : k + 1])
         return Trials(block, sources)
 
     def draw_covariant(self, rng: Generator, covariance: Moments) -> PairBlock:
@@ -144,23 +151,23 @@ class SampledBackground(SampledExperiment):
         x *= np.sqrt(one)
         return block
 
-    def enter(self, data: TimeSeries) -> PairBlock:
+    def from_time_series(self, data: TimeSeries) -> PairBlock:
         return np.ascontiguousarray((data / np.array(self.sigmas)[:, None]).transpose(1, 0, 2))
 
-    def leave(self, block: PairBlock) -> TimeSeries:
+    def to_time_series(self, block: PairBlock) -> TimeSeries:
         return block.transpose(1, 0, 2) * np.array(self.sigmas)[:, None]
 
 
-class WishartBackground(Experiment):
-    """The same trials as (3, trials) moments drawn from their Wishart law, at any N's cost.
+class WhiteWishartExperiment(Experiment):
+    """The same trials as `Moments` from their Wishart distribution, at a cost that is free of N.
 
-    It holds when the noise is Gaussian and the moments are all that the statistics need.
+    It applies when the data is Gaussian and the moments are all that the statistics need.
     """
 
     stored_name = "WishartBackground"
     block_trials = 4096
 
-    def __init__(self, sampled: SampledBackground) -> None:
+    def __init__(self, sampled: WhiteExperiment) -> None:
         super().__init__(sampled.setup)
         self.sampled = sampled
         self.scorers = [scorer.score for scorer in sampled.pair_scorers]
@@ -187,8 +194,8 @@ class WishartBackground(Experiment):
     def draw_covariant(self, rng: Generator, covariance: Moments) -> Moments:
         return draw_moments(rng, covariance, self.sampled.samples, self.block_trials)
 
-    def enter(self, data: TimeSeries) -> Moments:
-        return moments(self.sampled.enter(data))
+    def from_time_series(self, data: TimeSeries) -> Moments:
+        return moments(self.sampled.from_time_series(data))
 
     def simulate(
         self, rng: Generator, injections: Injections | None, recorded: RecordedBlock | None = None

@@ -12,9 +12,9 @@ from harness.searches.core.search import NoProposal
 from harness.searches.core.setup import Entry, Setup
 from harness.searches.stochastic.search import CROSS_CORRELATIONS, StochasticSearch, is_white
 from harness.searches.stochastic.white import exact as closed_forms
-from harness.searches.stochastic.white.experiment import SampledBackground, WishartBackground
-from harness.searches.stochastic.white.proposals.covariances import Covariances
-from harness.searches.stochastic.white.proposals.pairs import FEWEST_MEASURED_PAIRS, Pairs
+from harness.searches.stochastic.white.experiment import WhiteExperiment, WhiteWishartExperiment
+from harness.searches.stochastic.white.proposals.covariances import CovarianceProposal
+from harness.searches.stochastic.white.proposals.pairs import FEWEST_FOR_UNKNOWN_NOISE, PairProposal
 from harness.searches.stochastic.white.statistic import WhiteStatistic
 
 
@@ -29,9 +29,9 @@ class WhiteSearch(StochasticSearch):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.experiment = self._sampled = sampled = SampledBackground(setup)
+        self.experiment = self._sampled = sampled = WhiteExperiment(setup)
         if self._is_gaussian and all(scorer.from_moments for scorer in sampled.pair_scorers):
-            self.experiment = WishartBackground(sampled)
+            self.experiment = WhiteWishartExperiment(sampled)
         else:
             sampled.require_short()
 
@@ -53,7 +53,7 @@ class WhiteSearch(StochasticSearch):
         return psd / float(self.signal.power(np.ones(1))[0])
 
     def cautions(self, uses_rates: bool) -> list[str]:
-        found = [text for each in self._sampled.glitching for text in each.cautions()]
+        found = [text for each in self._sampled.glitch_injectors for text in each.cautions()]
         return found + super().cautions(uses_rates)
 
     def _caveat(self, entry: Entry) -> str | None:
@@ -66,15 +66,17 @@ class WhiteSearch(StochasticSearch):
         if bursts or setup.has_glitches or self.signal.duty_cycle < 1:
             raise NoProposal("popcorn, its statistics, delta_sigma_cut or glitches in a background")
         if self._is_gaussian:
-            return Covariances
-        if not setup.all_known and setup.sampling.samples < FEWEST_MEASURED_PAIRS:
+            return CovarianceProposal
+        if not setup.all_known and setup.sampling.samples < FEWEST_FOR_UNKNOWN_NOISE:
             raise NoProposal(
-                f"known = false in this noise with under {FEWEST_MEASURED_PAIRS} samples"
+                f"known = false in this noise with under {FEWEST_FOR_UNKNOWN_NOISE} samples"
             )
-        return Pairs
+        return PairProposal
 
     def suits_default_proposal(self) -> bool:
-        return super().suits_default_proposal() and isinstance(self.experiment, WishartBackground)
+        return super().suits_default_proposal() and isinstance(
+            self.experiment, WhiteWishartExperiment
+        )
 
     def _exact_curve(self, entry: Entry, snr: float, alarms: Array, gaussian: bool) -> Array | None:
         name, duty_cycle = entry.statistic.name, self.signal.duty_cycle

@@ -1,6 +1,6 @@
-"""Templates made as they are needed: any shape, at any delay, at any angle in its plane.
+"""Lining a trial up with a template that is made on demand, for banks too large to be stored.
 
-Every phase of a shape is u·c + v·s for two orthonormal series c and s, the axes of its plane.
+Every phase of a waveform is u·c + v·s, where the orthonormal series c and s are its quadratures.
 """
 
 import math
@@ -13,17 +13,22 @@ from harness.kernels.jit import inline, kernel
 from harness.kernels.vector import circle, dot
 
 
-class Planes(NamedTuple):
-    axes: Array  # (2, parts, shapes, M)
-    spans: Indices  # for each shape, the start and stop of a run outside which it is zero
+class Quadratures(NamedTuple):
+    """Each waveform's c and s."""
+
+    axes: Array  # (2, parts, waveforms, size)
+    spans: Indices  # for each waveform, the start and stop of the samples that are not zero
     samples: int
 
 
-class Places(NamedTuple):
-    """A row for each template, and the trial that it is laid against."""
+class Pairings(NamedTuple):
+    """Pairs of a trial and a template, with an entry for each pair in every array.
+
+    The template is a waveform's u·c + v·s, delayed by `shift` samples.
+    """
 
     trial: Indices
-    shape: Indices
+    waveform: Indices
     shift: Indices
     u: Array
     v: Array
@@ -31,28 +36,54 @@ class Places(NamedTuple):
 
 @inline
 def align(
-    data: Array, planes: Planes, first_bin: int | None, places: Places, k: int, scratch: Array
+    data: Array,
+    quadratures: Quadratures,
+    first_bin: int | None,
+    pairings: Pairings,
+    k: int,
+    scratch: Array,
 ) -> tuple[Array, Array | None, Array]:
-    """Row k over its template's span, as (x, across, s). `scratch` is (3, M).
+    """Pair k, over the samples where its template is not zero.
 
-    Time samples come twice over, so that a span may wrap around. Frequency bins start at
-    `first_bin`, and are turned so that the template has a single part.
+    Parameters
+    ----------
+    data
+        (parts, trials, size). Time samples come twice over, so that a template may wrap around.
+    quadratures
+        Those of the bank.
+    first_bin
+        The number of the first frequency bin, or None for time samples.
+    pairings, k
+        The pairs, and the number of the one that is wanted.
+    scratch
+        (3, size), which the results may be views of.
+
+    Returns
+    -------
+    (x, across, s), as `kernels.radial` describes. Frequency bins are rotated so that the template
+    is real.
     """
-    i, shape, shift, u, v = (
-        places.trial[k], places.shape[k], places.shift[k], places.u[k], places.v[k],
+    i, waveform, shift, u, v = (
+        pairings.trial[k], pairings.waveform[k], pairings.shift[k], pairings.u[k], pairings.v[k],
     )  # fmt: skip
-    start, stop = planes.spans[shape, 0], planes.spans[shape, 1]
-    c, s = planes.axes[0, 0, shape][start:stop], planes.axes[1, 0, shape][start:stop]
+    start, stop = quadratures.spans[waveform, 0], quadratures.spans[waveform, 1]
+    c, s = (
+        quadratures.axes[0, 0, waveform][start:stop],
+        quadratures.axes[1, 0, waveform][start:stop],
+    )
     size = scratch[0][: c.size]
     if first_bin is None:
         for j in range(c.size):
             size[j] = u * c[j] + v * s[j]
         return data[0, i][start + shift : stop + shift], None, size
-    c2, s2 = planes.axes[0, 1, shape][start:stop], planes.axes[1, 1, shape][start:stop]
+    c2, s2 = (
+        quadratures.axes[0, 1, waveform][start:stop],
+        quadratures.axes[1, 1, waveform][start:stop],
+    )
     x, y = data[0, i][start:stop], data[1, i][start:stop]
     along, across = scratch[1][: c.size], scratch[2][: c.size]
-    step = shift / planes.samples
-    first = (first_bin + start) * shift % planes.samples / planes.samples
+    step = shift / quadratures.samples
+    first = (first_bin + start) * shift % quadratures.samples / quadratures.samples
     for j in range(c.size):
         turns = first + step * np.int32(j)
         along[j], across[j] = circle(turns - np.rint(turns))
@@ -67,10 +98,12 @@ def align(
 
 
 @kernel
-def placed_products(data: Array, planes: Planes, first_bin: int | None, places: Places) -> Array:
-    """Each row's dot product of trial and template."""
-    out, scratch = np.empty(places.trial.size), np.empty((3, planes.axes.shape[3]))
+def paired_products(
+    data: Array, quadratures: Quadratures, first_bin: int | None, pairings: Pairings
+) -> Array:
+    """(pairs,) inner products of trial and template."""
+    out, scratch = np.empty(pairings.trial.size), np.empty((3, quadratures.axes.shape[3]))
     for k in range(out.size):
-        x, _, s = align(data, planes, first_bin, places, k, scratch)
+        x, _, s = align(data, quadratures, first_bin, pairings, k, scratch)
         out[k] = dot(x, s)
     return out

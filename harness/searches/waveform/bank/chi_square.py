@@ -1,8 +1,8 @@
 """Allen's χ² (arXiv gr-qc/0405045): whether an SNR is spread over frequency as its template's is.
 
 The band is cut into parts with nearly equal shares q of the template's power, and z_j is part j's
-share of z. Then χ² = Σ |z_j|²/q_j − |z|². Here q_j is the 2 × 2 matrix of the plane's axes in that
-part, which keeps the law exact for a template of only a few cycles.
+share of z. Then χ² = Σ |z_j|²/q_j − |z|². Here q_j is the 2 × 2 matrix of the two quadratures in
+that part, which keeps the law exact for a template of only a few cycles.
 """
 
 import numpy as np
@@ -18,7 +18,9 @@ _NOTHING = 1e-12  # of a template's power
 
 @kernel
 def _shares(data: Array, filters: Array, edges: Indices, shifts: Indices, samples: int) -> Array:
-    """(trials, waveforms, parts, axes) from spectra whose real and imaginary parts lie apart."""
+    """(trials, waveforms, sub-bands, quadratures) values of z_j, from (2, ...) real and imaginary
+    parts.
+    """
     out = np.zeros((*shifts.shape, edges.shape[1] - 1, filters.shape[2]))
     real, imaginary = np.empty(data.shape[2]), np.empty(data.shape[2])
     for i in range(len(shifts)):
@@ -42,7 +44,7 @@ def _shares(data: Array, filters: Array, edges: Indices, shifts: Indices, sample
 
 
 def _cut(spectra: Complex, counted: Array, parts: int) -> tuple[Indices, Array]:
-    """For one waveform's axes: the edges of its parts, and each one's q."""
+    """For one waveform's quadratures: the edges of its sub-bands, and each one's q."""
     products = np.einsum("af,bf->fab", spectra.conj() * counted, spectra).real
     sums = np.pad(products.cumsum(axis=0), ((1, 0), (0, 0), (0, 0)))
     power = np.einsum("faa->f", sums) / np.trace(sums[-1])
@@ -52,10 +54,12 @@ def _cut(spectra: Complex, counted: Array, parts: int) -> tuple[Indices, Array]:
     return edges, np.diff(sums[edges], axis=0)
 
 
-class Subbands:
+class ChiSquare:
+    """The χ² test of a bank's waveforms, with this many `parts` or sub-bands."""
+
     def __init__(self, bank: Bank, parts: int) -> None:
         self.bank, samples = bank, bank.space.samples
-        axes = bank.planes.axes if bank.any_phase or bank.phases > 1 else bank.shapes[None]
+        axes = bank.quadratures.axes if bank.any_phase or bank.phases > 1 else bank.waveforms[None]
         bins = np.arange(samples // 2 + 1)
         counted = np.where((bins == 0) | (2 * bins == samples), 1, 2) / samples
         self._filters, cuts = np.empty((2, axes.shape[2], len(axes), bins.size)), []
@@ -67,16 +71,29 @@ class Subbands:
         values, vectors = np.linalg.eigh(shares)
         used = values > 1e-9
         self._whiten = vectors * (used / np.sqrt(np.maximum(values, 1e-9)))[..., None, :]
-        self.freedom = used.sum(axis=(1, 2)) - np.rint(values.sum(axis=(1, 2)))
-        """For each waveform. It is lower where a few bins hold most of the power."""
-        if not self.freedom.all():
+        self.dof = used.sum(axis=(1, 2)) - np.rint(values.sum(axis=(1, 2)))
+        """The degrees of freedom for each waveform. It is lower where a few bins hold most of the
+        power."""
+        if not self.dof.all():
             raise InputError(
                 "χ² needs a template whose power is spread over several frequency bins. Use "
                 "another signal, or matched_filter."
             )
 
     def __call__(self, transform: Complex, shifts: Indices) -> tuple[Array, Array]:
-        """For (trials, waveforms) delays: the sums along the axes, and χ²."""
+        """Test each waveform at one arrival time.
+
+        Parameters
+        ----------
+        transform
+            (trials, frequencies) real Fourier transforms of the whitened data.
+        shifts
+            (trials, waveforms) delays, in samples.
+
+        Returns
+        -------
+        (trials, waveforms, quadratures) outputs of the matched filter, and (trials, waveforms) χ².
+        """
         data = np.array([transform.real, transform.imag])
         shares = _shares(data, self._filters, self._edges, shifts, self.bank.space.samples)
         sums = shares.sum(axis=2)

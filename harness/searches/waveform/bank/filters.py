@@ -1,8 +1,11 @@
-"""One complex filter for each shape, over all arrival times, in single precision.
+"""Matched filtering over all arrival times by FFT, in single precision.
 
-Its output z(t) holds the data's coordinates in the shape's plane, so every phase is a projection of
-z and the best of them is |z|. A shape that fills a small part of the spectrum has a slow z. To
-find the loudest, that is computed at every few samples only, and interpolated around its peaks.
+As in FINDCHIRP (arXiv gr-qc/0509116), each waveform has one complex filter. Its output z(t) holds
+the data's products with the waveform's two quadratures. So the SNR at any phase is a projection of
+z, and the largest is |z|.
+
+A waveform that fills a small part of the band has a slowly varying z. To find the loudest time,
+that is computed at every few samples only, and interpolated around its peaks.
 """
 
 from collections.abc import Iterator
@@ -24,21 +27,21 @@ _SHORTEST = 64
 
 
 class _Group(NamedTuple):
-    """Shapes whose outputs are computed at the same spacing."""
+    """Waveforms whose outputs are computed at the same spacing."""
 
-    shapes: Indices
+    waveforms: Indices
     length: int  # of a transform
-    weights: Single  # (shapes, the widest band)
+    weights: Single  # (waveforms, the widest band)
     bands: Indices  # each one's first bin, its count of bins and its place in the transform
     taps: NDArray[np.float32]  # to interpolate to each of the samples between two outputs
 
 
 class Loudest(NamedTuple):
-    """For each trial, or for each of its shapes in turn."""
+    """The loudest template so far: for each trial, or for each of its waveforms in turn."""
 
     each: int  # how many a trial has
     power: NDArray[np.float32]
-    member: Indices  # its shape, its phase and its delay in samples
+    template: Indices  # its waveform, its phase and its delay in samples
 
 
 def _taps(spacing: int) -> NDArray[np.float32]:
@@ -50,9 +53,9 @@ def _taps(spacing: int) -> NDArray[np.float32]:
 
 @kernel
 def _multiply(spectra: Single, group: _Group, first: int, out: Single) -> None:
-    """Row r is the (first + r)th pair of a trial and a shape."""
+    """Row r is the (first + r)th pair of a trial and a waveform."""
     for r in range(len(out)):
-        i, k = divmod(first + r, group.shapes.size)
+        i, k = divmod(first + r, group.waveforms.size)
         start, count, place = group.bands[k]
         row, x, w = out[r], spectra[i, start : start + count], group.weights[k]
         row[:] = 0
@@ -76,10 +79,10 @@ def _powers(z: Single, out: NDArray[np.float32]) -> np.int32:
 
 
 @inline
-def _record(best: Loudest, i: int, power: Any, shape: int, phase: int, shift: int) -> None:
+def _record(best: Loudest, i: int, power: Any, waveform: int, phase: int, shift: int) -> None:
     if power > best.power[i]:
         best.power[i] = power
-        best.member[i, 0], best.member[i, 1], best.member[i, 2] = shape, phase, shift
+        best.template[i, 0], best.template[i, 1], best.template[i, 2] = waveform, phase, shift
 
 
 @kernel
@@ -87,14 +90,14 @@ def _search_anywhere(rows: Single, group: _Group, first: int, best: Loudest) -> 
     """The largest |z|. With twice the band's samples, one beside it has half of its power."""
     powers, spacing, length = np.empty(group.length, np.float32), len(group.taps), group.length
     for r, z in enumerate(rows):
-        i, k = divmod(first + r, group.shapes.size)
-        i = i * best.each + group.shapes[k] % best.each
+        i, k = divmod(first + r, group.waveforms.size)
+        i = i * best.each + group.waveforms[k] % best.each
         top = np.int32(_powers(z, powers)).view(np.float32)
         floor = 0.5 * max(top, best.power[i]) if spacing > 1 else max(top, best.power[i])
         for j in range(length if top >= floor and top > 0 else 0):
             if powers[j] < floor:
                 continue
-            _record(best, i, powers[j], group.shapes[k], 0, j * spacing)
+            _record(best, i, powers[j], group.waveforms[k], 0, j * spacing)
             for fine in range(j * spacing - spacing // 2, j * spacing + spacing // 2 + 1):
                 cell, offset = divmod(fine, spacing)
                 start, real, imaginary = cell - _TAPS // 2 + 1, np.float32(0), np.float32(0)
@@ -104,7 +107,7 @@ def _search_anywhere(rows: Single, group: _Group, first: int, best: Loudest) -> 
                     real += value.real * group.taps[offset, tap]
                     imaginary += value.imag * group.taps[offset, tap]
                 power = real * real + imaginary * imaginary
-                _record(best, i, power, group.shapes[k], 0, fine % (length * spacing))
+                _record(best, i, power, group.waveforms[k], 0, fine % (length * spacing))
 
 
 @kernel
@@ -117,11 +120,13 @@ def _search_grid(
     directions: Array,
     positive: bool,
 ) -> None:
-    """The same at some delays, and along each shape's directions if it has any."""
+    """Record the loudest output at some delays, and at each waveform's grid of phases if it has
+    one.
+    """
     powers = np.empty(group.length, np.float32)
     for r, z in enumerate(rows):
-        i, k = divmod(first + r, group.shapes.size)
-        i = i * best.each + group.shapes[k] % best.each
+        i, k = divmod(first + r, group.waveforms.size)
+        i = i * best.each + group.waveforms[k] % best.each
         if np.int32(_powers(z, powers)).view(np.float32) <= best.power[i]:
             continue
         for j in shifts:
@@ -134,8 +139,12 @@ def _search_grid(
 
 
 class Filters:
+    """The complex filters of a bank's waveforms."""
+
     def __init__(self, whitened: Complex) -> None:
-        """From each shape's axes as one series, c + is."""
+        """`whitened` is (waveforms, samples), with the two quadratures as its real and imaginary
+        parts.
+        """
         self.count, self.samples = whitened.shape
         weights, (starts, stops) = (
             np.empty(whitened.shape, np.complex64),
@@ -147,13 +156,15 @@ class Filters:
             starts[k], stops[k] = np.searchsorted(power, [_LEFT_OUT, power[-1] - _LEFT_OUT])
         counts = np.minimum(stops + 1, self.samples) - starts
 
-        def group(shapes: Indices, spacing: int) -> _Group:
-            length, first, count = self.samples // spacing, starts[shapes], counts[shapes]
+        def group(waveforms: Indices, spacing: int) -> _Group:
+            length, first, count = self.samples // spacing, starts[waveforms], counts[waveforms]
             columns = np.minimum(first[:, None] + np.arange(count.max()), self.samples - 1)
             # Interpolation wants the band in the middle, which changes only the phase of z.
-            places = (first - self.samples // 2 if spacing == 1 else -(count // 2)) % length
-            kept = weights[shapes[:, None], columns]
-            return _Group(shapes, length, kept, np.stack([first, count, places], 1), _taps(spacing))
+            pairings = (first - self.samples // 2 if spacing == 1 else -(count // 2)) % length
+            kept = weights[waveforms[:, None], columns]
+            return _Group(
+                waveforms, length, kept, np.stack([first, count, pairings], 1), _taps(spacing)
+            )
 
         self._whole = group(np.arange(self.count), 1)
         allowed = np.array([d for d in (1, 2, 3, 4, 6, 8, 12, 16, 32) if self.samples % d == 0])
@@ -170,7 +181,7 @@ class Filters:
 
     @staticmethod
     def _outputs(spectra: Single, group: _Group) -> Iterator[tuple[Single, int]]:
-        pairs, size = len(spectra) * group.shapes.size, max(_CHUNK // group.length, 4) // 4 * 4
+        pairs, size = len(spectra) * group.waveforms.size, max(_CHUNK // group.length, 4) // 4 * 4
         buffer = np.empty((min(size, pairs), group.length), np.complex64)
         for first in range(0, pairs, size):
             rows = buffer[: pairs - first]
@@ -178,7 +189,9 @@ class Filters:
             yield scipy.fft.ifft(rows, norm="forward", overwrite_x=True), first
 
     def series(self, transform: Complex, shifts: Indices) -> NDArray:
-        """z for each trial, shape and delay, from the trials' real Fourier transforms."""
+        """(trials, waveforms, shifts) values of z, from (trials, frequencies) real Fourier
+        transforms.
+        """
         spectra, scale = self._spectra(transform)
         ordinary = (abs(np.log10(scale)) < 15).all()
         if ordinary:
@@ -198,20 +211,35 @@ class Filters:
         positive: bool,
         each: int = 1,
     ) -> Indices:
-        """Each trial's loudest shape, phase and delay. With no directions, phase is free.
+        """Find each trial's loudest template.
 
-        With `each` as the number of shapes, every shape has its own.
+        Parameters
+        ----------
+        transform
+            (trials, frequencies) real Fourier transforms of the whitened data.
+        shifts
+            The delays to search, in samples.
+        directions
+            (waveforms, phases, 2) for a grid of phases, or None for any phase.
+        positive
+            Whether only a positive SNR counts.
+        each
+            1, or the number of waveforms to have a result for every one.
+
+        Returns
+        -------
+        (trials × each, 3): the number of the waveform, that of the phase, and the delay.
         """
         spectra, _ = self._spectra(transform)
-        members = np.tile([0, 0, shifts[0]], (len(spectra) * each, 1))
-        members[:, 0] = np.arange(len(members)) % each
-        best = Loudest(each, np.full(len(members), -np.inf, np.float32), members)
+        templates = np.tile([0, 0, shifts[0]], (len(spectra) * each, 1))
+        templates[:, 0] = np.arange(len(templates)) % each
+        best = Loudest(each, np.full(len(templates), -np.inf, np.float32), templates)
         if directions is None and shifts.size == self.samples:
             for group in self._sparse:
                 for rows, first in self._outputs(spectra, group):
                     _search_anywhere(rows, group, first, best)
-            return members
+            return templates
         along = np.empty((0, 0, 2)) if directions is None else directions
         for rows, first in self._outputs(spectra, self._whole):
             _search_grid(rows, self._whole, first, best, shifts, along, positive)
-        return members
+        return templates

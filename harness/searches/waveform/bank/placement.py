@@ -1,4 +1,9 @@
-"""Templates placed so that every signal in some ranges matches one of them well enough."""
+"""Template placement: choosing waveforms so that every signal in some ranges matches one of them.
+
+The match is the normalised inner product, maximised over whichever of time and phase the bank
+searches. One parameter is covered by stepping along it. Several are covered by stochastic placement
+(Harry, Allen and Sathyaprakash, arXiv 0908.2090).
+"""
 
 import functools
 import math
@@ -9,40 +14,51 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.models.signals.base import Waveform
-from harness.models.signals.parameters import Region, Unknowns
-from harness.searches.waveform.bank.factory import Medium, matches
+from harness.models.signals.parameters import ParameterSpace, Region
+from harness.searches.waveform.bank.factory import TemplateFactory, matches
 from harness.searches.waveform.bank.templates import MAX_VALUES
 from harness.waiting import activity
 
-MAX_SHAPES = 10_000
+MAX_WAVEFORMS = 10_000
 _PROPOSALS = 400
 _GUESSES = 4  # at a stride, after which the match is taken not to be smooth, and it is bisected
 
 
 class _Placer:
-    def __init__(self, medium: Medium, search: Unknowns, match: float, positive: bool) -> None:
-        """Only the shape is placed. Phase and time are free if the bank searches them at all."""
-        self.medium, self.match = medium, match
-        phases = (0.0,) if search.phases == (0.0,) else None
-        self.search = Unknowns((), phases, search.time_step and 1)
+    def __init__(
+        self,
+        factory: TemplateFactory,
+        parameter_space: ParameterSpace,
+        match: float,
+        positive: bool,
+    ) -> None:
+        """Only intrinsic parameters are placed. Phase and time are free if the bank searches them
+        at all."""
+        self.factory, self.match = factory, match
+        phases = (0.0,) if parameter_space.phases == (0.0,) else None
+        self.parameter_space = ParameterSpace((), phases, parameter_space.time_step and 1)
         self.positive = positive and phases is not None
         self.most = min(
-            MAX_SHAPES, MAX_VALUES // (4 if search.time_step else 1) // medium.sampling.samples
+            MAX_WAVEFORMS,
+            MAX_VALUES // (4 if parameter_space.time_step else 1) // factory.sampling.samples,
         )
 
     def matches(self, templates: list[Waveform], signals: list[Waveform]) -> np.ndarray:
-        bank = self.medium.bank(replace(self.search, shapes=tuple(templates)))
-        return matches(bank, self.medium.bank(Unknowns(tuple(signals))).shapes, self.positive)
+        bank = self.factory.bank(replace(self.parameter_space, waveforms=tuple(templates)))
+        return matches(
+            bank, self.factory.bank(ParameterSpace(tuple(signals))).waveforms, self.positive
+        )
 
     def require_room(self, count: int) -> None:
         if count > self.most:
             raise InputError(
-                f"bank: a minimal_match of {self.match:g} needs over {self.most:,} shapes, which "
-                'is the limit. Lower it, narrow the ranges, or set time = true and phase = "any".'
+                f"bank: a minimal_match of {self.match:g} needs over {self.most:,} waveforms, "
+                "which is the limit. Lower it, narrow the ranges, or set time = true and "
+                'phase = "any".'
             )
 
     def _stride(
-        self, shape: Callable[[float], Waveform], x: float, step: float, end: float, least: float
+        self, waveform: Callable[[float], Waveform], x: float, step: float, end: float, least: float
     ) -> tuple[float, float]:
         """How far a setting can move from x before the match falls to its minimum.
 
@@ -52,7 +68,7 @@ class _Placer:
         allowed, good, bad, guesses = 1 - self.match, 0.0, math.inf, 0
         while bad - good > least:
             step = min(step, end - x)
-            loss = max(1 - self.matches([shape(x)], [shape(x + step)])[0], 1e-12)
+            loss = max(1 - self.matches([waveform(x)], [waveform(x + step)])[0], 1e-12)
             good, bad = (step, bad) if loss <= allowed else (good, step)
             if good == end - x or 0.85 * allowed < loss <= allowed:
                 return good, good
@@ -66,33 +82,33 @@ class _Placer:
     def along_a_line(self, kind: Waveform, key: str, low: float, high: float) -> list[Waveform]:
         """Each template reaches back just as far as the one before reaches on."""
 
-        def shape(x: float) -> Waveform:
+        def waveform(x: float) -> Waveform:
             return kind.holding(**{key: float(f"{x:.10g}")})
 
         placed: list[Waveform] = []
         covered, step = low, (high - low) * 1e-4
         least = max((high - low) * 1e-7, 1e-9 * max(abs(low), abs(high)))
         while not placed or covered < high:
-            back, _ = self._stride(shape, covered, step, high, least)
-            placed.append(shape(covered + back))
+            back, _ = self._stride(waveform, covered, step, high, least)
+            placed.append(waveform(covered + back))
             self.require_room(len(placed))
             step = max(back, step / 2, least)
-            _, ahead = self._stride(shape, covered + back, step, high, least)
+            _, ahead = self._stride(waveform, covered + back, step, high, least)
             covered = high if ahead >= high - (covered + back) else covered + back + ahead
         return placed
 
     def at_random(self, region: Region) -> list[Waveform]:
-        """Keep the random shapes that nothing matches, until under 1% of a batch are such."""
+        """Keep the random waveforms that nothing matches, until under 1% of a batch are such."""
         rng = np.random.default_rng(0)
         placed = [region.draw(rng)]
         while True:
             tried = [region.draw(rng) for _ in range(_PROPOSALS)]
             missed = np.flatnonzero(self.matches(placed, tried) < self.match)
-            left, signals = missed, self.medium.bank(Unknowns(tuple(tried))).shapes
+            left, signals = missed, self.factory.bank(ParameterSpace(tuple(tried))).waveforms
             while left.size:
                 placed.append(tried[left[0]])
                 self.require_room(len(placed))
-                bank = self.medium.bank(replace(self.search, shapes=(placed[-1],)))
+                bank = self.factory.bank(replace(self.parameter_space, waveforms=(placed[-1],)))
                 covered = matches(bank, signals[:, left], self.positive) >= self.match
                 left = left[1:][~covered[1:]]
             if missed.size < _PROPOSALS / 100:
@@ -102,10 +118,28 @@ class _Placer:
 @functools.lru_cache(maxsize=8)
 @activity("placing templates")
 def place(
-    medium: Medium, search: Unknowns, region: Region, match: float, positive: bool
+    factory: TemplateFactory,
+    parameter_space: ParameterSpace,
+    region: Region,
+    match: float,
+    positive: bool,
 ) -> tuple[Waveform, ...]:
-    """Shapes that cover the region's ranges, for each of its kinds."""
-    placer, placed = _Placer(medium, search, match, positive), []
+    """Waveforms that cover a region's ranges, for each of its kinds.
+
+    Parameters
+    ----------
+    factory
+        Whitens them.
+    parameter_space
+        Says whether the bank searches over time and phase.
+    region
+        The ranges of the intrinsic parameters.
+    match
+        The minimal match.
+    positive
+        Whether the signal's sign is known.
+    """
+    placer, placed = _Placer(factory, parameter_space, match, positive), []
     for kind in region.kinds:
         if len(region.ranges) == 1:
             placed += placer.along_a_line(kind, *region.ranges[0])

@@ -1,4 +1,4 @@
-"""The geometry of a bank's waveforms: their planes, where they lie, and the noise along them."""
+"""The geometry of a bank's waveforms: their quadratures, their extent, and the noise along them."""
 
 import functools
 
@@ -13,22 +13,28 @@ _WRAPPED = 0.01  # of a template's power
 
 
 @functools.lru_cache(maxsize=1)
-def waves(shapes: tuple[Waveform, ...], sampling: Sampling) -> tuple[Array, float]:
-    """(2, shapes, N): each as it is and a quarter cycle on. And the least share inside the band."""
+def waves(waveforms: tuple[Waveform, ...], sampling: Sampling) -> tuple[Array, float]:
+    """Sample the waveforms.
+
+    Returns
+    -------
+    (2, waveforms, samples), with each as it is and a quarter of a cycle on, and the least share of
+    any one's power that is inside the band.
+    """
     # If any is too long for a trial, the longest's advice is the one that suits them all.
-    longest = max(shapes, key=lambda waveform: waveform.samples_needed(sampling))
-    made = {longest: longest.shape(sampling)}
-    rows = np.array([made[each] if each in made else each.shape(sampling) for each in shapes])
+    longest = max(waveforms, key=lambda waveform: waveform.samples_needed(sampling))
+    made = {longest: longest.series(sampling)}
+    rows = np.array([made[each] if each in made else each.series(sampling) for each in waveforms])
     rows /= np.maximum(abs(rows).max(axis=1, keepdims=True), 1e-300)
     pairs = np.array([rows.real, -rows.imag])
-    if not sampling.band or shapes[0].uses_band():
+    if not sampling.band or waveforms[0].uses_band():
         return pairs, 1.0
     power = abs(np.fft.rfft(pairs[0])) ** 2
     return pairs, float((power[:, sampling.bins].sum(axis=1) / (power.sum(axis=1) + 1e-300)).min())
 
 
 def principal_axes(pairs: Array) -> tuple[Array, Array]:
-    """Orthonormal axes for (2, parts, shapes, M) pairs, and the ratio of their norms along them.
+    """Orthonormal quadratures for (2, parts, waveforms, size) pairs, and the ratio of their norms.
 
     The phase is turned until the two are orthogonal, with the first as the longer.
     """
@@ -38,14 +44,14 @@ def principal_axes(pairs: Array) -> tuple[Array, Array]:
     rotation = [[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]]
     axes = np.einsum("abk,bpkm->apkm", rotation, axes, order="C")
     norms = np.sqrt(np.einsum("apkm,apkm->ak", axes, axes))
-    flatness = norms[1] / norms[0]
-    norms[1, flatness < 1e-9] = np.inf
+    axis_ratio = norms[1] / norms[0]
+    norms[1, axis_ratio < 1e-9] = np.inf
     axes /= norms[:, None, :, None]
-    return axes, flatness
+    return axes, axis_ratio
 
 
-def runs(sizes: Array) -> Indices:
-    """For each row, the start and stop of a run outside which it is no more than rounding error."""
+def supports(sizes: Array) -> Indices:
+    """(rows, 2): the start and stop of the samples outside which a row is only rounding error."""
     used, size = sizes > 1e-15, sizes.shape[1]
     start, stop = used.argmax(axis=1), size - used[:, ::-1].argmax(axis=1)
     length = np.minimum(stop - start + (start - stop) % _VECTOR, size)
@@ -63,14 +69,16 @@ def unwrapped_reach(axes: Array) -> tuple[int, int]:
     return -int(early.min()), int(late.min())
 
 
-def spreads(shapes: Array, correlation: Array) -> Array:
-    """√(sᵀCs) for each shape at each delay. The templates wrap around, and the noise does not."""
-    size = shapes.shape[1]
+def filtered_noise_scales(waveforms: Array, correlation: Array) -> Array:
+    """(waveforms, samples): the standard deviation √(sᵀCs) of correlated noise along each waveform
+    s, at each delay. The templates wrap around, and the noise does not.
+    """
+    size = waveforms.shape[1]
     lags = np.pad(correlation[:size], (0, max(size - correlation.size, 0)))
-    own = np.fft.irfft(abs(np.fft.rfft(shapes, 2 * size)) ** 2)[:, :size]
+    own = np.fft.irfft(abs(np.fft.rfft(waveforms, 2 * size)) ** 2)[:, :size]
     first = 2 * own @ lags - own[:, 0] * lags[0]
     # Each step of delay takes the last sample to the front, which turns its lags d into N − d.
     change = np.append(0.0, lags[:0:-1] - lags[1:])
-    steps = 2 * shapes * np.fft.irfft(np.fft.rfft(shapes) * np.fft.rfft(change), size)
+    steps = 2 * waveforms * np.fft.irfft(np.fft.rfft(waveforms) * np.fft.rfft(change), size)
     variances = first[:, None] + np.cumsum(steps[:, ::-1], axis=1) - steps[:, ::-1]
     return np.sqrt(np.maximum(variances, 1e-12))

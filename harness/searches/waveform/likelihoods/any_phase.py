@@ -1,4 +1,5 @@
-"""Λ averaged over phase in Gaussian noise, where ℓ depends on the phase through a = |z| cos θ.
+"""The Bayes factor Λ marginalised over phase in Gaussian noise, where ℓ depends on the phase
+through a = |z| cos θ.
 
 For known variance this is ∫ p(ε) e^(−ε²/2) I₀(ε|z|) dε. It is found for any prior, and for unknown
 variance too, by summing the Λ of a known phase around the circle. A waveform whose norm changes
@@ -12,29 +13,29 @@ import numpy as np
 
 from harness.arrays import Array, Complex
 from harness.kernels.jit import kernel
-from harness.kernels.panels import Weight
+from harness.kernels.panels import PriorDensity
 from harness.kernels.vector import squared_sizes
 from harness.searches.waveform.likelihoods.gaussian import known_variance, unknown_variance
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 _CELLS = 93  # of a trial's table
-_DEPTH = 45.0  # e-folds under the loudest member, beyond which none matters
+_DEPTH = 45.0  # e-folds under the loudest template, beyond which none matters
 _CUBIC = np.linalg.inv(np.vander([0, 1, 2, 3], increasing=True)).T
 
 
 class Gaussian(NamedTuple):
     """A block of trials. `energies` are their ‖x‖², if the variance is unknown."""
 
-    weight: Weight
+    prior: PriorDensity
     energies: Array | None = None
     samples: float = 0.0
 
     def log_bayes(self, matched: Array) -> Array:
         """At a known phase, for (trials, ...) values of a."""
         if self.energies is None:
-            return known_variance(matched, self.weight)
+            return known_variance(matched, self.prior)
         rows = matched.reshape(len(matched), -1)
-        return unknown_variance(rows, self.energies, self.samples, self.weight).reshape(
+        return unknown_variance(rows, self.energies, self.samples, self.prior).reshape(
             matched.shape
         )
 
@@ -86,25 +87,35 @@ def _interpolate(heights: Array, low: Array, step: Array, table: Array) -> Array
 
 
 def _tabulated(trials: Gaussian, heights: Array, harmonics: int) -> Array:
-    """`_around` from a table for each trial, with its columns before its members."""
+    """`_around` from a table for each trial, with its columns before its templates."""
     high = np.maximum(heights.max(axis=1, keepdims=True), 1e-6)
-    ladder = high * np.append(1 - 0.5 ** np.arange(40), 1)
-    logs = trials.log_bayes(trials.radius(ladder)[0])
-    low = np.where(logs < logs[:, -1:] - _DEPTH, ladder, 0).max(axis=1, keepdims=True)
+    grid = high * np.append(1 - 0.5 ** np.arange(40), 1)
+    logs = trials.log_bayes(trials.radius(grid)[0])
+    low = np.where(logs < logs[:, -1:] - _DEPTH, grid, 0).max(axis=1, keepdims=True)
     step = (high - low) / _CELLS
     values = _around(trials, low + step * np.arange(_CELLS + 1), harmonics)
     windows = np.lib.stride_tricks.sliding_window_view(values, 4, axis=1)[:, ::3]
     return _interpolate(heights, low.ravel(), step.ravel(), np.ascontiguousarray(windows @ _CUBIC))
 
 
-def skews(flatness: Array) -> Array:
+def skews(axis_ratio: Array) -> Array:
     """Each waveform's γ."""
-    return (1 - flatness) / (1 + flatness)
+    return (1 - axis_ratio) / (1 + axis_ratio)
 
 
-def over_phase(trials: Gaussian, z: Complex, flatness: Array) -> Array:
-    """ln Λ for (trials, members) outputs of the filters. Each waveform has equally many members."""
-    gamma, squares = skews(flatness), squared_sizes(z)
+def over_phase(trials: Gaussian, z: Complex, axis_ratio: Array) -> Array:
+    """(trials, templates) ln Λ, marginalised over phase.
+
+    Parameters
+    ----------
+    trials
+        The prior, and what is known of the noise's variance.
+    z
+        (trials, templates) complex outputs of the matched filter. Each waveform has equally many.
+    axis_ratio
+        (waveforms,), from the bank.
+    """
+    gamma, squares = skews(axis_ratio), squared_sizes(z)
     harmonics = int(math.log(2e-5) / math.log(max(gamma.max(), 1e-100)))
     if z.shape[1] <= _CELLS:
         found = _around(trials, trials.height(squares), harmonics).swapaxes(1, 2)

@@ -1,7 +1,7 @@
-"""The exact likelihood where outliers last for runs of samples.
+"""The exact likelihood where outliers come in blocks of consecutive samples.
 
-A run's residual has the squared size (along − ε·size)² + across, just as a frequency bin's has. So
-once each run is reduced to those three numbers, the integrals are the same.
+A block's residual has the squared magnitude (along − ε·size)² + across, just as a frequency bin's
+has. So once each block is reduced to those three numbers, the integrals are the same.
 """
 
 import math
@@ -9,14 +9,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from harness.arrays import Array, Indices
-from harness.kernels.branch_and_bound import Outline
+from harness.arrays import Array, Indices, SeriesBlock
+from harness.kernels.branch_and_bound import LikelihoodHints
 from harness.kernels.jit import kernel
-from harness.kernels.panels import Weight
+from harness.kernels.panels import PriorDensity
 from harness.kernels.radial import Density, curvature, misfit, slope
 from harness.kernels.vector import dot
-from harness.models.noise.block_outliers import run_squares
-from harness.searches.waveform.bank.alignment import Places
+from harness.models.noise.block_outliers import block_squares
+from harness.searches.waveform.bank.alignment import Pairings
 from harness.searches.waveform.bank.templates import Bank
 from harness.searches.waveform.likelihoods.exact import solve_trial, trial_workspace
 
@@ -24,41 +24,49 @@ _VALUES = 1 << 18
 
 
 @kernel
-def _fold(rows: Array, squares: Array, axes: Array, places: Places, chosen: Indices) -> Array:
-    """(3, chosen, runs): along, across and size."""
-    samples, runs = rows.shape[1], squares.shape[1]
-    out, template = np.empty((3, chosen.size, runs)), np.empty((runs, samples // runs))
+def _fold(rows: Array, squares: Array, axes: Array, pairings: Pairings, chosen: Indices) -> Array:
+    """(3, chosen, blocks): along, across and size."""
+    samples, blocks = rows.shape[1], squares.shape[1]
+    out, template = np.empty((3, chosen.size, blocks)), np.empty((blocks, samples // blocks))
     flat, before = template.reshape(samples), (-1, 0, 0.0, 0.0)
     for row, k in enumerate(chosen):
-        shape, shift, u, v = places.shape[k], places.shift[k], places.u[k], places.v[k]
+        waveform, shift, u, v = (
+            pairings.waveform[k],
+            pairings.shift[k],
+            pairings.u[k],
+            pairings.v[k],
+        )
         along, across, size = out[0, row], out[1, row], out[2, row]
-        if (shape, shift, u, v) == before:
+        if (waveform, shift, u, v) == before:
             size[:] = out[2, row - 1]
         else:
-            before, c, s = (shape, shift, u, v), axes[0, 0, shape], axes[1, 0, shape]
+            before, c, s = (waveform, shift, u, v), axes[0, 0, waveform], axes[1, 0, waveform]
             for j in range(samples):
                 flat[j + shift - samples] = u * c[j] + v * s[j]  # a negative index wraps around
-            for run in range(runs):
-                size[run] = math.sqrt(dot(template[run], template[run]))
-        x, q = rows[places.trial[k]].reshape(template.shape), squares[places.trial[k]]
-        for run in range(runs):
-            along[run] = dot(x[run], template[run])
-        for run in range(runs):
-            along[run] /= max(size[run], 1e-300)
-            across[run] = max(q[run] - along[run] * along[run], 0.0)
+            for block in range(blocks):
+                size[block] = math.sqrt(dot(template[block], template[block]))
+        x, q = rows[pairings.trial[k]].reshape(template.shape), squares[pairings.trial[k]]
+        for block in range(blocks):
+            along[block] = dot(x[block], template[block])
+        for block in range(blocks):
+            along[block] /= max(size[block], 1e-300)
+            across[block] = max(q[block] - along[block] * along[block], 0.0)
     return out
 
 
 @kernel
 def _solve(
-    density: Density, folded: Array, length: int, outline: Outline, weight: Weight, peak_only: bool
+    density: Density,
+    folded: Array,
+    length: int,
+    hints: LikelihoodHints,
+    prior: PriorDensity,
+    peak_only: bool,
 ) -> Array:
     out, scratch = np.empty(folded.shape[1]), trial_workspace()
     for k in range(out.size):
         x, across, s = folded[0, k], folded[1, k], folded[2, k]
-        out[k] = solve_trial(
-            density, x, across, s, length, None, outline, weight, peak_only, scratch
-        )
+        out[k] = solve_trial(density, x, across, s, length, None, hints, prior, peak_only, scratch)
     return out
 
 
@@ -81,26 +89,33 @@ def _at(density: Density, folded: Array) -> Array:
     return out
 
 
-class Runs:
-    """A block of trials, with the methods of `Placed`."""
+class BlockLikelihood:
+    """The likelihood of some trials, with the methods of `OnDemandLikelihood`."""
 
-    def __init__(self, density: Density, length: int, bank: Bank, data: Array) -> None:
-        self.density, self.length, self.axes, self.rows = density, length, bank.planes.axes, data[0]
-        self.squares = run_squares(self.rows, length)
+    def __init__(self, density: Density, length: int, bank: Bank, data: SeriesBlock) -> None:
+        self.density, self.length, self.axes, self.rows = (
+            density,
+            length,
+            bank.quadratures.axes,
+            data[0],
+        )
+        self.squares = block_squares(self.rows, length)
 
-    def _folded(self, places: Places) -> Iterator[Array]:
-        count, step = places.trial.size, max(_VALUES // self.squares.shape[1], 1)
+    def _folded(self, pairings: Pairings) -> Iterator[Array]:
+        count, step = pairings.trial.size, max(_VALUES // self.squares.shape[1], 1)
         for first in range(0, max(count, 1), step):
             chosen = np.arange(first, min(first + step, count))
-            yield _fold(self.rows, self.squares, self.axes, places, chosen)
+            yield _fold(self.rows, self.squares, self.axes, pairings, chosen)
 
-    def solve(self, places: Places, outline: Outline, weight: Weight, peak_only: bool) -> Array:
-        how = self.length, outline, weight, peak_only
-        return np.hstack([_solve(self.density, part, *how) for part in self._folded(places)])
+    def solve(
+        self, pairings: Pairings, hints: LikelihoodHints, prior: PriorDensity, peak_only: bool
+    ) -> Array:
+        how = self.length, hints, prior, peak_only
+        return np.hstack([_solve(self.density, part, *how) for part in self._folded(pairings)])
 
-    def expand(self, places: Places) -> tuple[Array, Array]:
-        a, b = np.hstack([_expand(self.density, part) for part in self._folded(places)])
+    def expand(self, pairings: Pairings) -> tuple[Array, Array]:
+        a, b = np.hstack([_expand(self.density, part) for part in self._folded(pairings)])
         return a, b
 
-    def at(self, places: Places) -> Array:
-        return np.hstack([_at(self.density, part) for part in self._folded(places)])
+    def at(self, pairings: Pairings) -> Array:
+        return np.hstack([_at(self.density, part) for part in self._folded(pairings)])

@@ -1,4 +1,10 @@
-"""A known waveform in independent samples: ℓ(ε) = Σ [f(x) − f(x − εŝ)] (sections III.C, III.D)."""
+"""The exact log likelihood ratio of a template in independent samples, for banks that are stored.
+
+    ℓ(ε) = Σ [f(x) − f(x − εŝ)]
+
+Here e^(−f) is the noise's density, ŝ the template and ε the strength. See sections III.C and III.D
+of Allen et al. (arXiv gr-qc/0205015).
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -6,18 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.arrays import Array
-from harness.kernels.branch_and_bound import Outline, solve, workspace
+from harness.arrays import Array, SeriesBlock
+from harness.kernels.branch_and_bound import LikelihoodHints, solve, workspace
 from harness.kernels.jit import allocating, helper, inline, kernel
-from harness.kernels.panels import FINE, Weight
+from harness.kernels.panels import FINE, PriorDensity
 from harness.kernels.radial import Density, at_origin, curvature, misfit, slope
 from harness.kernels.vector import beyond, clamp, dot
 
-_RUN = 1024
+_CHUNK = 1024
 
 
 class Residuals(NamedTuple):
-    """One trial against one template."""
+    """ℓ for one trial and one template, as `branch_and_bound.solve` takes a likelihood."""
 
     density: Any
     x: Array
@@ -37,7 +43,7 @@ class Residuals(NamedTuple):
 
 
 class KinkedResiduals(NamedTuple):
-    """The same for a piecewise quadratic f, whose kinks would defeat a Chebyshev series."""
+    """ℓ for a piecewise quadratic f, whose kinks would defeat a Chebyshev series."""
 
     smooth: Residuals
     knots: Array
@@ -70,16 +76,16 @@ def _sum_kinks(trial: KinkedResiduals, low: float, step: float, grid: Array, wor
     """
     work[:] = 0.0
     crossings, chosen = trial.crossings, trial.chosen
-    for start in range(0, trial.smooth.x.size, _RUN):
-        x, s = trial.smooth.x[start : start + _RUN], trial.smooth.s[start : start + _RUN]
+    for start in range(0, trial.smooth.x.size, _CHUNK):
+        x, s = trial.smooth.x[start : start + _CHUNK], trial.smooth.s[start : start + _CHUNK]
         for k in range(len(trial.knots)):
-            knot, kink, bend = trial.knots[k, 0], trial.knots[k, 1], trial.knots[k, 2]
+            knot, kink, jump_in_curvature = trial.knots[k, 0], trial.knots[k, 1], trial.knots[k, 2]
             for j in range(x.size):
                 t = ((x[j] - knot) / s[j] - low) / step
                 crossings[j] = t if t < FINE else 0.0
             for j in chosen[: beyond(crossings[: x.size], 0.0, chosen)]:
                 t, size = crossings[j], abs(s[j]) * step
-                linear, square = kink * size, -bend * size * s[j] * step / 2
+                linear, square = kink * size, -jump_in_curvature * size * s[j] * step / 2
                 cell = 3 * (int(t) + 1)
                 work[cell] += t * (square * t - linear)
                 work[cell + 1] += linear - 2 * square * t
@@ -94,11 +100,12 @@ def _sum_kinks(trial: KinkedResiduals, low: float, step: float, grid: Array, wor
 
 @inline
 def align(
-    data: Array, i: int, templates: Array, k: int, span: Any, turned: Array | None
+    data: SeriesBlock, i: int, templates: Array, k: int, span: Any, turned: Array | None
 ) -> tuple[Array, Array | None, Array]:
-    """Trial i and member k over the member's span, as (x, across, s).
+    """Trial i and template k over the template's span, as the (x, across, s) of `kernels.radial`.
 
-    Frequency bins are turned so that the template has a single part.
+    Frequency bins are rotated so that the template is real. `turned` is (3, size) scratch space for
+    that, or None for time samples.
     """
     x, s = data[0, i][span[0] : span[1]], templates[0, k][span[0] : span[1]]
     if turned is None:
@@ -120,20 +127,22 @@ def _residuals(density: Density, x: Array, across: Array | None, s: Array) -> Re
 
 
 @inline
-def started(outline: Outline, gradient: float, values: int) -> Outline:
-    """The outline of a trial with this slope and this many values."""
+def started(hints: LikelihoodHints, gradient: float, values: int) -> LikelihoodHints:
+    """The hints for a trial that has this slope of ℓ at zero, and this many values."""
     # An amplitude that moves every sample by about its own width fits none of them.
-    reach = max(0.8 * math.sqrt(values), 6.0) * outline.reach
-    _, information, max_bend, span, _, tolerance, gentle = outline
-    # Where a gentle ℓ is nearly as bent as it can be, `max_bend` rules out a longer stretch.
-    reach *= 1.4 if gentle and information > 0.9 * max_bend else 1.0
-    return Outline(gradient, information, max_bend, span, reach, tolerance, gentle)
+    reach = max(0.8 * math.sqrt(values), 6.0) * hints.reach
+    _, information, max_curvature, span, _, tolerance, near_gaussian = hints
+    # Where a smooth ℓ is nearly as curved as it can be, `max_curvature` rules out a longer stretch.
+    reach *= 1.4 if near_gaussian and information > 0.9 * max_curvature else 1.0
+    return LikelihoodHints(
+        gradient, information, max_curvature, span, reach, tolerance, near_gaussian
+    )
 
 
 @allocating
 def trial_workspace() -> tuple:
     """Scratch arrays that any number of calls of `solve_trial` can share."""
-    return workspace(), np.empty(_RUN), np.empty(_RUN, np.uint32)
+    return workspace(), np.empty(_CHUNK), np.empty(_CHUNK, np.uint32)
 
 
 @inline
@@ -144,50 +153,72 @@ def solve_trial(
     s: Array,
     parts: int,
     knots: Array | None,
-    outline: Outline,
-    weight: Weight,
+    hints: LikelihoodHints,
+    prior: PriorDensity,
     peak_only: bool,
     scratch: tuple,
 ) -> float:
     """ln Λ, or max ℓ, for one trial and template."""
     at_zero, gradient, matched = at_origin(density, x, across, s)
-    start = started(outline, gradient, x.size * parts)
+    start = started(hints, gradient, x.size * parts)
     trial = Residuals(density, x, across, s, matched, at_zero)
     if knots is None:
-        return solve(trial, start, weight, peak_only, scratch[0])
+        return solve(trial, start, prior, peak_only, scratch[0])
     kinked = KinkedResiduals(trial, knots, scratch[1], scratch[2])
-    return solve(kinked, start, weight, peak_only, scratch[0])
+    return solve(kinked, start, prior, peak_only, scratch[0])
 
 
 @kernel
-def solve_members(
+def solve_templates(
     density: Density,
-    data: Array,
+    data: SeriesBlock,
     templates: Array,
     spans: NDArray[np.intp],
     turned: Array | None,
     knots: Array | None,
-    outline: Outline,
-    weight: Weight,
+    hints: LikelihoodHints,
+    prior: PriorDensity,
     peak_only: bool,
 ) -> Array:
-    """ln Λ, or max ℓ, for each trial and member. `turned` is (3, M) scratch for two-part data."""
+    """Marginalise or maximise ℓ over the strength, for each trial and template.
+
+    Parameters
+    ----------
+    density, knots
+        The assumed noise, and its `Family.knots` if f is piecewise quadratic.
+    data
+        (parts, trials, size), in units of the assumed sigma.
+    templates, spans
+        (parts, templates, size), and the (templates, 2) samples outside which each is zero.
+    turned
+        (3, size) scratch space for frequency bins, or None for time samples.
+    hints, prior, peak_only
+        As for `branch_and_bound.solve`.
+
+    Returns
+    -------
+    (trials, templates) values of ln Λ, or of the maximum of ℓ.
+    """
     out = np.empty((data.shape[1], templates.shape[1]))
     scratch = trial_workspace()
     for k in range(templates.shape[1]):
         for i in range(data.shape[1]):
             x, across, s = align(data, i, templates, k, spans[k], turned)
             out[i, k] = solve_trial(
-                density, x, across, s, len(data), knots, outline, weight, peak_only, scratch
+                density, x, across, s, len(data), knots, hints, prior, peak_only, scratch
             )
     return out
 
 
 @kernel
-def expand_members(
-    density: Density, data: Array, templates: Array, spans: NDArray[np.intp], turned: Array | None
+def expand_templates(
+    density: Density,
+    data: SeriesBlock,
+    templates: Array,
+    spans: NDArray[np.intp],
+    turned: Array | None,
 ) -> tuple[Array, Array]:
-    """a and b of ℓ ≈ aε − bε², for each trial and member."""
+    """(trials, templates) values of a, and of b, in ℓ ≈ aε − bε². See `solve_templates`."""
     a = np.empty((data.shape[1], templates.shape[1]))
     b = np.empty_like(a)
     for k in range(templates.shape[1]):
@@ -200,13 +231,13 @@ def expand_members(
 @kernel
 def at_amplitudes(
     density: Density,
-    data: Array,
+    data: SeriesBlock,
     templates: Array,
     spans: NDArray[np.intp],
     turned: Array | None,
     amplitudes: Array,
 ) -> Array:
-    """ℓ of the first member at the given strengths: (trials, amplitudes)."""
+    """(trials, amplitudes) values of ℓ for the first template. See `solve_templates`."""
     out = np.empty((data.shape[1], amplitudes.size))
     for i in range(data.shape[1]):
         x, across, s = align(data, i, templates, 0, spans[0], turned)

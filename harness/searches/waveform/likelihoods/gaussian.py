@@ -1,4 +1,7 @@
-"""A known waveform in Gaussian noise, where ℓ depends on the data through one or two sums."""
+"""The Bayes factor of a waveform in Gaussian noise, where ℓ depends on only one or two sums.
+
+See sections III.A and III.B of Allen et al. (arXiv gr-qc/0205015).
+"""
 
 import math
 from typing import NamedTuple
@@ -6,17 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.arrays import Array
-from harness.kernels.branch_and_bound import FAR, SINGLE_PEAK, Outline, solve, workspace
+from harness.kernels.branch_and_bound import (
+    SINGLE_PEAK,
+    UNBOUNDED,
+    LikelihoodHints,
+    solve,
+    workspace,
+)
 from harness.kernels.jit import kernel
 from harness.kernels.lookup import tabulated
-from harness.kernels.panels import Weight
+from harness.kernels.panels import PriorDensity
 from harness.kernels.vector import clamp
 
 _TOLERANCE = 3e-6
 
 
 class KnownVariance(NamedTuple):
-    """ℓ = aε − ε²/2, with a the matched filter (section III.A)."""
+    """ℓ = aε − ε²/2, where a is the matched filter's output."""
 
     a: float
 
@@ -25,7 +34,7 @@ class KnownVariance(NamedTuple):
 
 
 class UnknownVariance(NamedTuple):
-    """ℓ = −(N/2) ln(‖x − εŝ‖²/‖x‖²), after integrating σ with the prior 1/σ (section III.B)."""
+    """ℓ = −(N/2) ln(‖x − εŝ‖²/‖x‖²), once σ is marginalised with Jeffreys's prior 1/σ."""
 
     a: float
     rest: float  # ‖x‖² − a²
@@ -41,31 +50,45 @@ class UnknownVariance(NamedTuple):
 
 
 @kernel
-def _integrate(matched: Array, weight: Weight) -> Array:
+def _integrate(matched: Array, prior: PriorDensity) -> Array:
     out, scratch = np.empty(matched.size), workspace()
     for i, a in enumerate(matched):
-        outline = Outline(a, 1.0, SINGLE_PEAK, FAR, 6.0, _TOLERANCE, False)
-        out[i] = solve(KnownVariance(a), outline, weight, False, scratch)
+        hints = LikelihoodHints(a, 1.0, SINGLE_PEAK, UNBOUNDED, 6.0, _TOLERANCE, False)
+        out[i] = solve(KnownVariance(a), hints, prior, False, scratch)
     return out
 
 
-def known_variance(matched: Array, weight: Weight) -> Array:
+def known_variance(matched: Array, prior: PriorDensity) -> Array:
     """ln Λ at each matched-filter value."""
-    return tabulated(_integrate, matched.ravel(), weight).reshape(matched.shape)
+    return tabulated(_integrate, matched.ravel(), prior).reshape(matched.shape)
 
 
 @kernel
-def unknown_variance(matched: Array, energies: Array, count: float, weight: Weight) -> Array:
-    """ln Λ from (trials, members) matched-filter values and each trial's ‖x‖²."""
+def unknown_variance(matched: Array, energies: Array, count: float, prior: PriorDensity) -> Array:
+    """ln Λ when the noise's variance is unknown.
+
+    Parameters
+    ----------
+    matched
+        (trials, templates) outputs of the matched filter, which is also the shape of the result.
+    energies
+        (trials,) values of ‖x‖².
+    count
+        The number N of real values in a trial.
+    prior
+        On the strength.
+    """
     out, scratch = np.empty_like(matched), workspace()
     for i in range(len(matched)):
         for k in range(matched.shape[1]):
             a = matched[i, k]
             rest = max(energies[i] - a * a, 1e-15 * energies[i], 1e-200)
-            bend = count / rest
+            curvature = count / rest
             # The tails are those of a t distribution, so the first panel is made wider.
-            information = bend * count / (count + 16)
-            reach = 6 / math.sqrt(bend)
-            outline = Outline(a * information, information, bend, FAR, reach, 2e-5, count >= 256)
-            out[i, k] = solve(UnknownVariance(a, rest, count), outline, weight, False, scratch)
+            information = curvature * count / (count + 16)
+            reach = 6 / math.sqrt(curvature)
+            hints = LikelihoodHints(
+                a * information, information, curvature, UNBOUNDED, reach, 2e-5, count >= 256
+            )
+            out[i, k] = solve(UnknownVariance(a, rest, count), hints, prior, False, scratch)
     return out

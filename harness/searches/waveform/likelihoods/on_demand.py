@@ -1,4 +1,8 @@
-"""The exact likelihood of templates that are made as they are needed."""
+"""The exact likelihood of templates that are made on demand, and its integral over phase.
+
+The compiled functions take their first arguments as `alignment.align` does, and give a value for
+each pair of a trial and a template.
+"""
 
 import functools
 import math
@@ -6,14 +10,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from harness.arrays import Array, Indices
-from harness.kernels.branch_and_bound import Outline
+from harness.arrays import Array, Indices, SeriesBlock
+from harness.kernels.branch_and_bound import LikelihoodHints
 from harness.kernels.jit import kernel
-from harness.kernels.panels import Weight
+from harness.kernels.panels import PriorDensity
 from harness.kernels.radial import Density, curvature, misfit, slope
 from harness.kernels.vector import dot
 from harness.models.noise.base import Family
-from harness.searches.waveform.bank.alignment import Places, Planes, align
+from harness.searches.waveform.bank.alignment import Pairings, Quadratures, align
 from harness.searches.waveform.bank.templates import Bank
 from harness.searches.waveform.likelihoods.exact import solve_trial, trial_workspace
 
@@ -23,43 +27,47 @@ _ROWS = 1 << 16
 
 
 @kernel
-def solve_placed(
+def solve_pairings(
     density: Density,
-    data: Array,
-    planes: Planes,
+    data: SeriesBlock,
+    quadratures: Quadratures,
     first_bin: int | None,
-    places: Places,
+    pairings: Pairings,
     knots: Array | None,
-    outline: Outline,
-    weight: Weight,
+    hints: LikelihoodHints,
+    prior: PriorDensity,
     peak_only: bool,
 ) -> Array:
-    """ln Λ, or max ℓ, for each row."""
-    out, turned = np.empty(places.trial.size), np.empty((3, planes.axes.shape[3]))
+    """(pairs,) ln Λ, or the maximum of ℓ. The last arguments are those of `solve_templates`."""
+    out, turned = np.empty(pairings.trial.size), np.empty((3, quadratures.axes.shape[3]))
     scratch = trial_workspace()
     for k in range(out.size):
-        x, across, s = align(data, planes, first_bin, places, k, turned)
+        x, across, s = align(data, quadratures, first_bin, pairings, k, turned)
         out[k] = solve_trial(
-            density, x, across, s, len(data), knots, outline, weight, peak_only, scratch
+            density, x, across, s, len(data), knots, hints, prior, peak_only, scratch
         )
     return out
 
 
 @kernel
-def expand_placed(
-    density: Density, data: Array, planes: Planes, first_bin: int | None, places: Places
+def expand_pairings(
+    density: Density,
+    data: SeriesBlock,
+    quadratures: Quadratures,
+    first_bin: int | None,
+    pairings: Pairings,
 ) -> tuple[Array, Array]:
-    """a and b of ℓ ≈ aε − bε², for each row."""
-    a, b = np.empty(places.trial.size), np.empty(places.trial.size)
-    turned = np.empty((3, planes.axes.shape[3]))
+    """(pairs,) values of a, and of b, in ℓ ≈ aε − bε²."""
+    a, b = np.empty(pairings.trial.size), np.empty(pairings.trial.size)
+    turned = np.empty((3, quadratures.axes.shape[3]))
     for k in range(a.size):
-        x, across, s = align(data, planes, first_bin, places, k, turned)
+        x, across, s = align(data, quadratures, first_bin, pairings, k, turned)
         a[k], b[k] = slope(density, x, across, s), curvature(density, x, across, s) / 2
     return a, b
 
 
 @kernel
-def null_misfits(density: Density, data: Array) -> Array:
+def null_misfits(density: Density, data: SeriesBlock) -> Array:
     """For each trial, the running sum of `misfit` with no signal."""
     out, both = np.zeros((data.shape[1], data.shape[2] + 1)), len(data) - 1.0
     for i in range(len(out)):
@@ -71,30 +79,32 @@ def null_misfits(density: Density, data: Array) -> Array:
 
 
 @kernel
-def at_places(
+def at_pairings(
     density: Density,
-    data: Array,
-    planes: Planes,
+    data: SeriesBlock,
+    quadratures: Quadratures,
     first_bin: int | None,
-    places: Places,
+    pairings: Pairings,
     null: Array,
 ) -> Array:
-    """ℓ for each row, whose (u, v) has the length ε."""
-    out, turned = np.empty(places.trial.size), np.empty((3, planes.axes.shape[3]))
+    """(pairs,) values of ℓ. The length of each pair's (u, v) is the strength ε."""
+    out, turned = np.empty(pairings.trial.size), np.empty((3, quadratures.axes.shape[3]))
     for k in range(out.size):
-        x, across, s = align(data, planes, first_bin, places, k, turned)
-        start = planes.spans[places.shape[k], 0] + (places.shift[k] if len(data) == 1 else 0)
-        rest = null[places.trial[k], start + x.size] - null[places.trial[k], start]
-        square = places.u[k] ** 2 + places.v[k] ** 2
+        x, across, s = align(data, quadratures, first_bin, pairings, k, turned)
+        start = quadratures.spans[pairings.waveform[k], 0] + (
+            pairings.shift[k] if len(data) == 1 else 0
+        )
+        rest = null[pairings.trial[k], start + x.size] - null[pairings.trial[k], start]
+        square = pairings.u[k] ** 2 + pairings.v[k] ** 2
         out[k] = rest - misfit(density, x, across, s, 1.0, None)
         out[k] += density.quadratic * (dot(x, s) - square / 2)
     return out
 
 
-class Placed:
-    """A block of trials, to lay a bank's templates against."""
+class OnDemandLikelihood:
+    """The likelihood of a block of trials, for any templates of a bank."""
 
-    def __init__(self, noise: Family, bank: Bank, data: Array) -> None:
+    def __init__(self, noise: Family, bank: Bank, data: SeriesBlock) -> None:
         self.density, self.data = noise.density(len(data)), bank.laid_out(data)
         self.knots = np.array(noise.knots()) if len(data) == 1 and noise.knots() else None
 
@@ -102,54 +112,73 @@ class Placed:
     def _null(self) -> Array:
         return null_misfits(self.density, self.data[0])
 
-    def solve(self, places: Places, outline: Outline, weight: Weight, peak_only: bool) -> Array:
-        return solve_placed(
-            self.density, *self.data, places, self.knots, outline, weight, peak_only
+    def solve(
+        self, pairings: Pairings, hints: LikelihoodHints, prior: PriorDensity, peak_only: bool
+    ) -> Array:
+        return solve_pairings(
+            self.density, *self.data, pairings, self.knots, hints, prior, peak_only
         )
 
-    def expand(self, places: Places) -> tuple[Array, Array]:
-        return expand_placed(self.density, *self.data, places)
+    def expand(self, pairings: Pairings) -> tuple[Array, Array]:
+        return expand_pairings(self.density, *self.data, pairings)
 
-    def at(self, places: Places) -> Array:
-        return at_places(self.density, *self.data, places, self._null)
+    def at(self, pairings: Pairings) -> Array:
+        return at_pairings(self.density, *self.data, pairings, self._null)
 
 
 def over_phases(
     solve: Callable[[Indices, Array], Array],
     trials: int,
-    members: int,
+    templates: int,
     peak_only: bool,
     kinked: bool,
 ) -> Array:
-    """(trials, members): ln of the mean of Λ over half a turn, or the highest ℓ.
+    """Marginalise or maximise over phase, by the trapezoid rule on half a turn.
 
-    `solve` gives those for rows of that array at some phases. The trapezoid rule is all but exact
-    once its step is under a peak's width, so steps are halved around sharper peaks that matter.
-    A `kinked` likelihood needs finer steps.
+    That rule is all but exact for a periodic function once its step is under a peak's width. So
+    steps are halved around any sharper peak that matters.
+
+    Parameters
+    ----------
+    solve
+        From flat indices into (trials, templates), and a phase for each, to ln Λ or the maximum of
+        ℓ.
+    trials, templates
+        The numbers of each.
+    peak_only
+        Whether to maximise.
+    kinked
+        Whether the density has kinks, which need finer steps.
+
+    Returns
+    -------
+    (trials, templates) values.
     """
 
     def fill(rows: Indices, phases: Array) -> Array:
         pieces = range(0, max(rows.size, 1), _ROWS)
         return np.concatenate([solve(rows[k : k + _ROWS], phases[k : k + _ROWS]) for k in pieces])
 
-    rows, out = np.arange(trials * members), np.empty(trials * members)
+    rows, out = np.arange(trials * templates), np.empty(trials * templates)
     phases = np.pi * np.arange(_FIRST_PHASES) / _FIRST_PHASES
     values = np.stack([fill(rows, np.full(rows.size, phase)) for phase in phases], axis=1)
     for halving in range(_HALVINGS + 1):
         top, count = values.max(axis=1), values.shape[1]
         out[rows] = top if peak_only else top + np.log(np.exp(values - top[:, None]).mean(axis=1))
-        best = out.reshape(trials, members).max(axis=1)[rows // members, None]
-        bend = 2 * values - np.roll(values, 1, axis=1) - np.roll(values, -1, axis=1)
-        hope = values + np.maximum(bend, 0) / 4
+        best = out.reshape(trials, templates).max(axis=1)[rows // templates, None]
+        second_difference = 2 * values - np.roll(values, 1, axis=1) - np.roll(values, -1, axis=1)
+        optimistic = values + np.maximum(second_difference, 0) / 4
         sharp, floor = (
             (0.002, best) if peak_only else (0.2 if kinked else 2.0, best + np.log(count) - 9)
         )
-        rough = ((bend > sharp) & (hope >= floor)).any(axis=1)
+        rough = ((second_difference > sharp) & (optimistic >= floor)).any(axis=1)
         if halving == _HALVINGS or not rough.any():
             break
-        rows, values, hope, floor = (each[rough] for each in (rows, values, hope, floor))
+        rows, values, optimistic, floor = (
+            each[rough] for each in (rows, values, optimistic, floor)
+        )
         middles = (values + np.roll(values, -1, axis=1)) / 2
-        row, k = np.nonzero(np.maximum(hope, np.roll(hope, -1, axis=1)) >= floor - 5)
+        row, k = np.nonzero(np.maximum(optimistic, np.roll(optimistic, -1, axis=1)) >= floor - 5)
         middles[row, k] = fill(rows[row], np.pi * (k + 0.5) / count)
         values = np.stack([values, middles], axis=2).reshape(rows.size, -1)
-    return out.reshape(trials, members)
+    return out.reshape(trials, templates)

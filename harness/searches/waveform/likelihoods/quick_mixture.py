@@ -1,12 +1,12 @@
 """A long template in a Gaussian mixture, in single precision, which doubles a vector's width.
 
-With w the chance that a sample is of the core, given its size, and a = 1 − 1/r²,
+With w the chance that a sample is of the Gaussian component, given its magnitude, and a = 1 − 1/r²,
 
     ℓ(ε) = ε(Σ xs − ε/2)/r² + Σ ln[1 − w + w e^δ],    δ = a εs (x − εs/2).
 
 Each term is a small change, so nothing large cancels and ℓ is good to about 1e-5. That serves the
-five values of a gentle peak, and those that rule far strengths out. Any other value, or a trial out
-of range, takes the exact sums.
+five values of a nearly Gaussian peak, and those that rule far strengths out. Any other value, or a
+trial out of range, takes the exact sums.
 """
 
 import math
@@ -15,10 +15,10 @@ from typing import Any, NamedTuple, TypeGuard
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.arrays import Array
-from harness.kernels.branch_and_bound import Outline, solve, workspace
+from harness.arrays import Array, SeriesBlock
+from harness.kernels.branch_and_bound import LikelihoodHints, solve, workspace
 from harness.kernels.jit import helper, inline, kernel, strict
-from harness.kernels.panels import Weight
+from harness.kernels.panels import PriorDensity
 from harness.kernels.radial import misfit
 from harness.kernels.radial import slope as exact_slope
 from harness.kernels.single import F, Singles, power_of_two
@@ -31,7 +31,7 @@ _LARGEST_SHIFT = 0.6  # of a sample by the signal
 _ROUGHLY = 3.0  # times that, for a value that only rules a strength out
 _MOST_POWER = 1e8  # of a trial
 _RULED_OUT = -30.0  # an ℓ, or a bound on it, that needs no sharpening
-_RUN = 256  # terms multiplied together in single precision
+_CHUNK = 256  # terms multiplied together in single precision
 _LIMIT = F(30)  # of a power of two
 _NO_CORE = F(-50)  # log₂ of odds that no such shift can make matter
 _X, _S, _ACROSS, _CORE = range(4)
@@ -62,9 +62,9 @@ class Trial(NamedTuple):
         return _exactly(self).at(e)
 
     def at_each(self, strengths: Array, out: Array) -> None:
-        # Five strengths are those of `sum_gentle`, in pairs on either side of the middle one.
-        gentle = strengths.size == 5 and self.at_zero < np.inf
-        in_range = gentle and max(-strengths[0], strengths[4]) <= self.strongest
+        # Five strengths are those of `gauss_hermite`, in pairs on either side of the middle one.
+        near_gaussian = strengths.size == 5 and self.at_zero < np.inf
+        in_range = near_gaussian and max(-strengths[0], strengths[4]) <= self.strongest
         if not (in_range and _at_five(self, strengths, out)):
             exact: Any = _exactly(self)
             exact.at_each(strengths, out)
@@ -85,9 +85,11 @@ def _exactly(trial: Trial) -> Residuals:
 
 
 @inline
-def _times(product: float, run: F) -> float:
+def _times(product: float, chunk: F) -> float:
     """NaN once either leaves its range."""
-    return product * np.float64(run) if 1e-30 < run < 1e30 and 1e-250 < product < 1e250 else np.nan
+    return (
+        product * np.float64(chunk) if 1e-30 < chunk < 1e30 and 1e-250 < product < 1e250 else np.nan
+    )
 
 
 @inline
@@ -116,18 +118,18 @@ def _lowered(value: F, t: F) -> F:
 def _quickly(trial: Trial, e: float) -> float:
     """ℓ(ε), or NaN if a product leaves the range."""
     product, gain, half = 1.0, F(e * trial.density.excess * LOG2_E), F(e / 2)
-    for start in range(0, trial.x.size, _RUN):
+    for start in range(0, trial.x.size, _CHUNK):
         x, s, core = trial.rows[_X][start:], trial.rows[_S][start:], trial.rows[_CORE][start:]
-        run = F(1)
-        for j in range(min(_RUN, trial.x.size - start)):
-            run *= _factor(core[j], _moved(core[j], gain * s[j] * (x[j] - half * s[j])))
-        product = _times(product, run)
+        chunk = F(1)
+        for j in range(min(_CHUNK, trial.x.size - start)):
+            chunk *= _factor(core[j], _moved(core[j], gain * s[j] * (x[j] - half * s[j])))
+        product = _times(product, chunk)
     return _from_product(trial, product, e)
 
 
 @helper
 def _at_five(trial: Trial, strengths: Array, out: Array) -> bool:
-    """The same at c − far, c − near, c, c + near and c + far. Returns whether all are in range.
+    """ℓ at c − far, c − near, c, c + near and c + far. Returns whether all are in range.
 
     δ(c ± h) = δ(c) ± a hs (x − cs) − a h²s²/2, so each pair takes just one more exponential.
     """
@@ -136,19 +138,19 @@ def _at_five(trial: Trial, strengths: Array, out: Array) -> bool:
     gain, gain1, gain2 = F(a * LOG2_E * c), F(a * LOG2_E * near), F(a * LOG2_E * far)
     fall1, fall2, limit = F(a * near * near / 2), F(a * far * far / 2), _LIMIT / gain2
     out[:5] = 1.0
-    for start in range(0, trial.x.size, _RUN):
+    for start in range(0, trial.x.size, _CHUNK):
         x, s, core = trial.rows[_X][start:], trial.rows[_S][start:], trial.rows[_CORE][start:]
         p0 = p1 = p2 = p3 = p4 = F(1)
-        for j in range(min(_RUN, trial.x.size - start)):
-            w, pull = core[j], clamp(s[j] * (x[j] - F(c) * s[j]), -limit, limit)
+        for j in range(min(_CHUNK, trial.x.size - start)):
+            w, exponent = core[j], clamp(s[j] * (x[j] - F(c) * s[j]), -limit, limit)
             middle = _moved(w, gain * s[j] * (x[j] - F(c / 2) * s[j]))
-            inner, rise1 = _lowered(middle, fall1 * s[j] * s[j]), power_of_two(gain1 * pull)
-            outer, rise2 = _lowered(middle, fall2 * s[j] * s[j]), power_of_two(gain2 * pull)
+            inner, rise1 = _lowered(middle, fall1 * s[j] * s[j]), power_of_two(gain1 * exponent)
+            outer, rise2 = _lowered(middle, fall2 * s[j] * s[j]), power_of_two(gain2 * exponent)
             p0, p4 = p0 * _factor(w, outer / rise2), p4 * _factor(w, outer * rise2)
             p1, p3 = p1 * _factor(w, inner / rise1), p3 * _factor(w, inner * rise1)
             p2 *= _factor(w, middle)
-        for k, run in enumerate((p0, p1, p2, p3, p4)):
-            out[k] = _times(out[k], run)
+        for k, chunk in enumerate((p0, p1, p2, p3, p4)):
+            out[k] = _times(out[k], chunk)
     for k in range(5):
         out[k] = _from_product(trial, out[k], strengths[k])
     return math.isfinite(out[0] + out[1] + out[2] + out[3] + out[4])
@@ -211,28 +213,30 @@ def _prepare(
 @kernel
 def solve_quickly(
     density: MixtureDensity,
-    data: Array,
+    data: SeriesBlock,
     templates: Array,
     spans: NDArray[np.intp],
     turned: Array | None,
-    tallest: float,
-    outline: Outline,
-    weight: Weight,
+    peak_amplitude: float,
+    hints: LikelihoodHints,
+    prior: PriorDensity,
 ) -> Array:
-    """ln Λ for each trial and member, as `solve_members` gives it."""
+    """ln Λ for each trial and template, as `solve_templates` gives it."""
     out, scratch = np.empty((data.shape[1], templates.shape[1])), workspace()
     rows = np.zeros((4, data.shape[2]), F)
     for k in range(templates.shape[1]):
         for i in range(data.shape[1]):
             x, across, s = align(data, i, templates, k, spans[k], turned)
             matched, slope, at_zero = _prepare(density, x, across, s, rows)
-            trial = Trial(density, x, across, s, rows, matched, at_zero, _LARGEST_SHIFT / tallest)
+            trial = Trial(
+                density, x, across, s, rows, matched, at_zero, _LARGEST_SHIFT / peak_amplitude
+            )
             slope = (
                 density.quadratic * matched + density.excess * slope
                 if at_zero < np.inf
                 else exact_slope(density, x, across, s)
             )
             out[i, k] = solve(
-                trial, started(outline, slope, x.size * len(data)), weight, False, scratch
+                trial, started(hints, slope, x.size * len(data)), prior, False, scratch
             )
     return out

@@ -1,8 +1,8 @@
-"""Trials with more glitches than chance gave them, and how much likelier that makes each trial.
+"""Trials with more glitches than chance gave them, and the density ratio of each such trial.
 
-A trial gets one added glitch from a guide, and its noise leans as that guide says. The glitch is
-either alone or the parent of a cluster. The ratio of densities is over the noise and the whole list
-of glitches together, so it does not matter which of them were the added ones.
+A trial gets one added glitch from a component, and its noise gets that component's mean shift. The
+glitch is either alone or the parent of a cluster. The ratio of densities is over the noise and the
+whole list of glitches together, so it does not matter which of them were the added ones.
 """
 
 from collections.abc import Iterator
@@ -11,28 +11,30 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array, Indices, Mask
-from harness.models.glitches.process import PHASE, TIME, Events, Source, add_events
+from harness.arrays import Array, Indices, Mask, SeriesBlock
+from harness.models.glitches.process import PHASE, TIME, Events, GlitchProcess, add_events
 from harness.models.noise.base import Family
 from harness.searches.waveform.experiment import WaveformExperiment
 from harness.searches.waveform.proposals.clusters import Clusters, Listed, middles
-from harness.searches.waveform.proposals.glitch_components import Guide
+from harness.searches.waveform.proposals.glitch_components import GlitchComponent
 
 _CLIP = 2.5
 _FRACTIONS = np.array([0, 1 / 3, 2 / 3, 1])
-"""Of its guide's lean, which a trial may take. The smaller ones serve the larger false alarms."""
+"""Of its component's mean shift, which a trial may take. The smaller ones serve the larger false
+alarms."""
 _FRACTION_CHANCES = np.array([[0.1, 0.2, 0.2, 0.5], [0.4, 0.2, 0.2, 0.2]])
-"""For a lone glitch, and for a cluster, which is rare enough to need less luck in the noise."""
+"""For a lone glitch, and for a cluster, which is rare enough to need a smaller shift."""
 
 
 class Drawn(NamedTuple):
     glitches: Array
     """A block of their sums."""
     alone: Array
-    """(2, trials): the density with one added glitch over the true one, with and without a lean."""
+    """(2, trials): the density with one added glitch over the true one, with and without a mean
+    shift."""
     clustered: Array
     """The same for an added cluster."""
-    added: dict[int, tuple[Source, Array, Array]]
+    added: dict[int, tuple[GlitchProcess, Array, Array]]
     """By trial: the added glitch's class, its point, and the noise along its two directions."""
     counts: Indices
     """Of all the glitches in each trial."""
@@ -41,7 +43,7 @@ class Drawn(NamedTuple):
 class _Laid(NamedTuple):
     """Some glitches of one class that have been added to a block."""
 
-    source: Source
+    process: GlitchProcess
     events: Events
     directions: Array
     """(2, parts, glitches, M): the template that each sets off, and the rest of the glitch."""
@@ -51,7 +53,8 @@ class _Ratios(NamedTuple):
     """For each of some glitches, how much likelier it is to be added than to come by itself."""
 
     alone: Array
-    """(glitches, 2): added alone, counting the lean of its trial's noise and not counting it."""
+    """(glitches, 2): added alone, counting the mean shift of its trial's noise and not counting
+    it."""
     as_parent: Array
     """The same for the parent of a cluster."""
     anywhere: Array
@@ -59,7 +62,7 @@ class _Ratios(NamedTuple):
     evenly: Array
 
 
-def _flat(block: Array) -> Array:
+def _flat(block: SeriesBlock) -> Array:
     """(trials, values), from a block."""
     return block.swapaxes(0, 1).reshape(block.shape[1], block.shape[0] * block.shape[2])
 
@@ -68,11 +71,11 @@ class AddedGlitches:
     def __init__(self, experiment: WaveformExperiment, depth: float) -> None:
         assert isinstance(experiment.noise, Family)
         self.experiment, self.noise = experiment, experiment.noise
-        self.sources = [each for each in experiment.glitching.sources if each.mean]
-        self.clusters = Clusters(self.sources, depth)
-        self.guides: list[Guide] = []
+        self.processes = [each for each in experiment.glitch_injector.processes if each.mean]
+        self.clusters = Clusters(self.processes, depth)
+        self.components: list[GlitchComponent] = []
         self.shares = np.empty((2, 0))
-        """Each guide's share of the glitches that are added alone, and of those in clusters."""
+        """Each component's share of the glitches that are added alone, and of those in clusters."""
 
     def _directions(self, series: Array, glitches: Array) -> Array:
         """The template that each glitch sets off once it is clipped, and the rest of the glitch."""
@@ -80,39 +83,48 @@ class AddedGlitches:
         clipped = bank.space.from_whitened(series.clip(-_CLIP, _CLIP))
         chosen, sums = bank.find_loudest(clipped, positive)
         if bank.any_phase:
-            templates = bank.members(chosen, np.cos(np.angle(sums)), np.sin(np.angle(sums)))
+            templates = bank.make_templates(chosen, np.cos(np.angle(sums)), np.sin(np.angle(sums)))
         else:
-            templates = bank.members(chosen) * (1 if positive else np.sign(sums)[:, None])
+            templates = bank.make_templates(chosen) * (1 if positive else np.sign(sums)[:, None])
         rest = glitches - templates * (glitches * templates).sum(axis=(0, 2))[:, None]
         return np.array([templates, rest / np.linalg.norm(rest, axis=(0, 2)).clip(1e-3)[:, None]])
 
-    def _lean_ratios(self, leans: Array, noise: Array, directions: Array) -> Array:
-        """(leans, glitches): how much likelier each of these leans makes the trial's noise."""
-        leans = np.vstack([np.zeros(2), leans])
+    def _shift_ratios(self, mean_shifts: Array, noise: SeriesBlock, directions: Array) -> Array:
+        """(shifts, glitches): how much likelier each of these mean shifts makes the trial's
+        noise."""
+        mean_shifts = np.vstack([np.zeros(2), mean_shifts])
         if self.noise.is_gaussian:
             along = np.einsum("dptm,ptm->dt", directions, noise)
-            gains = leans[1:] @ along - leans[1:] ** 2 @ np.square(directions).sum(axis=(1, 3)) / 2
+            gains = (
+                mean_shifts[1:] @ along
+                - mean_shifts[1:] ** 2 @ np.square(directions).sum(axis=(1, 3)) / 2
+            )
         else:
             logs = np.array(
-                [self.noise.penalties(noise - np.tensordot(lean, directions, 1)) for lean in leans]
+                [
+                    self.noise.minus_log_densities(noise - np.tensordot(mean_shift, directions, 1))
+                    for mean_shift in mean_shifts
+                ]
             )
             gains = logs[0] - logs[1:]
         return np.exp(np.minimum(gains, 300))
 
-    def _ratios(self, laid: _Laid, noise: Array) -> _Ratios:
-        source, (trials, points), directions = laid
-        own = [k for k, guide in enumerate(self.guides) if guide.source is source]
-        guides, shares = [self.guides[k] for k in own], self.shares[:, own]
-        factors = np.array([guide.densities(points) for guide in guides])
+    def _ratios(self, laid: _Laid, noise: SeriesBlock) -> _Ratios:
+        process, (trials, points), directions = laid
+        own = [k for k, component in enumerate(self.components) if component.process is process]
+        components, shares = [self.components[k] for k in own], self.shares[:, own]
+        factors = np.array([component.densities(points) for component in components])
         untimed = np.delete(factors, [TIME, PHASE], axis=2).prod(axis=2)
         densities = factors.prod(axis=2)
-        leans = np.multiply.outer(_FRACTIONS, [guide.lean for guide in guides])
-        distinct, places = np.unique(leans.reshape(-1, 2), axis=0, return_inverse=True)
-        gains = self._lean_ratios(distinct, noise[:, trials], directions)
-        gains = gains[places.reshape(leans.shape[:2])] * densities
-        leaning = np.einsum("uf,ug,fgt->ut", _FRACTION_CHANCES, shares, gains)
-        intensity = (source.mean * source.density(points)).clip(1e-150)
-        alone, as_parent = np.stack([leaning, shares @ densities], axis=2) / intensity[:, None]
+        mean_shifts = np.multiply.outer(
+            _FRACTIONS, [component.mean_shift for component in components]
+        )
+        distinct, places = np.unique(mean_shifts.reshape(-1, 2), axis=0, return_inverse=True)
+        gains = self._shift_ratios(distinct, noise[:, trials], directions)
+        gains = gains[places.reshape(mean_shifts.shape[:2])] * densities
+        shifted = np.einsum("uf,ug,fgt->ut", _FRACTION_CHANCES, shares, gains)
+        intensity = (process.mean * process.density(points)).clip(1e-150)
+        alone, as_parent = np.stack([shifted, shares @ densities], axis=2) / intensity[:, None]
         return _Ratios(
             alone=alone,
             as_parent=as_parent,
@@ -120,70 +132,86 @@ class AddedGlitches:
             evenly=shares[1] @ untimed / intensity,
         )
 
-    def _quadratures(self, source: Source, points: Array) -> Array:
+    def _quadratures(self, process: GlitchProcess, points: Array) -> Array:
         """(2, glitches, values): these glitches at phases of zero and of a quarter turn."""
         turned = np.tile(points, (2, 1))
         turned[:, PHASE] = np.repeat([0, 0.25], len(points))
-        parts = source.in_parts(Events(np.zeros(len(turned), int), turned))
-        rows = [_flat(self.experiment.space.from_whitened(source.series(each))) for each in parts]
+        parts = process.in_parts(Events(np.zeros(len(turned), int), turned))
+        rows = [_flat(self.experiment.space.from_whitened(process.series(each))) for each in parts]
         return np.concatenate(rows).reshape(2, len(points), -1)
 
-    def _from_guides(self, rng: Generator, kinds: Indices) -> Iterator[tuple[Source, Events]]:
-        """For each class: the places at which `kinds` names its guides, and a glitch for each."""
-        for source in self.sources:
-            own = [k for k in np.unique(kinds[kinds >= 0]) if self.guides[k].source is source]
+    def _from_components(
+        self, rng: Generator, kinds: Indices
+    ) -> Iterator[tuple[GlitchProcess, Events]]:
+        """For each class: the places at which `kinds` names its components, and a glitch for
+        each."""
+        for process in self.processes:
+            own = [k for k in np.unique(kinds[kinds >= 0]) if self.components[k].process is process]
             places = [np.flatnonzero(kinds == k) for k in own]
-            points = [self.guides[k].draw(rng, at.size) for k, at in zip(own, places, strict=True)]
+            points = [
+                self.components[k].draw(rng, at.size) for k, at in zip(own, places, strict=True)
+            ]
             if own:
-                yield source, Events(np.concatenate(places), np.concatenate(points))
+                yield process, Events(np.concatenate(places), np.concatenate(points))
 
-    def _lay(self, glitches: Array, source: Source, events: Events) -> Iterator[_Laid]:
-        for part in source.in_parts(events):
-            series = source.series(part)
+    def _lay(self, glitches: Array, process: GlitchProcess, events: Events) -> Iterator[_Laid]:
+        for part in process.in_parts(events):
+            series = process.series(part)
             rows = self.experiment.space.from_whitened(series)
             add_events(glitches, part, rows)
-            yield _Laid(source, part, self._directions(series, rows))
+            yield _Laid(process, part, self._directions(series, rows))
 
     def _offspring(
         self, rng: Generator, parents: list[_Laid], clustered: Mask
-    ) -> Iterator[tuple[Source, Events]]:
+    ) -> Iterator[tuple[GlitchProcess, Events]]:
         if not clustered.any():
             return
         trials = np.concatenate([each.events.trials for each in parents])
-        times = np.concatenate([middles(each.source, each.events.points) for each in parents])
+        times = np.concatenate([middles(each.process, each.events.points) for each in parents])
         templates = np.concatenate([_flat(each.directions[0]) for each in parents])
         chosen, spreads = self.clusters.draw(rng, int(clustered.sum()))
         owners = np.flatnonzero(clustered[trials])[chosen]
-        kinds = rng.choice(len(self.guides), owners.size, p=self.shares[1])
-        for source, (at, points) in self._from_guides(rng, kinds):
-            self.clusters.place(rng, source, points, times[owners[at]], spreads[at])
+        kinds = rng.choice(len(self.components), owners.size, p=self.shares[1])
+        for process, (at, points) in self._from_components(rng, kinds):
+            self.clusters.place(rng, process, points, times[owners[at]], spreads[at])
             self.clusters.turn(
-                rng, points, self._quadratures(source, points), templates[owners[at]]
+                rng, points, self._quadratures(process, points), templates[owners[at]]
             )
-            yield source, Events(trials[owners[at]], points)
+            yield process, Events(trials[owners[at]], points)
 
     def draw(
-        self, rng: Generator, noise: Array, adding: Mask, clustered: Mask, leaning: Mask
+        self, rng: Generator, noise: SeriesBlock, adding: Mask, clustered: Mask, shifted: Mask
     ) -> Drawn:
-        """Draw a block's glitches.
+        """Draw a block's glitches, both added and natural.
 
-        The trials in `adding` get one more glitch. Of those, the `clustered` get offspring too,
-        and the `leaning` have their `noise` changed to suit.
+        Parameters
+        ----------
+        rng
+            The source of random numbers.
+        noise
+            (parts, trials, size). Mean shifts are added to it in place.
+        adding
+            (trials,) which trials get one more glitch.
+        clustered, shifted
+            (trials,) which of those get offspring too, and which get a mean shift.
         """
-        alone, parents = (rng.choice(len(self.guides), adding.size, p=p) for p in self.shares)
+        alone, parents = (rng.choice(len(self.components), adding.size, p=p) for p in self.shares)
         kinds = np.where(adding, np.where(clustered, parents, alone), -1)
         glitches, added = np.zeros_like(noise), {}
-        guided = list(self._from_guides(rng, kinds))
-        laid = [part for each in guided for part in self._lay(glitches, *each)]
+        proposed = list(self._from_components(rng, kinds))
+        laid = [part for each in proposed for part in self._lay(glitches, *each)]
         alone, parents = (rng.choice(_FRACTIONS, adding.size, p=p) for p in _FRACTION_CHANCES)
-        fractions = leaning * np.where(clustered, parents, alone)
-        leans = np.array([guide.lean for guide in self.guides])[kinds] * fractions[:, None]
-        for source, (trials, points), directions in laid:
-            noise[:, trials] += np.einsum("td,dptm->ptm", leans[trials], directions)
+        fractions = shifted * np.where(clustered, parents, alone)
+        mean_shifts = (
+            np.array([component.mean_shift for component in self.components])[kinds]
+            * fractions[:, None]
+        )
+        for process, (trials, points), directions in laid:
+            noise[:, trials] += np.einsum("td,dptm->ptm", mean_shifts[trials], directions)
             along = np.einsum("dptm,ptm->td", directions, noise[:, trials])
-            added.update({t: (source, points[k], along[k]) for k, t in enumerate(trials.tolist())})
+            added.update({t: (process, points[k], along[k]) for k, t in enumerate(trials.tolist())})
         others = [*self._offspring(rng, laid, clustered)]
-        others += [(source, source.draw(rng, adding.size)) for source in self.sources]
+        others += [(process, process.draw(rng, adding.size)) for process in self.processes]
         laid += [part for each in others for part in self._lay(glitches, *each)]
         counts = np.zeros(adding.size, int)
         for each in laid:
@@ -191,17 +219,17 @@ class AddedGlitches:
         return Drawn(glitches, *self._weigh(laid, noise, counts), added, counts)
 
     def _listed(self, laid: _Laid, ratios: _Ratios, accompanied: Mask) -> Listed:
-        source, (trials, points), directions = laid
+        process, (trials, points), directions = laid
         templates = _flat(directions[0])
         if not self.clusters.in_phase:  # they serve only to compare phases
             templates = templates[:, :0]
         quadratures, wanted = np.zeros((2, *templates.shape)), accompanied[trials]
         if self.clusters.in_phase and wanted.any():
-            quadratures[:, wanted] = self._quadratures(source, points[wanted])
-        when = middles(source, points), np.full(trials.size, source.window), points[:, PHASE]
+            quadratures[:, wanted] = self._quadratures(process, points[wanted])
+        when = middles(process, points), np.full(trials.size, process.window), points[:, PHASE]
         return Listed(trials, *when, ratios.anywhere, ratios.evenly, templates, quadratures)
 
-    def _weigh(self, laid: list[_Laid], noise: Array, counts: Indices) -> tuple[Array, Array]:
+    def _weigh(self, laid: list[_Laid], noise: SeriesBlock, counts: Indices) -> tuple[Array, Array]:
         """`Drawn.alone` and `Drawn.clustered`. Any glitch may be the added one, so they add up."""
         alone, clustered = np.zeros((2, counts.size, 2))
         ratios = [self._ratios(each, noise) for each in laid]

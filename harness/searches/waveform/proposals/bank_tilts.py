@@ -1,9 +1,9 @@
-"""Exponential tilts along any one template of a bank.
+"""Exponential tilting along any one template of a bank.
 
-A rung's density, over the noise's, is the sum over templates of exp(θ Σ g(x)·ŝ + Σ bias(x)), over
-its mean Z under noise. One pass of the bank's filters over g gives the whole sum. To draw from it,
-a template is picked in proportion to its own part of Z, and then the samples are independent.
-Both g's size and the bias are constant in each ring of sizes.
+A tilt's density, over the noise's, is the sum over templates of exp(θ Σ ψ(x)·ŝ + Σ bias(x)),
+divided by its mean Z under noise. One pass of the matched filter over ψ(x) gives the whole sum. To
+draw from it, a template is picked in proportion to its own part of Z, and then the samples are
+independent. Both the magnitude of ψ and the bias are constant in each ring of `core.cells`.
 """
 
 import math
@@ -13,10 +13,10 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import i0e
 
-from harness.arrays import Array, Indices
+from harness.arrays import Array, Indices, SeriesBlock
 from harness.kernels.jit import kernel
 from harness.searches.core.cells import Cells, rings_of, sizes_in
-from harness.searches.core.proposal import climb
+from harness.searches.core.proposal import parameters_to_depth
 from harness.searches.waveform.bank.templates import Bank
 
 NODES = 256  # sizes of a template's sample at which Z is computed
@@ -26,8 +26,10 @@ _BINS = 1024
 _ROWS = 1 << 19  # numbers held at once while samples are redrawn
 
 
-class Rung(NamedTuple):
-    response: Array  # the size of g in each ring
+class Tilt(NamedTuple):
+    """One component of a proposal, with the tables for drawing from it."""
+
+    psi: Array  # the magnitude of ψ in each ring
     bias: Array
     theta: float
     log_norms: Array  # of a sample, at each node
@@ -35,10 +37,10 @@ class Rung(NamedTuple):
     log_norm: float
 
 
-def _log_mean(pull: Array, circle: bool) -> Array:
-    """ln of the mean of e^(pull·cos φ), around a circle or over two signs."""
-    pull = abs(pull)
-    return pull + (np.log(i0e(pull)) if circle else np.log1p(np.exp(-2 * pull)) - math.log(2))
+def _log_mean(kappa: Array, circle: bool) -> Array:
+    """ln of the mean of e^(κ cos φ), around a circle or over two signs."""
+    kappa = abs(kappa)
+    return kappa + (np.log(i0e(kappa)) if circle else np.log1p(np.exp(-2 * kappa)) - math.log(2))
 
 
 def between_nodes(sizes: Array) -> tuple[Indices, Array]:
@@ -64,53 +66,66 @@ def _gather(values: Array) -> tuple[Array, Array]:
 
 
 class BankTilts:
+    """Makes the tilts for a bank, draws from them, and gives their densities."""
+
     def __init__(self, bank: Bank, cells: Cells, positive: bool) -> None:
         self.bank, self.cells, self.positive = bank, cells, positive
         self.phases = PHASES if bank.any_phase else 1
-        self.step = bank.tallest * (1.5 if bank.space.parts == 2 else 1) / (NODES - 1)
+        self.step = bank.peak_amplitude * (1.5 if bank.space.parts == 2 else 1) / (NODES - 1)
         rows = []
-        for shape in range(bank.shapes.shape[1]):
-            kinds = shape * self.phases + np.arange(self.phases)
+        for waveform in range(bank.waveforms.shape[1]):
+            kinds = waveform * self.phases + np.arange(self.phases)
             sizes = np.linalg.norm(self.templates(kinds, 0 * kinds), axis=0) / self.step
             below, beyond = between_nodes(sizes)
             below = (below + NODES * np.arange(self.phases)[:, None]).ravel()
             counts = np.bincount(below, 1 - beyond.ravel(), self.phases * NODES)
             rows.append(counts + np.bincount(below + 1, beyond.ravel(), self.phases * NODES))
         self.counts = np.reshape(rows, (-1, NODES))
-        """How many samples of each shape, at each phase, are of each node's size."""
+        """How many samples of each waveform, at each phase, are of each node's size."""
         self.used = self.counts.any(axis=0)
 
     def templates(self, kinds: Indices, times: Indices) -> Array:
-        shape, phase = np.divmod(kinds, self.phases)
+        waveform, phase = np.divmod(kinds, self.phases)
         angles = np.pi * phase / self.phases
         direction = (np.cos(angles), np.sin(angles)) if self.bank.any_phase else ()
-        return self.bank.members(shape * self.bank.shifts.size + times, *direction)
+        return self.bank.make_templates(waveform * self.bank.shifts.size + times, *direction)
 
-    def log_norms(self, response: Array, bias: Array, theta: float) -> Array:
-        pulls = np.outer(theta * self.step * np.flatnonzero(self.used), response)
-        logs = _log_mean(pulls, self.bank.space.parts == 2) + bias + np.log(self.cells.rings)
+    def log_norms(self, psi: Array, bias: Array, theta: float) -> Array:
+        kappas = np.outer(theta * self.step * np.flatnonzero(self.used), psi)
+        logs = _log_mean(kappas, self.bank.space.parts == 2) + bias + np.log(self.cells.rings)
         top, out = logs.max(axis=1), np.zeros(NODES)
         out[self.used] = top + np.log(np.exp(logs - top[:, None]).sum(axis=1))
         return out
 
-    def rung(self, response: Array, bias: Array, theta: float) -> Rung:
-        norms = self.log_norms(response, bias, theta)
+    def tilt(self, psi: Array, bias: Array, theta: float) -> Tilt:
+        norms = self.log_norms(psi, bias, theta)
         totals = self.counts @ norms
         ends = np.exp(totals - totals.max()).cumsum()
         log_norm = totals.max() + math.log(ends[-1] / ends.size)
-        return Rung(response, bias, theta, norms, ends / ends[-1], log_norm)
+        return Tilt(psi, bias, theta, norms, ends / ends[-1], log_norm)
 
-    def ladder(self, response: Array, bias: Array, depth: float, low: float) -> list[Rung]:
-        """Rungs that lead from the biased noise to where one template's sum is that rare."""
-        start = self.rung(response, bias, 0.0).log_norm
+    def tilts_to_depth(self, psi: Array, bias: Array, depth: float, low: float) -> list[Tilt]:
+        """The family of tilts that leads from the biased noise to a rare sum along one template.
+
+        Parameters
+        ----------
+        psi, bias
+            (rings,) the influence function, and the log of a factor on each ring's probability.
+        depth, low
+            As for `parameters_to_depth`.
+        """
+        start = self.tilt(psi, bias, 0.0).log_norm
 
         def divergence(theta: float) -> float:
-            here, before = (self.rung(response, bias, t).log_norm for t in (theta, 0.999 * theta))
+            here, before = (self.tilt(psi, bias, t).log_norm for t in (theta, 0.999 * theta))
             mean = (here - before) / 0.001
             return math.inf if self.bank.any_phase and mean > _STEEPEST else mean - here + start
 
-        limit = 200 / (response.max() * self.bank.tallest)
-        return [self.rung(response, bias, theta) for theta in climb(divergence, depth, limit, low)]
+        limit = 200 / (psi.max() * self.bank.peak_amplitude)
+        return [
+            self.tilt(psi, bias, theta)
+            for theta in parameters_to_depth(divergence, depth, limit, low)
+        ]
 
     def signed(self, rng: Generator, templates: Array) -> Array:
         return (
@@ -123,31 +138,48 @@ class BankTilts:
         below, beyond = between_nodes(sizes / self.step)
         return log_norms[below] * (1 - beyond) + log_norms[below + 1] * beyond
 
-    def apply(self, rng: Generator, block: Array, rung: Rung) -> None:
-        """Turn noise into this rung."""
+    def apply(self, rng: Generator, block: SeriesBlock, tilt: Tilt) -> None:
+        """Turn a block of noise into a draw from this tilt, in place."""
         count: int = block.shape[1]
-        kinds = np.searchsorted(rung.ends[:-1], rng.random(count), "right")
+        kinds = np.searchsorted(tilt.ends[:-1], rng.random(count), "right")
         templates = self.templates(kinds, rng.integers(self.bank.shifts.size, size=count))
-        self.lean(rng, block, rings_of(self.cells, block), self.signed(rng, templates), rung)
+        self.tilt_samples(
+            rng, block, rings_of(self.cells, block), self.signed(rng, templates), tilt
+        )
 
-    def lean(
+    def tilt_samples(
         self,
         rng: Generator,
-        block: Array,
+        block: SeriesBlock,
         rings: Indices,
         templates: Array,
-        rung: Rung,
+        tilt: Tilt,
         where: Any = True,
     ) -> None:
-        """Tilt along these templates. A sample stays with the chance min(1, its own ratio)."""
+        """Tilt each trial along its own template, in place, by a maximal coupling.
+
+        A sample stays as it is with the probability min(1, its density ratio). Otherwise it is
+        drawn again, from what the tilt adds to the noise's density.
+
+        Parameters
+        ----------
+        rng, tilt
+            The random numbers, and the component to draw from.
+        block, templates
+            (parts, trials, size) each.
+        rings
+            (trials, size): the ring that each sample is in.
+        where
+            A (trials, size) mask of the samples to tilt, or True for all.
+        """
         sizes = np.linalg.norm(templates, axis=0)
-        norms = self.norms_of(sizes, rung.log_norms)
+        norms = self.norms_of(sizes, tilt.log_norms)
         along = (block * templates).sum(axis=0) / np.linalg.norm(block, axis=0).clip(1e-300)
-        logs = rung.theta * rung.response[rings] * along + rung.bias[rings] - norms
+        logs = tilt.theta * tilt.psi[rings] * along + tilt.bias[rings] - norms
         trials, sites = np.nonzero((rng.standard_exponential(logs.shape) < -logs) & where)
-        for first in range(0, trials.size, step := max(_ROWS // rung.bias.size, 1)):
+        for first in range(0, trials.size, step := max(_ROWS // tilt.bias.size, 1)):
             at = trials[first : first + step], sites[first : first + step]
-            ring, angle = self._surplus(rng, rung, rung.theta * sizes[at], norms[at])
+            ring, angle = self._surplus(rng, tilt, tilt.theta * sizes[at], norms[at])
             if len(block) == 1:
                 direction = np.cos(angle)[None] * np.where(templates[0][at] < 0, -1, 1)
             else:
@@ -156,39 +188,39 @@ class BankTilts:
             block[:, at[0], at[1]] = direction * sizes_in(rng, self.cells, ring, len(block))
 
     def _surplus(
-        self, rng: Generator, rung: Rung, pulls: Array, norms: Array
+        self, rng: Generator, tilt: Tilt, kappas: Array, norms: Array
     ) -> tuple[Indices, Array]:
         """Rings, and angles to the template, drawn from what the tilt adds to the noise."""
-        most = np.expm1(np.outer(pulls, rung.response[:-1]) + rung.bias[:-1] - norms[:, None])
+        most = np.expm1(np.outer(kappas, tilt.psi[:-1]) + tilt.bias[:-1] - norms[:, None])
         ends = (np.maximum(most, 0) * self.cells.rings[:-1]).cumsum(axis=1)
-        rings, angles = np.zeros(pulls.size, int), np.zeros(pulls.size)
+        rings, angles = np.zeros(kappas.size, int), np.zeros(kappas.size)
         waiting = np.flatnonzero(ends[:, -1] > 0)
         while waiting.size:
-            shares, turns, luck = rng.random((3, waiting.size))
+            shares, turns, uniform = rng.random((3, waiting.size))
             ring = (ends[waiting] < ((1 - shares) * ends[waiting, -1])[:, None]).sum(axis=1)
             angle = 2 * np.pi * turns if self.bank.space.parts == 2 else np.pi * (turns < 0.5)
-            logs = pulls[waiting] * rung.response[ring] * np.cos(angle) + rung.bias[ring]
+            logs = kappas[waiting] * tilt.psi[ring] * np.cos(angle) + tilt.bias[ring]
             rings[waiting], angles[waiting] = ring, angle
-            waiting = waiting[luck * most[waiting, ring] > np.expm1(logs - norms[waiting])]
+            waiting = waiting[uniform * most[waiting, ring] > np.expm1(logs - norms[waiting])]
         return rings, angles
 
-    def log_ratios(self, block: Array, rungs: list[Rung]) -> Array:
-        """(trials, rungs): the log of each rung's density over the noise's."""
+    def log_ratios(self, block: SeriesBlock, components: list[Tilt]) -> Array:
+        """(trials, components): the log of each tilt's density over the noise's."""
         rings = rings_of(self.cells, block)
         units = block / np.linalg.norm(block, axis=0).clip(1e-300)
-        out, response, bias = np.empty((block.shape[1], len(rungs))), None, None
-        for k, rung in enumerate(rungs):
-            if rung.response is not response:
-                response = rung.response
-                sums: Array = self.bank.correlate(units * response[rings])
+        out, psi, bias = np.empty((block.shape[1], len(components))), None, None
+        for k, tilt in enumerate(components):
+            if tilt.psi is not psi:
+                psi = tilt.psi
+                sums: Array = self.bank.correlate(units * psi[rings])
                 sums, counts = (sums if self.positive else abs(sums)), np.ones(1)
                 if self.bank.size > _BINS:
                     sums, counts = _gather(sums)
-            if rung.bias is not bias:
-                bias, biases = rung.bias, rung.bias[rings].sum(axis=1)
-            logs = rung.theta * sums.astype(float)
+            if tilt.bias is not bias:
+                bias, biases = tilt.bias, tilt.bias[rings].sum(axis=1)
+            logs = tilt.theta * sums.astype(float)
             logs = logs if self.positive else _log_mean(logs, self.bank.any_phase)
             top = np.where(counts > 0, logs, -np.inf).max(axis=1, keepdims=True)
             total = (np.exp(np.minimum(logs - top, 0)) * counts).sum(axis=1) / self.bank.size
-            out[:, k] = top[:, 0] + np.log(total) + biases - rung.log_norm
+            out[:, k] = top[:, 0] + np.log(total) + biases - tilt.log_norm
         return out

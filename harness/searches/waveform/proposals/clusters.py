@@ -1,4 +1,4 @@
-"""Several added glitches in one trial, drawn as a Poisson cluster.
+"""Several added glitches in one trial, drawn from a Poisson cluster (Neyman–Scott) process.
 
 Some false alarms take more than one glitch: two that overlap add up, and two along one template
 each get past a clip. So an added glitch, the parent, may bring others, its offspring. Their number
@@ -19,13 +19,13 @@ from numpy.random import Generator
 from scipy.special import i0, pdtrc
 
 from harness.arrays import Array, Indices
-from harness.models.glitches.process import PHASE, TIME, Source
+from harness.models.glitches.process import PHASE, TIME, GlitchProcess
 
 _NEGLIGIBLE = 0.01  # of the least false alarm
 _FEWEST_OFFSPRING = 0.75
 _VALUES = 1 << 20  # held at once, for pairs of glitches
 _IN_PHASE = 0.7  # of the offspring
-_CONCENTRATION = 3.0  # of their von Mises law, which is about 0.6 radians wide
+_CONCENTRATION = 3.0  # of their von Mises distribution, which is about 0.6 radians wide
 _CROWDED = 10  # glitches that a trial expects, beyond which comparing all their phases is too dear
 
 
@@ -49,9 +49,9 @@ class Listed(NamedTuple):
     """(2, glitches, values): each as it would be at phases of zero and a quarter turn."""
 
 
-def middles(source: Source, points: Array) -> Array:
+def middles(process: GlitchProcess, points: Array) -> Array:
     """The times of these glitches, in samples from the trial's start."""
-    return points[:, TIME] * source.window - source.length / 2
+    return points[:, TIME] * process.window - process.length / 2
 
 
 def _best_phases(quadratures: Array, templates: Array) -> Array:
@@ -73,11 +73,11 @@ def _mean_counts(expected: float, depth: float) -> Array:
 class Clusters:
     """The kinds of cluster: each mean number of offspring at each spread, equally often."""
 
-    def __init__(self, sources: list[Source], depth: float) -> None:
-        expected = sum(source.mean for source in sources)
+    def __init__(self, processes: list[GlitchProcess], depth: float) -> None:
+        expected = sum(process.mean for process in processes)
         self.means = _mean_counts(expected, depth)
         self.in_phase = _IN_PHASE if expected < _CROWDED else 0.0
-        widest = max(source.window for source in sources)
+        widest = max(process.window for process in processes)
         steps = max(round(math.log(widest / 4, 4)), 1)
         self.spreads = np.append(np.geomspace(2, widest / 2, steps + 1)[:-1], np.inf)
         """Laplace scales of an offspring's delay from its parent, in samples. The last is any."""
@@ -89,11 +89,13 @@ class Clusters:
         return parents, self.spreads[spread[parents]]
 
     @staticmethod
-    def place(rng: Generator, source: Source, points: Array, times: Array, spreads: Array) -> None:
+    def place(
+        rng: Generator, process: GlitchProcess, points: Array, times: Array, spreads: Array
+    ) -> None:
         """Move offspring near their parents' times. A delay wraps around their own window."""
         near = np.isfinite(spreads)
-        moved = times[near] + rng.laplace(0, spreads[near]) + source.length / 2
-        points[near, TIME] = np.minimum(moved / source.window % 1, 1 - 1e-12)
+        moved = times[near] + rng.laplace(0, spreads[near]) + process.length / 2
+        points[near, TIME] = np.minimum(moved / process.window % 1, 1 - 1e-12)
 
     def turn(self, rng: Generator, points: Array, quadratures: Array, templates: Array) -> None:
         """Give offspring their phases, from the templates that their parents set off."""

@@ -1,12 +1,15 @@
-"""For noise with glitches: most trials get added glitches, of kinds that are learned.
+"""The proposal for noise with glitches, which is learned by the cross-entropy method.
 
-The rest of the trials come from the proposal for the same noise without glitches. A rare false
-alarm takes glitches of just the wrong kind, and some luck in the noise under them. Which kind
-depends on the statistic, so it is learned by the cross-entropy method: each round of a short search
-with a fixed seed adds glitches like those that scored highest in the last, and leans the noise so.
-Lone glitches are learned first, and then clusters. The weights are exact however well that goes.
+A rare false alarm takes a glitch of just the wrong kind, and a favourable fluctuation of the noise
+under it. So most trials get added glitches, and a shift in the noise's mean. The rest come from the
+proposal for the same noise without glitches.
 
-A lean makes no outliers, and a false alarm may take a glitch and an outlier together. So in
+Which glitches matter depends on the statistic. In the cross-entropy method (Rubinstein and Kroese
+2004), each round of a short simulation fits new components to the trials that scored highest in the
+last. Its seed is fixed. Lone glitches are learned first, and then clusters. The weights are exact
+however well that goes.
+
+A mean shift makes no outliers, and a false alarm may take a glitch and an outlier together. So in
 non-Gaussian noise some trials have both the added glitches and the other proposal's noise.
 """
 
@@ -17,18 +20,22 @@ import numpy as np
 from numpy.random import Generator
 
 from harness.arrays import Array, Indices
-from harness.models.glitches.process import Source
+from harness.models.glitches.process import GlitchProcess
 from harness.searches.core.proposal import Proposal, Sampler
 from harness.searches.waveform.experiment import WaveformExperiment
 from harness.searches.waveform.proposals.added_glitches import AddedGlitches, Drawn
-from harness.searches.waveform.proposals.glitch_components import Broad, Guide, Near
+from harness.searches.waveform.proposals.glitch_components import (
+    BroadComponent,
+    GlitchComponent,
+    KernelDensityComponent,
+)
 from harness.waiting import activity
 
 _ADDED = 0.75  # of the trials
 _CLUSTERED = (0.12, 0.55)  # of those, where clusters make none of the false alarms and where all
 _WITH_OUTLIERS = 0.4  # of them, in non-Gaussian noise, take their noise from the other proposal
-_BROAD = (0.15, 0.35)  # of lone glitches and of those in clusters, once there are other guides
-_KEPT = 0.6  # of a guide's weight, at each later round
+_BROAD = (0.15, 0.35)  # of lone glitches and of those in clusters, once there are other components
+_KEPT = 0.6  # of a component's weight, at each later round
 _MATTERS = 0.05  # of a false alarm
 _ROUNDS, _CLUSTER_ROUNDS, _TRIALS, _BEST = 6, 3, 1500, 50
 _VALUES = 1 << 16
@@ -40,21 +47,24 @@ class _Round(NamedTuple):
 
     scores: Array  # (statistics, trials)
     masses: Array  # each trial's part of a false alarm
-    added: list[tuple[Source, Array, Array]]
+    added: list[tuple[GlitchProcess, Array, Array]]
     counts: Indices
 
 
-class Glitched(Sampler):
+class GlitchProposal(Sampler):
     @activity("learning which glitches make false alarms")
     def __init__(self, experiment: WaveformExperiment, quiet: Proposal, depth: float) -> None:
-        """`quiet` is for the same setup without glitches."""
+        """Learn the components. `quiet` is the proposal for the same setup without glitches."""
         self.experiment, self.quiet, self.depth = experiment, quiet, depth
         self.adder = adder = AddedGlitches(experiment, depth)
-        adder.guides = [Broad(each, (a, 0.0)) for each in adder.sources for a in (0, 2)]
-        self._broad = len(adder.guides)
+        adder.components = [
+            BroadComponent(each, (a, 0.0)) for each in adder.processes for a in (0, 2)
+        ]
+        self._broad = len(adder.components)
         adder.shares = np.full((2, self._broad), 1 / self._broad)
         self._learned: tuple[dict[int, dict[int, float]], ...] = ({}, {})
-        """For lone glitches and for clusters: by statistic, the weight of each of its guides."""
+        """For lone glitches and for clusters: by statistic, the weight of each of its
+        components."""
         self.clustered = 0.0
         """The share of the added glitches that are the parents of clusters."""
         rng, everything = np.random.default_rng(0), list(range(len(experiment.scorers)))
@@ -89,34 +99,40 @@ class Glitched(Sampler):
         return _Round(np.hstack(scores), masses, added, np.hstack(counts))
 
     def _ratios(self, drawn: Drawn) -> Array:
-        """(2, trials): the density with added glitches over the true one, with leans and not."""
+        """(2, trials): the density with added glitches over the true one, with mean shifts and
+        without."""
         return (1 - self.clustered) * drawn.alone + self.clustered * drawn.clustered
 
-    def _guides_for(
+    def _components_for(
         self, found: _Round, order: Indices, loudest: int, rng: Generator
-    ) -> Iterator[tuple[Guide, float]]:
-        """For each class, a guide like the added glitches of the first trials in this order."""
-        for source in self.adder.sources:
+    ) -> Iterator[tuple[GlitchComponent, float]]:
+        """For each class, a component like the added glitches of the first trials in this order."""
+        for process in self.adder.processes:
             # A class that is behind keeps a place, in case it is only slower to learn.
-            own = np.array([k for k in order if found.added[k][0] is source], int)
+            own = np.array([k for k in order if found.added[k][0] is process], int)
             count = int(np.isin(order[:loudest], own).sum())
             best = own[: max(count, _BEST // 2)]
             if best.size:
                 chances = found.masses[best] ** 0.5
                 chosen = rng.choice(best, _BEST, p=chances / chances.sum())
-                points, leans = (np.array([found.added[k][j] for k in chosen]) for j in (1, 2))
-                yield Near(source, points, tuple(leans.mean(axis=0))), 0.2 + count / loudest
+                points, mean_shifts = (
+                    np.array([found.added[k][j] for k in chosen]) for j in (1, 2)
+                )
+                yield (
+                    KernelDensityComponent(process, points, tuple(mean_shifts.mean(axis=0))),
+                    0.2 + count / loudest,
+                )
 
-    def _adopt(self, new: list[tuple[Guide, float]], use: int, statistic: int) -> None:
-        """Give a statistic's new guides a share of the lone glitches or of the clusters.
+    def _adopt(self, new: list[tuple[GlitchComponent, float]], use: int, statistic: int) -> None:
+        """Give a statistic's new components a share of the lone glitches or of the clusters.
 
-        Every statistic has an equal share in all. Within it the earlier guides keep less, since
+        Every statistic has an equal share in all. Within it the earlier components keep less, since
         the deeper ones serve the larger false alarms too.
         """
         adder, learned = self.adder, self._learned[use]
         earlier = {k: _KEPT * weight for k, weight in learned.get(statistic, {}).items()}
-        learned[statistic] = earlier | {k: w for k, (_, w) in enumerate(new, len(adder.guides))}
-        adder.guides += [guide for guide, _ in new]
+        learned[statistic] = earlier | {k: w for k, (_, w) in enumerate(new, len(adder.components))}
+        adder.components += [component for component, _ in new]
         adder.shares = np.pad(adder.shares, ((0, 0), (0, len(new))))
         adder.shares[use, : self._broad] = _BROAD[use] / self._broad
         for weights in learned.values():
@@ -132,11 +148,11 @@ class Glitched(Sampler):
             if alarms[_BEST] >= self.depth:
                 short.append(statistic)
             loudest = max(int(np.searchsorted(alarms, self.depth)), _BEST)
-            self._adopt([*self._guides_for(found, order, loudest, rng)], _ALONE, statistic)
+            self._adopt([*self._components_for(found, order, loudest, rng)], _ALONE, statistic)
         return short
 
     def _learn_clusters(self, found: _Round, rng: Generator) -> bool:
-        """Add guides for the parents of the loudest clusters. Returns whether any matter."""
+        """Add components for the parents of the loudest clusters. Returns whether any matter."""
         needed = 0.0
         for statistic, row in enumerate(found.scores):
             order = np.argsort(-row, kind="stable")
@@ -146,24 +162,24 @@ class Glitched(Sampler):
             needed = max(needed, share)
             if share > _MATTERS:
                 count = max(int(several[:loudest].sum()), _BEST)
-                guides = self._guides_for(found, order[several], count, rng)
-                self._adopt([*guides], _IN_CLUSTERS, statistic)
+                components = self._components_for(found, order[several], count, rng)
+                self._adopt([*components], _IN_CLUSTERS, statistic)
         self.clustered = float(np.interp(needed, [0, 1], _CLUSTERED))
         return needed > _MATTERS
 
     def sample(self, rng: Generator, wanted: slice) -> tuple[Array, Array]:
         noise, plain = self.quiet.draw(rng), self.quiet.experiment.draw(rng).block
         count: int = noise.shape[1]
-        luck = rng.random(count)
-        adding = luck < _ADDED
+        uniform = rng.random(count)
+        adding = uniform < _ADDED
         both = 0.0 if self.adder.noise.is_gaussian else _WITH_OUTLIERS
-        leaning = adding & (rng.random(count) >= both)
-        noise[:, leaning] = plain[:, leaning]
-        drawn = self.adder.draw(rng, noise, adding, luck < _ADDED * self.clustered, leaning)
+        shifted = adding & (rng.random(count) >= both)
+        noise[:, shifted] = plain[:, shifted]
+        drawn = self.adder.draw(rng, noise, adding, uniform < _ADDED * self.clustered, shifted)
         noise = np.ascontiguousarray(noise[:, wanted])
         quiet = 1 / self.quiet.weigh(noise) if noise.size else np.empty(0)
-        with_lean, without = self._ratios(drawn)[:, wanted]
-        added = (1 - both) * with_lean + both * np.minimum(without, 1e100) * np.minimum(
+        with_shift, without = self._ratios(drawn)[:, wanted]
+        added = (1 - both) * with_shift + both * np.minimum(without, 1e100) * np.minimum(
             quiet, 1e200
         )
         return noise + drawn.glitches[:, wanted], 1 / (_ADDED * added + (1 - _ADDED) * quiet)

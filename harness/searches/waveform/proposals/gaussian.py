@@ -1,7 +1,7 @@
-"""For a bank, or an unknown variance, in Gaussian noise.
+"""The proposal for a bank, or for an unknown variance, in Gaussian noise: mean shifts.
 
-A rung adds `shift` times a member of the bank. Where the variance is measured from the data, a
-second ladder also shrinks the rest of the noise, since a quiet trial then makes a false alarm.
+A component adds `shift` times a random template. Where the variance is estimated from the data, a
+second family also shrinks the rest of the noise, since a quiet trial then makes a false alarm.
 """
 
 import math
@@ -9,20 +9,20 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array
+from harness.arrays import Array, SeriesBlock
 from harness.kernels.jit import kernel
 from harness.kernels.vector import add_scaled, decay, energies
-from harness.searches.core.proposal import Proposal, heights
+from harness.searches.core.proposal import Proposal, z_levels
 from harness.searches.waveform.experiment import WaveformExperiment
 
 
 @kernel
-def _log_ratios(matched: Array, squares: Array, count: float, rungs: Array) -> Array:
-    out, logs = np.empty((len(matched), len(rungs))), np.empty(matched.shape[1])
+def _log_ratios(matched: Array, squares: Array, count: float, components: Array) -> Array:
+    out, logs = np.empty((len(matched), len(components))), np.empty(matched.shape[1])
     for i in range(len(matched)):
         a = matched[i]
-        for k in range(len(rungs)):
-            shift, shrink = rungs[k, 0], rungs[k, 1]
+        for k in range(len(components)):
+            shift, shrink = components[k, 0], components[k, 1]
             extra, top = (1 / shrink**2 - 1) / 2, -np.inf
             for m in range(a.size):
                 logs[m] = shift * a[m] - extra * (squares[i] - a[m] * a[m])
@@ -36,12 +36,12 @@ def _log_ratios(matched: Array, squares: Array, count: float, rungs: Array) -> A
     return out
 
 
-class GaussianSearch(Proposal):
+class GaussianProposal(Proposal):
     def __init__(self, experiment: WaveformExperiment, depth: float) -> None:
         self.experiment, setup = experiment, experiment.setup
         self.count = float(experiment.space.parts * experiment.space.size)
-        # One member must be that much rarer, for any of them to reach the depth.
-        z = heights(depth / experiment.bank.size)
+        # One template must be that much rarer, for any of them to reach the depth.
+        z = z_levels(depth / experiment.bank.size)
         rows = [(height, 1.0) for height in z]
         if not all(self.depends_on(experiment)):
             left = np.exp(-z * z / (self.count - 1))
@@ -55,7 +55,7 @@ class GaussianSearch(Proposal):
     def depends_on(experiment: WaveformExperiment) -> list[bool]:
         return [experiment.setup.all_known]
 
-    def draw(self, rng: Generator) -> Array:
+    def draw(self, rng: Generator) -> SeriesBlock:
         block = self.experiment.draw(rng).block
         shift, shrink = self.table[self.pick(rng, block.shape[1])].T
         templates = self.experiment.bank.draw(rng, block.shape[1])
@@ -65,6 +65,6 @@ class GaussianSearch(Proposal):
         add_scaled(block, templates, np.ascontiguousarray(shift))
         return block
 
-    def log_ratios(self, block: Array) -> Array:
+    def log_ratios(self, block: SeriesBlock) -> Array:
         matched = np.ascontiguousarray(self.experiment.bank.correlate(block))
         return _log_ratios(matched, energies(block), self.count, self.table[:-1])

@@ -1,4 +1,8 @@
-"""Laws for one added glitch, as densities on the unit cube of its SNR, time, phase and shape."""
+"""The components of the proposal for one added glitch.
+
+Each is a density on the unit cube of the glitch's SNR, time, phase and other parameters, together
+with a shift in the mean of the noise under the glitch.
+"""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -8,19 +12,19 @@ from numpy.random import Generator
 from scipy.special import expit, logit
 
 from harness.arrays import Array
-from harness.models.glitches.process import SNR, TIME, Source
+from harness.models.glitches.process import SNR, TIME, GlitchProcess
 
 _INSIDE = 0.85  # of the glitches have their middles inside the trial
 _NARROWEST = 1e-3
 _ANYWHERE = 0.08
 
 
-class Guide(Protocol):
+class GlitchComponent(Protocol):
     @property
-    def source(self) -> Source: ...
+    def process(self) -> GlitchProcess: ...
 
     @property
-    def lean(self) -> tuple[float, float]:
+    def mean_shift(self) -> tuple[float, float]:
         """The mean of the noise along the template that the glitch matches, and along the rest."""
 
     def draw(self, rng: Generator, count: int) -> Array: ...
@@ -30,47 +34,50 @@ class Guide(Protocol):
 
 
 @dataclass(frozen=True)
-class Broad:
-    """Mostly inside the trial. Half have the true law of SNR, and half are even in its log."""
+class BroadComponent:
+    """Mostly inside the trial. Half have the true distribution of SNR, and half are log-uniform."""
 
-    source: Source
-    lean: tuple[float, float]
+    process: GlitchProcess
+    mean_shift: tuple[float, float]
 
     def draw(self, rng: Generator, count: int) -> Array:
-        points, share = self.source.points(rng, count), self.source.samples / self.source.window
+        points, share = self.process.points(rng, count), self.process.samples / self.process.window
         inside, even = rng.random((2, count)) < [[_INSIDE], [0.5]]
         points[:, TIME] = np.where(inside, 0.5 + (points[:, TIME] - 0.5) * share, points[:, TIME])
         points[:, SNR] = np.where(even, rng.random(count), points[:, SNR])
         return points
 
     def densities(self, points: Array) -> Array:
-        share, found = self.source.samples / self.source.window, np.ones(points.shape)
+        share, found = self.process.samples / self.process.window, np.ones(points.shape)
         found[:, TIME] = 1 - _INSIDE + _INSIDE / share * (abs(points[:, TIME] - 0.5) <= share / 2)
-        found[:, SNR] = (1 + self.source.density(points)) / 2
+        found[:, SNR] = (1 + self.process.density(points)) / 2
         return found
 
 
-class Near:
-    """Like some glitches that made false alarms, in each coordinate by itself.
+class KernelDensityComponent:
+    """A kernel density estimate from some glitches that made false alarms.
 
-    A coordinate has a logistic bump around each of theirs, and now and then any value at all.
+    Each coordinate is independent. It has a logistic kernel around each of theirs, and a small
+    uniform part.
     """
 
-    def __init__(self, source: Source, centres: Array, lean: tuple[float, float]) -> None:
-        self.source, self.centres, self.lean = source, centres, lean
+    def __init__(
+        self, process: GlitchProcess, centres: Array, mean_shift: tuple[float, float]
+    ) -> None:
+        self.process, self.centres, self.mean_shift = process, centres, mean_shift
         spread = np.diff(np.quantile(centres, [0.25, 0.75], axis=0), axis=0)[0]
         self.scales = np.maximum(0.15 * spread, _NARROWEST)
         self._under, top = (expit((end - centres) / self.scales) for end in (0, 1))
         self._inside = top - self._under
         self._middles = (centres / (2 * self.scales)).T[:, None]
-        heights = 1 / (4 * self.scales * self._inside * len(centres))
-        self._heights = heights.T[..., None].astype(np.float32)
+        z_levels = 1 / (4 * self.scales * self._inside * len(centres))
+        self._heights = z_levels.T[..., None].astype(np.float32)
 
     def draw(self, rng: Generator, count: int) -> Array:
-        luck, shares = rng.random((2, count, self.scales.size))
-        at = rng.integers(len(self.centres), size=luck.shape), np.arange(self.scales.size)
+        uniform, shares = rng.random((2, count, self.scales.size))
+        at = rng.integers(len(self.centres), size=uniform.shape), np.arange(self.scales.size)
         near = self.centres[at] + self.scales * logit(self._under[at] + self._inside[at] * shares)
-        return np.where(luck < _ANYWHERE, shares, near).clip(0, 1 - 1e-12)
+        return np.where(uniform < _ANYWHERE, shares, near).clip(0, 1 - 1e-12)
 
     def densities(self, points: Array) -> Array:
         # The logistic density is 1/4cosh²(x/2). Single precision is ample for a weight.

@@ -1,9 +1,11 @@
-"""Exponential tilts along a sum of independent terms, with one optional big jump.
+"""Exponential tilting (Siegmund 1976) along one template, with an optional big jump.
 
-A ladder's sum is T = Σ gain[level of sample j]·value[cell of sample j], which follows a statistic
-closely, and a rung's density is the noise's times e^(θT), normalised. Heavy tails also make false
-alarms through a single huge sample, which no tilt reaches. So a rung may, half of the time,
-redraw one sample in an outer ring chosen evenly.
+A family of tilts follows one sum, T = Σ gain[level of sample j]·value[cell of sample j], which is
+close to some statistic. A level is a range of the template's magnitude. A tilt's density is the
+noise's times e^(θT), normalised.
+
+Heavy tails also make false alarms through a single huge sample, which no tilt reaches. So a
+component may, half of the time, redraw one sample in an outer ring that is chosen uniformly.
 """
 
 import math
@@ -13,31 +15,33 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from harness.arrays import Array
+from harness.arrays import Array, SeriesBlock
 from harness.kernels.jit import helper, kernel
 from harness.kernels.vector import beyond, count_under
 from harness.searches.core.cells import Cells, locate, place
-from harness.searches.core.proposal import climb
+from harness.searches.core.proposal import parameters_to_depth
 
 _LEVELS = 96  # of the template's size, an eighth of an octave apart
 
 
-class Ladder(NamedTuple):
+class ProposalFamily(NamedTuple):
+    """The sum T that one family of tilts follows."""
+
     values: Array  # for each cell
     power: int  # of the template's size that gives the gain
     signed: bool  # whether both signs of θ make false alarms
-    jumps: int  # untilted rungs that always jump; if there are any, the others may jump too
+    jumps: int  # untilted components that always jump; if there are any, the others may jump too
 
 
 class Tilts(NamedTuple):
-    """The tables of every rung of every ladder."""
+    """The tables for every component of every family, in the form that compiled code takes."""
 
     cells: Cells
     axes: Array  # (parts, M)
     levels: NDArray[np.uint32]  # (M,)
-    values: Array  # (ladders, cells)
-    gains: Array  # (ladders, M)
-    ladder: NDArray[np.intp]  # this and the next four have a row for each rung
+    values: Array  # (families, cells)
+    gains: Array  # (families, M)
+    family: NDArray[np.intp]  # this and the next four have a row for each component
     theta: Array
     jump_chance: Array
     log_norms: Array  # for each level
@@ -60,8 +64,8 @@ def _tilted(terms: Array, chances: Array, theta: float) -> tuple[Array, Array]:
     return np.log(norms), shares / norms[:, None]
 
 
-def _climb(values: Array, chances: Array, gains: Array, counts: Any, depth: float) -> Array:
-    """θ for each rung of a ladder."""
+def _thetas(values: Array, chances: Array, gains: Array, counts: Any, depth: float) -> Array:
+    """θ for each component of a family."""
     distinct, cell = np.unique(values, return_inverse=True)
     terms, merged = np.outer(gains, distinct), np.bincount(cell, chances).astype(float)
 
@@ -69,11 +73,25 @@ def _climb(values: Array, chances: Array, gains: Array, counts: Any, depth: floa
         norms, shares = _tilted(terms, merged, theta)
         return float(counts @ (theta * (shares * terms).sum(axis=1) - norms))
 
-    return climb(divergence, depth, 200 / abs(terms).max())
+    return parameters_to_depth(divergence, depth, 200 / abs(terms).max())
 
 
-def tabulate(cells: Cells, template: Array, ladders: list[Ladder], depth: float) -> Tilts:
-    """Work out the rungs for a (parts, M) template."""
+def tabulate(
+    cells: Cells, template: Array, proposal_families: list[ProposalFamily], depth: float
+) -> Tilts:
+    """Work out the components of a proposal.
+
+    Parameters
+    ----------
+    cells
+        The partition of a sample's values.
+    template
+        (parts, size).
+    proposal_families
+        The sums to follow.
+    depth
+        The false-alarm probability to reach.
+    """
     sizes = np.linalg.norm(template, axis=0)
     axes = np.where(sizes > 0, template / np.maximum(sizes, 1e-300), np.eye(len(template), 1))
     steps = np.rint(-8 * np.log2(np.maximum(sizes / sizes.max(), 1e-30))).clip(max=_LEVELS)
@@ -81,28 +99,28 @@ def tabulate(cells: Cells, template: Array, ladders: list[Ladder], depth: float)
     typical = np.sqrt(np.bincount(levels, sizes**2) / counts)
     chances = cells.probabilities()
 
-    values = np.array([ladder.values - chances @ ladder.values for ladder in ladders])
+    values = np.array([family.values - chances @ family.values for family in proposal_families])
     values[:, -cells.sectors.size :] = 0  # the open ring gains nothing, so is never drawn in
-    rungs, log_norms, surplus = [], [], []
-    for number, ladder in enumerate(ladders):
-        gains = typical**ladder.power
-        thetas = _climb(values[number], chances, gains, counts, depth)
-        thetas = np.r_[thetas, -thetas] if ladder.signed else thetas
-        for theta in np.append(thetas, np.zeros(ladder.jumps)):
+    components, log_norms, surplus = [], [], []
+    for number, family in enumerate(proposal_families):
+        gains = typical**family.power
+        thetas = _thetas(values[number], chances, gains, counts, depth)
+        thetas = np.r_[thetas, -thetas] if family.signed else thetas
+        for theta in np.append(thetas, np.zeros(family.jumps)):
             norms, shares = _tilted(np.outer(gains, values[number]), chances, theta)
-            rungs.append((number, theta, (0.5 if theta else 1.0) * (ladder.jumps > 0)))
+            components.append((number, theta, (0.5 if theta else 1.0) * (family.jumps > 0)))
             log_norms.append(norms)
             added = np.maximum(shares - chances, 0)[:, : -cells.sectors.size]
             surplus.append(added.cumsum(axis=1))
-    numbers, all_thetas, jump_chances = np.array(rungs).T.copy()
+    numbers, all_thetas, jump_chances = np.array(components).T.copy()
     sites = sizes**2 + sizes**4 / np.sum(sizes**4)
     return Tilts(
         cells=cells,
         axes=np.ascontiguousarray(axes),
         levels=levels.astype(np.uint32),
         values=values,
-        gains=np.array([typical[levels] ** ladder.power for ladder in ladders]),
-        ladder=numbers.astype(np.intp),
+        gains=np.array([typical[levels] ** family.power for family in proposal_families]),
+        family=numbers.astype(np.intp),
         theta=all_thetas,
         jump_chance=jump_chances,
         log_norms=np.array(log_norms),
@@ -121,14 +139,14 @@ def _tilt_trial(
 
     Otherwise it is drawn again from what the tilt adds to the noise.
     """
-    values, gains = tilts.values[tilts.ladder[k]], tilts.gains[tilts.ladder[k]]
+    values, gains = tilts.values[tilts.family[k]], tilts.gains[tilts.family[k]]
     cells, log_norms, theta, levels = tilts.cells, tilts.log_norms[k], tilts.theta[k], tilts.levels
-    # The chance that a whole run of samples stays is a product, so one variate serves a run.
-    luck = rng.standard_exponential()
+    # An exponential variate is memoryless, so the remainder from one sample is reused for the next.
+    exponential = rng.standard_exponential()
     for j in range(found.size if theta else 0):
-        luck += min(theta * gains[j] * values[found[j]] - log_norms[levels[j]], 0.0)
-        if luck < 0:
-            luck = rng.standard_exponential()
+        exponential += min(theta * gains[j] * values[found[j]] - log_norms[levels[j]], 0.0)
+        if exponential < 0:
+            exponential = rng.standard_exponential()
             surplus = tilts.surplus[k, levels[j]]
             cell = count_under(surplus, (1 - rng.random()) * surplus[-1])
             place(rng, cells, cell, trial[:, j], tilts.axes[:, j])
@@ -141,8 +159,8 @@ def _tilt_trial(
 
 
 @kernel
-def apply_tilts(rng: Generator, block: Array, chosen: NDArray[np.intp], tilts: Tilts) -> None:
-    """Turn noise into each trial's rung, unless that is negative."""
+def apply_tilts(rng: Generator, block: SeriesBlock, chosen: NDArray[np.intp], tilts: Tilts) -> None:
+    """Turn each trial of noise into a draw from its `chosen` component, unless that is negative."""
     found = np.empty(block.shape[2], np.uint32)
     for i, k in enumerate(chosen):
         if k >= 0:
@@ -151,11 +169,11 @@ def apply_tilts(rng: Generator, block: Array, chosen: NDArray[np.intp], tilts: T
 
 
 @kernel
-def tilt_ratios(block: Array, tilts: Tilts) -> Array:
-    """(trials, rungs): the log of each rung's density over the noise's."""
-    cells, size, rungs = tilts.cells, block.shape[2], tilts.theta.size
-    out, found = np.empty((block.shape[1], rungs)), np.empty(size, np.uint32)
-    sums, jumps, outer = np.empty(len(tilts.values)), np.empty(rungs), np.empty_like(found)
+def tilt_ratios(block: SeriesBlock, tilts: Tilts) -> Array:
+    """(trials, components): the log of each component's density over the noise's."""
+    cells, size, components = tilts.cells, block.shape[2], tilts.theta.size
+    out, found = np.empty((block.shape[1], components)), np.empty(size, np.uint32)
+    sums, jumps, outer = np.empty(len(tilts.values)), np.empty(components), np.empty_like(found)
     sectors, landing = cells.sectors.size, cells.rings.size - 1 - tilts.jump_ring
     first, stop = tilts.jump_ring * sectors, (cells.rings.size - 1) * sectors
     for i in range(len(out)):
@@ -170,14 +188,14 @@ def tilt_ratios(block: Array, tilts: Tilts) -> Array:
             if found[j] < stop:
                 site = tilts.jump_sites[j + 1] - tilts.jump_sites[j]
                 boost = site / (landing * cells.rings[found[j] // sectors])
-                for k in range(rungs):
+                for k in range(components):
                     if tilts.jump_chance[k]:
-                        number = tilts.ladder[k]
+                        number = tilts.family[k]
                         term = tilts.gains[number, j] * tilts.values[number, found[j]]
                         log_tilt = tilts.theta[k] * term - tilts.log_norms[k, tilts.levels[j]]
                         jumps[k] += boost * math.exp(-log_tilt)
-        for k in range(rungs):
-            out[i, k] = tilts.theta[k] * sums[tilts.ladder[k]] - tilts.log_norm[k]
+        for k in range(components):
+            out[i, k] = tilts.theta[k] * sums[tilts.family[k]] - tilts.log_norm[k]
             if tilts.jump_chance[k]:
                 out[i, k] += math.log(1 - tilts.jump_chance[k] + tilts.jump_chance[k] * jumps[k])
     return out

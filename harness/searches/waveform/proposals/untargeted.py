@@ -1,8 +1,9 @@
-"""What the proposals never set out to draw, and for which statistics that could matter.
+"""The false alarms that the proposals do not aim at, and the statistics for which that could
+matter.
 
 An exponential tilt follows a sum over the noise's own independent samples, and so draws as many
-outliers as that sum's false alarms take. A statistic that is no such sum has only the proposal that
-moves one sample far out. A second outlier then comes by chance, or not at all.
+outliers as that sum's false alarms take. A statistic that is no such sum has only the component
+that moves one sample far out. A second outlier then comes by chance, or not at all.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.special import bdtrc, ndtr
 
 from harness.models.noise.base import Family
 from harness.searches.core.setup import Entry, Setup
-from harness.tallies.untargeted import BlindSpot
+from harness.tallies.untargeted import UntargetedEvent
 
 _OUTLIER = 4.0  # σ
 _COMMON = 0.05
@@ -30,21 +31,25 @@ def _is_a_sum(entry: Entry, noise: Family, parts: int) -> bool:
     """Whether the statistic is a sum over the noise's independent samples, or a function of one."""
     assumed, statistic = entry.assumed[0], entry.statistic
     over_the_rms = assumed.is_gaussian and not entry.known
-    other_runs = assumed.run_length not in (1, noise.run_length) and not statistic.needs_only_width
-    return statistic.is_by_sample(parts) and not (over_the_rms or other_runs)
+    other_blocks = (
+        assumed.outlier_length not in (1, noise.outlier_length) and not statistic.needs_only_scale
+    )
+    return statistic.is_by_sample(parts) and not (over_the_rms or other_blocks)
 
 
-def blind_spots(setup: Setup) -> dict[str, BlindSpot]:
-    """By the statistic's label."""
+def untargeted_events(setup: Setup) -> dict[str, UntargetedEvent]:
+    """The kind of trial that may be missed, by the label of each statistic that it could affect."""
     families = setup.families
     if not families or families[0].is_gaussian:
         return {}
     (noise,), parts, bins = families, 2 if setup.detectors[0].psd else 1, setup.sampling.bins
-    places = bins.stop - bins.start if parts == 2 else setup.sampling.samples // noise.run_length
+    places = (
+        bins.stop - bins.start if parts == 2 else setup.sampling.samples // noise.outlier_length
+    )
     chance = _outlier_chance(noise)
-    spot = BlindSpot("two or more outliers", float(bdtrc(1, max(places, 1), chance)))
+    event = UntargetedEvent("two or more outliers", float(bdtrc(1, max(places, 1), chance)))
     return {
-        entry.label: spot
+        entry.label: event
         for entry in setup.entries
         if entry.statistic.takes_many_outliers
         or (places * chance < _COMMON and not _is_a_sum(entry, noise, parts))

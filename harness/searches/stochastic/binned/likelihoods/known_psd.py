@@ -1,7 +1,8 @@
-"""A background whose strength varies from bin to bin, in known noise.
+"""The Bayes factor of a background in frequency bins, when the noise's PSD is known.
 
-At the strength t it adds t·[[a₁, c], [c, a₂]] to the covariance of each part of a whitened bin.
-`shape` has the rows a₁, a₂, c and a₁a₂ − c², and `products` has |u₁|², |u₂|² and u₁·u₂.
+At the strength t a background adds t·[[a₁, c], [c, a₂]] to the covariance of each part of a
+whitened bin. `covariance` has the rows a₁, a₂, c and a₁a₂ − c², and `products` has |u₁|², |u₂|² and
+u₁·u₂.
 """
 
 import math
@@ -9,22 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Array
+from harness.arrays import Array, BinnedMoments
 from harness.kernels.branch_and_bound import workspace
 from harness.kernels.jit import helper, inline, kernel
-from harness.kernels.panels import Weight
+from harness.kernels.panels import PriorDensity
 from harness.kernels.vector import clamp, decay, logarithm
 from harness.searches.stochastic.log_scale import integrate, slope_from_probe
 
-_RUN = 256  # terms multiplied together before a logarithm is taken
+_CHUNK = 256  # terms multiplied together before a logarithm is taken
 
 
 @helper
 def _along_axes(variances: Array, gains: Array, low: float, high: float) -> float:
     """ℓ for one segment, if each axis takes its own best strength between two."""
     total = 0.0
-    for start in range(0, gains.size, _RUN):
-        own, gain, product = variances[start : start + _RUN], gains[start : start + _RUN], 1.0
+    for start in range(0, gains.size, _CHUNK):
+        own, gain, product = variances[start : start + _CHUNK], gains[start : start + _CHUNK], 1.0
         for j in range(gain.size):
             rise = clamp(own[j] - 1, gain[j] * low, gain[j] * high)
             total += own[j] * rise / (1 + rise)
@@ -37,7 +38,7 @@ def _along_axes(variances: Array, gains: Array, low: float, high: float) -> floa
     return total
 
 
-class KnownSpectra(NamedTuple):
+class GaussianKnownPsds(NamedTuple):
     """In Gaussian noise a bin has two axes, along each of which a variance rises by gain·t."""
 
     variances: Array
@@ -52,24 +53,26 @@ class KnownSpectra(NamedTuple):
 
 
 @kernel
-def _over_axes(variances: Array, gains: Array, segments: float, weight: Weight) -> Array:
+def _over_axes(variances: Array, gains: Array, segments: float, prior: PriorDensity) -> Array:
     out, scratch = np.empty(len(variances)), workspace()
     gain, information = gains.max(), segments * (gains * gains).sum()
     for i in range(out.size):
-        trial = KnownSpectra(variances[i], gains, segments)
+        trial = GaussianKnownPsds(variances[i], gains, segments)
         guess = slope_from_probe(trial, information), information, 3e-5
-        out[i] = integrate(trial, gain, 2 * segments * gains.size, guess, weight, scratch)
+        out[i] = integrate(trial, gain, 2 * segments * gains.size, guess, prior, scratch)
     return out
 
 
-def known_spectra(sums: Array, shape: Array, segments: int, weight: Weight) -> Array:
-    """ln Λ in Gaussian noise, from each bin's mean products over the segments."""
-    (xx, yy, xy), (a1, a2, c, determinant) = sums, shape
+def gaussian_known_psds(
+    sums: BinnedMoments, covariance: Array, segments: int, prior: PriorDensity
+) -> Array:
+    """(trials,) ln Λ in Gaussian noise, from each bin's mean products over the segments."""
+    (xx, yy, xy), (a1, a2, c, determinant) = sums, covariance
     angle, larger = np.arctan2(2 * c, a1 - a2), (a1 + a2) / 2 + np.hypot((a1 - a2) / 2, c)
     middle, split = (xx + yy) / 4, (xx - yy) * (np.cos(angle) / 4) + xy * (np.sin(angle) / 2)
     gains = np.append(larger, determinant / np.maximum(larger, 1e-300))
     variances = np.hstack([middle + split, middle - split])[:, gains > 0]
-    return _over_axes(np.ascontiguousarray(variances), gains[gains > 0], float(segments), weight)
+    return _over_axes(np.ascontiguousarray(variances), gains[gains > 0], float(segments), prior)
 
 
 @inline
@@ -83,9 +86,11 @@ def _component(
 
 
 @helper
-def _log_likelihood(x: Array, y: Array, z: Array, shape: Array, tails: Array, t: float) -> float:
+def _log_likelihood(
+    x: Array, y: Array, z: Array, covariance: Array, tails: Array, t: float
+) -> float:
     p, r1, q, r2 = tails[0], tails[1], tails[2], tails[3]
-    a1, a2, c, determinant, total = shape[0], shape[1], shape[2], shape[3], 0.0
+    a1, a2, c, determinant, total = covariance[0], covariance[1], covariance[2], covariance[3], 0.0
     for j in range(x.size):
         rises = t * a1[j], t * a2[j], t * c[j], t * t * determinant[j]
         h0, e0 = _component(1.0, 1.0, rises, x[j], y[j], z[j])
@@ -99,13 +104,13 @@ def _log_likelihood(x: Array, y: Array, z: Array, shape: Array, tails: Array, t:
     return total
 
 
-class KnownSpectralMixtures(NamedTuple):
-    """Each bin of each segment is a sum of four Gaussians. `shape` has a column for each."""
+class MixtureKnownPsds(NamedTuple):
+    """Each bin of each segment is a sum of four Gaussians. `covariance` has a column for each."""
 
     xx: Array
     yy: Array
     xy: Array
-    shape: Array
+    covariance: Array
     tails: Array  # each detector's tail probability and variance
     segments: int
     at_zero: float
@@ -113,13 +118,21 @@ class KnownSpectralMixtures(NamedTuple):
     def at(self, e: float) -> float:
         if e < 1e-9:
             return 0.0
-        return _log_likelihood(self.xx, self.yy, self.xy, self.shape, self.tails, e) - self.at_zero
+        return (
+            _log_likelihood(self.xx, self.yy, self.xy, self.covariance, self.tails, e)
+            - self.at_zero
+        )
 
     def ceiling(self, low: float, high: float) -> float:
         """As if all data sat at the peak of its density, which only falls with the strength."""
-        tails, shape, total = self.tails, self.shape, 0.0
+        tails, covariance, total = self.tails, self.covariance, 0.0
         for j in range(0, self.xx.size, self.segments):
-            rises = low * shape[0, j], low * shape[1, j], 0.0, low * low * shape[3, j]
+            rises = (
+                low * covariance[0, j],
+                low * covariance[1, j],
+                0.0,
+                low * low * covariance[3, j],
+            )
             height = 1e-300
             for k in range(4):
                 p, r1 = (tails[0], tails[1]) if k & 1 else (1 - tails[0], 1.0)
@@ -130,16 +143,21 @@ class KnownSpectralMixtures(NamedTuple):
 
 
 @kernel
-def known_spectral_mixtures(
-    products: Array, shape: Array, tails: Array, segments: int, information: float, weight: Weight
+def mixture_known_psds(
+    products: BinnedMoments,
+    covariance: Array,
+    tails: Array,
+    segments: int,
+    information: float,
+    prior: PriorDensity,
 ) -> Array:
     """ln Λ. As for white noise, ℓ may peak twice."""
     out, scratch = np.empty(products.shape[1]), workspace()
-    gain, count = (shape[0] + shape[1]).max(), 4.0 * shape.shape[1]
+    gain, count = (covariance[0] + covariance[1]).max(), 4.0 * covariance.shape[1]
     for i in range(out.size):
         x, y, z = products[0, i], products[1, i], products[2, i]
-        null = _log_likelihood(x, y, z, shape, tails, 0.0)
-        trial = KnownSpectralMixtures(x, y, z, shape, tails, segments, null)
+        null = _log_likelihood(x, y, z, covariance, tails, 0.0)
+        trial = MixtureKnownPsds(x, y, z, covariance, tails, segments, null)
         guess = slope_from_probe(trial, information), information, 1e-4
-        out[i] = integrate(trial, gain, count, guess, weight, scratch)
+        out[i] = integrate(trial, gain, count, guess, prior, scratch)
     return out

@@ -1,8 +1,9 @@
-"""The same background when each detector's level is unknown in every narrow band.
+"""The Bayes factor of a background in frequency bins, when the PSDs are unknown in every narrow
+band.
 
-The background's own power counts as a part of those levels, so only the covariance κ = t·c is left
-to show it. A band's two levels have a prior that is flat in their logarithms θ. At each strength
-they are fitted by Newton's method, and integrated out by the Laplace approximation.
+The background's own power counts as a part of those PSDs, so only the covariance κ = t·c is left to
+show it. A band's two PSDs have a prior that is flat in their logarithms θ. At each strength t they
+are fitted by Newton's method, and marginalised by Laplace's approximation.
 """
 
 import math
@@ -10,10 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.arrays import Array, Indices
-from harness.kernels.branch_and_bound import FAR, SINGLE_PEAK, Outline, solve, workspace
+from harness.arrays import Array, BinnedMoments, Indices
+from harness.kernels.branch_and_bound import (
+    SINGLE_PEAK,
+    UNBOUNDED,
+    LikelihoodHints,
+    solve,
+    workspace,
+)
 from harness.kernels.jit import helper, inline, kernel
-from harness.kernels.panels import Weight
+from harness.kernels.panels import PriorDensity
 from harness.kernels.vector import clamp, decay, logarithm
 
 Terms = tuple[float, float, float, float, float, float]
@@ -72,7 +79,7 @@ def _added(sums: Terms, part: tuple, chance: float, top: float) -> Terms:
 def _from_mixtures(
     xx: Array, yy: Array, xy: Array, c: Array, p1: float, p2: float, t: float, tails: Array
 ) -> Terms:
-    """The same for a band's own products, each a sum of four Gaussians."""
+    """`Terms` for a band's products in every segment, each a sum of four Gaussians."""
     s1, s2 = 1 / tails[1], 1 / tails[3]
     core1, tail1, core2, tail2 = 1 - tails[0], tails[0] * s1, 1 - tails[2], tails[2] * s2
     value = g1 = g2 = h11 = h12 = h22 = 0.0
@@ -98,7 +105,7 @@ def _from_mixtures(
 
 @helper
 def _terms(trial: Any, tails: Array | None, band: int, one: float, two: float, t: float) -> Terms:
-    """At θ = (one, two), counted from the band's measured levels."""
+    """At θ = (one, two), counted from the band's estimated PSDs."""
     own, kept = slice(trial.edges[band], trial.edges[band + 1]), trial.kept
     p1, p2 = math.exp(-one) / kept[_FIRST, band], math.exp(-two) / kept[_SECOND, band]
     if t * kept[_LARGEST, band] * math.exp(-(one + two) / 2) > 1 - 1e-12:
@@ -141,7 +148,7 @@ def _laplace(
     return estimate, one, two
 
 
-class UnknownLevels(NamedTuple):
+class UnknownPsds(NamedTuple):
     xx: Array
     yy: Array
     xy: Array
@@ -159,11 +166,11 @@ class UnknownLevels(NamedTuple):
         for band in range(self.edges.size - 1):
             # Where the peak would be in Gaussian noise, and how far from that it was last time.
             alpha, r = e * kept[_LARGEST, band], kept[_COHERENCE, band]
-            level = 1 - r + alpha
+            psd = 1 - r + alpha
             for _ in range(3):
-                level = 1 + (alpha - r) * 2 * level * alpha / (level * level + alpha * alpha)
-                level = max(level, alpha + (1 - r) / 2)
-            guess, room = math.log(level), min(math.log(level / (alpha + 1e-300)) / 2, 0.3)
+                psd = 1 + (alpha - r) * 2 * psd * alpha / (psd * psd + alpha * alpha)
+                psd = max(psd, alpha + (1 - r) / 2)
+            guess, room = math.log(psd), min(math.log(psd / (alpha + 1e-300)) / 2, 0.3)
             one = guess + clamp(kept[_DRIFT, band] * e, -room, room)
             two = guess + clamp(kept[_DRIFT + 1, band] * e, -room, room)
             value, one, two = _laplace(self, band, one, two, e, self.near)
@@ -194,29 +201,47 @@ def _start(trial: Any, band: int) -> tuple[float, float]:
 
 
 @kernel
-def unknown_levels(
-    products: Array,
+def unknown_psds(
+    products: BinnedMoments,
     c: Array,
     edges: Indices,
-    levels: Array,
+    psds: Array,
     repeats: float,
     tails: Array | None,
-    weight: Weight,
+    prior: PriorDensity,
 ) -> Array:
-    """ln Λ, given the (2, trials, bands) levels that fit each detector by itself."""
+    """(trials,) ln Λ.
+
+    Parameters
+    ----------
+    products
+        (3, trials, columns) values of |u₁|², |u₂|² and u₁·u₂.
+    c
+        (columns,) the background's cross-spectrum at an SNR of 1.
+    edges
+        Of the bands, in columns.
+    psds
+        (2, trials, bands) estimates from each detector by itself.
+    repeats
+        The number of segments that a column is the mean of.
+    tails
+        Each detector's probability and variance of outliers, or None for Gaussian noise.
+    prior
+        On the strength.
+    """
     out, scratch = np.empty(products.shape[1]), workspace()
     near, tolerance = (1e-6, 1e-4) if tails is None else (2e-3, 3e-3)
     for i in range(out.size):
         kept = np.zeros((_DRIFT + 2, edges.size - 1))
         for band in range(edges.size - 1):
-            kept[_FIRST, band], kept[_SECOND, band] = levels[0, i, band], levels[1, i, band]
+            kept[_FIRST, band], kept[_SECOND, band] = psds[0, i, band], psds[1, i, band]
         x, y, z = products[0, i], products[1, i], products[2, i]
-        trial = UnknownLevels(x, y, z, c, edges, repeats, tails, near, kept)
+        trial = UnknownPsds(x, y, z, c, edges, repeats, tails, near, kept)
         slope = information = 0.0
         for band in range(edges.size - 1):
             own = _start(trial, band)
             slope, information = slope + own[0], information + own[1]
         reach = 6 / math.sqrt(information)
-        outline = Outline(slope, information, SINGLE_PEAK, FAR, reach, tolerance, False)
-        out[i] = solve(trial, outline, weight, False, scratch)
+        hints = LikelihoodHints(slope, information, SINGLE_PEAK, UNBOUNDED, reach, tolerance, False)
+        out[i] = solve(trial, hints, prior, False, scratch)
     return out

@@ -1,8 +1,9 @@
-"""A stochastic background in Gaussian noise, where ℓ depends on the sample covariance alone.
+"""The Bayes factor of a white background in Gaussian noise, from the sample covariance alone.
 
 Data is in units of each detector's sigma. A background of strength t (in SNR) then adds
 (t/√N)·[[ratio, 1], [1, 1/ratio]] to the covariance, where ratio = σ₂/σ₁. The expressions are
-arranged so that no terms of size N cancel, since N may be 1e12.
+arranged so that no terms of size N cancel, since N may be 1e12. Section numbers are those of Allen
+et al. (arXiv gr-qc/0205015).
 """
 
 import math
@@ -10,11 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Array
-from harness.kernels.branch_and_bound import FAR, SINGLE_PEAK, Outline, solve, workspace
+from harness.arrays import Array, Moments
+from harness.kernels.branch_and_bound import (
+    SINGLE_PEAK,
+    UNBOUNDED,
+    LikelihoodHints,
+    solve,
+    workspace,
+)
 from harness.kernels.jit import helper, kernel
 from harness.kernels.lookup import tabulated
-from harness.kernels.panels import Weight
+from harness.kernels.panels import PriorDensity
 from harness.kernels.vector import clamp
 from harness.searches.stochastic.log_scale import integrate
 
@@ -39,7 +46,7 @@ class KnownVariances(NamedTuple):
 
 
 @kernel
-def surplus(moments: Array, ratio: float, unit: float) -> Array:
+def surplus(moments: Moments, ratio: float, unit: float) -> Array:
     """How far the variance along the background's direction is over 1, in this unit."""
     out, scale = np.empty(moments.shape[1]), 1 / (unit * (ratio + 1 / ratio))
     for i in range(out.size):
@@ -48,16 +55,26 @@ def surplus(moments: Array, ratio: float, unit: float) -> Array:
     return out
 
 
-def known_variances(moments: Array, count: float, ratio: float, weight: Weight) -> Array:
-    """ln Λ from the rows mean x₁², mean x₂² and mean x₁x₂."""
+def known_variances(moments: Moments, count: float, ratio: float, prior: PriorDensity) -> Array:
+    """(trials,) ln Λ when the noises' variances are known.
+
+    Parameters
+    ----------
+    moments
+        (3, trials) means of x₁², x₂² and x₁x₂.
+    count, ratio
+        N, and σ₂/σ₁.
+    prior
+        On the strength t.
+    """
     size, excess = ratio + 1 / ratio, surplus(moments, ratio, math.sqrt(2 / count))
     if count < _TABULATED_FROM:
-        return _from_excess(excess, count, size, weight)
-    return tabulated(_from_excess, excess, count, size, weight)
+        return _from_excess(excess, count, size, prior)
+    return tabulated(_from_excess, excess, count, size, prior)
 
 
 @kernel
-def _from_excess(excess: Array, count: float, size: float, weight: Weight) -> Array:
+def _from_excess(excess: Array, count: float, size: float, prior: PriorDensity) -> Array:
     """From how many standard deviations the variance along the background's direction is over 1."""
     out, scratch = np.empty(excess.size), workspace()
     gain = size / math.sqrt(count)
@@ -66,7 +83,7 @@ def _from_excess(excess: Array, count: float, size: float, weight: Weight) -> Ar
         information = size * size / 2
         guess = information * (variance - 1) / gain, information, 2e-5
         out[i] = integrate(
-            KnownVariances(variance, gain, count), gain, count, guess, weight, scratch
+            KnownVariances(variance, gain, count), gain, count, guess, prior, scratch
         )
     return out
 
@@ -89,7 +106,7 @@ def _log_imbalance(z: float, low: float, high: float) -> float:
 
 
 class _Level(NamedTuple):
-    """The likelihood at one strength, as a function of m, with d integrated out.
+    """The likelihood at one strength, as a function of m, with d marginalised.
 
     The detectors' total variances are e^(m ± d) times the measured ones.
     """
@@ -113,7 +130,7 @@ class _Level(NamedTuple):
 
 
 class UnknownVariances(NamedTuple):
-    """Section IV.B, with both noise variances integrated out.
+    """Section IV.B, with both noise variances marginalised.
 
     Their prior is flat in the log of each detector's total variance. Flat in the log of the
     noise's own variance would diverge, as the background alone can explain one detector.
@@ -143,43 +160,43 @@ def _log_marginal(pair: UnknownVariances, strength: float) -> float:
         best = max(best, alpha + (1 - r) / 2)
     information = pair.samples / 2 * ((best / (best - alpha)) ** 2 + (best / (best + alpha)) ** 2)
     slope, reach = information * math.log(best), 6 / math.sqrt(information)
-    outline = Outline(slope, information, SINGLE_PEAK, FAR, reach, 1e-5, pair.samples > 1e4)
-    everywhere = Weight(math.log(alpha) + 1e-12, FAR, False, 0.0, False, 0.0)
-    return solve(level, outline, everywhere, False, pair.scratch)
+    hints = LikelihoodHints(
+        slope, information, SINGLE_PEAK, UNBOUNDED, reach, 1e-5, pair.samples > 1e4
+    )
+    everywhere = PriorDensity(math.log(alpha) + 1e-12, UNBOUNDED, False, 0.0, False, 0.0)
+    return solve(level, hints, everywhere, False, pair.scratch)
 
 
-def unknown_variances(moments: Array, count: float, ratio: float, weight: Weight) -> Array:
-    """ln Λ from the same rows when the variances are unknown.
+def unknown_variances(moments: Moments, count: float, ratio: float, prior: PriorDensity) -> Array:
+    """`known_variances` for when the variances are unknown.
 
     At a large N no variance comes near its floor. ln Λ then depends only on the correlation and,
     weakly, on the measured σ₁σ₂, over which a parabola through three tables suffices.
     """
     if count < _FAR_FROM_FLOORS * max(ratio, 1 / ratio) ** 2:
-        return _from_moments(moments, count, ratio, weight)
+        return _from_moments(moments, count, ratio, prior)
     widths, step = np.sqrt(moments[0] * moments[1]), 6 / math.sqrt(count)
     excess, t = moments[2] / widths * math.sqrt(count), (widths - 1) / step
     low, middle, high = (
-        tabulated(_from_correlation, excess, 1 + k * step, count, ratio, weight) for k in (-1, 0, 1)
+        tabulated(_from_correlation, excess, 1 + k * step, count, ratio, prior) for k in (-1, 0, 1)
     )
     out = middle + t * (high - low + t * (high + low - 2 * middle)) / 2
     unusual = np.maximum(abs(moments[0] - 1), abs(moments[1] - 1)) > 1.5 * step
     if unusual.any():
-        out[unusual] = _from_moments(
-            np.ascontiguousarray(moments[:, unusual]), count, ratio, weight
-        )
+        out[unusual] = _from_moments(np.ascontiguousarray(moments[:, unusual]), count, ratio, prior)
     return out
 
 
 def _from_correlation(
-    excess: Array, variance: float, count: float, ratio: float, weight: Weight
+    excess: Array, variance: float, count: float, ratio: float, prior: PriorDensity
 ) -> Array:
     rows = np.full((3, excess.size), variance)
     rows[2] *= excess / math.sqrt(count)
-    return _from_moments(rows, count, ratio, weight)
+    return _from_moments(rows, count, ratio, prior)
 
 
 @kernel
-def _from_moments(moments: Array, count: float, ratio: float, weight: Weight) -> Array:
+def _from_moments(moments: Moments, count: float, ratio: float, prior: PriorDensity) -> Array:
     out, outer, inner = np.empty(moments.shape[1]), workspace(), workspace()
     for i in range(out.size):
         product = moments[0, i] * moments[1, i]
@@ -190,8 +207,8 @@ def _from_moments(moments: Array, count: float, ratio: float, weight: Weight) ->
         pair = UnknownVariances(first, second, r, count, at_zero, inner)
         information = 1 / (product * (1 + r * r))
         slope = information * moments[2, i] * math.sqrt(count)
-        outline = Outline(
-            slope, information, SINGLE_PEAK, FAR, 6 / math.sqrt(information), 4e-5, False
+        hints = LikelihoodHints(
+            slope, information, SINGLE_PEAK, UNBOUNDED, 6 / math.sqrt(information), 4e-5, False
         )
-        out[i] = solve(pair, outline, weight, False, outer)
+        out[i] = solve(pair, hints, prior, False, outer)
     return out

@@ -1,7 +1,8 @@
-"""The same background when each detector's mixture is unknown (section IV.C).
+"""The Bayes factor of a white background when each detector's Gaussian mixture is unknown.
 
-At each strength the six noise parameters of `mixture_posterior` are fitted by Newton's method and
-integrated out by the Laplace approximation. The integral over the strength is exact.
+At each strength the six noise parameters of `mixture_posterior` are fitted by Newton's method, and
+marginalised by Laplace's approximation (Tierney and Kadane 1986). The integral over the strength is
+exact. See section IV.C of Allen et al. (arXiv gr-qc/0205015).
 
 Ordinary trials are fitted in single precision, which moves ln Λ far less than that approximation.
 """
@@ -12,18 +13,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.arrays import Array, Mask
-from harness.kernels.branch_and_bound import FAR, SINGLE_PEAK, Outline, solve, workspace
+from harness.arrays import Array, Mask, PairBlock
+from harness.kernels.branch_and_bound import (
+    SINGLE_PEAK,
+    UNBOUNDED,
+    LikelihoodHints,
+    solve,
+    workspace,
+)
 from harness.kernels.jit import allocating, helper, kernel
 from harness.kernels.medians import middle_value
-from harness.kernels.panels import Weight
+from harness.kernels.panels import PriorDensity
 from harness.kernels.precision import Double, Precision, Single
 from harness.kernels.vector import clamp, dot
 from harness.models.noise.gaussian_mixture import MixtureDensity
 from harness.searches.stochastic.log_scale import slope_from_probe
 from harness.searches.stochastic.white.likelihoods.mixture_posterior import (
+    CHUNK,
     ROWS,
-    RUN,
     Fit,
     log_posterior,
 )
@@ -87,27 +94,30 @@ def _laplace(fit: Fit, e: float) -> float:
 
 
 @allocating
-def _start_fit(precision: Precision, x: Array, y: Array, belief: Array) -> Fit:
-    """A rough fit: the core from the median, the tail from the samples far outside it."""
+def _start_fit(precision: Precision, x: Array, y: Array, noise_prior: Array) -> Fit:
+    """A rough fit: the Gaussian component from the median, the outliers from the samples far
+    outside it."""
     noise = np.empty(6)
     for detector in range(2):
         squares = x * x if detector == 0 else y * y
         core = max(middle_value(squares) / _MEDIAN_SQUARE, 1e-30 * squares.sum(), 1e-60)
         # The prior counts as one more outlier.
-        loud, energy = 1.0, core * math.exp(belief[detector, 0])
+        loud, energy = 1.0, core * math.exp(noise_prior[detector, 0])
         for j in range(squares.size):
             loud += squares[j] > 12 * core
             energy += squares[j] if squares[j] > 12 * core else 0.0
         k = 3 * detector
         noise[k], noise[k + 1] = math.log(core), math.log(energy / loud)
         noise[k + 2] = math.log(loud / squares.size)
-        if belief[detector, 1] > 100:  # a Gaussian detector, whose tail is tied to its core
-            noise[k + 1], noise[k + 2] = noise[k], belief[detector, 2]
-    pairs, rows = np.full((2, x.size), precision.zero), np.full((ROWS, RUN), precision.zero)
+        if noise_prior[detector, 1] > 100:  # a Gaussian detector, whose tail is tied to its core
+            noise[k + 1], noise[k + 2] = noise[k], noise_prior[detector, 2]
+    pairs, rows = np.full((2, x.size), precision.zero), np.full((ROWS, CHUNK), precision.zero)
     for j in range(x.size):
         pairs[0, j], pairs[1, j] = x[j], y[j]
     gradient, hessian, factor, step = np.empty(6), np.empty((6, 6)), np.empty((6, 6)), np.empty(6)
-    return Fit(precision, pairs[0], pairs[1], rows, belief, noise, gradient, hessian, factor, step)
+    return Fit(
+        precision, pairs[0], pairs[1], rows, noise_prior, noise, gradient, hessian, factor, step
+    )
 
 
 class UnknownMixtures(NamedTuple):
@@ -133,25 +143,27 @@ class UnknownMixtures(NamedTuple):
 
 
 @kernel
-def _log_bayes(precision: Precision, data: Array, belief: Array, weight: Weight) -> Array:
+def _log_bayes(
+    precision: Precision, data: PairBlock, noise_prior: Array, prior: PriorDensity
+) -> Array:
     out, scratch = np.empty(data.shape[1]), workspace()
     for i in range(out.size):
-        fit = _start_fit(precision, data[0, i], data[1, i], belief)
+        fit = _start_fit(precision, data[0, i], data[1, i], noise_prior)
         _laplace(fit, 0.0)
         at_zero = _laplace(fit, 0.0)
         pair: Any = UnknownMixtures(fit, fit.noise.copy(), at_zero, np.zeros(6))
         information = 0.9 * math.exp(-pair.null[0] - pair.null[3])
         slope, reach = slope_from_probe(pair, information), 6 / math.sqrt(information)
-        outline = Outline(slope, information, SINGLE_PEAK, FAR, reach, 0.02, False)
-        out[i] = solve(pair, outline, weight, False, scratch)
+        hints = LikelihoodHints(slope, information, SINGLE_PEAK, UNBOUNDED, reach, 0.02, False)
+        out[i] = solve(pair, hints, prior, False, scratch)
     return out
 
 
 @kernel
-def _null_fits(precision: Precision, data: Array, belief: Array) -> Array:
+def _null_fits(precision: Precision, data: PairBlock, noise_prior: Array) -> Array:
     out = np.empty((data.shape[1], 6))
     for i in range(len(out)):
-        fit = _start_fit(precision, data[0, i], data[1, i], belief)
+        fit = _start_fit(precision, data[0, i], data[1, i], noise_prior)
         _laplace(fit, 0.0)
         for m in range(6):
             out[i, m] = fit.noise[m]
@@ -159,7 +171,7 @@ def _null_fits(precision: Precision, data: Array, belief: Array) -> Array:
 
 
 @kernel
-def _in_range(data: Array) -> Mask:
+def _in_range(data: PairBlock) -> Mask:
     """Whether, in each detector, most of a trial's samples are not small and none is large."""
     out = np.ones(data.shape[1], np.bool_)
     for detector in range(2):
@@ -171,7 +183,7 @@ def _in_range(data: Array) -> Mask:
     return out
 
 
-def _each_in_its_precision(compute: Callable[..., Array], data: Array, *settings: Any) -> Array:
+def _each_in_its_precision(compute: Callable[..., Array], data: PairBlock, *settings: Any) -> Array:
     """Single precision for the trials that it serves, and double for the rest."""
     if not _FEWEST <= data.shape[2] <= _MOST or not (quick := _in_range(data)).any():
         return compute(Double(), data, *settings)
@@ -183,13 +195,23 @@ def _each_in_its_precision(compute: Callable[..., Array], data: Array, *settings
     return out
 
 
-def unknown_mixtures(data: Array, belief: Array, weight: Weight) -> Array:
-    """ln Λ for (2, trials, N) data."""
-    return _each_in_its_precision(_log_bayes, data, belief, weight)
+def unknown_mixtures(data: PairBlock, noise_prior: Array, prior: PriorDensity) -> Array:
+    """(trials,) ln Λ.
+
+    Parameters
+    ----------
+    data
+        (2, trials, samples), scaled as for `mixture_pair`.
+    noise_prior
+        (2, 4), as `mixture_posterior` describes.
+    prior
+        On the strength.
+    """
+    return _each_in_its_precision(_log_bayes, data, noise_prior, prior)
 
 
 @kernel
-def _gradients(data: Array, fits: Array) -> Array:
+def _gradients(data: PairBlock, fits: Array) -> Array:
     out = np.empty_like(data)
     for i in range(data.shape[1]):
         for detector in range(2):
@@ -203,6 +225,6 @@ def _gradients(data: Array, fits: Array) -> Array:
     return out
 
 
-def measured_gradients(data: Array, belief: Array) -> Array:
-    """f′ of every sample, up to a factor, with f fitted to its own detector's trial."""
-    return _gradients(data, _each_in_its_precision(_null_fits, data, belief))
+def fitted_psi(data: PairBlock, noise_prior: Array) -> Array:
+    """ψ of every sample, up to a factor, with each density fitted to its own detector's trial."""
+    return _gradients(data, _each_in_its_precision(_null_fits, data, noise_prior))

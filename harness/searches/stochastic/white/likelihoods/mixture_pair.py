@@ -1,7 +1,8 @@
-"""A stochastic background in two detectors with known mixture noise (section IV.C).
+"""The Bayes factor of a white background when each detector's noise is a known Gaussian mixture.
 
-Each pair of samples is a sum of four bivariate Gaussians, one for each choice of core or tail in
-each detector. Data is scaled so that the background has the same variance e in both.
+Each pair of samples is a mixture of four bivariate Gaussians, since either detector's sample may be
+an outlier or not. Data is scaled so that the background has the same variance e in both. See
+section IV.C of Allen et al. (arXiv gr-qc/0205015).
 """
 
 import math
@@ -9,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Array
+from harness.arrays import Array, PairBlock
 from harness.kernels.branch_and_bound import workspace
 from harness.kernels.jit import helper, inline, kernel
-from harness.kernels.panels import Weight
+from harness.kernels.panels import PriorDensity
 from harness.kernels.vector import decay
 from harness.searches.stochastic.log_scale import integrate, slope_from_probe
 
-_RUN = 256  # pairs multiplied together before a logarithm is taken
+_CHUNK = 256  # pairs multiplied together before a logarithm is taken
 
 Component = tuple[float, float, float, float]
 
@@ -35,8 +36,8 @@ def _component(noise: Array, a: np.int64, b: np.int64, e: float) -> Component:
 def components(noise: Array, e: float) -> tuple[Component, Component, Component, Component]:
     """For each, (c, p, q, r) of its log density c − p·x² − q·y² − r·(x − y)².
 
-    `noise` holds, for one detector and then the other: the log variances of the core and of the
-    tail, and the log odds of the tail.
+    `noise` holds, for one detector and then the other: the log variances of the Gaussian component
+    and of the outliers, and the log odds of an outlier.
     """
     zero, one = np.int64(0), np.int64(1)
     return (
@@ -65,8 +66,8 @@ def mixed(parts: tuple, x: float, y: float) -> tuple[float, float]:
 @helper
 def _log_likelihood(x: Array, y: Array, noise: Array, e: float) -> float:
     parts, total = components(noise, e), 0.0
-    for start in range(0, x.size, _RUN):
-        xs, ys = x[start : start + _RUN], y[start : start + _RUN]
+    for start in range(0, x.size, _CHUNK):
+        xs, ys = x[start : start + _CHUNK], y[start : start + _CHUNK]
         tops, product = 0.0, 1.0
         for j in range(xs.size):
             top, relative = mixed(parts, xs[j], ys[j])
@@ -97,13 +98,25 @@ class KnownMixtures(NamedTuple):
 
 
 @kernel
-def known_mixtures(data: Array, noise: Array, information: float, weight: Weight) -> Array:
-    """ln Λ for (2, trials, N) data. ℓ may peak twice: a background can stand in for the tails."""
+def known_mixtures(data: PairBlock, noise: Array, information: float, prior: PriorDensity) -> Array:
+    """(trials,) ln Λ. ℓ may peak twice, since a background can pass for the outliers.
+
+    Parameters
+    ----------
+    data
+        (2, trials, samples).
+    noise
+        (6,) parameters, as `components` takes them.
+    information
+        The expected curvature of ℓ in the strength.
+    prior
+        On the strength.
+    """
     out, scratch, count = np.empty(data.shape[1]), workspace(), float(data.shape[2])
     gain = (math.exp(-noise[0]) + math.exp(-noise[3])) / math.sqrt(count)
     for i in range(out.size):
         x, y = data[0, i], data[1, i]
         pair = KnownMixtures(x, y, noise, _log_likelihood(x, y, noise, 0.0))
         guess = slope_from_probe(pair, information), information, 3e-5
-        out[i] = integrate(pair, gain, count, guess, weight, scratch)
+        out[i] = integrate(pair, gain, count, guess, prior, scratch)
     return out

@@ -1,8 +1,9 @@
 """The posterior of two detectors' unknown mixtures, with its gradient and Hessian.
 
-The parameters are those of `mixture_pair.components`. The prior is flat in the log of each core's
-total variance. The log of the tail's variance over the core's, and the tail's log odds, are
-Gaussian: each detector's row of `belief` has the mean and precision of one and then the other.
+The parameters are those of `mixture_pair.components`. The prior is flat in the log of each Gaussian
+component's total variance. The log of the outliers' relative variance, and their log odds, have
+Gaussian priors: each detector's row of `noise_prior` has the mean and precision of one and then the
+other.
 """
 
 import math
@@ -19,8 +20,8 @@ from harness.searches.stochastic.white.likelihoods.mixture_pair import (
     log_density,
 )
 
-ROWS, RUN = 11, 512
-"""The shape of `Fit.rows`. For each pair of a run, the first six gather its gradient."""
+ROWS, CHUNK = 11, 512
+"""The shape of `Fit.rows`. For each pair of a chunk, the first six gather its gradient."""
 
 _SHARES, _SUMS = 6, 10  # four rows of its components' shares, and one of what they were divided by
 
@@ -32,7 +33,7 @@ class Fit(NamedTuple):
     x: NDArray
     y: NDArray
     rows: NDArray
-    belief: Array
+    noise_prior: Array
     noise: Array
     gradient: Array
     hessian: Array  # only the lower triangle is kept
@@ -65,7 +66,7 @@ def _share_out(fit: Fit, xs: NDArray, ys: NDArray, parts: tuple) -> float:
         rows[_SHARES, j], rows[_SHARES + 1, j] = a * scale, b * scale
         rows[_SHARES + 2, j], rows[_SHARES + 3, j] = c * scale, d * scale
     for j in range(xs.size):
-        product *= rows[_SUMS, j] / 2  # which keeps a run's product in range
+        product *= rows[_SUMS, j] / 2  # which keeps a chunk's product in range
     return tops + math.log(product) + xs.size * (level + math.log(2))
 
 
@@ -130,18 +131,18 @@ def _subtract_products(fit: Fit, count: int) -> None:
 def _add_prior(fit: Fit, detector: int, e: float) -> float:
     """Add one detector's prior to the derivatives, and the normalisation of its log odds."""
     k, noise, h, gradient = 3 * detector, fit.noise, fit.hessian, fit.gradient
-    belief = fit.belief[detector]
-    spread, odds = noise[k + 1] - noise[k] - belief[0], noise[k + 2] - belief[2]
+    noise_prior = fit.noise_prior[detector]
+    spread, odds = noise[k + 1] - noise[k] - noise_prior[0], noise[k + 2] - noise_prior[2]
     own = 1 / (1 + e * math.exp(-noise[k]))  # the noise's share of the core's total variance
     p = 1 / (1 + math.exp(-noise[k + 2]))
-    gradient[k] += belief[1] * spread + 1 - own
-    gradient[k + 1] -= belief[1] * spread
-    gradient[k + 2] -= belief[3] * odds + fit.x.size * p
-    h[k, k] -= belief[1] + own * (1 - own)
-    h[k + 1, k + 1] -= belief[1]
-    h[k + 1, k] += belief[1]
-    h[k + 2, k + 2] -= belief[3] + fit.x.size * p * (1 - p)
-    return math.log(own) - (belief[1] * spread**2 + belief[3] * odds**2) / 2
+    gradient[k] += noise_prior[1] * spread + 1 - own
+    gradient[k + 1] -= noise_prior[1] * spread
+    gradient[k + 2] -= noise_prior[3] * odds + fit.x.size * p
+    h[k, k] -= noise_prior[1] + own * (1 - own)
+    h[k + 1, k + 1] -= noise_prior[1]
+    h[k + 1, k] += noise_prior[1]
+    h[k + 2, k + 2] -= noise_prior[3] + fit.x.size * p * (1 - p)
+    return math.log(own) - (noise_prior[1] * spread**2 + noise_prior[3] * odds**2) / 2
 
 
 @helper
@@ -150,8 +151,8 @@ def log_posterior(fit: Fit, e: float) -> float:
     parts, total, rows = components(fit.noise, e), 0.0, fit.rows
     fit.gradient[:] = 0.0
     fit.hessian[:] = 0.0
-    for start in range(0, fit.x.size, RUN):
-        xs, ys = fit.x[start : start + RUN], fit.y[start : start + RUN]
+    for start in range(0, fit.x.size, CHUNK):
+        xs, ys = fit.x[start : start + CHUNK], fit.y[start : start + CHUNK]
         total += _share_out(fit, xs, ys, parts)
         for j in range(xs.size):
             rows[0, j] = rows[1, j] = rows[3, j] = rows[4, j] = 0

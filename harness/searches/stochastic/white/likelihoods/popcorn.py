@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Array
+from harness.arrays import Array, PairBlock
 from harness.kernels.branch_and_bound import workspace
 from harness.kernels.jit import allocating, helper, inline, kernel
-from harness.kernels.panels import Weight
+from harness.kernels.panels import PriorDensity
 from harness.kernels.vector import decay, logarithm
 from harness.searches.stochastic.log_scale import integrate, slope_from_probe
 from harness.searches.stochastic.white.likelihoods.mixture_pair import components, mixed
@@ -86,15 +86,27 @@ class GaussianPopcorn(NamedTuple):
 
 
 @kernel
-def gaussian_popcorn(squares: Array, duty: float, size: float, weight: Weight) -> Array:
-    """ln Λ from each trial's values of q. `size` is σ₁/σ₂ + σ₂/σ₁."""
+def gaussian_popcorn(squares: Array, duty: float, size: float, prior: PriorDensity) -> Array:
+    """(trials,) ln Λ in Gaussian noise.
+
+    Parameters
+    ----------
+    squares
+        (trials, samples) values of q.
+    duty
+        The duty cycle ξ.
+    size
+        σ₁/σ₂ + σ₂/σ₁.
+    prior
+        On the strength.
+    """
     out, scratch, count = np.empty(len(squares)), workspace(), float(squares.shape[1])
     gain, information = size / (duty * math.sqrt(count)), size * size / 2
     for i in range(out.size):
         q, weights = condensed(squares[i])
         trial = GaussianPopcorn(q, weights, duty, gain)
         guess = slope_from_probe(trial, information), information, 3e-5
-        out[i] = integrate(trial, gain, count, guess, weight, scratch)
+        out[i] = integrate(trial, gain, count, guess, prior, scratch)
     return out
 
 
@@ -143,9 +155,9 @@ class MixturePopcorn(NamedTuple):
 
 @kernel
 def mixture_popcorn(
-    data: Array, noise: Array, duty: float, information: float, weight: Weight
+    data: PairBlock, noise: Array, duty: float, information: float, prior: PriorDensity
 ) -> Array:
-    """ln Λ for (2, trials, N) data."""
+    """(trials,) ln Λ in mixture noise. `duty` is ξ, and the rest is as for `known_mixtures`."""
     out, scratch, count = np.empty(data.shape[1]), workspace(), float(data.shape[2])
     variance, quiet = 1 / (duty * math.sqrt(count)), components(noise, 0.0)
     gain, null = (math.exp(-noise[0]) + math.exp(-noise[3])) * variance, np.empty(data.shape[2])
@@ -155,5 +167,5 @@ def mixture_popcorn(
             null[j] = _log_density(quiet, x[j], y[j])
         trial = MixturePopcorn(x, y, null, noise, duty, variance)
         guess = slope_from_probe(trial, information), information, 1e-4
-        out[i] = integrate(trial, gain, count, guess, weight, scratch)
+        out[i] = integrate(trial, gain, count, guess, prior, scratch)
     return out

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.arrays import Array
-from harness.kernels.branch_and_bound import climb
+from harness.arrays import Array, PairBlock
+from harness.kernels.branch_and_bound import golden_section
 from harness.kernels.jit import helper, kernel
 from harness.kernels.vector import clamp, decay, dot, logarithm
 from harness.searches.stochastic.white.likelihoods.popcorn import condensed
@@ -32,14 +32,14 @@ def _best_duty(q: Array, weights: Array, g: float, duty: float, work: Array) -> 
         tops += weights[j] * max(ratio, 0.0)
     low, high, tried = 1e-12, 1.0, 0
     for _ in range(60):
-        slope = bend = 0.0
+        slope = curvature = 0.0
         for j in range(q.size):
-            pull = (loud[j] - quiet[j]) / (quiet[j] * (1 - duty) + duty * loud[j])
-            slope, bend = slope + weights[j] * pull, bend + weights[j] * pull * pull
+            score = (loud[j] - quiet[j]) / (quiet[j] * (1 - duty) + duty * loud[j])
+            slope, curvature = slope + weights[j] * score, curvature + weights[j] * score * score
         low, high = (duty, high) if slope > 0 else (low, duty)
-        if slope * slope < 1e-7 * bend or low == high:
+        if slope * slope < 1e-7 * curvature or low == high:
             break
-        step = duty + slope / bend
+        step = duty + slope / curvature
         # Each end of the range is tried once. Where Newton's step is timid, the bracket shrinks.
         if step >= high == 1 and not tried & 1:
             duty, tried = 1.0, tried | 1
@@ -111,7 +111,7 @@ def _highest(profile: Any, low: float, high: float) -> float:
         best = max(best, now)
         if now > 1e-6 and now >= max(before, after):
             at = low + k * _STEP
-            best = max(best, climb(profile, at - _STEP, at, at + _STEP, now, 14))
+            best = max(best, golden_section(profile, at - _STEP, at, at + _STEP, now, 14))
         before, now = now, after
     return best
 
@@ -132,8 +132,8 @@ def fit_in_known_noise(squares: Array) -> Array:
 
 
 @kernel
-def fit_in_unknown_noise(data: Array) -> Array:
-    """The same for (2, trials, N) samples, over the highest likelihood of noise alone."""
+def fit_in_unknown_noise(data: PairBlock) -> Array:
+    """(trials,) max ℓ for (2, trials, samples) data, with both detectors' variances fitted too."""
     out, count = np.empty(data.shape[1]), data.shape[2]
     work = np.ones((4, count))
     for i in range(out.size):

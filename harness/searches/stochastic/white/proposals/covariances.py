@@ -1,4 +1,7 @@
-"""For a background in Gaussian noise: the two detectors drawn with other covariances."""
+"""The proposal for a white background in Gaussian noise: Gaussians with other covariances.
+
+A family maps its parameter to the two variances and the covariance.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,12 +9,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array
-from harness.searches.core.proposal import Proposal, climb
+from harness.arrays import Array, Block
+from harness.searches.core.proposal import Proposal, parameters_to_depth
 from harness.searches.stochastic.white.assumptions import moments
-from harness.searches.stochastic.white.experiment import SampledBackground, WishartBackground
+from harness.searches.stochastic.white.experiment import WhiteExperiment, WhiteWishartExperiment
 
-Ladder = Callable[[float], tuple[float, float, float]]
+ProposalFamily = Callable[[float], tuple[float, float, float]]
 
 
 def _loud_product(t: float) -> tuple[float, float, float]:
@@ -20,47 +23,55 @@ def _loud_product(t: float) -> tuple[float, float, float]:
     return variance, variance, t
 
 
-def _correlated(imbalance: float) -> Ladder:
+def _correlated(imbalance: float) -> ProposalFamily:
     """Only the correlation coefficient changes, between detectors that are a little unequal."""
     return lambda t: (math.exp(imbalance), math.exp(-imbalance), math.tanh(t))
 
 
-def _background(ratio: float) -> Ladder:
-    """A true background, seen by detectors whose widths have this ratio."""
+def _background(ratio: float) -> ProposalFamily:
+    """A true background, seen by detectors whose sigmas have this ratio."""
     return lambda t: (1 + t * ratio, 1 + t / ratio, t)
 
 
-class Covariances(Proposal):
-    def __init__(self, experiment: SampledBackground | WishartBackground, depth: float) -> None:
+class CovarianceProposal(Proposal):
+    def __init__(self, experiment: WhiteExperiment | WhiteWishartExperiment, depth: float) -> None:
         self.experiment, setup = experiment, experiment.setup
         self.count = setup.sampling.samples
         true = setup.noises[1].sigma / setup.noises[0].sigma
-        ladders: list[tuple[Ladder, float]] = [(_loud_product, 1e4)]
+        proposal_families: list[tuple[ProposalFamily, float]] = [(_loud_product, 1e4)]
         # Correlation ties the two variances together, more than a false alarm's are.
-        ladders += [(_correlated(k / math.sqrt(self.count)), 15.0) for k in (-2, -0.7, 0.7, 2)]
-        ladders += [
+        proposal_families += [
+            (_correlated(k / math.sqrt(self.count)), 15.0) for k in (-2, -0.7, 0.7, 2)
+        ]
+        proposal_families += [
             (_background(ratio * ratio / true), 1e4) for ratio in self.depends_on(experiment)
         ]
-        rows = [rung for ladder, limit in ladders for rung in self._rungs(ladder, depth, limit)]
+        rows = [
+            component
+            for family, limit in proposal_families
+            for component in self._components(family, depth, limit)
+        ]
         self.shares = np.ones(len(rows))
         self.covariances = np.array([*rows, (1.0, 1.0, 0.0)]).T
 
     @staticmethod
-    def depends_on(experiment: SampledBackground | WishartBackground) -> list[float]:
+    def depends_on(experiment: WhiteExperiment | WhiteWishartExperiment) -> list[float]:
         return sorted({e.assumed[1].sigma / e.assumed[0].sigma for e in experiment.setup.entries})
 
-    def _rungs(self, ladder: Ladder, depth: float, limit: float) -> list[tuple[float, ...]]:
+    def _components(
+        self, family: ProposalFamily, depth: float, limit: float
+    ) -> list[tuple[float, ...]]:
         def divergence(t: float) -> float:
-            one, two, cross = ladder(t)
+            one, two, cross = family(t)
             return self.count / 2 * (one + two - 2 - math.log(one * two - cross * cross))
 
-        return [ladder(t) for t in climb(divergence, depth, limit)]
+        return [family(t) for t in parameters_to_depth(divergence, depth, limit)]
 
-    def draw(self, rng: Generator) -> Array:
+    def draw(self, rng: Generator) -> Block:
         chosen = self.pick(rng, self.experiment.block_trials)
         return self.experiment.draw_covariant(rng, self.covariances[:, chosen])
 
-    def log_ratios(self, block: Array) -> Array:
+    def log_ratios(self, block: Block) -> Array:
         xx, yy, xy = (moments(block) if block.ndim == 3 else block)[:, :, None]
         one, two, cross = self.covariances[:, :-1]
         determinant = one * two - cross * cross

@@ -1,8 +1,9 @@
-"""For a background in any families of noise: each pair of samples drawn from another law.
+"""The proposal for a white background in any families of noise: exponential tilts of each pair.
 
-A pair's cell is the class of each sample's size, and whether their signs agree. A rung is the noise
-times a constant in each cell. Its ladder follows the term that each pair adds to a statistic. In
-the last rung a single pair jumps to a rare cell, as coincident outliers do.
+A pair's cell is the class of each sample's magnitude, and whether their signs agree. A component is
+the noise times a constant in each cell. Each family of components follows the term that a pair adds
+to one statistic. In the last component a single pair jumps to a rare cell, as coincident outliers
+do.
 """
 
 import functools
@@ -13,30 +14,30 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array, Indices
+from harness.arrays import Array, Indices, PairBlock
 from harness.kernels.jit import kernel
-from harness.kernels.radial import self_terms
+from harness.kernels.radial import auto_terms
 from harness.models.noise.base import Family
-from harness.searches.core.cells import cut_into_cells, response_of, rings_of, sizes_in
-from harness.searches.core.proposal import Proposal, climb
+from harness.searches.core.cells import cut_into_cells, psi_at, rings_of, sizes_in
+from harness.searches.core.proposal import Proposal, parameters_to_depth
 from harness.searches.core.setup import Entry
-from harness.searches.stochastic.white.experiment import SampledBackground
+from harness.searches.stochastic.white.experiment import WhiteExperiment
 
-FEWEST_MEASURED_PAIRS = 64
-"""In a trial that measures its own noise."""
+FEWEST_FOR_UNKNOWN_NOISE = 64
+"""In a trial that estimates its own noise."""
 
 _INNER, _OUTER = 3, 40  # rings in a class of up to 32 σ, and classes beyond
 _SIGNS = np.array([-1.0, 1.0])
 
-Ladder = Callable[[float], Array]
-"""From a rising parameter to the log of a rung's constants, before they are normalised."""
+ProposalFamily = Callable[[float], Array]
+"""From a rising parameter to the log of a component's constants, before they are normalised."""
 
 
 class _Classes:
     """One detector's rings, gathered. The last class is the open ring."""
 
-    def __init__(self, noise: Family, rarest: float, breaks: list[float]) -> None:
-        self.cells = cells = cut_into_cells(noise, 1, rarest, breaks)
+    def __init__(self, noise: Family, rarest: float, discontinuities: list[float]) -> None:
+        self.cells = cells = cut_into_cells(noise, 1, rarest, discontinuities)
         last = cells.rings.size - 1
         inner = min(int(np.searchsorted(cells.edges, 32.0)), last)
         outer = np.arange(inner, last, max(math.ceil((last - inner) / _OUTER), _INNER))
@@ -86,23 +87,25 @@ def _log_likelihood(x: Array, y: Array, noises: tuple[Family, ...], variance: fl
     return density(variance) - density(0.0)
 
 
-class Pairs(Proposal):
-    def __init__(self, experiment: SampledBackground, depth: float) -> None:
+class PairProposal(Proposal):
+    def __init__(self, experiment: WhiteExperiment, depth: float) -> None:
         self.experiment, self.count, setup = experiment, experiment.samples, experiment.setup
         rarest, self.classes = depth * 1e-3 / self.count, []
         for k, noise in enumerate(setup.families or []):
             scales = [(e.statistic, e.assumed[k].sigma / noise.sigma) for e in setup.entries]
-            breaks = [size * scale for statistic, scale in scales for size in statistic.breaks()]
-            self.classes.append(_Classes(noise, rarest, breaks))
+            discontinuities = [
+                size * scale for statistic, scale in scales for size in statistic.discontinuities()
+            ]
+            self.classes.append(_Classes(noise, rarest, discontinuities))
         one, two = (each.chances for each in self.classes)
         self.chances = np.multiply.outer(np.outer(one, two), [0.5, 0.5])
         self.closed = np.zeros(self.chances.shape, bool)
         self.closed[:-1, :-1] = True
         self.closed &= self.chances > 1e-3 * rarest
         rows, self.unbounded = {}, False
-        for ladder in (each for entry in setup.entries for each in self._ladders(entry)):
-            for t in climb(functools.partial(self._divergence, ladder), depth, 1e4):
-                row = self._normalised(ladder(t)).ravel()
+        for family in (each for entry in setup.entries for each in self._proposal_families(entry)):
+            for t in parameters_to_depth(functools.partial(self._divergence, family), depth, 1e4):
+                row = self._normalised(family(t)).ravel()
                 rows[row.tobytes()] = row
         self.table = np.array([*rows.values()]).T.copy()
         added = np.maximum(np.expm1(self.table.T), 0) * (self.chances * self.closed).ravel()
@@ -112,7 +115,7 @@ class Pairs(Proposal):
         self.shares = np.append(np.ones(len(rows)), len(rows) * (0.7 if self.unbounded else 0.1))
 
     @staticmethod
-    def depends_on(experiment: SampledBackground) -> list[str]:
+    def depends_on(experiment: WhiteExperiment) -> list[str]:
         entries = experiment.setup.entries
         return list(dict.fromkeys(repr((e.statistic, e.assumed, e.known)) for e in entries))
 
@@ -130,15 +133,15 @@ class Pairs(Proposal):
         logs = np.where(self.closed, logs - logs[self.closed].max(), -np.inf)
         return np.maximum(logs - math.log((self.chances * np.exp(logs)).sum()), -600)
 
-    def _divergence(self, ladder: Ladder, t: float) -> float:
-        logs = self._normalised(ladder(t))
+    def _divergence(self, family: ProposalFamily, t: float) -> float:
+        logs = self._normalised(family(t))
         return self.count * float((self.chances * np.exp(logs) * logs).sum())
 
-    def _ladders(self, entry: Entry) -> Iterator[Ladder]:
+    def _proposal_families(self, entry: Entry) -> Iterator[ProposalFamily]:
         """Sums that grow without bound are also followed up to sizes that are not too rare."""
         statistic, sigmas = entry.statistic, self.experiment.sigmas
-        scales = [true / told.sigma for true, told in zip(sigmas, entry.assumed, strict=True)]
-        slopes = [response_of(each.cells.density, each.sizes) for each in self.classes]
+        scales = [true / assumed.sigma for true, assumed in zip(sigmas, entry.assumed, strict=True)]
+        slopes = [psi_at(each.cells.density, each.sizes) for each in self.classes]
         heavy = any(slope[-1] < 1.01 * slope[-3] for slope in slopes)
         for rate in (0.0, 1e-2, 10.0):
             x, y = (
@@ -146,41 +149,42 @@ class Pairs(Proposal):
                 for each, scale in zip(self.classes, scales, strict=True)
             )
             pairs = zip(*(statistic.influences(noise, 1) for noise in entry.assumed), strict=True)
-            responses = [(response_of(f, x), response_of(g, y)) for f, g in pairs]
-            for first, second in responses:
+            psis = [(psi_at(f, x), psi_at(g, y)) for f, g in pairs]
+            for first, second in psis:
                 yield from self._products(first, second, entry.known)
-            if statistic.breaks() and not entry.known:
-                # A level that is measured moves with the noise, which a tilt or luck may change.
-                told = statistic.influences(entry.assumed[0], 1)[0]
+            if statistic.discontinuities() and not entry.known:
+                # A level in units of an estimated scale moves with the noise, which a tilt may
+                # change.
+                assumed = statistic.influences(entry.assumed[0], 1)[0]
                 for width in (1 + 3 / self.count**0.5) ** np.array([1, -1]):
-                    moved = response_of(told, x / width), response_of(told, y / width)
+                    moved = psi_at(assumed, x / width), psi_at(assumed, y / width)
                     yield from self._products(*moved, False)
             if statistic.uses_likelihood:
                 pair = x[:, None, None], y[:, None] * _SIGNS, entry.assumed
                 yield functools.partial(_log_likelihood, *pair)
-            elif statistic.has_own_terms:
+            elif statistic.has_auto_terms:
                 ratio = entry.assumed[1].sigma / entry.assumed[0].sigma
                 own = [
-                    self_terms(n.density(1), u[:, None])
+                    auto_terms(n.density(1), u[:, None])
                     for n, u in zip(entry.assumed, (x, y), strict=True)
                 ]
                 terms = np.add.outer(own[0] * ratio, own[1] / ratio)[..., None] / 2
-                terms = terms + np.multiply.outer(np.outer(*responses[0]), _SIGNS)
+                terms = terms + np.multiply.outer(np.outer(*psis[0]), _SIGNS)
                 yield terms.__mul__
-            growing = any(each[-1] > 1.01 * each[-3] for pair in responses for each in pair)
+            growing = any(each[-1] > 1.01 * each[-3] for pair in psis for each in pair)
             self.unbounded |= growing and not statistic.uses_likelihood
             if not (rate or (heavy and growing)):
                 return
 
-    def _products(self, first: Array, second: Array, known: bool) -> Iterator[Ladder]:
+    def _products(self, first: Array, second: Array, known: bool) -> Iterator[ProposalFamily]:
         """Along the mean product or, with unknown noise, the correlation coefficient."""
         if not (first.any() and second.any()):
             return
         units, spread = [], 0.0
-        for each, response in zip(self.classes, (first, second), strict=True):
-            usual = np.where(each.sizes <= each.beyond(1 / self.count), response, 0.0) ** 2
-            variance = each.chances @ usual or each.chances @ response**2
-            units.append(response / math.sqrt(variance))
+        for each, psi in zip(self.classes, (first, second), strict=True):
+            usual = np.where(each.sizes <= each.beyond(1 / self.count), psi, 0.0) ** 2
+            variance = each.chances @ usual or each.chances @ psi**2
+            units.append(psi / math.sqrt(variance))
             spread += (each.chances @ usual**2 / variance**2 - 1) / self.count / 4
         product = np.multiply.outer(np.outer(*units), _SIGNS)
         if known:
@@ -204,13 +208,13 @@ class Pairs(Proposal):
             squares = np.add.outer(units[0] ** 2 * tilt, units[1] ** 2 / tilt)[..., None] / 2
             yield functools.partial(towards, squares=squares)
 
-    def _cells(self, block: Array) -> Indices:
+    def _cells(self, block: PairBlock) -> Indices:
         one, two = (
             c.of_ring[rings_of(c.cells, block[k : k + 1])] for k, c in enumerate(self.classes)
         )
         return 2 * (one * self.chances.shape[1] + two) + (block[0] * block[1] > 0)
 
-    def draw(self, rng: Generator) -> Array:
+    def draw(self, rng: Generator) -> PairBlock:
         block = self.experiment.draw(rng).block
         chosen, cells = self.pick(rng, block.shape[1]), self._cells(block)
         for k in np.unique(chosen[chosen >= 0]):
@@ -232,7 +236,7 @@ class Pairs(Proposal):
             block[1, trials, sites] = signs * _SIGNS[agree] * self.classes[1].draw(rng, two)
         return block
 
-    def log_ratios(self, block: Array) -> Array:
+    def log_ratios(self, block: PairBlock) -> Array:
         cells = self._cells(block)
         jumps = np.log(self.boosts[cells].mean(axis=1) + 1e-300)
         return np.column_stack([_add_rows(self.table, cells), jumps])
