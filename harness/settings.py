@@ -120,6 +120,12 @@ M = TypeVar("M", bound=Model)
 
 def registry(*models: type[M]) -> dict[str, type[M]]:
     """Index model classes by the name that scenarios use."""
+    for model in models:
+        if missing := sorted(model.__abstractmethods__):
+            raise NotImplementedError(
+                f"{model.__name__} is registered, but does not define {' or '.join(missing)}. Add "
+                'that, as "Adding a model" in docs/development.md describes.'
+            )
     return {model.name: model for model in models}
 
 

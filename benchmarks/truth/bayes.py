@@ -6,7 +6,7 @@ import harness
 from benchmarks.truth import backgrounds, banks, likelihoods, spectra, waveforms
 from benchmarks.truth.dice import Dice
 
-FAMILIES = ("gaussian", "gaussian_mixture", "huber", "student_t", "laplace")
+FAMILIES = ("gaussian", "gaussian_mixture", "huber", "student_t", "laplace", "generalized_gaussian")
 _AROUND = np.array([-30, -10, -5, -2, 0, 2, 5, 10, 30])
 
 
@@ -93,7 +93,8 @@ def errors(settings, trials=1):
         else:
             likelihood, landmarks = _waveform(settings, trial)
         right = likelihoods.log_bayes_anywhere(likelihood, settings["prior"], landmarks)
-        bound = 1e-3 if further or noise["model"] in ("huber", "laplace") else 1e-4
+        kinked = noise["model"] in ("huber", "laplace", "generalized_gaussian")
+        bound = 1e-3 if further or kinked else 1e-4
         error = harness.score(scenario, data)["bayes_factor"][0] - right
         found.append(abs(error) / max(bound, 1e-9 * abs(right)))
     return found

@@ -36,8 +36,8 @@ def any_noise(dice):
     )
 
 
-def one_sample(dice):
-    noise, level = dice.family(), dice.size(0.5, 6)
+def one_sample(dice, noise=None):
+    noise, level = noise or dice.family(), dice.size(0.5, 6)
     statistics = {"matched_filter": {}, "clipped": {"level": level}}
     settings = dice.base(noise, samples=1, signal={"model": "constant"}, statistics=statistics)
     law = laws.shifted(laws.one_sample(noise), settings["prior"]["positive"])
@@ -81,6 +81,23 @@ def ties(dice):
     more = {"samples": samples, "signal": {"model": "constant"}, "statistics": ["locally_optimal"]}
     settings = dice.base({"model": "laplace"}, positive=True, **more)
     return Case(settings, {"locally_optimal": laws.signs(samples)}, tied=True)
+
+
+def generalized_gaussian(dice):
+    """The curves of one sample, or else ln Λ and a gap of zero for any waveform."""
+    noise, samples, signal = dice.generalized_gaussian(), dice.count(2, 200), dice.waveform()
+    if dice.chance(0.5):
+        return one_sample(dice, noise)
+    if samples > 8 and signal["model"] != "constant" and dice.chance(0.4):
+        noise["spectrum"] = {"model": "power_law"}
+    return _with_twins(dice.base(noise, samples=samples, signal=signal), None)
+
+
+def sign_correlator(dice):
+    noise, samples = dice.pick(dice.family(), dice.generalized_gaussian()), dice.count(1, 100)
+    more = {"samples": samples, "signal": {"model": "constant"}, "statistics": ["sign"]}
+    law = laws.signs(samples, laws.one_sample(noise))
+    return Case(dice.base(noise, positive=True, **more), {"sign": law}, tied=True)
 
 
 def bank(dice):
@@ -212,7 +229,7 @@ KINDS = (
     gaussian, knee, recording, one_sample, background, sweep, one_bin, unknown_variance, knee, ties,
     any_noise, from_the_prior, recording, bank, background_with_tails, scipy_noise, population,
     population, *searches.KINDS, *glitches.KINDS, *backgrounds.KINDS, *inspirals.KINDS,
-    own_material,
+    own_material, generalized_gaussian, sign_correlator,
 )  # fmt: skip
 
 

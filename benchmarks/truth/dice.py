@@ -60,6 +60,11 @@ class Dice:
             {"model": "laplace"},
         )
 
+    def generalized_gaussian(self):
+        """The ends of its range, the shapes that are other families, and those just beside."""
+        shape = self.pick(1.0, 2.0, 4.0, 1 + self.size(1e-4, 0.2), *[self.size(1, 4)] * 4)
+        return {"model": "generalized_gaussian", "shape": shape}
+
     def waveform(self):
         phase = {"phase": self.rng.uniform(0, 1.2)}
         return self.pick(

@@ -106,6 +106,8 @@ def one_sample(noise):
             return stats.t(noise["dof"]).sf
         case "laplace":
             return stats.laplace.sf
+        case "generalized_gaussian":
+            return stats.gennorm(noise["shape"], scale=noise["shape"] ** (1 / noise["shape"])).sf
     k = noise["boundary"]
 
     def outer(t):
@@ -191,9 +193,9 @@ def agreeing_signs(count):
     return tail
 
 
-def signs(count):
-    """How many of a constant signal's samples are positive, in Laplace noise."""
-    return lambda t, snr: stats.binom.sf(np.floor(t), count, stats.laplace.cdf(snr / count**0.5))
+def signs(count, survival=stats.laplace.sf):
+    """How many of a constant signal's samples are positive, given one noise sample's survival."""
+    return lambda t, snr: stats.binom.sf(np.floor(t), count, survival(-snr / count**0.5))
 
 
 def clipped_bin(level):

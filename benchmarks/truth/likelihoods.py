@@ -27,6 +27,8 @@ def minus_log_density(noise, size, parts=1):
             return (noise["dof"] + parts) / 2 * np.log1p(size**2 / noise["dof"])
         case "laplace":
             return size
+        case "generalized_gaussian":
+            return size ** noise["shape"] / noise["shape"]
 
 
 def run_penalties(noise, rows):

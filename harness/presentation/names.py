@@ -27,6 +27,7 @@ _SETTINGS = {
     "tail_scale": ("Width of outliers", "", "σ"),
     "tail_length": ("Length of outliers", "", "samples"),
     "dof": ("Degrees of freedom", "ν", ""),
+    "shape": ("Shape of the density", "", ""),
     "boundary": ("Start of the tails", "", "σ"),
     "duty_cycle": ("Duty cycle", "ξ", ""),
     "chirp_mass": ("Chirp mass", "", "M☉"),

@@ -29,6 +29,7 @@ _BY_MODEL = {
     "clipped": Look("#009E73", 1.0, (5, 1.5, 1, 1.5), "^", 0.25),
     "truncated": Look("#CC79A7", 1.0, (2.5, 1.2), "v", 0.75),
     "generalized_cross_correlation": Look("#000000", 0.8, (7, 2), "D", 0.12),
+    "sign": Look("#8C510A", 1.0, (6, 1.5, 2, 1.5), "p", 0.69),
     "gated": Look("#000000", 0.8, (7, 2), "D", 0.12),
     "reweighted_snr": Look("#7B3294", 1.2, (), "x", 0.88),
     "second_order": Look("#56B4E9", 1.0, (3, 1, 1, 1, 1, 1), "<", 0.38),

@@ -15,12 +15,14 @@ from harness.statistics.maximum_likelihood import MaximumLikelihood
 from harness.statistics.python import Python
 from harness.statistics.reweighted_snr import ReweightedSnr
 from harness.statistics.second_order import SecondOrder
+from harness.statistics.sign import Sign
 from harness.statistics.truncated import Truncated
 
 STATISTICS: dict[str, type[Statistic]] = registry(
     MatchedFilter,
     Clipped,
     Truncated,
+    Sign,
     Gated,
     ReweightedSnr,
     LocallyOptimal,

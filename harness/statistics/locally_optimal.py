@@ -35,10 +35,10 @@ def _require_auto_terms(assumed: PairAssumptions) -> None:
             "cross_correlation or generalized_cross_correlation."
         )
     for noise in assumed.noises:
-        if any(kink for _, kink, _ in noise.knots()):
+        if not noise.is_gaussian and noise.has_cusp():
             raise InputError(
-                f"its auto-correlation terms need f″, which {noise.name} noise lacks. "
-                "Use generalized_cross_correlation."
+                f"its auto-correlation terms need f″, which {noise.name} noise lacks at the cusp "
+                "of its density. Use generalized_cross_correlation."
             )
 
 

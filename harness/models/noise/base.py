@@ -106,6 +106,16 @@ class Family(Noise):
         components = self.components()
         return components is not None and (components[0] == 0 or components[1] == 1)
 
+    def has_cusp(self) -> bool:
+        """Whether ψ jumps at zero, or rises so steeply there that it all but does.
+
+        It is read from the density, so no family need declare it. Where ψ goes as |u|^a near zero,
+        it is true for a up to 0.075.
+        """
+        magnitudes = np.array([[[1e-7, 1e-3]]])
+        nearer, further = apply_psi(self.density(1), magnitudes).ravel()
+        return bool(nearer > further / 2 > 0)
+
     def log_pdf(self, u: Array) -> Array:
         """The normalised log density of one-part samples in units of sigma."""
         f = minus_log_density(self.density(1), np.square(u, dtype=float).ravel()).reshape(

@@ -23,6 +23,8 @@ _STEP = 0.002  # of the lattice, in standard deviations of the sum
 _MAX_POINTS = 1 << 19
 _FINENESS = (0.6, 1.0, 2.0, 4.0)
 _AGREEMENT = 2e-4  # in false dismissal
+_ONE_SAMPLE = 0.75  # Σŝ⁴, beyond which a template rests on a single sample
+_TIED = 0.005  # the probability between two lattice points, beyond which it is that of a tie
 _TRUSTED = 1e-8  # the least tail of a tilted sum that is clear of rounding
 
 
@@ -71,6 +73,8 @@ def _terms(
     reach = (probes[far.argmax()] if far.any() else 1e12) + snr * sizes.max()
     # Even steps near zero, and even in the logarithm far out.
     step = math.asinh(reach) / (2000 * fineness / parts)
+    if parts == 1 and counts @ sizes**4 > _ONE_SAMPLE:
+        step /= 8  # no sum smooths the nodes' steps away
     for size in statistic.discontinuities():
         # A jump in the response must fall midway between two nodes, or its level is rounded.
         place = math.asinh(size * assumed.noise.sigma / assumed.true_sigma)
@@ -161,6 +165,18 @@ def _thresholds(terms: _Terms, tails: Array) -> Array:
     return found
 
 
+def _is_tied(terms: _Terms) -> bool:
+    """Whether a sum of terms that mostly take one of two values, as signs do, has large ties.
+
+    The lattice would smear those alike on every grid, so that two grids agree on a wrong curve.
+    """
+    sizes = abs(terms.values[0])
+    saturated = np.exp(terms.log_chances[0]) @ (sizes > 0.99 * sizes.max())
+    if terms.counts.sum() == 1 or saturated < 0.5:
+        return False
+    return bool(np.diff(_tail(terms, 0.0)[1]).min(initial=0) < -_TIED)
+
+
 def linear_statistic(
     assumed: WaveformAssumptions, statistic: Linear, noise: Family, snr: float, alarms: Array
 ) -> Array:
@@ -180,6 +196,8 @@ def linear_statistic(
         (count,) false-alarm probabilities.
     """
     sides = 1 if assumed.prior.positive else 2
+    if _is_tied(_terms(assumed, statistic, noise, 0.0, 1.0)):
+        return np.full(alarms.size, np.nan)
 
     def attempt(fineness: float) -> Array:
         levels = _thresholds(_terms(assumed, statistic, noise, 0.0, fineness), alarms / sides)
