@@ -1,13 +1,23 @@
 PYTHON ?= python3
-NUMBERS = noise bayes_factor backgrounds curves verdicts deep_tails truth volumes
+PYTEST = .venv/bin/pytest --numprocesses auto --dist worksteal --quiet
+NUMBERS = tests/analysis tests/kernels/test_numerics.py tests/models/test_noise.py \
+	tests/models/test_coloured_noise.py tests/searches/stochastic/test_white.py \
+	tests/searches/waveform/test_bayes_factor.py tests/searches/waveform/test_deep_tails.py \
+	tests/test_truth.py
 
-.PHONY: demo test test-lowest
+.PHONY: demo test test-long test-all test-lowest
 
 demo: .venv/with-package
 	.venv/bin/roc-harness run heavy-tails
 
+# The quick suite, to run before a commit.
 test: .venv/with-tools
-	.venv/bin/pytest --numprocesses auto --dist worksteal --quiet
+	$(PYTEST) -m "not long"
+
+test-long: .venv/with-tools
+	$(PYTEST) -m long
+
+test-all: test test-long
 
 # The tests of numbers, with the lowest versions that pyproject.toml allows.
 test-lowest: .venv/with-tools
@@ -15,7 +25,7 @@ test-lowest: .venv/with-tools
 	.venv/bin/uv venv --quiet --clear --python .venv/bin/python .venv/lowest
 	.venv/bin/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --editable .
 	.venv/bin/uv pip install --quiet --python .venv/lowest pytest hypothesis scikit-learn
-	.venv/lowest/bin/pytest --quiet $(NUMBERS:%=tests/test_%.py)
+	.venv/lowest/bin/pytest --quiet $(NUMBERS)
 
 .venv/with-package: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -6,13 +6,10 @@ import tomllib
 from pathlib import Path
 
 import pytest
-import quotes
-from support import cli, scenario
-from test_recorded import strain, write
+from support import ROOT, cli, quotes, scenario
+from support.recordings import strain, write
 
 import harness
-
-ROOT = Path(__file__).parents[1]
 
 
 def blocks(page, language):
@@ -63,7 +60,7 @@ def test_fragments_of_scenarios_load(page):
 
 def test_the_findings_are_those_of_the_papers_csv_files():
     text = quotes.PAGE.read_text(encoding="utf-8")
-    assert quotes.refreshed(text) == text, "Run tests/quotes.py, and read the prose again."
+    assert quotes.refreshed(text) == text, "Run tests/support/quotes.py, and read the prose again."
     wrong = quotes.QUOTE.sub(lambda found: f"9.999<!--{found[2]}-->", text, count=1)
     assert quotes.refreshed(wrong) != wrong
     # Settings are round, so any longer number is a measurement and needs its source.

@@ -10,11 +10,10 @@ import sysconfig
 from pathlib import Path
 
 import pytest
-from support import SMALL
+from support import ROOT, SMALL
 
 import harness
 
-ROOT = Path(__file__).parents[1]
 LAYERS = """version waiting errors arrays rates files locks caches settings readers kernels tallies
 models searches statistics scenario analysis results engine presentation api cli"""
 

@@ -1,12 +1,15 @@
 """False alarms written as rates, and the choice of plain or weighted trials."""
 
+import os
+from xml.etree import ElementTree
+
 import numpy as np
 import pandas as pd
 import pytest
 from support import cli, gaussian_dismissal, scenario
 
 import harness
-from harness.rates import Rates, name_rate
+from harness.rates import Rates, name_rate, per_second
 
 
 @pytest.mark.parametrize(
@@ -89,3 +92,31 @@ def test_sampling_can_be_chosen(changes, used):
     result = harness.run(scenario(**changes), jobs=1)
     assert result.manifest["points"][0]["sampling"] == used
     assert any("does not reach" in text for text in result.warnings) == (used == "plain")
+
+
+@pytest.mark.parametrize(
+    ("text", "rate"),
+    [
+        ("1e-4 Hz", 1e-4),
+        ("2 mHz", 2e-3),
+        ("1/week", 1 / 604800),
+        ("3 s^-1", 3),
+        ("1 d⁻¹", 1 / 86400),
+    ],
+)
+def test_other_ways_to_write_a_rate(text, rate):
+    assert per_second(text, "rate") == pytest.approx(rate)
+
+
+def test_rates_without_a_slash_in_tables_and_in_an_old_code_page(here):
+    checks = [
+        {"statistics": ["clipped", "matched_filter"], "false_alarm": ["1e-6 Hz", "1 per hour"]}
+    ]
+    settings = scenario(sample_rate=64, min_false_alarm=1e-6, check=checks * 2)
+    harness.run(settings, out=".", jobs=1, plots=False, time_limit="1h")
+    table = cli("table", "results/scenario", env={**os.environ, "PYTHONIOENCODING": "ascii"}).stdout
+    assert "1e-6 Hz" in table and "alpha = 10^-6" in table and "?" not in table
+    assert "1 per hour" in table
+    cli("check", "results/scenario", "--junit", "out.xml")
+    names = [case.get("name") for case in ElementTree.parse("out.xml").iter("testcase")]
+    assert len(set(names)) == 2

@@ -1,0 +1,3 @@
+from support.processes import paced
+
+__all__ = ["paced"]

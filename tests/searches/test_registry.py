@@ -1,0 +1,46 @@
+"""Each search owns its choices, and the manual says what they are."""
+
+import ast
+
+from support import ROOT, combinations, scenario
+
+import harness
+from harness.scenario.load import points_of
+from harness.searches.registry import SEARCHES
+
+PACKAGE = ROOT / "harness"
+KINDS = ("waveform", "stochastic")
+
+
+def imports_in(path):
+    nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+    return [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+
+
+def test_the_manuals_table_of_combinations_is_the_codes():
+    text = combinations.PAGE.read_text(encoding="utf-8")
+    assert combinations.refreshed(text) == text, "Run python tests/support/combinations.py."
+
+
+def test_that_table_has_a_column_for_each_search():
+    loaded = [harness.load(scenario(**each)) for each in combinations.SEARCHES.values()]
+    assert tuple(type(points_of(each)[0].search) for each in loaded) == SEARCHES
+
+
+def test_kinds_that_share_a_signal_read_a_scenario_alike():
+    names = ("detector_count", "default_statistics", "refusals")
+    for kind in SEARCHES:
+        first = next(other for other in SEARCHES if other.signal_type is kind.signal_type)
+        assert all(getattr(kind, name) == getattr(first, name) for name in names)
+
+
+def test_no_code_outside_a_search_knows_which_kind_it_is():
+    """Statistics implement a kind's interface, and the parser of `[bank]` places templates."""
+    for path in PACKAGE.rglob("*.py"):
+        name = path.relative_to(PACKAGE).as_posix()
+        if name.startswith("statistics/") or name == "searches/registry.py":
+            continue
+        others = [kind for kind in KINDS if not name.startswith(f"searches/{kind}/")]
+        for module in imports_in(path):
+            if not (name.startswith("scenario/") and ".waveform.bank." in module):
+                assert not any(module.startswith(f"harness.searches.{k}") for k in others), name
