@@ -15,19 +15,6 @@ from support.processes import RUN, calls, started, tables, wait_for
 
 import harness
 
-CHECK = '[[check]]\nstatistics = ["clipped", "matched_filter"]\nfalse_alarm = [0.01, 0.1]\n'
-# Scores like the matched filter, at a pace that the test sets through files.
-PACED = """\
-import os, pathlib, time
-
-def score(data, template, folder):
-    here = pathlib.Path(folder)
-    with (here / "calls").open("a") as file:
-        file.write(f"{os.getpid()}\\n")
-    time.sleep(0.05 * (here / "slow").exists())
-    return abs(data @ template)
-"""
-
 
 def alive(process):
     with contextlib.suppress(psutil.NoSuchProcess):

@@ -14,9 +14,8 @@ from matplotlib.figure import Figure
 from support import ROOT, cli, curve, scenario
 
 import harness
-from harness import paper
 from harness.engine.runner import Options
-from harness.presentation import ci_files
+from harness.presentation import ci_files, paper
 from harness.presentation.curves import point_figure
 from harness.presentation.report import write_report
 from harness.presentation.style import house_style

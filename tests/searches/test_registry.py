@@ -23,7 +23,8 @@ def test_the_manuals_table_of_combinations_is_the_codes():
 
 
 def test_that_table_has_a_column_for_each_search():
-    loaded = [harness.load(scenario(**each)) for each in combinations.SEARCHES.values()]
+    settings = [scenario(**each, statistics=["clipped"]) for each in combinations.SEARCHES.values()]
+    loaded = [harness.load(each) for each in settings]
     assert tuple(type(points_of(each)[0].search) for each in loaded) == SEARCHES
 
 

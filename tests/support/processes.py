@@ -11,6 +11,7 @@ import harness
 from support import COMMAND, SMALL
 
 CHECK = '[[check]]\nstatistics = ["clipped", "matched_filter"]\nfalse_alarm = [0.01, 0.1]\n'
+# Scores like the matched filter, at a pace that the test sets through files.
 PACED = """\
 import os, pathlib, time
 

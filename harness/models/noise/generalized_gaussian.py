@@ -19,11 +19,13 @@ from harness.models.noise.base import Family
 from harness.models.noise.gaussian import GaussianDensity
 from harness.models.noise.laplace import Laplace
 
+_LARGEST = 1e100  # a limit on q and 1/q, which keeps their powers from −2 to 2 finite
+
 
 @inline
 def _power(q: float, exponent: float) -> float:
-    """q^exponent in vector instructions. Limiting q keeps it finite for exponents from −2 to 2."""
-    return halving(exponent * LOG2_E * logarithm(clamp(q, 1e-100, 1e100)))
+    """q^exponent to about nine figures, in vector instructions."""
+    return halving(exponent * LOG2_E * logarithm(clamp(q, 1 / _LARGEST, _LARGEST)))
 
 
 class GeneralizedGaussianDensity(NamedTuple):
@@ -32,7 +34,8 @@ class GeneralizedGaussianDensity(NamedTuple):
     power: float = 0.0
 
     def terms(self, q: float) -> tuple[float, float]:
-        return _power(q, self.shape / 2) / self.shape, 1.0
+        # f may be huge, and ℓ is a difference of its values, so `_power` is too rough here.
+        return min(q, _LARGEST) ** (self.shape / 2) / self.shape, 1.0
 
     def weight(self, q: float) -> float:
         return _power(q, self.shape / 2 - 1)
