@@ -9,7 +9,7 @@ from support import Z, curve, deviation, scenario
 
 import harness
 from benchmarks import proposals
-from benchmarks.truth import bayes, cases, inspirals, laws, study
+from benchmarks.truth import backgrounds, bayes, cases, inspirals, laws, study
 from harness.kernels import selfcheck
 from harness.models.glitches import GLITCHES
 from harness.models.glitches.process import GlitchProcess
@@ -188,8 +188,9 @@ def knee(p, r, **more):
     return result, rows, laws.dismissal(law, rows.index.to_numpy(), 5.0)
 
 
-def test_the_stationarity_cut_in_bands_of_unequal_width():
+def test_the_stationarity_cut_in_bands_of_unequal_width(monkeypatch):
     """Here they have 4 or 5 bins, and two of the four trials have a segment near the threshold."""
+    monkeypatch.setattr(cases, "KINDS", (backgrounds.non_stationary,))
     rows = study.study([215], seed=20261224)
     assert (rows["label"] == "delta_sigma_cut").sum() == 4
     assert study.faults(rows).empty

@@ -377,10 +377,19 @@ class Curve:
 
 
 def between(x: Array, cell: Array | list[Array], straight: Mask) -> Array:
-    """Detection between two thresholds.
+    """Interpolate the detection probability between two thresholds.
 
-    Across tied scores it is a straight line, which a randomised test attains. Otherwise a power
-    law follows a smooth curve more closely, and is still exact on the chance line.
+    Across tied scores it is a straight line, which a randomised test attains. Otherwise a power law
+    follows a smooth curve more closely, and is still exact on the chance line.
+
+    Parameters
+    ----------
+    x
+        The false-alarm probabilities.
+    cell
+        For each: the false alarms at the lower and the higher threshold, and then the detections.
+    straight
+        Where to use the straight line.
     """
     x0, x1, y0, y1 = cell
     with np.errstate(all="ignore"):

@@ -81,10 +81,21 @@ def _interval(values: Array, interpolation_error: Array) -> list[float]:
 def sensitivity(
     snrs: Array, dismissals: Array, trials: Array, alarm: float
 ) -> tuple[list[list[float]], list[tuple[float, float]]]:
-    """A row of `COLUMNS` for each statistic, and the steps of the sweep that are too long.
+    """The SNRs for 50% and 90% detection, and the volume, which goes as the inverse cube of the
+    first.
 
-    `dismissals` is (snrs, statistics, 1 + replicates): the estimate, then the bootstrap's. Volume
-    goes as the inverse cube of the SNR for 50% detection.
+    Parameters
+    ----------
+    snrs, trials
+        (points,) the swept SNRs in rising order, and the signal trials at each.
+    dismissals
+        (points, statistics, 1 + replicates): the estimate, then the bootstrap's.
+    alarm
+        The false-alarm probability at which those were read.
+
+    Returns
+    -------
+    A row of `COLUMNS` for each statistic, and the steps of the sweep that are too long.
     """
     with np.errstate(all="ignore"):
         halves, mosts = (

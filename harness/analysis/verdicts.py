@@ -173,7 +173,7 @@ def _explain(
 
     def largest(among: Mask) -> int:
         """For volumes, the deepest that is as large as any to within its error."""
-        top = size[among].max() - check.of_volume * half
+        top = size[among].max() - (half if check.of_volume else 0.0)
         return int((among & (size >= top)).argmax())
 
     if verdict == "different":

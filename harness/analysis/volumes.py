@@ -21,7 +21,17 @@ def can_divide(curve: Curve, alarms: Array) -> Mask:
 
 
 def efficiency(curve: Curve, counts: Array, alarms: Array) -> Interval:
-    """(bins, alarms) shares found, from (bins, cells) counts. An empty bin has NaN."""
+    """(bins, alarms) detection efficiencies in bins of SNR. An empty bin has NaN.
+
+    Parameters
+    ----------
+    curve
+        Gives the thresholds.
+    counts
+        (bins, cells) injections, by their SNR and their score.
+    alarms
+        The false-alarm probabilities.
+    """
     empty = np.full((3, alarms.size), np.nan)
     rows = [curve.among(row).found(alarms) if row.any() else empty for row in counts]
     return Interval(*np.swapaxes(rows, 0, 1))

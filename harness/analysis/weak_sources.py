@@ -32,12 +32,21 @@ class WeakSources(NamedTuple):
 def weak_sources(
     population: Population, injected: Array, found: Array, alarms: Array
 ) -> WeakSources:
-    """From the injections in each bin of SNR, and the (bins, alarms) numbers that were found.
+    """Model the efficiency of the weakest sources.
 
     At an SNR of zero the efficiency is the false alarm. From there to the weakest sources whose
     efficiency is measured, its normal quantile is taken to rise as a power of the SNR. A power of 1
     is exact for one template in Gaussian noise. In a bank, or among glitches, it rises later. The
     least power that the counts allow is used, which errs on the side of a wider interval.
+
+    Parameters
+    ----------
+    population
+        Gives the bins of SNR, and their weights.
+    injected, found
+        (bins,) numbers of injections, and the (bins, alarms) numbers that were found.
+    alarms
+        The false-alarm probabilities.
     """
     edges, columns = population.edges, np.arange(alarms.size)
     snrs, sizes = np.sqrt(edges[:-1] * edges[1:]), injected[:, None]

@@ -58,7 +58,8 @@ def _advance(job: Job, collector: Collector, done: dict[tuple[str, int], int]) -
             job.stopped = "all trials"
         else:
             job.stopped = _precise_enough(job, collector.store)
-            job.look += job.stopped is None
+            if job.stopped is None:
+                job.look += 1
     return []
 
 

@@ -38,6 +38,8 @@ def _patience() -> float:
 
 
 class ClusterPool(RemotePool):
+    """Runs tasks on the workers of a Dask scheduler."""
+
     attempts = 1  # Dask has already tried it on several workers
 
     def __init__(self, scheduler: Any, jobs: int | None) -> None:
@@ -81,7 +83,7 @@ class ClusterPool(RemotePool):
         now = time.monotonic()
         if self._failure:
             raise self._failure
-        if now - self._heard > self._patience + _CONNECT_SECONDS * (not self._answered):
+        if now - self._heard > self._patience + (0 if self._answered else _CONNECT_SECONDS):
             raise RunError(
                 f"The Dask scheduler has not answered for {self._patience:g} s. {_RESUME}"
             )

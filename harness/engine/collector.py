@@ -37,6 +37,8 @@ _GRACE_SECONDS = 0.5  # past the deadline, for tasks that are nearly done
 
 
 class Goal(NamedTuple):
+    """The number of trials that a stream should have."""
+
     stream: Stream
     trials: int
     keep: frozenset[int]

@@ -59,10 +59,21 @@ def inherit_thresholds(stream: Stream, store: Store) -> Stream | None:
 def inherit_trials(
     stream: Stream, done: int, wanted: int, store: Store
 ) -> tuple[Stream, int] | None:
-    """Store as many trials as can be taken over, or return the part that must first have them.
+    """Take over stored tallies of the same trials from runs with other statistics.
 
-    It returns the stream itself and `wanted` if there is nothing to take, and None once it has
-    stored something.
+    Parameters
+    ----------
+    stream
+        The trials that are needed.
+    done, wanted
+        How many it has, and how many it should have.
+    store
+        Where to look, and to save.
+
+    Returns
+    -------
+    None once something is stored. Otherwise the stream to simulate first, and its trials: the part
+    that lacks a stored tally, or the whole if there is nothing to take.
     """
     relatives = _relatives(stream, store)
     own = store.thresholds(stream.noise.key) if relatives else None

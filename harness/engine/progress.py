@@ -22,6 +22,8 @@ def duration(seconds: float) -> str:
 
 
 class Update(NamedTuple):
+    """How far a stage has come, as a listener is told of it."""
+
     stage: str
     fraction: float
     remaining: float | None  # seconds

@@ -38,6 +38,8 @@ _ANALYSIS_SECONDS = 0.1  # a point, set aside under a time limit
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    """How to run a scenario, as the flags of `run` give it."""
+
     jobs: int | None = None
     scheduler: Any = None
     time_limit: float | None = None

@@ -47,7 +47,17 @@ class PlannedBatch(NamedTuple):
 def simulated_batches(
     experiment: Experiment, start: int, stop: int, seeder: Seeder
 ) -> Iterator[PlannedBatch]:
-    """The batches for trials `start` to `stop`. Independent trials go to the groups in turn."""
+    """Plan a stretch of simulated trials. They are independent, so they go to the groups in turn.
+
+    Parameters
+    ----------
+    experiment
+        What draws them.
+    start, stop
+        The number of the first trial, and that after the last.
+    seeder
+        Gives each batch its generator.
+    """
     size = experiment.block_trials
     length = size * BATCH_BLOCKS
     for origin in range(start - start % length, stop, length):
@@ -59,7 +69,19 @@ def simulated_batches(
 def recorded_batches(
     setup: Setup, excerpts: tuple[Excerpt, ...], start: int, stop: int, seeder: Seeder
 ) -> Iterator[PlannedBatch]:
-    """One batch for trials `start` to `stop`, from consecutive excerpts that hold them all."""
+    """Plan a stretch of recorded trials, as one batch. A group is a contiguous span of time.
+
+    Parameters
+    ----------
+    setup
+        Each excerpt's whitening filter is put into it, to make that excerpt's templates.
+    excerpts
+        Consecutive ones, which hold all the trials.
+    start, stop
+        The number of the first trial, and that after the last.
+    seeder
+        Gives each block the generator for its injections.
+    """
 
     def blocks() -> Iterator[PlannedBlock]:
         # Each whitening filter has templates of its own, so its excerpts are taken together.

@@ -23,11 +23,15 @@ _CARRIED_SAMPLES = 1 << 21
 
 
 class Counted(NamedTuple):
+    """The outcome of a `Stretch`."""
+
     tally: Tally
     scores: Array | None  # with a last row of weights, if there are any
 
 
 class Failure(NamedTuple):
+    """The outcome of a task that raised an error."""
+
     message: str
 
 

@@ -105,6 +105,8 @@ def prepare(jobs: list[Job], with_help: bool) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Forecast:
+    """What a dry run reports."""
+
     trials: int
     new_trials: int
     processor_seconds: float
@@ -152,5 +154,6 @@ def forecast(scenario: Scenario, folder: Path | None, keep_scores: bool) -> Fore
         seconds += fresh * stream.experiment.effort * sum(rates) / len(rates)
         cell_bytes = 16 if stream.is_noise and stream.depth else 4
         size += statistics * (GROUPS * _TYPICAL_CELLS * cell_bytes + 8 * HEAD)
-        size += keep_scores * trials * (28 * statistics + 10)
+        if keep_scores:
+            size += trials * (28 * statistics + 10)
     return Forecast(trials=total, new_trials=new, processor_seconds=seconds, disk_bytes=size)

@@ -344,7 +344,19 @@ def solve(
 def golden_section(
     likelihood: Any, low: float, at: float, high: float, best: float, steps: int
 ) -> float:
-    """The highest value that a golden-section search finds, starting from `best` at `at`."""
+    """The highest value of ℓ that a golden-section search finds.
+
+    Parameters
+    ----------
+    likelihood
+        Has the method `at`.
+    low, at, high
+        A bracket, and a point inside it.
+    best
+        ℓ at that point.
+    steps
+        The number of further values to compute.
+    """
     for _ in range(steps):
         upward = high - at > at - low
         probe = at + _GOLDEN * ((high if upward else low) - at)

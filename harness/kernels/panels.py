@@ -128,10 +128,21 @@ def trace_smooth(
 def gauss_hermite(
     likelihood: Any, centre: float, width: float, prior: PriorDensity, work: Array
 ) -> tuple[bool, float, float, float]:
-    """Gauss–Hermite quadrature of a peak that is nearly Gaussian, from five values of ℓ.
+    """Five-point Gauss–Hermite quadrature of a peak that is nearly Gaussian.
 
-    Returns whether it is near enough, ln of the integral, and the slope and curvature (per width)
-    of what the log of the integrand has beyond the expected Gaussian. `work[2]` is its middle.
+    Parameters
+    ----------
+    likelihood, prior
+        The integrand's two factors.
+    centre, width
+        The expected Gaussian's mean and standard deviation.
+    work
+        Scratch space. `work[2]` is left with the log of the integrand at the centre.
+
+    Returns
+    -------
+    Whether the peak is near enough to that Gaussian, ln of the integral, and the slope and
+    curvature (per standard deviation) that the log of the integrand has beyond the Gaussian's.
     """
     strengths = work[_SPARE : _SPARE + 5]
     for k in range(5):

@@ -36,10 +36,17 @@ SITES = {
 
 
 def overlap(first: Site, second: Site, frequencies: Array) -> Array:
-    """The overlap reduction function γ(f) of two sites, at frequencies in Hz.
+    """The overlap reduction function γ(f) of two sites.
 
     It is the correlation of their responses to an isotropic background, and is 1 for two aligned
     detectors in one place. The formula is that of Allen and Romano (arXiv gr-qc/9710117).
+
+    Parameters
+    ----------
+    first, second
+        Two different observatories.
+    frequencies
+        (count,), in Hz.
     """
     places = [np.array(SITES[site]) for site in (first, second)]
     one, two = ((np.outer(x, x) - np.outer(y, y)) / 2 for _, x, y in places)

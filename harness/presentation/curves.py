@@ -10,7 +10,7 @@ from harness.presentation.names import FALSE_ALARM, FALSE_DISMISSAL, point_name
 from harness.presentation.palette import looks
 from harness.presentation.style import (
     SINGLE_COLUMN,
-    draw_bands,
+    draw_intervals,
     legend_above,
     name_pair,
     plain,
@@ -41,7 +41,7 @@ def draw_curves(ax: Axes, result: Result, point: int, exact: bool) -> pd.DataFra
     floor = max(3 / max(record.trials_done.signal, 30), 1e-4)
     floor = max(floor, rows["false_dismissal"].min() / 2) if len(rows) else floor
     shown = rows.assign(false_dismissal=rows["false_dismissal"].where(rows["false_dismissal"] > 0))
-    draw_bands(ax, rows["false_alarm"].to_numpy(), shown, "false_dismissal", looks([record]))
+    draw_intervals(ax, rows["false_alarm"].to_numpy(), shown, "false_dismissal", looks([record]))
     if exact and len(rows):
         theory = exact_for_record(record, np.unique(rows["false_alarm"]))
         theory = theory.rename(columns={"false_dismissal": "exact"})

@@ -14,7 +14,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 import pandas as pd
-from matplotlib import font_manager
+from matplotlib import font_manager, scale
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -77,9 +77,20 @@ def _fonts_for(letters: frozenset[str]) -> list[str]:
 
 
 @contextlib.contextmanager
+def _standard_log_scale() -> Iterator[None]:
+    """Importing gwpy, as reading a frame file does, replaces the scale and so its tick labels."""
+    current = type(scale.scale_factory("log", Figure().add_subplot().xaxis))
+    scale.register_scale(scale.LogScale)
+    try:
+        yield
+    finally:
+        scale.register_scale(current)
+
+
+@contextlib.contextmanager
 def house_style(text: str = "") -> Iterator[None]:
     """Our settings over matplotlib's defaults, not the user's own, with fonts for `text`."""
-    with matplotlib.rc_context(), warnings.catch_warnings():
+    with matplotlib.rc_context(), _standard_log_scale(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_SETTINGS)  # type: ignore[arg-type]
@@ -124,7 +135,9 @@ def line(look: Look, points: int) -> dict[str, Any]:
     }
 
 
-def draw_bands(ax: Axes, x: Array, rows: pd.DataFrame, column: str, looks: dict[str, Look]) -> None:
+def draw_intervals(
+    ax: Axes, x: Array, rows: pd.DataFrame, column: str, looks: dict[str, Look]
+) -> None:
     """Each statistic's line and interval, from a column and those that end in _low and _high."""
     for label, look in looks.items():
         own = (rows["statistic"] == label).to_numpy()

@@ -10,7 +10,7 @@ from harness.errors import InputError
 from harness.presentation.curves import MAX_GAPS, draw_gap, record_of, stacked_axes, title_point
 from harness.presentation.names import SNR, VOLUME, alarm_name
 from harness.presentation.palette import looks
-from harness.presentation.style import draw_bands, line, plain
+from harness.presentation.style import draw_intervals, line, plain
 from harness.presentation.words import alarm_axis, efficiency_rows
 from harness.results.result import Result
 
@@ -31,7 +31,7 @@ def draw_volume(ax: Axes, result: Result, point: int) -> pd.DataFrame:
     if rows.empty:
         raise InputError(f'{result.name} has no volumes. Run it with snr = "population".')
     x, name = alarm_axis(rows["false_alarm"], record.duration)
-    draw_bands(ax, x, rows, "volume", looks([record]))
+    draw_intervals(ax, x, rows, "volume", looks([record]))
     top = rows["volume_high"].max()
     ax.set(xscale="log", yscale="log", xlabel=name, ylabel=VOLUME, xlim=(x.min(), x.max()))
     ax.set_ylim(max(rows["volume_low"].min(), top / 1e4) / 1.3, top * 1.3)
@@ -73,7 +73,7 @@ def efficiency_figure(result: Result, point: int) -> tuple[Figure, pd.DataFrame]
     """At the smallest false alarm that most statistics reach."""
     record, rows = record_of(result, point), efficiency_rows(result, point)
     figure, ax, _ = stacked_axes(0)
-    draw_bands(ax, rows["snr"].to_numpy(), rows, "efficiency", looks([record]))
+    draw_intervals(ax, rows["snr"].to_numpy(), rows, "efficiency", looks([record]))
     where = alarm_name(rows["false_alarm"].iloc[0], record.duration)
     ax.set(xscale="log", xlabel=SNR, ylabel=plain(f"Share found at {where}"), ylim=(-0.02, 1.02))
     _plain_numbers(ax.xaxis)

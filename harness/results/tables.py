@@ -14,7 +14,7 @@ from harness.arrays import Array
 from harness.rates import rate_of
 from harness.results.records import Done, PointRecord
 from harness.results.snr_sweeps import SnrSweeps
-from harness.results.volume_rows import Sources
+from harness.results.volume_rows import PopulationRows
 from harness.scenario.schema import Check
 from harness.tallies.store import Store
 
@@ -99,7 +99,7 @@ class Tables:
         """Add a point's rows. `by_snr` has the counts of a population's injections."""
         population, sources = record.population, None
         if population and by_snr is not None:
-            sources = Sources(record, population, curves, by_snr)
+            sources = PopulationRows(record, population, curves, by_snr)
         named = {f"{level:g}": level for level in self._levels} | record.rates
         levels = np.array([*named.values()])
         for k, (label, curve) in enumerate(curves.items()):
@@ -131,7 +131,9 @@ class Tables:
         if curves and isinstance(record.swept.get("snr"), int | float):
             self._sweeps.keep(record, list(curves.values()), np.array(STANDARD_ALARMS))
 
-    def _add_sources(self, sources: Sources, label: str, alarms: Array, levels: Array) -> None:
+    def _add_sources(
+        self, sources: PopulationRows, label: str, alarms: Array, levels: Array
+    ) -> None:
         point = sources.record.point
         band = map(rounded, sources.volume(label, alarms))
         self._add("volume", point, label, alarms.tolist(), *band)

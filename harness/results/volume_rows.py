@@ -16,7 +16,7 @@ _MATTERS = 0.05  # of a volume
 _HARDLY_EVER = 0.03  # an efficiency
 
 
-class Sources:
+class PopulationRows:
     """One point's statistics on a population. `counts` is (statistics, bins, cells)."""
 
     def __init__(

@@ -72,7 +72,19 @@ class Counter:
     def __init__(
         self, thresholds: Thresholds, weighted: bool, keep_loudest: bool = False, bins: int = 0
     ) -> None:
-        """For a population's injections, `bins` is how many bins of SNR there are."""
+        """Start an empty tally.
+
+        Parameters
+        ----------
+        thresholds
+            Each statistic's, between which its scores are counted.
+        weighted
+            Whether the trials have importance weights.
+        keep_loudest
+            Whether to keep the highest scores with their trials' numbers, as a recording does.
+        bins
+            For a population's injections, the number of bins of SNR.
+        """
         weighted = weighted or bins > 0
         # No score exceeds the last edge, which ends every search.
         self.values = np.pad(thresholds.values, ((0, 0), (0, 1)), constant_values=np.inf)

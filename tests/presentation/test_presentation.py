@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatterSciNotation
 from support import ROOT, cli, curve, scenario
 
 import harness
@@ -184,3 +185,15 @@ def test_the_papers_figures(here, monkeypatch):
     assert {path.name for path in paths} == {path.name for path in committed.glob("*.png")}
     for path in Path("first").iterdir():
         assert path.read_bytes() == Path("plots/paper", path.name).read_bytes()
+
+
+def test_importing_gwpy_changes_no_figure():
+    gwpy_log = pytest.importorskip("gwpy.plot.log")
+
+    def formatter():
+        ax = Figure().add_subplot(xscale="log")
+        return type(ax.xaxis.get_major_formatter())
+
+    with house_style():
+        assert formatter() is LogFormatterSciNotation
+    assert formatter() is gwpy_log.LogFormatter

@@ -37,7 +37,7 @@ def test_chi_square_follows_its_law_and_ignores_a_matching_signal(changes, freed
     block = rng.standard_normal((bank.space.parts, 3000, bank.space.size))
     chi_square, shifts = ChiSquare(bank, 8), np.full((3000, 1), bank.shifts[-1])
     sums, misfit = chi_square(bank.space.transform(block), shifts)
-    assert chi_square.freedom == [freedom]
+    assert chi_square.dof == [freedom]
     assert stats.kstest(misfit[:, 0], stats.chi2(freedom).cdf).pvalue > 1e-4
     assert stats.kstest(misfit[:, 0], stats.chi2(freedom + 1).cdf).pvalue < 1e-4
     loud = block + 30 * bank.make_templates(np.array([bank.size - 1]))

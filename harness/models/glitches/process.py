@@ -48,6 +48,17 @@ class GlitchProcess:
     """
 
     def __init__(self, glitch: Glitch, sampling: Sampling, psd: Psd | None, where: str) -> None:
+        """Prepare to draw one class of glitch. One that cannot be simulated raises `InputError`.
+
+        Parameters
+        ----------
+        glitch
+            Its rate, SNRs and waveform.
+        sampling, psd
+            The trial's time axis, and the PSD that whitens it, or None for white noise.
+        where
+            The glitch's table in the scenario, for messages.
+        """
         self.glitch, self.where = glitch, where
         self.samples, rate = sampling.samples, sampling.rate
         seconds = glitch.seconds() + (_RINGING if sampling.band else 0.0)

@@ -9,7 +9,7 @@ from harness.kernels.radial import apply_psi
 from harness.models.noise import FAMILIES
 from harness.presentation.names import alarm_name, setting_name, setting_value
 from harness.presentation.palette import looks, model_looks
-from harness.presentation.style import draw_bands, legend_above, line
+from harness.presentation.style import draw_intervals, legend_above, line
 from harness.presentation.sweeps import at_one_false_alarm, draw_trend, grid_of_axes
 from harness.results.folder import STORE
 from harness.results.result import Result, manifest_of
@@ -122,7 +122,7 @@ def volume_lost(result: Result) -> Drawn:
     figure, (ax,) = grid_of_axes(1)
     styles = looks(manifest_of(result).points)
     shown = {label: styles[label] for label in rows["first"]}
-    draw_bands(ax, rows["point"].to_numpy(), lost, "lost", shown)
+    draw_intervals(ax, rows["point"].to_numpy(), lost, "lost", shown)
     ax.set_xticks(rows["point"].unique(), [f"{value:g}" for value in rows[key].unique()])
     ax.set_yscale("symlog", linthresh=2, linscale=0.5)
     ax.set_yticks([0, 1, 2, 5, 10, 20, 50, 100], ["0", "1", "2", "5", "10", "20", "50", "100"])

@@ -53,11 +53,21 @@ def _wanted(alarms: Array, telling: Mask, required: tuple[float, float]) -> Arra
 def match(
     alarms: Array, new: Interval, old: Interval, check: Check, duration: float | None
 ) -> Match:
-    """Compare two independent curves, which are NaN at the false alarms that they lack.
+    """Compare two independent ROC curves.
 
-    A difference counts wherever both are resolved. Equivalence must hold over the check's range
-    and wherever else the baseline is precise enough to show it. Given a trial's `duration`, the
-    explanation speaks of rates.
+    A difference counts wherever both are resolved. Equivalence must hold over the check's range,
+    and wherever else the baseline is precise enough to show it.
+
+    Parameters
+    ----------
+    alarms
+        (count,) false-alarm probabilities.
+    new, old
+        The result's curve and the baseline's at those, with NaN for any that they lack.
+    check
+        The tolerance, the range and the measure.
+    duration
+        The seconds in a trial, if the explanation is to speak of rates.
     """
     tolerance, margin = check.tolerance, min(check.tolerance, _MARGIN)
     telling = (old.value > margin) & (abs(1 - alarms - old.value) > margin)

@@ -115,7 +115,19 @@ def rings_of(cells: Cells, block: SeriesBlock) -> Indices:
 
 @helper
 def locate(cells: Cells, block: SeriesBlock, i: int, axes: Array, out: NDArray[np.uint32]) -> None:
-    """The cell of each sample of trial i. `axes` is the template's direction at each sample."""
+    """Find the cell of each sample of one trial.
+
+    Parameters
+    ----------
+    cells
+        The partition.
+    block, i
+        The trials, and the number of the one that is wanted.
+    axes
+        (parts, size): the template's direction at each sample.
+    out
+        (size,), for the result.
+    """
     x, y, first, second = block[0, i], block[-1, i], axes[0], axes[-1]
     sectors = cells.sectors.size
     _find_rings(cells, block, i, out)

@@ -1,6 +1,7 @@
 """The matched filter's ROC curve in Gaussian noise, in closed form.
 
-Each function gives the false-dismissal probability at each false-alarm probability in `alarms`.
+Each curve is the false-dismissal probability of a signal with this `snr`, at each false-alarm
+probability in `alarms`. A `two_sided` test counts either sign of the filter's output.
 """
 
 import numpy as np
@@ -18,7 +19,8 @@ def chi_square_nodes(dof: float, count: int, reach: float = 8.5) -> tuple[Array,
 
 
 def _below(threshold: Array, snr: float, two_sided: bool) -> Array:
-    return ndtr(threshold - snr) - two_sided * ndtr(-threshold - snr)
+    below = ndtr(threshold - snr)
+    return below - ndtr(-threshold - snr) if two_sided else below
 
 
 def known_variance(snr: float, alarms: Array, two_sided: bool) -> Array:
@@ -26,7 +28,7 @@ def known_variance(snr: float, alarms: Array, two_sided: bool) -> Array:
 
     See section III.A of Allen et al. (arXiv gr-qc/0205015).
     """
-    return _below(-ndtri(alarms / (1 + two_sided)), snr, two_sided)
+    return _below(-ndtri(alarms / 2 if two_sided else alarms), snr, two_sided)
 
 
 def unknown_variance(snr: float, alarms: Array, two_sided: bool, count: int) -> Array:
@@ -35,5 +37,5 @@ def unknown_variance(snr: float, alarms: Array, two_sided: bool, count: int) -> 
     That has count − 1 degrees of freedom. See section III.B of Allen et al. (arXiv gr-qc/0205015).
     """
     squares, weights = chi_square_nodes(count - 1, 2001)
-    thresholds = -stdtrit(count - 1, alarms / (1 + two_sided))
+    thresholds = -stdtrit(count - 1, alarms / 2 if two_sided else alarms)
     return _below(np.outer(thresholds, np.sqrt(squares / (count - 1))), snr, two_sided) @ weights

@@ -28,7 +28,6 @@ from harness.searches.waveform.likelihoods.quick_mixture import serves, solve_qu
 _TOLERANCE = 3e-5
 _SHORT = 0.35  # a template's largest sample
 _WEAK = 10.0  # the prior's least SNR
-_FEW = 8  # templates at any phase, which cost no more to work through than to sample
 _MOST_WORK = 1 << 28
 
 
@@ -135,7 +134,7 @@ class WaveformAssumptions:
         return OnDemandLikelihood(self.noise, self.bank, data)
 
     @functools.cached_property
-    def _is_small(self) -> bool:
+    def fits_in_memory(self) -> bool:
         return self.bank.size * self.bank.space.samples <= MAX_VALUES
 
     @property
@@ -149,7 +148,7 @@ class WaveformAssumptions:
         return int(self.bank.size * spans) * (12 if self.bank.any_phase else 1)
 
     @property
-    def _is_near_parabola(self) -> bool:
+    def is_near_parabola(self) -> bool:
         """Whether each template rests on many samples, and the prior allows weak signals."""
         curvature = self.noise.max_curvature(self.parts)
         share = 1.0 if math.isinf(curvature) else self.information / curvature
@@ -158,17 +157,11 @@ class WaveformAssumptions:
         )
         return spread_out and self.prior_density.low <= _WEAK
 
-    @property
-    def is_sampled(self) -> bool:
-        """Whether Λ comes from `LargeBank`."""
-        many = self.bank.size > _FEW if self.bank.any_phase else not self._is_small
-        return many and self._is_near_parabola
-
     def require_small_bank(self) -> None:
         """Refuse a bank that is too large for every template's exact likelihood to be computed."""
-        if not (self.noise.is_gaussian or self._is_small or self.work <= _MOST_WORK):
+        if not (self.noise.is_gaussian or self.fits_in_memory or self.work <= _MOST_WORK):
             why = ""
-            if not self._is_near_parabola:
+            if not self.is_near_parabola:
                 why = ", for short ones, a tail_length or a prior.min over 10"
             raise InputError(
                 f"in {self.noise.name} noise it works through all the templates{why}. They have "
@@ -187,10 +180,12 @@ class WaveformAssumptions:
         With any phase, `angle` is the direction in radians between each template's two quadratures.
         """
         bank = self.bank
-        if angle is None and self._is_small and not self._has_block_outliers:
+        if angle is None and self.fits_in_memory and not self._has_block_outliers:
             return expand_templates(self._density[0], self.standardise(block), *self.layout())
         rows = np.divmod(np.arange(block.shape[1] * bank.size), bank.size)
-        direction = () if angle is None else np.outer([np.cos(angle), np.sin(angle)], rows[0] >= 0)
+        direction: list[Array] = []
+        if angle is not None:
+            direction = [np.full(rows[0].size, part) for part in (np.cos(angle), np.sin(angle))]
         a, b = self.likelihood(block).expand(bank.pairings(*rows, *direction))
         return a.reshape(-1, bank.size), b.reshape(-1, bank.size)
 
@@ -233,7 +228,11 @@ class WaveformAssumptions:
         bank, trials = self.bank, block.shape[1]
         hints, prior = self._for_peak if peak_only else self._for_integral
         how = hints, prior, peak_only
-        if self._is_small and not (bank.any_phase or self._has_block_outliers) and only is None:
+        if (
+            self.fits_in_memory
+            and not (bank.any_phase or self._has_block_outliers)
+            and only is None
+        ):
             data, (density, knots) = self.standardise(block), self._density
             if hints.near_gaussian and not peak_only and serves(density, data.shape[2]):
                 return solve_quickly(

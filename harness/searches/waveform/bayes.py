@@ -19,9 +19,10 @@ from harness.searches.waveform.assumptions import WaveformAssumptions
 from harness.searches.waveform.likelihoods.any_phase import Gaussian, over_phase
 from harness.searches.waveform.likelihoods.large_bank import CLIP, LargeBank
 
-_MOST_POINTS = 1 << 22
-_LITTLE_WORK = 1 << 21
-_LONGEST_LIST = 256
+_MOST_POINTS = 1 << 22  # for the sampling of one trial
+_LITTLE_WORK = 1 << 21  # samples of all templates, up to which summing them all is the quickest way
+_LONGEST_LIST = 256  # of best-matched templates
+_FEW = 8  # templates at any phase, which cost no more to sum than to sample
 
 
 def _log_mean(logs: Array) -> Array:
@@ -49,15 +50,15 @@ def _loudest_templates(assumed: WaveformAssumptions, trial: Array) -> float:
     bank, data, prior = assumed.bank, assumed.standardise(trial), assumed.prior_density
     sums = [bank.correlate(series)[0] for series in (data, apply_psi(CLIP, data))]
     ranks = np.array([-(abs(each) if prior.two_sided else each) for each in sums]).argsort(axis=1)
-    total, count = -np.inf, 2
+    total, done, count = -np.inf, 0, 2
     while count <= _LONGEST_LIST:
-        new = np.setdiff1d(ranks[:, :count], ranks[:, : count // 2 * (count > 2)])
+        new = np.setdiff1d(ranks[:, :count], ranks[:, :done])
         logs = assumed.solve(trial, peak_only=False, only=new) if new.size else [[-np.inf]]
         added = np.logaddexp.reduce(logs, axis=None) - math.log(bank.size)
         # The rest of the bank adds about 1, so Λ must be far beyond that.
         if count > 4 and total > max(added, 0) + 10:
             return total
-        total, count = float(np.logaddexp(total, added)), 2 * count
+        total, done, count = float(np.logaddexp(total, added)), count, 2 * count
     return math.nan
 
 
@@ -77,11 +78,17 @@ def _sampled(assumed: WaveformAssumptions, large: LargeBank, trial: Array) -> fl
     return _every_template(assumed, trial)[0]
 
 
+def is_sampled(assumed: WaveformAssumptions) -> bool:
+    """Whether the bank is large enough to be sampled, and its ℓ near enough to the surrogate."""
+    many = assumed.bank.size > _FEW if assumed.bank.any_phase else not assumed.fits_in_memory
+    return many and assumed.is_near_parabola
+
+
 def bayes_scorer(assumed: WaveformAssumptions) -> Callable[[Array], Array]:
     """From a block to each trial's ln Λ."""
     if assumed.noise.is_gaussian:
         return lambda block: _gaussian(assumed, block)
-    if not assumed.is_sampled:
+    if not is_sampled(assumed):
         assumed.require_small_bank()
         return lambda block: _every_template(assumed, block)
     large = LargeBank(assumed.bank, assumed.noise, assumed.prior_density)

@@ -305,7 +305,7 @@ def test_a_statistic_of_ones_own_gets_whitened_series_and_the_filter():
         ({"segments": 10**11}, "segments × samples"),
         ({"signal": "chirp", "more": {"second": None}}, "segments applies only"),
         ({"min_false_alarm": 1e-9}, "does not cover a background in the frequency domain"),
-        ({"statistics": ["loudest_sample"]}, "does not apply to a background that is sought"),
+        ({"statistics": ["loudest_sample"]}, "does not apply to a background in the frequency"),
         ({"statistics": ["delta_sigma_cut"], "segments": 2}, "segments to 3 or more"),
         ({"statistics": ["locally_optimal"], **UNKNOWN}, "need noise that is known"),
         ({"signal": {"model": "stochastic", "duty_cycle": 0.1}}, "needs a white background"),

@@ -96,7 +96,7 @@ class BinnedExperiment(SampledExperiment):
         self.covariance = np.array([*a, gamma * np.sqrt(a[0] * a[1]), (1 - gamma**2) * a[0] * a[1]])
         self.omega = float(np.exp(-top) / norm) if segment.sample_rate else None
         """The background's Ω(25 Hz) at an SNR of 1."""
-        self._factors = np.sqrt(a[[0, 1, 1]]) * [gamma**0, gamma, np.sqrt(1 - gamma**2)]
+        self._factors = np.sqrt(a[[0, 1, 1]]) * [np.ones_like(gamma), gamma, np.sqrt(1 - gamma**2)]
 
         self.values = frequencies.size * self.segments
         self.block_trials = trials_in_a_block(4 * self.values)

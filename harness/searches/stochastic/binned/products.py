@@ -93,7 +93,19 @@ def fit_psds(density: Density, squares: Array, edges: Indices, median: float) ->
 def cross_terms(
     first: Any, second: Any, rows: BinnedMoments, c: Array, edges: Indices, psds: Array
 ) -> Array:
-    """(trials, bands): Σ c w₁w₂ u₁·u₂ from `products`, with weights at each band's own PSDs."""
+    """(trials, bands) sums of c·ψ₁(u₁)·ψ₂(u₂), up to each band's factor of the PSDs.
+
+    Parameters
+    ----------
+    first, second
+        The detectors' influence functions.
+    rows
+        (3, trials, columns), from `products`.
+    c
+        (columns,) the optimal filter.
+    edges, psds
+        The bands, and the (2, trials, bands) PSDs that scale the argument of each ψ.
+    """
     out = np.empty(psds.shape[1:])
     for i in range(len(out)):
         for band in range(edges.size - 1):
@@ -110,7 +122,7 @@ def cross_terms(
 
 @kernel
 def binned_auto_terms(density: Density, squares: Array, a: Array) -> Array:
-    """Each trial's Σ a (|∇f|² − ∇²f)."""
+    """(trials,) auto-correlation terms Σ a (|∇f|² − ∇²f), from one detector's squared bins."""
     out = np.empty(len(squares))
     for i in range(out.size):
         q, total = squares[i], 0.0

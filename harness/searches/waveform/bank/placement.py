@@ -36,7 +36,7 @@ class _Placer:
         at all."""
         self.factory, self.match = factory, match
         phases = (0.0,) if parameter_space.phases == (0.0,) else None
-        self.parameter_space = ParameterSpace((), phases, parameter_space.time_step and 1)
+        self.parameter_space = ParameterSpace((), phases, 1 if parameter_space.time_step else None)
         self.positive = positive and phases is not None
         self.most = min(
             MAX_WAVEFORMS,

@@ -158,7 +158,19 @@ def solve_trial(
     peak_only: bool,
     scratch: tuple,
 ) -> float:
-    """ln Λ, or max ℓ, for one trial and template."""
+    """ln Λ, or the maximum of ℓ, for one trial and one template.
+
+    Parameters
+    ----------
+    density, knots, hints, prior, peak_only
+        As for `solve_templates`.
+    x, across, s
+        From `align`.
+    parts
+        The real values in each of their samples.
+    scratch
+        From `trial_workspace`.
+    """
     at_zero, gradient, matched = at_origin(density, x, across, s)
     start = started(hints, gradient, x.size * parts)
     trial = Residuals(density, x, across, s, matched, at_zero)

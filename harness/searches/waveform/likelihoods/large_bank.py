@@ -80,7 +80,7 @@ class LargeBank:
         self.noise, self.information = noise, profile(noise, bank.space.parts).information
         root = math.sqrt(self.information)
         typical = np.square(np.square(bank.waveforms).sum(axis=0)).sum(axis=1).mean() ** 0.5
-        self._blur = typical / root * any(jump for _, jump, _ in noise.knots())
+        self._blur = typical / root if any(jump for _, jump, _ in noise.knots()) else 0.0
         self.scaled = prior._replace(
             low=prior.low * root,
             high=prior.high * root,
@@ -153,7 +153,7 @@ class LargeBank:
         low, high, sharpness = prior.low, prior.high, 1 + prior.precision
         centre = np.clip(peaks / sharpness, low, high)
         scale = 0.7 / (math.sqrt(sharpness) + abs(peaks - centre * sharpness) / 2)
-        broad = _BROAD * prior.reciprocal
+        broad = _BROAD if prior.reciprocal else 0.0
         sizes = _logistic((shares - broad).clip(1e-12) / (1 - broad), centre, scale, low, high)
         if not broad:
             log_prior = prior.log_norm - prior.precision * sizes**2 / 2

@@ -38,7 +38,15 @@ def solve_pairings(
     prior: PriorDensity,
     peak_only: bool,
 ) -> Array:
-    """(pairs,) ln Λ, or the maximum of ℓ. The last arguments are those of `solve_templates`."""
+    """(pairs,) ln Λ, or the maximum of ℓ.
+
+    Parameters
+    ----------
+    density, knots, hints, prior, peak_only
+        As for `exact.solve_templates`.
+    data, quadratures, first_bin, pairings
+        As for `alignment.align`.
+    """
     out, turned = np.empty(pairings.trial.size), np.empty((3, quadratures.axes.shape[3]))
     scratch = trial_workspace()
     for k in range(out.size):

@@ -45,6 +45,8 @@ def serves(density: object, samples: int) -> TypeGuard[MixtureDensity]:
 
 
 class Trial(NamedTuple):
+    """One trial's ℓ, in single precision wherever that is accurate enough."""
+
     density: MixtureDensity
     x: Array
     across: Array | None

@@ -27,6 +27,8 @@ _FRACTION_CHANCES = np.array([[0.1, 0.2, 0.2, 0.5], [0.4, 0.2, 0.2, 0.2]])
 
 
 class Drawn(NamedTuple):
+    """A block's glitches, and what its trials' importance weights are computed from."""
+
     glitches: Array
     """A block of their sums."""
     alone: Array
@@ -68,6 +70,8 @@ def _flat(block: SeriesBlock) -> Array:
 
 
 class AddedGlitches:
+    """Draws trials from the current `components`, which the cross-entropy method adds to."""
+
     def __init__(self, experiment: WaveformExperiment, depth: float) -> None:
         assert isinstance(experiment.noise, Family)
         self.experiment, self.noise = experiment, experiment.noise

@@ -96,6 +96,8 @@ class _BlockTilts(BankTilts):
 
 
 class BlockOutlierProposal(GeneralProposal):
+    """`GeneralProposal`, with tilts and jumps that act on whole blocks."""
+
     def __init__(self, experiment: WaveformExperiment, depth: float) -> None:
         super().__init__(experiment, depth)
         self.block_sites = self.sites.reshape(-1, self.truth.noise.outlier_length).sum(axis=1)

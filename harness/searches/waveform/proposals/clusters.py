@@ -92,7 +92,18 @@ class Clusters:
     def place(
         rng: Generator, process: GlitchProcess, points: Array, times: Array, spreads: Array
     ) -> None:
-        """Move offspring near their parents' times. A delay wraps around their own window."""
+        """Move offspring near their parents' times, in place. A delay wraps around their own
+        window.
+
+        Parameters
+        ----------
+        rng, process
+            The random numbers, and the offspring's class of glitch.
+        points
+            (offspring, coordinates).
+        times, spreads
+            (offspring,) each one's parent's time, and the Laplace scale of its delay, in samples.
+        """
         near = np.isfinite(spreads)
         moved = times[near] + rng.laplace(0, spreads[near]) + process.length / 2
         points[near, TIME] = np.minimum(moved / process.window % 1, 1 - 1e-12)

@@ -52,6 +52,8 @@ class _Round(NamedTuple):
 
 
 class GlitchProposal(Sampler):
+    """A mixture of trials with added glitches, and trials from a proposal for the noise alone."""
+
     @activity("learning which glitches make false alarms")
     def __init__(self, experiment: WaveformExperiment, quiet: Proposal, depth: float) -> None:
         """Learn the components. `quiet` is the proposal for the same setup without glitches."""

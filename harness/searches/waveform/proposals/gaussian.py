@@ -37,6 +37,8 @@ def _log_ratios(matched: Array, squares: Array, count: float, components: Array)
 
 
 class GaussianProposal(Proposal):
+    """Each row of `table` is a component's (shift, shrink). The last is the noise itself."""
+
     def __init__(self, experiment: WaveformExperiment, depth: float) -> None:
         self.experiment, setup = experiment, experiment.setup
         self.count = float(experiment.space.parts * experiment.space.size)

@@ -36,6 +36,8 @@ _MOST_WORK = 1 << 24
 
 
 class GeneralProposal(Proposal):
+    """Its components are the tilts, then any injections, and last the big jump."""
+
     def __init__(self, experiment: WaveformExperiment, depth: float) -> None:
         noise, bank, entries = experiment.noise, experiment.bank, experiment.setup.entries
         assert isinstance(noise, Family)
@@ -164,7 +166,7 @@ class GeneralProposal(Proposal):
             influences = statistic.influences(noise, self.parts)
             if statistic.uses_likelihood and self.bank.peak_amplitude > _SHORT:
                 influences.append(GaussianDensity())
-            plain = [(0 * sizes, noise.sigma / self.truth.true_sigma, 0.0)]
+            plain = [(np.zeros_like(sizes), noise.sigma / self.truth.true_sigma, 0.0)]
             for bias, width, spent in plain if entry.known else self._narrowed(noise):
                 for influence in influences:
                     for psi in self._capped(psi_at(influence, sizes / width)):
@@ -173,11 +175,12 @@ class GeneralProposal(Proposal):
                             seen.add(key)
                             left = min(self.depth * math.exp(spent), 0.3)
                             yield from self.tilts.tilts_to_depth(
-                                psi, bias, left, lowest * (spent < 0.1)
+                                psi, bias, left, lowest if spent < 0.1 else 0.0
                             )
 
     def _turns(self) -> Array:
-        count = _PHASES if self.bank.any_phase else 2 - self.experiment.prior.positive
+        signs = 1 if self.experiment.prior.positive else 2
+        count = _PHASES if self.bank.any_phase else signs
         return np.exp(2j * np.pi * np.arange(count) / count)
 
     def _directions(self, templates: Indices, amplitudes: Array) -> Array:

@@ -20,6 +20,8 @@ _ANYWHERE = 0.08
 
 
 class GlitchComponent(Protocol):
+    """One component, for glitches of the class that `process` draws."""
+
     @property
     def process(self) -> GlitchProcess: ...
 

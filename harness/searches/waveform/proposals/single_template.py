@@ -25,6 +25,8 @@ from harness.searches.waveform.proposals.tilts import (
 
 
 class SingleTemplateProposal(Proposal):
+    """Its components are the injections at `amplitudes`, and then the tilts."""
+
     def __init__(self, experiment: WaveformExperiment, depth: float) -> None:
         noise, setup = experiment.noise, experiment.setup
         assert isinstance(noise, Family)

@@ -151,7 +151,21 @@ def mixture_known_psds(
     information: float,
     prior: PriorDensity,
 ) -> Array:
-    """ln Λ. As for white noise, ℓ may peak twice."""
+    """(trials,) ln Λ in Gaussian mixtures. As in the time domain, ℓ may peak twice.
+
+    Parameters
+    ----------
+    products, covariance
+        (3, trials, columns) and (4, columns), with a column for each segment of each bin.
+    tails
+        Each detector's probability and variance of outliers.
+    segments
+        Their number in a trial.
+    information
+        The expected curvature of ℓ in the strength.
+    prior
+        On the strength.
+    """
     out, scratch = np.empty(products.shape[1]), workspace()
     gain, count = (covariance[0] + covariance[1]).max(), 4.0 * covariance.shape[1]
     for i in range(out.size):

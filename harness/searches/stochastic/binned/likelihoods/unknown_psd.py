@@ -149,6 +149,8 @@ def _laplace(
 
 
 class UnknownPsds(NamedTuple):
+    """One trial's ℓ, with the PSDs marginalised. `unknown_psds` describes its arrays."""
+
     xx: Array
     yy: Array
     xy: Array

@@ -113,8 +113,8 @@ class _Level(NamedTuple):
 
     alpha: float  # the background's variance over σ̂₁σ̂₂
     correlation: float  # α̂
-    first_floor: float  # m + d may not fall below this, or the noise's variance would be negative
-    second_floor: float
+    sum_floor: float  # m + d may not fall below this, or the noise's variance would be negative
+    difference_floor: float  # the same for m − d
     samples: float
 
     def at(self, e: float) -> float:
@@ -125,7 +125,7 @@ class _Level(NamedTuple):
         misfit += shrink * rho * (rho - self.correlation) / rest
         z = self.samples * shrink / rest
         return (
-            _log_imbalance(z, self.first_floor - e, e - self.second_floor) - self.samples * misfit
+            _log_imbalance(z, self.sum_floor - e, e - self.difference_floor) - self.samples * misfit
         )
 
 

@@ -121,6 +121,8 @@ def _start_fit(precision: Precision, x: Array, y: Array, noise_prior: Array) -> 
 
 
 class UnknownMixtures(NamedTuple):
+    """One trial's ℓ, with both detectors' mixtures marginalised."""
+
     fit: Fit
     null: Array  # the fit with no background
     at_zero: float

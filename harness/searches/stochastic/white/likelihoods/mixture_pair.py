@@ -78,6 +78,8 @@ def _log_likelihood(x: Array, y: Array, noise: Array, e: float) -> float:
 
 
 class KnownMixtures(NamedTuple):
+    """One trial's ℓ, from the samples x and y of the two detectors."""
+
     x: Array
     y: Array
     noise: Array

@@ -72,6 +72,8 @@ def log_likelihood(q: Array, weights: Array, duty: float, scale: float, g: float
 
 
 class GaussianPopcorn(NamedTuple):
+    """One trial's ℓ in Gaussian noise, from the values and weights that `condensed` gives."""
+
     q: Array
     weights: Array
     duty: float

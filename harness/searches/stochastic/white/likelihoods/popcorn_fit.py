@@ -55,6 +55,8 @@ def _best_duty(q: Array, weights: Array, g: float, duty: float, work: Array) -> 
 
 
 class KnownNoise(NamedTuple):
+    """One trial's profile likelihood: the highest ℓ over the duty cycle. `at` takes ln g."""
+
     q: Array
     weights: Array
     work: Array

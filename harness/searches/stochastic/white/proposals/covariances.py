@@ -34,6 +34,8 @@ def _background(ratio: float) -> ProposalFamily:
 
 
 class CovarianceProposal(Proposal):
+    """Each column of `covariances` is a component, but for the last, which is the noise."""
+
     def __init__(self, experiment: WhiteExperiment | WhiteWishartExperiment, depth: float) -> None:
         self.experiment, setup = experiment, experiment.setup
         self.count = setup.sampling.samples

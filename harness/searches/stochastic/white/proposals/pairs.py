@@ -88,6 +88,8 @@ def _log_likelihood(x: Array, y: Array, noises: tuple[Family, ...], variance: fl
 
 
 class PairProposal(Proposal):
+    """Column k of `table` is the log of component k's density ratio in each cell."""
+
     def __init__(self, experiment: WhiteExperiment, depth: float) -> None:
         self.experiment, self.count, setup = experiment, experiment.samples, experiment.setup
         rarest, self.classes = depth * 1e-3 / self.count, []
