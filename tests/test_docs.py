@@ -18,6 +18,7 @@ def blocks(page, language):
     )
 
 
+@pytest.mark.long
 def test_the_tutorial(here):
     write("strain.hdf5", strain(128))
     text = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
@@ -31,6 +32,7 @@ def test_the_tutorial(here):
     assert all(Path(path).is_file() for path in promised)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("page", ["docs/python.md", "docs/ci.md"])
 def test_python_examples(here, page):
     (code,) = blocks(page, "python")

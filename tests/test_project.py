@@ -90,6 +90,7 @@ def isolated(target, **more):
     return {**os.environ, "PYTHONPATH": path, "PYTHONDONTWRITEBYTECODE": "1", **more}
 
 
+@pytest.mark.long
 def test_an_install_runs_in_an_empty_folder_and_writes_nothing_into_itself(installed, here):
     before = sorted(installed.rglob("*"))
     words = ["run", "gaussian", "--set", "samples=16"]
@@ -99,6 +100,7 @@ def test_an_install_runs_in_an_empty_folder_and_writes_nothing_into_itself(insta
     assert sorted(installed.rglob("*")) == before
 
 
+@pytest.mark.long
 def test_a_script_needs_no_main_guard(installed, here):
     Path("small.toml").write_text(SMALL)
     Path("script.py").write_text(
@@ -109,6 +111,7 @@ def test_a_script_needs_no_main_guard(installed, here):
     assert done.stdout.split() == [str(installed / "harness/__init__.py"), "0"]
 
 
+@pytest.mark.long
 def test_editing_a_shared_kernel_leaves_no_stale_cache(installed, here):
     copy = Path(shutil.copytree(installed, here / "copy"))
     Path("small.toml").write_text(SMALL)

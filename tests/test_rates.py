@@ -59,6 +59,7 @@ def test_exact_curves_at_a_rate():
     np.testing.assert_allclose(found["false_dismissal"][:2], expected, rtol=1e-6)
 
 
+@pytest.mark.long
 def test_the_commands_take_rates(here):
     rng, signal = np.random.default_rng(0), np.arange(20_000) % 2
     scores = rng.standard_normal(signal.size) + 2 * signal

@@ -32,6 +32,7 @@ def mixture(p, r, **more):
     return {"model": "gaussian_mixture", "tail_probability": p, "tail_scale": r, **more}
 
 
+@pytest.mark.long
 def test_a_slice_of_the_truth_study():
     rows = study.study(range(len(cases.KINDS)))
     assert study.faults(rows).empty, study.faults(rows).to_string()
@@ -110,6 +111,7 @@ def miscount_the_degrees_of_freedom(patch):
     patch(ChiSquare, "__init__", with_one_more)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("fault", "kinds"),
     [
@@ -135,6 +137,7 @@ def test_the_study_catches_a_deliberate_fault(monkeypatch, request, fault, kinds
     assert len(study.faults(study.study(numbers)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "shape",
     [
@@ -165,6 +168,7 @@ def test_glitches_that_set_the_threshold_tell_their_rate_from_half_and_double(sh
     assert standard_errors_from_the_law(0.2) > 2 * Z
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("statistic", "outliers", "floor"),
     [
@@ -188,6 +192,7 @@ def knee(p, r, **more):
     return result, rows, laws.dismissal(law, rows.index.to_numpy(), 5.0)
 
 
+@pytest.mark.long
 def test_the_stationarity_cut_in_bands_of_unequal_width(monkeypatch):
     """Here they have 4 or 5 bins, and two of the four trials have a segment near the threshold."""
     monkeypatch.setattr(cases, "KINDS", (backgrounds.non_stationary,))
@@ -293,6 +298,7 @@ def test_a_plateau_among_very_wide_outliers(r, width):
     assert max(bayes.errors(settings, trials=3)) < 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("samples", "warned"), [(16, True), (256, True), (4096, False)])
 def test_an_approximation_outside_its_measured_range_says_so(caplog, samples, warned):
     changes = {"signal": "stochastic", "assume": {"known": False}, "statistics": ["bayes_factor"]}

@@ -76,15 +76,21 @@ def _fonts_for(letters: frozenset[str]) -> list[str]:
     return list(dict.fromkeys([_FONT, *names]))
 
 
+def _register(kind: type[scale.ScaleBase]) -> None:
+    # matplotlib warns about the constructor of its own class.
+    with warnings.catch_warnings(action="ignore", category=PendingDeprecationWarning):
+        scale.register_scale(kind)
+
+
 @contextlib.contextmanager
 def _standard_log_scale() -> Iterator[None]:
     """Importing gwpy, as reading a frame file does, replaces the scale and so its tick labels."""
     current = type(scale.scale_factory("log", Figure().add_subplot().xaxis))
-    scale.register_scale(scale.LogScale)
+    _register(scale.LogScale)
     try:
         yield
     finally:
-        scale.register_scale(current)
+        _register(current)
 
 
 @contextlib.contextmanager

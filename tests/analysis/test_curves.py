@@ -72,6 +72,7 @@ def test_unknown_variance():
     np.testing.assert_allclose(exact("matched_filter", ALARMS, **settings), expected, atol=1e-6)
 
 
+@pytest.mark.long
 def test_the_matched_filter_in_mixture_noise():
     settings = {"signal": "constant", "snr": 4, "samples": 1024}
     expected = binomial_dismissal(4, ALARMS, 1024)
@@ -86,6 +87,7 @@ def test_inversion_matches_the_binomial_sum_into_the_deep_tail(samples, snr):
     np.testing.assert_allclose(found, binomial_dismissal(snr, alarms, samples), atol=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", NOISES)
 @pytest.mark.parametrize("coloured", [False, True])
 def test_linear_statistics_match_their_inverted_curves(name, coloured):
@@ -102,6 +104,7 @@ def test_no_exact_curve_is_offered_where_none_is_known():
     assert not exact("clipped", ALARMS, snr="prior").size
 
 
+@pytest.mark.long
 def test_with_no_signal_every_statistic_is_on_the_chance_line():
     result = run(snr=0, statistics=ALL, trials=40_000)
     for name in ALL:
@@ -129,6 +132,7 @@ def test_nothing_beats_the_bayes_factor_on_its_own_prior():
     assert (result.gaps.groupby("second")["gap_high"].min() < 0).sum() >= 4
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("signal", ["chirp", "stochastic"])
 def test_the_scale_of_the_data_does_not_matter(signal):
     statistics = ["clipped", "locally_optimal", "bayes_factor"]

@@ -58,6 +58,7 @@ def test_an_empty_equivalence_is_flagged(snr, words):
     assert words in result.warnings[0]
 
 
+@pytest.mark.long
 def test_bands_cover_and_are_not_wide():
     repeats = 150
     study = calibration.plain_study(repeats)
@@ -68,6 +69,7 @@ def test_bands_cover_and_are_not_wide():
     assert stats.binom.sf(study["called equivalent"] * repeats - 1, repeats, 0.05) > 1e-4
 
 
+@pytest.mark.long
 def test_the_study_would_catch_bands_that_are_too_narrow(monkeypatch):
     monkeypatch.setattr("harness.analysis.curves._Z", 0.5)
     assert stats.binom.cdf(calibration.plain_study(100)["coverage"].min() * 100, 100, 0.95) < 1e-4

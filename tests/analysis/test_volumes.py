@@ -70,6 +70,7 @@ def test_efficiency_follows_the_closed_form(deep):
     assert error.max() < 0.02
 
 
+@pytest.mark.long
 def test_intervals_cover_when_the_weakest_sources_are_rarely_found(monkeypatch):
     low = {"population": {"min": 0.2, "max": 200}, "min_false_alarm": 1e-8, "samples": 4}
     settings = scenario(
@@ -113,6 +114,7 @@ def test_weighted_injections_have_the_populations_law(low, ratio):
         assert abs(excess.sum()) < Z * np.linalg.norm(excess)
 
 
+@pytest.mark.long
 def test_bands_on_volumes_and_ratios_cover():
     repeats = 100
     study = calibration.volume_study(repeats, trials=20_000)
@@ -162,6 +164,7 @@ def test_an_answer_that_depends_on_a_limit_says_so(changes, text):
     assert text in " ".join(harness.run(sources(**changes), jobs=1).warnings)
 
 
+@pytest.mark.long
 def test_resuming_and_more_workers_change_nothing(here):
     settings = sources(trials=60_000, min_false_alarm="1/day", check=[CHECK])
     harness.run({**settings, "trials": 25_001}, out=".", jobs=1, plots=False)
@@ -218,6 +221,7 @@ def test_the_command_draws_and_reports(here):
     assert min(ax.lines[-1].get_xdata(), key=lambda x: abs(x - 1)) == pytest.approx(1)
 
 
+@pytest.mark.long
 def test_a_population_may_be_one_point_of_a_sweep_over_snr(here):
     harness.run(
         sources(trials=4000, check=[], sweep={"snr": [2, 5, "population"]}), out=".", jobs=1

@@ -19,6 +19,7 @@ def table(seed=1, rows=6000):
     return pd.DataFrame({"signal": signal, "a": a, "b": b})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "marks", "options"),
     [
@@ -41,6 +42,7 @@ def test_labels_under_any_name(here, name, marks, options):
         assert "left out column ifo (text)" in result.manifest["points"][0]["notes"][0]
 
 
+@pytest.mark.long
 def test_a_score_that_is_worse_than_chance_is_flagged_and_never_flipped(here):
     frame = table()
     frame.assign(a=stats.norm.sf(frame["a"]), b=stats.norm.sf(frame["b"])).to_csv("t.csv")
@@ -92,6 +94,7 @@ def test_weighted_curves_agree_with_scikit_learn():
     )
 
 
+@pytest.mark.long
 def test_weighted_bands_cover_and_are_not_wide():
     repeats, alarms = 200, [0.1, 0.01]
     results = [

@@ -48,6 +48,7 @@ def test_a_run_and_the_commands_that_read_it(small):
     assert "| holds | clipped vs baseline |" in Path("s.md").read_text()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("change", "status", "element"),
     [("check.1.expect=equivalent", 1, "failure"), ("trials=1e2", 3, "error")],
@@ -59,6 +60,7 @@ def test_exit_statuses_and_junit(small, change, status, element):
     assert len(ElementTree.parse("junit.xml").findall(f"testcase/{element}")) == 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -90,6 +92,7 @@ def test_list_new_and_dry_run(here):
     assert os.listdir() == ["mine.toml"]
 
 
+@pytest.mark.long
 def test_a_terminal_gets_a_progress_bar(small):
     ours, theirs = pty.openpty()
     words = [*COMMAND, "run", "small.toml", "--no-plots", "--trials", "1e6"]

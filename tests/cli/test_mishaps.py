@@ -13,6 +13,7 @@ from support import COMMAND, SMALL, cli
 FAILING = '[[check]]\nstatistics = ["clipped", "matched_filter"]\nexpect = "equivalent"\n'
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("check", "status"), [("", 0), (FAILING, 1)])
 def test_a_closed_pipe_leaves_the_verdicts_own_status(here, check, status):
     Path("small.toml").write_text(SMALL + check)
@@ -34,6 +35,7 @@ def test_an_unforeseen_error_exits_4(error):
     assert subprocess.run([sys.executable, "-c", code, "list"], capture_output=True).returncode == 4
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("body", "more", "message"),
     [

@@ -46,6 +46,7 @@ def resumes():
     return tables(".") == tables("whole")
 
 
+@pytest.mark.long
 def test_a_killed_worker_changes_nothing(paced, local):
     cluster = local(2)
     with started(*RUN, "--scheduler", cluster.scheduler_address) as process:
@@ -61,6 +62,7 @@ def test_a_killed_worker_changes_nothing(paced, local):
     assert tables(".") == tables("whole")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("event", "status", "message"),
     [
@@ -94,6 +96,7 @@ def test_a_failure_saves_and_names_its_cause(paced, local, event, status, messag
     assert resumes()
 
 
+@pytest.mark.long
 def test_the_time_limit_holds_with_no_workers(local, monkeypatch):
     monkeypatch.setenv("ROC_HARNESS_WORKER_WAIT", "9999")
     Path("small.toml").write_text(SMALL)
@@ -102,6 +105,7 @@ def test_the_time_limit_holds_with_no_workers(local, monkeypatch):
     assert "waiting for workers" in done.stderr and "time limit was reached" in done.stderr
 
 
+@pytest.mark.long
 def test_a_task_that_keeps_killing_its_workers_fails_only_its_point(local, monkeypatch):
     monkeypatch.setenv("ROC_HARNESS_WORKER_WAIT", "60")
 
@@ -135,6 +139,7 @@ def test_sixteen_workers_of_a_client_give_the_tables_of_one(local, monkeypatch):
         harness.run(scenario(), scheduler=client)
 
 
+@pytest.mark.long
 def test_an_adaptive_cluster_is_waited_for(local, monkeypatch):
     """Like a batch system's, it has no workers until there are tasks, and is slow to get them."""
     monkeypatch.setenv("ROC_HARNESS_WORKER_WAIT", "2")

@@ -12,6 +12,7 @@ from harness.statistics.clipped import Clipped
 CHECK = {"statistics": ["truncated", "clipped"], "false_alarm": [0.05, 0.1], "tolerance": 0.05}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "make",
     [

@@ -22,6 +22,7 @@ def alive(process):
     return False
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("depth", [None, 1e-9])
 def test_any_number_of_workers_gives_the_same_tables(depth):
     names = ["clipped", "bayes_factor"]
@@ -33,6 +34,7 @@ def test_any_number_of_workers_gives_the_same_tables(depth):
     assert not one.curves.equals(harness.run({**settings, "seed": 2}, jobs=1).curves)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_stopped_run_resumes_to_the_same_tables(paced, number):
     with started(*RUN) as process:
@@ -54,6 +56,7 @@ def test_a_stopped_run_resumes_to_the_same_tables(paced, number):
     assert tables(".") == tables("whole")
 
 
+@pytest.mark.long
 def test_a_killed_worker_is_replaced(paced):
     with started(*RUN) as process:
         wait_for(lambda: len(calls()) > 30)
@@ -66,6 +69,7 @@ def test_a_killed_worker_is_replaced(paced):
     assert tables(".") == tables("whole")
 
 
+@pytest.mark.long
 def test_a_point_that_kills_its_workers_does_not_stop_the_others(here):
     Path("crash.py").write_text(
         "import os\ndef score(data, template):\n"
@@ -79,6 +83,7 @@ def test_a_point_that_kills_its_workers_does_not_stop_the_others(here):
     assert set(harness.open_result("results/crash").curves["point"]) == {0, 2}
 
 
+@pytest.mark.long
 def test_workers_do_not_oversubscribe():
     def threads(data, template):
         import numba

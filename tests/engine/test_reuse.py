@@ -55,6 +55,7 @@ def test_a_retrained_model_starts_afresh(train, caplog, later):
     assert_as_if_fresh(result, small(**later))
 
 
+@pytest.mark.long
 def test_a_loaded_scenario_and_its_idle_workers_see_the_new_model(train):
     train(0.5)
     loaded = harness.load(small())
@@ -112,6 +113,7 @@ def test_every_run_counts_what_it_reused_and_fresh_reuses_nothing(here, caplog):
     assert "Reused 6,000 stored trials, of 6,000 in all." in caplog.text
 
 
+@pytest.mark.long
 def test_the_command_says_what_it_reused(here):
     words = "run", "gaussian", "--trials", 500, "--set", "check=[]", "--no-plots"
     said = [cli(*words, *more).stdout for more in ([], [], ["--fresh"])]

@@ -28,6 +28,7 @@ def packed_arithmetic(function, *arguments):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["gaussian_mixture", "huber", "student_t", "laplace"])
 @pytest.mark.parametrize("across", [None, X])
 def test_sums_over_samples(name, across):

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import harness
 from harness.kernels import cache
 
@@ -34,6 +36,7 @@ def test_without_the_compiler_a_run_says_so(here):
     assert done.returncode == 2 and "Unset it" in done.stderr
 
 
+@pytest.mark.long
 def test_a_damaged_kernel_cache_mends_itself(here):
     code = "import numpy, harness.kernels.vector as v; print(v.energies(numpy.ones((1, 1, 9))))"
 

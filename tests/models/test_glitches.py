@@ -22,6 +22,7 @@ def test_counts_and_snrs_follow_their_laws(noise):
     assert stats.kstest(norms[inside], stats.truncpareto(1.2, 100, scale=1e4).cdf).pvalue < 1e-4
 
 
+@pytest.mark.long
 def test_glitches_straddle_the_edges_so_their_power_is_even_in_time():
     glitch = {"model": "scattered_light", "frequency": 60, "rate": 2, "snr": 100}
     power = np.square(harness.simulate(physical(glitch, noise={"model": "gaussian"}), 3000))

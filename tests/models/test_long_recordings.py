@@ -98,6 +98,7 @@ def test_gaps_are_found_across_the_chunks_of_a_scan(here, monkeypatch):
     assert f"{20 / RATE:g} s of zeros" in notes[0]
 
 
+@pytest.mark.long
 def test_a_worker_gets_only_its_own_stretch(here):
     settings = recorded(files(2, 512))
     (job,) = plan(points_of(harness.load(settings)))
@@ -166,6 +167,7 @@ def test_clean_noise_leaves_the_levels_in_its_own_units(here, seed):
     np.testing.assert_allclose(scores["locally_optimal"], scores["matched_filter"], rtol=0.05)
 
 
+@pytest.mark.long
 def test_bands_allow_for_signals_in_the_noise_trials_own_data(here):
     """At a threshold of half the SNR the two errors go together: 2.5 in variance, not 1.5."""
     repeats, rows = 150, []
@@ -182,6 +184,7 @@ def test_bands_allow_for_signals_in_the_noise_trials_own_data(here):
     assert abs(np.log((high - low).mean() / (2 * 1.96 * value.std()))) < Z / (2 * repeats) ** 0.5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("named", [False, True])
 @pytest.mark.parametrize(
     ("choice", "vetoed"),

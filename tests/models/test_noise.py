@@ -88,6 +88,7 @@ def test_single_precision_makes_no_ties(name):
     assert samples.size - np.unique(samples.astype(np.float32)).size > 100
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["gaussian_mixture", "huber", "student_t", "laplace"])
 def test_an_unknown_width_is_measured_robustly(name):
     told = {"statistics": ["clipped", "locally_optimal", "bayes_factor"], "samples": 8192}

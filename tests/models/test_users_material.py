@@ -133,6 +133,7 @@ def own(function, **changes):
     return scenario(statistics={"mine": function, "matched_filter": {}}, **changes)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "changes",
     [
@@ -158,6 +159,7 @@ def test_a_function_that_changes_its_data_harms_no_other():
     pd.testing.assert_series_equal(harness.score(own(vandal), data)["matched_filter"], expected)
 
 
+@pytest.mark.long
 def test_editing_the_file_invalidates_its_trials(here):
     results = []
     for sign in "+-":
@@ -202,6 +204,7 @@ def test_a_function_that_cannot_be_found(here, name, message):
         harness.load(own({"model": "python", "function": name}))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "noise"),
     [

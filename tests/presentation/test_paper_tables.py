@@ -24,6 +24,7 @@ def legend(result, point=0):
     return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
+@pytest.mark.long
 def test_figures_have_names_and_tables_have_labels(here):
     statistics = {
         "matched_filter": {},

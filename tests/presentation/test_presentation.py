@@ -62,6 +62,7 @@ def texts(browser, selector):
     return [element.text for element in browser.find_elements("css selector", selector)]
 
 
+@pytest.mark.long
 def test_the_report_in_a_browser(nasty, browser):
     browser.get((nasty.folder / "report.html").as_uri())
     assert texts(browser, "h2") == ["Verdicts", "Summary", "Curves", "Warnings", "Provenance"]
@@ -161,6 +162,7 @@ def test_a_large_sweep_has_few_figures(here):
     ]
 
 
+@pytest.mark.long
 def test_the_papers_figures(here, monkeypatch):
     """Every study, at a sliver of its trials and with two values of each map's settings."""
     monkeypatch.setattr("harness.engine.tasks._PILOT", 256)
@@ -197,3 +199,11 @@ def test_importing_gwpy_changes_no_figure():
     with house_style():
         assert formatter() is LogFormatterSciNotation
     assert formatter() is gwpy_log.LogFormatter
+
+
+def test_the_committed_figure_of_densities_is_that_of_the_registered_families():
+    with house_style():
+        _, numbers = paper.drawings.densities()
+    committed = pd.read_csv(ROOT / "plots/paper/densities.csv")
+    assert committed["model"].tolist() == numbers["model"].tolist()
+    np.testing.assert_allclose(committed["density"], numbers["density"], rtol=1e-6, atol=1e-9)

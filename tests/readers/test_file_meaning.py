@@ -44,6 +44,7 @@ def test_masks_with_the_names_of_s5_and_s6(here, failing):
     assert "CBC_CAT2, BURST_CAT1, BURST_CAT2, NO_BURST_HW_INJ, NO_DETCHAR_HW_INJ were" in warnings
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["a.gwf", "a.hdf5"])
 def test_masks_that_are_channels(here, name):
     gwpy = pytest.importorskip("gwpy.timeseries")
@@ -70,6 +71,7 @@ def test_a_veto_that_is_not_applied_is_named(here):
     assert "no complete mask" in said(recorded("a.hdf5", {"hardware_injections": []}))[1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "layout", "band"),
     [("a.hdf5", "strain/Strain", (20, 5000)), ("K-K1_a.hdf5", "x", (30, 1500)),

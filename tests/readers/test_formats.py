@@ -341,6 +341,7 @@ def test_a_spectrum_may_fall_and_may_end_within_rounding_of_the_band(here):
     np.testing.assert_allclose(read_spectrum(Path("x"), None, None, (10.0, 518.0))[:2], [F, PSD])
 
 
+@pytest.mark.long
 def test_every_run_says_how_it_read_each_input(here):
     pd.DataFrame({"frequency": F, "psd": PSD}).to_csv("s.csv")
     hdf5("h.h5", {"strain": H}, fs=4096)
@@ -357,6 +358,7 @@ def test_every_run_says_how_it_read_each_input(here):
         ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("target", fuzz.TARGETS)
 def test_a_brief_fuzz(target):
     outcomes = fuzz.campaign(target, range(400))

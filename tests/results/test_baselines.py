@@ -18,6 +18,7 @@ def baseline():
     return run()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [2, 3, 4])
 def test_an_honest_rerun_passes(baseline, seed):
     found = harness.check_against(run(seed=seed), baseline)
@@ -68,6 +69,7 @@ def test_the_assertion_helper(baseline):
         harness.assert_checks(baseline)
 
 
+@pytest.mark.long
 def test_a_baseline_near_zero_is_judged_where_it_says_something():
     deep = {"trials": 200_000, "min_false_alarm": 1e-9, "statistics": ["clipped"]}
     baseline = run(snr=8, **deep)

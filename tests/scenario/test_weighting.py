@@ -70,6 +70,7 @@ def test_kept_scores_are_plain_unless_weights_are_asked_for(here):
         assert np.sum(scores["signal"] == 0) == 10_000
 
 
+@pytest.mark.long
 def test_the_run_says_which_it_chose_and_bounds_the_first_gap(here):
     assert (
         "30,000 trials, importance sampling" in cli("run", "--no-plots", "--trials", 30_000).stdout

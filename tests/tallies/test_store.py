@@ -171,6 +171,7 @@ def test_the_store_hardly_grows_with_trials(run):
     assert sizes[1] < 1.2 * sizes[0]
 
 
+@pytest.mark.long
 def test_a_time_limit_leaves_every_point_usable(here):
     harness.run(scenario(), jobs=1)  # compiles
     result = harness.run(scenario(trials=1e10, sweep={"snr": [2, 3, 4]}), jobs=1, time_limit=4)

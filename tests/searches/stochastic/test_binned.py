@@ -65,6 +65,7 @@ def test_the_simulated_spectra():
         assert stats.sem(rows).max() < 0.02 * max(1 + a1)
 
 
+@pytest.mark.long
 def test_the_estimate_of_omega_is_unbiased_with_the_textbook_sigma():
     settings = apart(trials=100)
     (_, f, (one, two)), seconds = spectra.spectra(settings), 16 * 64 / 256
@@ -91,6 +92,7 @@ def test_the_cross_correlation_follows_its_law(segments, names):
     np.testing.assert_allclose(exact, truth, atol=2e-4)
 
 
+@pytest.mark.long
 def test_a_year_is_an_ordinary_scenario():
     names = ["cross_correlation", "locally_optimal", "bayes_factor"]
     told = {"unknown": {"model": "bayes_factor", **UNKNOWN}, **{name: {} for name in names}}
@@ -116,6 +118,7 @@ def test_white_noise_in_one_place_is_the_papers_case():
     assert harness.score(cut, data).equals(harness.score(paper, data))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("known", [True, False])
 def test_and_bin_by_bin_it_has_the_same_curves(known):
     names = ["cross_correlation", "bayes_factor"]
@@ -147,6 +150,7 @@ def test_the_cheap_statistics_are_their_formulas(noise):
     np.testing.assert_allclose(found, [*right, right[-1] + own.sum()], atol=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("detectors", [None, ("H1", "L1"), ("V1", "K1")])
 @pytest.mark.parametrize(
     "noise",
@@ -162,6 +166,7 @@ def test_the_bayes_factor_in_known_noise(noise, detectors):
         assert harness.score(settings, data)["bayes_factor"][0] == pytest.approx(right, abs=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("noise", "segments", "bound"),
     [("gaussian", 4, 0.02), ("gaussian", 512, 1e-3), ("gaussian_mixture", 64, 0.02)],
@@ -228,6 +233,7 @@ def test_the_cut_says_when_segments_are_too_short_for_it():
     assert any("even in Gaussian noise" in text for text in warnings)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("white", [False, True])
 def test_glitches_strike_only_the_detector_that_has_them(white):
     names = {"cross_correlation": {}, "truncated": {"domain": "time"}, "delta_sigma_cut": {}}
@@ -247,6 +253,7 @@ def test_glitches_strike_only_the_detector_that_has_them(white):
     assert all(each["false_dismissal_high"] < plain["false_dismissal_low"] for each in robust)
 
 
+@pytest.mark.long
 def test_a_background_in_two_recordings(here):
     """One that is in the strain itself is measured at its Ω, and an injection at its SNR."""
     rng, count, signal = (

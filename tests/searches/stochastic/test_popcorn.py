@@ -39,6 +39,7 @@ def test_cross_correlation_has_no_exact_curve_for_it():
     assert harness.exact_curves(popcorn(0.01, statistics=["cross_correlation"])).empty
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("noise", ["gaussian", "gaussian_mixture"])
 @pytest.mark.parametrize(("samples", "duty"), [(8, 0.3), (300, 1e-4), (2000, 0.01), (500, 0.999)])
 def test_the_bayes_factor(noise, samples, duty):
@@ -50,6 +51,7 @@ def test_the_bayes_factor(noise, samples, duty):
         assert harness.score(settings, data)["bayes_factor"][0] == pytest.approx(right, abs=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("known", [True, False])
 @pytest.mark.parametrize(("samples", "duty"), [(32, 0.1), (1000, 0.003), (1000, 0.1), (300, 1)])
 def test_the_highest_likelihood(samples, duty, known):

@@ -26,6 +26,7 @@ def background(**changes):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("samples", [8, 64, 4096])
 @pytest.mark.parametrize("tails", [False, True])
 def test_the_bayes_factor_with_known_noise(samples, tails):
@@ -79,6 +80,7 @@ def test_tables_for_unknown_variances_match_the_integral(count, ratio, prior):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("snr", [0, 4])
 def test_the_laplace_approximation_over_unknown_mixtures(snr):
     """Against a Monte Carlo integral over all six parameters, whose own error is about 0.01."""
@@ -137,6 +139,7 @@ def test_the_real_scale():
         assert deviation(unknown, name, ALARMS, limits[0]) < Z
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("known", [True, False])
 def test_the_shortcut_gives_the_curves_of_samples_and_of_theory(known):
     names = ["cross_correlation", "bayes_factor"] if known else ["cross_correlation"]

@@ -43,6 +43,7 @@ def bayes_only(**changes):
     return harness.load(scenario(statistics=["bayes_factor"], **changes))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", HARD_NOISES)
 def test_every_prior_length_and_strength(name):
     noise = HARD_NOISES[name]
@@ -53,6 +54,7 @@ def test_every_prior_length_and_strength(name):
         assert_bayes(noise, loaded, data, prior)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", NOISES)
 @pytest.mark.parametrize("samples", [256, 1024])
 def test_many_ordinary_trials(name, samples):
@@ -78,6 +80,7 @@ def test_the_five_point_path_never_strays_from_the_general_one(name, monkeypatch
             )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", NOISES)
 def test_the_longest_trials(name):
     loaded = bayes_only(noise=name, samples=65_536)
@@ -117,6 +120,7 @@ def test_the_mean_of_the_bayes_factor_under_noise_is_one(name):
     assert abs(factors.mean() - 1) < Z * factors.sem() < 0.01
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", NOISES)
 @pytest.mark.parametrize("positive", [False, True])
 def test_the_other_statistics_follow_their_formulas(name, positive):
@@ -150,6 +154,7 @@ def test_statistics_are_told_the_assumed_noise():
     assert harness.score(loaded, [x])["bayes_factor"][0] == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("samples", [4, 16, 256, 4096])
 def test_unknown_variance(samples):
     for prior, snr in itertools.product(PRIORS, (0, 4, 30)):
@@ -164,6 +169,7 @@ def test_unknown_variance(samples):
         assert harness.score(loaded, [x])["bayes_factor"][0] == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", NOISES)
 @pytest.mark.parametrize("samples", [32, 1024])
 def test_coloured_noise_from_time_series(name, samples):

@@ -20,6 +20,7 @@ def test_whole_aligned_runs_are_wide_together():
     assert abs(np.corrcoef(squares[1:], squares[:-1])[0, 1]) < Z / squares.size**0.5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("samples", "length", "signal", "scale"),
     [
@@ -73,6 +74,7 @@ def test_assuming_single_outliers_gives_the_papers_statistics():
     assert (abs(harness.score({**told, "assume": {}}, data) - paper).max() > 0.1).all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("bank", [None, {"time": True, "time_step": 24}])
 def test_the_weighted_matched_filter_follows_the_binomial_sum(bank):
     settings = scenario(
@@ -84,6 +86,7 @@ def test_the_weighted_matched_filter_follows_the_binomial_sum(bank):
     np.testing.assert_allclose(binomial_tail(found, 8, p=0.05), deep, rtol=0.15)
 
 
+@pytest.mark.long
 def test_weighted_and_plain_trials_agree():
     names = ["clipped", "truncated", "locally_optimal", "bayes_factor"]
     common = {"noise": RUNS, "snr": 5, "statistics": names}

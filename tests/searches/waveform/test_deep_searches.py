@@ -30,28 +30,33 @@ def assert_deep(true):
     np.testing.assert_allclose(true, DEEP, rtol=0.25)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["gaussian_mixture", "student_t"])
 def test_a_spike_at_any_time(name):
     found = thresholds(noise=name, signal=SPIKE, bank={"time": True})
     assert_deep(64 * 2 * laws.one_sample(NOISES[name])(found))
 
 
+@pytest.mark.long
 def test_a_bank_of_long_templates():
     assert_deep(binomial_tail(thresholds(signal="constant", bank={"time": True}), 64))
 
 
+@pytest.mark.long
 def test_tones_at_any_time_and_phase():
     bank = {**ANY, "frequency": [k / 64 for k in range(5, 25)]}
     found = thresholds(noise=COLOURED, signal="sinusoid", bank=bank, trials=20_000)
     assert_deep(20 * laws.radius(0.01, 10)(found, 0))
 
 
+@pytest.mark.long
 def test_any_phase_with_an_unknown_variance():
     tone = {"model": "sinusoid", "frequency": 0.25}
     found = thresholds(noise="gaussian", signal=tone, bank={"phase": "any"}, **UNKNOWN)
     assert_deep(stats.beta.sf(found**2 / 64, 1, 31))
 
 
+@pytest.mark.long
 def test_a_width_that_is_measured_from_the_median():
     found = thresholds(noise="laplace", samples=32, signal=SPIKE, trials=200_000, **UNKNOWN)
     assert_deep(laws.over_the_median(32, stats.laplace.sf)(found / np.log(2), 0))
@@ -66,6 +71,7 @@ def test_the_cross_correlation_of_mixtures():
     assert_deep((np.exp(-np.outer(found, s)) @ (generating / s)).real * step / (2 * np.pi))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "changes",
     [
@@ -99,6 +105,7 @@ def test_weighted_and_plain_trials_agree(changes):
         assert true == pytest.approx(1e-2, rel=0.3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "changes",
     [{"bank": ANY, "noise": COLOURED}, {"bank": ANY, "samples": 1100}, UNKNOWN, {**PAIR}],

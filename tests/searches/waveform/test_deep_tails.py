@@ -38,6 +38,7 @@ def test_gaussian_noise():
     np.testing.assert_allclose(2 * stats.norm.sf(a), DEEP, rtol=0.15)
 
 
+@pytest.mark.long
 def test_mixture_noise():
     names = ["matched_filter", "clipped", "locally_optimal", "bayes_factor"]
     result = harness.run(deep(signal="constant", samples=1024, statistics=names), jobs=1)
@@ -76,6 +77,7 @@ def test_the_matched_filter_in_student_noise():
     np.testing.assert_allclose(terms.mean(axis=1), DEEP, rtol=0.15)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("dof", [12.0, 30.0])
 def test_student_noise_between_many_small_samples_and_one_large(dof):
     """Direct convolution adds only positive numbers, so it keeps the far tail."""
@@ -87,6 +89,7 @@ def test_student_noise_between_many_small_samples_and_one_large(dof):
     np.testing.assert_allclose(2 * np.interp(student_sums(dof), u, tail), DEEP, rtol=0.15)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", NOISES)
 @pytest.mark.parametrize("coloured", [False, True])
 def test_every_family_against_inversion(name, coloured):
@@ -103,6 +106,7 @@ def test_every_family_against_inversion(name, coloured):
         assert deviation(result, label, rows["false_alarm"], rows["false_dismissal"].to_numpy()) < Z
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "changes",
     [
@@ -175,6 +179,7 @@ def test_weights_average_one(name):
     assert abs(weights.mean() - 1) < Z * stats.sem(weights) < 0.04
 
 
+@pytest.mark.long
 def test_a_poor_proposal_leaves_the_matched_filter_unresolved_rather_than_wrong(monkeypatch):
     """This one only imitates signals, and the matched filter's false alarms come from outliers."""
     good = deep(signal="constant", samples=1024, statistics=["locally_optimal"])
@@ -218,6 +223,7 @@ def test_samples_are_located_in_the_rings_that_they_are_weighed_by(parts):
     np.testing.assert_array_equal(found // cells.sectors.size, expected)
 
 
+@pytest.mark.long
 def test_an_exact_curve_follows_a_truncation_level_between_the_nodes_of_its_grid():
     statistics = {str(k): {"model": "truncated", "level": 3.5 + k / 200} for k in range(3)}
     noise = {**NOISES["gaussian_mixture"], "spectrum": {"model": "power_law", "exponent": -1}}

@@ -13,6 +13,7 @@ from harness.searches.registry import proposal_for
 IN_TIME = {"domain": "time"}
 
 
+@pytest.mark.long
 def test_one_glitch_an_hour_is_followed_to_one_false_alarm_a_year():
     more, survival = glitches.matched_glitches(5.0, 1 / 3600, 7.5, 30.0, 1.33)
     result = harness.run(scenario(**more, trials=60_000, min_false_alarm="1/year"), jobs=1)
@@ -21,6 +22,7 @@ def test_one_glitch_an_hour_is_followed_to_one_false_alarm_a_year():
     np.testing.assert_allclose(2 * survival(rows["threshold"].to_numpy()), rows.index, rtol=0.25)
 
 
+@pytest.mark.long
 def test_false_alarms_that_take_two_glitches_against_their_exact_law():
     more, survival = glitches.matched_glitches(5.0, 2.0, 15.0, 15.0, 1.0)
     result = harness.run(scenario(**more, trials=15_000, min_false_alarm=1e-5), jobs=1)
@@ -29,6 +31,7 @@ def test_false_alarms_that_take_two_glitches_against_their_exact_law():
     np.testing.assert_allclose(2 * survival(rows["threshold"].to_numpy()), rows.index, rtol=0.3)
 
 
+@pytest.mark.long
 def test_a_volume_that_two_overlapping_glitches_set(monkeypatch):
     """Trials with exactly one and exactly two glitches, in plain NumPy, give 2.9e-5."""
     burst = {"model": "sine_gaussian", "frequency": 60.0}
@@ -54,6 +57,7 @@ def test_a_volume_that_two_overlapping_glitches_set(monkeypatch):
     proposal_for.cache_clear()
 
 
+@pytest.mark.long
 def test_weights_among_glitches_and_outliers_together():
     more, survival = glitches.matched_glitches(3.0, 0.3, 12.0, 12.0, 1.0)
     more["noise"] |= {"model": "gaussian_mixture", "tail_probability": 1e-5, "tail_scale": 30}
@@ -68,6 +72,7 @@ def test_weights_among_glitches_and_outliers_together():
     np.testing.assert_allclose(2 * (survival(thresholds) + with_outlier), rows.index, rtol=0.3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("noise", "bank"), [(LIGO, ANY), ({**MIXTURE, "tail_length": 4}, None)])
 def test_weighted_and_plain_trials_agree(noise, bank):
     names = {"matched_filter": {}, "truncated": IN_TIME, "reweighted_snr": {"bins": 4}}

@@ -95,6 +95,7 @@ PRIORS = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("known", [True, False])
 @pytest.mark.parametrize(
     "changes",
@@ -114,6 +115,7 @@ def test_the_bayes_factor_in_gaussian_noise(changes, known):
     assert found.max() < 1e-3
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("colour", [{}, COLOUR], ids=["white", "coloured"])
 @pytest.mark.parametrize("noise", FAMILIES, ids=lambda noise: noise["model"])
 def test_the_bayes_factor_of_long_templates_in_every_family(noise, colour):
@@ -136,6 +138,7 @@ def test_the_stand_in_alone_would_fail_that(monkeypatch):
     assert errors((0, 4), 24, noise=FAMILIES[0]).min() > 0.02
 
 
+@pytest.mark.long
 def test_the_bayes_factor_of_short_templates_among_loud_outliers():
     assert errors((0, 0, 5, 20), 96, samples=32, noise=FAMILIES[0], signal=BURST).max() < 3e-3
 
@@ -167,6 +170,7 @@ def test_the_other_statistics_take_any_phase():
     np.testing.assert_allclose(harness.score(settings, data), fine, rtol=2e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("little", [0, 1 << 21], ids=["the best members", "all members"])
 def test_a_signal_so_loud_that_it_passes_for_outliers(monkeypatch, little):
     monkeypatch.setattr("harness.searches.waveform.bayes._LITTLE_WORK", little)

@@ -37,6 +37,7 @@ def test_it_agrees_with_double_precision_and_makes_no_ties(changes, monkeypatch)
     assert quick.is_unique
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("samples", "noise"),
     [
