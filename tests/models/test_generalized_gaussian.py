@@ -6,7 +6,7 @@ from scipy import stats
 from support import scenario
 
 import harness
-from benchmarks.truth import laws
+from benchmarks.truth import banks, laws
 from harness.models.noise import FAMILIES
 
 
@@ -49,3 +49,15 @@ def test_the_exact_curve_of_a_single_sample(shape):
 def test_a_shape_whose_likelihood_cannot_be_bounded_is_refused():
     with pytest.raises(harness.InputError, match=r"noise\.shape must be at least 1"):
         harness.load(scenario(noise=noise(0.7)))
+
+
+@pytest.mark.long
+def test_a_shape_beside_1_is_marginalised_over_phase_as_finely_as_laplace_noise():
+    prior = {"model": "gaussian", "scale": 5.0, "positive": False}
+    more = {"prior": prior, "bank": {"phase": "any"}, "statistics": ["bayes_factor"]}
+    settings = scenario(noise={**noise(1.001), "sigma": 1.0}, **more)
+    templates = banks.templates(settings, 128)
+    for seed, snr in enumerate((0, 4, 12, 4, 12, 8)):
+        data = harness.simulate(settings, 1, snr=snr, seed=seed)
+        expected = banks.log_bayes(settings, data[0], templates, step=0.15)
+        assert harness.score(settings, data)["bayes_factor"][0] == pytest.approx(expected, abs=3e-3)

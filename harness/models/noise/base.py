@@ -1,5 +1,6 @@
 """What a noise family must provide, and what follows from its density alone."""
 
+import math
 from abc import abstractmethod
 from typing import ClassVar, NamedTuple
 
@@ -106,15 +107,19 @@ class Family(Noise):
         components = self.components()
         return components is not None and (components[0] == 0 or components[1] == 1)
 
-    def has_cusp(self) -> bool:
-        """Whether ψ jumps at zero, or rises so steeply there that it all but does.
+    def _exponent_at_zero(self) -> float:
+        """The a for which ψ goes as |u|^a near zero: 1 for a smooth peak, and 0 for a cusp."""
+        magnitudes = np.array([1e-7, 1e-3])
+        near, far = apply_psi(self.density(1), magnitudes.reshape(1, 1, -1)).ravel()
+        return math.log(far / near) / math.log(1e4) if near > 0 and far > 0 else 1.0
 
-        It is read from the density, so no family need declare it. Where ψ goes as |u|^a near zero,
-        it is true for a up to 0.075.
-        """
-        magnitudes = np.array([[[1e-7, 1e-3]]])
-        nearer, further = apply_psi(self.density(1), magnitudes).ravel()
-        return bool(nearer > further / 2 > 0)
+    def has_cusp(self) -> bool:
+        """Whether ψ jumps at zero, or all but does. It is read from the density itself."""
+        return self._exponent_at_zero() < 0.075
+
+    def is_kinked(self) -> bool:
+        """Whether f″ jumps or is unbounded somewhere, so that sums over phase need finer steps."""
+        return bool(self.knots()) or self._exponent_at_zero() < 0.9
 
     def log_pdf(self, u: Array) -> Array:
         """The normalised log density of one-part samples in units of sigma."""

@@ -248,6 +248,6 @@ class WaveformAssumptions:
             return likelihood.solve(bank.pairings(trial, template, *direction), *how)
 
         if bank.any_phase:
-            kinked = bool(self.noise.knots())
+            kinked = self.noise.is_kinked()
             return over_phases(solve_rows, trials, templates.size, peak_only, kinked)
         return solve_rows(np.arange(trials * templates.size)).reshape(trials, -1)
