@@ -1,6 +1,7 @@
 """The package as it is installed, and the shape of its source."""
 
 import ast
+import graphlib
 import os
 import re
 import shutil
@@ -26,6 +27,22 @@ def test_imports_run_one_way():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("harness."):
                 used = node.module.split(".")[1]
                 assert order.index(used) <= order.index(layer), f"{path} imports {node.module}"
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions count too."""
+    sources = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "harness").glob("*/**/*.py")
+    }
+    graph = {name: set() for name in sources}
+    for name, path in sources.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            for alias in node.names if isinstance(node, ast.ImportFrom) else ():
+                submodule = f"{node.module}.{alias.name}"
+                graph[name].add(submodule if submodule in sources else node.module)
+    order = list(graphlib.TopologicalSorter(graph).static_order())
+    assert order.index("harness.models.detector") < order.index("harness.engine.runner")
 
 
 def test_the_analysis_needs_neither_searches_nor_numba():

@@ -312,6 +312,7 @@ def test_a_plug_in_width_is_not_passed_off_as_an_integral(caplog):
     assert "does not marginalise" in caplog.text
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scale", [3, 1e-21])
 @pytest.mark.parametrize("frozen", [False, True])
 def test_a_scipy_distributions_scale_is_its_width(caplog, scale, frozen):

@@ -10,7 +10,7 @@ import numpy as np
 
 from harness.arrays import Array
 from harness.readers.columns import Column, Table, key_of
-from harness.readers.formats import COMPLEX
+from harness.readers.formats.base import COMPLEX
 
 Kind = Literal["time", "frequency"]
 

@@ -111,6 +111,7 @@ def test_with_no_signal_every_statistic_is_on_the_chance_line():
         assert deviation(result, name, [0.501187, 0.1, 0.01], [1 - 0.501187, 0.9, 0.99]) < Z
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "prior", [{"scale": 3.0}, {"model": "uniform", "max": 6.0}, {"model": "log_uniform"}]
 )
@@ -125,6 +126,7 @@ def test_signals_drawn_from_the_prior(prior):
     assert deviation(result, "matched_filter", ALARMS, expected) < Z
 
 
+@pytest.mark.long
 def test_nothing_beats_the_bayes_factor_on_its_own_prior():
     checks = [{"statistics": ["bayes_factor", name]} for name in ALL[:-1]]
     result = run(snr="prior", signal="sine_gaussian", statistics=ALL, check=checks, trials=50_000)

@@ -26,6 +26,7 @@ def test_an_honest_rerun_passes(baseline, seed):
     assert found.differences == [f"seed is {seed}, and 1 in the baseline."]
 
 
+@pytest.mark.long
 def test_five_percent_in_snr_fails(baseline):
     result = run(seed=2, snr=4.2)
     assert list(harness.check_against(result, baseline).checks["verdict"]) == ["different"] * 2

@@ -11,18 +11,12 @@ from typing import TYPE_CHECKING, BinaryIO
 import numpy as np
 
 from harness.errors import InputError
+from harness.readers.formats.base import COMPLEX, Source, damage_reported, needing, refuse_channel
 from harness.readers.text import read_bytes, read_start
 
 if TYPE_CHECKING:
     from harness.readers.columns import Table
 
-Source = Path | BinaryIO
-
-COMPLEX = (
-    "complex (I/Q), and only real series are read. Shift baseband samples up to a carrier, at "
-    "twice their rate or more, and save the real part of that. Of a waveform h₊ − ih×, save h₊."
-)
-"""The end of a sentence that refuses complex values."""
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _MARKS = {
@@ -115,26 +109,3 @@ def open_table(path: Path, channel: str | None = None) -> Iterator["Table"]:
         with damage_reported(path, _NAMES[name]):
             table = module.read(path, source, channel, stack)
         yield table
-
-
-@contextlib.contextmanager
-def damage_reported(path: object, kind: str) -> Iterator[None]:
-    """Libraries report a damaged file by every kind of exception that there is."""
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(f"{path}: not a whole {kind} file ({cause}). Copy it again.") from None
-
-
-def needing(path: Path, what: str, library: str, extra: str) -> InputError:
-    return InputError(
-        f'{path}: {what} needs {library}. Install roc-harness with its extra "{extra}".'
-    )
-
-
-def refuse_channel(path: Path, channel: str | None) -> None:
-    if channel is not None:
-        raise InputError(f"{path}: channel does not apply to this kind of file. Use column.")

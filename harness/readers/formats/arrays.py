@@ -13,7 +13,7 @@ import numpy as np
 from harness.errors import InputError
 from harness.readers.axes import kind_of
 from harness.readers.columns import Column, Table, require_size, tidy
-from harness.readers.formats import damage_reported
+from harness.readers.formats.base import damage_reported
 
 _MAX_COLUMNS = 4096
 

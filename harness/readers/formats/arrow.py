@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.readers.columns import Column, Table, require_size
-from harness.readers.formats import Source, needing, refuse_channel
+from harness.readers.formats.base import Source, needing, refuse_channel
 
 
 def read(path: Path, source: Source, channel: str | None, stack: ExitStack) -> Table:

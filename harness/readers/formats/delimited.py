@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from harness.errors import InputError
 from harness.readers.columns import MAX_BYTES, Column, Table, require_size
-from harness.readers.formats import Source, refuse_channel
+from harness.readers.formats.base import Source, refuse_channel
 from harness.readers.formats.dialect import (
     Dialect,
     is_comment,

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from harness.errors import InputError
-from harness.readers.formats import COMPLEX
+from harness.readers.formats.base import COMPLEX
 
 _COMMENT = re.compile(r"""^[\s"]*(#|%|//)+""")
 _TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}

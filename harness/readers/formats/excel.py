@@ -7,7 +7,7 @@ import pandas as pd
 
 from harness.errors import InputError
 from harness.readers.columns import Table, require_size
-from harness.readers.formats import Source, needing
+from harness.readers.formats.base import Source, needing
 from harness.readers.formats.delimited import parse
 
 

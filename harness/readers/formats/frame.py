@@ -6,7 +6,7 @@ from pathlib import Path
 from harness.errors import InputError
 from harness.readers import quality
 from harness.readers.columns import Column, Table
-from harness.readers.formats import Source, needing
+from harness.readers.formats.base import Source, needing
 
 
 def read(path: Path, source: Source, channel: str | None, stack: ExitStack) -> Table:

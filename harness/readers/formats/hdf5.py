@@ -15,8 +15,9 @@ import numpy as np
 from harness.readers import quality
 from harness.readers.columns import Column, Table, as_text, require_size, tidy
 from harness.readers.facts import stated
-from harness.readers.formats import Source, damage_reported, pandas_hdf5
+from harness.readers.formats import pandas_hdf5
 from harness.readers.formats.arrays import Stored, gather
+from harness.readers.formats.base import Source, damage_reported
 from harness.readers.formats.hdf5_datasets import attributes, is_matlab_object, stored
 
 _STRAIN = "strain/Strain"

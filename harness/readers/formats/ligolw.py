@@ -10,7 +10,7 @@ import numpy as np
 from harness.arrays import Array
 from harness.errors import InputError
 from harness.readers.columns import MAX_BYTES, Column, Table, tidy
-from harness.readers.formats import Source
+from harness.readers.formats.base import Source
 from harness.readers.text import read_text
 
 

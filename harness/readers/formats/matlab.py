@@ -10,8 +10,8 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 
 from harness.readers.columns import Table, require_size
-from harness.readers.formats import Source
 from harness.readers.formats.arrays import gather, in_memory
+from harness.readers.formats.base import Source
 
 _HEADER, _COMPRESSED = 128, 15
 _STEP = 1 << 14  # bytes, which unpack to 17 MB at most

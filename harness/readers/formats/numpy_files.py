@@ -10,8 +10,8 @@ from numpy.lib import format as npy
 
 from harness.errors import InputError
 from harness.readers.columns import Table, require_size
-from harness.readers.formats import Source, refuse_channel
 from harness.readers.formats.arrays import Stored, gather, in_memory
+from harness.readers.formats.base import Source, refuse_channel
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:

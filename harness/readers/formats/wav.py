@@ -9,7 +9,7 @@ import numpy as np
 from scipy.io import wavfile
 
 from harness.readers.columns import Column, Table, require_size
-from harness.readers.formats import Source, refuse_channel
+from harness.readers.formats.base import Source, refuse_channel
 
 
 def read(path: Path, source: Source, channel: str | None, stack: ExitStack) -> Table:

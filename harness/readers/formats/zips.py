@@ -4,7 +4,7 @@ import zipfile
 from pathlib import Path
 
 from harness.readers.columns import require_size
-from harness.readers.formats import Source, damage_reported
+from harness.readers.formats.base import Source, damage_reported
 
 
 def members(path: Path, source: Source) -> list[str]:

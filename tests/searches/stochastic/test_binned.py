@@ -189,6 +189,7 @@ def test_the_bayes_factor_with_unknown_levels(noise, segments, bound):
         assert harness.score(settings, data)["bayes_factor"][0] == pytest.approx(right, abs=bound)
 
 
+@pytest.mark.long
 def test_unknown_levels_are_measured_in_each_band():
     """Wrong spectra of the same product leave the statistics as they were."""
     names = ["cross_correlation", "truncated", "generalized_cross_correlation", "bayes_factor"]

@@ -49,6 +49,7 @@ def test_the_bayes_factor_with_known_noise(samples, tails):
             assert score == pytest.approx(reference.log_bayes(likelihood, prior, 60), abs=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("samples", [8, 64, 20_000])
 def test_the_bayes_factor_with_unknown_variances(samples):
     settings = background(noise=UNEQUAL, samples=samples, assume={"known": False})

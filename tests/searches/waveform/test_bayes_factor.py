@@ -64,6 +64,7 @@ def test_many_ordinary_trials(name, samples):
     assert_bayes(NOISES[name], loaded, data, GAUSSIAN_PRIOR, reach=16, step=0.5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name", ["gaussian_mixture", "heavy mixture", "huber", "student_t", "cauchy"]
 )
@@ -88,6 +89,7 @@ def test_the_longest_trials(name):
     assert_bayes(NOISES[name], loaded, data, GAUSSIAN_PRIOR, reach=60, step=2.0)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", NOISES)
 @pytest.mark.parametrize("signal", ["chirp", "sine_gaussian"])
 def test_an_outlier_of_a_million_sigma(name, signal):

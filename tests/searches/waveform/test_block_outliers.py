@@ -42,6 +42,7 @@ def test_the_bayes_factor(samples, length, signal, scale):
     assert max(bayes.errors(settings, trials=3)) < 1
 
 
+@pytest.mark.long
 def test_every_member_of_a_bank_and_the_slope_at_zero():
     names = ["locally_optimal", "second_order", "bayes_factor"]
     settings = scenario(

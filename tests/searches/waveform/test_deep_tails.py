@@ -68,6 +68,7 @@ def student_sums(dof):
     return 8 * thresholds(harness.run(settings, jobs=1), "matched_filter")
 
 
+@pytest.mark.long
 def test_the_matched_filter_in_student_noise():
     """Given all samples but the largest, the tail is that of a single t variate."""
     others = stats.t.rvs(3, size=(100_000, 63), random_state=1)

@@ -143,6 +143,7 @@ def test_the_bayes_factor_of_short_templates_among_loud_outliers():
     assert errors((0, 0, 5, 20), 96, samples=32, noise=FAMILIES[0], signal=BURST).max() < 3e-3
 
 
+@pytest.mark.long
 def test_a_large_bank_with_a_grid_of_phases_agrees_with_the_exact_sum(monkeypatch):
     for positive in (False, True):
         bank, prior = {"time": True, "phase": 4}, {"positive": positive}

@@ -11,6 +11,7 @@ from harness.searches.waveform import assumptions as waveform
 COLOURED = {**MIXTURE, "spectrum": {"model": "power_law"}}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "changes",
     [
