@@ -289,6 +289,7 @@ def test_the_bayes_factor_never_falls_as_the_matched_filter_rises(lowest, decade
     assert np.diff(scores).min() > -1e-5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("r", "width"), [(3000, 1e4), (7e4, 8000), (1e6, 1e6)])
 def test_a_plateau_among_very_wide_outliers(r, width):
     prior = {"model": "gaussian", "scale": width, "positive": False}

@@ -45,6 +45,7 @@ def test_too_few_trials_never_pass_even_for_identical_statistics(trials):
     assert "trials" in result.checks["explanation"][0]
 
 
+@pytest.mark.long
 def test_the_suggested_number_of_trials_settles_it():
     first = judged({"expect": "equivalent"}, noise="gaussian", trials=4000)
     needed = first.checks["explanation"][0].split("About ")[1].split()[0].replace(",", "")

@@ -76,6 +76,7 @@ def test_gaps_zeros_and_excluded_times_are_skipped_and_reported(here):
     assert abs(harness.simulate(loaded, point.trials)).max() < 6
 
 
+@pytest.mark.long
 def test_overlapping_trials_do_not_narrow_the_bands(here):
     """With a search over time, a trial that moves on by an eighth holds little that is new."""
     file, widths = write("a.hdf5", strain(128)), []

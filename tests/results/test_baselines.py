@@ -34,6 +34,7 @@ def test_five_percent_in_snr_fails(baseline):
         harness.assert_checks(result, against=baseline)
 
 
+@pytest.mark.long
 def test_a_subtly_broken_statistic_fails(baseline, monkeypatch):
     """It clips at a level that is too high by a factor of √2."""
     monkeypatch.setattr(Clipped, "influence", lambda self, *_: HuberDensity(self.level * 2**0.5))

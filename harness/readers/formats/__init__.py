@@ -6,12 +6,12 @@ import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from harness.errors import InputError
-from harness.readers.formats.base import COMPLEX, Source, damage_reported, needing, refuse_channel
+from harness.readers.formats.base import COMPLEX, Source, damage_reported
 from harness.readers.text import read_bytes, read_start
 
 if TYPE_CHECKING:

@@ -109,6 +109,7 @@ def test_a_year_is_an_ordinary_scenario():
     )
 
 
+@pytest.mark.long
 def test_white_noise_in_one_place_is_the_papers_case():
     names = ["cross_correlation", "clipped", "locally_optimal", "bayes_factor"]
     paper = scenario(samples=256, signal="stochastic", statistics=names)

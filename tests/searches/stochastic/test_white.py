@@ -66,6 +66,7 @@ def test_the_bayes_factor_with_unknown_variances(samples):
         assert harness.score(settings, data)["bayes_factor"][0] == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("prior", [{}, {"scale": 0.3}, {"scale": 200.0}])
 @pytest.mark.parametrize(("count", "ratio"), [(1e6, 1.0), (9e6, 3.0), (5e8, 0.1), (1e12, 1.0)])
 def test_tables_for_unknown_variances_match_the_integral(count, ratio, prior):
@@ -117,6 +118,7 @@ def test_the_cheap_statistics_follow_their_formulas():
     np.testing.assert_allclose(harness.score(settings, data).T, expected, atol=1e-6)
 
 
+@pytest.mark.long
 def test_measuring_the_noise_recovers_the_generalized_cross_correlation():
     common = {"statistics": ["generalized_cross_correlation"], "samples": 8192}
     known = background(noise=MIXTURE, **common)

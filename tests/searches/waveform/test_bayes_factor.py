@@ -108,6 +108,7 @@ def test_an_outlier_that_drags_the_peak_far_out():
     assert harness.score(loaded, [x])["bayes_factor"][0] == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.long
 def test_a_second_peak_far_from_the_first_is_found():
     prior = {"model": "uniform", "max": 300.0}
     loaded = bayes_only(noise="student_t", signal="constant", samples=8, prior=prior)
@@ -115,6 +116,7 @@ def test_a_second_peak_far_from_the_first_is_found():
     assert_bayes(NOISES["student_t"], loaded, [x], prior, reach=300)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", NOISES)
 def test_the_mean_of_the_bayes_factor_under_noise_is_one(name):
     loaded = bayes_only(noise=name, prior={"scale": 0.5})

@@ -66,6 +66,7 @@ def test_every_member_of_a_bank_and_the_slope_at_zero():
             assert found["second_order"] == pytest.approx((a * a / 4 / b).max(), rel=1e-3)
 
 
+@pytest.mark.long
 def test_assuming_single_outliers_gives_the_papers_statistics():
     names = ["locally_optimal", "bayes_factor"]
     told = scenario(noise=RUNS, assume={"tail_length": 1}, statistics=names)

@@ -158,6 +158,7 @@ def test_a_large_bank_with_a_grid_of_phases_agrees_with_the_exact_sum(monkeypatc
         assert 0 < abs(sampled["b"] - exact["bayes_factor"]).max() < 0.01
 
 
+@pytest.mark.long
 def test_the_other_statistics_take_any_phase():
     def own(data, template):
         return abs(data @ template)
