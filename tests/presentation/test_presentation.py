@@ -207,3 +207,12 @@ def test_the_committed_figure_of_densities_is_that_of_the_registered_families():
     committed = pd.read_csv(ROOT / "plots/paper/densities.csv")
     assert committed["model"].tolist() == numbers["model"].tolist()
     np.testing.assert_allclose(committed["density"], numbers["density"], rtol=1e-6, atol=1e-9)
+
+
+def test_the_papers_studies_are_run_stored_and_opened(here, monkeypatch):
+    monkeypatch.setattr(paper, "STUDIES", {"gaussian": ("gaussian", {"samples": 16})})
+    with pytest.raises(harness.InputError, match="Run figures without --stored"):
+        paper.open_all(here)
+    ran = paper.run_all(here, True, Options(jobs=1))["gaussian"]
+    assert set(ran.summary["signal_trials"]) == {10_000}
+    pd.testing.assert_frame_equal(paper.open_all(here)["gaussian"].curves, ran.curves)
