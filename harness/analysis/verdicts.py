@@ -1,6 +1,4 @@
-"""Whether two ROC curves agree: an equivalence test, from simultaneous confidence intervals on
-their gap.
-"""
+"""Whether two ROC curves agree: an equivalence test on their gap."""
 
 import math
 from dataclasses import dataclass
@@ -201,10 +199,8 @@ def _emptiness(check: Check, alarms: Array, *curves: Curve) -> str | None:
     """Why an equivalence says little, if it does."""
     dismissals = np.array([curve.false_dismissal(alarms) for curve in curves])
     pair = " and ".join(check.statistics)
-    empty, key = (
-        f"The equivalence of {pair} is empty",
-        "population.min" if check.of_volume else "snr",
-    )
+    empty = f"The equivalence of {pair} is empty"
+    key = "population.min" if check.of_volume else "snr"
     if dismissals.max() <= check.tolerance:
         return f"{empty}: both detect nearly every signal. Lower {key}."
     unit = alarms if check.of_volume else 1.0

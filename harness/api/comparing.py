@@ -77,16 +77,14 @@ def compare(
     """
     if duration is not None and not (isinstance(duration, int | float) and 0 < duration < math.inf):
         raise InputError(f"duration must be a positive number of seconds, not {duration!r}.")
-    source, choices = (
-        None,
-        Choices(
-            statistics=_names(statistics),
-            label=label,
-            signal=None if signal is None else str(signal),
-            smaller=_names(smaller),
-            weight=weight,
-            count=count,
-        ),
+    source = None
+    choices = Choices(
+        statistics=_names(statistics),
+        label=label,
+        signal=None if signal is None else str(signal),
+        smaller=_names(smaller),
+        weight=weight,
+        count=count,
     )
     if isinstance(table, pd.DataFrame):
         scores, stem = frame_scores(table, choices), "scores"

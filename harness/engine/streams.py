@@ -10,12 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harness.arrays import Array, Block, Indices, Scores
-from harness.engine.schedule import (
-    PlannedBatch,
-    PlannedBlock,
-    recorded_batches,
-    simulated_batches,
-)
+from harness.engine.schedule import PlannedBatch, PlannedBlock, recorded_batches, simulated_batches
 from harness.models.injections import Injections
 from harness.models.population import Population
 from harness.models.recordings.excerpts import Excerpt

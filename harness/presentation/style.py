@@ -116,10 +116,8 @@ def plain(text: object, limit: int = 52) -> str:
 
 def name_pair(first: str, second: str, of_volume: bool, end: str, room: int) -> str:
     """A check's title, on two lines if it has more than `room` letters."""
-    one, two = (
-        plain(first, room),
-        f"{'/' if of_volume else '−'} {plain(second, room - 2 - len(end))}{end}",
-    )
+    one = plain(first, room)
+    two = f"{'/' if of_volume else '−'} {plain(second, room - 2 - len(end))}{end}"
     return one + (" " if len(one + two) < room else "\n") + two
 
 

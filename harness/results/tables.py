@@ -158,10 +158,8 @@ class Tables:
         if curve.tied and record.streams:
             warnings.append(tied_scores(label))
         if alarms.size:
-            band, thresholds = (
-                map(rounded, curve.false_dismissal_interval(alarms)),
-                curve.threshold(alarms),
-            )
+            band = map(rounded, curve.false_dismissal_interval(alarms))
+            thresholds = curve.threshold(alarms)
             kept = [float(f"{value:.13g}") for value in thresholds]
             self._add("curves", record.point, label, alarms.tolist(), *band, kept)
         return alarms

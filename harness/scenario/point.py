@@ -115,10 +115,8 @@ def resolve(
     sampling, parameter_space = _sampling(top, kind, signal, detectors[0]), None
     if top.bank is not None:
         kind.check_option("bank")
-        table, factory = (
-            with_first_values(top.signal, top.bank),
-            factory_for(detectors[0], sampling),
-        )
+        table = with_first_values(top.signal, top.bank)
+        factory = factory_for(detectors[0], sampling)
         parameter_space = read_bank(top.bank, table, signal, factory, prior.positive, context)
     setup = Setup(
         sampling=sampling,

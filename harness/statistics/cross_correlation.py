@@ -1,5 +1,4 @@
-"""The cross-correlation statistic: the mean of x₁x₂, or with unknown noise the correlation
-coefficient.
+"""Cross-correlation: the mean of x₁x₂, or with unknown noise the correlation coefficient.
 
 See sections IV.A and IV.B of Allen et al. (arXiv gr-qc/0205015). In the frequency domain it has the
 optimal filter of Allen and Romano (arXiv gr-qc/9710117).

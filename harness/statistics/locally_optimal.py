@@ -1,5 +1,4 @@
-"""The locally optimal statistic, or score test: the slope of the log likelihood ratio at zero
-strength.
+"""The locally optimal statistic, or score test: the log likelihood's slope at zero strength.
 
 It is the best statistic for weak signals. For a waveform it is Σ ψ(x)·ŝ, where ψ = f′ is the
 noise's score function. See sections III.C and III.D of Allen et al. (arXiv gr-qc/0205015).

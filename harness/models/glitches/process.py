@@ -125,10 +125,8 @@ class GlitchProcess:
         whitened /= np.maximum(abs(whitened).max(axis=1, keepdims=True), 1e-300)
         rows = np.fft.fftshift(scipy.fft.irfft(whitened, self.length), axes=1)
         rows *= self.glitch.snr.at(snr) / np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-30)
-        out, starts = (
-            np.zeros((len(rows), self.samples)),
-            (time * self.window).astype(int) - self.length,
-        )
+        out = np.zeros((len(rows), self.samples))
+        starts = (time * self.window).astype(int) - self.length
         for row, own, (start,) in zip(out, rows, starts.tolist(), strict=True):
             part = own[max(-start, 0) : max(self.samples - start, 0)]
             row[max(start, 0) :][: part.size] = part

@@ -67,10 +67,8 @@ def block_squares(rows: Array, length: int) -> Array:
 def apply_psi_to_blocks(density: Density, data: SeriesBlock, length: int) -> Array:
     """ψ for every sample of (1, trials, samples) data. Samples of one block share a weight."""
     out = np.empty_like(data)
-    blocks, new = (
-        data.reshape(data.size // length, length),
-        out.reshape(data.size // length, length),
-    )
+    blocks = data.reshape(data.size // length, length)
+    new = out.reshape(data.size // length, length)
     for k in range(len(blocks)):
         weight = density.weight(dot(blocks[k], blocks[k]))
         for j in range(length):

@@ -1,5 +1,4 @@
-"""A mixture of two Gaussians, (1 − p) N(0, 1) + p N(0, r²): Tukey's contaminated normal
-distribution.
+"""A mixture of two Gaussians, (1 − p) N(0, 1) + p N(0, r²): Tukey's contaminated normal.
 
 The first is the Gaussian component, or `core` in the code. The second gives the outliers, or
 `tail`. p is `tail_probability` and r is `tail_scale`. With a `tail_length`, whole blocks of that

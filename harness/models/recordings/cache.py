@@ -134,10 +134,8 @@ def _make(folder: Path, key: str, sha256: str, path: Path, recipe: Recipe) -> Wh
             stretches, rest = stretches[:0], "too short to whiten"
         with replacing(folder / f"{key}.f32") as file:
             edges, sizes = _write_pieces(file, path, series, stretches, plan)
-        reading, missing = (
-            series.describe(plan.rate),
-            missing_flags(series, plan.rate, recipe.vetoes),
-        )
+        reading = series.describe(plan.rate)
+        missing = missing_flags(series, plan.rate, recipe.vetoes)
     lost[rest] = count - sum(lost.values()) - int(edges[-1]) * plan.factor
     delay = plan.length // 2 + plan.lead % 1
     entry = Whitened(

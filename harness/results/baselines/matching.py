@@ -1,6 +1,4 @@
-"""Whether a curve still matches one that was stored, from the two curves' confidence intervals
-alone.
-"""
+"""Whether a curve still matches a stored one, from their confidence intervals alone."""
 
 import math
 from typing import NamedTuple

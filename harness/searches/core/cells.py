@@ -85,10 +85,8 @@ def cut_into_cells(
     rings = np.append(mass[:last] / mass.sum(), beyond[last])
     sectors = -np.diff(np.arccos(np.linspace(-1, 1, 3 if parts == 1 else 17))) / np.pi
     edges = edges[: last + 1]
-    first, minus_log_densities = (
-        (1023 + smallest) * 8 - 1,
-        minus_log_density(density, edges * edges),
-    )
+    first = (1023 + smallest) * 8 - 1
+    minus_log_densities = minus_log_density(density, edges * edges)
     return Cells(density, first, edges, moved[moved <= last], minus_log_densities, rings, sectors)
 
 

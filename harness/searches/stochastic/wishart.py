@@ -23,11 +23,9 @@ def _bartlett(block: Array, covariance: Array, count: float) -> None:
             tilt, rest = cross / one, math.sqrt(two - cross * cross / one)
         x = math.sqrt(one * block[0, i])
         y, across = tilt * x + rest * block[2, i], rest * rest * block[1, i]
-        block[0, i], block[1, i], block[2, i] = (
-            x * x / count,
-            (y * y + across) / count,
-            x * y / count,
-        )
+        block[0, i] = x * x / count
+        block[1, i] = (y * y + across) / count
+        block[2, i] = x * y / count
 
 
 def draw_moments(rng: Generator, covariance: Array, count: int, size: int) -> Moments:

@@ -6,12 +6,7 @@ This is section III of Allen et al. (arXiv gr-qc/0205015).
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import (
-    Array,
-    RecordedBlock,
-    SeriesBlock,
-    TimeSeries,
-)
+from harness.arrays import Array, RecordedBlock, SeriesBlock, TimeSeries
 from harness.kernels.vector import add_scaled
 from harness.models.glitches.process import GlitchInjector
 from harness.models.injections import Injections, Sources
@@ -39,10 +34,8 @@ class WaveformExperiment(SampledExperiment):
         super().__init__(setup)
         assert isinstance(setup.signal, Waveform)
         (detector,) = setup.detectors
-        self.noise, self.parameter_space = (
-            detector.noise,
-            setup.parameter_space or ParameterSpace((setup.signal,)),
-        )
+        self.noise = detector.noise
+        self.parameter_space = setup.parameter_space or ParameterSpace((setup.signal,))
         self.factory = factory_for(detector, setup.sampling)
         self.bank = shared_bank(self.factory, self.parameter_space)
         self.space, self.glitch_injector = self.bank.space, GlitchInjector(detector, setup.sampling)

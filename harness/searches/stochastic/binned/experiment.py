@@ -3,13 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import (
-    Array,
-    BinnedBlock,
-    BinnedMoments,
-    RecordedBlock,
-    TimeSeries,
-)
+from harness.arrays import Array, BinnedBlock, BinnedMoments, RecordedBlock, TimeSeries
 from harness.errors import InputError
 from harness.kernels.draws import fill_normal
 from harness.models.detector import Detector, whitened_space

@@ -46,12 +46,10 @@ def add_background(block: BinnedBlock, normals: Array, factors: Array, sizes: Ar
     p, q, r = factors[0], factors[1], factors[2]
     for part in range(2):
         for i in range(block.shape[1]):
-            x, y, common, own = (
-                block[part, i],
-                block[2 + part, i],
-                normals[part, i],
-                normals[2 + part, i],
-            )
+            x = block[part, i]
+            y = block[2 + part, i]
+            common = normals[part, i]
+            own = normals[2 + part, i]
             for j in range(x.size):
                 x[j] += sizes[i] * p[j] * common[j]
             for j in range(x.size):

@@ -9,13 +9,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import (
-    Array,
-    Moments,
-    PairBlock,
-    RecordedBlock,
-    TimeSeries,
-)
+from harness.arrays import Array, Moments, PairBlock, RecordedBlock, TimeSeries
 from harness.errors import InputError
 from harness.models.glitches.process import GlitchInjector
 from harness.models.injections import Injections, Sources
@@ -106,10 +100,10 @@ class WhiteExperiment(SampledExperiment):
         if self.samples > MAX_SAMPLES:
             length = "segments × samples" if self.setup.segments > 1 else "samples"
             raise InputError(
-                f"{length} is {self.samples:,}, and "
-                f"sample by sample the limit is {MAX_SAMPLES:,}. Longer trials need a steady "
-                "background, Gaussian noise, and only the statistics that depend on the "
-                "covariance alone: cross_correlation, locally_optimal and bayes_factor."
+                f"{length} is {self.samples:,}, and sample by sample the limit is {MAX_SAMPLES:,}. "
+                "Longer trials need a steady background, Gaussian noise, and only the statistics "
+                "that depend on the covariance alone: "
+                "cross_correlation, locally_optimal and bayes_factor."
             )
 
     @property

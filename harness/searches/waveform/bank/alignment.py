@@ -67,19 +67,15 @@ def align(
         pairings.trial[k], pairings.waveform[k], pairings.shift[k], pairings.u[k], pairings.v[k],
     )  # fmt: skip
     start, stop = quadratures.spans[waveform, 0], quadratures.spans[waveform, 1]
-    c, s = (
-        quadratures.axes[0, 0, waveform][start:stop],
-        quadratures.axes[1, 0, waveform][start:stop],
-    )
+    c = quadratures.axes[0, 0, waveform][start:stop]
+    s = quadratures.axes[1, 0, waveform][start:stop]
     size = scratch[0][: c.size]
     if first_bin is None:
         for j in range(c.size):
             size[j] = u * c[j] + v * s[j]
         return data[0, i][start + shift : stop + shift], None, size
-    c2, s2 = (
-        quadratures.axes[0, 1, waveform][start:stop],
-        quadratures.axes[1, 1, waveform][start:stop],
-    )
+    c2 = quadratures.axes[0, 1, waveform][start:stop]
+    s2 = quadratures.axes[1, 1, waveform][start:stop]
     x, y = data[0, i][start:stop], data[1, i][start:stop]
     along, across = scratch[1][: c.size], scratch[2][: c.size]
     step = shift / quadratures.samples

@@ -69,10 +69,8 @@ class Bank:
             For recorded data, the autocorrelation of the whitened noise at each lag from zero.
         """
         self._parameter_space, self.sampling, self.space = parameter_space, sampling, space
-        self.any_phase, self.shifts = (
-            parameter_space.phases is None,
-            parameter_space.shifts(sampling.samples),
-        )
+        self.any_phase = parameter_space.phases is None
+        self.shifts = parameter_space.shifts(sampling.samples)
         phases = np.array(parameter_space.phases or [0.0])
         self.phases, count = phases.size, len(parameter_space.waveforms) * phases.size
         self.size = count * len(self.shifts)

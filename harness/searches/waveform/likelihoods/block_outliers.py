@@ -30,12 +30,10 @@ def _fold(rows: Array, squares: Array, axes: Array, pairings: Pairings, chosen: 
     out, template = np.empty((3, chosen.size, blocks)), np.empty((blocks, samples // blocks))
     flat, before = template.reshape(samples), (-1, 0, 0.0, 0.0)
     for row, k in enumerate(chosen):
-        waveform, shift, u, v = (
-            pairings.waveform[k],
-            pairings.shift[k],
-            pairings.u[k],
-            pairings.v[k],
-        )
+        waveform = pairings.waveform[k]
+        shift = pairings.shift[k]
+        u = pairings.u[k]
+        v = pairings.v[k]
         along, across, size = out[0, row], out[1, row], out[2, row]
         if (waveform, shift, u, v) == before:
             size[:] = out[2, row - 1]
@@ -93,12 +91,10 @@ class BlockLikelihood:
     """The likelihood of some trials, with the methods of `OnDemandLikelihood`."""
 
     def __init__(self, density: Density, length: int, bank: Bank, data: SeriesBlock) -> None:
-        self.density, self.length, self.axes, self.rows = (
-            density,
-            length,
-            bank.quadratures.axes,
-            data[0],
-        )
+        self.density = density
+        self.length = length
+        self.axes = bank.quadratures.axes
+        self.rows = data[0]
         self.squares = block_squares(self.rows, length)
 
     def _folded(self, pairings: Pairings) -> Iterator[Array]:

@@ -1,5 +1,4 @@
-"""The false alarms that the proposals do not aim at, and the statistics for which that could
-matter.
+"""The false alarms that the proposals do not aim at, and the statistics that they affect.
 
 An exponential tilt follows a sum over the noise's own independent samples, and so draws as many
 outliers as that sum's false alarms take. A statistic that is no such sum has only the component

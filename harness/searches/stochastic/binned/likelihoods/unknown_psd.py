@@ -1,5 +1,4 @@
-"""The Bayes factor of a background in frequency bins, when the PSDs are unknown in every narrow
-band.
+"""The Bayes factor of a background in frequency bins, when each narrow band's PSD is unknown.
 
 The background's own power counts as a part of those PSDs, so only the covariance κ = t·c is left to
 show it. A band's two PSDs have a prior that is flat in their logarithms θ. At each strength t they
@@ -191,10 +190,8 @@ def _start(trial: Any, band: int) -> tuple[float, float]:
         squares, largest = squares + c[j] * c[j], max(largest, abs(c[j]))
     width = math.sqrt(kept[_FIRST, band] * kept[_SECOND, band])
     probe, information = 1e-3 * width / largest, 2 * trial.repeats * squares / width**2
-    ahead, behind = (
-        _terms(trial, trial.tails, band, one, two, probe)[0],
-        _terms(trial, trial.tails, band, one, two, -probe)[0],
-    )
+    ahead = _terms(trial, trial.tails, band, one, two, probe)[0]
+    behind = _terms(trial, trial.tails, band, one, two, -probe)[0]
     slope = (ahead - behind) / (2 * probe)
     kept[_LARGEST, band] = largest / width
     coherence = slope * kept[_LARGEST, band] / (information + 1e-300)

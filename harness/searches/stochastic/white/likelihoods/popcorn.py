@@ -130,13 +130,11 @@ class MixturePopcorn(NamedTuple):
 
     def at(self, e: float) -> float:
         parts, total = components(self.noise, e * self.variance), 0.0
-        x, y, null, chance, rest = (
-            self.x,
-            self.y,
-            self.null,
-            math.log(self.duty),
-            math.log1p(-self.duty),
-        )
+        x = self.x
+        y = self.y
+        null = self.null
+        chance = math.log(self.duty)
+        rest = math.log1p(-self.duty)
         for j in range(x.size):
             top, relative = mixed(parts, x[j], y[j])
             burst = top - null[j] + chance

@@ -222,10 +222,8 @@ class PairProposal(Proposal):
         for k in np.unique(chosen[chosen >= 0]):
             trials = np.flatnonzero(chosen == k)
             if k == len(self.ends):
-                sites, new = (
-                    rng.integers(self.count, size=trials.size),
-                    rng.choice(self.landing.size, trials.size, p=self.landing),
-                )
+                sites = rng.integers(self.count, size=trials.size)
+                new = rng.choice(self.landing.size, trials.size, p=self.landing)
             else:
                 # A pair stays with the chance min(1, its density's ratio).
                 logs = self.table[cells[trials], k]
