@@ -16,7 +16,7 @@ from harness.models.glitches.process import PHASE, TIME, Events, GlitchProcess, 
 from harness.models.noise.base import Family
 from harness.searches.waveform.experiment import WaveformExperiment
 from harness.searches.waveform.proposals.clusters import Clusters, Listed, middles
-from harness.searches.waveform.proposals.glitch_components import GlitchComponent
+from harness.searches.waveform.proposals.glitch_components import GlitchComponent, StackedComponents
 
 _CLIP = 2.5
 _FRACTIONS = np.array([0, 1 / 3, 2 / 3, 1])
@@ -64,6 +64,17 @@ class _Ratios(NamedTuple):
     evenly: Array
 
 
+class _Table(NamedTuple):
+    """What the density ratios need of one class of glitch's components."""
+
+    numbers: list[int]
+    stacked: StackedComponents
+    shifts: Array
+    """(shifts, 2): the distinct mean shifts that a trial may take."""
+    shift_numbers: Indices
+    """(fractions, components): which of those each fraction of each component's shift is."""
+
+
 def _flat(block: SeriesBlock) -> Array:
     """(trials, values), from a block."""
     return block.swapaxes(0, 1).reshape(block.shape[1], block.shape[0] * block.shape[2])
@@ -78,6 +89,7 @@ class AddedGlitches:
         self.processes = [each for each in experiment.glitch_injector.processes if each.mean]
         self.clusters = Clusters(self.processes, depth)
         self.components: list[GlitchComponent] = []
+        self._tables: dict[tuple[GlitchProcess, int], _Table] = {}
         self.shares = np.empty((2, 0))
         """Each component's share of the glitches that are added alone, and of those in clusters."""
 
@@ -94,8 +106,7 @@ class AddedGlitches:
         return np.array([templates, rest / np.linalg.norm(rest, axis=(0, 2)).clip(1e-3)[:, None]])
 
     def _shift_ratios(self, mean_shifts: Array, noise: SeriesBlock, directions: Array) -> Array:
-        """(shifts, glitches): how much likelier each of these mean shifts makes the trial's
-        noise."""
+        """(shifts, glitches): how much likelier each mean shift makes the trial's noise."""
         mean_shifts = np.vstack([np.zeros(2), mean_shifts])
         if self.noise.is_gaussian:
             along = np.einsum("dptm,ptm->dt", directions, noise)
@@ -113,19 +124,25 @@ class AddedGlitches:
             gains = logs[0] - logs[1:]
         return np.exp(np.minimum(gains, 300))
 
+    def _table(self, process: GlitchProcess) -> _Table:
+        """It is made again only once components have been added."""
+        key = process, len(self.components)
+        if key not in self._tables:
+            own = [k for k, each in enumerate(self.components) if each.process is process]
+            components = [self.components[k] for k in own]
+            shifts = np.multiply.outer(_FRACTIONS, [each.mean_shift for each in components])
+            distinct, numbers = np.unique(shifts.reshape(-1, 2), axis=0, return_inverse=True)
+            stacked = StackedComponents(components)
+            self._tables[key] = _Table(own, stacked, distinct, numbers.reshape(shifts.shape[:2]))
+        return self._tables[key]
+
     def _ratios(self, laid: _Laid, noise: SeriesBlock) -> _Ratios:
         process, (trials, points), directions = laid
-        own = [k for k, component in enumerate(self.components) if component.process is process]
-        components, shares = [self.components[k] for k in own], self.shares[:, own]
-        factors = np.array([component.densities(points) for component in components])
+        own, stacked, shifts, shift_numbers = self._table(process)
+        factors, shares = stacked.densities(points), self.shares[:, own]
         untimed = np.delete(factors, [TIME, PHASE], axis=2).prod(axis=2)
         densities = factors.prod(axis=2)
-        mean_shifts = np.multiply.outer(
-            _FRACTIONS, [component.mean_shift for component in components]
-        )
-        distinct, places = np.unique(mean_shifts.reshape(-1, 2), axis=0, return_inverse=True)
-        gains = self._shift_ratios(distinct, noise[:, trials], directions)
-        gains = gains[places.reshape(mean_shifts.shape[:2])] * densities
+        gains = self._shift_ratios(shifts, noise[:, trials], directions)[shift_numbers] * densities
         shifted = np.einsum("uf,ug,fgt->ut", _FRACTION_CHANCES, shares, gains)
         intensity = (process.mean * process.density(points)).clip(1e-150)
         alone, as_parent = np.stack([shifted, shares @ densities], axis=2) / intensity[:, None]
