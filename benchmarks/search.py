@@ -192,8 +192,8 @@ def spot_checks():
             .block[:, :1]
             .copy()
         )
-        told = experiment.assumptions(experiment.setup.entries[-1])
-        logs = told.solve(block, told.prior.density(), peak_only=False)
+        assumed = experiment.assumptions(experiment.setup.entries[-1])
+        logs = assumed.solve(block, peak_only=False)
         right, found = logsumexp(logs) - np.log(logs.size), experiment.scorers[-1](block)[0]
         print(
             f"{count} shapes, {[*noise]} at SNR {snr}: {found:.4f} against {right:.4f}", flush=True
