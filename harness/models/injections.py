@@ -88,7 +88,7 @@ class Injections:
             The block's random numbers.
         count
             The number of trials.
-        unknowns, samples
+        parameter_space, samples
             For a waveform: the ranges of its parameters, and the length of a trial.
         snrs
             The result of `draw_snrs`, if a search had to draw those earlier than the rest.

@@ -15,7 +15,7 @@ from harness.kernels.selfcheck import verify_kernels
 from harness.models.injections import Injections, Sources
 from harness.models.noise.base import Family
 from harness.models.recordings.excerpts import excerpts_of
-from harness.models.recordings.recorded import Filtered, Recorded
+from harness.models.recordings.recorded import Recorded
 from harness.searches.core.setup import Entry, Setup
 from harness.searches.core.statistic import Scorer
 
@@ -72,7 +72,6 @@ class Experiment(ABC):
         self.setup = setup
         recorded = tuple(noise for noise in setup.noises if isinstance(noise, Recorded))
         self.recording = excerpts_of(recorded, setup.sampling.samples) if recorded else None
-        self.filtered = tuple(noise for noise in setup.noises if isinstance(noise, Filtered))
 
     @property
     @abstractmethod

@@ -52,7 +52,7 @@ class Setup:
     ----------
     sampling
         The length, sample rate and frequency band of a whole trial.
-    unknowns
+    parameter_space
         The ranges of the waveform's parameters that a template bank covers, if there is a bank.
     prior
         The prior on the signal's strength.

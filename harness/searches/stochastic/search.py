@@ -7,6 +7,7 @@ from harness.models.noise.base import Family, Noise
 from harness.models.signals.stochastic import WHITE, Stochastic
 from harness.searches.core.search import Option, Search
 from harness.searches.core.setup import Setup
+from harness.searches.stochastic.experiment import PairExperiment
 
 CROSS_CORRELATIONS = ("cross_correlation", "generalized_cross_correlation")
 """The statistics that are the classical cross-correlation when they assume Gaussian noise."""
@@ -45,6 +46,9 @@ class StochasticSearch(Search):
         ),
     }
 
+    _sampled: PairExperiment
+    """The experiment with every sample, even where `experiment` draws only their moments."""
+
     def __init__(self, setup: Setup) -> None:
         assert isinstance(setup.signal, Stochastic)
         self.signal = setup.signal
@@ -67,3 +71,7 @@ class StochasticSearch(Search):
         for noise in self._true_and_assumed_noises:
             if isinstance(noise, Family) and noise.outlier_length > 1:
                 raise InputError("tail_length does not apply to a stochastic signal. Remove it.")
+
+    def cautions(self, uses_rates: bool) -> list[str]:
+        found = [text for each in self._sampled.glitch_injectors for text in each.cautions()]
+        return found + super().cautions(uses_rates)

@@ -121,6 +121,10 @@ class WaveformAssumptions:
         return self.bank.snr(space.from_whitened(changed), self.prior.positive) * width
 
     @functools.cached_property
+    def _is_kinked(self) -> bool:
+        return self.noise.is_kinked()
+
+    @functools.cached_property
     def _has_block_outliers(self) -> bool:
         return self.noise.outlier_length > 1
 
@@ -248,6 +252,5 @@ class WaveformAssumptions:
             return likelihood.solve(bank.pairings(trial, template, *direction), *how)
 
         if bank.any_phase:
-            kinked = self.noise.is_kinked()
-            return over_phases(solve_rows, trials, templates.size, peak_only, kinked)
+            return over_phases(solve_rows, trials, templates.size, peak_only, self._is_kinked)
         return solve_rows(np.arange(trials * templates.size)).reshape(trials, -1)

@@ -7,7 +7,6 @@ from harness.arrays import Array, BinnedBlock, BinnedMoments, RecordedBlock, Tim
 from harness.errors import InputError
 from harness.kernels.draws import fill_normal
 from harness.models.detector import Detector, whitened_space
-from harness.models.glitches.process import GlitchInjector
 from harness.models.injections import Injections, Sources
 from harness.models.recordings.recorded import Filtered
 from harness.models.sampling import MAX_SAMPLES, Sampling
@@ -17,14 +16,10 @@ from harness.models.spaces import FrequencyBins
 from harness.models.spectra.base import Psd
 from harness.models.spectra.power_law import PowerLaw
 from harness.searches.core.experiment import (
-    Experiment,
-    SampledExperiment,
     Trials,
-    for_each_entry,
     trials_in_a_block,
 )
 from harness.searches.core.setup import Entry, Setup
-from harness.searches.core.statistic import Scorer
 from harness.searches.stochastic.assumptions import PairScorer
 from harness.searches.stochastic.binned.assumptions import (
     BinnedAssumptions,
@@ -34,6 +29,7 @@ from harness.searches.stochastic.binned.assumptions import (
 )
 from harness.searches.stochastic.binned.products import add_background
 from harness.searches.stochastic.binned.statistic import BinnedStatistic
+from harness.searches.stochastic.experiment import PairExperiment, WishartExperiment
 from harness.searches.stochastic.wishart import draw_moments
 
 
@@ -55,7 +51,7 @@ def _whitening(detector: Detector, segment: Sampling) -> tuple[FrequencyBins, Ar
     return space, passed + np.log(segment.rate / 2) - 2 * np.log(space.colour)
 
 
-class BinnedExperiment(SampledExperiment):
+class BinnedExperiment(PairExperiment):
     """Its blocks are `BinnedBlock`s, whitened and in units of each detector's sigma.
 
     Attributes
@@ -70,7 +66,6 @@ class BinnedExperiment(SampledExperiment):
         super().__init__(setup)
         signal = setup.signal
         assert isinstance(signal, Stochastic)
-        self.sigmas = tuple(detector.noise.sigma for detector in setup.detectors)
         self.segments, segment = setup.segments, setup.segment
         self.spectral_index = signal.spectral_index or 0.0
         found = [_whitening(detector, segment) for detector in setup.detectors]
@@ -94,25 +89,12 @@ class BinnedExperiment(SampledExperiment):
 
         self.values = frequencies.size * self.segments
         self.block_trials = trials_in_a_block(4 * self.values)
-        self.glitch_injectors = [
-            GlitchInjector(detector, setup.sampling) for detector in setup.detectors
-        ]
-        self.pair_scorers = for_each_entry(setup, self._scorer)
-        self.scorers = [self._on_bins(scorer) for scorer in self.pair_scorers]
-
-    def _on_bins(self, scorer: PairScorer) -> Scorer:
-        if not scorer.from_moments:
-            return scorer.score
-        return lambda block: scorer.score(mean_products(block, self.segments))
+        self._make_glitches_and_scorers(lambda block: mean_products(block, self.segments))
 
     def assumptions(self, entry: Entry) -> BinnedAssumptions:
         """What this statistic assumes of the signal and the noise."""
         return BinnedAssumptions(
-            segments=self.segments,
-            prior=self.setup.prior,
-            noises=entry.assumed,
-            known=entry.known,
-            true_sigmas=self.sigmas,
+            **self._pair_assumptions(entry),
             space=self.spaces[0],
             true_covariance=self.covariance,
             spectral_index=self.spectral_index,
@@ -189,16 +171,15 @@ class BinnedExperiment(SampledExperiment):
         return np.stack(series, axis=1)
 
 
-class BinnedWishartExperiment(Experiment):
+class BinnedWishartExperiment(WishartExperiment):
     """The same trials as `BinnedMoments` from their Wishart distribution, at one segment's cost."""
 
     stored_name = "WishartSpectra"
 
     def __init__(self, sampled: BinnedExperiment) -> None:
-        super().__init__(sampled.setup)
+        super().__init__(sampled)
         self.sampled = sampled
         self.block_trials = trials_in_a_block(4 * sampled.spaces[0].size)
-        self.scorers = [scorer.score for scorer in sampled.pair_scorers]
 
     @property
     def effort(self) -> int:
@@ -221,9 +202,3 @@ class BinnedWishartExperiment(Experiment):
     def from_time_series(self, data: TimeSeries) -> BinnedMoments:
         self.sampled.require_short()
         return mean_products(self.sampled.from_time_series(data), self.sampled.segments)
-
-    def simulate(
-        self, rng: Generator, injections: Injections | None, recorded: RecordedBlock | None = None
-    ) -> TimeSeries:
-        self.sampled.require_short()
-        return self.sampled.simulate(rng, injections)

@@ -27,6 +27,8 @@ class BinnedSearch(StochasticSearch):
         "or bayes_factor."
     )
 
+    _sampled: BinnedExperiment
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.experiment = self._sampled = sampled = BinnedExperiment(setup)
@@ -67,10 +69,6 @@ class BinnedSearch(StochasticSearch):
     @property
     def omega(self) -> float | None:
         return self._sampled.omega
-
-    def cautions(self, uses_rates: bool) -> list[str]:
-        found = [text for each in self._sampled.glitch_injectors for text in each.cautions()]
-        return found + super().cautions(uses_rates)
 
     def _caveat(self, entry: Entry) -> str | None:
         assert isinstance(entry.statistic, BinnedStatistic)

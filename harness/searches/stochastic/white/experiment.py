@@ -11,33 +11,24 @@ from numpy.random import Generator
 
 from harness.arrays import Array, Moments, PairBlock, RecordedBlock, TimeSeries
 from harness.errors import InputError
-from harness.models.glitches.process import GlitchInjector
 from harness.models.injections import Injections, Sources
 from harness.models.noise.gaussian import Gaussian
+from harness.models.recordings.recorded import Filtered
 from harness.models.sampling import MAX_SAMPLES
 from harness.models.signals.stochastic import Stochastic
 from harness.searches.core.experiment import (
-    Experiment,
-    SampledExperiment,
     Trials,
-    for_each_entry,
     trials_in_a_block,
 )
 from harness.searches.core.setup import Entry, Setup
-from harness.searches.core.statistic import Scorer
 from harness.searches.stochastic.assumptions import PairScorer
+from harness.searches.stochastic.experiment import PairExperiment, WishartExperiment
 from harness.searches.stochastic.white.assumptions import WhiteAssumptions, moments
 from harness.searches.stochastic.white.statistic import WhiteStatistic
 from harness.searches.stochastic.wishart import draw_moments
 
 
-def _on_samples(scorer: PairScorer) -> Scorer:
-    if not scorer.from_moments:
-        return scorer.score
-    return lambda samples: scorer.score(moments(samples))
-
-
-class WhiteExperiment(SampledExperiment):
+class WhiteExperiment(PairExperiment):
     """Its blocks are `PairBlock`s, in units of each detector's sigma."""
 
     stored_name = "SampledBackground"
@@ -46,15 +37,11 @@ class WhiteExperiment(SampledExperiment):
         super().__init__(setup)
         assert isinstance(setup.signal, Stochastic)
         self.samples, self.duty_cycle = setup.sampling.samples, setup.signal.duty_cycle
-        self.sigmas = tuple(detector.noise.sigma for detector in setup.detectors)
+        self.filtered = tuple(noise for noise in setup.noises if isinstance(noise, Filtered))
         self.ratio = self.sigmas[1] / self.sigmas[0]
         self.block_trials = trials_in_a_block(2 * self.samples)
         self.independent = self.samples / self._redundancy()
-        self.glitch_injectors = [
-            GlitchInjector(detector, setup.sampling) for detector in setup.detectors
-        ]
-        self.pair_scorers = for_each_entry(setup, self._scorer)
-        self.scorers = [_on_samples(scorer) for scorer in self.pair_scorers]
+        self._make_glitches_and_scorers(moments)
 
     def _redundancy(self) -> float:
         """By how much filtering has raised the variance of the mean of x₁x₂."""
@@ -67,11 +54,7 @@ class WhiteExperiment(SampledExperiment):
     def assumptions(self, entry: Entry) -> WhiteAssumptions:
         """What this statistic assumes of the signal and the noise."""
         return WhiteAssumptions(
-            segments=self.setup.segments,
-            prior=self.setup.prior,
-            noises=entry.assumed,
-            known=entry.known,
-            true_sigmas=self.sigmas,
+            **self._pair_assumptions(entry),
             samples=self.samples,
             duty_cycle=self.duty_cycle,
         )
@@ -152,7 +135,7 @@ class WhiteExperiment(SampledExperiment):
         return block.transpose(1, 0, 2) * np.array(self.sigmas)[:, None]
 
 
-class WhiteWishartExperiment(Experiment):
+class WhiteWishartExperiment(WishartExperiment):
     """The same trials as `Moments` from their Wishart distribution, at a cost that is free of N.
 
     It applies when the data is Gaussian and the moments are all that the statistics need.
@@ -162,9 +145,8 @@ class WhiteWishartExperiment(Experiment):
     block_trials = 4096
 
     def __init__(self, sampled: WhiteExperiment) -> None:
-        super().__init__(sampled.setup)
+        super().__init__(sampled)
         self.sampled = sampled
-        self.scorers = [scorer.score for scorer in sampled.pair_scorers]
 
     @property
     def effort(self) -> int:
@@ -190,9 +172,3 @@ class WhiteWishartExperiment(Experiment):
 
     def from_time_series(self, data: TimeSeries) -> Moments:
         return moments(self.sampled.from_time_series(data))
-
-    def simulate(
-        self, rng: Generator, injections: Injections | None, recorded: RecordedBlock | None = None
-    ) -> TimeSeries:
-        self.sampled.require_short()
-        return self.sampled.simulate(rng, injections)

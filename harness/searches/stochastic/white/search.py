@@ -27,6 +27,8 @@ class WhiteSearch(StochasticSearch):
         "truncated, generalized_cross_correlation, locally_optimal or bayes_factor."
     )
 
+    _sampled: WhiteExperiment
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.experiment = self._sampled = sampled = WhiteExperiment(setup)
@@ -51,10 +53,6 @@ class WhiteSearch(StochasticSearch):
             return None
         psd = 2 / rate * math.prod(self._sampled.sigmas) / math.sqrt(self._sampled.samples)
         return psd / float(self.signal.power(np.ones(1))[0])
-
-    def cautions(self, uses_rates: bool) -> list[str]:
-        found = [text for each in self._sampled.glitch_injectors for text in each.cautions()]
-        return found + super().cautions(uses_rates)
 
     def _caveat(self, entry: Entry) -> str | None:
         assert isinstance(entry.statistic, WhiteStatistic)
