@@ -87,11 +87,23 @@ def plain_study(repeats, jobs=1, trials=50_000):
 
 
 def stopping_study(repeats, jobs):
-    """Five looks, at any of which a verdict ends the run."""
+    """Seven looks, at any of which a verdict ends the run."""
     stop = {"conclusive": True}
     return _verdicts(
         _repeat(lambda seed: _scenario(seed, trials=400_000, stop=stop), repeats, jobs)
     )
+
+
+def partial_study(repeats, jobs=1, trials=50_000, **changes):
+    """A range that goes far below what plain trials resolve, so that "different" rests on a part.
+
+    The true gap is 1% under the tolerance at its largest, so "different" is the wrong answer.
+    """
+    alarms = np.logspace(-9, -1, 81)
+    check = {"statistics": ["mismatched", "matched_filter"], "false_alarm": [1e-9, 0.1]}
+    check["tolerance"] = float(1.01 * true_gap(alarms).max())
+    changes = {"trials": trials, "sampling": "plain", "check": [check], **changes}
+    return _verdicts(_repeat(lambda seed: _scenario(seed, **changes), repeats, jobs))
 
 
 def weighted_study(repeats, jobs):
@@ -194,6 +206,11 @@ def main():
         "plain, 50,000 trials": plain_study(repeats, -1),
         "plain, 400,000 trials": plain_study(repeats, -1, 400_000),
         "stopping early": stopping_study(repeats, -1),
+        "partly resolved, 5,000 trials": partial_study(repeats, -1, 5000),
+        "partly resolved, 50,000 trials": partial_study(repeats, -1),
+        "partly resolved, stopping early": partial_study(
+            repeats, -1, 400_000, stop={"conclusive": True}
+        ),
         "volume, 50,000 trials": volume_study(repeats, -1),
         **weighted_study(repeats, -1),
         **default_study(repeats, -1),

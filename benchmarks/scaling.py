@@ -17,7 +17,7 @@ import psutil
 import harness
 from harness.engine.streams import Stream
 from harness.engine.tasks import Pilot, Stretch
-from harness.scenario.load import points_of
+from harness.scenario.scenario import points_of
 from harness.tallies.store import FolderStore
 
 LIGHT = ["samples=16", 'statistics=["matched_filter","clipped","truncated","locally_optimal"]']

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 import harness
 from benchmarks.speed import costs, unit
 from harness.models.injections import Injections
-from harness.scenario.load import only_setup
+from harness.scenario.scenario import only_setup
 from harness.searches.registry import search_for
 
 NAMES = [

@@ -18,11 +18,11 @@ import harness
 from benchmarks import baseline_backgrounds, baseline_tails, baselines
 from harness.engine.streams import Stream
 from harness.engine.tasks import Pilot, Stretch
-from harness.presentation.paper.studies import VOLUMES
 from harness.scenario.catalogue import bundled
-from harness.scenario.load import points_of
+from harness.scenario.scenario import points_of
 
 # The step and reach of NumPy's grid over the strength, where 1 and 12 will not do.
+VOLUMES = ("sensitive-volume", "inspiral-search", "lasting-outliers", "glitches")
 GRIDS = {
     "short-burst": (0.4, 30),
     "laplace": (0.25, 12),

@@ -15,7 +15,7 @@ from benchmarks.truth.dice import Dice
 from harness.engine.plan import plan
 from harness.engine.warm_up import compile_kernels
 from harness.scenario.catalogue import bundled
-from harness.scenario.load import points_of
+from harness.scenario.scenario import points_of
 
 ALARMS = [0.316228, 0.1, 0.01, 0.00251189]
 NAMES = ["matched_filter", "clipped", "truncated", "locally_optimal", "bayes_factor"]

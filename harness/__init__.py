@@ -12,35 +12,56 @@ from harness.version import __version__
 
 if TYPE_CHECKING:
     from harness.api.comparing import assert_checks, check_against, compare
-    from harness.api.plotting import plot_curves, plot_gap, plot_volume
+    from harness.api.plotting import (
+        plot_curves,
+        plot_efficiency,
+        plot_gap,
+        plot_sweep,
+        plot_verdicts,
+        plot_volume,
+    )
     from harness.api.running import run
     from harness.api.scoring import exact_curves, score, simulate
     from harness.results.baselines.comparison import Comparison
     from harness.results.result import Result, open_result
-    from harness.scenario.load import Scenario, load
+    from harness.scenario.load import load
+    from harness.scenario.scenario import Scenario
 
 _HOMES = {
     "api.comparing": ("assert_checks", "check_against", "compare"),
-    "api.plotting": ("plot_curves", "plot_gap", "plot_volume"),
+    "api.plotting": (
+        "plot_curves",
+        "plot_efficiency",
+        "plot_gap",
+        "plot_sweep",
+        "plot_verdicts",
+        "plot_volume",
+    ),
     "api.running": ("run",),
     "api.scoring": ("exact_curves", "score", "simulate"),
     "results.baselines.comparison": ("Comparison",),
     "results.result": ("Result", "open_result"),
-    "scenario.load": ("Scenario", "load"),
+    "scenario.load": ("load",),
+    "scenario.scenario": ("Scenario",),
 }
 
 __all__ = [
     "Comparison", "InputError", "Result", "RunError", "Scenario", "__version__", "assert_checks",
-    "check_against", "compare", "exact_curves", "load", "open_result", "plot_curves", "plot_gap",
-    "plot_volume", "run", "score", "simulate",
+    "check_against", "compare", "exact_curves", "load", "open_result", "plot_curves",
+    "plot_efficiency", "plot_gap", "plot_sweep", "plot_verdicts", "plot_volume", "run", "score",
+    "simulate",
 ]  # fmt: skip
 
 
-def __getattr__(name: str) -> Any:
+def _public(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"harness.{home}"), name)
     raise AttributeError(f"module 'harness' has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # a type checker would take any misspelt name to be one of these
+    __getattr__ = _public
 
 
 def __dir__() -> list[str]:

@@ -2,10 +2,12 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from harness.arrays import Array
 from harness.errors import InputError
@@ -28,15 +30,21 @@ _INVERSE_TIME = re.compile(rf"({_NUMBER}) *()([a-z]+)(?:\^?-1|⁻¹)")
 _IN_HERTZ = re.compile(rf"({_NUMBER}) *({'|'.join(_HERTZ)})")
 
 
+def _read_rate(text: str) -> tuple[float, str]:
+    """A rate's value per second, or zero if it is none, and its unit in the standard spelling."""
+    if match := _IN_HERTZ.fullmatch(text.strip()):
+        return float(match[1]) * _HERTZ[match[2]], match[2].replace("hz", "Hz")
+    lower = text.strip().lower()
+    if match := _PER_TIME.fullmatch(lower) or _INVERSE_TIME.fullmatch(lower):
+        seconds = _SPELLINGS.get(match[3]) or _SPELLINGS.get(match[3].removesuffix("s"), 0.0)
+        if span := float(match[2] or 1) * seconds:
+            return float(match[1]) / span, next(k for k, v in _SPELLINGS.items() if v == seconds)
+    return 0.0, ""
+
+
 def per_second(text: str, key: str) -> float:
     """The value of a rate such as "1/year", "2 per 100 years", "1 yr^-1" or "1e-4 Hz"."""
-    rate, lower = 0.0, text.strip().lower()
-    if match := _IN_HERTZ.fullmatch(text.strip()):
-        rate = float(match[1]) * _HERTZ[match[2]]
-    elif match := _PER_TIME.fullmatch(lower) or _INVERSE_TIME.fullmatch(lower):
-        unit = _SPELLINGS.get(match[3]) or _SPELLINGS.get(match[3].removesuffix("s"), 0.0)
-        span = float(match[2] or 1) * unit
-        rate = float(match[1]) / span if span else 0.0
+    rate, _ = _read_rate(text)
     if 0 < rate < math.inf:
         return rate
     raise InputError(
@@ -107,19 +115,84 @@ def rate_of(alarms: Array, duration: Array | float) -> Array:
     return -np.log1p(-alarms) / duration
 
 
-def name_rate(alarm: float, duration: float) -> str:
-    """Such as "one a year", "2.5 an hour" or "one in 30 years"."""
-    rate = -math.log1p(-alarm) / duration
-    for unit, seconds in UNITS.items():
-        if rate * seconds > 0.995:
-            count = f"{float(f'{rate * seconds:.2g}'):,g}"
-            return f"{'one' if count == '1' else count} {'an' if unit == 'hour' else 'a'} {unit}"
-    return f"one in {name_span(1 / rate)}"
+def _figures(value: float, count: int) -> str:
+    rounded = float(f"{value:.{count}g}")
+    return f"{rounded:,g}" if 1e-3 <= rounded < 1e6 else f"{rounded:g}"
 
 
-def name_alarm(alarm: float, duration: float | None) -> str:
-    """As a rate if trials have a duration, to follow "at"."""
-    return name_rate(alarm, duration) if duration else f"false alarm {alarm:.2g}"
+@dataclass(frozen=True)
+class AlarmUnit:
+    """How a scenario writes its false alarms, so that results can be given in the same way.
+
+    Attributes
+    ----------
+    duration
+        The seconds that a trial searches, if that is known.
+    written
+        The probability for each rate that the scenario has, by its text. If there are none, false
+        alarms are given as probabilities. Otherwise the lowest rate sets the unit.
+    """
+
+    duration: float | None = None
+    written: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def unit(self) -> str | None:
+        """Such as "day" or "Hz", or None for probabilities."""
+        if not (self.duration and self.written):
+            return None
+        return _read_rate(min(self.written, key=self.written.__getitem__))[1]
+
+    @property
+    def label(self) -> str:
+        """The title of an axis."""
+        if self.unit is None:
+            return "False-alarm probability α"
+        return f"False-alarm rate ({'' if self.unit in _HERTZ else 'per '}{self.unit})"
+
+    def values(self, alarms: ArrayLike, unit: str | None = None) -> Array:
+        """False-alarm probabilities in the scenario's unit, or in the one given."""
+        probabilities, unit = np.asarray(alarms, float), unit or self.unit
+        if not (unit and self.duration):
+            return probabilities
+        seconds = 1 / _HERTZ[unit] if unit in _HERTZ else _SPELLINGS[unit]
+        return rate_of(probabilities, self.duration) * seconds
+
+    def _as_written(self, alarm: float) -> str | None:
+        same = (
+            text for text, own in self.written.items() if math.isclose(own, alarm, rel_tol=1e-6)
+        )
+        return next(same, None)
+
+    def heading(self, alarm: float) -> str:
+        """For a table's column: such as "0.01" or "420/day", or the scenario's own text."""
+        if self.unit is None:
+            return f"{alarm:.3g}"
+        count = _figures(float(self.values(alarm)), 3)
+        return self._as_written(alarm) or f"{count}{' ' if self.unit in _HERTZ else '/'}{self.unit}"
+
+    def rate(self, alarm: float) -> str:
+        """Such as "one a year" or "2.5 an hour". It needs a `duration`.
+
+        A rate that the scenario wrote keeps its own unit. If it wrote none, the unit is the
+        shortest time in which there is a false alarm.
+        """
+        written = self._as_written(alarm)
+        unit = _read_rate(written)[1] if written else self.unit
+        unit = unit or next((name for name in UNITS if self.values(alarm, name) > 0.995), "year")
+        count = _figures(float(self.values(alarm, unit)), 3 if written else 2)
+        if unit in _HERTZ:
+            return f"{count} {unit}"
+        if unit == "year" and self.values(alarm, unit) < 0.5:
+            return f"one in {_figures(1 / float(self.values(alarm, unit)), 2)} years"
+        return f"{'one' if count == '1' else count} {'an' if unit == 'hour' else 'a'} {unit}"
+
+    def name(self, alarm: float) -> str:
+        """To follow "at": such as "false alarm 0.01" or "one a year"."""
+        return self.rate(alarm) if self.unit else f"false alarm {alarm:.2g}"
+
+
+PROBABILITIES = AlarmUnit()
 
 
 def name_span(seconds: float) -> str:

@@ -54,6 +54,9 @@ def test_fragments_of_scenarios_load(page):
     check = {"statistics": ["matched_filter", "clipped"]}
     for text in blocks(f"docs/{page}.md", "toml"):
         fragment = tomllib.loads(text)
+        if "extends" in fragment:
+            assert harness.load(fragment).settings["noise"]["tail_scale"] == 10
+            continue
         assert (
             len(harness.load(scenario(**{"check": [check] * ("stop" in fragment), **fragment})))
             >= 1

@@ -114,6 +114,9 @@ def test_an_install_runs_in_an_empty_folder_and_writes_nothing_into_itself(insta
     run(sys.executable, "-S", installed / "bin/roc-harness", *words, env=isolated(installed))
     assert Path("plots/gaussian/curves.pdf").is_file()
     assert Path("results/gaussian/report.html").is_file()
+    assert (installed / "harness/py.typed").is_file()
+    run(sys.executable, "-S", "-m", "harness", "figures", "densities", env=isolated(installed))
+    assert Path("plots/paper/densities.pdf").is_file()
     assert sorted(installed.rglob("*")) == before
 
 

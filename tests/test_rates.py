@@ -9,7 +9,7 @@ import pytest
 from support import cli, gaussian_dismissal, scenario
 
 import harness
-from harness.rates import Rates, name_rate, per_second
+from harness.rates import AlarmUnit, Rates, per_second
 
 
 @pytest.mark.parametrize(
@@ -27,7 +27,7 @@ from harness.rates import Rates, name_rate, per_second
 def test_spellings(text, seconds, name):
     alarm = Rates(4.0).convert(text, "key")
     assert alarm == pytest.approx(-np.expm1(-4 / seconds), rel=1e-7)
-    assert name_rate(alarm, 4.0) == name
+    assert AlarmUnit(4.0).rate(alarm) == name
 
 
 @pytest.mark.parametrize(
@@ -116,7 +116,7 @@ def test_rates_without_a_slash_in_tables_and_in_an_old_code_page(here):
     settings = scenario(sample_rate=64, min_false_alarm=1e-6, check=checks * 2)
     harness.run(settings, out=".", jobs=1, plots=False, time_limit="1h")
     table = cli("table", "results/scenario", env={**os.environ, "PYTHONIOENCODING": "ascii"}).stdout
-    assert "1e-6 Hz" in table and "alpha = 10^-6" in table and "?" not in table
+    assert "1e-6 Hz" in table and "beta" in table and "?" not in table
     assert "1 per hour" in table
     cli("check", "results/scenario", "--junit", "out.xml")
     names = [case.get("name") for case in ElementTree.parse("out.xml").iter("testcase")]

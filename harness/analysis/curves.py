@@ -17,7 +17,7 @@ from harness.analysis.tails import Tail, from_the_top
 from harness.analysis.weak_sources import WeakSources, weak_sources
 from harness.arrays import Array, Indices, Mask
 from harness.models.population import Population
-from harness.rates import name_rate, name_span
+from harness.rates import PROBABILITIES, AlarmUnit, name_span
 from harness.tallies.tally import Tally
 from harness.tallies.thresholds import TIE, Thresholds
 from harness.tallies.untargeted import UntargetedEvent
@@ -222,31 +222,36 @@ class Curve:
         blocked = np.any(list(self._obstacles(alarms).values()), axis=0)
         return ~blocked & (alarms > self._first_failure[0])
 
-    def why_unresolved(self, alarm: float, duration: float | None = None) -> str:
-        """The reason that the curve stops short of this false alarm, in trials this long."""
+    def why_unresolved(self, alarm: float, unit: AlarmUnit = PROBABILITIES) -> str:
+        """The reason that the curve stops short of this false alarm."""
         edge, cause = self._first_failure
         if cause == "cell":
-            return f"the scores change too abruptly near false alarm {edge:.2g} to go further"
+            return f"the scores change too abruptly near {unit.name(edge)} to go further"
         if cause == "untargeted" and self._untargeted:
-            return self._untargeted.explain(self.noise.trials)
-        if self.dependent and duration:
-            have = self.noise.trials / self.noise.overlap * duration
-            needed = max(MIN_EVENTS / alarm * duration, have * edge / alarm)
             return (
-                f"a false-alarm rate of {name_rate(alarm, duration)} would take about "
-                f"{name_span(needed)} of data. These {name_span(have)} have too few independent "
-                f"false alarms to go down to {edge:.2g}, or {name_rate(edge, duration)}"
+                "importance sampling does not seek false alarms that take "
+                f"{self._untargeted.what}, which could matter under "
+                f"{unit.name(self._untargeted.floor(self.noise.trials))}"
+            )
+        asked = (
+            f"a false-alarm rate of {unit.rate(alarm)}" if unit.unit else f"false alarm {alarm:.3g}"
+        )
+        if self.dependent and unit.duration:
+            have = self.noise.trials / self.noise.overlap * unit.duration
+            needed = max(MIN_EVENTS / alarm * unit.duration, have * edge / alarm)
+            return (
+                f"{asked} would take about {name_span(needed)} of data. These "
+                f"{name_span(have)} have too few independent false alarms to go down to "
+                f"{unit.name(edge)}"
             )
         if not self.noise.weighted:
             return (
-                f"false alarm {alarm:.3g} needs about {math.ceil(MIN_EVENTS / alarm):,} noise "
+                f"{asked} needs about {math.ceil(MIN_EVENTS / alarm):,} noise "
                 f"trials, and there are {self.noise.trials:,}"
             )
         if cause == "weight":
-            return f"at false alarm {edge:.2g} one trial has {MAX_WEIGHT_SHARE:.0%} of the weight"
-        return (
-            f"at false alarm {edge:.2g} the effective sample size falls below {MIN_WEIGHTED_EVENTS}"
-        )
+            return f"at {unit.name(edge)} one trial has {MAX_WEIGHT_SHARE:.0%} of the weight"
+        return f"at {unit.name(edge)} the effective sample size falls below {MIN_WEIGHTED_EVENTS}"
 
     def interpolation_error(self, alarms: Array) -> Array:
         """How far (down, up) the false dismissal may be from its interpolation inside a cell.

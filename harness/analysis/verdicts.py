@@ -10,7 +10,7 @@ from harness.analysis.curves import Curve, Interval, false_alarm_grid
 from harness.analysis.gaps import ERROR_RATE, dismissal_gap, volume_gap
 from harness.analysis.volumes import PRECISION, can_divide
 from harness.arrays import Array, Mask
-from harness.rates import name_alarm
+from harness.rates import PROBABILITIES, AlarmUnit
 from harness.scenario.schema import Check
 
 Verdict = Literal["equivalent", "different", "inconclusive"]
@@ -28,6 +28,10 @@ class Judgement:
     """The first's false dismissal less the second's, or V₁/V₂ − 1, where both are resolved."""
     explanation: str
     warning: str | None = None
+
+    @property
+    def is_conclusive(self) -> bool:
+        return "inconclusive" not in (self.verdict, self.outcome)
 
     @property
     def max_gap(self) -> float:
@@ -55,9 +59,12 @@ def classify(gap: Interval, tolerance: float) -> Verdict:
 
 
 def judge(
-    check: Check, first: Curve, second: Curve, looks: int = 1, duration: float | None = None
+    check: Check, first: Curve, second: Curve, looks: int = 1, unit: AlarmUnit = PROBABILITIES
 ) -> Judgement:
     """Give the verdict of a check, and explain it.
+
+    A gap beyond the tolerance at one false alarm is enough for "different", so that verdict can
+    stand on a part of the range. "Equivalent" needs all of it to be resolved.
 
     Parameters
     ----------
@@ -68,8 +75,8 @@ def judge(
     looks
         How often a run that may stop early examines the check. The error rate is split among them
         (Bonferroni).
-    duration
-        The seconds in a trial, if false alarms are to be named as rates.
+    unit
+        How the explanation gives false alarms.
     """
     wanted = check_grid(*check.false_alarm)
     resolved = [curve.resolved(wanted) for curve in (first, second)]
@@ -80,26 +87,28 @@ def judge(
     if alarms.size:
         paired = volume_gap if check.of_volume else dismissal_gap
         gap = paired(first, second, alarms, ERROR_RATE / looks)
-    verdict: Verdict = "inconclusive"
-    warning = None
+    unresolved = None
     if reached.size < wanted.size:
         curve = second if resolved[0].all() else first
-        reason = curve.why_unresolved(wanted[0], duration)
-        explanation = f"{_capital(reason)}. {_remedy(curve, wanted[0])}"
+        reason = curve.why_unresolved(wanted[0], unit)
+        unresolved = f"{_capital(reason)}. {_remedy(curve, wanted[0], unit)}"
     elif alarms.size < wanted.size:
-        explanation = (
+        unresolved = (
             f"The volume of {check.statistics[1]} is not known to {PRECISION:.0%} at "
-            f"{name_alarm(np.setdiff1d(wanted, alarms)[-1], duration)}, so nothing can be "
+            f"{unit.name(np.setdiff1d(wanted, alarms)[-1])}, so nothing can be "
             "divided by it. Name the better statistic second, or raise trials or population.max."
         )
+    verdict = classify(gap, check.tolerance)
+    if unresolved and verdict != "different":
+        verdict, explanation = "inconclusive", unresolved
     else:
-        verdict = classify(gap, check.tolerance)
-        explanation = _explain(check, verdict, alarms, gap, first, duration)
-        if verdict == "equivalent":
-            warning = _emptiness(check, alarms, first, second)
+        explanation = _explain(check, verdict, alarms, gap, first, unit)
+        if unresolved:
+            explanation += f" A part of the range is unresolved, and may differ more. {unresolved}"
+    warning = _emptiness(check, alarms, first, second) if verdict == "equivalent" else None
     return Judgement(
         verdict=verdict,
-        outcome=_outcome(check, verdict, gap),
+        outcome=_outcome(check, verdict, gap, unresolved is None),
         alarms=alarms,
         gap=gap,
         explanation=explanation,
@@ -117,15 +126,16 @@ def _capital(text: str) -> str:
     return text[0].upper() + text[1:]
 
 
-def _remedy(curve: Curve, alarm: float) -> str:
+def _remedy(curve: Curve, alarm: float, unit: AlarmUnit) -> str:
     if curve.dependent:
         return "Use more data, or narrow the check's false_alarm."
     if curve.noise.weighted or alarm >= 1e-4:
         return "Raise trials, or narrow the check's false_alarm."
-    return f"Set min_false_alarm = {alarm:.3g}."
+    value = f'"{unit.heading(alarm).replace(",", "")}"' if unit.unit else f"{alarm:.3g}"
+    return f"Set min_false_alarm = {value}."
 
 
-def _outcome(check: Check, verdict: Verdict, gap: Interval) -> Outcome:
+def _outcome(check: Check, verdict: Verdict, gap: Interval, all_resolved: bool) -> Outcome:
     if check.expect is None:
         return "reported"
     if verdict == "inconclusive":
@@ -133,6 +143,8 @@ def _outcome(check: Check, verdict: Verdict, gap: Interval) -> Outcome:
     if check.expect == "better":
         loss = -gap.high if check.of_volume else gap.low
         met = verdict == "different" and not (loss > check.tolerance).any()
+        if met and not all_resolved:  # the curves may cross where they are not known
+            return "inconclusive"
     else:
         met = verdict == check.expect
     return "holds" if met else "fails"
@@ -144,7 +156,7 @@ def _explain(
     alarms: Array,
     gap: Interval,
     curve: Curve,
-    duration: float | None,
+    unit: AlarmUnit,
 ) -> str:
     tolerance, size = check.tolerance, abs(gap.value)
     half = np.maximum(gap.high - gap.value, gap.value - gap.low)
@@ -156,17 +168,17 @@ def _explain(
             places = max(-math.floor(math.log10(max(half[k], 1e-6))), 0)
             return (
                 f"{check.statistics[0]} finds {1 + size[k]:,.{places}f} ± {half[k]:,.{places}f} "
-                f"times as many sources at {name_alarm(alarms[k], duration)}"
+                f"times as many sources at {unit.name(alarms[k])}"
             )
         if check.of_volume:
             return (
                 f"{check.statistics[0]} finds {percent(size[k], half[k])} ± {percent(half[k])} "
                 f"{'more' if gap.value[k] > 0 else 'fewer'} sources at "
-                f"{name_alarm(alarms[k], duration)}"
+                f"{unit.name(alarms[k])}"
             )
         return (
             f"{check.statistics[int(gap.value[k] > 0)]} misses fewer signals, by {size[k]:.4f} ± "
-            f"{half[k]:.4f} at false alarm {alarms[k]:.2g}"
+            f"{half[k]:.4f} at {unit.name(alarms[k])}"
         )
 
     def largest(among: Mask) -> int:
@@ -179,7 +191,7 @@ def _explain(
         parts = [finding(largest(side)) for side in sides if side.any()]
         return f"{', and '.join(parts)}. The tolerance is {allowed}."
     k = largest(np.full(size.size, True))
-    seen = f"The largest gap is {size[k]:.4f}, at false alarm {alarms[k]:.2g}"
+    seen = f"The largest gap is {size[k]:.4f}, at {unit.name(alarms[k])}"
     seen = finding(k) if check.of_volume else seen
     bound = shown(np.maximum(-gap.low, gap.high).max())
     if verdict == "equivalent":

@@ -3,15 +3,18 @@
 import contextlib
 import os
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from harness.engine.runner import Options, execute
 from harness.errors import InputError, RunError
 from harness.models.recordings.cache import whitening_within
+from harness.presentation.progress_bars import progress_bar
 from harness.rates import seconds_of
 from harness.results.folder import claim
-from harness.scenario.load import Scenario, Source, as_scenario
+from harness.scenario.load import Source, as_scenario
+from harness.scenario.scenario import Scenario
 from harness.waiting import activity
 
 if TYPE_CHECKING:
@@ -37,8 +40,9 @@ def present(result: "Result", root: Folder, plots: bool) -> None:
     write_report(result, result_folder(root, result.name), figures=plots)
     if plots:
         from harness.presentation.figures import write_figures
+        from harness.presentation.style import Style
 
-        write_figures(result, Path(root, "plots", result.name))
+        write_figures(result, Path(root, "plots", result.name), Style())
 
 
 def carry_out(scenario: Scenario, root: Folder | None, options: Options, plots: bool) -> "Result":
@@ -61,6 +65,7 @@ def run(
     scheduler: Any = None,
     keep_scores: bool = False,
     fresh: bool = False,
+    progress: bool = True,
 ) -> "Result":
     """Simulate a scenario, or resume it.
 
@@ -74,13 +79,15 @@ def run(
     plots : bool
         Whether to draw figures under `out`.
     time_limit : float or str, optional
-        Seconds, or a time with its unit such as ``"8h"``. It is shared evenly among the points.
+        Seconds, or a time with its unit such as ``"8h"``. The points still running share it.
     scheduler : str or distributed.Client, optional
         A Dask scheduler's address, or a client, whose workers do the simulating.
     keep_scores : bool
         Whether to write every trial's scores under `out`.
     fresh : bool
         Whether to simulate every trial anew, in place of any that are stored under `out`.
+    progress : bool
+        Whether to show a progress bar. It is shown only in a notebook or a terminal.
 
     Raises
     ------
@@ -106,7 +113,8 @@ def run(
     options = Options(
         jobs=jobs, scheduler=scheduler, time_limit=left, keep_scores=keep_scores, fresh=fresh
     )
-    result = carry_out(loaded, out, options, plots)
+    with progress_bar(progress) as listener:
+        result = carry_out(loaded, out, replace(options, listener=listener), plots)
     if result.manifest["state"] == "failed":
         from harness.presentation.words import troubles
 

@@ -12,7 +12,8 @@ from harness.models.injections import Injections
 from harness.rates import Rates
 from harness.results.exact import exact_rows, exact_table
 from harness.results.tables import with_swept
-from harness.scenario.load import Scenario, Source, as_scenario, only_setup, points_of
+from harness.scenario.load import Source, as_scenario
+from harness.scenario.scenario import Scenario, only_setup, points_of
 from harness.scenario.schema import MAX_SNR
 from harness.searches.registry import experiment_for, search_for
 

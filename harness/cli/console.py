@@ -6,13 +6,10 @@ import logging
 import re
 import sys
 import unicodedata
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rich.console import Console
-
-    from harness.engine.progress import Listener, Update
 
 
 class Status(Exception):
@@ -98,26 +95,3 @@ def show_log() -> None:
     logger.addHandler(_Messages())
     # Dask logs a traceback for each thing that a lost scheduler breaks. The run names the cause.
     logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
-
-
-@contextlib.contextmanager
-def progress_bar() -> Iterator["Listener | None"]:
-    """A bar on a terminal. Anywhere else the log's lines serve."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn
-
-    columns = ("{task.description}", BarColumn(), TaskProgressColumn(), "{task.fields[left]}")
-    with Progress(
-        *columns, console=Console(stderr=True), transient=True, refresh_per_second=4
-    ) as bar:
-        task = bar.add_task("Preparing", total=1.0, left="")
-
-        def listen(update: "Update") -> None:
-            bar.update(
-                task, description=update.stage, completed=update.fraction, left=update.time_left
-            )
-
-        yield listen

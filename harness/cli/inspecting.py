@@ -65,7 +65,9 @@ def check(
         found = gate.against(result, open_result(against), tolerance, required)
         checks, code = found.checks, found.exit_status
         remarks = [f"Differs: {text}" for text in found.differences]
-    terminal.show_checks(output(), checks)
+    answers = [] if against else words.answers_of(result)
+    terminal.show_answers(output(), answers)
+    terminal.show_checks(output(), checks, summarised=bool(answers))
     terminal.show_lines(output(), remarks)
     for text in troubles:
         tell(text)
@@ -75,26 +77,10 @@ def check(
     raise Status(code)
 
 
-def _with_curves(result: "Result") -> "Result":
+def with_curves(result: "Result") -> "Result":
     if result.curves.empty:
         raise InputError(f"{result.folder}: has no curves yet. Run its scenario, or raise trials.")
     return result
-
-
-def plot(
-    folder: Stored,
-    out: Annotated[
-        Path | None, Option(metavar="ROOT", help="Where plots/ goes. Default: beside results/.")
-    ] = None,
-    point: Annotated[list[int] | None, Option(help="Draw only this point's curves.")] = None,
-) -> None:
-    """Redraw the figures."""
-    from harness.presentation.figures import write_figures
-    from harness.results.result import open_result
-
-    result, home = _with_curves(open_result(folder)), folder.resolve()
-    root = out or (home.parents[1] if home.parent.name == "results" else Path())
-    print(*write_figures(result, root / "plots" / home.name, point or None), sep="\n")
 
 
 def report(folder: Stored) -> None:
@@ -122,7 +108,7 @@ def table(
     from harness.presentation.words import troubles
     from harness.results.result import open_result
 
-    result = _with_curves(open_result(folder))
+    result = with_curves(open_result(folder))
     render = latex_table if markup == Markup.LATEX else markdown_table
     print(*map(render, summary_tables(result)), sep="\n\n")
     for text in [*troubles(result), *(f"Warning: {text}" for text in result.warnings)]:
@@ -130,7 +116,7 @@ def table(
 
 
 def status(folder: Stored) -> None:
-    """Show a run's progress."""
+    """Show a run's progress, and its verdicts so far."""
     from harness.results.status import read_status
 
     found = read_status(folder)
@@ -140,6 +126,12 @@ def status(folder: Stored) -> None:
     print(f"  points  {', '.join(f'{count:,} {state}' for state, count in counts.items())}")
     if found.last_line:
         print(f"  log     {found.last_line}")
+    if found.done:
+        from harness.presentation.terminal import show_verdicts
+        from harness.results.result import open_result
+
+        print(flush=True)
+        show_verdicts(output(), open_result(folder))
 
 
 def baseline(

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from harness.cli import inspecting, material, running, scenarios
+from harness.cli import inspecting, material, plotting, running, scenarios
 from harness.cli.console import Status, outlive_readers, show_log, tell
 from harness.errors import InputError, RunError
 from harness.version import __version__
@@ -24,12 +24,12 @@ app = typer.Typer(
 )
 app.command()(running.run)
 app.command()(inspecting.check)
-app.command()(inspecting.plot)
+app.command()(plotting.plot)
 app.command()(inspecting.report)
 app.command()(inspecting.table)
 app.command()(inspecting.status)
 app.command()(inspecting.baseline)
-app.command()(running.figures)
+app.command()(plotting.figures)
 app.command()(material.compare)
 app.command()(material.fit)
 app.command("list")(scenarios.list_bundled)

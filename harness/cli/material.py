@@ -95,6 +95,7 @@ def fit(
     from harness.models.noise.fitting import fit_family
     from harness.models.recordings.recorded import Recorded
     from harness.presentation.terminal import show_table
+    from harness.presentation.words import folded
     from harness.settings import Context
 
     given: dict[str, Any] = {
@@ -111,7 +112,7 @@ def fit(
         (fit_family(model, sizes) for model in FAMILIES.values()), key=lambda f: f.criterion
     )
 
-    print(*recorded.report(), sep="\n")
+    print(*folded(recorded.report(), recorded.file), sep="\n")
     for text in recorded.cautions():
         tell(f"Warning: {text}")
     low, high = recorded.band
@@ -126,12 +127,13 @@ def fit(
     show_table(output(), ("model", "parameters", "BIC over the best"), rows, names=2)
     if not no_plots:
         from harness.presentation.fits import fit_figure
-        from harness.presentation.style import house_style, save_figure
+        from harness.presentation.style import Style, save_figure
 
-        with house_style():
-            figure, numbers = fit_figure(sizes, fits)
+        style = Style()
+        with style.applied():
+            figure, numbers = fit_figure(sizes, fits, style)
             name = Path(recorded.file[0].removesuffix(".gz")).stem
-            print(f"\nFigure: {save_figure(figure, out / 'plots' / name / 'fit', numbers)}")
+            print(f"\nFigure: {save_figure(out / 'plots' / name / 'fit', figure, numbers)}")
     print(f'\n[noise]\nmodel = "{fits[0].family.name}"')
     for key, value in fits[0].family.model_dump().items():
         print(f"{key} = {value!r}")

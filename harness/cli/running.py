@@ -6,19 +6,20 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from harness.cli.console import Status, output, progress_bar, tell
+from harness.cli.console import Status, output, tell
 from harness.cli.interrupts import resumable
 from harness.errors import InputError
 
 if TYPE_CHECKING:
     from harness.results.result import Result
-    from harness.scenario.load import Scenario
+    from harness.scenario.scenario import Scenario
 
 Out = Annotated[Path, Option(metavar="ROOT", help="Where results/ and plots/ go.")]
 Jobs = Annotated[int | None, Option(min=1, max=4096, help="Workers. Default: one a processor.")]
 NoPlots = Annotated[bool, Option("--no-plots", help="Draw no figures.")]
 
 _SEVERITY = (0, 3, 1, 4)
+_MAX_NOTES = 8
 
 
 def _load_all(sources: list[str], changes: list[str]) -> list["Scenario"]:
@@ -53,12 +54,18 @@ def conclude(result: "Result", out: Path, plots: bool) -> int:
     return result.exit_status
 
 
-def _show_inputs(scenario: "Scenario") -> None:
+def _show_inputs(scenario: "Scenario", in_full: bool) -> None:
+    """How the inputs were read. A run is brief, so that its answer is in sight."""
     from harness.presentation.terminal import show_lines
-    from harness.scenario.load import points_of
+    from harness.presentation.words import folded
+    from harness.results.folder import input_files
+    from harness.scenario.scenario import points_of
 
-    notes = (note for point in points_of(scenario) for note in point.notes())
-    show_lines(output(), list(dict.fromkeys(notes)), limit=None)
+    points = points_of(scenario)
+    notes = list(dict.fromkeys(note for point in points for note in point.notes()))
+    if notes and not in_full:
+        notes = folded(notes, dict(input_files([point.setup.describe() for point in points])))
+    show_lines(output(), notes, limit=None if in_full or len(points) == 1 else _MAX_NOTES)
 
 
 def _forecast(
@@ -90,7 +97,7 @@ def run(
     no_plots: NoPlots = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Only foresee the time and disk.")] = False,
     time_limit: Annotated[
-        str | None, Option(metavar="TIME", help="Such as 8h, shared among all the points.")
+        str | None, Option(metavar="TIME", help="Such as 8h, shared by the points still running.")
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Use a Dask scheduler's workers.")
@@ -109,6 +116,7 @@ def run(
         from harness.api.running import carry_out, result_folder
         from harness.engine.runner import Options
         from harness.models.recordings.cache import whitening_within
+        from harness.presentation.progress_bars import progress_bar
         from harness.scenario.catalogue import DEFAULT
 
         changes = [*(changes or []), *([] if trials is None else [f"trials={trials}"])]
@@ -118,7 +126,7 @@ def run(
         for k, (scenario, folder) in enumerate(zip(loaded, folders, strict=True)):
             if k:
                 print()
-            _show_inputs(scenario)
+            _show_inputs(scenario, dry_run)
             if dry_run:
                 _forecast(scenario, None if fresh else folder, jobs, keep_scores)
                 continue
@@ -136,25 +144,3 @@ def run(
                 result = carry_out(scenario, out, options, not no_plots)
             statuses.append(conclude(result, out, not no_plots))
     raise Status(max(statuses, key=_SEVERITY.index))
-
-
-def figures(
-    out: Out = Path(),
-    quick: Annotated[bool, Option("--quick", help="Use fewer trials.")] = False,
-    stored: Annotated[
-        bool, Option("--stored", help="Draw from stored results, with no simulation.")
-    ] = False,
-    jobs: Jobs = None,
-) -> None:
-    """Regenerate the paper's figures under ROOT/plots/paper."""
-    if quick and stored:
-        raise InputError("--quick does not apply with --stored, which simulates nothing. Drop one.")
-    with resumable():
-        from harness.engine.runner import Options
-        from harness.presentation.paper import draw_all, open_all, run_all
-
-        with progress_bar() as listener:
-            options = Options(jobs=jobs, listener=listener)
-            results = open_all(out) if stored else run_all(out, quick, options)
-        paths = draw_all(results, out / "plots" / "paper")
-    print(f"{len(paths)} figures: {paths[0].parent}")

@@ -6,13 +6,18 @@ from typing import Annotated
 from typer import Argument, Option
 
 from harness.errors import InputError, suggest
-from harness.scenario.catalogue import DEFAULT, bundled, descriptions
+from harness.scenario.catalogue import DEFAULT, all_bundled, bundled, descriptions
+
+
+def show_catalogue(files: dict[str, Path]) -> None:
+    width = max(map(len, files)) + 1
+    for name, description in descriptions(files).items():
+        print(f"{name:<{width}}{description}")
 
 
 def list_bundled() -> None:
-    """Show the bundled scenarios."""
-    for name, description in descriptions().items():
-        print(f"{name:<20}{description}")
+    """Show the bundled scenarios. `figures --list` has the sweeps that extend them."""
+    show_catalogue(bundled())
 
 
 def new(
@@ -22,11 +27,14 @@ def new(
     ] = DEFAULT,
 ) -> None:
     """Write a commented scenario to edit."""
-    known, path = bundled(), Path(name.removesuffix(".toml") + ".toml")
+    known, path = all_bundled(), Path(name.removesuffix(".toml") + ".toml")
     if source not in known:
         raise InputError(f"--from {source}: no such bundled scenario. {suggest(source, known)}")
+    advice = "Only samples, snr, noise.model and signal.model are required."
+    if source not in bundled():
+        advice = f"`roc-harness figures {path.name}` makes its figure."
     header = (
-        f"# Started from {source}. Only samples, snr, noise.model and signal.model are required.\n"
+        f"# Started from {source}. {advice}\n"
         "# Paths are relative to this file. `roc-harness run --dry-run FILE` validates it.\n\n"
     )
     try:

@@ -16,7 +16,8 @@ def run_jobs(jobs: list[Job], collector: Collector) -> None:
     """Run until every job has a reason to stop.
 
     Under a time limit each round doubles every stream's trials, so all points are usable at any
-    moment. Otherwise a round takes each point to its next look.
+    moment. Otherwise a round takes each point to its next look. Either way, a point that has
+    stopped takes no part in later rounds.
     """
     collector.pilot({job.noise.key: job.noise for job in jobs}.values())
     keep: dict[str, set[int]] = collections.defaultdict(set)
@@ -84,10 +85,9 @@ def _precise_enough(job: Job, store: Store) -> str | None:
     curves = job.record().curves(thresholds, noise, signal)
     reasons = []
     if stop.conclusive:
-        checks = [check for check in job.point.checks if check.expect] or job.point.checks
-        for check in checks:
+        for check in job.point.deciding_checks:
             first, second = (curves[name] for name in check.statistics)
-            if judge(check, first, second, len(job.looks)).verdict == "inconclusive":
+            if not judge(check, first, second, len(job.looks)).is_conclusive:
                 return None
         reasons.append("checks conclusive")
     if stop.band_width:

@@ -9,7 +9,6 @@ from harness.results.records import Keys, PointRecord
 from harness.scenario.point import Point
 from harness.scenario.weighting import Weighting
 
-_MAX_LOOKS = 8
 _FIRST_LOOK = 4096
 
 
@@ -59,14 +58,18 @@ class Job:
 
 
 def _looks(point: Point, weighted: bool) -> list[int]:
-    """Halvings of `trials`, down to the fewest that could resolve the ranges in question."""
+    """Halvings of `trials`, down to the fewest at which the point could stop.
+
+    A check can be "different" once the top of its range is resolved. The width of an interval is
+    judged over the whole of its range.
+    """
     trials = point.trials
     if point.stop is None:
         return [trials]
-    ranges = [check.false_alarm for check in point.checks] if point.stop.conclusive else []
-    ranges += [point.stop.false_alarm] if point.stop.band_width else []
-    fewest = max(0 if weighted else MIN_EVENTS / min(ranges)[0], _FIRST_LOOK)
-    halvings = min(max(math.floor(math.log2(trials / fewest)), 0), _MAX_LOOKS - 1)
+    alarms = [check.false_alarm[1] for check in point.deciding_checks]
+    alarms += [point.stop.false_alarm[0]] if point.stop.band_width else []
+    fewest = max(0 if weighted else MIN_EVENTS / min(alarms), _FIRST_LOOK)
+    halvings = max(math.floor(math.log2(trials / fewest)), 0)
     return [trials >> shift for shift in range(halvings, -1, -1)]
 
 

@@ -23,7 +23,7 @@ from harness.engine.workers import LocalPool, Pool, default_jobs
 from harness.readers import users_code
 from harness.results.folder import STORE, TABLES, archive_settings, new_manifest, write_manifest
 from harness.results.records import Manifest
-from harness.scenario.load import Scenario, points_of
+from harness.scenario.scenario import Scenario, points_of
 from harness.tallies.store import FolderStore, Store
 from harness.waiting import activity
 

@@ -17,7 +17,7 @@ from harness.engine.tasks import pilot_trials
 from harness.engine.workers import aside
 from harness.errors import RunError
 from harness.results.folder import STORE
-from harness.scenario.load import Scenario, points_of
+from harness.scenario.scenario import Scenario, points_of
 from harness.tallies.counting import Counter
 from harness.tallies.store import FolderStore, Store
 from harness.tallies.tally import GROUPS, HEAD

@@ -44,7 +44,7 @@ def junit(name: str, checks: pd.DataFrame, troubles: list[str], remarks: list[st
 
 
 def markdown(name: str, checks: pd.DataFrame, troubles: list[str], remarks: list[str]) -> str:
-    """The same as a table, with what needs attention first."""
+    """The same as a table, with what needs attention first, and then the largest differences."""
     status = " ".join([headline(checks), *map(as_markdown, troubles)])
     rows, lines = (
         [f"### {as_markdown(name)}", "", status, ""],

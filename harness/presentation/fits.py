@@ -2,14 +2,14 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from harness.models.noise.fitting import PER_UNIT, Fitted, Sizes
 from harness.presentation.palette import model_looks
-from harness.presentation.style import SINGLE_COLUMN, legend_above, line
+from harness.presentation.parts import legend_above, line
+from harness.presentation.style import SINGLE_COLUMN, Drawn, Style
 
 
-def fit_figure(sizes: Sizes, fits: list[Fitted]) -> tuple[Figure, pd.DataFrame]:
+def fit_figure(sizes: Sizes, fits: list[Fitted], style: Style) -> Drawn:
     """The histogram on a logarithmic axis. Bins widen outwards, so that lone outliers show."""
     reach = np.arcsinh(max(1.05 * float(sizes.values.max()), 6.0) / 3)
     # Samples are known by their size alone, in narrow bins that these must not cut.
@@ -19,7 +19,7 @@ def fit_figure(sizes: Sizes, fits: list[Fitted]) -> tuple[Figure, pd.DataFrame]:
     half = np.histogram(sizes.values, outer, weights=sizes.counts)[0] / np.diff(outer)
     edges, density = np.r_[-outer[:0:-1], outer], np.r_[half[::-1], half] / (2 * sizes.counts.sum())
     numbers = pd.DataFrame({"sample": (edges[1:] + edges[:-1]) / 2, "data": density})
-    figure = Figure(figsize=(SINGLE_COLUMN, 2.7))
+    figure = style.figure_like(SINGLE_COLUMN, 2.7)
     ax = figure.subplots()
     ax.stairs(density, edges, fill=True, color="0.82", gid="Data")
     styles = model_looks(sorted(fit.family.name for fit in fits))

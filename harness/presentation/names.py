@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from harness.rates import name_alarm
+from harness.rates import AlarmUnit
 from harness.results.records import PointRecord
 
-FALSE_ALARM = "False-alarm probability α"
 FALSE_DISMISSAL = "False-dismissal probability β"
+DETECTION = "Detection probability 1 − β"
 VOLUME = "Sensitive volume V (SNR⁻³)"
 SNR = "Signal-to-noise ratio ρ"
 
@@ -22,9 +22,9 @@ _SETTINGS = {
     "samples": ("Samples", "N", ""),
     "sample_rate": ("Sample rate", "", "Hz"),
     "band": ("Band", "", "Hz"),
-    "sigma": ("Width", "σ", ""),
+    "sigma": ("Scale", "σ", ""),
     "tail_probability": ("Probability of an outlier", "p", ""),
-    "tail_scale": ("Width of outliers", "", "σ"),
+    "tail_scale": ("Scale of outliers", "", "σ"),
     "tail_length": ("Length of outliers", "", "samples"),
     "dof": ("Degrees of freedom", "ν", ""),
     "shape": ("Shape of the density", "", ""),
@@ -36,7 +36,6 @@ _SETTINGS = {
     "level": ("Level", "", "σ"),
 }
 """By a key's last part: its name, symbol and unit."""
-_MODELS = re.compile(r"((noise|signal|prior|assume|second|spectrum)\.?)+(model)?")
 _PLAIN_OWNERS = ("noise", "signal", "bank")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -77,21 +76,22 @@ def power_of_ten(power: int) -> str:
     return "10" + str(power).translate(_RAISED)
 
 
-def number(value: float) -> str:
+def number(value: float, figures: int = 6) -> str:
     """Such as 0.01, 4,096 and 1.26 × 10⁸."""
     if value == 0 or 1e-3 <= abs(value) < 1e6:
-        return f"{value:,.6g}".replace("-", "−")
-    digits, power = f"{value:.5e}".split("e")
-    text = f"{float(digits):g} × {power_of_ten(int(power))}"
+        return f"{float(f'{value:.{figures}g}'):,.{max(figures, 6)}g}".replace("-", "−")
+    digits, power = f"{value:.{figures - 1}e}".split("e")
+    text = f"{float(digits):.{figures}g} × {power_of_ten(int(power))}"
     return text.removeprefix("1 × ").replace("-", "−")
 
 
-def alarm_name(alarm: float, duration: float | None) -> str:
-    """Such as "α = 0.01" or, given a trial's duration, "one a year"."""
-    return name_alarm(alarm, duration) if duration else f"α = {number(float(f'{alarm:.3g}'))}"
+def alarm_name(alarm: float, unit: AlarmUnit) -> str:
+    """Such as "α = 0.01" or "one a year"."""
+    return unit.rate(alarm) if unit.unit else f"α = {number(float(f'{alarm:.3g}'))}"
 
 
-def _parts(key: str) -> tuple[str, str, str]:
+def setting_parts(key: str) -> tuple[str, str, str]:
+    """A setting's name in words, its symbol and its unit. The last two may be empty."""
     *owners, last = key.split(".")
     if owners[:1] == ["statistics"] and len(owners) > 1:
         name, _, unit = _SETTINGS.get(last, (last, "", "")) if len(owners) == 2 else (last, "", "")
@@ -106,27 +106,5 @@ def _parts(key: str) -> tuple[str, str, str]:
 
 def setting_name(key: str) -> str:
     """For an axis: such as "Samples N" and "Length of outliers (samples)"."""
-    name, symbol, unit = _parts(key)
+    name, symbol, unit = setting_parts(key)
     return name + (f" {symbol}" if symbol else "") + (f" ({unit})" if unit else "")
-
-
-def setting_value(key: str, value: Any) -> str:
-    """A swept value, as `cell` stored it."""
-    if not isinstance(value, str):
-        return str(value).lower() if isinstance(value, bool) else number(value)
-    table = re.fullmatch(r"(\w*)(?:\((\w+=[\w.+-]+(?:, \w+=[\w.+-]+)*)\))?", value)
-    if table and _MODELS.fullmatch(key):
-        inner = dict(each.split("=") for each in (table[2] or "").split(", ") if each)
-        return ", ".join(filter(None, [human(table[1]), point_name(inner)]))
-    items = re.fullmatch(r'\["?([\w.]+)"?(?:, "?([\w.]+)"?)?\]', value)
-    return "–".join(filter(None, items.groups())) if items else value
-
-
-def point_name(swept: Mapping[str, Any]) -> str:
-    """Such as "ρ = 3, N = 256"."""
-    parts = []
-    for key, value in swept.items():
-        (name, symbol, unit), shown = _parts(key), setting_value(key, value)
-        named = f"{symbol or name} = {shown}" + (f" {unit}" if unit else "")
-        parts.append(shown if _MODELS.fullmatch(key) else named)
-    return ", ".join(parts)

@@ -48,7 +48,23 @@ _SPARE_COLOURS = (
     "#666666",
 )
 
-VERDICT_COLOURS = {"equivalent": "#9FD0EE", "different": "#E8894D", "inconclusive": "#F2F2F2"}
+
+class Shade(NamedTuple):
+    """How a map of verdicts shows a cell."""
+
+    mark: str
+    meaning: str
+    colour: str
+    ink: str
+
+
+SHADES = (
+    Shade("=", "equivalent", "#9FD0EE", "#000000"),
+    Shade("?", "inconclusive", "#E6E6E6", "#000000"),
+    Shade("≠", "different, up to 3 × tolerance", "#F7C08A", "#000000"),
+    Shade("≠", "different, 3 to 10 × tolerance", "#E8894D", "#000000"),
+    Shade("≠", "different, over 10 × tolerance", "#A63D00", "#FFFFFF"),
+)
 
 
 def _allot(models: dict[str, str], names: dict[str, str]) -> dict[str, Look]:

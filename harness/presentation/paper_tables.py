@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from harness.presentation import names
+from harness.presentation.labels import value_labels
 from harness.presentation.markup import Table
+from harness.presentation.words import shared_unit
 from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of
 from harness.results.tables import DISMISSAL_AT, VOLUME_AT
@@ -15,6 +17,7 @@ from harness.results.tables import DISMISSAL_AT, VOLUME_AT
 UNRESOLVED = "–"
 
 _NOTE = "Errors are 95% intervals, and a dash is unresolved."
+_ENDS = ("", "_low", "_high")
 _MAX_ALARMS = 4
 _LOPSIDED = 1.5  # an interval's longer side over its shorter, beyond which ± would mislead
 
@@ -48,7 +51,7 @@ def measured(value: float, low: float, high: float) -> str:
 
 
 def _band(rows: pd.DataFrame, column: str) -> str:
-    ends = [column, f"{column}_low", f"{column}_high"]
+    ends = [column + end for end in _ENDS]
     return measured(*rows[ends].iloc[0]) if len(rows) else UNRESOLVED
 
 
@@ -58,11 +61,20 @@ def _alarms(result: Result, records: list[PointRecord], prefix: str) -> list[str
     found = [name.removeprefix(prefix) for name in summary.dropna(axis=1, how="all")
              if name.startswith(prefix)]  # fmt: skip
     rates = {name: alarm for record in records for name, alarm in record.rates.items()}
-    plain = [name for name in found if name not in rates]
+    # One probability is several rates where trials differ in length.
+    comparable = not rates or shared_unit(records).unit
+    plain = [name for name in found if name not in rates and comparable]
     room = min(max(_MAX_ALARMS - len(rates), 0), len(plain))
     spread = np.linspace(len(plain) - 1, 0, room).round().astype(int)
     chosen = {plain[k]: float(plain[k]) for k in spread} | rates
     return sorted(chosen, key=chosen.__getitem__, reverse=True)
+
+
+def _swept_cells(result: Result, keys: list[str]) -> list[list[str]]:
+    """For each point, the values of these settings."""
+    records = manifest_of(result).points
+    columns = [value_labels(key, [record.swept[key] for record in records]) for key in keys]
+    return [[column[record.point] for column in columns] for record in records]
 
 
 def _at_false_alarms(result: Result, records: list[PointRecord], of_volume: bool) -> Table:
@@ -70,6 +82,7 @@ def _at_false_alarms(result: Result, records: list[PointRecord], of_volume: bool
     alarms, keys = _alarms(result, records, prefix), list(records[0].swept)
     curves = dict(list((result.volume if of_volume else result.curves).groupby("point")))
     rates, rows = {name for record in records for name in record.rates}, []
+    where, unit = _swept_cells(result, keys), shared_unit(records)
     for record in records:
         own = curves.get(record.point, result.curves[:0])
         levels = [
@@ -78,9 +91,9 @@ def _at_false_alarms(result: Result, records: list[PointRecord], of_volume: bool
         for label, name in names.statistic_names([record]).items():
             curve = own[own["statistic"] == label]
             at = [np.isclose(curve["false_alarm"], level, rtol=1e-6, atol=0) for level in levels]
-            where = [names.setting_value(key, record.swept[key]) for key in keys]
-            rows.append([*where, name, *(_band(curve[each], column) for each in at)])
-    header = [name if name in rates else names.alarm_name(float(name), None) for name in alarms]
+            rows.append([*where[record.point], name, *(_band(curve[each], column) for each in at)])
+    heading = unit.heading if unit.unit else lambda alarm: names.alarm_name(alarm, unit)
+    header = [name if name in rates else heading(float(name)) for name in alarms]
     return Table(
         f"{names.VOLUME if of_volume else names.FALSE_DISMISSAL} at each false alarm. {_NOTE}",
         [*map(names.setting_name, keys), "Statistic", *header],
@@ -89,18 +102,30 @@ def _at_false_alarms(result: Result, records: list[PointRecord], of_volume: bool
     )
 
 
-def _sensitivity(result: Result) -> Table:
-    records = manifest_of(result).points
-    keys = [key for key in records[0].swept if key != "snr"]
-    columns = {"snr_50": "ρ for 50% found", "snr_90": "ρ for 90% found"}
+def snr_needed_rows(result: Result) -> tuple[list[str], pd.DataFrame]:
+    """The swept settings besides the SNR, and a row of the summary for each of their combinations
+    and each statistic. There are none unless the SNR is swept."""
+    keys = [key for key in manifest_of(result).points[0].swept if key != "snr"]
+    if "sensitivity_false_alarm" not in result.summary:
+        return keys, result.summary[:0]
     found = result.summary.dropna(subset="sensitivity_false_alarm")
-    shown, rows = names.statistic_names(records), []
-    for k, row in found.drop_duplicates([*keys, "statistic"]).iterrows():
-        where = [names.setting_value(key, records[row["point"]].swept[key]) for key in keys]
-        alarm = names.number(row["sensitivity_false_alarm"])
-        bands = [_band(found.loc[[k]], column) for column in columns]
-        rows.append([*where, shown[row["statistic"]], alarm, *bands])
-    header = [*map(names.setting_name, keys), "Statistic", "α", *columns.values()]
+    return keys, found.drop_duplicates([*keys, "statistic"])
+
+
+def snr_needed(result: Result) -> Table | None:
+    """For a sweep over SNR."""
+    records, (keys, found) = manifest_of(result).points, snr_needed_rows(result)
+    if found.empty:
+        return None
+    columns = {"snr_50": "ρ for 50% found", "snr_90": "ρ for 90% found"}
+    shown, where, rows = names.statistic_names(records), _swept_cells(result, keys), []
+    for row in found.to_dict("records"):
+        unit, alarm = records[row["point"]].alarm_unit, row["sensitivity_false_alarm"]
+        alarm = unit.heading(alarm) if unit.unit else names.number(alarm)
+        needed = [measured(*(row[column + end] for end in _ENDS)) for column in columns]
+        rows.append([*where[row["point"]], shown[row["statistic"]], alarm, *needed])
+    heading = "False alarm" if records[0].alarm_unit.unit else "α"
+    header = [*map(names.setting_name, keys), "Statistic", heading, *columns.values()]
     return Table(f"The SNR that each statistic needs. {_NOTE}", header, rows, len(keys) + 1)
 
 
@@ -110,5 +135,5 @@ def summary_tables(result: Result) -> Iterator[Table]:
         records = [r for r in manifest_of(result).points if bool(r.population) == of_volume]
         if records:
             yield _at_false_alarms(result, records, of_volume)
-    if "sensitivity_false_alarm" in result.summary:
-        yield _sensitivity(result)
+    if needed := snr_needed(result):
+        yield needed

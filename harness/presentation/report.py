@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +13,21 @@ import pandas as pd
 
 from harness.files import write_text
 from harness.presentation import names, words
-from harness.presentation.palette import looks
+from harness.presentation.layout import layout_of
+from harness.presentation.palette import SHADES, looks
+from harness.presentation.paper_tables import snr_needed
+from harness.presentation.verdict_cells import maps_of
+from harness.rates import AlarmUnit
 from harness.results.records import PointRecord
-from harness.results.result import Result, manifest_of, name_swept
+from harness.results.result import Result, manifest_of
+from harness.results.sweep_axes import name_swept, name_value
+from harness.results.tables import DISMISSAL_AT, VOLUME_AT
 
 REPORT = "report.html"
 
 _ALT = {
     "loudest": "The whitened data of each statistic's loudest noise trials",
     "sweep": "Each statistic across the sweep",
-    "verdicts": "Each check's verdict at each point",
 }
 
 
@@ -44,18 +50,18 @@ def _points(result: Result) -> list[dict[str, Any]]:
     """What the page's script needs of each point."""
     records = manifest_of(result).points
     points: list[dict[str, Any]] = [
-        {"name": name_swept(record.swept), "curves": [], "gaps": []} for record in records
+        {"name": name_swept(k.swept), "axis": k.alarm_unit.label, "curves": [], "gaps": []}
+        for k in records
     ]
     for point, rows in result.curves.groupby("point"):
-        points[point]["curves"] = _curves(
-            records[point], rows["false_alarm"], rows, "false_dismissal"
-        )
+        x = records[point].alarm_unit.values(rows["false_alarm"])
+        points[point]["curves"] = _curves(records[point], x, rows, "false_dismissal")
     for point, rows in result.volume.groupby("point"):
-        x, axis = words.alarm_axis(rows["false_alarm"], records[point].duration)
-        points[point].update(volumes=_curves(records[point], x, rows, "volume"), axis=axis)
+        x = records[point].alarm_unit.values(rows["false_alarm"])
+        points[point]["volumes"] = _curves(records[point], x, rows, "volume")
     for point in result.efficiency["point"].unique():
         record, rows = records[point], words.efficiency_rows(result, point)
-        where = names.alarm_name(rows["false_alarm"].iloc[0], record.duration)
+        where = names.alarm_name(rows["false_alarm"].iloc[0], record.alarm_unit)
         points[point].update(
             efficiency=_curves(record, rows["snr"], rows, "efficiency"),
             found=f"Share found at {where}",
@@ -63,22 +69,21 @@ def _points(result: Result) -> list[dict[str, Any]]:
     for line in words.check_lines(result.checks, records=records):
         gaps = points[line.point]["gaps"]
         check = records[line.point].checks[len(gaps)]
-        title = f"{line.pair}: {line.verdict}"
+        title = f"{line.pair}: {line.verdict}" + (f". {line.explanation}" if line.where else "")
         gaps.append({"title": title, "tolerance": check.tolerance, "ratio": check.of_volume})
     for (point, number), rows in result.gaps.groupby(["point", "check"], sort=False):
         gap, record = points[point]["gaps"][number - 1], records[point]
-        duration = record.duration if gap["ratio"] and record.population else None
-        gap["series"] = _series(words.alarm_axis(rows["false_alarm"], duration)[0], rows, "gap")
+        gap["series"] = _series(record.alarm_unit.values(rows["false_alarm"]), rows, "gap")
     return points
 
 
 def _images(result: Result) -> dict[str, tuple[str, str]]:
     from harness.presentation.figures import overviews
-    from harness.presentation.style import house_style
+    from harness.presentation.style import Style
 
-    images = {}
-    with house_style(words.users_text(result)):
-        for name, figure, _ in overviews(result):
+    images, style = {}, Style()
+    with style.applied(words.users_text(result)):
+        for name, (figure, _) in overviews(result, style):
             buffer = io.BytesIO()
             figure.savefig(buffer, format="png", metadata={"Software": None})
             images[name] = _ALT[name], base64.b64encode(buffer.getvalue()).decode()
@@ -91,6 +96,14 @@ def _cell(value: Any) -> str:
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
+def _heading(column: str, unit: AlarmUnit) -> str:
+    """Of the summary, with any false alarm in the scenario's unit."""
+    quantity, at, alarm = column.partition("_at_")
+    if quantity + at in (DISMISSAL_AT, VOLUME_AT) and re.fullmatch(r"[\d.e-]+", alarm):
+        column = quantity + at + unit.heading(float(alarm))
+    return column.replace("_", " ")
+
+
 def _named(result: Result, rows: pd.DataFrame) -> pd.DataFrame:
     shown = [names.statistic_names([record]) for record in manifest_of(result).points]
     pairs = zip(rows["point"], rows["statistic"], strict=True)
@@ -101,18 +114,28 @@ def write_report(result: Result, folder: Path, *, figures: bool = True) -> Path:
     """Write the page. Without `figures` it leaves out the pictures."""
     loader = jinja2.FileSystemLoader(Path(__file__).with_name("page"))
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    environment.filters["cell"] = _cell
     manifest = manifest_of(result)
+    answers, expects = (
+        words.answers_of(result, named=True),
+        (result.checks["outcome"] != "reported").any(),
+    )
     page = environment.get_template("report.html").render(
         manifest=manifest,
         headline=words.headline(result.checks),
-        status=result.exit_status,
+        status="none" if result.exit_status == 0 and not expects else result.exit_status,
+        answers=answers,
+        maps=maps_of(result, layout_of(manifest.points)) if answers else None,
+        shades=SHADES,
+        swept=[list(map(name_value, record.swept.values())) for record in manifest.points],
+        snr_needed=snr_needed(result),
         troubles=list(words.troubles(result)),
         checks=words.check_lines(result.checks, urgent_first=True, records=manifest.points),
         images=_images(result) if figures else {},
         loudest=_named(
             result, result.loudest[result.loudest["point"].isin(result.traces["point"])]
         ).to_dict("records"),
-        columns=[name.replace("_", " ") for name in result.summary.columns],
+        columns=[_heading(name, words.shared_unit(manifest.points)) for name in result.summary],
         summary=[
             list(map(_cell, row)) for row in _named(result, result.summary).itertuples(index=False)
         ],
@@ -120,6 +143,7 @@ def write_report(result: Result, folder: Path, *, figures: bool = True) -> Path:
         population=not result.volume.empty,
         warnings=result.warnings,
         notes=words.notes(result),
+        brief_notes=words.folded(words.notes(result), manifest.input_files),
         settings=json.dumps(manifest.scenario, indent=1, ensure_ascii=False),
     )
     write_text(folder / REPORT, page)

@@ -1,52 +1,57 @@
-"""One look for every figure, and files whose bytes depend only on what they show."""
+"""A figure's width, fonts and Matplotlib settings, and files whose bytes depend on nothing else."""
 
 import contextlib
 import functools
-import itertools
 import logging
 import math
-import re
+import os
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import matplotlib
-import numpy as np
+import matplotlib.style
 import pandas as pd
 from matplotlib import font_manager, scale
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 
-from harness.arrays import Array
+from harness.errors import InputError
 from harness.files import replacing
-from harness.presentation.names import power_of_ten
-from harness.presentation.palette import Look
+from harness.presentation.style_sheets import read_style_sheet
 from harness.results.csv_files import write_table
 
 SINGLE_COLUMN, DOUBLE_COLUMN = 3.4, 7.0  # inches
+FONT_SIZE = 8.0  # points
+
+Drawn = tuple[Figure, pd.DataFrame]
+"""A figure, and the numbers that it shows."""
 
 _FONT = "DejaVu Sans"
-_SETTINGS = {
-    "font.size": 8,
-    "axes.titlesize": 8,
-    "legend.fontsize": 7,
+_SMALL = 7 / 8  # ticks, titles and legends, relative to the axes' labels
+_LEAST_EMS = 20  # a figure's width in units of its font size
+_DEFAULTS = {
     "legend.frameon": False,
     "legend.handlelength": 3.0,
     "legend.columnspacing": 1.0,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
     "axes.linewidth": 0.6,
     "grid.color": "0.9",
     "grid.linewidth": 0.4,
     "axes.axisbelow": True,
-    "hatch.linewidth": 0.4,
-    "pdf.fonttype": 42,
+    "figure.dpi": 130,
     "savefig.dpi": 220,
-    "figure.constrained_layout.use": True,
 }
+_TRUETYPE = {"pdf.fonttype": 42, "ps.fonttype": 42, "pdf.use14corefonts": False}
+_FIXED = {
+    **_TRUETYPE,
+    "text.usetex": False,
+    "text.parse_math": True,
+    "savefig.bbox": "standard",
+    "figure.autolayout": False,
+}
+"""What no style may change: it would alter the width, or embed other kinds of font."""
 
 
 @functools.lru_cache(maxsize=4)
@@ -94,89 +99,173 @@ def _standard_log_scale() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def house_style(text: str = "") -> Iterator[None]:
-    """Our settings over matplotlib's defaults, not the user's own, with fonts for `text`."""
-    with matplotlib.rc_context(), _standard_log_scale(), warnings.catch_warnings():
+def _using(settings: Mapping[Any, Any]) -> Iterator[None]:
+    with matplotlib.rc_context(dict(settings)), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        matplotlib.rcdefaults()
-        matplotlib.rcParams.update(_SETTINGS)  # type: ignore[arg-type]
-        matplotlib.rcParams["font.family"] = _fonts_for(frozenset(text))
         yield
 
 
-def plain(text: object, limit: int = 52) -> str:
-    """Users' text as it is, which matplotlib would otherwise read as mathematics."""
-    shown = re.sub(r"[\x00-\x1f\x7f]", " ", f"{text:.6g}" if isinstance(text, float) else str(text))
-    return (
-        (shown if len(shown) <= limit else shown[: limit - 1] + "…")
-        .replace("$", r"\$")
-        .replace("M☉", r"M$_\odot$")
-    )
+class StyledFigure(Figure):
+    """Keeps the settings that it was made with, whenever and by whomever it is drawn or saved.
+
+    Matplotlib reads some of them only then, such as the kind of font to embed.
+    """
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        ours = [key for key in matplotlib.rcParams if "." in key and "backend" not in key]
+        self._settings = {key: matplotlib.rcParams[key] for key in ours}
+        self._looks = {k: v for k, v in self._settings.items() if k not in _TRUETYPE}
+
+    def draw(self, renderer: Any) -> None:
+        with _using(self._looks):
+            super().draw(renderer)
+
+    def savefig(self, fname: Any, **kwargs: Any) -> None:
+        # A file of several pages embeds its fonts later, and by the settings of that moment.
+        with _using(self._looks if isinstance(fname, PdfPages) else self._settings):
+            super().savefig(fname, **kwargs)
 
 
-def name_pair(first: str, second: str, of_volume: bool, end: str, room: int) -> str:
-    """A check's title, on two lines if it has more than `room` letters."""
-    one = plain(first, room)
-    two = f"{'/' if of_volume else '−'} {plain(second, room - 2 - len(end))}{end}"
-    return one + (" " if len(one + two) < room else "\n") + two
+def _require_within(name: str, value: Any, low: float, high: float, unit: str) -> None:
+    if not (isinstance(value, int | float) and low <= value <= high):
+        raise InputError(f"{name} must be from {low:g} to {high:g} {unit}, but it is {value!r}.")
 
 
-def line(look: Look, points: int) -> dict[str, Any]:
-    """A statistic's line. Markers are staggered, so curves that coincide all stay visible."""
-    step = max(points // 5, 1)
-    return {
-        "label": plain(look.name),
-        "gid": plain(look.name),
-        "color": look.colour,
-        "linewidth": look.width,
-        "linestyle": (0, look.dashes) if look.dashes else "-",
-        "marker": look.marker,
-        "markevery": (int(look.offset * step), step) if points > 12 else 1,
-        "markersize": 3.8,
-        "markerfacecolor": "white",
-        "markeredgewidth": 0.8,
-        "zorder": 5 - look.width / 2,
-    }
+@dataclass(frozen=True, kw_only=True)
+class Style:
+    """How figures are to look.
 
+    Attributes
+    ----------
+    width
+        In inches. If None, a figure is one column of a journal wide, or two if it has many panels.
+    font_size
+        Of the axes' labels, in points. If None, the style sheet's, or else `FONT_SIZE`.
+    sheet
+        The user's Matplotlib settings.
+    detection
+        Whether to show the detection probability in place of the false dismissal.
+    pyplot
+        Whether pyplot is to manage the figures, so that it or a notebook can show them.
+    """
 
-def draw_intervals(
-    ax: Axes, x: Array, rows: pd.DataFrame, column: str, looks: dict[str, Look]
-) -> None:
-    """Each statistic's line and interval, from a column and those that end in _low and _high."""
-    for label, look in looks.items():
-        own = (rows["statistic"] == label).to_numpy()
-        value, low, high = (rows[column + end][own] for end in ("", "_low", "_high"))
-        ax.plot(x[own], value, **line(look, own.sum()))
-        ax.fill_between(x[own], low, high, color=look.colour, alpha=0.22, linewidth=0)
-    ax.grid(True)
+    width: float | None = None
+    font_size: float | None = None
+    sheet: Mapping[str, Any] = field(default_factory=dict)
+    detection: bool = False
+    pyplot: bool = False
 
+    @classmethod
+    def chosen(
+        cls,
+        width: float | None,
+        font_size: float | None,
+        style: str | os.PathLike[str] | None,
+        **more: bool,
+    ) -> Self:
+        """From the options that the commands and the functions share."""
+        sheet = {} if style is None else read_style_sheet(style)
+        made = cls(width=width, font_size=font_size, sheet=sheet, **more)
+        _require_within("the font size", made.points, 4, 40, "points")
+        if width is not None:
+            _require_within("the width", width, 1, 40, "inches")
+            if 72 * width < _LEAST_EMS * made.points:
+                raise InputError(
+                    f"a width of {width:g} inches has no room for text of {made.points:g} points. "
+                    f"Raise it to {math.ceil(_LEAST_EMS * made.points / 7.2) / 10:g}, or lower the "
+                    "font size."
+                )
+        return made
 
-def plain_decades(axis: Axis) -> None:
-    """Label a wide logarithmic axis with no minor ticks or mathematics, which are slow to draw."""
-    low, high = axis.get_view_interval()
-    if axis.get_scale() == "log" and high / low >= 1000:
-        axis.set_major_formatter(lambda value, _: power_of_ten(round(math.log10(value))))
-        axis.set_minor_locator(NullLocator())
+    @property
+    def points(self) -> float:
+        """The font size."""
+        return self.sheet.get("font.size", FONT_SIZE) if self.font_size is None else self.font_size
 
+    @property
+    def small(self) -> float:
+        """The size of the lesser text."""
+        return _SMALL * self.points
 
-def legend_above(figure: Figure) -> None:
-    """One legend for all the axes, where it cannot hide data."""
-    found: dict[str, Any] = {}
-    for artist in itertools.chain(*([*ax.lines, *ax.patches] for ax in figure.axes)):
-        if artist.get_gid():
-            found.setdefault(str(artist.get_gid()), artist)
-    if found:
-        widths = [0.45 + 0.055 * len(name) for name in found]
-        columns = next(
-            count
-            for count in range(len(found), 0, -1)
-            if count == 1 or sum(map(max, np.array_split(widths, count))) < figure.get_figwidth()
+    @property
+    def em(self) -> float:
+        """The font size in inches, which is the unit that sizes are planned in."""
+        return self.points / 72
+
+    def width_or(self, usual: float) -> float:
+        """The width asked for, or else the usual one, if that has room for the font."""
+        return self.width or max(usual, _LEAST_EMS * self.em)
+
+    def _sizes(self) -> dict[str, float]:
+        large = ("font.size", "axes.labelsize", "figure.labelsize", "figure.titlesize")
+        small = ("axes.titlesize", "legend.fontsize", "xtick.labelsize", "ytick.labelsize")
+        return dict.fromkeys(large, self.points) | dict.fromkeys(small, self.small)
+
+    @contextlib.contextmanager
+    def applied(self, text: str = "") -> Iterator[None]:
+        """Make figures inside this. It finds fonts for `text`, and ignores any matplotlibrc."""
+        if self.pyplot:
+            from matplotlib import pyplot
+
+            # The first figure sets up a notebook's display, by settings that must outlast ours.
+            pyplot.close(pyplot.figure())
+        with _using({}), _standard_log_scale():
+            sizes = self._sizes()
+            asked = {} if self.font_size is None else sizes
+            matplotlib.style.use(["default", _DEFAULTS | sizes, dict(self.sheet), asked, _FIXED])
+            own = "font.family" in self.sheet or "font.sans-serif" in self.sheet
+            families = _installed(matplotlib.rcParams["font.family"]) if own else []
+            matplotlib.rcParams["font.family"] = [*families, *_fonts_for(frozenset(text))]
+            yield
+
+    def figure(self, width: float, height: float) -> Figure:
+        """An empty figure of this size in inches."""
+        if self.pyplot:
+            from matplotlib import pyplot
+
+            return pyplot.figure(
+                FigureClass=StyledFigure, figsize=(width, height), layout="constrained"
+            )
+        return StyledFigure(figsize=(width, height), layout="constrained")
+
+    def figure_like(self, usual_width: float, usual_height: float) -> Figure:
+        """One that has this size by default. Its height follows the width and the font."""
+        width = self.width_or(usual_width)
+        zoom = max(
+            math.sqrt(width / usual_width * self.points / FONT_SIZE), self.points / FONT_SIZE
         )
-        figure.legend(found.values(), list(found), loc="outside upper center", ncols=columns)
-        figure.set_figheight(figure.get_figheight() + 0.15 * -(-len(found) // columns))
+        return self.figure(width, usual_height * zoom)
 
 
-def save_figure(figure: Figure, stem: Path, numbers: pd.DataFrame) -> Path:
+def _installed(families: list[str]) -> list[str]:
+    """Matplotlib would complain of a missing font at each piece of text."""
+    return [family for family in families if _has_font(family, *_members(family))]
+
+
+def _members(family: str) -> list[str]:
+    """The fonts that a generic family such as "serif" stands for."""
+    settings: Any = matplotlib.rcParams
+    return settings.get(f"font.{family}", []) if family in font_manager.font_family_aliases else []
+
+
+@functools.cache
+def _has_font(*names: str) -> bool:
+    try:
+        font_manager.findfont(
+            font_manager.FontProperties(family=[names[0]]), fallback_to_default=False
+        )
+    except ValueError:
+        logging.getLogger("harness").warning(
+            "The style asks for the font %s, which is not installed, so figures use %s.",
+            " or ".join(names[1:4] or names),
+            _FONT,
+        )
+        return False
+    return True
+
+
+def save_figure(stem: Path, figure: Figure, numbers: pd.DataFrame) -> Path:
     """Write the PDF, the PNG and a CSV file of the plotted numbers. Returns the PNG's path."""
     stamps: Mapping[str, dict[str, None]] = {
         "pdf": {"CreationDate": None, "Creator": None, "Producer": None},

@@ -1,180 +1,213 @@
-"""Figures of a whole sweep, which stay readable however many points it has."""
+"""A sweep's figure: each statistic's performance along one setting, with a panel for the others."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 
-from harness.presentation.names import (
-    alarm_name,
-    point_name,
-    setting_name,
-    setting_value,
-    statistic_names,
-)
-from harness.presentation.palette import VERDICT_COLOURS, Look, looks
-from harness.presentation.style import (
-    DOUBLE_COLUMN,
-    SINGLE_COLUMN,
+from harness.arrays import Array, Mask
+from harness.errors import InputError
+from harness.presentation.curves import title_room
+from harness.presentation.labels import axis_labels, axis_title
+from harness.presentation.layout import AUTOMATIC, Layout, Placement, facets, layout_of
+from harness.presentation.names import alarm_name
+from harness.presentation.palette import looks
+from harness.presentation.parts import (
     legend_above,
-    line,
-    name_pair,
-    plain,
+    with_detection,
 )
+from harness.presentation.style import DOUBLE_COLUMN, SINGLE_COLUMN, Drawn, Style
+from harness.presentation.text import lines_in, size_of, wrapped
+from harness.presentation.trends import draw_trend, label_x_axis, room_for_ticks
+from harness.presentation.words import shared_unit
 from harness.results.result import Result, manifest_of
+from harness.results.sweep_axes import SweepAxis, axes_of
 
-_MAX_PANELS = 12
-_MAX_TICKS = 12
-_SIGNS = {"equivalent": "=", "different": "≠", "inconclusive": "?"}
-
-
-def swept_values(result: Result) -> pd.DataFrame:
-    """A row for each point and a column for each swept setting."""
-    return pd.DataFrame([record.swept for record in manifest_of(result).points])
+_MAX_ROWS, _MAX_ROWS_ASKED = 7, 40
+_MAX_WRAPPED = 12  # panels, where one setting fills several rows
+_PANEL_EMS = 9.0  # the narrowest panel
+_MARGIN_EMS = 8.0  # beside the panels, for the labels of the y-axis and of the rows
 
 
-def at_one_false_alarm(result: Result, curves: pd.DataFrame) -> pd.DataFrame:
-    """The rows at the smallest named rate, or else useful power of ten, that all curves reach."""
+def at_one_false_alarm(result: Result, curves: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """The rows at the smallest named rate, or else useful power of ten, that all curves reach.
+
+    Also gives its name, such as "α = 0.001".
+    """
     records = manifest_of(result).points
     reach = curves.groupby(["point", "statistic"])["false_alarm"].min()
-    for name in sorted(records[0].rates, key=records[0].rates.__getitem__):
+    first = records[0]
+    for name in sorted(first.rates, key=first.rates.__getitem__):
         rows = curves[
             curves["false_alarm"] == [records[k].rates.get(name) for k in curves["point"]]
         ]
         if len(rows) == len(reach):
-            return rows
-    lowest = max(reach.max(), records[0].min_false_alarm or 1e-3)
-    level = min(10.0 ** math.ceil(math.log10(lowest) - 1e-6), 0.1)
-    return curves[np.isclose(curves["false_alarm"], max(level, reach.max()), rtol=1e-6, atol=0)]
+            return rows, alarm_name(first.rates[name], first.alarm_unit)
+    lowest = max(reach.max(), first.min_false_alarm or 1e-3)
+    level = max(min(10.0 ** math.ceil(math.log10(lowest) - 1e-6), 0.1), reach.max())
+    rows = curves[np.isclose(curves["false_alarm"], level, rtol=1e-6, atol=0)]
+    return rows, alarm_name(level, shared_unit(records))
 
 
-def grid_of_axes(count: int, height: float = 1.9, share: bool = True) -> tuple[Figure, list[Axes]]:
-    columns = 1 if count == 1 else 2 if count in (2, 4) else 3
-    rows = -(-count // columns)
-    size = (SINGLE_COLUMN, 2.6) if count == 1 else (DOUBLE_COLUMN, height * rows + 0.3)
-    figure = Figure(figsize=size)
-    axes = list(figure.subplots(rows, columns, sharey=share, squeeze=False).flat)
-    for ax in axes[count:]:
-        ax.remove()
-    return figure, axes[:count]
-
-
-def draw_trend(ax: Axes, rows: pd.DataFrame, key: str, styles: dict[str, Look]) -> None:
-    """Volume or false dismissal along one setting. Where others vary, their median and range."""
-    column = "volume" if "volume" in rows else "false_dismissal"
-    values = list(dict.fromkeys(rows[key]))
-    numeric = rows[key].dtype.kind in "fiu"
-    places = {value: value if numeric else k for k, value in enumerate(values)}
-    for label, look in styles.items():
-        own = rows[rows["statistic"] == label]
-        groups = own.groupby(own[key].map(places))
-        middle = groups[column].median()
-        ax.plot(middle.index, middle, **line(look, len(middle)))
-        band = groups[f"{column}_low"].min(), groups[f"{column}_high"].max()
-        ax.fill_between(middle.index, *band, color=look.colour, alpha=0.2, linewidth=0)
-    if not numeric:
-        step = -(-len(values) // _MAX_TICKS)
-        names = [plain(setting_value(key, value), 32) for value in values[::step]]
-        ax.set_xticks(range(0, len(values), step), names, rotation=30, horizontalalignment="right")
-    elif min(values) > 0 and max(values) > 30 * min(values):
-        ax.set_xscale("log")
-    ax.set_xlabel(plain(setting_name(key), 40))
-    ax.grid(True)
-
-
-def sweep_figure(result: Result) -> tuple[Figure, pd.DataFrame]:
-    """Volume or false dismissal at one false alarm, along the setting with the most values."""
-    records, swept = manifest_of(result).points, swept_values(result)
-    of_volume = all(record.population for record in records)
-    rows = at_one_false_alarm(result, result.volume if of_volume else result.curves)
-    styles = looks(records)
-    key, others = _axes_of(swept)
-    panels = [point_name({name: record.swept[name] for name in others}) for record in records]
-    if len(set(panels)) <= _MAX_PANELS:
-        groups = rows.groupby(rows["point"].map(panels.__getitem__), sort=False)
-        figure, axes = grid_of_axes(len(groups))
-        for ax, (title, group) in zip(axes, groups, strict=True):
-            draw_trend(ax, group, key, styles)
-            ax.set_title(plain(title, 44), fontsize=7)
-    else:
-        figure, axes = grid_of_axes(min(len(swept.columns), _MAX_PANELS), 2.3)
-        for ax, name in zip(axes, swept.columns, strict=False):
-            draw_trend(ax, rows, name, styles)
-            ax.set_title("Median and range over the rest", fontsize=7)
-    first = records[rows["point"].iloc[0]]
-    alarm = rows["false_alarm"].iloc[0]
-    where = alarm_name(alarm, first.duration if alarm in first.rates.values() else None)
-    figure.supylabel(
-        f"{'Volume V (SNR⁻³)' if of_volume else 'False dismissal β'} at {where}", fontsize=8
-    )
-    legend_above(figure)
-    return figure, rows
-
-
-def _axes_of(swept: pd.DataFrame) -> tuple[str, list[str]]:
-    """The setting with the most values, and those that vary apart from it."""
-    key = swept.nunique().idxmax()
-    return key, [name for name in swept if swept.groupby(key)[name].nunique().max() > 1]
-
-
-def draw_verdicts(
-    ax: Axes, rows: pd.DataFrame, key: str, others: list[str], of_volume: bool
-) -> None:
-    """One check as a map. A cell has its verdict and, given room, its largest gap."""
-    columns, across = pd.factorize(rows[key])
-    names = [tuple(row[name] for name in others) for _, row in rows.iterrows()]
-    lines, down = pd.factorize(pd.Series(names))
-    beside = [map(setting_value, others, values) for values in down]
-    cells = np.full((len(down), len(across)), np.nan)
-    cells[lines, columns] = rows["verdict"].map(list(VERDICT_COLOURS).index)
-    colours = ListedColormap(list(VERDICT_COLOURS.values()))
-    roomy = len(across) <= 8 and len(down) <= 10
-    edges = (np.arange(len(axis) + 1) - 0.5 for axis in (across, down))
-    ax.pcolormesh(
-        *edges, cells, cmap=colours, vmin=0, vmax=2, edgecolor="white", linewidth=0.8 * roomy
-    )
-    for x, y, verdict, gap in zip(columns, lines, rows["verdict"], rows["signed_gap"], strict=True):
-        if roomy:
-            text = _SIGNS[verdict] + (
-                f"\n{gap:{'+z.1%' if of_volume else '+z.3f'}}" if math.isfinite(gap) else ""
-            )
-            text = text.replace("-", "−")
-            ax.text(x, y, text, ha="center", va="center", fontsize=6.5, linespacing=1.0)
-    for axis, values in (
-        (ax.xaxis, [plain(setting_value(key, value), 24) for value in across]),
-        (ax.yaxis, [", ".join(plain(text, 24) for text in texts) for texts in beside]),
-    ):
-        step = -(-len(values) // _MAX_TICKS)
-        axis.set_ticks(range(0, len(values), step), values[::step])
-    if sum(len(tick.get_text()) for tick in ax.get_xticklabels()) > 36:
-        ax.tick_params("x", labelrotation=90)
-    ax.tick_params(length=0)
-    ax.set_xlabel(plain(setting_name(key), 36))
-    ax.set_ylabel("\n".join(plain(setting_name(name), 36) for name in others[:3]))
-    for verdict, colour in VERDICT_COLOURS.items():
-        name = f"{_SIGNS[verdict]} {verdict}"
-        ax.add_patch(
-            Rectangle((0, 0), 0, 0, facecolor=colour, edgecolor="0.6", linewidth=0, gid=name)
+def draw_along_snr(ax: Axes, result: Result, point: int) -> pd.DataFrame:
+    """Draw the detection probability against the swept SNR, with this point's other settings."""
+    records = manifest_of(result).points
+    axes = axes_of(records)
+    snr = next((axis for axis in axes if "snr" in axis.keys and axis.numbers is not None), None)
+    others = facets([axis for axis in axes if axis is not snr], len(records)).positions
+    curves = result.curves[others[result.curves["point"]] == others[point]]
+    if snr is None or curves.empty:
+        raise InputError(
+            f'{result.name} has no efficiencies. Sweep snr, or set snr = "population".'
         )
+    rows, where = at_one_false_alarm(result, curves)
+    draw_trend(ax, rows := with_detection(rows), "detection", snr, looks(records))
+    label_x_axis(ax, snr, title_room(ax))
+    ax.set(xlabel=axis_title(snr), ylabel=f"Share found at {where}", ylim=(-0.02, 1.02))
+    return rows
 
 
-def verdict_figure(result: Result) -> tuple[Figure, pd.DataFrame]:
-    """A map for each of the first checks."""
-    gaps = result.gaps.loc[abs(result.gaps["gap"]).sort_values(kind="stable").index]
-    largest = gaps.groupby(["point", "check"])["gap"].last().rename("signed_gap")
-    checks = result.checks.assign(check=result.checks.groupby("point").cumcount() + 1)
-    checks = checks.join(largest, ["point", "check"])
-    groups, names = list(checks.groupby("check"))[:6], statistic_names(manifest_of(result).points)
-    figure, axes = grid_of_axes(len(groups), 2.6, share=False)
-    for ax, (number, rows) in zip(axes, groups, strict=True):
-        check = manifest_of(result).points[0].checks[number - 1]
-        draw_verdicts(ax, rows, *_axes_of(swept_values(result)), check.of_volume)
-        first, second = (names[label] for label in check.statistics)
-        room = 32 if len(groups) in (3, 5, 6) else 46
-        ax.set_title(name_pair(first, second, check.of_volume, "", room), fontsize=7)
+def _thinned(axes: list[SweepAxis], most: int) -> dict[SweepAxis, Mask]:
+    """For each axis, the values to show so that there are at most `most` combinations.
+
+    Quantities give way first, since a few of their values still show the trend.
+    """
+    counts = {axis: len(axis) for axis in axes}
+    while math.prod(counts.values()) > most:
+        axis = max(
+            counts,
+            key=lambda k: (counts[k] > 1, k.numbers is not None, k is not axes[0], counts[k]),
+        )
+        counts[axis] -= 1
+    chosen = {
+        axis: np.linspace(0, len(axis) - 1, count).round() if count > 1 else [len(axis) // 2]
+        for axis, count in counts.items()
+    }
+    return {axis: np.isin(np.arange(len(axis)), indices) for axis, indices in chosen.items()}
+
+
+class Panels(NamedTuple):
+    """The panels of a sweep's figure.
+
+    Attributes
+    ----------
+    shape
+        Their rows and columns.
+    of_point
+        (points,) the index of each point's panel, counted along the rows, or −1 if it is not shown.
+    titles
+        For the first panels: those of the top row or, if one setting fills several rows, all.
+    row_labels
+        For the rows, if they have a setting of their own.
+    omissions
+        What there was no room for, in words.
+    """
+
+    shape: tuple[int, int]
+    of_point: Array
+    titles: list[str]
+    row_labels: list[str]
+    omissions: list[str]
+
+
+def _panels(layout: Layout, style: Style, width: float) -> Panels:
+    room = width - _MARGIN_EMS * style.em
+    most_columns = max(int(room / (_PANEL_EMS * style.em)), 1)
+    columns, rows, count = layout.columns, layout.rows, layout.x.positions.size
+    wraps = len(columns) + len(rows) == 1 and layout.asked.rows is None
+    if wraps:
+        columns, rows = columns + rows, []
+    most_rows = _MAX_ROWS if layout.asked.rows is None else _MAX_ROWS_ASKED
+    kept = _thinned(columns, _MAX_WRAPPED if wraps else most_columns) | _thinned(rows, most_rows)
+    shown, omissions = np.ones(count, bool), []
+    for axis, values in kept.items():
+        shown &= values[axis.positions]
+        if values.sum() == 1 < len(axis):
+            omissions.append(f"only {axis_labels(axis, named=True)[values.argmax()]}")
+        elif not values.all():
+            omissions.append(f"{values.sum()} of the {len(axis):,} values of {axis.name}")
+    sides = []
+    for axes in (rows, columns):
+        labels, positions = facets([axis for axis in axes if kept[axis].sum() > 1], count)
+        used = np.unique(positions[shown])
+        sides.append(([labels[k] for k in used], np.searchsorted(used, positions)))
+    (row_labels, down), (titles, across) = sides
+    shape = len(row_labels), len(titles)
+    if wraps:
+        with_level_ticks = max(int(room / (room_for_ticks(layout.x) + style.em)), 1)
+        most = most_columns if layout.asked.columns else min(most_columns, with_level_ticks, 3)
+        lines = -(-len(titles) // most)
+        shape = lines, -(-len(titles) // lines)
+    of_point = np.where(shown, down * len(titles) + across, -1)
+    return Panels(shape, of_point, titles, row_labels if rows else [], omissions)
+
+
+def _axes_for(
+    panels: Panels, axis: SweepAxis, style: Style, width: float
+) -> tuple[Figure, list[Axes]]:
+    """Axes that share their scales, with ticks along the edges only."""
+    (rows, columns), size = panels.shape, size_of("axes.titlesize")
+    room = (width - _MARGIN_EMS * style.em) / columns - style.em
+    height = float(np.clip(0.72 * room, 7.5 * style.em, (20 if rows == 1 else 11) * style.em))
+    figure = style.figure(width, 1.0)
+    grid = figure.subplots(rows, columns, sharey=True, squeeze=False)
+    count = max(len(panels.titles), len(panels.row_labels) * columns)
+    axes = list(grid.flat[:count])
+    for ax in grid.flat[count:]:
+        ax.remove()
+    titles = [wrapped(title, room, size) for title in panels.titles]
+    for ax, title in zip(axes, titles, strict=False):
+        ax.set_title(title, pad=3)
+    labels = [wrapped(label, 0.95 * height, size) for label in panels.row_labels]
+    for ax, label in zip(grid[:, -1], labels, strict=False):
+        ax.yaxis.set_label_position("right")
+        ax.set_ylabel(label, fontsize=size, rotation=270, verticalalignment="bottom")
+    ticks = [label_x_axis(ax, axis, room) for ax in axes]
+    for ax in axes[:-columns]:
+        ax.tick_params(labelbottom=False)
+    titled_rows = -(-len(titles) // columns)
+    above = titled_rows * 1.3 * lines_in(titles) * size / 72
+    figure.set_figheight(rows * (height + style.em) + above + ticks[0] + 3 * style.em)
+    return figure, axes
+
+
+def label_panels(figure: Figure, across: str, up: str, note: str = "") -> None:
+    """One label for all the x-axes and one for the y-axes. A note goes on a line beneath."""
+    size, (width, height) = size_of("axes.labelsize"), figure.get_size_inches()
+    across = "\n".join(wrapped(text, 0.8 * width, size) for text in (across, note) if text)
+    figure.set_figheight(height + 1.2 * (lines_in([across]) - 1) * size / 72)
+    up = wrapped(up, 0.8 * height, size)
+    if len(figure.axes) == 1 and not figure.axes[0].get_ylabel():
+        figure.axes[0].set(xlabel=across, ylabel=up)
+    else:
+        figure.supxlabel(across)
+        figure.supylabel(up)
+
+
+def sweep_figure(result: Result, style: Style, asked: Placement = AUTOMATIC) -> Drawn:
+    """Volume, false dismissal or detection probability, at one false alarm."""
+    records = manifest_of(result).points
+    layout, of_volume = layout_of(records, asked), all(record.population for record in records)
+    if result.curves.empty:
+        raise InputError(f"{result.name} has no curves yet. Run its scenario, or raise trials.")
+    rows, where = at_one_false_alarm(result, result.volume if of_volume else result.curves)
+    column, quantity = "false_dismissal", "False dismissal β"
+    if of_volume:
+        column, quantity = "volume", "Volume V (SNR⁻³)"
+    elif style.detection:
+        column, quantity, rows = "detection", "Detection probability", with_detection(rows)
+    is_narrow = room_for_ticks(layout.x) < SINGLE_COLUMN - _MARGIN_EMS * style.em
+    is_small = is_narrow and not (layout.columns or layout.rows)
+    width = style.width_or(SINGLE_COLUMN if is_small else DOUBLE_COLUMN)
+    panels = _panels(layout, style, width)
+    figure, axes = _axes_for(panels, layout.x, style, width)
+    places, styles = panels.of_point[rows["point"]], looks(records)
+    for k, ax in enumerate(axes):
+        draw_trend(ax, rows[places == k], column, layout.x, styles)
+    note = f"(showing {' and '.join(panels.omissions)})" if panels.omissions else ""
+    label_panels(figure, axis_title(layout.x), f"{quantity} at {where}", note)
     legend_above(figure)
-    return figure, checks.drop(columns="explanation")
+    return figure, rows[places >= 0]

@@ -4,19 +4,28 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pandas as pd
 from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from harness.presentation.words import check_lines, headline
+from harness.presentation.paper_tables import UNRESOLVED, measured, snr_needed_rows
+from harness.presentation.words import URGENCY, answers_of, check_lines, headline
+from harness.results.answer import Answer, answer_lines
 from harness.results.records import PointRecord
-from harness.results.result import Result, manifest_of, name_swept
+from harness.results.result import Result, manifest_of
+from harness.results.sweep_axes import name_swept, name_value
 from harness.results.tables import DISMISSAL_AT, VOLUME_AT
 
 _MAX_POINTS = 12
 _MAX_CHECKS = 20
+_MAX_ANSWERS = 6
+_MAX_URGENT = 5
+_MAX_SNR_ROWS = 16
+_MAX_SIDE_BY_SIDE = 6  # statistics
+_ALARM = "sensitivity_false_alarm"
 _COLOURS = {"holds": "green", "fails": "bold red", "inconclusive": "yellow", "reported": "cyan"}
 
 
@@ -45,19 +54,71 @@ def show_lines(
         console.print(f"... and {len(lines) - limit:,} more.")
 
 
-def show_checks(console: Console, checks: pd.DataFrame) -> None:
-    """Each verdict in plain words. Of many, those that need attention come first."""
-    lines = check_lines(checks, urgent_first=len(checks) > _MAX_CHECKS)
-    for line in lines[:_MAX_CHECKS]:
+def show_answers(console: Console, found: Sequence[Answer]) -> None:
+    """A paragraph for each pair of a sweep. Of many pairs, the later ones get only a line."""
+    for k, answer in enumerate(found):
+        heading, *lines = answer_lines(answer)
+        console.print(_text(heading, "bold"), soft_wrap=True)
+        if k < _MAX_ANSWERS:
+            show_lines(console, lines, "  ", None)
+    if found:
+        console.print()
+
+
+def show_checks(console: Console, checks: pd.DataFrame, *, summarised: bool = False) -> None:
+    """Each verdict in plain words.
+
+    Of many, those that need attention come first. If they were `summarised`, only those are shown.
+    """
+    many = len(checks) > _MAX_CHECKS
+    lines, most = check_lines(checks, urgent_first=many), _MAX_CHECKS
+    if many and summarised:
+        lines, most = [k for k in lines if k.outcome in URGENCY[:2]], _MAX_URGENT
+    for line in lines[:most]:
         where = f" at {line.where}" if line.where else ""
         outcome = _text(f"{line.outcome.upper():<13}", _COLOURS[line.outcome])
         console.print(
             Text.assemble(outcome, _text(f"{line.pair}{where}: {line.verdict}")), soft_wrap=True
         )
         console.print(Padding(_text(line.explanation), (0, 0, 0, 13), expand=False))
-    if len(lines) > _MAX_CHECKS:
-        console.print(f"... and {len(lines) - _MAX_CHECKS:,} more.")
-    console.print(headline(checks))
+    if len(lines) > most:
+        console.print(f"... and {len(lines) - most:,} more.")
+    console.print(_text(headline(checks)), soft_wrap=True)
+
+
+def show_snr_needed(console: Console, result: Result) -> None:
+    """For a sweep over SNR. If other settings vary too, a row for each of their combinations."""
+    records, (keys, rows) = manifest_of(result).points, snr_needed_rows(result)
+    if rows.empty:
+        return
+    cells = rows.assign(
+        alarm=[
+            records[k].alarm_unit.heading(alarm)
+            for k, alarm in rows[["point", _ALARM]].itertuples(index=False)
+        ],
+        **{
+            name: [
+                measured(*each) for each in rows[[name, f"{name}_low", f"{name}_high"]].to_numpy()
+            ]
+            for name in ("snr_50", "snr_90")
+        },
+    )
+    if len(rows) <= _MAX_POINTS or rows["statistic"].nunique() > _MAX_SIDE_BY_SIDE:
+        title, header = "50% and 90%", [*keys, "statistic", "false alarm", "50%", "90%"]
+        names, columns = len(keys) + 1, [*keys, "statistic", "alarm", "snr_50", "snr_90"]
+        table = [list(map(name_value, row)) for row in cells[columns].itertuples(index=False)]
+    else:
+        labels = list(rows["statistic"].unique())
+        title, header, names, table = "50%", [*keys, "false alarm", *labels], len(keys), []
+        for values, own in cells.groupby([*keys, "alarm"], sort=False):
+            needed = own.set_index("statistic")["snr_50"].reindex(labels, fill_value=UNRESOLVED)
+            table.append([*map(name_value, values), *needed])
+    console.print(f"SNR needed for {title} detection. A dash is unresolved by this sweep.")
+    shown = np.unique(np.linspace(0, len(table) - 1, _MAX_SNR_ROWS).round().astype(int))
+    show_table(console, header, [table[k] for k in shown], names)
+    if len(shown) < len(table):
+        console.print(f"  These are {len(shown)} of {len(table):,} rows. All are in summary.csv.")
+    console.print()
 
 
 def _probability(value: float) -> str:
@@ -88,22 +149,36 @@ def _show_point(console: Console, record: PointRecord, rows: pd.DataFrame) -> No
     console.print()
     console.print(_text(f"{title} at each false alarm ({where})"), soft_wrap=True)
     values = rows[["statistic", *(prefix + name for name in levels)]].itertuples(index=False)
+    header = [
+        name if name in record.rates else record.alarm_unit.heading(alarms[name]) for name in levels
+    ]
     show_table(
-        console, ["statistic", *levels], ([name, *map(show, rest)] for name, *rest in values)
+        console, ["statistic", *header], ([name, *map(show, rest)] for name, *rest in values)
     )
 
 
+def show_verdicts(console: Console, result: Result) -> None:
+    """What the run found."""
+    if manifest_of(result).state != "finished":
+        console.print("The run has not finished. From the trials so far:")
+    found = answers_of(result)
+    show_answers(console, found)
+    show_snr_needed(console, result)
+    show_checks(console, result.checks, summarised=bool(found))
+
+
 def show_result(console: Console, result: Result) -> None:
-    """The table of false dismissals or volumes, then the verdicts and the warnings."""
+    """What the run found, then the numbers of a few points, and last the warnings."""
     manifest = manifest_of(result)
     console.print(_text(f"{result.name}: {manifest.description}".rstrip(": "), "bold"))
+    console.print()
+    show_verdicts(console, result)
     if len(manifest.points) > _MAX_POINTS:
         weighted = sum(record.sampling == "importance" for record in manifest.points)
         count = f"{len(manifest.points):,} points, {weighted:,} with importance sampling"
-        console.print(f"\n{count}. Their numbers are in summary.csv.")
+        console.print(f"{count}. Their numbers are in summary.csv.")
     else:
         for point, rows in result.summary.groupby("point"):
             _show_point(console, manifest.points[point], rows)
-    console.print()
-    show_checks(console, result.checks)
+        console.print()
     show_lines(console, result.warnings, "Warning: ")

@@ -1,17 +1,22 @@
 """Checks and runs in plain words, as the terminal, the report and CI summaries all give them."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from harness.arrays import Array
-from harness.presentation.names import FALSE_ALARM, statistic_names
-from harness.rates import UNITS, rate_of
+from harness.presentation.names import statistic_names
+from harness.rates import PROBABILITIES, AlarmUnit
+from harness.results.answer import VERDICTS, Answer, answers
 from harness.results.records import PointRecord
-from harness.results.result import Result, manifest_of, name_points, name_swept
+from harness.results.result import Result, manifest_of, name_points
+from harness.results.sweep_axes import name_swept
 
 URGENCY = ("fails", "inconclusive", "holds", "reported")
+
+_MAX_FILES = 4
 
 
 class CheckLine(NamedTuple):
@@ -21,12 +26,25 @@ class CheckLine(NamedTuple):
     verdict: str
     outcome: str
     explanation: str
+    gap: float
+
+
+def _verdict(row: Mapping[str, Any]) -> str:
+    """With what was expected, where the verdict alone does not explain the outcome."""
+    if row["outcome"] == "fails":
+        return f"{row['verdict']} (expected {row['expect']})"
+    if row["outcome"] == "inconclusive" != row["verdict"]:
+        return f"{row['verdict']} (inconclusive whether {row['expect']} over the whole range)"
+    return row["verdict"]
 
 
 def check_lines(
     checks: pd.DataFrame, *, urgent_first: bool = False, records: Sequence[PointRecord] = ()
 ) -> list[CheckLine]:
-    """A line for each row of a table of checks. Given `records`, statistics have their names."""
+    """A line for each row of a table of checks. Given `records`, statistics have their names.
+
+    With `urgent_first`, what fails leads, and within each outcome the largest differences do.
+    """
     shown = [statistic_names([record]) for record in records]
     keys = checks.columns[1 : checks.columns.get_loc("first")]
     lines = [
@@ -36,21 +54,38 @@ def check_lines(
             " vs ".join(
                 shown[row["point"]][row[k]] if shown else row[k] for k in ("first", "second")
             ),
-            row["verdict"] + (f" (expected {row['expect']})" if row["outcome"] == "fails" else ""),
+            _verdict(row),
             row["outcome"],
             row["explanation"],
+            row["max_gap"],
         )
         for row in checks.to_dict("records")
     ]
-    return sorted(lines, key=lambda line: URGENCY.index(line.outcome)) if urgent_first else lines
+    if not urgent_first:
+        return lines
+    sizes = (checks["max_gap"] / checks["tolerance"]).astype(float).fillna(0)
+    order = np.lexsort(
+        [-sizes, checks["verdict"] != "different", checks["outcome"].map(URGENCY.index)]
+    )
+    return [lines[k] for k in order]
 
 
 def headline(checks: pd.DataFrame) -> str:
-    """Such as "Checks: 1 failing, 2 holding."."""
+    """Such as "Checks: 1 failing, 2 holding, 3 only reported (1 equivalent, 2 different)."."""
     words = dict(zip(URGENCY, ("failing", "inconclusive", "holding", "only reported"), strict=True))
     counts = checks["outcome"].value_counts()
     parts = [f"{counts[outcome]:,} {word}" for outcome, word in words.items() if outcome in counts]
-    return f"Checks: {', '.join(parts) or 'none'}."
+    reported = checks["verdict"][checks["outcome"] == "reported"].value_counts()
+    verdicts = [f"{reported[verdict]:,} {verdict}" for verdict in VERDICTS if verdict in reported]
+    return f"Checks: {', '.join(parts) or 'none'}" + (
+        f" ({', '.join(verdicts)})." if verdicts else "."
+    )
+
+
+def answers_of(result: Result, *, named: bool = False) -> list[Answer]:
+    """For a sweep. Statistics have their labels or, if `named`, their names for figures."""
+    records = manifest_of(result).points
+    return answers(records, result.checks, result.gaps, statistic_names(records) if named else None)
 
 
 def troubles(result: Result) -> Iterator[str]:
@@ -74,17 +109,28 @@ def notes(result: Result) -> list[str]:
     return list(dict.fromkeys(n for record in manifest_of(result).points for n in record.notes))
 
 
+def folded(lines: Sequence[str], files: Iterable[str]) -> list[str]:
+    """The notes, with those on single files as one line if there are many. That has the first."""
+    names = {Path(file).name for file in files}
+    own = [line for line in lines if line.partition(": ")[0] in names]
+    if len(own) <= _MAX_FILES:
+        return list(lines)
+    last = own[-1].partition(": ")[0]
+    first = f"{own[0]} And {len(own) - 1:,} more files, ending with {last}."
+    return [
+        first if line == own[0] else line for line in lines if line == own[0] or line not in own
+    ]
+
+
 def users_text(result: Result) -> str:
     """All that the user wrote which a figure may show."""
     records = manifest_of(result).points
     return "".join(f"{statistic_names([record])}{record.swept}" for record in records)
 
 
-def alarm_axis(alarms: pd.Series, duration: float | None) -> tuple[Array, str]:
-    """Where false alarms go on an axis, and its name: rates if trials have a duration."""
-    if duration:
-        return rate_of(alarms.to_numpy(), duration) * UNITS["year"], "False-alarm rate (per year)"
-    return alarms.to_numpy(), FALSE_ALARM
+def shared_unit(records: Sequence[PointRecord]) -> AlarmUnit:
+    """For one false-alarm probability at all points, which is one rate only if trials are alike."""
+    return records[0].alarm_unit if len({k.duration for k in records}) == 1 else PROBABILITIES
 
 
 def efficiency_rows(result: Result, point: int) -> pd.DataFrame:

@@ -37,7 +37,7 @@ def new_manifest(name: str, description: str, records: Sequence[PointRecord]) ->
         seed=records[0].settings.get("seed"),
         trials_done=0,
         seconds=0.0,
-        input_files=dict(sorted({*_input_files([record.settings for record in records])})),
+        input_files=dict(sorted({*input_files([record.settings for record in records])})),
         versions={
             "roc-harness": __version__,
             "numerics": NUMERICS,
@@ -53,12 +53,13 @@ def new_manifest(name: str, description: str, records: Sequence[PointRecord]) ->
     )
 
 
-def _input_files(value: Any) -> Iterator[tuple[str, str]]:
+def input_files(value: Any) -> Iterator[tuple[str, str]]:
+    """The name and the hash of each file in some described settings."""
     if isinstance(value, dict) and "sha256" in value:
         yield value["file"], value["sha256"]
     elif isinstance(value, dict | list | tuple):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _input_files(item)
+            yield from input_files(item)
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict
 
 from harness.analysis.curves import Curve
 from harness.models.population import Population
-from harness.rates import searched_samples
+from harness.rates import AlarmUnit, searched_samples
 from harness.scenario.schema import Check
 from harness.tallies.tally import Tally
 from harness.tallies.thresholds import Thresholds
@@ -107,6 +107,10 @@ class PointRecord(_Stored):
         if not rate:
             return self.settings.get("duration")
         return self.settings["samples"] * self.settings.get("segments", 1) / rate
+
+    @property
+    def alarm_unit(self) -> AlarmUnit:
+        return AlarmUnit(self.duration, self.rates)
 
 
 class Manifest(_Stored):

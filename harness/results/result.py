@@ -8,18 +8,23 @@ from typing import Any
 
 import pandas as pd
 
+from harness.results.answer import answer_lines, answers
 from harness.results.csv_files import read_table, write_table
 from harness.results.folder import STORE, TABLES, read_manifest, write_manifest
 from harness.results.records import Manifest
-from harness.results.tables import COLUMNS, OPTIONAL, analyse
+from harness.results.sweep_axes import name_value
+from harness.results.tables import COLUMNS, DISMISSAL_AT, OPTIONAL, VOLUME_AT, analyse
+from harness.scenario.display import Summary
 from harness.tallies.store import FolderStore
+
+_SHOWN = 8  # rows and warnings, when a result is displayed
 
 
 def _empty(name: str) -> pd.DataFrame:
     return pd.DataFrame(columns=["point", *OPTIONAL[name]])
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
     """The tables of a run. Make one with `harness.run`, `harness.compare` or `open_result`.
 
@@ -38,16 +43,16 @@ class Result:
         Where the result is stored, if anywhere.
     """
 
-    curves: pd.DataFrame = field(repr=False)
-    checks: pd.DataFrame = field(repr=False)
-    gaps: pd.DataFrame = field(repr=False)
-    summary: pd.DataFrame = field(repr=False)
-    manifest: dict[str, Any] = field(repr=False)
+    curves: pd.DataFrame
+    checks: pd.DataFrame
+    gaps: pd.DataFrame
+    summary: pd.DataFrame
+    manifest: dict[str, Any]
     folder: Path | None = None
-    volume: pd.DataFrame = field(repr=False, default_factory=lambda: _empty("volume"))
-    efficiency: pd.DataFrame = field(repr=False, default_factory=lambda: _empty("efficiency"))
-    loudest: pd.DataFrame = field(repr=False, default_factory=lambda: _empty("loudest"))
-    traces: pd.DataFrame = field(repr=False, default_factory=lambda: _empty("traces"))
+    volume: pd.DataFrame = field(default_factory=lambda: _empty("volume"))
+    efficiency: pd.DataFrame = field(default_factory=lambda: _empty("efficiency"))
+    loudest: pd.DataFrame = field(default_factory=lambda: _empty("loudest"))
+    traces: pd.DataFrame = field(default_factory=lambda: _empty("traces"))
 
     @functools.cached_property
     def _manifest(self) -> Manifest:
@@ -78,6 +83,43 @@ class Result:
             return 4
         return status_of(self.checks["outcome"])
 
+    def _summary(self) -> Summary:
+        """The verdicts and the warnings, then the first rows of the summary."""
+        manifest, rows = self._manifest, self.summary
+        title = f"Result {self.name}: {manifest.state}"
+        title += f", {len(manifest.points):,} points" if len(manifest.points) > 1 else ""
+        lines = []
+        for answer in answers(manifest.points, self.checks, self.gaps):
+            heading, *details = answer_lines(answer)
+            lines += [heading, *(f"    {line}" for line in details)]
+        lines = lines or [
+            f"{row.first} vs {row.second}: {row.verdict} ({row.outcome}). {row.explanation}"
+            for row in self.checks.itertuples()
+        ]
+        lines += [f"Warning: {text}" for text in self.warnings[:_SHOWN]]
+        if len(self.warnings) > _SHOWN:
+            lines.append(f"{len(self.warnings) - _SHOWN:,} more are in .warnings.")
+        if self.folder:
+            lines.append(f"Stored in {self.folder}.")
+        prefix = VOLUME_AT if manifest.points[0].population else DISMISSAL_AT
+        keys = [name for name in rows if name in ("statistic", *manifest.points[0].swept)]
+        values = rows.filter(like=prefix).dropna(axis=1, how="all").iloc[:_SHOWN, -4:]
+        table = [[*keys, *values.columns]] + [
+            [*map(name_value, names), *(f"{value:.3g}" for value in numbers)]
+            for names, numbers in zip(
+                rows[keys].itertuples(index=False), values.to_numpy(), strict=False
+            )
+        ]
+        if len(rows) > _SHOWN:
+            lines.append(f"The first {_SHOWN} of the {len(rows):,} rows of .summary:")
+        return Summary(title, lines, table if len(rows) else [])
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
 
 def manifest_of(result: Result) -> Manifest:
     """A result's manifest as typed values, which are not part of the public interface."""
@@ -93,12 +135,6 @@ def name_points(numbers: list[int]) -> str:
     """Such as "Points 0, 3, 4 and 12 more"."""
     more = f" and {len(numbers) - 8} more" if len(numbers) > 8 else ""
     return f"Point{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers[:8]))}{more}"
-
-
-def name_swept(swept: dict[str, Any]) -> str:
-    """Such as "snr = 3, noise.dof = 5"."""
-    values = (f"{value:g}" if isinstance(value, float) else value for value in swept.values())
-    return ", ".join(f"{key} = {value}" for key, value in zip(swept, values, strict=True))
 
 
 def save(result: Result, folder: Path) -> None:

@@ -148,7 +148,7 @@ class Tables:
         alarms = np.union1d(false_alarm_grid(lowest), [*record.rates.values()])
         alarms = alarms[curve.resolved(alarms)]
         if depth and not curve.resolved(np.array([depth]))[0]:
-            reason = curve.why_unresolved(depth, record.duration)
+            reason = curve.why_unresolved(depth, record.alarm_unit)
             warnings.append(f"{label} does not reach min_false_alarm: {reason}.")
         if record.sampling == "importance" and record.statistics[label]["model"] == "python":
             warnings.append(
@@ -173,7 +173,7 @@ class Tables:
             row = ("inconclusive", math.nan, math.nan, check.tolerance, outcome, "No trials yet.")
             self._add("checks", point, *names, expect, *row)
             return
-        found = judge(check, curves[names[0]], curves[names[1]], record.looks, record.duration)
+        found = judge(check, curves[names[0]], curves[names[1]], record.looks, record.alarm_unit)
         sizes = rounded([found.max_gap, found.gap_bound])
         words = found.outcome, found.explanation
         self._add("checks", point, *names, expect, found.verdict, *sizes, check.tolerance, *words)

@@ -9,7 +9,6 @@ from harness.analysis.curves import Curve, Interval, false_alarm_grid
 from harness.analysis.verdicts import check_grid, percent
 from harness.arrays import Array
 from harness.models.population import Population
-from harness.rates import name_alarm
 from harness.results.records import PointRecord
 
 _MATTERS = 0.05  # of a volume
@@ -54,7 +53,7 @@ class PopulationRows:
         if matters:
             yield (
                 f"The volume of {', '.join(matters)} depends on population.min at "
-                f"{name_alarm(min(matters.values()), self.record.duration)} and above. There the "
+                f"{self.record.alarm_unit.name(min(matters.values()))} and above. There the "
                 f"weakest sources, of SNR {self.population.min:g}, are hardly ever found, but are "
                 "so many that they count. Quote the limit with those volumes, or raise it."
             )
@@ -69,7 +68,7 @@ class PopulationRows:
                 continue
             edge, (left,) = self._raised(label, alarm)
             if 1 - left > _MATTERS:
-                weakest[label] = 1 - left, name_alarm(alarm[0], self.record.duration)
+                weakest[label] = 1 - left, self.record.alarm_unit.name(alarm[0])
             if self.population.max**-3 > _MATTERS * self.volume(label, alarm).value[0]:
                 loudest.append(label)
         if weakest:
@@ -103,5 +102,5 @@ class PopulationRows:
                     f"The ratio of {' to '.join(check.statistics)} depends on population.min: "
                     f"raising it from {self.population.min:g} to {edge:.3g} would move it by "
                     f"{percent((moved / np.maximum(ratio, 1)).max())} at "
-                    f"{name_alarm(alarms[moved.argmax()], self.record.duration)}."
+                    f"{self.record.alarm_unit.name(alarms[moved.argmax()])}."
                 )

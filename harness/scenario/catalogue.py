@@ -8,22 +8,35 @@ from harness.errors import InputError, suggest
 DEFAULT = "heavy-tails"
 
 
-def bundled() -> dict[str, Path]:
-    """Their files by name: inside the package when installed, beside it in a checkout."""
+def _folder() -> Path:
+    """Inside the package when it is installed, and beside it in a checkout."""
     here = Path(__file__).parent
-    folder = here / "bundled" if (here / "bundled").is_dir() else here.parents[1] / "scenarios"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return here / "bundled" if (here / "bundled").is_dir() else here.parents[1] / "scenarios"
 
 
-def descriptions() -> dict[str, str]:
-    """What each one shows."""
-    texts = {name: path.read_text(encoding="utf-8") for name, path in bundled().items()}
+def bundled() -> dict[str, Path]:
+    """The files of the self-contained scenarios, by name."""
+    return {path.stem: path for path in sorted(_folder().glob("*.toml"))}
+
+
+def all_bundled() -> dict[str, Path]:
+    """Those, and the studies that extend them. Each is one of the paper's figures."""
+    return bundled() | {path.stem: path for path in sorted(_folder().glob("paper/*.toml"))}
+
+
+def is_bundled(path: Path) -> bool:
+    return path.is_relative_to(_folder())
+
+
+def descriptions(files: dict[str, Path]) -> dict[str, str]:
+    """What each of these bundled scenarios shows."""
+    texts = {name: path.read_text(encoding="utf-8") for name, path in files.items()}
     return {name: tomllib.loads(text)["description"] for name, text in texts.items()}
 
 
 def locate(source: str | Path) -> Path:
     """The file for a path, with or without its `.toml`, or for a bundled name."""
-    names, path = bundled(), Path(source)
+    names, path = all_bundled(), Path(source)
     try:
         for candidate in (path, Path(f"{path}.toml")):
             if candidate.exists() and not candidate.is_dir():

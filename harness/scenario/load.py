@@ -2,76 +2,53 @@
 
 import logging
 import os
-import re
-import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.arrays import Array
 from harness.errors import InputError
 from harness.readers import users_code
-from harness.readers.text import read_text
-from harness.scenario.catalogue import bundled, locate
+from harness.scenario import extending
+from harness.scenario.catalogue import is_bundled, locate
 from harness.scenario.losses import replaced, shadowed
-from harness.scenario.point import Point, resolve
+from harness.scenario.point import resolve
+from harness.scenario.scenario import Scenario
 from harness.scenario.sweep import expand, override
-from harness.searches.core.setup import Setup
-from harness.searches.registry import search_for
+from harness.scenario.toml_files import read_toml
 from harness.waiting import activity
-
-MAX_FILE_BYTES = 1 << 20
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Scenario:
-    """A validated scenario. Make one with `harness.load`.
+class Written(NamedTuple):
+    """A scenario as it was read, with any that it extends, and not yet validated.
 
-    Attributes
-    ----------
-    name : str
-        The file's stem, which names the output folders.
-    description : str
+    `origin` names it in messages, `stem` is its default name, and paths start from `folder`.
     """
 
-    name: str
-    description: str
-    _points: tuple[Point, ...] = field(repr=False)
-
-    def __len__(self) -> int:
-        """The number of points in the sweep."""
-        return len(self._points)
-
-    @property
-    def template(self) -> Array:
-        """The template as a time series of unit norm, of shape (N,). For a bank, its first."""
-        keys = [(p.setup.sampling, p.setup.signal, p.setup.parameter_space) for p in self._points]
-        setup = self._points[0].setup if len(set(keys)) == 1 else only_setup(self)
-        template = search_for(setup).template
-        if template is None:
-            raise InputError(f"{self.name}: a {setup.signal.name} signal has no template.")
-        return template
+    origin: str
+    stem: str
+    folder: Path
+    settings: dict[str, Any]
+    cautions: list[str]
 
 
-def points_of(scenario: Scenario) -> tuple[Point, ...]:
-    """A scenario's points, which are not part of the public interface."""
-    return scenario._points
-
-
-def only_setup(scenario: Scenario) -> Setup:
-    """The setup that all of a scenario's points share."""
-    first, *others = points_of(scenario)
-    if any(point.setup != first.setup for point in others):
-        raise InputError(
-            f"{scenario.name}: the sweep has more than one setup. Fix the swept settings "
-            f"({', '.join(first.swept)}) with load(..., overrides={{...}})."
-        )
-    return first.setup
+def read_settings(source: Source) -> Written:
+    chain: tuple[Path, ...] = ()
+    if isinstance(source, Mapping):
+        origin, stem, folder, settings = "scenario", "scenario", Path(), _plain(source)
+    elif isinstance(source, str | os.PathLike):
+        path = locate(os.fspath(source))
+        origin, stem, settings = os.fspath(source), path.stem.removesuffix(".toml"), read_toml(path)
+        folder, chain = Path() if is_bundled(path) else path.parent, (path,)
+    else:
+        raise InputError(f"a scenario is a name, a path or a dict, not {type(source).__name__}.")
+    try:
+        return Written(origin, stem, folder, *extending.extended(settings, folder, chain))
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
 
 
 @activity("loading the scenario")
@@ -99,26 +76,19 @@ def load(
     >>> load("heavy-tails", overrides={"samples": 256}).template.shape
     (256,)
     """
-    folder = Path()
-    if isinstance(source, Mapping):
-        origin, stem, settings = "scenario", "scenario", _plain(source)
-    elif isinstance(source, str | os.PathLike):
-        path = locate(os.fspath(source))
-        origin, stem, settings = os.fspath(source), path.stem, _parse(path)
-        stem = stem.removesuffix(".toml")
-        folder = folder if path in bundled().values() else path.parent
-    else:
-        raise InputError(f"a scenario is a name, a path or a dict, not {type(source).__name__}.")
+    origin, stem, folder, settings, lost = read_settings(source)
     name = require_folder_name(stem if name is None else name)
     users_code.expire()
     points = []
     swept: dict[str, Any] = {}
     try:
-        changes, lost = _plain(overrides or {}), []
+        changes = _plain(overrides or {})
         # A new axis goes in first, so that an override of something inside it is kept.
         for key in sorted(changes, key=lambda key: key.split(".")[0] != "sweep"):
             if f"sweep.{key}" in changes:
                 raise InputError(f"{key} is both set and swept. Keep one of the two.")
+            if key.split(".")[0] in extending.KEYS:
+                raise InputError(f"{key} cannot be overridden. Set it in the scenario itself.")
             old = override(settings, key, changes[key])
             lost += replaced(old, changes[key], key, "The override")
         for swept, own, dropped in expand(settings):
@@ -152,30 +122,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def _parse(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_FILE_BYTES)
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{path}: its lists or tables are nested too deeply.") from None
-    except ValueError as error:
-        place = re.search(r"at line (\d+)", str(error))
-        lines = text.split("\n")
-        line = lines[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
-        raise InputError(
-            f"{path}: not valid TOML: {error}, in `{line.strip()[:80]}`. {_toml_remedy(line)}"
-        ) from None
-
-
-def _toml_remedy(line: str) -> str:
-    if re.search("[“”‘’]", line):
-        return 'Replace the curly quotes with straight ones (").'
-    if re.search("[\u00a0\u200b\u2212\u2013]", line):
-        return "The line holds a typographic space or minus sign. Type it again."
-    if re.search(r"=\s*-?\d+,\d", line):
-        return "Write numbers with a decimal point, and _ between thousands."
-    if re.search(r'"[^"]*\\', line):
-        return "Write paths with / or inside single quotes."
-    return "Settings are written key = value, with text in quotes and numbers like 0.5 or 1e-3."

@@ -58,6 +58,13 @@ class Point:
     def search(self) -> Search:
         return search_for(self.setup)
 
+    @property
+    def deciding_checks(self) -> Sequence[Check]:
+        """Those that must be conclusive before it stops: the ones with an `expect`, or else all."""
+        if not (self.stop and self.stop.conclusive):
+            return ()
+        return [check for check in self.checks if check.expect] or self.checks
+
     def notes(self) -> list[str]:
         """How each input was read, and what was fitted to it."""
         notes = [note for model in self.setup.models for note in model.notes(self.setup.segment)]

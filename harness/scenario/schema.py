@@ -66,7 +66,16 @@ class Stop(Settings):
         return self
 
 
-class Top(Settings):
+class Figure(Settings):
+    """What the command `figures` draws of a scenario. The default depends on its other settings."""
+
+    figure: Literal[
+        "curves", "volume", "sweep", "detection", "verdicts", "gap-by-level", "volume-lost",
+        "false-alarm-drift", "scores", "densities",
+    ] | None = None  # fmt: skip
+
+
+class Top(Figure):
     """The top level of one point. Its tables are validated by the classes that they name."""
 
     description: str = Field(default="", max_length=10_000)
@@ -89,3 +98,5 @@ class Top(Settings):
     check: Any = None
     stop: Any = None
     sweep: Any = None
+    extends: Any = None
+    drop: Any = None

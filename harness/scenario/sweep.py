@@ -16,7 +16,7 @@ from harness.scenario.losses import replaced
 from harness.settings import Count, Settings, as_table
 
 MAX_POINTS = 10_000
-_NOT_SWEPT = ("sweep", "description", "check", "stop")
+_NOT_SWEPT = ("sweep", "description", "check", "stop", "extends", "drop", "figure")
 
 
 class Range(Settings):
@@ -110,15 +110,25 @@ def _overridden(name: str, values: Any, key: str, value: Any) -> dict[str, Any]:
     return {", ".join(kept): listing} if kept else {}
 
 
-def override(settings: dict[str, Any], key: str, value: Any) -> Any:
-    """Set a value from outside the file, which no sweep then undoes. Returns the old one."""
-    axes = dict(_flatten(as_table(settings.get("sweep", {}), "sweep")))
-    if key.startswith("sweep."):
-        settings["sweep"] = {**axes, key.removeprefix("sweep.").strip("\"'"): value}
-        return None
-    if axes:
+def sweep_axes(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The values of each axis of a scenario's sweep, by its dotted name."""
+    return dict(_flatten(as_table(settings.get("sweep", {}), "sweep")))
+
+
+def make_way(settings: dict[str, Any], key: str, value: Any) -> None:
+    """Change the sweep so that it will not undo this setting."""
+    if axes := sweep_axes(settings):
         changed = (_overridden(name, values, key, value) for name, values in axes.items())
         settings["sweep"] = {name: values for axis in changed for name, values in axis.items()}
+
+
+def override(settings: dict[str, Any], key: str, value: Any) -> Any:
+    """Set a value from outside the file, which no sweep then undoes. Returns the old one."""
+    if key.startswith("sweep."):
+        axis = key.removeprefix("sweep.").strip("\"'")
+        settings["sweep"] = {**sweep_axes(settings), axis: value}
+        return None
+    make_way(settings, key, value)
     return assign(settings, key, value)
 
 

@@ -19,9 +19,3 @@ class UntargetedEvent(NamedTuple):
     def floor(self, trials: int) -> float:
         """The least false alarm at which such trials are either seen, or too rare to matter."""
         return min(_SEEN / (NOISE_SHARE * trials), self.chance / _HARMLESS)
-
-    def explain(self, trials: int) -> str:
-        return (
-            f"importance sampling does not seek false alarms that take {self.what}, which could "
-            f"matter under {self.floor(trials):.2g}"
-        )

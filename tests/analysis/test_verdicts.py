@@ -25,6 +25,19 @@ def judged(check, **changes):
         ({"expect": "better", "tolerance": 0.9}, "equivalent", 1),
         ({}, "different", 0),
         ({"expect": "equivalent", "tolerance": 0.9, "false_alarm": [1e-9, 0.1]}, "inconclusive", 3),
+        ({"expect": "equivalent", "false_alarm": [1e-9, 0.1]}, "different", 1),
+        ({"expect": "different", "false_alarm": [1e-9, 0.1]}, "different", 0),
+        # Where the curves are unresolved, they may cross.
+        ({"expect": "better", "false_alarm": [1e-9, 0.1]}, "different", 3),
+        (
+            {
+                "expect": "better",
+                "statistics": ["matched_filter", "clipped"],
+                "false_alarm": [1e-9, 0.1],
+            },
+            "different",
+            1,
+        ),
     ],
 )
 def test_expectations_and_exit_statuses(check, verdict, status):
@@ -74,6 +87,34 @@ def test_bands_cover_and_are_not_wide():
 def test_the_study_would_catch_bands_that_are_too_narrow(monkeypatch):
     monkeypatch.setattr("harness.analysis.curves._Z", 0.5)
     assert stats.binom.cdf(calibration.plain_study(100)["coverage"].min() * 100, 100, 0.95) < 1e-4
+
+
+@pytest.mark.long
+def test_a_part_of_the_range_is_seldom_called_different_wrongly():
+    repeats = 150
+    study = calibration.partial_study(repeats, trials=5000)
+    assert study["called equivalent"] == 0
+    assert stats.binom.cdf(study["gap coverage"] * repeats, repeats, 0.95) > 1e-4
+    assert stats.binom.sf(study["called different"] * repeats - 1, repeats, 0.05) > 1e-4
+
+
+@pytest.mark.long
+def test_under_a_time_limit_trials_go_to_the_undecided_point():
+    """The gap is vast with outliers. Without them it is zero, which takes 10⁹ trials to show."""
+    check = {"statistics": ["locally_optimal", "matched_filter"], "tolerance": 1e-8}
+    settings = scenario(
+        statistics=check["statistics"],
+        check=[{**check, "false_alarm": [1e-6, 0.1]}],
+        sampling="plain",
+        stop={"conclusive": True},
+        sweep={"noise.tail_probability": [0.05, 0]},
+    )
+    harness.run(settings, jobs=1)  # compiles
+    result = harness.run({**settings, "trials": 1e11}, jobs=1, time_limit=5)
+    decided, undecided = result.summary.drop_duplicates("point").itertuples()
+    assert (decided.stopped, undecided.stopped) == ("checks conclusive", "time limit")
+    assert decided.signal_trials < 8192 < undecided.signal_trials
+    assert list(result.checks["verdict"]) == ["different", "inconclusive"]
 
 
 def test_stopping_when_conclusive():

@@ -18,7 +18,7 @@ from harness.models.glitches import GLITCHES
 from harness.models.glitches.process import TIME, Events
 from harness.models.noise import FAMILIES
 from harness.models.noise.base import Family
-from harness.scenario.load import points_of
+from harness.scenario.scenario import points_of
 from harness.settings import registry
 
 COUNT = 400_000

@@ -5,7 +5,7 @@ import pytest
 from support import Z, scenario
 
 import harness
-from harness.scenario.load import points_of
+from harness.scenario.scenario import points_of
 
 QUIET = {"model": "gaussian"}
 

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import time
 from pathlib import Path
 
@@ -10,14 +11,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import linalg, stats
-from support import Z, curve, gaussian_dismissal, scenario
+from support import Z, cli, curve, gaussian_dismissal, scenario
 from support.recordings import RATE, START, recorded, strain, write
 
 import harness
 from harness.engine.plan import plan
 from harness.engine.tasks import Pilot, Stretch
 from harness.models.recordings import cache, whitening
-from harness.scenario.load import points_of
+from harness.scenario.scenario import points_of
 from harness.searches.waveform.bank.quadratures import filtered_noise_scales
 
 PAIR = {"signal": "stochastic", "statistics": ["cross_correlation"]}
@@ -79,6 +80,19 @@ def test_a_damaged_cache_is_made_again(pieces, pattern):
     cache._OPENED.clear()
     np.testing.assert_array_equal(harness.simulate(settings, 200), expected)
     assert len(pieces) == 2
+
+
+@pytest.mark.long
+def test_many_files_are_one_line_of_a_runs_output(here):
+    files(6)
+    lines = ['extends = "gaussian"', "samples = 128", "band = [30, 300]", 'drop = ["check"]']
+    lines += ['statistics = ["clipped"]', 'noise = { model = "recorded", file = "data" }']
+    Path("many.toml").write_text("\n".join(lines))
+    output = cli("run", "many.toml", "--no-plots").stdout
+    (line,) = (line for line in output.splitlines() if ".hdf5: " in line)
+    assert line.startswith("H-0.hdf5: ") and line.endswith("5 more files, ending with H-5.hdf5.")
+    assert re.search(r"In all 6 files, skipped \d+ s of 192 s", output)
+    assert "H-3.hdf5: " in Path("results/many/report.html").read_text(encoding="utf-8")
 
 
 def test_a_time_limit_holds_during_whitening(pieces):

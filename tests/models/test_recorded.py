@@ -13,7 +13,7 @@ from support.recordings import RATE, START, recorded, strain, write
 
 import harness
 from harness.readers.series import read_series
-from harness.scenario.load import only_setup, points_of
+from harness.scenario.scenario import only_setup, points_of
 from harness.searches.registry import search_for
 
 

@@ -12,7 +12,7 @@ from support import MIXTURE, Z, curve, disagreement, scenario
 
 import harness
 from harness.models.noise.tabulated import tabulate
-from harness.scenario.load import only_setup
+from harness.scenario.scenario import only_setup
 
 PHYSICAL = {"samples": 1024, "sample_rate": 1024, "band": [30, 400]}
 F = np.geomspace(10, 500, 12)

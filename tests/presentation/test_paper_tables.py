@@ -13,6 +13,7 @@ from support import cli, curve, scenario
 
 import harness
 from harness.presentation import names
+from harness.presentation.labels import value_labels
 from harness.presentation.markup import as_markdown
 from harness.presentation.paper_tables import measured
 
@@ -64,7 +65,7 @@ def test_a_swept_level_is_named_at_each_point_and_not_across_them():
     ],
 )
 def test_names_of_points(swept, name):
-    assert names.point_name(swept) == name
+    assert ", ".join(value_labels(k, [v], named=True)[0] for k, v in swept.items()) == name
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from support.recordings import RATE, START, recorded, strain, write
 import harness
 from harness.readers.scores import Choices, read_scores
 from harness.readers.series import read_series
-from harness.scenario.load import only_setup, points_of
+from harness.scenario.scenario import only_setup, points_of
 
 GAIN = 5.9029581035870565e20
 FAILS, INJECTED = slice(10, 13), slice(20, 22)

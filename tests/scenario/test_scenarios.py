@@ -12,7 +12,7 @@ from support import MIXTURE, SMALL, scenario
 
 import harness
 from harness.scenario.catalogue import bundled
-from harness.scenario.load import points_of
+from harness.scenario.scenario import points_of
 
 VALUES_PER_PSD = {"assume": {"known": False}, "min_false_alarm": 1e-9}
 COVERED = {"start": 0.1, "stop": 0.3, "minimal_match": 0.97}

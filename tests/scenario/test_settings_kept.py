@@ -6,7 +6,7 @@ import pytest
 from support import MIXTURE, scenario
 
 import harness
-from harness.scenario.load import points_of
+from harness.scenario.scenario import points_of
 
 STUDENTS = [{"model": "student_t"}, {"model": "student_t", "sigma": 2}]
 PHYSICAL = {"samples": 1000, "sample_rate": 1024, "band": [20, 400]}

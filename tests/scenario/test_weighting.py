@@ -6,7 +6,7 @@ import pytest
 from support import MIXTURE, Z, cli, curve, deviation, scenario, standard_error
 
 import harness
-from harness.scenario.load import points_of
+from harness.scenario.scenario import points_of
 
 PAIR = ["clipped", "matched_filter"]
 

@@ -5,7 +5,7 @@ import ast
 from support import ROOT, combinations, scenario
 
 import harness
-from harness.scenario.load import points_of
+from harness.scenario.scenario import points_of
 from harness.searches.registry import SEARCHES
 
 PACKAGE = ROOT / "harness"

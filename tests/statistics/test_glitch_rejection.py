@@ -7,7 +7,7 @@ from support.glitches import ANY, INSPIRAL, physical, whitened
 from support.recordings import recorded, strain, write
 
 import harness
-from harness.scenario.load import only_setup
+from harness.scenario.scenario import only_setup
 from harness.searches.registry import search_for
 from harness.searches.waveform.bank.chi_square import ChiSquare
 from harness.statistics.reweighted_snr import reweigh

@@ -1,7 +1,7 @@
 """Scenarios in physical units, with glitches."""
 
 import harness
-from harness.scenario.load import only_setup
+from harness.scenario.scenario import only_setup
 from harness.searches.registry import search_for
 from support import scenario
 

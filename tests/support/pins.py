@@ -19,7 +19,7 @@ import harness
 from harness.engine.plan import plan
 from harness.engine.reuse import first_difference
 from harness.scenario.catalogue import bundled
-from harness.scenario.load import points_of
+from harness.scenario.scenario import points_of
 from harness.version import NUMERICS
 
 FILE = Path(__file__).with_suffix(".json")

@@ -9,7 +9,6 @@ def test_common_events_limit_a_curve_to_where_the_noise_component_sees_them():
     # An eighth of 16,000 trials are ordinary noise, and 20 of those are one in a hundred.
     event = UntargetedEvent("two or more outliers", chance=0.1)
     assert event.floor(16_000) == pytest.approx(0.01)
-    assert "two or more outliers, which could matter under 0.01" in event.explain(16_000)
 
 
 def test_rare_events_limit_it_only_where_they_could_be_a_twentieth_of_the_false_alarms():

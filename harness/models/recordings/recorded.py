@@ -224,10 +224,13 @@ class Recorded(Filtered):
         return _fitted(self)
 
     @staticmethod
-    def _skipped(file: Whitened) -> str:
-        causes = ", ".join(f"{time:g} s {cause}" for cause, time in file.skipped.items())
-        total = file.span[1] - file.span[0]
-        return f"skipped {sum(file.skipped.values()):g} s of {total:g} s ({causes})"
+    def _skipped(*files: Whitened) -> str:
+        skipped: dict[str, float] = collections.defaultdict(float)
+        for cause, time in (each for file in files for each in file.skipped.items()):
+            skipped[cause] += time
+        causes = ", ".join(f"{time:g} s {cause}" for cause, time in skipped.items())
+        total = sum(file.span[1] - file.span[0] for file in files)
+        return f"skipped {sum(skipped.values()):g} s of {total:g} s ({causes})"
 
     def report(self) -> list[str]:
         """How each file was read, and how much of it was skipped and why."""
@@ -237,6 +240,8 @@ class Recorded(Filtered):
         pooled = f"Trials of {' and '.join(sites)} are pooled. Each is a search of one detector."
         if len(sites) > 1:
             lines.append(pooled)
+        if len(self.file) > 1:
+            lines.append(f"In all {len(self.file):,} files, {self._skipped(*self._files)}.")
         return lines + [text for text, matters in self._vetoes_not_applied() if not matters]
 
     def _vetoes_not_applied(self) -> Iterator[tuple[str, bool]]:

@@ -92,16 +92,18 @@ function showPopulation({ volumes, axis, efficiency, found, gaps }, left, right)
 }
 
 function show(number) {
-  const { curves, gaps, volumes } = points[number];
+  const { curves, gaps, volumes, axis } = points[number];
   const places = ["legend", "main", "gaps", "volumes", "efficiency"].map((id) => document.getElementById(id));
   const [legend, main, side, left, right] = places;
   for (const element of places) element?.replaceChildren();
   select.value = number;
+  for (const cell of document.querySelectorAll(".map .shown")) cell.classList.remove("shown");
+  for (const cell of document.querySelectorAll(`.map [data-point="${number}"]`)) cell.classList.add("shown");
   if (!curves.length) {
     main.textContent = "This point has too few trials for a curve.";
     return;
   }
-  const across = logAxis(least(curves, 0), 1, "False-alarm probability α");
+  const across = logAxis(least(curves, 0), 1.26 * most(curves, 0), axis);
   drawCurves(main, curves, across, logAxis(Math.max(least(curves, 1) / 2, 1e-4), 1.2), "False-dismissal probability β");
   for (const curve of curves) {
     const entry = legend.appendChild(document.createElement("span"));
@@ -114,12 +116,15 @@ function show(number) {
 
 points.forEach((point, k) => select.add(new Option(`${k}: ${point.name}`, k)));
 select.addEventListener("change", () => show(select.value));
-document.addEventListener("click", ({ target }) => target.dataset.point && show(target.dataset.point));
-for (const input of document.querySelectorAll("[data-filters]")) {
-  const rows = [...document.getElementById(input.dataset.filters).tBodies[0].rows];
-  const texts = rows.map((row) => [...row.cells].map((cell) => cell.textContent).join(" ").toLowerCase());
-  input.addEventListener("input", () => {
-    rows.forEach((row, k) => (row.hidden = !texts[k].includes(input.value.toLowerCase())));
-  });
-}
+const back = document.getElementById("back");
+document.addEventListener("click", ({ target }) => {
+  const link = target.closest("[data-point]");
+  if (!link) return;
+  show(link.dataset.point);
+  back.hidden = false;
+  back.onclick = () => {
+    link.scrollIntoView({ block: "center" });
+    link.focus();
+  };
+});
 show(0);

@@ -8,13 +8,14 @@ import pandas as pd
 
 from harness.analysis.curves import Interval
 from harness.errors import InputError
-from harness.rates import Rates
+from harness.rates import AlarmUnit, Rates
 from harness.results.baselines.equal_rates import at_equal_rates
 from harness.results.baselines.matching import Match, match
 from harness.results.baselines.points import differences, pair_points
 from harness.results.folder import STORE
 from harness.results.records import PointRecord
-from harness.results.result import Result, manifest_of, name_swept, save, status_of
+from harness.results.result import Result, manifest_of, save, status_of
+from harness.results.sweep_axes import name_swept
 from harness.results.tables import COLUMNS, with_swept
 from harness.scenario.schema import Check
 
@@ -55,7 +56,10 @@ def _rows(result: Result, table: str) -> dict[tuple[int, str], pd.DataFrame]:
     }
 
 
-def _asked(record: PointRecord, tolerance: float | None, false_alarm: FalseAlarms | None) -> Check:
+def _asked(
+    record: PointRecord, tolerance: float | None, false_alarm: FalseAlarms | None
+) -> tuple[Check, AlarmUnit]:
+    """The check to make of a baseline's point, and the unit in which it was asked for."""
     if tolerance is None:
         tolerance = VOLUME_TOLERANCE if record.population else TOLERANCE
     table = {
@@ -64,7 +68,9 @@ def _asked(record: PointRecord, tolerance: float | None, false_alarm: FalseAlarm
         "false_alarm": FALSE_ALARM if false_alarm is None else false_alarm,
         "measure": "volume" if record.population else "false_dismissal",
     }
-    return Check.read(Rates(record.duration).table(table, ""))
+    rates = Rates(record.duration)
+    check = Check.read(rates.table(table, ""))
+    return check, AlarmUnit(record.duration, rates.seen) if false_alarm else record.alarm_unit
 
 
 def _trial_lengths(
@@ -98,7 +104,7 @@ def against(
     none = pd.DataFrame(columns=_BAND, dtype=float)
     changes: list[str] = []
     for record, ours in zip(theirs, pair_points(manifest_of(result).points, theirs), strict=True):
-        check = _asked(record, tolerance, false_alarm)
+        check, unit = _asked(record, tolerance, false_alarm)
         new, old = tables["volume" if check.of_volume else "curves"]
         lengths = ours and _trial_lengths(ours, record, false_alarm)
         if ours:
@@ -113,8 +119,7 @@ def against(
                 pair = new.get((ours.point, label), none), old.get((record.point, label), none)
                 pair = at_equal_rates(*pair, *lengths, check) if lengths else pair[0].align(pair[1])
                 one, two = (Interval(*side.to_numpy(float).T) for side in pair)
-                duration = record.duration if lengths else None
-                found = match(pair[0].index.to_numpy(float), one, two, check, duration)
+                found = match(pair[0].index.to_numpy(float), one, two, check, unit)
             else:
                 what = f"the point {name_swept(record.swept) or 'with no sweep'}"
                 if ours:

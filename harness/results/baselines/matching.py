@@ -11,7 +11,7 @@ from harness.analysis.gaps import ERROR_RATE
 from harness.analysis.verdicts import Verdict, classify
 from harness.analysis.volumes import PRECISION
 from harness.arrays import Array, Mask
-from harness.rates import name_alarm, name_rate
+from harness.rates import AlarmUnit
 from harness.scenario.schema import Check
 
 # A rerun of the same size can settle a false alarm where the baseline's interval is this much
@@ -49,7 +49,7 @@ def _wanted(alarms: Array, telling: Mask, required: tuple[float, float]) -> Arra
 
 
 def match(
-    alarms: Array, new: Interval, old: Interval, check: Check, duration: float | None
+    alarms: Array, new: Interval, old: Interval, check: Check, alarm_unit: AlarmUnit
 ) -> Match:
     """Compare two independent ROC curves.
 
@@ -64,8 +64,8 @@ def match(
         The result's curve and the baseline's at those, with NaN for any that they lack.
     check
         The tolerance, the range and the measure.
-    duration
-        The seconds in a trial, if the explanation is to speak of rates.
+    alarm_unit
+        How the explanation gives false alarms.
     """
     tolerance, margin = check.tolerance, min(check.tolerance, _MARGIN)
     telling = (old.value > margin) & (abs(1 - alarms - old.value) > margin)
@@ -103,14 +103,16 @@ def match(
         change = f"misses {way} signals than the baseline, by {size:.4f}"
         if check.of_volume:
             change = f"finds {size:.1%} {way} sources than the baseline"
-        text = f"It {change} at {name_alarm(at[k], duration)}. The tolerance is {tolerance:g}."
+        text = f"It {change} at {alarm_unit.name(at[k])}. The tolerance is {tolerance:g}."
         return Match(verdict, largest, bound, text)
     lacking = np.setdiff1d(np.r_[wanted, alarms[needed]], alarms[both])
     if lacking.size:
-        text = f"One of them does not resolve {name_alarm(lacking.max(), duration)}. Raise trials."
+        text = f"One of them does not resolve {alarm_unit.name(lacking.max())}. Raise trials."
         return Match("inconclusive", largest, bound, text)
     verdict = classify(gap, tolerance)
-    low, high = (name_rate(a, duration) if duration else f"{a:.2g}" for a in (at.min(), at.max()))
+    low, high = (
+        alarm_unit.rate(a) if alarm_unit.unit else f"{a:.2g}" for a in (at.min(), at.max())
+    )
     where = f"at {at.size} false alarms from {low} to {high}"
     if verdict == "equivalent" and not telling.any():
         text = (

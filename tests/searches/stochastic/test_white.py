@@ -10,7 +10,7 @@ from support import MIXTURE, Z, curve, deviation, disagreement, scenario
 
 import harness
 from benchmarks.truth import likelihoods as reference
-from harness.scenario.load import only_setup
+from harness.scenario.scenario import only_setup
 from harness.searches.registry import search_for
 from harness.searches.stochastic.white.experiment import WhiteExperiment, WhiteWishartExperiment
 from harness.searches.stochastic.white.likelihoods import gaussian as gaussian_pair

@@ -11,7 +11,7 @@ from support.recordings import recorded, strain, write
 
 import harness
 from harness.models.signals import approximants
-from harness.scenario.load import only_setup, points_of
+from harness.scenario.scenario import only_setup, points_of
 
 ANY = {"time": True, "phase": "any"}
 MASSES = {"start": 12, "stop": 30, "minimal_match": 0.97}

@@ -8,7 +8,7 @@ from support import MIXTURE, NOISES, Z, binomial_tail, curve, disagreement, scen
 import harness
 from benchmarks.truth import laws
 from benchmarks.truth.searches import SPIKE
-from harness.scenario.load import only_setup
+from harness.scenario.scenario import only_setup
 from harness.searches.registry import proposal_for
 
 DEEP = [1e-5, 1e-7, 1e-9]

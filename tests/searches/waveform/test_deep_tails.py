@@ -8,7 +8,7 @@ from support import NOISES, Z, binomial_tail, curve, deviation, disagreement, sc
 
 import harness
 from harness.models.noise import FAMILIES
-from harness.scenario.load import only_setup
+from harness.scenario.scenario import only_setup
 from harness.searches.core.cells import cut_into_cells, locate
 from harness.searches.registry import proposal_for
 from harness.searches.waveform.proposals.single_template import SingleTemplateProposal

@@ -1,0 +1,46 @@
+"""A short summary of an object, as text for `repr` and as HTML for a notebook."""
+
+import html
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+_MAX_LETTERS = 200  # in a cell
+
+
+def _one_line(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f]", " ", text)
+
+
+class Summary(NamedTuple):
+    """A title, lines of text, and a table whose first row is its header. All are plain text."""
+
+    title: str
+    lines: Sequence[str]
+    table: Sequence[Sequence[str]]
+
+    def _cells(self) -> list[list[str]]:
+        return [
+            [k if len(k) <= _MAX_LETTERS else f"{k[:_MAX_LETTERS]}…" for k in map(_one_line, row)]
+            for row in self.table
+        ]
+
+    def text(self) -> str:
+        cells = self._cells()
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        rows = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+        return "\n  ".join([*map(_one_line, [self.title, *self.lines]), *rows])
+
+    def html(self) -> str:
+        """The classes keep a notebook from reading users' text as mathematics."""
+        lines = html.escape("\n".join(map(_one_line, self.lines)))
+        rows = [
+            "".join(f'<{tag} style="text-align: left">{html.escape(cell)}</{tag}>' for cell in row)
+            for k, row in enumerate(self._cells())
+            for tag in ["td" if k else "th"]
+        ]
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self.title)}</b></p>'
+            f'<p style="white-space: pre-wrap">{lines}</p>'
+            f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table></div>"
+        )

@@ -1,0 +1,169 @@
+"""A validated scenario, as users of the Python interface see it."""
+
+import functools
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from harness.arrays import Array
+from harness.errors import InputError
+from harness.models.detector import Detector
+from harness.models.recordings.recorded import Recorded
+from harness.models.sampling import MAX_SAMPLES, Sampling
+from harness.scenario.display import Summary
+from harness.scenario.point import Point
+from harness.scenario.sweep import cell
+from harness.searches.core.setup import Setup
+from harness.searches.registry import search_for
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Scenario:
+    """A validated scenario. Make one with `harness.load`.
+
+    Its arrays raise `InputError` if they would differ between the points of a sweep.
+
+    Attributes
+    ----------
+    name : str
+        The file's stem, which names the output folders.
+    description : str
+    """
+
+    name: str
+    description: str
+    _points: tuple[Point, ...]
+
+    def __len__(self) -> int:
+        """The number of points in the sweep."""
+        return len(self._points)
+
+    def _setup(self, what_matters: Callable[[Setup], Hashable]) -> Setup:
+        """The first point's, provided that all points agree in what matters."""
+        agree = len({what_matters(point.setup) for point in self._points}) == 1
+        return self._points[0].setup if agree else only_setup(self)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Those that all points share, with defaults filled in, as in a result's manifest.
+
+        A sweep adds ``"sweep"``, with the values of each swept key. Changing this copy changes
+        nothing: pass `overrides` to `load`.
+        """
+        settings = functools.reduce(_shared, (point.describe() for point in self._points))
+        sweep = {
+            key: list(dict.fromkeys(point.swept[key] for point in self._points))
+            for key in self._points[0].swept
+        }
+        return {**settings, "sweep": sweep} if sweep else settings
+
+    @property
+    def template(self) -> Array:
+        """The template as a time series of unit norm, of shape (N,). For a bank, its first."""
+        setup = self._setup(lambda each: (each.sampling, each.signal, each.parameter_space))
+        template = search_for(setup).template
+        if template is None:
+            raise InputError(f"{self.name}: a {setup.signal.name} signal has no template.")
+        return template
+
+    def _short(self, sampling: Sampling) -> Sampling:
+        if sampling.samples > MAX_SAMPLES:
+            raise InputError(
+                f"{self.name}: {sampling.samples:,} samples are too many to list, and the limit is "
+                f"{MAX_SAMPLES:,}. Lower samples or segments with load(..., overrides={{...}})."
+            )
+        return sampling
+
+    @property
+    def times(self) -> Array:
+        """Of each sample of a trial, in seconds from its start. The default sample rate is 1."""
+        return self._short(self._setup(lambda each: each.sampling).sampling).times
+
+    @property
+    def frequencies(self) -> Array:
+        """Of each frequency bin inside the band, in Hz, between zero and the Nyquist frequency."""
+        segment = self._short(self._setup(lambda each: each.segment).segment)
+        return segment.frequencies[segment.bins]
+
+    @property
+    def psd(self) -> Array:
+        """The noise's one-sided power spectral density at `frequencies`.
+
+        With several detectors it has a row for each. For simulated noise it is that of Gaussian
+        noise with this `sigma` and spectrum, to which heavy tails and glitches add. For a recording
+        it is the mean of what was measured.
+        """
+        frequencies = self.frequencies
+        setup = self._setup(
+            lambda each: tuple(
+                (k.psd, k.noise if isinstance(k.noise, Recorded) else k.noise.sigma)
+                for k in each.detectors
+            )
+        )
+        rows = [_psd(detector, setup.segment, frequencies) for detector in setup.detectors]
+        return rows[0] if len(rows) == 1 else np.array(rows)
+
+    def _summary(self) -> Summary:
+        settings, rows = self.settings, [("setting", "value")]
+        sweep = settings.pop("sweep", {})
+        settings["statistics"] = ", ".join(self._points[0].setup.labels)
+        pairs = (" vs ".join(check.statistics) for check in self._points[0].checks)
+        settings["check"] = "; ".join(pairs) or None
+        rows += [(f"sweep of {key}", ", ".join(map(str, values))) for key, values in sweep.items()]
+        rows += [
+            (key, str(cell(value)))
+            for key, value in settings.items()
+            if value not in (None, {}) and key not in sweep
+        ]
+        points = f", {len(self):,} points" if sweep else ""
+        return Summary(
+            f"Scenario {self.name}{points}", [self.description] if self.description else [], rows
+        )
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+
+def _shared(first: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
+    """What two tables of settings agree on."""
+    same = {}
+    for key, value in first.items():
+        if key in other and value == other[key]:
+            same[key] = value
+        elif isinstance(value, dict) and isinstance(other.get(key), dict):
+            same[key] = _shared(value, other[key])
+    return same
+
+
+def _psd(detector: Detector, segment: Sampling, frequencies: Array) -> Array:
+    """White noise of unit variance has the PSD 2/rate."""
+    white = np.full(frequencies.size, 2 / segment.rate)
+    if isinstance(detector.noise, Recorded):
+        colour = detector.noise.colour()
+        before_whitening = colour.powers(segment.samples) / np.exp(
+            colour.log_gains(segment.samples)
+        )
+        return white * before_whitening[segment.bins]
+    shape = detector.psd.power(frequencies, segment.rate) if detector.psd else white
+    return detector.noise.sigma**2 * shape
+
+
+def points_of(scenario: Scenario) -> tuple[Point, ...]:
+    """A scenario's points, which are not part of the public interface."""
+    return scenario._points
+
+
+def only_setup(scenario: Scenario) -> Setup:
+    """The setup that all of a scenario's points share."""
+    first, *others = points_of(scenario)
+    if any(point.setup != first.setup for point in others):
+        raise InputError(
+            f"{scenario.name}: the sweep has more than one setup. Fix the swept settings "
+            f"({', '.join(first.swept)}) with load(..., overrides={{...}})."
+        )
+    return first.setup
