@@ -2,6 +2,7 @@
 
 import collections
 import math
+from collections.abc import Callable
 
 from harness.analysis.verdicts import check_grid, judge
 from harness.engine.collector import Collector, Goal
@@ -12,12 +13,13 @@ from harness.tallies.store import Store
 _FIRST_ROUND = 2048
 
 
-def run_jobs(jobs: list[Job], collector: Collector) -> None:
+def run_jobs(jobs: list[Job], collector: Collector, on_stop: Callable[[], None]) -> None:
     """Run until every job has a reason to stop.
 
     Under a time limit each round doubles every stream's trials, so all points are usable at any
     moment. Otherwise a round takes each point to its next look. Either way, a point that has
-    stopped takes no part in later rounds.
+    stopped takes no part in later rounds. `on_stop` is called before a round if any has just done
+    so.
     """
     collector.pilot({job.noise.key: job.noise for job in jobs}.values())
     keep: dict[str, set[int]] = collections.defaultdict(set)
@@ -25,6 +27,7 @@ def run_jobs(jobs: list[Job], collector: Collector) -> None:
         for stream in job.streams:
             keep[stream.key].update(job.looks)
     ceiling = _FIRST_ROUND if math.isfinite(collector.deadline) else math.inf
+    running = len(jobs)
     while True:
         goals: dict[str, tuple[Goal, int]] = {}
         done: dict[tuple[str, int], int] = {}
@@ -35,6 +38,10 @@ def run_jobs(jobs: list[Job], collector: Collector) -> None:
                     goals[stream.key] = goal, done[stream.key, job.trials]
         if not goals:
             return
+        still_running = sum(job.stopped is None for job in jobs)
+        if still_running < running:
+            running = still_running
+            on_stop()
         _measure(jobs, collector, done)
         collector.collect(list(goals.values()), ceiling)
         ceiling *= 2

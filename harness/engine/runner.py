@@ -73,6 +73,10 @@ def execute(scenario: Scenario, folder: Path | None, options: Options) -> "Resul
     store = FolderStore(folder / STORE, repair=True) if folder else Store()
     manifest = new_manifest(scenario.name, scenario.description, [job.record() for job in jobs])
 
+    def record_stops() -> None:
+        if folder:  # so that `status` can tell which points are settled
+            write_manifest(folder, _as_it_stands(manifest, jobs))
+
     if any(job.point.setup.runs_users_code for job in jobs):
         users_code.reload()
     with threadpool_limits(1), contextlib.ExitStack() as stack:
@@ -93,13 +97,16 @@ def execute(scenario: Scenario, folder: Path | None, options: Options) -> "Resul
             elif discard_stale(jobs, collector) and not waiting:
                 collector.pool = _open_pool(jobs, options, stack)
             stored = stored_trials(jobs, store)
-            run_jobs(jobs, collector)
-        manifest = manifest.changed(points=tuple(job.record() for job in jobs))
-        result = _conclude(manifest, jobs, collector, stored, folder, start)
+            run_jobs(jobs, collector, record_stops)
+        result = _conclude(_as_it_stands(manifest, jobs), jobs, collector, stored, folder, start)
     log.info("%s", Manifest.model_validate(result.manifest).reuse())
     elapsed = duration(time.monotonic() - start)
     log.info("Ended after %s: %s.", elapsed, result.manifest["state"])
     return result
+
+
+def _as_it_stands(manifest: Manifest, jobs: list[Job]) -> Manifest:
+    return manifest.changed(points=tuple(job.record() for job in jobs))
 
 
 def _needs_workers(job: Job, store: Store, options: Options) -> bool:

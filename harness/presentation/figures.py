@@ -50,7 +50,7 @@ def with_rates(result: Result, drawn: Drawn) -> Drawn:
     """If the scenario has rates, the numbers gain a column of false alarms in its unit."""
     (figure, rows), records = drawn, manifest_of(result).points
     unit = records[0].alarm_unit.unit
-    if unit and {"point", "false_alarm"} <= {*rows}:
+    if unit and all(record.duration for record in records) and {"point", "false_alarm"} <= {*rows}:
         pairs = zip(rows["point"], rows["false_alarm"], strict=True)
         rates = rounded(records[point].alarm_unit.values(alarm, unit) for point, alarm in pairs)
         rows = rows.assign(**{f"{RATE}_{'in' if unit.endswith('Hz') else 'per'}_{unit}": rates})

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from harness.analysis.verdicts import percent
+from harness.rates import PROBABILITIES
 from harness.results import separation
 from harness.results.records import PointRecord
 from harness.results.sweep_axes import SweepAxis, axes_of, name_swept
+from harness.scenario.schema import Check
 
 VERDICTS = ("equivalent", "different", "inconclusive")
 
@@ -71,7 +73,7 @@ def with_largest_gaps(checks: pd.DataFrame, gaps: pd.DataFrame) -> pd.DataFrame:
     return numbered.join(found.rename(columns={"gap": "signed_gap"}))
 
 
-def count_verdicts(checks: pd.DataFrame) -> str:
+def _counts(checks: pd.DataFrame) -> str:
     counts = checks["verdict"].value_counts()
     return ", ".join(f"{counts.get(verdict, 0):,} {verdict}" for verdict in VERDICTS)
 
@@ -113,11 +115,11 @@ def _region(axes: list[SweepAxis], verdicts: pd.Series) -> Region | None:
     return region
 
 
-def _leaders(gaps: pd.DataFrame, tolerance: float, of_volume: bool, names: list[str]) -> list[str]:
+def _leaders(gaps: pd.DataFrame, check: Check, names: list[str]) -> list[str]:
     """Which statistic is the better, at the points where they differ."""
-    sides = gaps["gap_high"] < -tolerance, gaps["gap_low"] > tolerance
-    first, second = ({*gaps["point"][side]} for side in (sides[::-1] if of_volume else sides))
-    better = "finds more sources" if of_volume else "misses fewer signals"
+    sides = gaps["gap_high"] < -check.tolerance, gaps["gap_low"] > check.tolerance
+    first, second = ({*gaps["point"][side]} for side in (sides[::-1] if check.of_volume else sides))
+    better = "finds more sources" if check.of_volume else "misses fewer signals"
     counts = {
         f"{names[0]} {better}": len(first - second),
         f"{names[1]} {better}": len(second - first),
@@ -145,6 +147,20 @@ def _largest(rows: pd.DataFrame, records: Sequence[PointRecord], of_volume: bool
         yield Gap(row.point, size.replace("-", "−"), where)
 
 
+def _terms(records: Sequence[PointRecord], number: int) -> str:
+    """A check's tolerance and range. If trials differ in length, the range is as it was written."""
+    checks = [record.checks[number - 1] for record in records]
+    first, pairs = checks[0], zip(records, checks, strict=True)
+    ranges = {tuple(map(record.alarm_unit.heading, check.false_alarm)) for record, check in pairs}
+    if len(ranges) > 1:
+        ranges = {tuple(map(PROBABILITIES.heading, check.false_alarm)) for check in checks}
+    tolerance = (
+        f"{100 * first.tolerance:g}% in volume" if first.of_volume else f"{first.tolerance:g}"
+    )
+    alarms = f", false alarm {' to '.join(dict.fromkeys(*ranges))}" if len(ranges) == 1 else ""
+    return f"tolerance {tolerance}{alarms}"
+
+
 def answers(
     records: Sequence[PointRecord],
     checks: pd.DataFrame,
@@ -162,31 +178,27 @@ def answers(
     """
     if len(records) < 2 or checks.empty:
         return []
-    axes, unit, found = axes_of(records), records[0].alarm_unit, []
+    axes, found = axes_of(records), []
     for number, rows in with_largest_gaps(checks, gaps).groupby("check"):
         check = records[0].checks[number - 1]
         pair = [(names or {}).get(label, label) for label in check.statistics]
-        alarms = " to ".join(dict.fromkeys(map(unit.heading, check.false_alarm)))
-        terms = (
-            f"{100 * check.tolerance:g}% in volume" if check.of_volume else f"{check.tolerance:g}"
-        )
-        findings = _leaders(gaps[gaps["check"] == number], check.tolerance, check.of_volume, pair)
+        different = gaps["point"].isin(rows["point"][rows["verdict"] == "different"])
+        findings = _leaders(gaps[different & (gaps["check"] == number)], check, pair)
         if check.expect:
             outcomes = rows["outcome"].value_counts()
             findings.append(
                 f'The expectation "{check.expect}" holds at {_points(outcomes.get("holds", 0))}, '
                 f"and fails at {outcomes.get('fails', 0):,}."
             )
-        found.append(
-            Answer(
-                " vs ".join(pair),
-                count_verdicts(rows),
-                f"tolerance {terms}, false alarm {alarms}",
-                _region(axes, rows["verdict"]),
-                findings,
-                list(_largest(rows, records, check.of_volume)),
-            )
+        answer = Answer(
+            pair=" vs ".join(pair),
+            counts=_counts(rows),
+            terms=_terms(records, number),
+            region=_region(axes, rows["verdict"]),
+            findings=findings,
+            largest=list(_largest(rows, records, check.of_volume)),
         )
+        found.append(answer)
     return found
 
 

@@ -3,13 +3,31 @@
 import html
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-_MAX_LETTERS = 200  # in a cell
+_MAX_LETTERS = 400  # in a cell
+_MAX_ITEMS = 4  # in a list
 
 
 def _one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f]", " ", text)
+
+
+def in_brief(value: Any) -> str:
+    """A described setting, without what is unset. A long list is only counted."""
+    if isinstance(value, dict):
+        texts = {
+            key: in_brief(item) for key, item in value.items() if key not in ("model", "sha256")
+        }
+        inner = ", ".join(f"{key} = {text}" for key, text in texts.items() if text)
+        return f"{value['model']}({inner})".removesuffix("()") if "model" in value else inner
+    if isinstance(value, list | tuple):
+        return (
+            f"{len(value):,} entries"
+            if len(value) > _MAX_ITEMS
+            else f"[{', '.join(map(in_brief, value))}]"
+        )
+    return "" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
 
 
 class Summary(NamedTuple):

@@ -12,9 +12,8 @@ from harness.errors import InputError
 from harness.models.detector import Detector
 from harness.models.recordings.recorded import Recorded
 from harness.models.sampling import MAX_SAMPLES, Sampling
-from harness.scenario.display import Summary
+from harness.scenario.display import Summary, in_brief
 from harness.scenario.point import Point
-from harness.scenario.sweep import cell
 from harness.searches.core.setup import Setup
 from harness.searches.registry import search_for
 
@@ -106,20 +105,22 @@ class Scenario:
         return rows[0] if len(rows) == 1 else np.array(rows)
 
     def _summary(self) -> Summary:
-        settings, rows = self.settings, [("setting", "value")]
+        settings, first = self.settings, self._points[0]
         sweep = settings.pop("sweep", {})
-        settings["statistics"] = ", ".join(self._points[0].setup.labels)
-        pairs = (" vs ".join(check.statistics) for check in self._points[0].checks)
-        settings["check"] = "; ".join(pairs) or None
-        rows += [(f"sweep of {key}", ", ".join(map(str, values))) for key, values in sweep.items()]
-        rows += [
-            (key, str(cell(value)))
-            for key, value in settings.items()
-            if value not in (None, {}) and key not in sweep
-        ]
-        points = f", {len(self):,} points" if sweep else ""
+        as_written = {alarm: text for text, alarm in first.rates.items()}
+        settings |= {
+            "min_false_alarm": as_written.get(
+                first.min_false_alarm or 0, settings.get("min_false_alarm")
+            ),
+            "statistics": ", ".join(first.setup.labels),
+            "check": "; ".join(" vs ".join(check.statistics) for check in first.checks),
+        }
+        rows = [(f"sweep of {key}", ", ".join(map(str, values))) for key, values in sweep.items()]
+        rows += [(key, in_brief(value)) for key, value in settings.items() if key not in sweep]
         return Summary(
-            f"Scenario {self.name}{points}", [self.description] if self.description else [], rows
+            f"Scenario {self.name}" + (f", {len(self):,} points" if sweep else ""),
+            self.description.splitlines(),
+            [("setting", "value"), *(row for row in rows if row[1])],
         )
 
     def __repr__(self) -> str:

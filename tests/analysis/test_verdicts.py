@@ -7,6 +7,8 @@ from support import scenario
 
 import harness
 from benchmarks import calibration
+from harness.engine.collector import Collector
+from harness.results.status import read_status
 
 
 def judged(check, **changes):
@@ -115,6 +117,20 @@ def test_under_a_time_limit_trials_go_to_the_undecided_point():
     assert (decided.stopped, undecided.stopped) == ("checks conclusive", "time limit")
     assert decided.signal_trials < 8192 < undecided.signal_trials
     assert list(result.checks["verdict"]) == ["different", "inconclusive"]
+
+
+def test_status_tells_which_points_have_stopped_while_others_go_on(here, monkeypatch):
+    seen, collect = [], Collector.collect
+
+    def watching(*given):
+        seen.append(read_status(here / "results/scenario").points)
+        collect(*given)
+
+    monkeypatch.setattr(Collector, "collect", watching)
+    check = {"statistics": ["clipped", "matched_filter"], "tolerance": 1e-4}
+    settings = scenario(check=[check], stop={"conclusive": True}, sweep={"snr": [4, 0]})
+    harness.run(settings, out=".", jobs=1, plots=False)
+    assert (seen[0], seen[-1]) == (["waiting"] * 2, ["stopped (checks conclusive)", "started"])
 
 
 def test_stopping_when_conclusive():

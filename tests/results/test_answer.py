@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import SMALL, cli
+from support import SMALL, cli, scenario
 
 import harness
 from harness.results import separation
@@ -65,6 +65,16 @@ def test_a_rule_admits_only_what_it_describes(wanted):
 def test_simple_rules_are_found_again(rules):
     found = separation.cover(AXES, np.any(list(map(read_back, rules)), axis=0))
     assert [separation.in_words(AXES, rule) for rule in found.rules] == rules
+
+
+def test_a_range_is_given_as_rates_only_if_they_are_the_same_at_every_point():
+    checks = [
+        {"statistics": ["clipped", "matched_filter"], "false_alarm": alarms}
+        for alarms in (["1/minute", "5/minute"], [0.01, 0.1])
+    ]
+    settings = scenario(trials=500, sweep={"sample_rate": [64, 128]}, check=checks)
+    ranges = re.findall(r"tolerance 0.01, false alarm (.*)\)", repr(harness.run(settings, jobs=1)))
+    assert ranges == ["1/minute to 5/minute", "0.01 to 0.1"]
 
 
 NIGHT = """\
