@@ -61,7 +61,7 @@ def with_detection(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def plain_decades(axis: Axis) -> None:
-    """Label a logarithmic axis without mathematics, and at 1, 2 and 5 if it has few decades."""
+    """Label a logarithmic axis without mathematics, and between powers of ten if it has few."""
     if axis.get_scale() != "log":
         return
     low, high = axis.get_view_interval()
@@ -69,8 +69,8 @@ def plain_decades(axis: Axis) -> None:
         axis.set_major_formatter(lambda value, _: power_of_ten(round(math.log10(value))))
         axis.set_minor_locator(NullLocator())
     elif high / low > 4:
-        sparse = axis.axis_name == "x" and high / low > 30  # type: ignore[attr-defined]
-        axis.set_major_locator(LogLocator(subs=(1,) if sparse else (1, 2, 5)))
+        steps = (1,) if high / low > 300 else (1, 3) if high / low > 30 else (1, 2, 5)
+        axis.set_major_locator(LogLocator(subs=steps))
         axis.set_major_formatter(lambda value, _: number(value))
         axis.set_minor_formatter(NullFormatter())
 
