@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from harness.errors import InputError
-from harness.presentation.curves import draw_curves, draw_gap, record_of, title_room
+from harness.presentation.figures.curves import draw_curves, draw_gap, record_of, title_room
+from harness.presentation.figures.parts import legend_entries, plain_decades
+from harness.presentation.figures.style import SINGLE_COLUMN, Style
+from harness.presentation.figures.sweeps import draw_along_snr, sweep_figure
+from harness.presentation.figures.verdict_maps import verdict_figure
+from harness.presentation.figures.volumes import draw_efficiency, draw_volume
 from harness.presentation.layout import Placement
-from harness.presentation.parts import legend_entries, plain_decades
-from harness.presentation.style import SINGLE_COLUMN, Style
-from harness.presentation.sweeps import draw_along_snr, sweep_figure
-from harness.presentation.verdict_maps import verdict_figure
-from harness.presentation.volumes import draw_efficiency, draw_volume
 from harness.presentation.words import users_text
 from harness.results.result import Result
 

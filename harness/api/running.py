@@ -39,8 +39,8 @@ def present(result: "Result", root: Folder, plots: bool) -> None:
 
     write_report(result, result_folder(root, result.name), figures=plots)
     if plots:
-        from harness.presentation.figures import write_figures
-        from harness.presentation.style import Style
+        from harness.presentation.figures.style import Style
+        from harness.presentation.figures.writing import write_figures
 
         write_figures(result, Path(root, "plots", result.name), Style())
 

@@ -126,8 +126,8 @@ def fit(
         rows.append((family.name, values, f"{criterion - fits[0].criterion:,.1f}"))
     show_table(output(), ("model", "parameters", "BIC over the best"), rows, names=2)
     if not no_plots:
-        from harness.presentation.fits import fit_figure
-        from harness.presentation.style import Style, save_figure
+        from harness.presentation.figures.fits import fit_figure
+        from harness.presentation.figures.style import Style, save_figure
 
         style = Style()
         with style.applied():

@@ -44,9 +44,9 @@ def plot(
     """Redraw the figures."""
     if point and (x, columns, rows) != (None, None, None):
         raise InputError("--x, --columns and --rows lay out a whole sweep. Drop them, or --point.")
-    from harness.presentation.figures import write_figures
+    from harness.presentation.figures.style import Style
+    from harness.presentation.figures.writing import write_figures
     from harness.presentation.layout import Placement
-    from harness.presentation.style import Style
     from harness.results.result import open_result
 
     style = Style.chosen(width, font_size, sheet, detection=detection)
@@ -83,9 +83,9 @@ def figures(
         raise InputError("--quick does not apply with --stored, which simulates nothing. Drop one.")
     with resumable():
         from harness.engine.runner import Options
+        from harness.presentation.figures.style import Style
         from harness.presentation.paper import make_figures, studies
         from harness.presentation.progress_bars import progress_bar
-        from harness.presentation.style import Style
 
         style = Style.chosen(width, font_size, sheet, detection=detection)
         # With no names, a file of the user's that is called like a figure plays no part.

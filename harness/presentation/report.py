@@ -78,8 +78,8 @@ def _points(result: Result) -> list[dict[str, Any]]:
 
 
 def _images(result: Result) -> dict[str, tuple[str, str]]:
-    from harness.presentation.figures import overviews
-    from harness.presentation.style import Style
+    from harness.presentation.figures.style import Style
+    from harness.presentation.figures.writing import overviews
 
     images, style = {}, Style()
     with style.applied(words.users_text(result)):

@@ -16,7 +16,7 @@ from harness.presentation.words import URGENCY, answers_of, check_lines, headlin
 from harness.results.answer import Answer, answer_lines
 from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of
-from harness.results.sweep_axes import name_swept, name_value
+from harness.results.sweep_axes import name_swept
 from harness.results.tables import DISMISSAL_AT, VOLUME_AT
 
 _MAX_POINTS = 12
@@ -24,8 +24,6 @@ _MAX_CHECKS = 20
 _MAX_ANSWERS = 6
 _MAX_URGENT = 5
 _MAX_SNR_ROWS = 16
-_MAX_SIDE_BY_SIDE = 6  # statistics
-_ALARM = "sensitivity_false_alarm"
 _COLOURS = {"holds": "green", "fails": "bold red", "inconclusive": "yellow", "reported": "cyan"}
 
 
@@ -86,39 +84,51 @@ def show_checks(console: Console, checks: pd.DataFrame, *, summarised: bool = Fa
     console.print(_text(headline(checks)), soft_wrap=True)
 
 
+def _needed(rows: pd.DataFrame, column: str) -> list[str]:
+    return [measured(*row) for row in rows[[column, f"{column}_low", f"{column}_high"]].to_numpy()]
+
+
 def show_snr_needed(console: Console, result: Result) -> None:
-    """For a sweep over SNR. If other settings vary too, a row for each of their combinations."""
+    """For a sweep over SNR. If other settings vary too, a line for each of their combinations."""
     records, (keys, rows) = manifest_of(result).points, snr_needed_rows(result)
     if rows.empty:
         return
-    cells = rows.assign(
-        alarm=[
-            records[k].alarm_unit.heading(alarm)
-            for k, alarm in rows[["point", _ALARM]].itertuples(index=False)
-        ],
-        **{
-            name: [
-                measured(*each) for each in rows[[name, f"{name}_low", f"{name}_high"]].to_numpy()
-            ]
-            for name in ("snr_50", "snr_90")
-        },
-    )
-    if len(rows) <= _MAX_POINTS or rows["statistic"].nunique() > _MAX_SIDE_BY_SIDE:
-        title, header = "50% and 90%", [*keys, "statistic", "false alarm", "50%", "90%"]
-        names, columns = len(keys) + 1, [*keys, "statistic", "alarm", "snr_50", "snr_90"]
-        table = [list(map(name_value, row)) for row in cells[columns].itertuples(index=False)]
+    families = {}
+    for point, own in rows.groupby("point"):
+        record = records[point]
+        where = name_swept({key: record.swept[key] for key in keys})
+        alarm = record.alarm_unit.name(own["sensitivity_false_alarm"].iloc[0])
+        families[f"{where} ({alarm})" if where else alarm] = own
+    unresolved = "A dash is unresolved by this sweep."
+    if len(families) == 1:
+        show_lines(console, [f"SNR needed at {next(iter(families))}. {unresolved}"])
+        cells = zip(
+            rows["statistic"], _needed(rows, "snr_50"), _needed(rows, "snr_90"), strict=True
+        )
+        show_table(console, ["statistic", "50% found", "90% found"], cells)
     else:
-        labels = list(rows["statistic"].unique())
-        title, header, names, table = "50%", [*keys, "false alarm", *labels], len(keys), []
-        for values, own in cells.groupby([*keys, "alarm"], sort=False):
-            needed = own.set_index("statistic")["snr_50"].reindex(labels, fill_value=UNRESOLVED)
-            table.append([*map(name_value, values), *needed])
-    console.print(f"SNR needed for {title} detection. A dash is unresolved by this sweep.")
-    shown = np.unique(np.linspace(0, len(table) - 1, _MAX_SNR_ROWS).round().astype(int))
-    show_table(console, header, [table[k] for k in shown], names)
-    if len(shown) < len(table):
-        console.print(f"  These are {len(shown)} of {len(table):,} rows. All are in summary.csv.")
+        console.print(f"SNR needed to find 50%. {unresolved}")
+        _show_side_by_side(console, families, list(rows["statistic"].unique()))
     console.print()
+
+
+def _show_side_by_side(
+    console: Console, families: dict[str, pd.DataFrame], labels: list[str]
+) -> None:
+    """The settings end each line, where a narrow terminal can wrap them and keep the columns."""
+    every = list(families)
+    shown = np.unique(np.linspace(0, len(every) - 1, _MAX_SNR_ROWS).round().astype(int))
+    table = {"at": labels}
+    for where in (every[k] for k in shown):
+        own = dict(
+            zip(families[where]["statistic"], _needed(families[where], "snr_50"), strict=True)
+        )
+        table[where] = [own.get(label, UNRESOLVED) for label in labels]
+    widths = [max(map(len, column)) for column in zip(*table.values(), strict=True)]
+    lines = ["  ".join([*map(str.rjust, cells, widths), where]) for where, cells in table.items()]
+    if len(shown) < len(every):
+        lines.append(f"These are {len(shown)} of {len(every):,} lines. All are in summary.csv.")
+    show_lines(console, lines, "  ", None)
 
 
 def _probability(value: float) -> str:

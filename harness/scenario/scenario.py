@@ -92,7 +92,7 @@ class Scenario:
 
         With several detectors it has a row for each. For simulated noise it is that of Gaussian
         noise with this `sigma` and spectrum, to which heavy tails and glitches add. For a recording
-        it is the mean of what was measured.
+        it is what the whitening measured, in which a line narrower than a bin hardly shows.
         """
         frequencies = self.frequencies
         setup = self._setup(

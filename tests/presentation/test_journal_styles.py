@@ -14,7 +14,7 @@ from support import cli, curve, scenario
 from support.figures import drawn_texts, faults
 
 import harness
-from harness.presentation.style_sheets import read_style_sheet
+from harness.presentation.figures.style_sheets import read_style_sheet
 
 SHEET = 'font.family: serif   # as the text\naxes.facecolor: "#eeeeee"\nsavefig.bbox: tight\n'
 

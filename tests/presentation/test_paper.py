@@ -10,7 +10,7 @@ from support import ROOT, cli
 import harness
 from harness.engine.runner import Options
 from harness.presentation import paper
-from harness.presentation.style import Style
+from harness.presentation.figures.style import Style
 from harness.scenario.catalogue import all_bundled
 from harness.scenario.load import read_settings
 from harness.scenario.schema import Figure

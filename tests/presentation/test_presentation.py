@@ -13,8 +13,8 @@ from support.figures import NASTY
 
 import harness
 from harness.presentation import ci_files
-from harness.presentation.curves import point_figure
-from harness.presentation.style import Style
+from harness.presentation.figures.curves import point_figure
+from harness.presentation.figures.style import Style
 
 
 def test_users_text_stays_text_in_files(nasty):

@@ -131,6 +131,12 @@ def test_each_panel_has_its_own_points(night):
     )
 
 
+def test_columns_that_are_asked_for_are_all_shown(night):
+    result = enlarged(night, {"samples": list(range(8, 20)), "snr": [2, 3], "seed": [1, 2]})
+    figure = harness.plot_sweep(result, columns="samples")
+    assert (len(figure.axes), faults(figure)) == (24, [])
+
+
 def test_kinds_of_noise_are_not_joined_by_lines(night):
     lines = [line for ax in harness.plot_sweep(night, x="noise").axes for line in ax.lines]
     assert {line.get_linestyle() for line in lines} == {"None"}

@@ -105,7 +105,7 @@ def test_run_status_and_check_lead_with_the_answer(here):
         assert re.search(rf"gaps: \+{worst['max_gap']:.4f} ± .*snr = {worst['snr']} ", top)
     # In Gaussian noise half are found at the threshold, which is 3.29 at a false alarm of 0.001.
     row = re.search(
-        r"SNR needed.*\n.*\n +0 +16 +matched_filter +0.001 +([\d.]+) ± ([\d.]+)", outputs[0]
+        r"SNR needed.*\n.*\n +([\d.]+) ± ([\d.]+) .* = 0, samples = 16 \(.* 0.001\)", outputs[0]
     )
     assert abs(float(row[1]) - 3.2905) < 2 * float(row[2])
-    assert len(outputs[0].splitlines()) < 36
+    assert len(outputs[0].splitlines()) < 30

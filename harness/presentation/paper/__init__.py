@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from harness.engine.runner import Options, execute
 from harness.errors import InputError, RunError
-from harness.presentation.curves import point_figure
-from harness.presentation.figures import with_rates
+from harness.presentation.figures.curves import point_figure
+from harness.presentation.figures.style import Drawn, Style, save_figure
+from harness.presentation.figures.sweeps import sweep_figure
+from harness.presentation.figures.verdict_maps import verdict_figure
+from harness.presentation.figures.volumes import volume_figure
+from harness.presentation.figures.writing import with_rates
 from harness.presentation.paper import from_models, from_results
-from harness.presentation.style import Drawn, Style, save_figure
-from harness.presentation.sweeps import sweep_figure
-from harness.presentation.verdict_maps import verdict_figure
-from harness.presentation.volumes import volume_figure
 from harness.presentation.words import troubles, users_text
 from harness.results.folder import STORE, claim
 from harness.results.result import Result, manifest_of, open_result

@@ -6,13 +6,13 @@ import pandas as pd
 from harness.engine.streams import Stream
 from harness.errors import InputError
 from harness.kernels.radial import apply_psi
+from harness.presentation.figures.parts import grid_of_axes, legend_above, line
+from harness.presentation.figures.style import Drawn, Style
+from harness.presentation.figures.sweeps import label_panels
+from harness.presentation.figures.text import wrapped
 from harness.presentation.labels import point_labels
 from harness.presentation.names import human
 from harness.presentation.palette import model_looks
-from harness.presentation.parts import grid_of_axes, legend_above, line
-from harness.presentation.style import Drawn, Style
-from harness.presentation.sweeps import label_panels
-from harness.presentation.text import wrapped
 from harness.results.sweep_axes import axes_of
 from harness.scenario.point import Point
 from harness.scenario.scenario import Scenario, points_of

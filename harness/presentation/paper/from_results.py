@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
+from harness.presentation.figures.parts import draw_intervals, grid_of_axes, legend_above, line
+from harness.presentation.figures.style import Drawn, Style
+from harness.presentation.figures.sweeps import label_panels
+from harness.presentation.figures.text import wrapped
+from harness.presentation.figures.trends import draw_trend, label_x_axis
 from harness.presentation.labels import axis_title, point_labels
 from harness.presentation.names import alarm_name, setting_name
 from harness.presentation.palette import looks, model_looks
-from harness.presentation.parts import draw_intervals, grid_of_axes, legend_above, line
-from harness.presentation.style import Drawn, Style
-from harness.presentation.sweeps import label_panels
-from harness.presentation.text import wrapped
-from harness.presentation.trends import draw_trend, label_x_axis
 from harness.results.result import Result, manifest_of
 from harness.results.sweep_axes import axes_of
 

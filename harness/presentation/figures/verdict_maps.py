@@ -12,17 +12,17 @@ from matplotlib.patches import Rectangle
 
 from harness.arrays import Indices
 from harness.errors import InputError
+from harness.presentation.figures.parts import legend_above
+from harness.presentation.figures.style import DOUBLE_COLUMN, SINGLE_COLUMN, Drawn, Style
+from harness.presentation.figures.text import LINE, inches_wide, lines_in, size_of, wrapped
+from harness.presentation.figures.ticks import Ticks, fitted_ticks, spaced
 from harness.presentation.layout import AUTOMATIC, Placement, layout_of
 from harness.presentation.palette import SHADES
-from harness.presentation.parts import legend_above
-from harness.presentation.style import DOUBLE_COLUMN, SINGLE_COLUMN, Drawn, Style
-from harness.presentation.text import LINE, inches_wide, lines_in, size_of, wrapped
-from harness.presentation.ticks import Ticks, fitted_ticks, spaced
 from harness.presentation.verdict_cells import CheckMap, Maps, maps_of
 from harness.results.result import Result, manifest_of
 
 _MAX_CHECKS = 6
-_PAGE_EMS = 80  # the height to aim for, which is a page's at the usual font size
+_PAGE = 8.5  # inches: the height to stay under
 _PAD_EMS = 0.8  # between panels
 _CELL_TEXT = 0.82  # of the font size
 _LABEL_SHARE = 0.3  # of the figure's width, that the labels of the rows may take
@@ -65,10 +65,10 @@ def _grid(maps: Maps, room: float, em: float, label_height: float) -> Grid:
         lines = -(-count // max(fitting, 1))
         across, height = -(-count // lines), max(height, label_height)
         grid = Grid((lines, across), (room / across - _PAD_EMS * em) / cells, height, content)
-        if cells * width <= room and groups * lines * (rows * height + 3 * em) <= _PAGE_EMS * em:
+        if cells * width <= room and groups * lines * (rows * height + 3 * em) <= _PAGE:
             return grid
     # On more than two pages, rows shrink, and only some keep their labels.
-    return grid._replace(cell_height=min(height, 2 * _PAGE_EMS * em / (groups * lines * rows)))
+    return grid._replace(cell_height=min(height, 2 * _PAGE / (groups * lines * rows)))
 
 
 def _draw_cells(ax: Axes, check: CheckMap, points: Indices, grid: Grid, size: float) -> None:

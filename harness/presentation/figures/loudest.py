@@ -1,8 +1,8 @@
 """The whitened data of a recording's loudest noise trials."""
 
+from harness.presentation.figures.style import DOUBLE_COLUMN, Drawn, Style
+from harness.presentation.figures.text import wrapped
 from harness.presentation.palette import looks
-from harness.presentation.style import DOUBLE_COLUMN, Drawn, Style
-from harness.presentation.text import wrapped
 from harness.results.result import Result, manifest_of
 
 _MAX_ROWS = 6

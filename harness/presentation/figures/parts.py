@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from harness.arrays import Array
+from harness.presentation.figures.style import DOUBLE_COLUMN, SINGLE_COLUMN, Style
+from harness.presentation.figures.text import inches_wide, lines_in, plain, size_of, wrapped
 from harness.presentation.names import number, power_of_ten
 from harness.presentation.palette import Look
-from harness.presentation.style import DOUBLE_COLUMN, SINGLE_COLUMN, Style
-from harness.presentation.text import inches_wide, lines_in, plain, size_of, wrapped
 
 ENDS = ("", "_low", "_high")
 """What follows a column's name, for its value and for the ends of its confidence interval."""

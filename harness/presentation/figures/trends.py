@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from harness.arrays import Array
+from harness.presentation.figures.parts import ENDS, line, plain_decades
+from harness.presentation.figures.text import LINE, inches_wide, size_of, widest_word
+from harness.presentation.figures.ticks import GAP, fitted_ticks
 from harness.presentation.labels import axis_labels
 from harness.presentation.palette import Look
-from harness.presentation.parts import ENDS, line, plain_decades
-from harness.presentation.text import LINE, inches_wide, size_of, widest_word
-from harness.presentation.ticks import GAP, fitted_ticks
 from harness.results.sweep_axes import SweepAxis
 
 _MAX_TICKS = 8  # values, up to which each gets a tick

@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 
 from harness.errors import InputError
 from harness.files import replacing
-from harness.presentation.style_sheets import read_style_sheet
+from harness.presentation.figures.style_sheets import read_style_sheet
 from harness.results.csv_files import write_table
 
 SINGLE_COLUMN, DOUBLE_COLUMN = 3.4, 7.0  # inches

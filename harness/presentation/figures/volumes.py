@@ -4,11 +4,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from harness.errors import InputError
-from harness.presentation.curves import MAX_GAPS, draw_gap, finish_stack, record_of, stacked_axes
+from harness.presentation.figures.curves import (
+    MAX_GAPS,
+    draw_gap,
+    finish_stack,
+    record_of,
+    stacked_axes,
+)
+from harness.presentation.figures.parts import draw_intervals, line, plain_decades
+from harness.presentation.figures.style import Drawn, Style
 from harness.presentation.names import SNR, VOLUME, alarm_name
 from harness.presentation.palette import looks
-from harness.presentation.parts import draw_intervals, line, plain_decades
-from harness.presentation.style import Drawn, Style
 from harness.presentation.words import efficiency_rows
 from harness.results.result import Result
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harness.presentation.text import LINE, inches_wide, lines_in, size_of, wrapped
+from harness.presentation.figures.text import LINE, inches_wide, lines_in, size_of, wrapped
 
 GAP = 0.6
 """Between two labels, over their font size."""

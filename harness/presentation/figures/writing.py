@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from harness.presentation.curves import point_figure, record_of
+from harness.presentation.figures.curves import point_figure, record_of
+from harness.presentation.figures.loudest import loudest_figure
+from harness.presentation.figures.style import Drawn, Style, save_figure
+from harness.presentation.figures.sweeps import sweep_figure
+from harness.presentation.figures.verdict_maps import verdict_figure
+from harness.presentation.figures.volumes import efficiency_figure, volume_figure
 from harness.presentation.layout import AUTOMATIC, Placement, layout_of
-from harness.presentation.loudest import loudest_figure
-from harness.presentation.style import Drawn, Style, save_figure
-from harness.presentation.sweeps import sweep_figure
-from harness.presentation.verdict_maps import verdict_figure
-from harness.presentation.volumes import efficiency_figure, volume_figure
 from harness.presentation.words import users_text
 from harness.results.result import Result, manifest_of
 from harness.results.tables import RATE, rounded

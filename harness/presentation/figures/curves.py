@@ -7,12 +7,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from harness.errors import InputError
+from harness.presentation.figures.parts import (
+    draw_intervals,
+    legend_above,
+    plain_decades,
+    with_detection,
+)
+from harness.presentation.figures.style import SINGLE_COLUMN, Drawn, Style
+from harness.presentation.figures.text import lines_in, size_of, wrapped
 from harness.presentation.labels import point_labels
 from harness.presentation.names import DETECTION, FALSE_DISMISSAL
 from harness.presentation.palette import looks
-from harness.presentation.parts import draw_intervals, legend_above, plain_decades, with_detection
-from harness.presentation.style import SINGLE_COLUMN, Drawn, Style
-from harness.presentation.text import lines_in, size_of, wrapped
 from harness.results.exact import exact_for_record
 from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of

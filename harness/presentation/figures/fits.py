@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from harness.models.noise.fitting import PER_UNIT, Fitted, Sizes
+from harness.presentation.figures.parts import legend_above, line
+from harness.presentation.figures.style import SINGLE_COLUMN, Drawn, Style
 from harness.presentation.palette import model_looks
-from harness.presentation.parts import legend_above, line
-from harness.presentation.style import SINGLE_COLUMN, Drawn, Style
 
 
 def fit_figure(sizes: Sizes, fits: list[Fitted], style: Style) -> Drawn:

@@ -10,25 +10,30 @@ from matplotlib.figure import Figure
 
 from harness.arrays import Array, Mask
 from harness.errors import InputError
-from harness.presentation.curves import title_room
+from harness.presentation.figures.curves import title_room
+from harness.presentation.figures.parts import legend_above, with_detection
+from harness.presentation.figures.style import DOUBLE_COLUMN, SINGLE_COLUMN, Drawn, Style
+from harness.presentation.figures.text import lines_in, size_of, wrapped
+from harness.presentation.figures.trends import draw_trend, label_x_axis, room_for_ticks
 from harness.presentation.labels import axis_labels, axis_title
-from harness.presentation.layout import AUTOMATIC, Layout, Placement, facets, layout_of
+from harness.presentation.layout import (
+    AUTOMATIC,
+    Layout,
+    Placement,
+    combinations,
+    facets,
+    layout_of,
+)
 from harness.presentation.names import alarm_name
 from harness.presentation.palette import looks
-from harness.presentation.parts import (
-    legend_above,
-    with_detection,
-)
-from harness.presentation.style import DOUBLE_COLUMN, SINGLE_COLUMN, Drawn, Style
-from harness.presentation.text import lines_in, size_of, wrapped
-from harness.presentation.trends import draw_trend, label_x_axis, room_for_ticks
 from harness.presentation.words import shared_unit
 from harness.results.result import Result, manifest_of
 from harness.results.sweep_axes import SweepAxis, axes_of
 
 _MAX_ROWS, _MAX_ROWS_ASKED = 7, 40
 _MAX_WRAPPED = 12  # panels, where one setting fills several rows
-_PANEL_EMS = 9.0  # the narrowest panel
+_PANEL_EMS = 9.0  # the width of a panel, if values must be left out anyway
+_LEAST_EMS, _LEAST_EMS_ASKED = 6.5, 4.4  # the width down to which panels shrink to show every value
 _MARGIN_EMS = 8.0  # beside the panels, for the labels of the y-axis and of the rows
 
 
@@ -117,6 +122,9 @@ def _panels(layout: Layout, style: Style, width: float) -> Panels:
     room = width - _MARGIN_EMS * style.em
     most_columns = max(int(room / (_PANEL_EMS * style.em)), 1)
     columns, rows, count = layout.columns, layout.rows, layout.x.positions.size
+    least = _LEAST_EMS if layout.asked.columns is None else _LEAST_EMS_ASKED
+    if combinations(columns) * least * style.em <= room:
+        most_columns = max(most_columns, combinations(columns))
     wraps = len(columns) + len(rows) == 1 and layout.asked.rows is None
     if wraps:
         columns, rows = columns + rows, []
