@@ -2,6 +2,7 @@
 
 import contextlib
 import html
+import multiprocessing
 import sys
 import time
 from collections.abc import Iterator
@@ -68,6 +69,7 @@ def progress_bar(wanted: bool = True) -> contextlib.AbstractContextManager[Liste
     """Gives a listener that draws the bar, or None where nobody is watching."""
     if wanted and in_notebook():
         return _in_notebook()
-    if wanted and sys.stderr and sys.stderr.isatty():
+    is_worker = multiprocessing.current_process().name != "MainProcess"  # it shares the terminal
+    if wanted and not is_worker and sys.stderr and sys.stderr.isatty():
         return _in_terminal()
     return contextlib.nullcontext()

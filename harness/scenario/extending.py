@@ -157,7 +157,16 @@ def _merged(base: Any, own: Any, name: str, cautions: list[str]) -> Any:
         return own
     if name == "sweep":
         return base | own
-    if "model" in own and "model" in base and own["model"] != base["model"]:
+    owner, _, last = name.partition(".")
+    implied = (
+        "gaussian"
+        if name == "prior"
+        else last
+        if owner == "statistics" and "." not in last
+        else None
+    )
+    old = base.get("model", implied)
+    if old is not None and own.get("model", old) != old:
         cautions += replaced(base, own, name, "Another model")
         return own
     return base | {

@@ -41,6 +41,7 @@ def extending(text, base=BASE):
         ("", {}),
         ("samples = 32\nnoise.tail_scale = 7", {"samples": 32, "noise.tail_scale": 7}),
         ('noise.model = "student_t"', {"noise": {"model": "student_t"}}),
+        ('statistics.clipped.model = "sign"', {"statistics.clipped": {"model": "sign"}}),
         ("snr = 5", {"snr": 5}),
         ("[prior]\nscale = 9", {"prior.scale": 9}),
         (
