@@ -18,7 +18,7 @@ from pathlib import Path
 import harness
 from harness.readers.series import read_series
 from harness.readers.spectrum import read_spectrum
-from harness.scenario.catalogue import bundled
+from harness.scenario.catalogue import all_bundled
 
 _HANG_SECONDS = 60
 _TABLES = [
@@ -40,6 +40,7 @@ samples snr trials seed sample_rate band min_false_alarm statistics model sigma 
 spectrum assume known frequency width time time_step positive scale min max dof level sweep
 exclude step stop bank prior noise signal check false_alarm tolerance measure population
 injections approximant chirp_mass mass_ratio glitches rate tail_length bins domain quality slope
+extends drop figure
 """.split()  # noqa: SIM905
 
 
@@ -75,7 +76,9 @@ def table(rng, path):
 
 
 def scenario(rng, path):
-    text = re.sub(r" *#.*", "", rng.choice(list(bundled().values())).read_text(encoding="utf-8"))
+    text = re.sub(
+        r" *#.*", "", rng.choice(list(all_bundled().values())).read_text(encoding="utf-8")
+    )
     path.write_bytes(_damaged(rng, text, lambda: f"{rng.choice(_KEYS)} = {rng.choice(_VALUES)}"))
     harness.load(path)
 

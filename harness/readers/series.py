@@ -109,7 +109,8 @@ def _on_even_grid(table: Table, times: Array, values: Array) -> tuple[Array, Arr
     elapsed, steps = times - times[0], np.diff(times)
     count = int(min(elapsed[-1] / max(steps.min(), np.median(steps) / 16), _MOST_INTERPOLATED)) + 1
     grid = np.linspace(0, elapsed[-1], max(count, times.size))
-    if times.size > 5 and np.isfinite(values).all():
+    # Steps that rounding loses beside the whole span would make the spline's equations singular.
+    if times.size > 5 and np.isfinite(values).all() and steps.min() > 1e-12 * elapsed[-1]:
         scaled = values / (abs(values).max() or 1.0)
         cubic, quintic = (make_interp_spline(elapsed, scaled, k)(grid) for k in (3, 5))
         if np.square(cubic - quintic).sum() <= _INTERPOLATION_ERROR * np.square(cubic).sum():

@@ -272,6 +272,12 @@ def template_from(times, seconds=1.0, **more):
     return harness.load(scenario(samples=512, sample_rate=2048, signal=signal)).template
 
 
+def test_times_too_uneven_for_a_spline_are_refused(here):
+    np.savetxt("a.txt", np.c_[[*range(11), 1e300], np.cos(range(12))], header="time h")
+    with pytest.raises(harness.InputError, match="cannot be interpolated"):
+        read_series(Path("a.txt"), None, None)
+
+
 def test_a_templates_uneven_times_are_interpolated(here):
     even, steps = template_from(np.arange(820) / 4096), np.geomspace(5e-4, 5e-5, 1024)
     assert abs(np.correlate(even, template_from(steps.cumsum() - 5e-4), "full")).max() > 0.999
