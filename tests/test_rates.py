@@ -121,3 +121,9 @@ def test_rates_without_a_slash_in_tables_and_in_an_old_code_page(here):
     cli("check", "results/scenario", "--junit", "out.xml")
     names = [case.get("name") for case in ElementTree.parse("out.xml").iter("testcase")]
     assert len(set(names)) == 2
+
+
+def test_a_power_of_ten_in_an_old_code_page(here):
+    harness.run(scenario(min_false_alarm=1e-6), out=".", jobs=1, plots=False)
+    table = cli("table", "results/scenario", env={**os.environ, "PYTHONIOENCODING": "ascii"}).stdout
+    assert "alpha = 10^-6" in table and "?" not in table
