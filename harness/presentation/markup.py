@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from harness.scenario.display import without_controls
+
 
 class Table(NamedTuple):
     title: str
@@ -34,7 +36,7 @@ _RAISED, _LOWERED = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "₀₁₂₃₄₅₆₇�
 
 
 def _one_line(text: str) -> str:
-    return " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", text).split())
+    return " ".join(without_controls(text).split())
 
 
 def as_markdown(text: str) -> str:

@@ -12,12 +12,11 @@ from harness.presentation.markup import Table
 from harness.presentation.words import shared_unit
 from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of
-from harness.results.tables import DISMISSAL_AT, VOLUME_AT
+from harness.results.tables import DISMISSAL_AT, ENDS, VOLUME_AT
 
 UNRESOLVED = "–"
 
 _NOTE = "Errors are 95% intervals, and a dash is unresolved."
-_ENDS = ("", "_low", "_high")
 _MAX_ALARMS = 4
 _LOPSIDED = 1.5  # an interval's longer side over its shorter, beyond which ± would mislead
 
@@ -50,9 +49,13 @@ def measured(value: float, low: float, high: float) -> str:
     return f"({text}){scale}" if power else text
 
 
+def measured_column(rows: pd.DataFrame, column: str) -> list[str]:
+    """Each row's value with its interval, from the columns that end in _low and _high."""
+    return [measured(*row) for row in rows[[column + end for end in ENDS]].to_numpy()]
+
+
 def _band(rows: pd.DataFrame, column: str) -> str:
-    ends = [column + end for end in _ENDS]
-    return measured(*rows[ends].iloc[0]) if len(rows) else UNRESOLVED
+    return measured_column(rows, column)[0] if len(rows) else UNRESOLVED
 
 
 def _alarms(result: Result, records: list[PointRecord], prefix: str) -> list[str]:
@@ -119,10 +122,10 @@ def snr_needed(result: Result) -> Table | None:
         return None
     columns = {"snr_50": "ρ for 50% found", "snr_90": "ρ for 90% found"}
     shown, where, rows = names.statistic_names(records), _swept_cells(result, keys), []
-    for row in found.to_dict("records"):
+    cells = zip(*(measured_column(found, column) for column in columns), strict=True)
+    for row, needed in zip(found.to_dict("records"), cells, strict=True):
         unit, alarm = records[row["point"]].alarm_unit, row["sensitivity_false_alarm"]
         alarm = unit.heading(alarm) if unit.unit else names.number(alarm)
-        needed = [measured(*(row[column + end] for end in _ENDS)) for column in columns]
         rows.append([*where[row["point"]], shown[row["statistic"]], alarm, *needed])
     heading = "False alarm" if records[0].alarm_unit.unit else "α"
     header = [*map(names.setting_name, keys), "Statistic", heading, *columns.values()]

@@ -21,7 +21,7 @@ from harness.rates import AlarmUnit
 from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of
 from harness.results.sweep_axes import name_swept, name_value
-from harness.results.tables import DISMISSAL_AT, VOLUME_AT
+from harness.results.tables import DISMISSAL_AT, ENDS, VOLUME_AT
 
 REPORT = "report.html"
 
@@ -32,7 +32,7 @@ _ALT = {
 
 
 def _series(x: Any, rows: pd.DataFrame, name: str) -> list[list[float]]:
-    columns = (x, *(rows[name + end] for end in ("", "_low", "_high")))
+    columns = (x, *(rows[name + end] for end in ENDS))
     return [[float(f"{value:.4g}") for value in column] for column in columns]
 
 
@@ -116,10 +116,9 @@ def write_report(result: Result, folder: Path, *, figures: bool = True) -> Path:
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
     environment.filters["cell"] = _cell
     manifest = manifest_of(result)
-    answers, expects = (
-        words.answers_of(result, named=True),
-        (result.checks["outcome"] != "reported").any(),
-    )
+    answers, notes = words.answers_of(result, named=True), words.notes(result)
+    expects = (result.checks["outcome"] != "reported").any()
+    unit = words.shared_unit(manifest.points)
     page = environment.get_template("report.html").render(
         manifest=manifest,
         headline=words.headline(result.checks),
@@ -135,15 +134,15 @@ def write_report(result: Result, folder: Path, *, figures: bool = True) -> Path:
         loudest=_named(
             result, result.loudest[result.loudest["point"].isin(result.traces["point"])]
         ).to_dict("records"),
-        columns=[_heading(name, words.shared_unit(manifest.points)) for name in result.summary],
+        columns=[_heading(name, unit) for name in result.summary],
         summary=[
             list(map(_cell, row)) for row in _named(result, result.summary).itertuples(index=False)
         ],
         points=_points(result),
         population=not result.volume.empty,
         warnings=result.warnings,
-        notes=words.notes(result),
-        brief_notes=words.folded(words.notes(result), manifest.input_files),
+        notes=notes,
+        brief_notes=words.folded(notes, manifest.input_files),
         settings=json.dumps(manifest.scenario, indent=1, ensure_ascii=False),
     )
     write_text(folder / REPORT, page)

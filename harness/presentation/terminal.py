@@ -11,13 +11,14 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from harness.presentation.paper_tables import UNRESOLVED, measured, snr_needed_rows
+from harness.presentation.paper_tables import UNRESOLVED, measured_column, snr_needed_rows
 from harness.presentation.words import URGENCY, answers_of, check_lines, headline
 from harness.results.answer import Answer, answer_lines
 from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of
 from harness.results.sweep_axes import name_swept
 from harness.results.tables import DISMISSAL_AT, VOLUME_AT
+from harness.scenario.display import without_controls
 
 _MAX_POINTS = 12
 _MAX_CHECKS = 20
@@ -28,7 +29,7 @@ _COLOURS = {"holds": "green", "fails": "bold red", "inconclusive": "yellow", "re
 
 
 def _text(value: str, style: str = "") -> Text:
-    return Text(re.sub(r"[\x00-\x1f\x7f]", " ", value), style)
+    return Text(without_controls(value), style)
 
 
 def show_table(
@@ -84,10 +85,6 @@ def show_checks(console: Console, checks: pd.DataFrame, *, summarised: bool = Fa
     console.print(_text(headline(checks)), soft_wrap=True)
 
 
-def _needed(rows: pd.DataFrame, column: str) -> list[str]:
-    return [measured(*row) for row in rows[[column, f"{column}_low", f"{column}_high"]].to_numpy()]
-
-
 def show_snr_needed(console: Console, result: Result) -> None:
     """For a sweep over SNR. If other settings vary too, a line for each of their combinations."""
     records, (keys, rows) = manifest_of(result).points, snr_needed_rows(result)
@@ -103,7 +100,10 @@ def show_snr_needed(console: Console, result: Result) -> None:
     if len(families) == 1:
         show_lines(console, [f"SNR needed at {next(iter(families))}. {unresolved}"])
         cells = zip(
-            rows["statistic"], _needed(rows, "snr_50"), _needed(rows, "snr_90"), strict=True
+            rows["statistic"],
+            measured_column(rows, "snr_50"),
+            measured_column(rows, "snr_90"),
+            strict=True,
         )
         show_table(console, ["statistic", "50% found", "90% found"], cells)
     else:
@@ -121,7 +121,11 @@ def _show_side_by_side(
     table = {"at": labels}
     for where in (every[k] for k in shown):
         own = dict(
-            zip(families[where]["statistic"], _needed(families[where], "snr_50"), strict=True)
+            zip(
+                families[where]["statistic"],
+                measured_column(families[where], "snr_50"),
+                strict=True,
+            )
         )
         table[where] = [own.get(label, UNRESOLVED) for label in labels]
     widths = [max(map(len, column)) for column in zip(*table.values(), strict=True)]

@@ -147,9 +147,11 @@ def _largest(rows: pd.DataFrame, records: Sequence[PointRecord], of_volume: bool
         yield Gap(row.point, size.replace("-", "−"), where)
 
 
-def _terms(records: Sequence[PointRecord], number: int) -> str:
-    """A check's tolerance and range. If trials differ in length, the range is as it was written."""
-    checks = [record.checks[number - 1] for record in records]
+def _terms(records: Sequence[PointRecord], checks: Sequence[Check]) -> str:
+    """A check's tolerance and range, from that check as each point has it.
+
+    If trials differ in length, the range is given as it was written.
+    """
     first, pairs = checks[0], zip(records, checks, strict=True)
     ranges = {tuple(map(record.alarm_unit.heading, check.false_alarm)) for record, check in pairs}
     if len(ranges) > 1:
@@ -179,8 +181,9 @@ def answers(
     if len(records) < 2 or checks.empty:
         return []
     axes, found = axes_of(records), []
+    at_each_point = list(zip(*(record.checks for record in records), strict=True))
     for number, rows in with_largest_gaps(checks, gaps).groupby("check"):
-        check = records[0].checks[number - 1]
+        check = at_each_point[number - 1][0]
         pair = [(names or {}).get(label, label) for label in check.statistics]
         different = gaps["point"].isin(rows["point"][rows["verdict"] == "different"])
         findings = _leaders(gaps[different & (gaps["check"] == number)], check, pair)
@@ -193,7 +196,7 @@ def answers(
         answer = Answer(
             pair=" vs ".join(pair),
             counts=_counts(rows),
-            terms=_terms(records, number),
+            terms=_terms(records, at_each_point[number - 1]),
             region=_region(axes, rows["verdict"]),
             findings=findings,
             largest=list(_largest(rows, records, check.of_volume)),

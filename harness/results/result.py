@@ -85,7 +85,7 @@ class Result:
 
     def _summary(self) -> Summary:
         """The verdicts and the warnings, then the first rows of the summary."""
-        manifest, rows = self._manifest, self.summary
+        manifest, rows, warnings = self._manifest, self.summary, self.warnings
         title = f"Result {self.name}: {manifest.state}"
         title += f", {len(manifest.points):,} points" if len(manifest.points) > 1 else ""
         lines = []
@@ -96,9 +96,9 @@ class Result:
             f"{row.first} vs {row.second}: {row.verdict} ({row.outcome}). {row.explanation}"
             for row in self.checks.itertuples()
         ]
-        lines += [f"Warning: {text}" for text in self.warnings[:_SHOWN]]
-        if len(self.warnings) > _SHOWN:
-            lines.append(f"{len(self.warnings) - _SHOWN:,} more are in .warnings.")
+        lines += [f"Warning: {text}" for text in warnings[:_SHOWN]]
+        if len(warnings) > _SHOWN:
+            lines.append(f"{len(warnings) - _SHOWN:,} more are in .warnings.")
         if self.folder:
             lines.append(f"Stored in {self.folder}.")
         prefix = VOLUME_AT if manifest.points[0].population else DISMISSAL_AT

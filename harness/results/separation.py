@@ -54,7 +54,7 @@ def _grown(axes: Sequence[SweepAxis], wanted: Mask, seed: int, order: Sequence[i
 
 
 def _trimmed(axes: Sequence[SweepAxis], rule: Rule, new: Mask) -> Rule:
-    """Without the kinds of thing, such as noise models, that earlier rules have dealt with.
+    """Without the categories, such as noise models, that earlier rules have dealt with.
 
     Ranges are kept whole, unless the rule adds so few points that it is clearer to name them.
     """

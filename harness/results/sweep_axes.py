@@ -38,7 +38,7 @@ class SweepAxis:
     values
         Each distinct combination, by key. They are in rising order if they have `numbers`.
     numbers
-        (values,) the size of each, if they are quantities and not kinds of thing.
+        (values,) the size of each, if the setting is numerical and not categorical.
     positions
         (points,) the index in `values` of each point's.
     leading_keys

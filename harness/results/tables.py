@@ -41,6 +41,9 @@ OPTIONAL = {
 }  # fmt: skip
 """Tables that only some results have."""
 
+ENDS = ("", "_low", "_high")
+"""What follows a column's name, for its value and for the ends of its confidence interval."""
+
 STANDARD_ALARMS = (0.1, 0.01, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12, 1e-15)
 DISMISSAL_AT, VOLUME_AT = "false_dismissal_at_", "volume_at_"
 _STANDARD_REACH = 1e-6

@@ -9,7 +9,8 @@ _MAX_LETTERS = 400  # in a cell
 _MAX_ITEMS = 4  # in a list
 
 
-def _one_line(text: str) -> str:
+def without_controls(text: str) -> str:
+    """With a space for each control character, line breaks included."""
     return re.sub(r"[\x00-\x1f\x7f]", " ", text)
 
 
@@ -39,7 +40,10 @@ class Summary(NamedTuple):
 
     def _cells(self) -> list[list[str]]:
         return [
-            [k if len(k) <= _MAX_LETTERS else f"{k[:_MAX_LETTERS]}…" for k in map(_one_line, row)]
+            [
+                k if len(k) <= _MAX_LETTERS else f"{k[:_MAX_LETTERS]}…"
+                for k in map(without_controls, row)
+            ]
             for row in self.table
         ]
 
@@ -47,11 +51,11 @@ class Summary(NamedTuple):
         cells = self._cells()
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         rows = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
-        return "\n  ".join([*map(_one_line, [self.title, *self.lines]), *rows])
+        return "\n  ".join([*map(without_controls, [self.title, *self.lines]), *rows])
 
     def html(self) -> str:
         """The classes keep a notebook from reading users' text as mathematics."""
-        lines = html.escape("\n".join(map(_one_line, self.lines)))
+        lines = html.escape("\n".join(map(without_controls, self.lines)))
         rows = [
             "".join(f'<{tag} style="text-align: left">{html.escape(cell)}</{tag}>' for cell in row)
             for k, row in enumerate(self._cells())

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from harness.errors import InputError, suggest
 from harness.scenario.catalogue import all_bundled, is_bundled
-from harness.scenario.losses import replaced
+from harness.scenario.losses import default_model, replaced
 from harness.scenario.sweep import make_way, sweep_axes
 from harness.scenario.toml_files import read_toml
 
@@ -157,15 +157,7 @@ def _merged(base: Any, own: Any, name: str, cautions: list[str]) -> Any:
         return own
     if name == "sweep":
         return base | own
-    owner, _, last = name.partition(".")
-    implied = (
-        "gaussian"
-        if name == "prior"
-        else last
-        if owner == "statistics" and "." not in last
-        else None
-    )
-    old = base.get("model", implied)
+    old = base.get("model", default_model(name))
     if old is not None and own.get("model", old) != old:
         cautions += replaced(base, own, name, "Another model")
         return own

@@ -12,6 +12,14 @@ from harness.statistics import STATISTICS
 _REGISTRIES: list[dict[str, Any]] = [NOISES, SPECTRA, SIGNALS, PRIORS, STATISTICS]
 
 
+def default_model(table: str) -> str | None:
+    """The model of a table that names none, by its dotted name. A statistic's is its label."""
+    if table == "prior":
+        return "gaussian"
+    owner, _, label = table.partition(".")
+    return label if owner == "statistics" and label and "." not in label else None
+
+
 def _would_matter(key: str, value: Any, model: Any) -> bool:
     """Whether a setting applies to this model, and is not its default."""
     fields = [
@@ -26,7 +34,7 @@ def _dropped(old: Any, new: Any, name: str) -> Iterator[str]:
         new = {label: {} for label in new if isinstance(label, str)}
     if not (isinstance(old, dict) and isinstance(new, dict)):
         return
-    model = new.get("model", "gaussian" if name == "prior" else name.rpartition(".")[2])
+    model = new.get("model", default_model(name))
     for key, value in old.items():
         if key in new:
             yield from _dropped(value, new[key], f"{name}.{key}")

@@ -18,9 +18,7 @@ from harness.presentation.figures.style import DOUBLE_COLUMN, SINGLE_COLUMN, Sty
 from harness.presentation.figures.text import inches_wide, lines_in, plain, size_of, wrapped
 from harness.presentation.names import number, power_of_ten
 from harness.presentation.palette import Look
-
-ENDS = ("", "_low", "_high")
-"""What follows a column's name, for its value and for the ends of its confidence interval."""
+from harness.results.tables import ENDS
 
 
 def line(look: Look, points: int) -> dict[str, Any]:

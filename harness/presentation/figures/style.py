@@ -1,8 +1,6 @@
 """A figure's width, fonts and Matplotlib settings, and files whose bytes depend on nothing else."""
 
 import contextlib
-import functools
-import logging
 import math
 import os
 import warnings
@@ -14,12 +12,13 @@ from typing import Any, Self
 import matplotlib
 import matplotlib.style
 import pandas as pd
-from matplotlib import font_manager, scale
+from matplotlib import scale
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
 from harness.errors import InputError
 from harness.files import replacing
+from harness.presentation.figures.fonts import fonts_for, installed
 from harness.presentation.figures.style_sheets import read_style_sheet
 from harness.results.csv_files import write_table
 
@@ -29,7 +28,6 @@ FONT_SIZE = 8.0  # points
 Drawn = tuple[Figure, pd.DataFrame]
 """A figure, and the numbers that it shows."""
 
-_FONT = "DejaVu Sans"
 _SMALL = 7 / 8  # ticks, titles and legends, relative to the axes' labels
 _LEAST_EMS = 20  # a figure's width in units of its font size
 _DEFAULTS = {
@@ -52,33 +50,6 @@ _FIXED = {
     "figure.autolayout": False,
 }
 """What no style may change: it would alter the width, or embed other kinds of font."""
-
-
-@functools.lru_cache(maxsize=4)
-def _fonts_for(letters: frozenset[str]) -> list[str]:
-    """The usual font, then any on this machine that have the letters which it lacks."""
-    names, missing = [], {ord(letter) for letter in letters if letter.isprintable()}
-    fonts = sorted(
-        font_manager.fontManager.ttflist, key=lambda f: (f.name != _FONT, f.name, f.fname)
-    )
-    for font in fonts:
-        if (
-            missing
-            and font.style == "normal"
-            and font.weight == 400
-            and "Last Resort" not in font.name
-        ):
-            with contextlib.suppress(OSError, RuntimeError):
-                found = missing & font_manager.get_font(font.fname).get_charmap().keys()
-                names += [font.name] if found else []
-                missing -= found
-    if missing:
-        logging.getLogger("harness").warning(
-            "No font that matplotlib knows has the letters %s, so figures show boxes for them. "
-            "Install one, such as Noto Sans, and clear matplotlib's cache, or rename the labels.",
-            "".join(map(chr, sorted(missing)[:20])),
-        )
-    return list(dict.fromkeys([_FONT, *names]))
 
 
 def _register(kind: type[scale.ScaleBase]) -> None:
@@ -215,8 +186,8 @@ class Style:
             asked = {} if self.font_size is None else sizes
             matplotlib.style.use(["default", _DEFAULTS | sizes, dict(self.sheet), asked, _FIXED])
             own = "font.family" in self.sheet or "font.sans-serif" in self.sheet
-            families = _installed(matplotlib.rcParams["font.family"]) if own else []
-            matplotlib.rcParams["font.family"] = [*families, *_fonts_for(frozenset(text))]
+            families = installed(matplotlib.rcParams["font.family"]) if own else []
+            matplotlib.rcParams["font.family"] = [*families, *fonts_for(frozenset(text))]
             yield
 
     def figure(self, width: float, height: float) -> Figure:
@@ -236,33 +207,6 @@ class Style:
             math.sqrt(width / usual_width * self.points / FONT_SIZE), self.points / FONT_SIZE
         )
         return self.figure(width, usual_height * zoom)
-
-
-def _installed(families: list[str]) -> list[str]:
-    """Matplotlib would complain of a missing font at each piece of text."""
-    return [family for family in families if _has_font(family, *_members(family))]
-
-
-def _members(family: str) -> list[str]:
-    """The fonts that a generic family such as "serif" stands for."""
-    settings: Any = matplotlib.rcParams
-    return settings.get(f"font.{family}", []) if family in font_manager.font_family_aliases else []
-
-
-@functools.cache
-def _has_font(*names: str) -> bool:
-    try:
-        font_manager.findfont(
-            font_manager.FontProperties(family=[names[0]]), fallback_to_default=False
-        )
-    except ValueError:
-        logging.getLogger("harness").warning(
-            "The style asks for the font %s, which is not installed, so figures use %s.",
-            " or ".join(names[1:4] or names),
-            _FONT,
-        )
-        return False
-    return True
 
 
 def save_figure(stem: Path, figure: Figure, numbers: pd.DataFrame) -> Path:

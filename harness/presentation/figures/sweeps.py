@@ -78,7 +78,7 @@ def draw_along_snr(ax: Axes, result: Result, point: int) -> pd.DataFrame:
 def _thinned(axes: list[SweepAxis], most: int) -> dict[SweepAxis, Mask]:
     """For each axis, the values to show so that there are at most `most` combinations.
 
-    Quantities give way first, since a few of their values still show the trend.
+    Numerical settings give way first, since a few of their values still show the trend.
     """
     counts = {axis: len(axis) for axis in axes}
     while math.prod(counts.values()) > most:
@@ -145,8 +145,8 @@ def _panels(layout: Layout, style: Style, width: float) -> Panels:
     (row_labels, down), (titles, across) = sides
     shape = len(row_labels), len(titles)
     if wraps:
-        with_level_ticks = max(int(room / (room_for_ticks(layout.x) + style.em)), 1)
-        most = most_columns if layout.asked.columns else min(most_columns, with_level_ticks, 3)
+        with_horizontal_ticks = max(int(room / (room_for_ticks(layout.x) + style.em)), 1)
+        most = most_columns if layout.asked.columns else min(most_columns, with_horizontal_ticks, 3)
         lines = -(-len(titles) // most)
         shape = lines, -(-len(titles) // lines)
     of_point = np.where(shown, down * len(titles) + across, -1)

@@ -1,4 +1,4 @@
-"""Tick labels that fit along an axis: level if they can be, and else thinned or turned."""
+"""Tick labels that fit along an axis: horizontal if they can be, and else thinned or rotated."""
 
 import itertools
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from harness.presentation.figures.text import LINE, inches_wide, lines_in, size_
 GAP = 0.6
 """Between two labels, over their font size."""
 
-_TURNED_EMS = 11  # the longest line of a label that is turned
+_ROTATED_EMS = 11  # the longest line of a label that is rotated
 
 
 class Ticks(NamedTuple):
@@ -46,20 +46,20 @@ def fitted_ticks(labels: list[str], places: ArrayLike, room: float, *, may_skip:
     """
     size, at = size_of("xtick.labelsize"), np.asarray(places, float)
     em = size / 72
-    level = [
+    horizontal = [
         wrapped(text, room / len(labels) - GAP * em, size, split_words=False) for text in labels
     ]
-    widths = np.array([inches_wide(text, size) + GAP * em for text in level])
+    widths = np.array([inches_wide(text, size) + GAP * em for text in horizontal])
     inside = np.flatnonzero((at - widths / 2 > -GAP * em) & (at + widths / 2 < room + GAP * em))
     kept = inside[spaced(at[inside], widths[inside])].tolist()
     if len(kept) == len(labels) or (may_skip and len(kept) >= 3):
-        shown = [level[k] for k in kept]
+        shown = [horizontal[k] for k in kept]
         return Ticks(kept, shown, 0, LINE * em * lines_in(shown))
     lines_allowed = max(int(room / len(labels) / (LINE * em)), 1)
     longest = max(inches_wide(text, size) for text in labels)
-    turned = [
-        wrapped(k, max(_TURNED_EMS * em, 1.3 * longest / lines_allowed), size) for k in labels
+    rotated = [
+        wrapped(k, max(_ROTATED_EMS * em, 1.3 * longest / lines_allowed), size) for k in labels
     ]
-    kept = spaced(at, [LINE * em * lines_in([text]) for text in turned])
-    shown = [turned[k] for k in kept]
+    kept = spaced(at, [LINE * em * lines_in([text]) for text in rotated])
+    shown = [rotated[k] for k in kept]
     return Ticks(kept, shown, 90, max(inches_wide(text, size) for text in shown))

@@ -8,12 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from harness.arrays import Array
-from harness.presentation.figures.parts import ENDS, line, plain_decades
+from harness.presentation.figures.parts import draw_intervals, line, plain_decades
 from harness.presentation.figures.text import LINE, inches_wide, size_of, widest_word
 from harness.presentation.figures.ticks import GAP, fitted_ticks
 from harness.presentation.labels import axis_labels
 from harness.presentation.palette import Look
 from harness.results.sweep_axes import SweepAxis
+from harness.results.tables import ENDS
 
 _MAX_TICKS = 8  # values, up to which each gets a tick
 
@@ -52,7 +53,8 @@ def _padded(places: Array, kind: str) -> tuple[float, float]:
 
 
 def room_for_ticks(axis: SweepAxis) -> float:
-    """The inches in which an axis can show each label level. Those on a true scale need not all."""
+    """The inches in which an axis can show every label horizontally. A numerical scale may skip
+    some."""
     if scale_of(axis).kind != "ordinal":
         return 0.0
     size = size_of("xtick.labelsize")
@@ -88,22 +90,27 @@ def label_x_axis(ax: Axes, axis: SweepAxis, room: float) -> float:
     return ticks.depth
 
 
-def draw_trend(
-    ax: Axes, rows: pd.DataFrame, column: str, axis: SweepAxis, styles: dict[str, Look]
+def _draw_dots(
+    ax: Axes, x: Array, rows: pd.DataFrame, column: str, styles: dict[str, Look]
 ) -> None:
-    """A column and its interval along one axis. Kinds of thing get dots, with no line between."""
-    x = scale_of(axis).places[axis.positions[rows["point"]]]
-    rows, x = rows.iloc[np.argsort(x, kind="stable")], np.sort(x)
+    """Each statistic's values with error bars, a little apart from the other statistics'."""
     for k, (label, look) in enumerate(styles.items()):
         own = (rows["statistic"] == label).to_numpy()
         value, low, high = (rows[column + end].to_numpy()[own] for end in ENDS)
-        options = line(look, own.sum())
-        if axis.numbers is None or len(axis) == 1:
-            at = x[own] + 0.6 * ((k + 0.5) / len(styles) - 0.5)
-            dots = {"linestyle": "none", "marker": look.marker or "*", "markevery": 1}
-            ax.vlines(at, low, high, color=look.colour, linewidth=0.8)
-            ax.plot(at, value, **{**options, **dots, "markersize": 4 if look.marker else 6})
-        else:
-            ax.plot(x[own], value, **options)
-            ax.fill_between(x[own], low, high, color=look.colour, alpha=0.22, linewidth=0)
+        at = x[own] + 0.6 * ((k + 0.5) / len(styles) - 0.5)
+        marker = {"marker": look.marker or "*", "markersize": 4 if look.marker else 6}
+        ax.vlines(at, low, high, color=look.colour, linewidth=0.8)
+        ax.plot(
+            at, value, **{**line(look, own.sum()), **marker, "linestyle": "none", "markevery": 1}
+        )
     ax.grid(True)
+
+
+def draw_trend(
+    ax: Axes, rows: pd.DataFrame, column: str, axis: SweepAxis, styles: dict[str, Look]
+) -> None:
+    """A column and its interval along one axis. Categories get dots, with no line between."""
+    x = scale_of(axis).places[axis.positions[rows["point"]]]
+    order = np.argsort(x, kind="stable")
+    draw = _draw_dots if axis.numbers is None or len(axis) == 1 else draw_intervals
+    draw(ax, x[order], rows.iloc[order], column, styles)
