@@ -2,7 +2,7 @@
 
 __version__ = "0.1.0"
 
-NUMERICS = 3
+NUMERICS = 4
 """Part of the identity of stored trials. Raise it when a change moves any trial's score."""
 
 FORMAT = 2

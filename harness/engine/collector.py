@@ -12,7 +12,6 @@ from typing import NamedTuple
 from harness.arrays import Array
 from harness.engine.inheritance import inherit_thresholds, inherit_trials
 from harness.engine.progress import Meter
-from harness.engine.schedule import BATCH_BLOCKS
 from harness.engine.streams import Stream
 from harness.engine.tasks import (
     Counted,
@@ -172,7 +171,7 @@ class Collector:
         self.store.add_dependant(stream.noise.key, stream.key)
         size = min(max(int(seconds / thresholds.seconds_per_trial), 1), most_trials(stream))
         block = stream.experiment.block_trials
-        for unit in (block, block * BATCH_BLOCKS):
+        for unit in (block, block * stream.experiment.batch_blocks):
             size = size if size < unit else size - size % unit
         while start < stop and stream.key not in self.failures:
             end = min(start - start % size + size, stop)

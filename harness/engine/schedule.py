@@ -17,9 +17,6 @@ from harness.searches.core.setup import Setup
 from harness.searches.registry import experiment_for
 from harness.tallies.tally import GROUPS
 
-BATCH_BLOCKS = 16
-"""The number of simulated blocks that share one seeded generator."""
-
 Seeder = Callable[[int], Generator]
 """Gives the generator for the trials that start at this number."""
 
@@ -59,7 +56,7 @@ def simulated_batches(
         Gives each batch its generator.
     """
     size = experiment.block_trials
-    length = size * BATCH_BLOCKS
+    length = size * experiment.batch_blocks
     for origin in range(start - start % length, stop, length):
         rng, first, end = seeder(origin), max(origin, start), min(origin + length, stop)
         blocks = [PlannedBlock(number, experiment, rng) for number in range(origin, end, size)]

@@ -20,6 +20,7 @@ from harness.searches.core.proposal import Sampler
 from harness.searches.core.setup import Setup
 from harness.searches.registry import proposal_for, search_for
 from harness.tallies.store import FAMILY
+from harness.tallies.thresholds import Thresholds
 from harness.version import NUMERICS
 
 
@@ -77,6 +78,8 @@ class Stream:
         Whether the proposal is the default one, which does not depend on the statistics.
     only
         The statistics to score, if not all. The trials are still those that are drawn for all.
+    learned
+        For the proposal, as in `Sampler.trained`.
     excerpts
         The recorded samples that it needs, once it has been packed for a worker.
     """
@@ -87,6 +90,7 @@ class Stream:
     depth: float | None = None
     standard: bool = False
     only: tuple[int, ...] | None = None
+    learned: bytes | None = field(default=None, repr=False)
     excerpts: tuple[Excerpt, ...] = field(default=(), compare=False)
 
     @property
@@ -140,8 +144,14 @@ class Stream:
     def proposal(self) -> Sampler | None:
         """Where its trials come from, if they are importance sampled."""
         if self.is_noise and self.depth:
-            return proposal_for(self._proposal_setup, self.depth)
+            return proposal_for(self._proposal_setup, self.depth, self.learned)
         return None
+
+    def after_pilot(self, thresholds: Thresholds | None) -> "Stream":
+        """A copy whose proposal is the one that the pilot learned."""
+        return (
+            replace(self, learned=thresholds.learned) if thresholds and thresholds.learned else self
+        )
 
     def packed(self, start: int, stop: int) -> "Stream":
         """A copy with the recorded samples that these trials need, and no other part of a file."""

@@ -77,7 +77,10 @@ class Pilot:
         loud = signal_stream.batches(0, min(trials, _PILOT), pilot=True)
         noise, signals = (np.hstack([batch.scores for batch in each]) for each in (batches, loud))
         found = from_pilot(noise, np.hstack(weights) if weights else None, signals, stream.depth)
-        return replace(found, seconds_per_trial=rate)
+        proposal = stream.proposal()
+        return replace(
+            found, seconds_per_trial=rate, learned=proposal.learned() if proposal else b""
+        )
 
 
 @dataclass(frozen=True)
@@ -94,7 +97,7 @@ class Stretch:
         return replace(self, stream=self.stream.packed(self.start, self.stop))
 
     def run(self) -> Counted:
-        stream = self.packed().stream
+        stream = self.packed().stream.after_pilot(self.thresholds)
         if not stream.excerpts:
             _warm_up(stream)
         counter = Counter(

@@ -61,12 +61,13 @@ def _kind(job: Job) -> tuple[Any, ...]:
 
 
 def _our_streams(jobs: list[Job]) -> Iterator[Stream]:
-    """A signal stream of each kind. Users' own code is left to the workers."""
+    """A signal stream of each kind. Users' own code and the training of a proposal are
+    left to the workers."""
     for job in {_kind(job): job for job in jobs}.values():
         setup = job.point.setup
         ours = tuple(entry for entry in setup.entries if not entry.statistic.users_code)
         if ours and not any(noise.users_code for noise in setup.noises):
-            yield replace(job.signal, setup=replace(setup, entries=ours))
+            yield replace(job.signal, setup=replace(setup, entries=ours), learned=b"")
 
 
 def compile_kernels(jobs: list[Job]) -> None:

@@ -8,14 +8,16 @@ import numpy as np
 from harness.arrays import Array
 from harness.kernels.jit import kernel
 
-_EDGE = 32
+EDGE = 32
+"""The size of the largest number in a table."""
+
 _STEPS = 64  # in one standard deviation
 
 
 @functools.lru_cache(maxsize=32)
 def _table(function: Callable[..., Array], *settings: Hashable) -> Array:
     """For each step, the coefficients of the cubic through the four nearest values."""
-    edge = _EDGE * _STEPS
+    edge = EDGE * _STEPS
     values = function(np.arange(-edge - 1, edge + 3) / _STEPS, *settings)
     windows = np.lib.stride_tricks.sliding_window_view(values, 4)
     return windows @ np.linalg.inv(np.vander([-1, 0, 1, 2], increasing=True)).T
@@ -26,8 +28,8 @@ def _look_up(values: Array, table: Array, out: Array) -> int:
     """Interpolate, and count the values that are beyond the table."""
     beyond = 0
     for i in range(values.size):
-        inside = abs(values[i]) < _EDGE
-        place = (values[i] + _EDGE) * _STEPS if inside else 0.0
+        inside = abs(values[i]) < EDGE
+        place = (values[i] + EDGE) * _STEPS if inside else 0.0
         k = np.uint32(place)
         t = place - k
         out[i] = table[k, 0] + t * (table[k, 1] + t * (table[k, 2] + t * table[k, 3]))
@@ -39,6 +41,6 @@ def tabulated(function: Callable[..., Array], values: Array, *settings: Hashable
     """`function(values, *settings)`, for values that have about unit variance under noise."""
     out = np.empty(values.size)
     if _look_up(values, _table(function, *settings), out):
-        loud = ~(abs(values) < _EDGE)
+        loud = ~(abs(values) < EDGE)
         out[loud] = function(values[loud], *settings)
     return out

@@ -133,6 +133,23 @@ def misfit(
 
 
 @helper
+def misfit_of_squares(density: Density, squares: Array) -> float:
+    """`misfit`, given the squared magnitudes of the residuals."""
+    total, held = 0.0, 1.0
+    for start in range(0, squares.size, _CHUNK):
+        chunk, added, product = squares[start : start + _CHUNK], 0.0, 1.0
+        for j in range(chunk.size):
+            term, factor = density.terms(chunk[j])
+            added, product = added + term, product * factor
+        if not 1e-290 < product < 1e290:
+            product = 1.0
+            for j in range(chunk.size):
+                added += density.power * math.log(density.terms(chunk[j])[1])
+        total, held = _gather(density, total + added, held, product)
+    return total + density.power * math.log(held)
+
+
+@helper
 def _gather(density: Any, total: float, held: float, product: float) -> tuple[float, float]:
     """Hold on to products while they fit in one. libm's log is scalar, and would dominate."""
     if 1e-290 < held * product < 1e290:

@@ -9,6 +9,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 from numpy.typing import NDArray
+from scipy.special import i0e
 
 from harness.arrays import Array
 from harness.kernels.jit import helper, inline, kernel, strict
@@ -26,11 +27,13 @@ def fit_polynomial(
     return tuple(series.convert(kind=np.polynomial.Polynomial).coef[::-1])
 
 
-# Their errors are 3e-9 for the power, and under 1e-9 for the rest.
+# Their errors are 3e-9 for the power, 5e-9 for the Bessel function, and under 1e-9 for the rest.
 _POWER = fit_polynomial(np.exp2, 6, -0.5, 0.5)
 _ATANH = fit_polynomial(lambda w: 2 * np.arctanh(w**0.5) / w**0.5, 4, 0, 0.0295)
 _COSINE = fit_polynomial(lambda w: np.cos(2 * np.pi * w**0.5), 7, 0, 0.25)
 _SINE = fit_polynomial(lambda w: np.sin(2 * np.pi * w**0.5) / w**0.5, 7, 0, 0.25)
+_BESSEL = fit_polynomial(lambda w: i0e(8 / (w + 1) - 4) / ((w + 1) / 2) ** 0.5, 20, -1, 1)
+_BESSEL_EVEN, _BESSEL_ODD = _BESSEL[::2], _BESSEL[1::2]
 # Adding this leaves a whole number in the low bits of a float.
 _SHIFT = 2.0**52
 _BIAS = 1023
@@ -90,13 +93,36 @@ def logarithm(x: float) -> float:
 
 
 @inline
-def circle(turn: float) -> tuple[float, float]:
-    """The cosine and sine of up to half a turn either way."""
+def scaled_bessel(x: float) -> float:
+    """e^−x I₀(x), for x ≥ 0."""
+    t = 4 / (4 + x)
+    w = 2 * t - 1
+    # The compiler would not unroll one loop over so many coefficients.
+    return math.sqrt(t) * (polynomial(_BESSEL_EVEN, w * w) + w * polynomial(_BESSEL_ODD, w * w))
+
+
+@inline
+def circle(turns: float) -> tuple[float, float]:
+    """The cosine and sine of an angle that is given in turns."""
+    turn = turns - np.rint(turns)
     return polynomial(_COSINE, turn * turn), turn * polynomial(_SINE, turn * turn)
 
 
+@inline
+def rotated(real: float, imaginary: float, turns: float) -> tuple[float, float]:
+    """The parts of a complex number times e^(2πi·turns)."""
+    cosine, sine = circle(turns)
+    return real * cosine - imaginary * sine, real * sine + imaginary * cosine
+
+
+@inline
+def delay_in_turns(first_bin: int, shift: int, samples: int) -> tuple[float, float]:
+    """The phase that a delay takes from one frequency bin, and how that grows from bin to bin."""
+    return first_bin * shift % samples / samples, shift / samples
+
+
 @helper
-def beyond(values: NDArray, level: float, out: NDArray[np.uint32]) -> int:
+def beyond(values: NDArray, level: _Real, out: NDArray[np.uint32]) -> int:
     """List in `out` where values exceed a level, and return how many do.
 
     Tests are gathered 64 to a word, which spares the processor branches that it cannot predict.

@@ -1,5 +1,6 @@
 """A trial's time axis and its frequency axis."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,7 +38,7 @@ class Sampling:
     def frequencies(self) -> Array:
         return np.fft.rfftfreq(self.samples, 1 / self.rate).astype(float)
 
-    @property
+    @functools.cached_property
     def bins(self) -> slice:
         """The frequency bins inside the band, leaving out zero and the Nyquist frequency."""
         low, high = self.band or (0.0, np.inf)

@@ -9,9 +9,12 @@ from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
 
-from harness.arrays import Array, Complex, SeriesBlock
+from harness.arrays import Array, Indices, SeriesBlock
+from harness.kernels.jit import kernel
+from harness.kernels.vector import delay_in_turns, rotated
 
 
 class Space(Protocol):
@@ -25,6 +28,10 @@ class Space(Protocol):
     @property
     def size(self) -> int: ...
 
+    @property
+    def first_bin(self) -> int:
+        """The number of the lowest frequency in `fourier`."""
+
     def from_time_series(self, series: Array) -> SeriesBlock:
         """A block from (trials, N) time series."""
 
@@ -37,8 +44,9 @@ class Space(Protocol):
     def from_whitened(self, series: Array) -> SeriesBlock:
         """The block of such series, or of the part of them that is inside the band."""
 
-    def transform(self, block: SeriesBlock) -> Complex:
-        """The real Fourier transform of `whitened`."""
+    def fourier(self, block: SeriesBlock) -> Array:
+        """(2, trials, bins): the real and imaginary parts of the Fourier coefficients of
+        `whitened`, scaled for their dot products to be those of the block."""
 
     def delay(self, block: SeriesBlock, shifts: NDArray[np.intp]) -> SeriesBlock:
         """Each row moved later by its number of samples, wrapping around."""
@@ -53,6 +61,10 @@ class TimeSamples:
     def size(self) -> int:
         return self.samples
 
+    @property
+    def first_bin(self) -> int:
+        return 0
+
     def from_time_series(self, series: Array) -> SeriesBlock:
         return np.ascontiguousarray(series)[None]
 
@@ -65,12 +77,26 @@ class TimeSamples:
     def from_whitened(self, series: Array) -> SeriesBlock:
         return self.from_time_series(series)
 
-    def transform(self, block: SeriesBlock) -> Complex:
-        return np.fft.rfft(block[0])
+    def fourier(self, block: SeriesBlock) -> Array:
+        z = scipy.fft.rfft(block[0])
+        # Every bin stands for its negative frequency too, except zero and the Nyquist frequency.
+        doubled = 2 * np.arange(z.shape[1]) % self.samples > 0
+        return np.array([z.real, z.imag]) * np.sqrt((1 + doubled) / self.samples)
 
     def delay(self, block: SeriesBlock, shifts: NDArray[np.intp]) -> SeriesBlock:
         columns = (np.arange(self.samples) - shifts[:, None]) % self.samples
         return np.take_along_axis(block, columns[None], axis=2)
+
+
+@kernel
+def _delayed(block: SeriesBlock, shifts: Indices, first_bin: int, samples: int) -> SeriesBlock:
+    out = np.empty(block.shape)
+    for i, shift in enumerate(shifts):
+        x, y, real, imaginary = block[0, i], block[1, i], out[0, i], out[1, i]
+        first, step = delay_in_turns(first_bin, shift, samples)
+        for j in range(x.size):
+            real[j], imaginary[j] = rotated(x[j], y[j], -(first + step * np.int32(j)))
+    return out
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +112,10 @@ class FrequencyBins:
     def size(self) -> int:
         return self.colour.size
 
+    @property
+    def first_bin(self) -> int:
+        return self.bins.start
+
     def from_time_series(self, series: Array) -> SeriesBlock:
         return self.from_whitened(series) / self.colour
 
@@ -93,18 +123,16 @@ class FrequencyBins:
         return self.whitened(block * self.colour)
 
     def whitened(self, block: SeriesBlock) -> Array:
-        return np.fft.irfft(self.transform(block), self.samples)
+        spectrum = np.zeros((block.shape[1], self.samples // 2 + 1), dtype=complex)
+        spectrum.real[:, self.bins], spectrum.imag[:, self.bins] = block
+        return scipy.fft.irfft(spectrum, self.samples) * np.sqrt(self.samples / 2)
 
     def from_whitened(self, series: Array) -> SeriesBlock:
-        z = np.fft.rfft(series)[:, self.bins] / np.sqrt(self.samples / 2)
-        return np.ascontiguousarray([z.real, z.imag])
+        z = scipy.fft.rfft(series)[:, self.bins]
+        return np.array([z.real, z.imag]) * np.sqrt(2 / self.samples)
 
-    def transform(self, block: SeriesBlock) -> Complex:
-        spectrum = np.zeros((block.shape[1], self.samples // 2 + 1), dtype=complex)
-        spectrum[:, self.bins] = (block[0] + 1j * block[1]) * np.sqrt(self.samples / 2)
-        return spectrum
+    def fourier(self, block: SeriesBlock) -> Array:
+        return block
 
     def delay(self, block: SeriesBlock, shifts: NDArray[np.intp]) -> SeriesBlock:
-        turns = np.outer(shifts, np.arange(self.bins.start, self.bins.stop)) / self.samples
-        z = (block[0] + 1j * block[1]) * np.exp(-2j * np.pi * turns)
-        return np.ascontiguousarray([z.real, z.imag])
+        return _delayed(np.ascontiguousarray(block, float), shifts, self.first_bin, self.samples)

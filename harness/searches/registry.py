@@ -33,9 +33,15 @@ def search_for(setup: Setup) -> Search:
 
 
 @users_code.cache(maxsize=2)
-def proposal_for(setup: Setup, depth: float) -> Sampler:
+def untrained_proposal_for(setup: Setup, depth: float) -> Sampler:
     """`Search.proposal`, remembered likewise."""
     return search_for(setup).proposal(depth)
+
+
+@users_code.cache(maxsize=2)
+def proposal_for(setup: Setup, depth: float, learned: bytes | None = None) -> Sampler:
+    """The same once it is `Sampler.trained`."""
+    return untrained_proposal_for(setup, depth).trained(learned)
 
 
 def experiment_for(setup: Setup, excerpt: Excerpt) -> Experiment:

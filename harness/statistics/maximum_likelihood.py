@@ -37,7 +37,7 @@ class MaximumLikelihood(WaveformStatistic, WhiteStatistic):
             count = block[:, 0].size
             return -count / 2 * np.log1p(-np.minimum(a * a / count, 1 - 1e-15))
 
-        return score
+        return assumed.bank.in_pieces(score)
 
     def for_white_background(self, assumed: WhiteAssumptions) -> PairScorer:
         if not assumed.is_gaussian:

@@ -3,13 +3,14 @@
     |z| · [(1 + max(χ²/dof, 1)³)/2]^(−1/6)
 
 Searches for binaries rank their triggers by it (arXiv 1208.3491). It is taken at each waveform's
-loudest time and phase, and the largest counts.
+loudest time and phase, and the largest counts. It is never more than |z|, so χ² is needed only for
+triggers that are loud enough to win.
 """
 
 import numpy as np
 from pydantic import Field
 
-from harness.arrays import Array, SeriesBlock
+from harness.arrays import Array, Indices, SeriesBlock
 from harness.kernels.radial import Influence
 from harness.models.noise.base import Family
 from harness.models.noise.gaussian import GaussianDensity
@@ -42,17 +43,20 @@ class ReweightedSnr(WaveformStatistic):
 
         def score(block: SeriesBlock) -> Array:
             data = assumed.standardise(block)
-            transform = bank.space.transform(data)
-            chosen = bank.loudest_of_each(data, positive)
-            waveform, shift = np.divmod(chosen, bank.shifts.size)
-            sums, misfit = chi_square(transform, bank.shifts[shift])
-            if bank.any_phase:
-                snr = np.linalg.norm(sums, axis=2)
-            else:
-                snr = (
-                    sums * (bank.directions.reshape(-1, 2)[waveform] if bank.phases > 1 else 1)
-                ).sum(axis=2)
-            width = 1.0 if bank.noise_scales is None else bank.noise_scales[chosen]
-            return assumed.loudest(reweigh(snr / width, misfit / chi_square.dof / width**2))
+            coefficients = bank.space.fourier(data)
+
+            def rank(trials: Indices, templates: Indices) -> Array:
+                sums, reduced = chi_square(coefficients, trials, templates)
+                if bank.any_phase:
+                    snr = np.linalg.norm(sums, axis=1)
+                elif bank.phases > 1:
+                    directions = bank.directions.reshape(-1, 2)[templates // bank.shifts.size]
+                    snr = (sums * directions).sum(axis=1)
+                else:
+                    snr = sums[:, 0]
+                width = 1.0 if bank.noise_scales is None else bank.noise_scales[templates]
+                return reweigh((snr if positive else abs(snr)) / width, reduced / width**2)
+
+            return bank.best_trigger(data, positive, rank)[1]
 
         return score

@@ -38,6 +38,9 @@ class SecondOrder(WaveformStatistic):
             form = a1 * a1 * b2 - 2 * a1 * a2 * cross + a2 * a2 * b1
             return (form / (4 * (b1 * b2 - cross * cross))).max(axis=1)
 
+        def one_phase(block: SeriesBlock) -> Array:
+            return peak(*assumed.expand(block))
+
         if assumed.noise.is_gaussian:
-            return gaussian
-        return any_phase if assumed.bank.any_phase else lambda block: peak(*assumed.expand(block))
+            return assumed.bank.in_pieces(gaussian)
+        return assumed.bank.in_pieces(any_phase if assumed.bank.any_phase else one_phase)

@@ -61,10 +61,13 @@ class Store:
             false_alarms=arrays["false_alarms"],
             seconds_per_trial=float(arrays["seconds_per_trial"]),
             columns=tuple(map(str, arrays.get("columns", ()))),
+            learned=arrays["learned"].tobytes() if "learned" in arrays else b"",
         )
 
     def save_thresholds(self, key: str, thresholds: Thresholds) -> None:
-        self._write(key, "thresholds", {k: np.asarray(v) for k, v in vars(thresholds).items()})
+        arrays = {k: np.asarray(v) for k, v in vars(thresholds).items()}
+        arrays["learned"] = np.frombuffer(thresholds.learned, np.uint8)
+        self._write(key, "thresholds", arrays)
         self._families[key[:FAMILY]].add(key)
 
     def add_dependant(self, noise_key: str, key: str) -> None:

@@ -35,6 +35,8 @@ class Thresholds:
     seconds_per_trial: float = 0.0
     columns: tuple[str, ...] = ()
     """A hash of each statistic's settings."""
+    learned: bytes = b""
+    """What the pilot's proposal learned, if anything. All of the stream's trials then use it."""
 
 
 def pack(rows: list[Array]) -> Array:

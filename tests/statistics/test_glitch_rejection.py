@@ -7,6 +7,7 @@ from support.glitches import ANY, INSPIRAL, physical, whitened
 from support.recordings import recorded, strain, write
 
 import harness
+from harness.models.signals.parameters import OnGrid
 from harness.scenario.scenario import only_setup
 from harness.searches.registry import search_for
 from harness.searches.waveform.bank.chi_square import ChiSquare
@@ -35,15 +36,17 @@ def test_chi_square_follows_its_law_and_ignores_a_matching_signal(changes, freed
     experiment = search_for(only_setup(harness.load(physical(**changes)))).experiment
     bank, rng = experiment.bank, np.random.default_rng(0)
     block = rng.standard_normal((bank.space.parts, 3000, bank.space.size))
-    chi_square, shifts = ChiSquare(bank, 8), np.full((3000, 1), bank.shifts[-1])
-    sums, misfit = chi_square(bank.space.transform(block), shifts)
+    chi_square, triggers = ChiSquare(bank, 8), (np.arange(3000), np.full(3000, bank.size - 1))
+    sums, reduced = chi_square(bank.space.fourier(block), *triggers)
     assert chi_square.dof == [freedom]
-    assert stats.kstest(misfit[:, 0], stats.chi2(freedom).cdf).pvalue > 1e-4
-    assert stats.kstest(misfit[:, 0], stats.chi2(freedom + 1).cdf).pvalue < 1e-4
-    loud = block + 30 * bank.make_templates(np.array([bank.size - 1]))
-    more, same = chi_square(bank.space.transform(loud), shifts)
-    np.testing.assert_allclose(same, misfit, atol=1e-4)
-    np.testing.assert_allclose(np.linalg.norm(more - sums, axis=2), 30, rtol=1e-6)
+    assert stats.kstest(freedom * reduced, stats.chi2(freedom).cdf).pvalue > 1e-4
+    assert stats.kstest(freedom * reduced, stats.chi2(freedom + 1).cdf).pvalue < 1e-4
+    loud = block + 30 * bank.signals(
+        OnGrid(triggers[1][:1], np.ones(1) if bank.any_phase else None)
+    )
+    more, same = chi_square(bank.space.fourier(loud), *triggers)
+    np.testing.assert_allclose(same, reduced, atol=1e-4 / freedom)
+    np.testing.assert_allclose(np.linalg.norm(more - sums, axis=1), 30, rtol=1e-6)
 
 
 def test_the_reweighted_snr_of_a_bank():

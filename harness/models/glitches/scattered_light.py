@@ -1,10 +1,30 @@
 """Scattered light: an arch of frequency f·sin(πt/D), under a Gaussian envelope of width D/6."""
 
 import numpy as np
+import scipy.fft
 from pydantic import Field
 
 from harness.arrays import Array, Complex
+from harness.kernels.jit import kernel
+from harness.kernels.vector import circle, decay
 from harness.models.glitches.base import Glitch, Grid, SnrPowerLaw, Span
+
+
+@kernel
+def _arches(times: Array, phases: Array, frequencies: Array, durations: Array) -> Array:
+    """(glitches, times) values of the strain."""
+    out = np.empty((phases.size, times.size))
+    for k, row in enumerate(out):
+        start, cycles, rate = (
+            phases[k] / (2 * np.pi),
+            frequencies[k] * durations[k] / np.pi,
+            1 / durations[k],
+        )
+        for j in range(row.size):
+            t = times[j] * rate
+            # The envelope is not cut at the arch's feet, where a step would spread over every band.
+            row[j] = decay(-18 * t * t) * circle(start + cycles * circle(t / 2)[1])[0]
+    return out
 
 
 class ScatteredLight(Glitch):
@@ -19,7 +39,5 @@ class ScatteredLight(Glitch):
         return 2 * self.duration[1]
 
     def spectrum(self, grid: Grid, phase: Array, values: dict[str, Array]) -> Complex:
-        # The envelope is not cut at the arch's feet, where a step would spread over every band.
-        t = grid.times / values["duration"]
-        turns = 2 * values["frequency"] * values["duration"] * np.sin(np.pi * t)
-        return np.fft.rfft(np.exp(-18 * t * t) * np.cos(turns + phase))
+        columns = (each.ravel() for each in (phase, values["frequency"], values["duration"]))
+        return scipy.fft.rfft(_arches(grid.times, *columns))

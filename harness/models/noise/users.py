@@ -65,10 +65,6 @@ class UsersNoise(Family):
     def max_curvature(self, parts: int) -> float:
         return _table(self)[1]
 
-    def is_kinked(self) -> bool:
-        # Finer steps for a tabulated cusp would move stored scores, and so need a new NUMERICS.
-        return False
-
     def assumption(self) -> Family:
         if self._log_density() is None:
             return _fitted(self)

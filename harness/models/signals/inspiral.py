@@ -80,13 +80,13 @@ class Inspiral(Waveform):
         mass, _ = self._masses()
         last_orbit = math.inf if self.approximant else 1 / (6**1.5 * math.pi * mass)
         bins = np.arange(sampling.bins.start, sampling.bins.stop)
-        bins = bins[sampling.frequencies[bins] <= last_orbit]
+        f = sampling.frequencies[bins]
+        bins, f = bins[f <= last_orbit], f[f <= last_orbit]
         if not bins.size:
             raise InputError(
                 f"signal: this inspiral ends at {last_orbit:.3g} Hz, before the first frequency "
                 "bin of the band. Lower the masses or the bottom of band."
             )
-        f = sampling.frequencies[bins]
         room = _COALESCENCE * sampling.samples / sampling.rate
         duration = self._duration(f[0])
         if duration > room:

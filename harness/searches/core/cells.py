@@ -146,7 +146,7 @@ def _minus_log_density(density: Density, size: float) -> float:
 
 
 @inline
-def _size_in(rng: Generator, cells: Cells, ring: int, parts: int) -> float:
+def size_in(rng: Generator, cells: Cells, ring: int, parts: int) -> float:
     low, high = cells.edges[ring], cells.edges[ring + 1]
     least, most = cells.minus_log_densities[ring], cells.minus_log_densities[ring + 1]
     while True:
@@ -163,7 +163,7 @@ def sizes_in(rng: Generator, cells: Cells, rings: Indices, parts: int) -> Array:
     """Draw magnitudes of noise samples, given the ring that each lies in, by rejection sampling."""
     out = np.empty(rings.size)
     for k, ring in enumerate(rings):
-        out[k] = _size_in(rng, cells, ring, parts)
+        out[k] = size_in(rng, cells, ring, parts)
     return out
 
 
@@ -171,7 +171,7 @@ def sizes_in(rng: Generator, cells: Cells, rings: Indices, parts: int) -> Array:
 def place(rng: Generator, cells: Cells, cell: int, x: Array, axis: Array) -> None:
     """Draw the parts of one sample into `x`, from the noise given that it lies in this cell."""
     sectors = cells.sectors.size
-    size, sector = _size_in(rng, cells, cell // sectors, x.size), cell % sectors
+    size, sector = size_in(rng, cells, cell // sectors, x.size), cell % sectors
     if x.size == 1:
         x[0] = size * (2 * sector - 1) * axis[0]
         return

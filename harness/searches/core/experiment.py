@@ -58,6 +58,9 @@ class Experiment(ABC):
         never change.
     block_trials
         The number of trials in a block.
+    batch_blocks
+        The number of simulated blocks that share one seeded generator. To start among them, those
+        before must be drawn too.
     scorers
         For each statistic, the function that scores a block.
     recording
@@ -66,6 +69,7 @@ class Experiment(ABC):
 
     stored_name: ClassVar[str]
     block_trials: int
+    batch_blocks: int = 16
     scorers: list[Scorer]
 
     def __init__(self, setup: Setup) -> None:

@@ -95,6 +95,18 @@ class Sampler(ABC):
     def sample(self, rng: Generator, wanted: slice) -> tuple[Block, Array]:
         """Draw a whole block. Returns the `wanted` trials of it, and their (trials,) weights."""
 
+    def trained(self, learned: bytes | None) -> "Sampler":
+        """The sampler that a run uses. Most need no training, and are that already.
+
+        `learned` is what an earlier training found. With None it is trained now, and with no bytes
+        it is left untrained, which makes it less efficient but no less right.
+        """
+        return self
+
+    def learned(self) -> bytes:
+        """What its training found, for `trained` to restore."""
+        return b""
+
 
 class Proposal(Sampler):
     """A mixture of the noise and other distributions, its components."""

@@ -19,7 +19,8 @@ from harness.kernels.radial import Density, Influence, apply_psi, correlate_psi
 from harness.models.noise.base import Family
 from harness.models.noise.gaussian import GaussianDensity
 from harness.models.priors import Prior
-from harness.searches.waveform.bank.templates import MAX_VALUES, Bank
+from harness.searches.waveform.bank.matching import Bank
+from harness.searches.waveform.bank.templates import MAX_VALUES
 from harness.searches.waveform.likelihoods.block_outliers import BlockLikelihood
 from harness.searches.waveform.likelihoods.exact import expand_templates, solve_templates
 from harness.searches.waveform.likelihoods.on_demand import OnDemandLikelihood, over_phases

@@ -6,20 +6,30 @@ likelihood of every template is integrated, unless the bank is large. Then it is
 in the end all of them.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from harness.arrays import Array, SeriesBlock
+from harness.arrays import Array, Indices, SeriesBlock
 from harness.errors import InputError, RunError
+from harness.kernels.panels import PriorDensity
 from harness.kernels.radial import apply_psi
 from harness.kernels.vector import energies
 from harness.searches.waveform.assumptions import WaveformAssumptions
-from harness.searches.waveform.likelihoods.any_phase import Gaussian, over_phase
-from harness.searches.waveform.likelihoods.large_bank import CLIP, LargeBank
+from harness.searches.waveform.bank.sums import Summands
+from harness.searches.waveform.likelihoods.any_phase import (
+    Gaussian,
+    is_even_in_phase,
+    over_even_phase,
+    over_phase,
+)
+from harness.searches.waveform.likelihoods.large_bank import LargeBank
+from harness.searches.waveform.likelihoods.surrogate import CLIP
 
 _MOST_POINTS = 1 << 22  # for the sampling of one trial
+_MOST_IF_LOUD = 1 << 12  # beyond which summing the best-matched templates is quicker
 _LITTLE_WORK = 1 << 21  # samples of all templates, up to which summing them all is the quickest way
 _LONGEST_LIST = 256  # of best-matched templates
 _FEW = 8  # templates at any phase, which cost no more to sum than to sample
@@ -33,12 +43,38 @@ def _log_mean(logs: Array) -> Array:
 
 
 def _gaussian(assumed: WaveformAssumptions, block: SeriesBlock) -> Array:
-    bank, data = assumed.bank, assumed.rescale(block)
+    bank, data, prior = assumed.bank, assumed.rescale(block), assumed.prior_density
     unknown = () if assumed.known else (energies(data), float(data[:, 0].size))
-    trials, matched = Gaussian(assumed.prior_density, *unknown), bank.correlate(data)
-    if bank.any_phase:
-        return _log_mean(over_phase(trials, matched, bank.axis_ratio))
-    return _log_mean(trials.log_bayes(matched))
+    trials = Gaussian(prior, *unknown)
+    if not bank.any_phase:
+        return _log_mean(trials.log_bayes(bank.correlate(data)))
+    if assumed.known and is_even_in_phase(bank.axis_ratio):
+        sums = [_log_sums(each, prior) for each in bank.summands(data)]
+    else:
+        logs = (over_phase(trials, z, bank.axis_ratio[some]) for some, z in bank.outputs(data))
+        sums = [_log_mean(each) + math.log(each.shape[1]) for each in logs]
+    return np.logaddexp.reduce(sums) - math.log(bank.size)
+
+
+def _log_sums(summands: Summands, prior: PriorDensity) -> Array:
+    """(trials,) ln of the sum of Λ over some templates at any phase."""
+    starts, _, z, weights = summands
+    sums = np.empty(starts.size - 1)
+    for i, own in enumerate(map(slice, starts, starts[1:])):
+        logs = over_even_phase(z[own], prior)
+        sums[i] = logs.max() + math.log(weights[own] @ np.exp(logs - logs.max()))
+    return sums
+
+
+def _best_matched(assumed: WaveformAssumptions, trial: SeriesBlock) -> Indices:
+    """The numbers of the `_LONGEST_LIST` templates with the highest SNRs, from the highest."""
+    bank, numbers, snrs = assumed.bank, [], []
+    for some, (z,) in bank.outputs(trial):
+        sizes = abs(z) if assumed.prior_density.two_sided else z
+        best = sizes.argpartition(max(sizes.size - _LONGEST_LIST, 0))[-_LONGEST_LIST:]
+        numbers.append(best + some.start * bank.size // bank.count)
+        snrs.append(sizes[best])
+    return np.hstack(numbers)[np.argsort(-np.hstack(snrs))[:_LONGEST_LIST]]
 
 
 def _every_template(assumed: WaveformAssumptions, block: SeriesBlock) -> Array:
@@ -47,9 +83,8 @@ def _every_template(assumed: WaveformAssumptions, block: SeriesBlock) -> Array:
 
 def _loudest_templates(assumed: WaveformAssumptions, trial: Array) -> float:
     """ln Λ from ever more of the best-matched templates, or NaN if the sum does not converge."""
-    bank, data, prior = assumed.bank, assumed.standardise(trial), assumed.prior_density
-    sums = [bank.correlate(series)[0] for series in (data, apply_psi(CLIP, data))]
-    ranks = np.array([-(abs(each) if prior.two_sided else each) for each in sums]).argsort(axis=1)
+    bank, data = assumed.bank, assumed.standardise(trial)
+    ranks = np.array([_best_matched(assumed, each) for each in (data, apply_psi(CLIP, data))])
     total, done, count = -np.inf, 0, 2
     while count <= _LONGEST_LIST:
         new = np.setdiff1d(ranks[:, :count], ranks[:, :done])
@@ -62,13 +97,17 @@ def _loudest_templates(assumed: WaveformAssumptions, trial: Array) -> float:
     return math.nan
 
 
-def _sampled(assumed: WaveformAssumptions, large: LargeBank, trial: Array) -> float:
+def _sampled(
+    assumed: WaveformAssumptions, large: LargeBank, trial: Array, y: Array, is_tall: bool
+) -> float:
+    """`y` and `is_tall` are what the surrogate makes of the trial."""
     most = min(max(256 * assumed.bank.size, 1024), _MOST_POINTS)
-    found = large.log_bayes(assumed.standardise(trial), most)
+    sample = functools.partial(large.log_bayes, assumed.standardise(trial), y, most)
+    found = math.nan if is_tall else sample(min(most, _MOST_IF_LOUD))
     if math.isnan(found) and assumed.work > _LITTLE_WORK:
         found = _loudest_templates(assumed, trial)
-    if math.isnan(found) and assumed.work > _LITTLE_WORK:
-        found = large.log_bayes(assumed.standardise(trial), most, however_loud=True)
+        if math.isnan(found):
+            found = sample(most)
     if not math.isnan(found):
         return found
     try:
@@ -87,15 +126,18 @@ def is_sampled(assumed: WaveformAssumptions) -> bool:
 def bayes_scorer(assumed: WaveformAssumptions) -> Callable[[Array], Array]:
     """From a block to each trial's ln Λ."""
     if assumed.noise.is_gaussian:
-        return lambda block: _gaussian(assumed, block)
+        return assumed.bank.in_pieces(functools.partial(_gaussian, assumed))
     if not is_sampled(assumed):
         assumed.require_small_bank()
-        return lambda block: _every_template(assumed, block)
+        return assumed.bank.in_pieces(functools.partial(_every_template, assumed))
     large = LargeBank(assumed.bank, assumed.noise, assumed.prior_density)
 
     def score(block: SeriesBlock) -> Array:
-        trials = np.ascontiguousarray(block.swapaxes(0, 1))
-        return np.array([_sampled(assumed, large, trial[:, None]) for trial in trials])
+        y, are_tall = large.surrogate(assumed.standardise(block))
+        trials, ys = (np.ascontiguousarray(each.swapaxes(0, 1)[:, :, None]) for each in (block, y))
+        return np.array(
+            [_sampled(assumed, large, *each) for each in zip(trials, ys, are_tall, strict=True)]
+        )
 
     return score
 

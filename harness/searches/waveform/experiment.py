@@ -41,7 +41,14 @@ class WaveformExperiment(SampledExperiment):
         self.space, self.glitch_injector = self.bank.space, GlitchInjector(detector, setup.sampling)
         # A change of sign is a change of phase by π, so a search over every phase is two-sided.
         self.prior = setup.prior.holding(positive=False) if self.bank.any_phase else setup.prior
-        self.block_trials = trials_in_a_block(max(setup.sampling.samples, self.bank.size))
+        samples, size = setup.sampling.samples, self.bank.size
+        if self.bank.has_few_times:
+            self.block_trials = trials_in_a_block(max(samples, size))
+        else:
+            # The filters keep to the cache by themselves, so a block only has to spare Python's
+            # time.
+            self.block_trials = trials_in_a_block(max(samples // 4, size // 256, 1))
+            self.batch_blocks = 1
         self.scorers = for_each_entry(setup, self._scorer)
 
     def assumptions(self, entry: Entry) -> WaveformAssumptions:
@@ -61,7 +68,7 @@ class WaveformExperiment(SampledExperiment):
     @property
     def template(self) -> Array:
         """The bank's first template as a time series of unit norm."""
-        series = self.space.to_time_series(self.bank.waveforms[:, :1])[0]
+        series = self.space.to_time_series(self.bank.first_waveform())[0]
         series = series / abs(series).max()
         return series / np.linalg.norm(series)
 

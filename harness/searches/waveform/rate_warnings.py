@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from harness.models.signals.parameters import ParameterSpace
-from harness.searches.waveform.bank.templates import Bank
+from harness.searches.waveform.bank.matching import Bank
 
 _THRESHOLD = 3.0  # a low SNR for a trigger, at which a trial's edges matter most
 _NOTICEABLE = 0.1
@@ -19,12 +19,13 @@ RATES_AMONG_GLITCHES = (
 
 def _bandwidth(bank: Bank) -> float:
     """The templates' mean RMS bandwidth, in radians per sample."""
-    axes = bank.quadratures.axes
-    power = sum(abs(bank.space.transform(axis)) ** 2 for axis in axes)
-    power = power / np.sum(power, axis=1, keepdims=True)
-    frequencies = 2 * np.pi * np.fft.rfftfreq(bank.space.samples)
-    variances = power @ frequencies**2 - (power @ frequencies) ** 2
-    return float(np.sqrt(np.maximum(variances, 1e-12)).mean())
+    space, variances = bank.space, []
+    for axes in bank.axes_in_portions():
+        power = np.square([space.fourier(axis) for axis in axes]).sum(axis=(0, 1))
+        power /= power.sum(axis=1, keepdims=True)
+        frequencies = 2 * np.pi * (space.first_bin + np.arange(power.shape[1])) / space.samples
+        variances.append(power @ frequencies**2 - (power @ frequencies) ** 2)
+    return float(np.sqrt(np.maximum(np.hstack(variances), 1e-12)).mean())
 
 
 def short_span(bank: Bank, parameter_space: ParameterSpace) -> str | None:

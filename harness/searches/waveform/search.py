@@ -15,6 +15,7 @@ from harness.searches.core.setup import Entry, Setup
 from harness.searches.waveform.bank.factory import report
 from harness.searches.waveform.exact import linear_statistic
 from harness.searches.waveform.experiment import WaveformExperiment
+from harness.searches.waveform.proposals.base import NoiseProposal
 from harness.searches.waveform.proposals.block_outliers import (
     MOST_SAMPLES,
     BlockOutlierProposal,
@@ -147,6 +148,7 @@ class WaveformSearch(Search):
         if not self.detector.glitches:
             return super().proposal(depth)
         quiet = self.proposal_type()(WaveformExperiment(self.setup.without_glitches()), depth)
+        assert isinstance(quiet, NoiseProposal)
         return GlitchProposal(self.experiment, quiet, depth) if self._glitches_occur else quiet
 
     def proposal_key(self) -> list[Any]:

@@ -8,7 +8,7 @@ from support.glitches import ANY, INSPIRAL, LIGO, physical
 
 import harness
 from benchmarks.truth import glitches
-from harness.searches.registry import proposal_for
+from harness.searches.registry import proposal_for, untrained_proposal_for
 
 IN_TIME = {"domain": "time"}
 
@@ -43,8 +43,12 @@ def test_a_volume_that_two_overlapping_glitches_set(monkeypatch):
         trials=10_000, min_false_alarm="1/year",
     )  # fmt: skip
 
-    def error():
+    def forget():
         proposal_for.cache_clear()
+        untrained_proposal_for.cache_clear()
+
+    def error():
+        forget()
         row = harness.run(settings, jobs=1).volume.query("false_alarm_rate > 3.1e-8").iloc[0]
         assert row["false_alarm_rate"] < 3.2e-8
         return abs(row["volume"] - 2.9e-5) / (row["volume_high"] - row["volume_low"]) * 2 * 1.96
@@ -54,7 +58,7 @@ def test_a_volume_that_two_overlapping_glitches_set(monkeypatch):
         "harness.searches.waveform.proposals.clusters._mean_counts", lambda *_: np.empty(0)
     )
     assert error() > Z
-    proposal_for.cache_clear()
+    forget()
 
 
 @pytest.mark.long

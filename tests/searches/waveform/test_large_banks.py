@@ -7,7 +7,7 @@ from support import MIXTURE, scenario
 import harness
 from benchmarks.truth import banks
 from harness.kernels.radial import apply_psi
-from harness.searches.waveform.bank.alignment import paired_products
+from harness.searches.waveform.bank.alignment import quadrature_products
 from harness.searches.waveform.likelihoods import on_demand as placed
 
 ANY = {"time": True, "phase": "any"}
@@ -131,8 +131,8 @@ def test_the_same_for_other_priors(prior):
 
 def test_the_stand_in_alone_would_fail_that(monkeypatch):
     def parabola(density, data, quadratures, first_bin, places, null):
-        products = paired_products(apply_psi(density, data), quadratures, first_bin, places)
-        return products - (places.u**2 + places.v**2) / 2
+        z = quadrature_products(apply_psi(density, data), quadratures, first_bin, *places[:3])
+        return places.u * z.real + places.v * z.imag - (places.u**2 + places.v**2) / 2
 
     monkeypatch.setattr(placed, "at_pairings", parabola)
     assert errors((0, 4), 24, noise=FAMILIES[0]).min() > 0.02

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Array, Indices
+from harness.arrays import Array, Complex, Indices
 from harness.kernels.jit import inline, kernel
-from harness.kernels.vector import circle, dot
+from harness.kernels.vector import circle, delay_in_turns, dot, rotated
 
 
 class Quadratures(NamedTuple):
@@ -78,11 +78,9 @@ def align(
     s2 = quadratures.axes[1, 1, waveform][start:stop]
     x, y = data[0, i][start:stop], data[1, i][start:stop]
     along, across = scratch[1][: c.size], scratch[2][: c.size]
-    step = shift / quadratures.samples
-    first = (first_bin + start) * shift % quadratures.samples / quadratures.samples
+    first, step = delay_in_turns(first_bin + start, shift, quadratures.samples)
     for j in range(c.size):
-        turns = first + step * np.int32(j)
-        along[j], across[j] = circle(turns - np.rint(turns))
+        along[j], across[j] = circle(first + step * np.int32(j))
     for j in range(c.size):
         real, imaginary = u * c[j] + v * s[j], u * c2[j] + v * s2[j]
         size[j] = math.sqrt(real * real + imaginary * imaginary)
@@ -93,13 +91,76 @@ def align(
     return along, across, size
 
 
+@inline
+def residuals(
+    data: Array,
+    quadratures: Quadratures,
+    first_bin: int | None,
+    pairings: Pairings,
+    k: int,
+    scratch: Array,
+) -> tuple[Array, float]:
+    """For pair k, with the template m: |x − m|² wherever m is not zero, and the sum of x·m.
+
+    The arguments are those of `align`, but `scratch` is a single row.
+    """
+    i, waveform, shift, u, v = (
+        pairings.trial[k], pairings.waveform[k], pairings.shift[k], pairings.u[k], pairings.v[k],
+    )  # fmt: skip
+    start, stop = quadratures.spans[waveform, 0], quadratures.spans[waveform, 1]
+    c = quadratures.axes[0, 0, waveform][start:stop]
+    s = quadratures.axes[1, 0, waveform][start:stop]
+    squares, matched = scratch[: c.size], 0.0
+    if first_bin is None:
+        x = data[0, i][start + shift : stop + shift]
+        for j in range(c.size):
+            m = u * c[j] + v * s[j]
+            squares[j], matched = (x[j] - m) ** 2, matched + x[j] * m
+        return squares, matched
+    c2 = quadratures.axes[0, 1, waveform][start:stop]
+    s2 = quadratures.axes[1, 1, waveform][start:stop]
+    x, y = data[0, i][start:stop], data[1, i][start:stop]
+    first, step = delay_in_turns(first_bin + start, shift, quadratures.samples)
+    for j in range(c.size):
+        turns = -(first + step * np.int32(j))
+        m, m2 = rotated(u * c[j] + v * s[j], u * c2[j] + v * s2[j], turns)
+        squares[j], matched = (x[j] - m) ** 2 + (y[j] - m2) ** 2, matched + x[j] * m + y[j] * m2
+    return squares, matched
+
+
 @kernel
-def paired_products(
-    data: Array, quadratures: Quadratures, first_bin: int | None, pairings: Pairings
-) -> Array:
-    """(pairs,) inner products of trial and template."""
-    out, scratch = np.empty(pairings.trial.size), np.empty((3, quadratures.axes.shape[3]))
-    for k in range(out.size):
-        x, _, s = align(data, quadratures, first_bin, pairings, k, scratch)
-        out[k] = dot(x, s)
+def quadrature_products(
+    data: Array,
+    quadratures: Quadratures,
+    first_bin: int | None,
+    trials: Indices,
+    waveforms: Indices,
+    shifts: Indices,
+) -> Complex:
+    """(pairs,) a trial's inner products with the delayed c and s, as real and imaginary parts.
+
+    Parameters
+    ----------
+    data, quadratures, first_bin
+        As for `align`.
+    trials, waveforms, shifts
+        As in `Pairings`.
+    """
+    out, axes = np.empty(trials.size, np.complex128), quadratures.axes
+    for pair, k in enumerate(waveforms):
+        i, shift, (start, stop) = trials[pair], shifts[pair], quadratures.spans[k]
+        c, s = axes[0, 0, k][start:stop], axes[1, 0, k][start:stop]
+        if first_bin is None:
+            x = data[0, i][start + shift : stop + shift]
+            out[pair] = complex(dot(x, c), dot(x, s))
+            continue
+        c2, s2 = axes[0, 1, k][start:stop], axes[1, 1, k][start:stop]
+        x, y = data[0, i][start:stop], data[1, i][start:stop]
+        first, step = delay_in_turns(first_bin + start, shift, quadratures.samples)
+        along_c = along_s = 0.0
+        for j in range(c.size):
+            real, imaginary = rotated(x[j], y[j], first + step * np.int32(j))
+            along_c += real * c[j] + imaginary * c2[j]
+            along_s += real * s[j] + imaginary * s2[j]
+        out[pair] = complex(along_c, along_s)
     return out

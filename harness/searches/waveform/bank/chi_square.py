@@ -5,47 +5,66 @@ share of z. Then χ² = Σ |z_j|²/q_j − |z|². Here q_j is the 2 × 2 matrix 
 that part, which keeps the law exact for a template of only a few cycles.
 """
 
+import functools
+
 import numpy as np
 
-from harness.arrays import Array, Complex, Indices
+from harness.arrays import Array, Indices
 from harness.errors import InputError
 from harness.kernels.jit import kernel
-from harness.kernels.vector import circle
-from harness.searches.waveform.bank.templates import Bank
+from harness.kernels.vector import delay_in_turns, rotated
+from harness.searches.waveform.bank.matching import Bank
 
+_KEPT = 8  # portions of a bank, whose filters may stay in memory
 _NOTHING = 1e-12  # of a template's power
 
 
 @kernel
-def _shares(data: Array, filters: Array, edges: Indices, shifts: Indices, samples: int) -> Array:
-    """(trials, waveforms, sub-bands, quadratures) values of z_j, from (2, ...) real and imaginary
-    parts.
+def _shares(
+    data: Array,
+    filters: Array,
+    edges: Indices,
+    triggers: tuple[Indices, Indices, Indices],
+    first_bin: int,
+    samples: int,
+) -> Array:
+    """(triggers, sub-bands, quadratures) values of z_j.
+
+    Parameters
+    ----------
+    data, filters
+        Fourier coefficients: (2, trials, bins), and (quadratures, 2, waveforms, bins).
+    edges
+        (waveforms, sub-bands + 1) numbers of those bins.
+    triggers
+        Each one's row of `data`, its row of `filters`, and its delay.
+    first_bin, samples
+        Those of the `Space`.
     """
-    out = np.zeros((*shifts.shape, edges.shape[1] - 1, filters.shape[2]))
+    trials, waveforms, shifts = triggers
+    out = np.empty((trials.size, edges.shape[1] - 1, len(filters)))
     real, imaginary = np.empty(data.shape[2]), np.empty(data.shape[2])
-    for i in range(len(shifts)):
-        for k in range(shifts.shape[1]):
-            low, high, step = edges[k, 0], edges[k, -1], shifts[i, k] / samples
-            x, y, first = data[0, i][low:high], data[1, i][low:high], low * shifts[i, k] % samples
-            for j in range(x.size):
-                turns = first / samples + step * np.int32(j)
-                cosine, sine = circle(turns - np.rint(turns))
-                real[j], imaginary[j] = x[j] * cosine - y[j] * sine, x[j] * sine + y[j] * cosine
-            for axis in range(filters.shape[2]):
-                c, s = filters[0, k, axis][low:high], filters[1, k, axis][low:high]
-                for part in range(edges.shape[1] - 1):
-                    total = 0.0
-                    for j in range(
-                        np.uint32(edges[k, part] - low), np.uint32(edges[k, part + 1] - low)
-                    ):
-                        total += real[j] * c[j] + imaginary[j] * s[j]
-                    out[i, k, part, axis] = total
+    for row, k in enumerate(waveforms):
+        low, high = edges[k, 0], edges[k, -1]
+        x, y = data[0, trials[row]][low:high], data[1, trials[row]][low:high]
+        first, step = delay_in_turns(first_bin + low, shifts[row], samples)
+        for j in range(x.size):
+            real[j], imaginary[j] = rotated(x[j], y[j], first + step * np.int32(j))
+        for axis in range(len(filters)):
+            c, s = filters[axis, 0, k][low:high], filters[axis, 1, k][low:high]
+            for part in range(edges.shape[1] - 1):
+                total = 0.0
+                for j in range(
+                    np.uint32(edges[k, part] - low), np.uint32(edges[k, part + 1] - low)
+                ):
+                    total += real[j] * c[j] + imaginary[j] * s[j]
+                out[row, part, axis] = total
     return out
 
 
-def _cut(spectra: Complex, counted: Array, parts: int) -> tuple[Indices, Array]:
-    """For one waveform's quadratures: the edges of its sub-bands, and each one's q."""
-    products = np.einsum("af,bf->fab", spectra.conj() * counted, spectra).real
+def _cut(coefficients: Array, parts: int) -> tuple[Indices, Array]:
+    """For one waveform's (quadratures, 2, bins): the edges of its sub-bands, and each one's q."""
+    products = np.einsum("apf,bpf->fab", coefficients, coefficients)
     sums = np.pad(products.cumsum(axis=0), ((1, 0), (0, 0), (0, 0)))
     power = np.einsum("faa->f", sums) / np.trace(sums[-1])
     low, high = (power <= _NOTHING).sum() - 1, (power < 1 - _NOTHING).sum()
@@ -58,15 +77,11 @@ class ChiSquare:
     """The χ² test of a bank's waveforms, with this many `parts` or sub-bands."""
 
     def __init__(self, bank: Bank, parts: int) -> None:
-        self.bank, samples = bank, bank.space.samples
-        axes = bank.quadratures.axes if bank.any_phase or bank.phases > 1 else bank.waveforms[None]
-        bins = np.arange(samples // 2 + 1)
-        counted = np.where((bins == 0) | (2 * bins == samples), 1, 2) / samples
-        self._filters, cuts = np.empty((2, axes.shape[2], len(axes), bins.size)), []
-        for k in range(axes.shape[2]):
-            spectra = bank.space.transform(axes[:, :, k].swapaxes(0, 1))
-            self._filters[:, k] = spectra.real * counted, spectra.imag * counted
-            cuts.append(_cut(spectra, counted, parts))
+        self.bank = bank
+        waveforms = (
+            k for some in map(self._filters, bank.portions) for k in np.moveaxis(some, 2, 0)
+        )
+        cuts = [_cut(coefficients, parts) for coefficients in waveforms]
         self._edges, shares = map(np.array, zip(*cuts, strict=True))
         values, vectors = np.linalg.eigh(shares)
         used = values > 1e-9
@@ -80,22 +95,39 @@ class ChiSquare:
                 "another signal, or matched_filter."
             )
 
-    def __call__(self, transform: Complex, shifts: Indices) -> tuple[Array, Array]:
-        """Test each waveform at one arrival time.
+    def _filters(self, waveforms: slice | Indices) -> Array:
+        return np.array([self.bank.space.fourier(k) for k in self.bank.spanning_series(waveforms)])
+
+    @functools.cached_property
+    def _all_filters(self) -> Array:
+        return self._filters(slice(None))
+
+    def __call__(self, data: Array, trials: Indices, templates: Indices) -> tuple[Array, Array]:
+        """Test some triggers.
 
         Parameters
         ----------
-        transform
-            (trials, frequencies) real Fourier transforms of the whitened data.
-        shifts
-            (trials, waveforms) delays, in samples.
+        data
+            A block's Fourier coefficients, from `Space.fourier`.
+        trials, templates
+            (triggers,) the number of each one's trial, and of its template.
 
         Returns
         -------
-        (trials, waveforms, quadratures) outputs of the matched filter, and (trials, waveforms) χ².
+        (triggers, quadratures) outputs of the matched filter, and (triggers,) χ² over its degrees
+        of freedom.
         """
-        data = np.array([transform.real, transform.imag])
-        shares = _shares(data, self._filters, self._edges, shifts, self.bank.space.samples)
-        sums = shares.sum(axis=2)
-        apart = np.square(shares[..., None, :] @ self._whiten).sum(axis=(2, 3, 4))
-        return sums, np.maximum(apart - np.square(sums).sum(axis=2), 0)
+        bank = self.bank
+        waveforms = templates // (bank.size // bank.count)
+        if len(bank.portions) <= _KEPT:
+            filters, edges, rows = self._all_filters, self._edges, waveforms
+        else:  # Those of a large bank are not kept.
+            distinct, rows = np.unique(waveforms, return_inverse=True)
+            filters, edges = self._filters(distinct), self._edges[distinct]
+        triggers = np.ascontiguousarray(trials), rows, bank.shifts[templates % bank.shifts.size]
+        shares = _shares(data, filters, edges, triggers, bank.space.first_bin, bank.space.samples)
+        sums = shares.sum(axis=1)
+        apart = np.square(np.einsum("tja,tjab->tjb", shares, self._whiten[waveforms])).sum(
+            axis=(1, 2)
+        )
+        return sums, np.maximum(apart - np.square(sums).sum(axis=1), 0) / self.dof[waveforms]

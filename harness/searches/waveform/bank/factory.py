@@ -12,7 +12,7 @@ from harness.models.sampling import Sampling
 from harness.models.signals.parameters import OffGrid, ParameterSpace
 from harness.models.spaces import Space
 from harness.models.spectra.base import Psd
-from harness.searches.waveform.bank.templates import Bank
+from harness.searches.waveform.bank.matching import Bank
 
 _TRIED = 200  # injections, to report their matches
 

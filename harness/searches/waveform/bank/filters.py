@@ -1,245 +1,292 @@
 """Matched filtering over all arrival times by FFT, in single precision.
 
 As in FINDCHIRP (arXiv gr-qc/0509116), each waveform has one complex filter. Its output z(t) holds
-the data's products with the waveform's two quadratures. So the SNR at any phase is a projection of
-z, and the largest is |z|.
+the data's products with the waveform's two quadratures c and s, delayed by t. So the SNR at any
+phase is a projection of z, and the largest is |z|. For data with the Fourier coefficients X,
 
-A waveform that fills a small part of the band has a slowly varying z. To find the loudest time,
-that is computed at every few samples only, and interpolated around its peaks.
+    z(t) = Σ_k X_k W_k e^(2πi kt/N),    W_k = (C_k* + i S_k*)/2,
+
+over positive and negative k. Most waveforms need only a band of K frequencies, all of one sign.
+
+A narrow band makes z vary slowly. Within δ of its highest peak, |z| is at least cos(πKδ/N) times
+that peak, which follows from Bernstein's inequality. So a short transform, which gives z at wider
+steps, bounds the waveform's SNR from above. `triggers.py` uses that to pass over most waveforms.
 """
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from harness.arrays import Array, Complex, Indices
-from harness.kernels.jit import inline, kernel
+from harness.arrays import Array, Indices, SeriesBlock
+from harness.kernels.fourier import (
+    SHORTEST,
+    Plan,
+    has_plan,
+    inverse_transform,
+    plan_for,
+)
+from harness.kernels.jit import allocating, helper, kernel
+from harness.kernels.lanes import LANES, as_lanes, element, empty_lanes, load, sizes_squared, store
+from harness.kernels.single import F, Singles
+from harness.models.spaces import Space
 
-Single = NDArray[np.complex64]
-
-_CHUNK = 1 << 15  # values in a batch of transforms, which stay in the processor's cache
 _LEFT_OUT = 1e-12  # of a filter's power, at each end of its band
-_TAPS = 16
-_SHORTEST = 64
+_OVERSAMPLING = 2.8  # a short transform's least length over K, for a bound at most 18% too high
+_ORDINARY = 1e15  # times 1 or 1 over this, a scale that single precision can hold in any sum
 
 
-class _Group(NamedTuple):
-    """Waveforms whose outputs are computed at the same spacing."""
+class Spectra(NamedTuple):
+    """A block's Fourier coefficients, each trial's over a power of two that keeps them in range."""
 
-    waveforms: Indices
-    length: int  # of a transform
-    weights: Single  # (waveforms, the widest band)
-    bands: Indices  # each one's first bin, its count of bins and its place in the transform
-    taps: NDArray[np.float32]  # to interpolate to each of the samples between two outputs
+    values: Singles
+    """(trials, 2, frequencies) real and imaginary parts. Zero frequency is in the middle."""
+    scales: Array
 
 
-class Loudest(NamedTuple):
-    """The loudest template so far: for each trial, or for each of its waveforms in turn."""
+class Weights(NamedTuple):
+    """The filters W, end to end."""
 
-    each: int  # how many a trial has
-    power: NDArray[np.float32]
-    template: Indices  # its waveform, its phase and its delay in samples
-
-
-def _taps(spacing: int) -> NDArray[np.float32]:
-    """A Kaiser-windowed sinc, good to 1e-5 for a series that fills half of its band."""
-    offsets = np.arange(spacing)[:, None] / spacing - (np.arange(_TAPS) - _TAPS // 2 + 1)
-    window = np.i0(12.5 * np.sqrt(1 - (2 * offsets / _TAPS) ** 2)) / np.i0(12.5)
-    return (np.sinc(offsets) * window).astype(np.float32)
+    values: Singles
+    """(2, the sum of all K) real and imaginary parts."""
+    offsets: Indices
+    """(waveforms + 1,) where each filter starts in them."""
+    lowest: Indices
+    """(waveforms,) each one's first frequency k."""
 
 
 @kernel
-def _multiply(spectra: Single, group: _Group, first: int, out: Single) -> None:
-    """Row r is the (first + r)th pair of a trial and a waveform."""
-    for r in range(len(out)):
-        i, k = divmod(first + r, group.waveforms.size)
-        start, count, place = group.bands[k]
-        row, x, w = out[r], spectra[i, start : start + count], group.weights[k]
-        row[:] = 0
-        head = row[place : place + count]
-        for j in range(head.size):
-            head[j] = x[j] * w[j]
-        x, w = x[head.size :], w[head.size :]
-        for j in range(x.size):
-            row[j] = x[j] * w[j]
+def _two_sided(coefficients: Array, first_bin: int) -> tuple[Singles, Array]:
+    """`Spectra`, from `Space.fourier`. At zero frequency, each side has added its own term."""
+    trials, count = coefficients.shape[1:]
+    middle = first_bin + count - 1
+    values, scales = np.zeros((trials, 2, 2 * middle + 1), F), np.empty(trials)
+    for i in range(trials):
+        total = 1e-300
+        for part in range(2):
+            for value in coefficients[part, i]:
+                total += abs(value)
+        scales[i] = math.ldexp(1.0, math.frexp(total / count)[1])
+        for part in range(2):
+            x, factor = coefficients[part, i], 1 / scales[i]
+            above, below = values[i, part, middle + first_bin :], values[i, part, :count]
+            for j in range(count):
+                above[j] = x[j] * factor
+            factor *= 1 - 2 * part
+            for j in range(count):
+                below[j] += x[np.uint64(count - 1 - j)] * factor
+    return values, scales
 
 
-@inline
-def _powers(z: Single, out: NDArray[np.float32]) -> np.int32:
-    """Fill `out` with |z|². Returns the bits of the largest, which rank as the numbers do."""
-    for j in range(z.size):
-        out[j] = z[j].real * z[j].real + z[j].imag * z[j].imag
-    bits, top = out.view(np.int32), np.int32(0)
-    for j in range(bits.size):
-        top = max(top, bits[j])
-    return top
+@helper
+def _multiply(spectrum: Singles, weights: Weights, k: int, pad: int, out: Singles) -> None:
+    """Put the K products X·W of waveform k into the rows of `out`, from the column `pad`."""
+    start, stop = weights.offsets[k], weights.offsets[k + 1]
+    first, count = weights.lowest[k] + spectrum.shape[1] // 2, stop - start
+    x, y = spectrum[0][first:], spectrum[1][first:]
+    u, v = weights.values[0][start:], weights.values[1][start:]
+    real, imaginary = out[0][pad:], out[1][pad:]
+    for j in range(count):
+        real[j], imaginary[j] = x[j] * u[j] - y[j] * v[j], x[j] * v[j] + y[j] * u[j]
 
 
-@inline
-def _record(best: Loudest, i: int, power: Any, waveform: int, phase: int, shift: int) -> None:
-    if power > best.power[i]:
-        best.power[i] = power
-        best.template[i, 0], best.template[i, 1], best.template[i, 2] = waveform, phase, shift
-
-
-@kernel
-def _search_anywhere(rows: Single, group: _Group, first: int, best: Loudest) -> None:
-    """The largest |z|. With twice the band's samples, one beside it has half of its power."""
-    powers, spacing, length = np.empty(group.length, np.float32), len(group.taps), group.length
-    for r, z in enumerate(rows):
-        i, k = divmod(first + r, group.waveforms.size)
-        i = i * best.each + group.waveforms[k] % best.each
-        top = np.int32(_powers(z, powers)).view(np.float32)
-        floor = 0.5 * max(top, best.power[i]) if spacing > 1 else max(top, best.power[i])
-        for j in range(length if top >= floor and top > 0 else 0):
-            if powers[j] < floor:
-                continue
-            _record(best, i, powers[j], group.waveforms[k], 0, j * spacing)
-            for fine in range(j * spacing - spacing // 2, j * spacing + spacing // 2 + 1):
-                cell, offset = divmod(fine, spacing)
-                start, real, imaginary = cell - _TAPS // 2 + 1, np.float32(0), np.float32(0)
-                for tap in range(_TAPS if offset else 0):
-                    # A negative index wraps around by itself.
-                    value = z[start + tap - length * (start + tap >= length)]
-                    real += value.real * group.taps[offset, tap]
-                    imaginary += value.imag * group.taps[offset, tap]
-                power = real * real + imaginary * imaginary
-                _record(best, i, power, group.waveforms[k], 0, fine % (length * spacing))
-
-
-@kernel
-def _search_grid(
-    rows: Single,
-    group: _Group,
-    first: int,
-    best: Loudest,
-    shifts: Indices,
-    directions: Array,
-    positive: bool,
+@helper
+def fill_output(
+    plan: Plan,
+    spectrum: Singles,
+    weights: Weights,
+    k: int,
+    products: Singles,
+    z: Singles,
+    with_phase: bool,
 ) -> None:
-    """Record the loudest output at some delays, and at each waveform's grid of phases if it has
-    one.
+    """Filter one trial with one waveform.
+
+    Parameters
+    ----------
+    plan
+        Its length is the number of evenly spaced times at which z is computed.
+    spectrum
+        The trial's row of `Spectra.values`.
+    weights, k
+        The filters, and the number of the waveform.
+    products
+        From `room_for_products`.
+    z
+        A row from `empty_lanes`, for the output.
+    with_phase
+        If not, the band is moved to start at zero, which is quicker and leaves |z| as it is.
     """
-    powers = np.empty(group.length, np.float32)
-    for r, z in enumerate(rows):
-        i, k = divmod(first + r, group.waveforms.size)
-        i = i * best.each + group.waveforms[k] % best.each
-        if np.int32(_powers(z, powers)).view(np.float32) <= best.power[i]:
-            continue
-        for j in shifts:
-            if powers[j] > best.power[i] and not directions.size:
-                _record(best, i, powers[j], k, 0, j)
-            elif powers[j] > best.power[i]:
-                for phase in range(directions.shape[1]):
-                    a = directions[k, phase, 0] * z[j].real + directions[k, phase, 1] * z[j].imag
-                    _record(best, i, a * (abs(a) if positive else a), k, phase, j)
+    first = weights.lowest[k] if with_phase else 0
+    pad = first & (plan.values - 1)
+    end = pad + weights.offsets[k + 1] - weights.offsets[k]
+    padded = end + (-end & (plan.values - 1))
+    _multiply(spectrum, weights, k, pad, products)
+    for part in range(2):
+        before, after = products[part][:pad], products[part][end:padded]
+        for j in range(before.size):
+            before[j] = 0
+        for j in range(after.size):
+            after[j] = 0
+    inverse_transform(plan, products[0][:padded], products[1][:padded], first - pad, z)
+
+
+@helper
+def fill_powers(z: Singles, shifts: Indices | None, out: Singles) -> F:
+    """Fill `out` with |z|² at these delays, or at all of a plan's. Returns the largest."""
+    if shifts is None:
+        for m in range(out.size // (2 * LANES)):
+            store(out, m, sizes_squared(load(z, 2 * m), load(z, 2 * m + 1)))
+    else:
+        for j, shift in enumerate(shifts):
+            value = element(z, shift)
+            out[j] = value.real * value.real + value.imag * value.imag
+    top = np.int32(0)
+    for j in range(out.size):  # The bits rank as the numbers do, and their maximum vectorises.
+        top = max(top, F(out[j]).view(np.int32))
+    return np.int32(top).view(F)
+
+
+@allocating
+def room_for_products(length: int) -> Singles:
+    """For X·W, with the zeros that a transform of this length needs around it."""
+    return np.empty((2, length + 2 * (length // LANES) + LANES), F)
+
+
+@kernel
+def _largest_powers(
+    plan: Plan, spectra: Singles, weights: Weights, waveforms: Indices, z: Singles, out: Singles
+) -> None:
+    """For these waveforms, fill the (trials, waveforms) `out` with the plan's largest |z|²."""
+    products = room_for_products(LANES * plan.values)
+    for k in waveforms:
+        for i in range(len(spectra)):
+            fill_output(plan, spectra[i], weights, k, products, z, False)
+            out[i, k] = fill_powers(z, None, z[: z.size // 2])
+
+
+@kernel
+def _outputs(
+    plan: Plan,
+    spectra: Singles,
+    weights: Weights,
+    trials: Indices,
+    waveforms: Indices,
+    out: Singles,
+) -> None:
+    products = room_for_products(LANES * plan.values)
+    for row, k in enumerate(waveforms):
+        fill_output(plan, spectra[trials[row]], weights, k, products, out[row], True)
+
+
+@kernel
+def _products(
+    spectra: Singles,
+    weights: Weights,
+    trials: Indices,
+    waveforms: Indices,
+    out: NDArray[np.complex64],
+) -> None:
+    """Fill each row with X·W, as an ordinary inverse transform takes it."""
+    products, length = np.empty((2, spectra.shape[2]), F), out.shape[1]
+    for row, k in enumerate(waveforms):
+        _multiply(spectra[trials[row]], weights, k, 0, products)
+        z, place = out[row], weights.lowest[k] % length
+        z[:] = 0
+        for j in range(weights.offsets[k + 1] - weights.offsets[k]):
+            z[place] += np.complex64(complex(products[0, j], products[1, j]))
+            place = place + 1 if place + 1 < length else 0
+
+
+@kernel
+def _at_delays(rows: Singles, shifts: Indices) -> NDArray[np.complex64]:
+    out = np.empty((len(rows), shifts.size), np.complex64)
+    for row, z in enumerate(rows):
+        for j, shift in enumerate(shifts):
+            out[row, j] = element(z, shift)
+    return out
+
+
+def _bands(space: Space, axes: Array) -> Iterator[tuple[int, Singles]]:
+    """For each waveform's quadratures: the first frequency of its filter, and its (2, K) parts."""
+    c, s = (real + 1j * imaginary for real, imaginary in map(space.fourier, axes))
+    middle = space.first_bin + c.shape[1] - 1
+    filters = np.zeros((len(c), 2 * middle + 1), complex)
+    filters[:, : c.shape[1]] = ((c + 1j * s) / 2)[:, ::-1]
+    filters[:, middle + space.first_bin :] += (c.conj() + 1j * s.conj()) / 2
+    # The data's two terms at zero frequency have been added up too.
+    filters[:, middle] /= 2
+    for row in filters:
+        power = np.cumsum(abs(row) ** 2)
+        start, last = np.searchsorted(power, [_LEFT_OUT, power[-1] - _LEFT_OUT])
+        kept = row[start : last + 1]
+        yield start - middle, np.array([kept.real, kept.imag], F)
 
 
 class Filters:
     """The complex filters of a bank's waveforms."""
 
-    def __init__(self, whitened: Complex) -> None:
-        """`whitened` is (waveforms, samples), with the two quadratures as its real and imaginary
-        parts.
-        """
-        self.count, self.samples = whitened.shape
-        weights, (starts, stops) = (
-            np.empty(whitened.shape, np.complex64),
-            np.empty((2, self.count), int),
+    def __init__(self, space: Space, axes: Iterable[Array]) -> None:
+        """`axes` has the (2, parts, waveforms, size) quadratures, some waveforms at a time."""
+        self.space, samples = space, space.samples
+        lowest, rows = zip(*(band for some in axes for band in _bands(space, some)), strict=True)
+        counts = np.array([row.shape[1] for row in rows])
+        offsets = np.append(0, counts.cumsum())
+        self.weights = Weights(np.hstack(rows), offsets, np.array(lowest))
+        lengths = 2 ** np.ceil(np.log2(np.maximum(_OVERSAMPLING * counts, SHORTEST))).astype(int)
+        self.plan = plan_for(samples) if has_plan(samples) else None
+        """For z at every delay. Without one, SciPy makes that transform."""
+        if self.plan:
+            lengths = np.minimum(lengths, samples)
+        self._by_length = {int(n): np.flatnonzero(lengths == n) for n in np.unique(lengths)}
+        # No time is more than half a step from one at which z is known.
+        self._margins = np.where(lengths == samples, 1.0, 1 / np.cos(np.pi * counts / lengths / 2))
+
+    def columns(self, shifts: Indices) -> Indices | None:
+        """A bank's `shifts`, or None if they are all of the plan's in their order."""
+        return (
+            None if self.plan and shifts.size == self.space.samples and shifts[0] == 0 else shifts
         )
-        for k, row in enumerate(whitened):
-            spectrum = scipy.fft.fftshift(scipy.fft.ifft(row))
-            weights[k], power = spectrum, np.cumsum(abs(spectrum) ** 2) * self.samples
-            starts[k], stops[k] = np.searchsorted(power, [_LEFT_OUT, power[-1] - _LEFT_OUT])
-        counts = np.minimum(stops + 1, self.samples) - starts
 
-        def group(waveforms: Indices, spacing: int) -> _Group:
-            length, first, count = self.samples // spacing, starts[waveforms], counts[waveforms]
-            columns = np.minimum(first[:, None] + np.arange(count.max()), self.samples - 1)
-            # Interpolation wants the band in the middle, which changes only the phase of z.
-            pairings = (first - self.samples // 2 if spacing == 1 else -(count // 2)) % length
-            kept = weights[waveforms[:, None], columns]
-            return _Group(
-                waveforms, length, kept, np.stack([first, count, pairings], 1), _taps(spacing)
-            )
+    def spectra(self, block: SeriesBlock) -> Spectra:
+        return Spectra(*_two_sided(self.space.fourier(block), self.space.first_bin))
 
-        self._whole = group(np.arange(self.count), 1)
-        allowed = np.array([d for d in (1, 2, 3, 4, 6, 8, 12, 16, 32) if self.samples % d == 0])
-        fits = self.samples // allowed >= np.maximum(2 * counts, _SHORTEST)[:, None]
-        spacings = np.maximum((fits * allowed).max(axis=1), 1)
-        self._sparse = [group(np.flatnonzero(spacings == d), int(d)) for d in np.unique(spacings)]
+    def bounds(self, spectra: Spectra) -> Array:
+        """(trials, waveforms) upper bounds on |z| over all delays."""
+        powers = np.empty((len(spectra.values), self._margins.size), F)
+        for length, waveforms in self._by_length.items():
+            (z,) = empty_lanes(1, length)
+            _largest_powers(plan_for(length), spectra.values, self.weights, waveforms, z, powers)
+        return np.sqrt(powers) * self._margins * spectra.scales[:, None]
 
-    def _spectra(self, transform: Complex) -> tuple[Single, Array]:
-        """Each trial's spectrum from the lowest frequency up, over a power of two, and that."""
-        scale = np.ldexp(1.0, np.frexp(abs(transform.view(float)).max(axis=1) + 1e-300)[1])
-        half = (transform / scale[:, None]).astype(np.complex64)
-        negative = half[:, self.samples // 2 : 0 : -1].conj()
-        return np.concatenate([negative, half[:, : (self.samples + 1) // 2]], axis=1), scale
-
-    @staticmethod
-    def _outputs(spectra: Single, group: _Group) -> Iterator[tuple[Single, int]]:
-        pairs, size = len(spectra) * group.waveforms.size, max(_CHUNK // group.length, 4) // 4 * 4
-        buffer = np.empty((min(size, pairs), group.length), np.complex64)
-        for first in range(0, pairs, size):
-            rows = buffer[: pairs - first]
-            _multiply(spectra, group, first, rows)
-            yield scipy.fft.ifft(rows, norm="forward", overwrite_x=True), first
-
-    def series(self, transform: Complex, shifts: Indices) -> NDArray:
-        """(trials, waveforms, shifts) values of z, from (trials, frequencies) real Fourier
-        transforms.
-        """
-        spectra, scale = self._spectra(transform)
-        ordinary = (abs(np.log10(scale)) < 15).all()
-        if ordinary:
-            spectra *= scale[:, None].astype(np.float32)
-        out = np.empty((len(spectra) * self.count, shifts.size), np.complex64)
-        whole = np.array_equal(shifts, np.arange(self.samples))
-        for rows, first in self._outputs(spectra, self._whole):
-            out[first : first + len(rows)] = rows if whole else rows.take(shifts, axis=1)
-        shaped = out.reshape(len(spectra), self.count, -1)
-        return shaped if ordinary else shaped * scale[:, None, None]
-
-    def loudest(
-        self,
-        transform: Complex,
-        shifts: Indices,
-        directions: Array | None,
-        positive: bool,
-        each: int = 1,
-    ) -> Indices:
-        """Find each trial's loudest template.
+    def outputs(self, values: Singles, trials: Indices, waveforms: Indices) -> Singles:
+        """Rows of z at every delay, in the layout of `kernels.lanes`.
 
         Parameters
         ----------
-        transform
-            (trials, frequencies) real Fourier transforms of the whitened data.
-        shifts
-            The delays to search, in samples.
-        directions
-            (waveforms, phases, 2) for a grid of phases, or None for any phase.
-        positive
-            Whether only a positive SNR counts.
-        each
-            1, or the number of waveforms to have a result for every one.
-
-        Returns
-        -------
-        (trials × each, 3): the number of the waveform, that of the phase, and the delay.
+        values
+            Those of a block's `Spectra`.
+        trials, waveforms
+            (rows,) the numbers of each row's trial and waveform.
         """
-        spectra, _ = self._spectra(transform)
-        templates = np.tile([0, 0, shifts[0]], (len(spectra) * each, 1))
-        templates[:, 0] = np.arange(len(templates)) % each
-        best = Loudest(each, np.full(len(templates), -np.inf, np.float32), templates)
-        if directions is None and shifts.size == self.samples:
-            for group in self._sparse:
-                for rows, first in self._outputs(spectra, group):
-                    _search_anywhere(rows, group, first, best)
-            return templates
-        along = np.empty((0, 0, 2)) if directions is None else directions
-        for rows, first in self._outputs(spectra, self._whole):
-            _search_grid(rows, self._whole, first, best, shifts, along, positive)
-        return templates
+        if self.plan is None:
+            products = np.empty((trials.size, self.space.samples), np.complex64)
+            _products(values, self.weights, trials, waveforms, products)
+            return as_lanes(scipy.fft.ifft(products, norm="forward", overwrite_x=True))
+        out = empty_lanes(trials.size, self.space.samples)
+        _outputs(self.plan, values, self.weights, trials, waveforms, out)
+        return out
+
+    def series(self, block: SeriesBlock, waveforms: Indices, shifts: Indices) -> NDArray:
+        """(trials, waveforms, shifts) values of z, in single precision if their size allows."""
+        values, scales = self.spectra(block)
+        ordinary = scales.min(initial=1) > 1 / _ORDINARY and scales.max(initial=1) < _ORDINARY
+        if ordinary:
+            values *= scales[:, None, None].astype(F)
+        trials = np.arange(len(values)).repeat(waveforms.size)
+        z = _at_delays(self.outputs(values, trials, np.tile(waveforms, len(values))), shifts)
+        z = z.reshape(len(values), waveforms.size, shifts.size)
+        return z if ordinary else z * scales[:, None, None]

@@ -16,7 +16,7 @@ from harness.errors import InputError
 from harness.models.signals.base import Waveform
 from harness.models.signals.parameters import ParameterSpace, Region
 from harness.searches.waveform.bank.factory import TemplateFactory, matches
-from harness.searches.waveform.bank.templates import MAX_VALUES
+from harness.searches.waveform.bank.templates import limits
 from harness.waiting import activity
 
 MAX_WAVEFORMS = 10_000
@@ -38,10 +38,9 @@ class _Placer:
         phases = (0.0,) if parameter_space.phases == (0.0,) else None
         self.parameter_space = ParameterSpace((), phases, 1 if parameter_space.time_step else None)
         self.positive = positive and phases is not None
-        self.most = min(
-            MAX_WAVEFORMS,
-            MAX_VALUES // (4 if parameter_space.time_step else 1) // factory.sampling.samples,
-        )
+        most_samples, most_templates = limits(parameter_space.phases is None)
+        most = most_templates if parameter_space.time_step else most_samples
+        self.most = min(MAX_WAVEFORMS, most // factory.sampling.samples)
 
     def matches(self, templates: list[Waveform], signals: list[Waveform]) -> np.ndarray:
         bank = self.factory.bank(replace(self.parameter_space, waveforms=tuple(templates)))

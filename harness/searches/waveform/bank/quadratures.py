@@ -12,25 +12,20 @@ _VECTOR = 16  # samples; what a vector loop leaves over is done one by one, and 
 _WRAPPED = 0.01  # of a template's power
 
 
-@functools.lru_cache(maxsize=1)
-def waves(waveforms: tuple[Waveform, ...], sampling: Sampling) -> tuple[Array, float]:
-    """Sample the waveforms.
-
-    Returns
-    -------
-    (2, waveforms, samples), with each as it is and a quarter of a cycle on, and the least share of
-    any one's power that is inside the band.
-    """
-    # If any is too long for a trial, the longest's advice is the one that suits them all.
-    longest = max(waveforms, key=lambda waveform: waveform.samples_needed(sampling))
-    made = {longest: longest.series(sampling)}
-    rows = np.array([made[each] if each in made else each.series(sampling) for each in waveforms])
-    rows /= np.maximum(abs(rows).max(axis=1, keepdims=True), 1e-300)
+# A recording has a bank for each of its whitening filters, and all have the same waveforms.
+@functools.lru_cache(maxsize=8)
+def waves(waveforms: tuple[Waveform, ...], sampling: Sampling) -> Array:
+    """(2, waveforms, samples): each as it is, and a quarter of a cycle on."""
+    rows = np.array([each.series(sampling) for each in waveforms])
     pairs = np.array([rows.real, -rows.imag])
-    if not sampling.band or waveforms[0].uses_band():
-        return pairs, 1.0
-    power = abs(np.fft.rfft(pairs[0])) ** 2
-    return pairs, float((power[:, sampling.bins].sum(axis=1) / (power.sum(axis=1) + 1e-300)).min())
+    pairs /= np.maximum(abs(pairs).max(axis=(0, 2)), 1e-300)[:, None]
+    return pairs
+
+
+def share_inside(waveforms: tuple[Waveform, ...], sampling: Sampling) -> float:
+    """The least share of any waveform's power that is inside the band."""
+    power = abs(np.fft.rfft(waves(waveforms, sampling)[0])) ** 2
+    return float((power[:, sampling.bins].sum(axis=1) / (power.sum(axis=1) + 1e-300)).min())
 
 
 def principal_axes(pairs: Array) -> tuple[Array, Array]:

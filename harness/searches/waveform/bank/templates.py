@@ -1,35 +1,39 @@
-"""A template bank: the whitened templates that a search tries, and matched filtering with them."""
+"""A template bank: the whitened templates that a search tries. `matching.py` filters with them."""
 
 import functools
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
 from harness.arrays import Array, Indices, SeriesBlock
 from harness.errors import InputError
-from harness.kernels.vector import project
 from harness.models.sampling import Sampling
 from harness.models.signals.parameters import OnGrid, ParameterSpace
 from harness.models.spaces import FrequencyBins, Space
-from harness.searches.waveform.bank.alignment import Pairings, Quadratures, paired_products
-from harness.searches.waveform.bank.filters import Filters
+from harness.searches.waveform.bank.alignment import Pairings, Quadratures
 from harness.searches.waveform.bank.quadratures import (
     filtered_noise_scales,
     principal_axes,
+    share_inside,
     supports,
     waves,
 )
 
 MAX_VALUES = 1 << 24
-"""The most numbers that a bank may hold in memory."""
+"""The most numbers that a bank's templates may have, if they are held in double precision."""
 
-_FFT_FROM = 64  # arrival times; with fewer, direct sums are quicker
+_PORTION = 1 << 19  # samples of waveforms that are worked on at once
+
 _LEAST_AXIS_RATIO = 0.25  # ratio of a waveform's least norm over phase to its greatest
 
 
-class Bank:
+def limits(any_phase: bool) -> tuple[int, int]:
+    """The most that a bank may have of waveforms × samples, and of waveforms × arrival times."""
+    return (3 * MAX_VALUES, 3 * MAX_VALUES) if any_phase else (MAX_VALUES, MAX_VALUES // 4)
+
+
+class Templates:
     """Templates of unit norm, on a grid of intrinsic parameters, phase and arrival time.
 
     Template k is `waveforms[:, k // len(shifts)]`, delayed by `shifts[k % len(shifts)]` samples.
@@ -39,7 +43,14 @@ class Bank:
     Attributes
     ----------
     waveforms
-        (parts, count, size): each waveform at each phase of the grid, whitened and not delayed.
+        (parts, count × phases, size): each waveform at each phase of the grid, whitened and not
+        delayed. A bank that searches any phase has only its `quadratures`.
+    count
+        The number of waveforms.
+    portions
+        Slices of the waveforms, each of few enough to be worked on at once.
+    noise_scales
+        (templates,) the noise's standard deviation along each, or None if it is 1 for all.
     shifts
         The delays that are searched, in samples.
     size
@@ -71,43 +82,26 @@ class Bank:
         self._parameter_space, self.sampling, self.space = parameter_space, sampling, space
         self.any_phase = parameter_space.phases is None
         self.shifts = parameter_space.shifts(sampling.samples)
-        phases = np.array(parameter_space.phases or [0.0])
-        self.phases, count = phases.size, len(parameter_space.waveforms) * phases.size
-        self.size = count * len(self.shifts)
+        self.count, self.phases = len(parameter_space.waveforms), len(parameter_space.phases or [0])
+        self.size = self.count * self.phases * len(self.shifts)
         self.is_single = self.size == 1 and not self.any_phase
-        if count * sampling.samples > MAX_VALUES or self.size > MAX_VALUES // 4:
-            raise InputError(
-                f"bank has {count:,} waveforms of {sampling.samples:,} samples at "
-                f"{len(self.shifts):,} arrival times. The limits are {MAX_VALUES:,} for waveforms "
-                f"× samples and {MAX_VALUES // 4:,} for waveforms × times. Use a coarser grid"
-                + (', or bank.phase = "any".' if phases.size > 1 else ".")
+        self._require_room()
+        if self.count > 1:  # If any is too long for a trial, the longest's advice suits them all.
+            max(parameter_space.waveforms, key=lambda each: each.samples_needed(sampling)).series(
+                sampling
             )
-        pairs, inside = waves(parameter_space.waveforms, sampling)
-        self.inside = inside if response is not None or space.parts == 2 else 1.0
-        """The least share of a template's power that is inside the band."""
-        if response is not None:
-            steps = np.linspace(0, sampling.rate / 2, response.size)
-            gain = np.interp(sampling.frequencies, steps, response)
-            pairs = np.fft.irfft(np.fft.rfft(pairs) * gain, sampling.samples)
-        self._pairs = space.from_time_series(pairs.reshape(-1, sampling.samples))
-        self._pairs = self._pairs.reshape(space.parts, 2, -1, space.size).swapaxes(0, 1)
-        turns = np.array([np.cos(phases), np.sin(phases)])
-        waveforms = np.einsum("apkm,af->pkfm", self._pairs, turns).reshape(space.parts, count, -1)
-        if not (np.linalg.norm(space.to_time_series(waveforms), axis=1) > 1e-9).all():
-            raise InputError(
-                "signal: a template is zero at every sample, or has no power inside band. "
-                "Change its frequency or phase, or widen band."
-            )
-        self.waveforms: Array = np.ascontiguousarray(
-            waveforms / np.sqrt(np.square(waveforms).sum(axis=(0, 2)))[:, None]
-        )
-        if self.any_phase and self.axis_ratio.min() < _LEAST_AXIS_RATIO:
+        step = max(_PORTION // sampling.samples, 1)
+        self.portions = [slice(k, min(k + step, self.count)) for k in range(0, self.count, step)]
+        self._response = response
+        if not self.any_phase:
+            made = [self._at_each_phase(self._whitened(portion)) for portion in self.portions]
+            self.waveforms: Array = np.ascontiguousarray(np.concatenate(made, axis=1))
+        elif self.axis_ratio.min() < _LEAST_AXIS_RATIO:
             raise InputError(
                 'bank.phase = "any" does not apply to a signal that all but vanishes at some '
                 "phase, as one of under half a cycle does. Give a number of phases, or none."
             )
         self.noise_scales: Array | None = None
-        """(templates,) the noise's standard deviation along each, or None if it is 1 for all."""
         if correlation is not None:
             along = self.quadratures.axes[:, 0] if self.any_phase else self.waveforms
             variances = np.mean(
@@ -115,12 +109,78 @@ class Bank:
             )
             self.noise_scales = np.sqrt(variances[:, self.shifts].ravel())
 
+    def _require_room(self) -> None:
+        count, samples, times = self.count * self.phases, self.sampling.samples, self.shifts.size
+        most_samples, most_templates = limits(self.any_phase)
+        if count * samples > most_samples or self.size > most_templates:
+            raise InputError(
+                f"bank has {count:,} waveforms of {samples:,} samples at {times:,} arrival times. "
+                f"The limits are {most_samples:,} for waveforms × samples and {most_templates:,} "
+                "for waveforms × times. Use a coarser grid"
+                + (', or bank.phase = "any".' if self.phases > 1 else ".")
+            )
+
+    def _whitened(self, portion: slice) -> Array:
+        """(2, parts, waveforms, size): some waveforms, as they are and a quarter of a cycle on."""
+        sampling, space, response = self.sampling, self.space, self._response
+        pairs = waves(self._parameter_space.waveforms[portion], sampling)
+        if response is not None:
+            steps = np.linspace(0, sampling.rate / 2, response.size)
+            gain = np.interp(sampling.frequencies, steps, response)
+            pairs = np.fft.irfft(np.fft.rfft(pairs) * gain, sampling.samples)
+        whitened = space.from_time_series(pairs.reshape(-1, sampling.samples))
+        return whitened.reshape(space.parts, 2, -1, space.size).swapaxes(0, 1)
+
+    def _at_each_phase(self, pairs: Array) -> Array:
+        """(parts, waveforms × phases, size) templates of unit norm, from `_whitened`."""
+        phases = np.array(self._parameter_space.phases or [0.0])
+        turns = np.array([np.cos(phases), np.sin(phases)])
+        waveforms = np.einsum("apkm,af->pkfm", pairs, turns).reshape(
+            self.space.parts, -1, self.space.size
+        )
+        if not (np.linalg.norm(self.space.to_time_series(waveforms), axis=1) > 1e-9).all():
+            raise InputError(
+                "signal: a template is zero at every sample, or has no power inside band. "
+                "Change its frequency or phase, or widen band."
+            )
+        return waveforms / np.sqrt(np.square(waveforms).sum(axis=(0, 2)))[:, None]
+
+    @functools.cached_property
+    def inside(self) -> float:
+        """The least share of a template's power that is inside the band."""
+        waveforms, sampling = self._parameter_space.waveforms, self.sampling
+        limited = self._response is not None or self.space.parts == 2
+        if not (limited and sampling.band) or waveforms[0].uses_band():
+            return 1.0
+        return min(share_inside(waveforms[portion], sampling) for portion in self.portions)
+
+    def first_waveform(self) -> SeriesBlock:
+        """The first waveform, at the first phase of any grid."""
+        return self._at_each_phase(self._whitened(self.portions[0]))[:, :1]
+
     @functools.cached_property
     def _principal(self) -> tuple[Quadratures, Array]:
-        axes, axis_ratio = principal_axes(self._pairs)
-        return Quadratures(
-            axes, supports(abs(axes).max(axis=(0, 1))), self.space.samples
-        ), axis_ratio
+        # Single precision halves the memory of a very large bank, and moves an SNR by under 1e-7.
+        kind = float if self.count * self.sampling.samples <= MAX_VALUES // 4 else np.float32
+        axes = np.empty((2, self.space.parts, self.count, self.space.size), kind)
+        axis_ratio, spans = np.empty(self.count), np.empty((self.count, 2), int)
+        for portion in self.portions:
+            pairs = self._whitened(portion)
+            self._at_each_phase(pairs)
+            axes[:, :, portion], axis_ratio[portion] = principal_axes(pairs)
+            spans[portion] = supports(abs(axes[:, :, portion]).max(axis=(0, 1)))
+        return Quadratures(axes, spans, self.space.samples), axis_ratio
+
+    def axes_in_portions(self) -> Iterator[Array]:
+        """The quadratures' `axes` for each of `portions`, in double precision."""
+        return (self.quadratures.axes[:, :, portion].astype(float) for portion in self.portions)
+
+    def spanning_series(self, portion: slice | Indices) -> Array:
+        """(1 or 2, parts, waveforms, size): these waveforms or, if they have phases to choose from,
+        their quadratures."""
+        if self.any_phase or self.phases > 1:
+            return np.ascontiguousarray(self.quadratures.axes[:, :, portion], float)
+        return np.ascontiguousarray(self.waveforms[None, :, portion])
 
     @property
     def quadratures(self) -> Quadratures:
@@ -141,13 +201,10 @@ class Bank:
     @functools.cached_property
     def peak_amplitude(self) -> float:
         """The largest magnitude of any template's sample. It is small for a long template."""
-        if self.any_phase and self.space.parts == 1:
-            return float(np.linalg.norm(self.quadratures.axes, axis=0).max())
-        return float(
-            np.linalg.norm(
-                self.quadratures.axes if self.any_phase else self.waveforms, axis=-3
-            ).max()
-        )
+        if not self.any_phase:
+            return float(np.linalg.norm(self.waveforms, axis=0).max())
+        over = 0 if self.space.parts == 1 else 1  # the two quadratures, or a bin's two parts
+        return max(float(np.linalg.norm(axes, axis=over).max()) for axes in self.axes_in_portions())
 
     @functools.cached_property
     def templates(self) -> Array:
@@ -185,9 +242,10 @@ class Bank:
     def make_templates(self, chosen: Indices, *direction: Array) -> Array:
         """(parts, chosen, size) templates. With any phase, `direction` is their (u, v)."""
         waveform, shift = np.divmod(chosen, len(self.shifts))
-        waveforms = self.waveforms[:, waveform]
         if direction:
             waveforms = np.einsum("apkm,ak->pkm", self.quadratures.axes[:, :, waveform], direction)
+        else:
+            waveforms = self.waveforms[:, waveform]
         return np.ascontiguousarray(self.space.delay(waveforms, self.shifts[shift]))
 
     def signals(self, parameters: OnGrid) -> SeriesBlock:
@@ -203,96 +261,3 @@ class Bank:
     def draw(self, rng: Generator, count: int) -> SeriesBlock:
         """`signals` for templates that are chosen at random."""
         return self.signals(self._parameter_space.draw_on_grid(rng, count, self.sampling.samples))
-
-    @property
-    def _few_times(self) -> bool:
-        return len(self.shifts) < _FFT_FROM and self.size * self.space.samples <= MAX_VALUES
-
-    @functools.cached_property
-    def _filters(self) -> Filters:
-        first, second = map(self.space.whitened, self.quadratures.axes)
-        return Filters(first + 1j * second)
-
-    @functools.cached_property
-    def _spectra(self) -> NDArray:
-        """The conjugate transforms of the waveforms or, where those are fewer, of their
-        quadratures.
-        """
-        rows = np.concatenate(self.quadratures.axes, axis=1) if self.phases > 2 else self.waveforms
-        return self.space.transform(rows).conj()
-
-    @functools.cached_property
-    def _both_axes(self) -> Array:
-        """Each template's two quadratures, side by side."""
-        chosen = np.repeat(np.arange(self.size), 2)
-        return self.make_templates(chosen, *np.tile(np.eye(2), self.size))
-
-    def correlate(self, block: SeriesBlock) -> NDArray[Any]:
-        """The matched filter's output: (trials, templates) inner products.
-
-        With any phase it is complex, and its two parts are the products with the two quadratures.
-        """
-        trials = block.shape[1]
-        if self._few_times and self.any_phase:
-            return project(block, self._both_axes).view(complex)
-        if self._few_times:
-            return project(block, self.templates)
-        transform = self.space.transform(block)
-        if self.any_phase:
-            return self._filters.series(transform, self.shifts).reshape(trials, -1)
-        series = np.fft.irfft(transform[:, None] * self._spectra, self.space.samples)
-        series = series.take(self.shifts, axis=2)
-        if self.phases > 2:
-            series = self.directions @ series.reshape(trials, 2, -1, self.shifts.size).swapaxes(
-                1, 2
-            )
-        return series.reshape(trials, -1)
-
-    def _loudest_by_fft(self, block: SeriesBlock, positive: bool, each: int) -> Indices:
-        transform, along = self.space.transform(block), None if self.any_phase else self.directions
-        waveform, phase, shift = self._filters.loudest(
-            transform, self.shifts, along, positive, each
-        ).T
-        return (waveform * self.phases + phase) * self.shifts.size + self._shift_numbers[shift]
-
-    def loudest_of_each(self, block: SeriesBlock, positive: bool) -> Indices:
-        """(trials, waveforms): the number of each waveform's loudest template."""
-        trials, own = block.shape[1], self.phases * self.shifts.size
-        if not self._few_times and self.noise_scales is None:
-            return self._loudest_by_fft(block, positive, self.size // own).reshape(trials, -1)
-        sums = self.correlate(block) / (1.0 if self.noise_scales is None else self.noise_scales)
-        ranked = (sums if positive else abs(sums)).reshape(trials, -1, own)
-        return ranked.argmax(axis=2) + np.arange(0, self.size, own)
-
-    def find_loudest(self, block: SeriesBlock, positive: bool) -> tuple[Indices, NDArray[Any]]:
-        """Each trial's trigger: the number of its loudest template, and that template's SNR.
-
-        The SNR has a sign, or with any phase is complex. With `positive`, a negative SNR is not
-        loud.
-        """
-        trials = np.arange(block.shape[1])
-        if self._few_times or self.noise_scales is not None:
-            sums = self.correlate(block) / (1.0 if self.noise_scales is None else self.noise_scales)
-            chosen = (sums if positive else abs(sums)).argmax(axis=1)
-            return chosen, sums[trials, chosen]
-        chosen = self._loudest_by_fft(block, positive, 1)
-        # Single precision has only chosen the template. Its sum is taken again, in double.
-        data = self.laid_out(block)
-        if not self.any_phase:
-            return chosen, paired_products(*data, self.pairings(trials, chosen))
-        both = self.pairings(trials.repeat(2), chosen.repeat(2), *np.tile(np.eye(2), trials.size))
-        return chosen, paired_products(*data, both).view(complex)
-
-    @functools.cached_property
-    def _shift_numbers(self) -> Indices:
-        numbers = np.zeros(self.space.samples, int)
-        numbers[self.shifts] = np.arange(self.shifts.size)
-        return numbers
-
-    def snr(self, block: SeriesBlock, positive: bool = False) -> Array:
-        """(trials,) the largest SNR over the bank, of either sign unless `positive`."""
-        if self.is_single and self.noise_scales is None:
-            sums = project(block, self.templates)[:, 0]
-        else:
-            sums = self.find_loudest(block, positive)[1]
-        return sums if positive else abs(sums)

@@ -13,6 +13,7 @@ import numpy as np
 
 from harness.arrays import Array, Complex
 from harness.kernels.jit import kernel
+from harness.kernels.lookup import EDGE, tabulated
 from harness.kernels.panels import PriorDensity
 from harness.kernels.vector import squared_sizes
 from harness.searches.waveform.likelihoods.gaussian import known_variance, unknown_variance
@@ -103,6 +104,27 @@ def skews(axis_ratio: Array) -> Array:
     return (1 - axis_ratio) / (1 + axis_ratio)
 
 
+def _harmonics(axis_ratio: Array) -> int:
+    return int(math.log(2e-5) / math.log(max(skews(axis_ratio).max(), 1e-100)))
+
+
+def is_even_in_phase(axis_ratio: Array) -> bool:
+    """Whether θ is spread evenly for all of these waveforms, so that Λ depends only on |z|."""
+    return not _harmonics(axis_ratio)
+
+
+def _at_sizes(sizes: Array, prior: PriorDensity) -> Array:
+    return _around(Gaussian(prior), sizes[None] ** 2 / 2, 0)[0, :, 0]
+
+
+def over_even_phase(z: Complex, prior: PriorDensity) -> Array:
+    """ln Λ for a flat array of outputs, if the variance is known and θ is spread evenly."""
+    sizes = np.sqrt(squared_sizes(z[None])[0])
+    if sizes.size <= _CELLS or sizes.max() < EDGE:
+        return tabulated(_at_sizes, sizes, prior)
+    return _tabulated(Gaussian(prior), sizes[None] ** 2 / 2, 0)[0, 0]
+
+
 def over_phase(trials: Gaussian, z: Complex, axis_ratio: Array) -> Array:
     """(trials, templates) ln Λ, marginalised over phase.
 
@@ -116,7 +138,7 @@ def over_phase(trials: Gaussian, z: Complex, axis_ratio: Array) -> Array:
         (waveforms,), from the bank.
     """
     gamma, squares = skews(axis_ratio), squared_sizes(z)
-    harmonics = int(math.log(2e-5) / math.log(max(gamma.max(), 1e-100)))
+    harmonics = _harmonics(axis_ratio)
     if z.shape[1] <= _CELLS:
         found = _around(trials, trials.height(squares), harmonics).swapaxes(1, 2)
     else:

@@ -17,7 +17,7 @@ from harness.kernels.radial import Density, curvature, misfit, slope
 from harness.kernels.vector import dot
 from harness.models.noise.block_outliers import block_squares
 from harness.searches.waveform.bank.alignment import Pairings
-from harness.searches.waveform.bank.templates import Bank
+from harness.searches.waveform.bank.matching import Bank
 from harness.searches.waveform.likelihoods.exact import solve_trial, trial_workspace
 
 _VALUES = 1 << 18

@@ -1,236 +1,182 @@
 """The Bayes factor Λ of a large bank, by importance sampling over templates, phase and strength.
 
-One pass of the matched filter gives a surrogate for ℓ everywhere at once. It is the Gaussian
-likelihood of the data y = ψ(x) or, near a loud signal m, of y = ψ(x − m) + Im, where I is the
-Fisher information. The surrogate's integral is known.
-
-Quasi-random points are then drawn from the surrogate's posterior, and the exact ℓ at them gives the
-ratio of Λ to that integral. More are added until the ratio has converged, so the surrogate decides
-the cost but not the answer.
+One pass of the matched filter gives a surrogate for ℓ everywhere at once (`surrogate.py`), and the
+surrogate's integral is known. Quasi-random points are then drawn from near its posterior, and the
+exact ℓ at them gives the ratio of Λ to that integral. More are added until the ratio has converged,
+so the surrogate decides the cost but not the answer.
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit, logit
 
-from harness.arrays import Array
-from harness.kernels.jit import kernel
+from harness.arrays import Array, Complex, Indices, SeriesBlock
+from harness.kernels.jit import inline, kernel
 from harness.kernels.panels import PriorDensity
-from harness.kernels.radial import apply_psi
 from harness.kernels.vector import decay
-from harness.models.noise.base import Family, profile
-from harness.models.noise.huber import HuberDensity
-from harness.searches.waveform.bank.templates import Bank
-from harness.searches.waveform.likelihoods.any_phase import Gaussian, over_phase, skews
+from harness.models.noise.base import Family
+from harness.searches.waveform.bank.matching import Bank
+from harness.searches.waveform.bank.sums import NODE
+from harness.searches.waveform.likelihoods.amplitudes import draw_amplitudes
+from harness.searches.waveform.likelihoods.any_phase import is_even_in_phase, over_even_phase, skews
 from harness.searches.waveform.likelihoods.gaussian import known_variance
 from harness.searches.waveform.likelihoods.on_demand import OnDemandLikelihood
+from harness.searches.waveform.likelihoods.surrogate import Surrogate
 
-CLIP = HuberDensity(2.5)
-
-_LOUD = 2.0  # the median of a signal's taller samples
 _ERROR = 0.002  # the standard error of ln Λ at which sampling stops
 _BATCHES = 16  # of points, whose scatter gives that error
 _FIRST_POINTS = 512
-_MANY_POINTS = (
-    1 << 17
-)  # together they lie far more evenly than a batch does, whose scatter overstates
+_FEWEST_POINTS = 128  # in their place, where one peak has nearly all of the posterior...
+_CLEAR = 3.0  # ...as it does from this ln Λ up
+_LOUD = 50.0  # ln Λ
+_MANY_POINTS = 1 << 17  # together they lie far more evenly than a batch, whose scatter overstates
 _CHUNK = 1 << 14
-_NEARBY, _LOUDEST_NOISE = 2.0, 5.0  # distances in SNR over which the surrogate should hold
+_QUIET = 0.28  # of the largest |z|². Under it templates are drawn evenly, which takes more points
 _SPARE = 0.1  # of the points go more evenly among the templates
-_BROAD = 0.25  # of the points follow a prior that rises towards zero
 # Multiples of these fill the unit cube evenly, and are the same for every trial.
 _STEPS = np.array([(5**0.5 - 1) / 2, 2**0.5 - 1, 13**0.5 / 2 - 1.5])[:, None]
 
 
-def _logistic(share: Array, centre: Any, scale: Any, low: float, high: float) -> Array:
-    """Quantiles of a logistic law that is cut to a range."""
-    first, last = expit((low - centre) / scale), expit((high - centre) / scale)
-    return np.clip(centre + scale * logit(first + share * (last - first)), low, high)
-
-
-def _density(x: Array, centre: Any, scale: Any, low: float, high: float) -> Array:
-    inside = expit((high - centre) / scale) - expit((low - centre) / scale)
-    return expit((x - centre) / scale) * expit((centre - x) / scale) / scale / inside
-
-
 @kernel
-def _shares(logs: Array) -> tuple[float, Array, Array]:
-    """ln of the templates' mean Λ, how often each is drawn, and the running sum of that."""
-    top, shares, ends = logs.max(), np.empty(logs.size), np.empty(logs.size)
+def _shares(logs: Array, weights: Array) -> tuple[float, Array]:
+    """From the terms of a sum over templates: ln of the sum of Λ, and how often each is drawn."""
+    top, shares = logs.max(), np.empty(logs.size)
     roots = total = 0.0
     for m in range(logs.size):
         shares[m] = decay((logs[m] - top) / 2)
-        roots += shares[m]
-        total += shares[m] * shares[m]
-    running = 0.0
+        roots += weights[m] * shares[m]
+        total += weights[m] * shares[m] * shares[m]
     for m in range(logs.size):
-        shares[m] *= shares[m] + _SPARE * total / roots
-        ends[m] = running = running + shares[m]
-    return top + math.log(total / logs.size), shares, ends
+        shares[m] *= weights[m] * (shares[m] / total + _SPARE / roots)
+    return top + math.log(total), shares
+
+
+class _Posterior(NamedTuple):
+    """How often each template is drawn. The loud ones are listed, and the quiet ones are alike."""
+
+    log_bayes: float
+    """The surrogate's."""
+    templates: Indices
+    z: Complex
+    ends: Array
+    """The running sum of their chances, which starts with that of all the quiet ones."""
+
+
+@inline
+def _count_under(rising: NDArray, value: float) -> int:
+    """By bisection."""
+    low, high = 0, rising.size
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if rising[middle] < value else (low, middle)
+    return low
+
+
+@kernel
+def _look_up(
+    quantiles: Array, size: int, templates: Indices, z: Complex, ends: Array
+) -> tuple[Indices, Array, Array, Indices]:
+    """`LargeBank._choose` for a bank of this size, and then the points that still lack their z."""
+    chosen, chances = np.empty(quantiles.size, np.int64), np.empty(quantiles.size)
+    outputs, quiet, count = np.zeros((2, quantiles.size)), np.empty_like(chosen), 0
+    for k, place in enumerate(quantiles * ends[-1]):
+        if place < ends[0]:
+            chosen[k] = min(int(place / ends[0] * size), size - 1)
+            # A template that is listed has been counted already, and gets no weight here.
+            row = min(_count_under(templates, chosen[k]), templates.size - 1)
+            chances[k] = np.inf if row >= 0 and templates[row] == chosen[k] else ends[0] / size
+            quiet[count], count = k, count + 1
+        else:
+            row = max(_count_under(ends, place), 1) - 1
+            chosen[k], chances[k] = templates[row], ends[row + 1] - ends[row]
+            outputs[0, k], outputs[1, k] = z[row].real, z[row].imag
+    return chosen, outputs, chances, quiet[:count]
 
 
 class LargeBank:
     """Computes ln Λ for one trial at a time, given the bank, the assumed noise and the prior."""
 
     def __init__(self, bank: Bank, noise: Family, prior: PriorDensity) -> None:
-        self.bank, self.prior, self.density = bank, prior, noise.density(bank.space.parts)
-        self.noise, self.information = noise, profile(noise, bank.space.parts).information
-        root = math.sqrt(self.information)
-        typical = np.square(np.square(bank.waveforms).sum(axis=0)).sum(axis=1).mean() ** 0.5
-        self._blur = typical / root if any(jump for _, jump, _ in noise.knots()) else 0.0
-        self.scaled = prior._replace(
+        self.bank, self.noise, self.surrogate = bank, noise, Surrogate(bank, noise, prior)
+        self._root = root = math.sqrt(self.surrogate.information)
+        self._scaled = prior._replace(
             low=prior.low * root,
             high=prior.high * root,
-            precision=prior.precision / self.information,
+            precision=prior.precision / root**2,
             log_norm=prior.log_norm - (0.0 if prior.reciprocal else math.log(root)),
         )
         """The prior on ε√I, for which the surrogate is the ℓ of unit Gaussian noise."""
+        uneven = bank.any_phase and not is_even_in_phase(bank.axis_ratio)
+        self._skews = skews(bank.axis_ratio) if uneven else None
 
-    def _psi(self, rest: Array, strength: float = _NEARBY) -> tuple[Array, Array]:
-        """ψ of the residuals, and its ratio to them.
+    def _posterior(self, y: SeriesBlock) -> _Posterior:
+        terms = (summands[1:] for summands in self.bank.summands(y, _QUIET))
+        templates, z, weights = map(np.concatenate, zip(*terms, strict=True))
+        logs = (over_even_phase if self.bank.any_phase else known_variance)(z, self._scaled)
+        log_sum, shares = _shares(logs, weights)
+        loud = templates != NODE
+        quiet = 0.0 if loud.all() else max(shares[~loud].sum(), _SPARE / 10)
+        log_mean, ends = log_sum - math.log(self.bank.size), np.append(quiet, shares[loud]).cumsum()
+        return _Posterior(log_mean, templates[loud], z[loud].astype(complex, copy=False), ends)
 
-        Where ψ jumps, its mean over the shifts that a signal of this strength makes is nearer ℓ.
-        """
-        sizes = np.sqrt(np.maximum(np.square(rest).sum(axis=0), 1e-18))
-        psi = apply_psi(self.density, rest)
-        if self._blur:
-            psi *= np.minimum(sizes / (strength * self._blur), 1)
-        return psi, ((psi * rest).sum(axis=0) / sizes**2)[0]
+    def _choose(
+        self, posterior: _Posterior, y: SeriesBlock, quantiles: Array
+    ) -> tuple[Indices, Array, Array]:
+        """Templates, the (2, points) parts of their z, and how often each is drawn."""
+        chosen, z, chances, quiet = _look_up(quantiles, self.bank.size, *posterior[1:])
+        if quiet.size:
+            found = self.bank.products(y, 0 * quiet, chosen[quiet])
+            z[:, quiet] = found.real, found.imag
+        return chosen, z, chances
 
-    def _is_loud(self, trial: Array, axes: Array, peak: complex) -> bool:
-        """Whether a signal along the peak's template is so tall that it passes for outliers."""
-        template = np.array([peak.real, peak.imag][: axes.shape[1]]) @ axes / max(abs(peak), 1e-300)
-        sizes = np.linalg.norm(template, axis=0)
-        tall = sizes > sizes.max() / 2
-        along = (trial[:, 0] * template).sum(axis=0)[tall] / sizes[tall]
-        return bool(tall.any() and np.median(along) > _LOUD)
-
-    def _axes(self, chosen: NDArray) -> Array:
-        """(parts, 1 or 2, size): a template, or with any phase its two quadratures."""
-        if self.bank.any_phase:
-            return self.bank.make_templates(chosen.repeat(2), *np.eye(2))
-        return self.bank.make_templates(chosen)
-
-    def _fit(self, trial: Array, axes: Array) -> Array:
-        """A template's best fit to the trial, by iteratively reweighted least squares."""
-        prior, rows = self.prior, axes.swapaxes(0, 1).reshape(axes.shape[1], -1)
-        amplitude: NDArray = np.zeros(len(rows))
-        for _ in range(30):
-            _, weights = self._psi(trial - (amplitude @ rows).reshape(trial.shape))
-            weighed = rows * np.tile(weights, len(trial))
-            gram = weighed @ rows.T + (prior.precision + 1e-30) * np.eye(len(rows))
-            before, amplitude = amplitude, np.linalg.lstsq(gram, weighed @ trial.ravel())[0]
-            size = math.hypot(*amplitude)
-            amplitude *= min(max(size, prior.low), prior.high) / max(size, 1e-300)
-            amplitude = amplitude if prior.two_sided else abs(amplitude)
-            if math.dist(before, amplitude) * self.information**0.5 < 0.2:
-                break
-        return (amplitude @ rows).reshape(trial.shape)
-
-    def _surrogate(self, trial: Array, however_loud: bool) -> Array | None:
-        """The data y, or None if the trial holds a signal that is too loud for any."""
-        bank, (psi, _) = self.bank, self._psi(trial, _LOUDEST_NOISE)
-        # What ψ takes for outliers still shows after clipping.
-        clipped, positive = apply_psi(CLIP, trial), not self.prior.two_sided
-        chosen, (peak,) = bank.find_loudest(clipped, positive)
-        axes = self._axes(chosen)
-        if not however_loud and self._is_loud(trial, axes, complex(peak)):
-            return None
-        # How far the peak stands above the sum over the rest of the bank.
-        lead = abs(peak) ** 2 / 2 / max(np.square(clipped).mean(), 1e-300) - math.log(bank.size)
-        if lead < 3:
-            return psi
-        signal = self._fit(trial, axes)
-        psi, _ = self._psi(trial - signal, _NEARBY if lead > 8 else _LOUDEST_NOISE)
-        return psi + self.information * signal
-
-    def _strengths(self, shares: Array, peaks: Array) -> tuple[Array, Array]:
-        """Sizes of ε√I near each peak, and ln of the prior's density over theirs."""
-        prior = self.scaled
-        low, high, sharpness = prior.low, prior.high, 1 + prior.precision
-        centre = np.clip(peaks / sharpness, low, high)
-        scale = 0.7 / (math.sqrt(sharpness) + abs(peaks - centre * sharpness) / 2)
-        broad = _BROAD if prior.reciprocal else 0.0
-        sizes = _logistic((shares - broad).clip(1e-12) / (1 - broad), centre, scale, low, high)
-        if not broad:
-            log_prior = prior.log_norm - prior.precision * sizes**2 / 2
-            return sizes, log_prior - np.log(_density(sizes, centre, scale, low, high))
-        span = math.log(min(high, max(3.0, 2 * low)) / low)
-        sizes = np.where(shares < broad, low * np.exp(span * shares / broad), sizes)
-        density = (1 - broad) * sizes * _density(sizes, centre, scale, low, high)
-        return sizes, prior.log_norm - np.log(
-            density + broad / span * (sizes <= low * np.exp(span))
-        )
-
-    def _points(self, shares: Array, chosen: NDArray, z: NDArray) -> tuple[NDArray, Array]:
-        """Amplitudes, complex with any phase, and ln of the prior's density over theirs."""
-        two_sided = self.scaled.two_sided
-        sizes, logs = self._strengths(shares[0], abs(z) if two_sided else z)
-        concentration = sizes * abs(z)
-        if self.bank.any_phase:
-            scale = 0.75 / np.sqrt(concentration + 1e-6)
-            turns = _logistic(shares[1], 0.0, scale, -np.pi, np.pi)
-            angles = turns + np.angle(z)
-            gamma = skews(self.bank.axis_ratio)[chosen // self.bank.shifts.size]
-            log_prior = (1 - gamma**2) / (1 - 2 * gamma * np.cos(2 * angles) + gamma**2)
-            logs += np.log(log_prior / _density(turns, 0.0, scale, -np.pi, np.pi))
-            return sizes * np.exp(1j * angles), logs
-        if two_sided:
-            chance = expit(sizes * z).clip(0.02, 0.98)
-            forward = shares[1] < chance
-            return np.where(forward, sizes, -sizes), logs - np.log(
-                np.where(forward, chance, 1 - chance)
+    def _log_terms(
+        self, likelihood: OnDemandLikelihood, posterior: _Posterior, y: SeriesBlock, cube: Array
+    ) -> Array:
+        """(2, points): ln of each point's term in Λ, and in the surrogate's, up to one constant."""
+        bank = self.bank
+        chosen, z, chances = self._choose(posterior, y, cube[0])
+        amplitudes, ratios, rough = draw_amplitudes(cube[1:], z, self._scaled, bank.any_phase)
+        u, v = amplitudes / self._root
+        if not bank.any_phase:
+            u, v = np.array(bank.pairings(chosen, chosen)[3:]) * u
+        exact = likelihood.at(bank.pairings(0 * chosen, chosen, u, v))
+        if self._skews is not None:  # The surrogate takes every angle to be equally likely.
+            gamma, cosine = (
+                self._skews[chosen // bank.shifts.size],
+                np.cos(2 * np.arctan2(v, u)),
             )
-        return sizes, logs
+            exact += np.log((1 - gamma**2) / (1 - 2 * gamma * cosine + gamma**2))
+        return np.array([exact, rough]) + (ratios - np.log(chances))
 
-    def log_bayes(self, trial: Array, most: int, however_loud: bool = False) -> float:
-        """ln Λ for one trial, or NaN if it cannot be had in this way.
+    def log_bayes(self, trial: SeriesBlock, y: SeriesBlock, most: int, most_if_loud: int) -> float:
+        """ln Λ for one trial, or NaN if it does not converge.
 
         Parameters
         ----------
         trial
             (parts, 1, size), in units of the assumed sigma.
-        most
-            The largest number of points to use.
-        however_loud
-            Whether to go on even with a signal so loud that its samples pass for outliers.
+        y
+            Its data from `surrogate`, in the same shape.
+        most, most_if_loud
+            The largest number of points to use, and the same if the trial holds a loud signal.
         """
-        pseudo = self._surrogate(trial, however_loud)
-        if pseudo is None:
-            return math.nan
-        bank, root = self.bank, math.sqrt(self.information)
-        likelihood = OnDemandLikelihood(self.noise, bank, trial)
-        z = bank.correlate(pseudo / root)
-        if bank.any_phase:
-            (logs,) = over_phase(Gaussian(self.scaled), z, bank.axis_ratio)
-        else:
-            (logs,) = known_variance(z, self.scaled)
-        surrogate, shares, ends = _shares(logs)
-
-        terms, count = np.empty((2, 0)), _FIRST_POINTS
-        while count <= most:
+        likelihood, posterior = OnDemandLikelihood(self.noise, self.bank, trial), self._posterior(y)
+        terms, count = (
+            np.empty((2, 0)),
+            _FEWEST_POINTS if posterior.log_bayes > _CLEAR else _FIRST_POINTS,
+        )
+        while count <= (most_if_loud if posterior.log_bayes > _LOUD else most):
             for first in range(terms.shape[1], count, _CHUNK):
-                cube = (0.5 + _STEPS * np.arange(first + 1, min(first + _CHUNK, count) + 1)) % 1
-                chosen = np.searchsorted(ends[:-1], cube[0] * ends[-1], "right")
-                peaks = z[0, chosen] * np.float64(1)
-                amplitudes, ratios = self._points(cube[1:], chosen, peaks)
-                ratios -= np.log(shares[chosen])
-                rough = (amplitudes.conj() * (peaks - amplitudes / 2)).real
-                if bank.any_phase:
-                    u, v = amplitudes.real, amplitudes.imag
-                else:
-                    u, v = np.array(bank.pairings(chosen, chosen)[3:]) * amplitudes
-                pairings = bank.pairings(0 * chosen, chosen, u / root, v / root)
-                exact = likelihood.at(pairings)
-                terms = np.hstack([terms, [exact + ratios, rough + ratios]])
+                cube = 0.5 + _STEPS * np.arange(first + 1, min(first + _CHUNK, count) + 1)
+                cube -= np.floor(cube)
+                terms = np.hstack([terms, self._log_terms(likelihood, posterior, y, cube)])
             highest = terms.max(axis=1, keepdims=True)
             batches = np.exp(terms - highest).reshape(2, _BATCHES, -1).sum(axis=2)
             means = batches.mean(axis=1, keepdims=True)
             error = np.subtract(*batches / means).std(ddof=1) / math.sqrt(_BATCHES)
             if error < (_ERROR if count < _MANY_POINTS else 1.5 * _ERROR):
-                return surrogate + float(np.subtract(*highest + np.log(means))[0])
+                return posterior.log_bayes + float(np.subtract(*highest + np.log(means))[0])
             count *= 2
         return math.nan

@@ -14,11 +14,10 @@ from harness.arrays import Array, Indices, SeriesBlock
 from harness.kernels.branch_and_bound import LikelihoodHints
 from harness.kernels.jit import kernel
 from harness.kernels.panels import PriorDensity
-from harness.kernels.radial import Density, curvature, misfit, slope
-from harness.kernels.vector import dot
+from harness.kernels.radial import Density, curvature, misfit_of_squares, slope
 from harness.models.noise.base import Family
-from harness.searches.waveform.bank.alignment import Pairings, Quadratures, align
-from harness.searches.waveform.bank.templates import Bank
+from harness.searches.waveform.bank.alignment import Pairings, Quadratures, align, residuals
+from harness.searches.waveform.bank.matching import Bank
 from harness.searches.waveform.likelihoods.exact import solve_trial, trial_workspace
 
 _FIRST_PHASES = 12  # in half a turn
@@ -96,16 +95,16 @@ def at_pairings(
     null: Array,
 ) -> Array:
     """(pairs,) values of ℓ. The length of each pair's (u, v) is the strength ε."""
-    out, turned = np.empty(pairings.trial.size), np.empty((3, quadratures.axes.shape[3]))
+    out, scratch = np.empty(pairings.trial.size), np.empty(quadratures.axes.shape[3])
     for k in range(out.size):
-        x, across, s = align(data, quadratures, first_bin, pairings, k, turned)
+        squares, matched = residuals(data, quadratures, first_bin, pairings, k, scratch)
         start = quadratures.spans[pairings.waveform[k], 0] + (
             pairings.shift[k] if len(data) == 1 else 0
         )
-        rest = null[pairings.trial[k], start + x.size] - null[pairings.trial[k], start]
+        rest = null[pairings.trial[k], start + squares.size] - null[pairings.trial[k], start]
         square = pairings.u[k] ** 2 + pairings.v[k] ** 2
-        out[k] = rest - misfit(density, x, across, s, 1.0, None)
-        out[k] += density.quadratic * (dot(x, s) - square / 2)
+        out[k] = rest - misfit_of_squares(density, squares)
+        out[k] += density.quadratic * (matched - square / 2)
     return out
 
 

@@ -6,30 +6,30 @@ draw from it, a template is picked in proportion to its own part of Z, and then 
 independent. Both the magnitude of ψ and the bias are constant in each ring of `core.cells`.
 """
 
+import functools
+import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import i0e
 
-from harness.arrays import Array, Indices, SeriesBlock
-from harness.kernels.jit import kernel
-from harness.searches.core.cells import Cells, rings_of, sizes_in
+from harness.arrays import Array, Indices, Mask, SeriesBlock
+from harness.kernels.jit import helper, inline, kernel
+from harness.kernels.vector import LOG2_E, decay, halving, logarithm, scaled_bessel
+from harness.searches.core.cells import Cells, rings_of, size_in
 from harness.searches.core.proposal import parameters_to_depth
-from harness.searches.waveform.bank.templates import Bank
+from harness.searches.waveform.bank.matching import Bank
 
 NODES = 256  # sizes of a template's sample at which Z is computed
 PHASES = 32  # in half a turn, whose mean of e^(κ cos φ) is I₀(κ)...
 _STEEPEST = 300.0  # ...for κ up to this
-_BINS = 1024
-_ROWS = 1 << 19  # numbers held at once while samples are redrawn
 
 
 class Tilt(NamedTuple):
     """One component of a proposal, with the tables for drawing from it."""
 
-    psi: Array  # the magnitude of ψ in each ring
+    influence: Array  # the magnitude of ψ in each ring
     bias: Array
     theta: float
     log_norms: Array  # of a sample, at each node
@@ -37,10 +37,25 @@ class Tilt(NamedTuple):
     log_norm: float
 
 
-def _log_mean(kappa: Array, circle: bool) -> Array:
-    """ln of the mean of e^(κ cos φ), around a circle or over two signs."""
-    kappa = abs(kappa)
-    return kappa + (np.log(i0e(kappa)) if circle else np.log1p(np.exp(-2 * kappa)) - math.log(2))
+@helper
+def _fill_scaled_means(x: Array, theta: float, circle: bool, out: Array) -> None:
+    """e^−κ times the mean of e^(κ cos φ), around a circle or over two signs, for κ = θx ≥ 0."""
+    if circle:
+        for j in range(x.size):
+            out[j] = scaled_bessel(theta * x[j])
+    else:
+        for j in range(x.size):
+            out[j] = (1 + decay(-2 * theta * x[j])) / 2
+
+
+@kernel
+def _log_means(kappas: Array, circle: bool) -> Array:
+    """ln of the mean of e^(κ cos φ), for each of a table of κ ≥ 0."""
+    flat, out = kappas.ravel(), np.empty(kappas.size)
+    _fill_scaled_means(flat, 1.0, circle, out)
+    for j in range(flat.size):
+        out[j] = flat[j] + logarithm(out[j])
+    return out.reshape(kappas.shape)
 
 
 def between_nodes(sizes: Array) -> tuple[Indices, Array]:
@@ -50,19 +65,98 @@ def between_nodes(sizes: Array) -> tuple[Indices, Array]:
 
 
 @kernel
-def _gather(values: Array) -> tuple[Array, Array]:
-    """Each row's values in narrow bins: the mean and the count of each."""
-    sums, counts = np.zeros((len(values), _BINS)), np.zeros((len(values), _BINS))
-    for i, row in enumerate(values):
-        low = high = row[0]
-        for value in row:
-            low, high = min(low, value), max(high, value)
-        scale = (_BINS - 1.0) / max(high - low, 1e-300)
-        for value in row:
-            k = np.uint32((value - low) * scale)
-            sums[i, k] += value
-            counts[i, k] += 1
-    return sums / np.maximum(counts, 1), counts
+def _log_sums(
+    starts: Indices, snrs: Array, weights: Array, thetas: Array, positive: bool, circle: bool
+) -> Array:
+    """(trials, thetas): ln Σ e^(θ·SNR) over `Summands`, averaged over any phase or sign."""
+    out = np.empty((starts.size - 1, thetas.size))
+    for i in range(len(out)):
+        x, w = snrs[starts[i] : starts[i + 1]], weights[starts[i] : starts[i + 1]]
+        top, means = x.max(), np.ones(x.size)
+        for k, theta in enumerate(thetas):
+            total = 0.0
+            if not positive:
+                _fill_scaled_means(x, theta, circle, means)
+            for j in range(x.size):
+                total += w[j] * decay(theta * (x[j] - top)) * means[j]
+            out[i, k] = theta * top + math.log(total)
+    return out
+
+
+@inline
+def _log_norm_at(size: float, log_norms: Array) -> float:
+    """Interpolates as `between_nodes` does."""
+    below = min(int(size), NODES - 2)
+    beyond = (size * size - below * below) / (2 * below + 1)
+    return log_norms[below] * (1 - beyond) + log_norms[below + 1] * beyond
+
+
+@inline
+def _gain(log_ratio: float) -> float:
+    """What a density with this ratio to the noise's adds to it, as a share of it."""
+    if log_ratio < 1e-4:
+        return max(log_ratio, 0.0) * (1 + log_ratio / 2)
+    return halving(min(log_ratio * LOG2_E, 1000.0)) - 1
+
+
+@inline
+def _surplus(
+    rng: Generator, cells: Cells, tilt: Tilt, kappa: float, norm: float, parts: int, most: Array
+) -> tuple[int, float]:
+    """A ring, and an angle to the template, drawn by rejection from what the tilt adds to the
+    noise.
+
+    `most` is a scratch array, for the largest that it adds in each ring but the last.
+    """
+    total = 0.0
+    for ring in range(most.size):
+        most[ring] = (
+            _gain(kappa * tilt.influence[ring] + tilt.bias[ring] - norm) * cells.rings[ring]
+        )
+        total += most[ring]
+    while total > 0:
+        ring, left = 0, (1 - rng.random()) * total
+        while left > most[ring] and ring < most.size - 1:
+            ring, left = ring + 1, left - most[ring]
+        angle = 2 * np.pi * rng.random() if parts == 2 else np.pi * (rng.random() < 0.5)
+        added = _gain(kappa * tilt.influence[ring] * math.cos(angle) + tilt.bias[ring] - norm)
+        if (1 - rng.random()) * most[ring] <= added * cells.rings[ring]:
+            return ring, angle
+    return 0, 0.0
+
+
+@kernel
+def _tilt_samples(
+    rng: Generator,
+    cells: Cells,
+    tilt: Tilt,
+    step: float,
+    block: SeriesBlock,
+    rings: Indices,
+    templates: Array,
+    where: Mask,
+) -> None:
+    parts, most = len(block), np.empty(tilt.influence.size - 1)
+    both, sizes, along = parts - 1.0, np.empty(block.shape[2]), np.empty(block.shape[2])
+    for i in range(block.shape[1]):
+        x, y, c, s = block[0, i], block[-1, i], templates[0, i], templates[-1, i]
+        for j in range(x.size):
+            sizes[j] = math.sqrt(c[j] * c[j] + both * s[j] * s[j])
+            size = math.sqrt(x[j] * x[j] + both * y[j] * y[j])
+            along[j] = (x[j] * c[j] + both * y[j] * s[j]) / max(size, 1e-300)
+        # An exponential variate is memoryless, so what one sample leaves is reused for the next.
+        exponential = rng.standard_exponential()
+        for j in range(x.size):
+            ring, norm = rings[i, j], _log_norm_at(sizes[j] / step, tilt.log_norms)
+            log_ratio = tilt.theta * tilt.influence[ring] * along[j] + tilt.bias[ring] - norm
+            exponential += min(log_ratio, 0.0) * where[i, j]
+            if exponential < 0:
+                exponential = rng.standard_exponential()
+                ring, angle = _surplus(rng, cells, tilt, tilt.theta * sizes[j], norm, parts, most)
+                angle += math.atan2(both * s[j], c[j])
+                size = size_in(rng, cells, ring, parts)
+                y[j] = size * math.sin(angle)  # with one part this is x, and is overwritten
+                x[j] = size * math.cos(angle)
 
 
 class BankTilts:
@@ -72,15 +166,19 @@ class BankTilts:
         self.bank, self.cells, self.positive = bank, cells, positive
         self.phases = PHASES if bank.any_phase else 1
         self.step = bank.peak_amplitude * (1.5 if bank.space.parts == 2 else 1) / (NODES - 1)
-        rows = []
-        for waveform in range(bank.waveforms.shape[1]):
-            kinds = waveform * self.phases + np.arange(self.phases)
-            sizes = np.linalg.norm(self.templates(kinds, 0 * kinds), axis=0) / self.step
-            below, beyond = between_nodes(sizes)
-            below = (below + NODES * np.arange(self.phases)[:, None]).ravel()
-            counts = np.bincount(below, 1 - beyond.ravel(), self.phases * NODES)
-            rows.append(counts + np.bincount(below + 1, beyond.ravel(), self.phases * NODES))
-        self.counts = np.reshape(rows, (-1, NODES))
+        # Turning a frequency bin leaves its size as it was, so then one row serves every phase.
+        turning = bank.any_phase and bank.space.parts == 2 and bank.axis_ratio.min() > 1 - 1e-9
+        self.phases_in_a_row = self.phases if turning else 1
+        rows = self.phases // self.phases_in_a_row  # for each waveform
+        self.counts = np.empty((bank.count * bank.phases * rows, NODES))
+        for first in range(0, len(self.counts), PHASES):
+            kinds = np.arange(first, min(first + PHASES, len(self.counts)))
+            templates = self.templates(kinds * self.phases_in_a_row, 0 * kinds)
+            below, beyond = between_nodes(np.linalg.norm(templates, axis=0) / self.step)
+            below, size = (below + NODES * (kinds - first)[:, None]).ravel(), kinds.size * NODES
+            counts = np.bincount(below, 1 - beyond.ravel(), size)
+            counts += np.bincount(below + 1, beyond.ravel(), size)
+            self.counts[kinds] = counts.reshape(-1, NODES)
         """How many samples of each waveform, at each phase, are of each node's size."""
         self.used = self.counts.any(axis=0)
 
@@ -92,14 +190,14 @@ class BankTilts:
 
     def log_norms(self, psi: Array, bias: Array, theta: float) -> Array:
         kappas = np.outer(theta * self.step * np.flatnonzero(self.used), psi)
-        logs = _log_mean(kappas, self.bank.space.parts == 2) + bias + np.log(self.cells.rings)
+        logs = _log_means(abs(kappas), self.bank.space.parts == 2) + bias + np.log(self.cells.rings)
         top, out = logs.max(axis=1), np.zeros(NODES)
         out[self.used] = top + np.log(np.exp(logs - top[:, None]).sum(axis=1))
         return out
 
     def tilt(self, psi: Array, bias: Array, theta: float) -> Tilt:
         norms = self.log_norms(psi, bias, theta)
-        totals = self.counts @ norms
+        totals = np.repeat(self.counts @ norms, self.phases_in_a_row)
         ends = np.exp(totals - totals.max()).cumsum()
         log_norm = totals.max() + math.log(ends[-1] / ends.size)
         return Tilt(psi, bias, theta, norms, ends / ends[-1], log_norm)
@@ -154,7 +252,7 @@ class BankTilts:
         rings: Indices,
         templates: Array,
         tilt: Tilt,
-        where: Any = True,
+        where: Mask | None = None,
     ) -> None:
         """Tilt each trial along its own template, in place, by a maximal coupling.
 
@@ -170,57 +268,30 @@ class BankTilts:
         rings
             (trials, size): the ring that each sample is in.
         where
-            A (trials, size) mask of the samples to tilt, or True for all.
+            A (trials, size) mask of the samples to tilt, or None for all.
         """
-        sizes = np.linalg.norm(templates, axis=0)
-        norms = self.norms_of(sizes, tilt.log_norms)
-        along = (block * templates).sum(axis=0) / np.linalg.norm(block, axis=0).clip(1e-300)
-        logs = tilt.theta * tilt.psi[rings] * along + tilt.bias[rings] - norms
-        trials, sites = np.nonzero((rng.standard_exponential(logs.shape) < -logs) & where)
-        for first in range(0, trials.size, step := max(_ROWS // tilt.bias.size, 1)):
-            at = trials[first : first + step], sites[first : first + step]
-            ring, angle = self._surplus(rng, tilt, tilt.theta * sizes[at], norms[at])
-            if len(block) == 1:
-                direction = np.cos(angle)[None] * np.where(templates[0][at] < 0, -1, 1)
-            else:
-                angle += np.arctan2(templates[1][at], templates[0][at])
-                direction = np.array([np.cos(angle), np.sin(angle)])
-            block[:, at[0], at[1]] = direction * sizes_in(rng, self.cells, ring, len(block))
+        chosen = np.ones(rings.shape, bool) if where is None else where
+        _tilt_samples(rng, self.cells, tilt, self.step, block, rings, templates, chosen)
 
-    def _surplus(
-        self, rng: Generator, tilt: Tilt, kappas: Array, norms: Array
-    ) -> tuple[Indices, Array]:
-        """Rings, and angles to the template, drawn from what the tilt adds to the noise."""
-        most = np.expm1(np.outer(kappas, tilt.psi[:-1]) + tilt.bias[:-1] - norms[:, None])
-        ends = (np.maximum(most, 0) * self.cells.rings[:-1]).cumsum(axis=1)
-        rings, angles = np.zeros(kappas.size, int), np.zeros(kappas.size)
-        waiting = np.flatnonzero(ends[:, -1] > 0)
-        while waiting.size:
-            shares, turns, uniform = rng.random((3, waiting.size))
-            ring = (ends[waiting] < ((1 - shares) * ends[waiting, -1])[:, None]).sum(axis=1)
-            angle = 2 * np.pi * turns if self.bank.space.parts == 2 else np.pi * (turns < 0.5)
-            logs = kappas[waiting] * tilt.psi[ring] * np.cos(angle) + tilt.bias[ring]
-            rings[waiting], angles[waiting] = ring, angle
-            waiting = waiting[uniform * most[waiting, ring] > np.expm1(logs - norms[waiting])]
-        return rings, angles
+    def _log_mean_ratios(self, thetas: Array, data: SeriesBlock) -> Array:
+        """(trials, thetas): ln of the mean over templates of e^(θ Σ data·ŝ)."""
+        bank, sums = self.bank, []
+        for starts, _, z, weights in bank.summands(data):
+            snrs = (z if self.positive else abs(z)).astype(float, copy=False)
+            sums.append(_log_sums(starts, snrs, weights, thetas, self.positive, bank.any_phase))
+        return np.logaddexp.reduce(sums) - math.log(bank.size)
 
     def log_ratios(self, block: SeriesBlock, components: list[Tilt]) -> Array:
         """(trials, components): the log of each tilt's density over the noise's."""
         rings = rings_of(self.cells, block)
-        units = block / np.linalg.norm(block, axis=0).clip(1e-300)
-        out, psi, bias = np.empty((block.shape[1], len(components))), None, None
-        for k, tilt in enumerate(components):
-            if tilt.psi is not psi:
-                psi = tilt.psi
-                sums: Array = self.bank.correlate(units * psi[rings])
-                sums, counts = (sums if self.positive else abs(sums)), np.ones(1)
-                if self.bank.size > _BINS:
-                    sums, counts = _gather(sums)
-            if tilt.bias is not bias:
-                bias, biases = tilt.bias, tilt.bias[rings].sum(axis=1)
-            logs = tilt.theta * sums.astype(float)
-            logs = logs if self.positive else _log_mean(logs, self.bank.any_phase)
-            top = np.where(counts > 0, logs, -np.inf).max(axis=1, keepdims=True)
-            total = (np.exp(np.minimum(logs - top, 0)) * counts).sum(axis=1) / self.bank.size
-            out[:, k] = top[:, 0] + np.log(total) + biases - tilt.log_norm
-        return out
+        inverse_sizes = 1 / np.sqrt(np.einsum("ptm,ptm->tm", block, block)).clip(1e-300)
+        columns = [np.empty((block.shape[1], 0))]
+        for _, alike in itertools.groupby(
+            components, lambda tilt: (id(tilt.influence), id(tilt.bias))
+        ):
+            family = list(alike)
+            thetas, log_norms = np.array([(each.theta, each.log_norm) for each in family]).T.copy()
+            means = self.bank.in_pieces(functools.partial(self._log_mean_ratios, thetas))
+            logs = means(block * (family[0].influence[rings] * inverse_sizes)) - log_norms
+            columns.append(logs + family[0].bias[rings].sum(axis=1, keepdims=True))
+        return np.hstack(columns)

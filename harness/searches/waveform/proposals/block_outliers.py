@@ -16,7 +16,7 @@ from harness.arrays import Array, Indices, SeriesBlock
 from harness.models.noise.block_outliers import block_squares
 from harness.models.noise.gaussian import GaussianDensity
 from harness.searches.core.cells import Cells, rings_of
-from harness.searches.waveform.bank.templates import Bank
+from harness.searches.waveform.bank.matching import Bank
 from harness.searches.waveform.experiment import WaveformExperiment
 from harness.searches.waveform.proposals.bank_tilts import (
     NODES,
@@ -35,7 +35,9 @@ _WIDER = np.array([1.0, 2.0, 4.0])  # times the outliers' scale, for a block tha
 
 def distinct_samples(bank: Bank, length: int) -> int:
     phases = PHASES if bank.any_phase else 1
-    return bank.waveforms.size * phases * np.unique(bank.shifts % length).size
+    return (
+        bank.count * bank.phases * phases * bank.space.size * np.unique(bank.shifts % length).size
+    )
 
 
 def _gaussian(cells: Cells, width: float) -> Cells:

@@ -7,12 +7,13 @@ proposal for the same noise without glitches.
 Which glitches matter depends on the statistic. In the cross-entropy method (Rubinstein and Kroese
 2004), each round of a short simulation fits new components to the trials that scored highest in the
 last. Its seed is fixed. Lone glitches are learned first, and then clusters. The weights are exact
-however well that goes.
+however well that goes. A run learns once, in its pilot, and stores the result.
 
 A mean shift makes no outliers, and a false alarm may take a glitch and an outlier together. So in
 non-Gaussian noise some trials have both the added glitches and the other proposal's noise.
 """
 
+import json
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -21,9 +22,10 @@ from numpy.random import Generator
 
 from harness.arrays import Array, Indices
 from harness.models.glitches.process import GlitchProcess
-from harness.searches.core.proposal import Proposal, Sampler
+from harness.searches.core.proposal import Sampler
 from harness.searches.waveform.experiment import WaveformExperiment
 from harness.searches.waveform.proposals.added_glitches import AddedGlitches, Drawn
+from harness.searches.waveform.proposals.base import NoiseProposal
 from harness.searches.waveform.proposals.glitch_components import (
     BroadComponent,
     GlitchComponent,
@@ -54,9 +56,9 @@ class _Round(NamedTuple):
 class GlitchProposal(Sampler):
     """A mixture of trials with added glitches, and trials from a proposal for the noise alone."""
 
-    @activity("learning which glitches make false alarms")
-    def __init__(self, experiment: WaveformExperiment, quiet: Proposal, depth: float) -> None:
-        """Learn the components. `quiet` is the proposal for the same setup without glitches."""
+    def __init__(self, experiment: WaveformExperiment, quiet: NoiseProposal, depth: float) -> None:
+        """Start with broad components. `quiet` is the proposal for the same setup without
+        glitches."""
         self.experiment, self.quiet, self.depth = experiment, quiet, depth
         self.adder = adder = AddedGlitches(experiment, depth)
         adder.components = [
@@ -69,12 +71,46 @@ class GlitchProposal(Sampler):
         components."""
         self.clustered = 0.0
         """The share of the added glitches that are the parents of clusters."""
-        rng, everything = np.random.default_rng(0), list(range(len(experiment.scorers)))
+
+    def trained(self, learned: bytes | None) -> "GlitchProposal":
+        proposal = GlitchProposal(self.experiment, self.quiet, self.depth)
+        if learned is None:
+            proposal._train()
+        elif learned:
+            proposal._restore(**json.loads(learned))
+        return proposal
+
+    def learned(self) -> bytes:
+        adder = self.adder
+        components = [
+            (adder.processes.index(each.process), each.centres.tolist(), each.mean_shift)
+            for each in adder.components
+            if isinstance(each, KernelDensityComponent)
+        ]
+        found = {
+            "components": components,
+            "shares": adder.shares.tolist(),
+            "clustered": self.clustered,
+        }
+        return json.dumps(found).encode()
+
+    def _restore(self, components: list[list], shares: list[list[float]], clustered: float) -> None:
+        self.adder.components += [
+            KernelDensityComponent(
+                self.adder.processes[number], np.array(centres), tuple(mean_shift)
+            )
+            for number, centres, mean_shift in components
+        ]
+        self.adder.shares, self.clustered = np.array(shares), clustered
+
+    @activity("learning which glitches make false alarms")
+    def _train(self) -> None:
+        rng, everything = np.random.default_rng(0), list(range(len(self.experiment.scorers)))
         waiting = everything
         for _ in range(_ROUNDS):
             if waiting:
                 waiting = self._learn_lone_glitches(self._round(rng, waiting), waiting, rng)
-        if adder.clusters.means.size:
+        if self.adder.clusters.means.size:
             self.clustered = _CLUSTERED[1]
             for _ in range(_CLUSTER_ROUNDS):
                 if not self._learn_clusters(self._round(rng, everything), rng):
@@ -84,7 +120,7 @@ class GlitchProposal(Sampler):
         space, step = self.experiment.space, self.experiment.block_trials
         scores, ratios, added, counts = [], [], [], []
         in_clusters = rng.random(_TRIALS) < self.clustered
-        parts = min(-(-_TRIALS * space.samples // _VALUES), _TRIALS)
+        parts = -(-_TRIALS // max(_VALUES // space.samples, step))
         for clustered in np.array_split(in_clusters, parts):
             block = np.empty((space.parts, clustered.size, space.size))
             self.adder.noise.draw(rng, block)
@@ -170,13 +206,16 @@ class GlitchProposal(Sampler):
         return needed > _MATTERS
 
     def sample(self, rng: Generator, wanted: slice) -> tuple[Array, Array]:
-        noise, plain = self.quiet.draw(rng), self.quiet.experiment.draw(rng).block
+        noise = self.quiet.experiment.draw(rng).block
         count: int = noise.shape[1]
         uniform = rng.random(count)
         adding = uniform < _ADDED
         both = 0.0 if self.adder.noise.is_gaussian else _WITH_OUTLIERS
         shifted = adding & (rng.random(count) >= both)
-        noise[:, shifted] = plain[:, shifted]
+        if not shifted.all():
+            noise[:, ~shifted] = self.quiet.from_noise(
+                rng, np.ascontiguousarray(noise[:, ~shifted])
+            )
         drawn = self.adder.draw(rng, noise, adding, uniform < _ADDED * self.clustered, shifted)
         noise = np.ascontiguousarray(noise[:, wanted])
         quiet = 1 / self.quiet.weigh(noise) if noise.size else np.empty(0)

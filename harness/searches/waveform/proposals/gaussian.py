@@ -12,8 +12,9 @@ from numpy.random import Generator
 from harness.arrays import Array, SeriesBlock
 from harness.kernels.jit import kernel
 from harness.kernels.vector import add_scaled, decay, energies
-from harness.searches.core.proposal import Proposal, z_levels
+from harness.searches.core.proposal import z_levels
 from harness.searches.waveform.experiment import WaveformExperiment
+from harness.searches.waveform.proposals.base import NoiseProposal
 
 
 @kernel
@@ -36,7 +37,7 @@ def _log_ratios(matched: Array, squares: Array, count: float, components: Array)
     return out
 
 
-class GaussianProposal(Proposal):
+class GaussianProposal(NoiseProposal):
     """Each row of `table` is a component's (shift, shrink). The last is the noise itself."""
 
     def __init__(self, experiment: WaveformExperiment, depth: float) -> None:
@@ -57,8 +58,7 @@ class GaussianProposal(Proposal):
     def depends_on(experiment: WaveformExperiment) -> list[bool]:
         return [experiment.setup.all_known]
 
-    def draw(self, rng: Generator) -> SeriesBlock:
-        block = self.experiment.draw(rng).block
+    def from_noise(self, rng: Generator, block: SeriesBlock) -> SeriesBlock:
         shift, shrink = self.table[self.pick(rng, block.shape[1])].T
         templates = self.experiment.bank.draw(rng, block.shape[1])
         if (shrink < 1).any():
@@ -68,5 +68,8 @@ class GaussianProposal(Proposal):
         return block
 
     def log_ratios(self, block: SeriesBlock) -> Array:
+        return self.experiment.bank.in_pieces(self._log_ratios)(block)
+
+    def _log_ratios(self, block: SeriesBlock) -> Array:
         matched = np.ascontiguousarray(self.experiment.bank.correlate(block))
         return _log_ratios(matched, energies(block), self.count, self.table[:-1])

@@ -18,10 +18,11 @@ from harness.kernels.vector import add_scaled
 from harness.models.noise.base import Family, profile
 from harness.models.noise.gaussian import GaussianDensity
 from harness.searches.core.cells import cut_into_cells, psi_at, rings_of, sizes_in
-from harness.searches.core.proposal import Proposal, even_injections, parameter_at, z_levels
+from harness.searches.core.proposal import even_injections, parameter_at, z_levels
 from harness.searches.waveform.assumptions import WaveformAssumptions
 from harness.searches.waveform.experiment import WaveformExperiment
 from harness.searches.waveform.proposals.bank_tilts import BankTilts, Tilt
+from harness.searches.waveform.proposals.base import NoiseProposal
 from harness.searches.waveform.proposals.tilts import ring_beyond
 
 FEWEST_FOR_UNKNOWN_SCALE = 32
@@ -35,7 +36,7 @@ _MANY = 1000  # templates
 _MOST_WORK = 1 << 24
 
 
-class GeneralProposal(Proposal):
+class GeneralProposal(NoiseProposal):
     """Its components are the tilts, then any injections, and last the big jump."""
 
     def __init__(self, experiment: WaveformExperiment, depth: float) -> None:
@@ -108,13 +109,13 @@ class GeneralProposal(Proposal):
 
     def _sites(self) -> Array:
         """How often each sample is the one that jumps."""
-        power = np.square(
-            self.bank.quadratures.axes if self.bank.any_phase else self.bank.waveforms[None]
-        )
-        power = power.sum(axis=(0, 1))
-        sites = sum((each / each.sum()).sum(axis=0) for each in (power, power**2))
+        bank, moments = self.bank, np.zeros((2, self.bank.space.size))
+        for axes in bank.axes_in_portions() if bank.any_phase else [bank.waveforms[None]]:
+            power = np.square(axes).sum(axis=(0, 1))
+            moments += power.sum(axis=0), np.square(power).sum(axis=0)
+        sites = (moments / moments.sum(axis=1, keepdims=True)).sum(axis=0)
         if self.parts == 1 and self.bank.shifts.size > 1:
-            delays = np.bincount(self.bank.shifts, minlength=power.shape[1])
+            delays = np.bincount(self.bank.shifts, minlength=sites.size)
             sites = abs(np.fft.irfft(np.fft.rfft(sites) * np.fft.rfft(delays), delays.size))
         return sites / np.sum(sites)
 
@@ -199,8 +200,7 @@ class GeneralProposal(Proposal):
             found.append(likelihood.at(pairings).reshape(block.shape[1], -1))
         return np.stack(found, axis=1)
 
-    def draw(self, rng: Generator) -> SeriesBlock:
-        block = self.experiment.draw(rng).block
+    def from_noise(self, rng: Generator, block: SeriesBlock) -> SeriesBlock:
         chosen = self.pick(rng, block.shape[1])
         for k in np.unique(chosen[chosen >= 0]):
             part = np.ascontiguousarray(block[:, chosen == k])
@@ -230,9 +230,12 @@ class GeneralProposal(Proposal):
         boosts = self.landing / np.maximum(self.cells.rings, 1e-300)
         return np.log(boosts[rings_of(self.cells, block)] @ self.sites + 1e-300)
 
+    def _injection_ratios(self, block: SeriesBlock) -> Array:
+        logs = self._likelihoods(block, self.amplitudes, self.bank.size)
+        return logsumexp(logs, axis=2) - math.log(logs.shape[2])
+
     def log_ratios(self, block: SeriesBlock) -> Array:
         columns = [self.tilts.log_ratios(block, self.components)]
         if self.amplitudes.size:
-            logs = self._likelihoods(block, self.amplitudes, self.bank.size)
-            columns.append(logsumexp(logs, axis=2) - math.log(logs.shape[2]))
+            columns.append(self.bank.in_pieces(self._injection_ratios)(block))
         return np.column_stack([*columns, self.jump_ratios(block)])

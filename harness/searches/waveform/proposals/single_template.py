@@ -11,10 +11,11 @@ from harness.arrays import Array, SeriesBlock
 from harness.kernels.vector import add_scaled
 from harness.models.noise.base import Family
 from harness.searches.core.cells import Cells, cut_into_cells, psi_at
-from harness.searches.core.proposal import Proposal, even_injections
+from harness.searches.core.proposal import even_injections
 from harness.searches.waveform.assumptions import WaveformAssumptions
 from harness.searches.waveform.experiment import WaveformExperiment
 from harness.searches.waveform.likelihoods.exact import at_amplitudes
+from harness.searches.waveform.proposals.base import NoiseProposal
 from harness.searches.waveform.proposals.tilts import (
     ProposalFamily,
     apply_tilts,
@@ -24,7 +25,7 @@ from harness.searches.waveform.proposals.tilts import (
 )
 
 
-class SingleTemplateProposal(Proposal):
+class SingleTemplateProposal(NoiseProposal):
     """Its components are the injections at `amplitudes`, and then the tilts."""
 
     def __init__(self, experiment: WaveformExperiment, depth: float) -> None:
@@ -109,8 +110,7 @@ class SingleTemplateProposal(Proposal):
 
         return even_injections(either_sign, self.truth.information, depth)
 
-    def draw(self, rng: Generator) -> SeriesBlock:
-        block = self.experiment.draw(rng).block
+    def from_noise(self, rng: Generator, block: SeriesBlock) -> SeriesBlock:
         chosen = self.pick(rng, block.shape[1])
         injected = (chosen >= 0) & (chosen < self.amplitudes.size)
         if injected.any():

@@ -1,0 +1,19 @@
+"""What the proposals for a waveform's stationary noise share."""
+
+from abc import abstractmethod
+
+from numpy.random import Generator
+
+from harness.arrays import SeriesBlock
+from harness.searches.core.proposal import Proposal
+
+
+class NoiseProposal(Proposal):
+    """A proposal whose trials are made by changing trials of noise."""
+
+    @abstractmethod
+    def from_noise(self, rng: Generator, block: SeriesBlock) -> SeriesBlock:
+        """Turn any number of trials of noise into draws from the proposal, in place."""
+
+    def draw(self, rng: Generator) -> SeriesBlock:
+        return self.from_noise(rng, self.experiment.draw(rng).block)
