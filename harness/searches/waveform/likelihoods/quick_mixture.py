@@ -5,8 +5,8 @@ With w the chance that a sample is of the Gaussian component, given its magnitud
     ℓ(ε) = ε(Σ xs − ε/2)/r² + Σ ln[1 − w + w e^δ],    δ = a εs (x − εs/2).
 
 Each term is a small change, so nothing large cancels and ℓ is good to about 1e-5. That serves the
-five values of a nearly Gaussian peak, and those that rule far strengths out. Any other value, or a
-trial out of range, takes the exact sums.
+five values of a nearly Gaussian peak, which for a long template come from one Taylor series, and
+those that rule far strengths out. Any other value, or a trial out of range, takes the exact sums.
 """
 
 import math
@@ -28,7 +28,10 @@ from harness.searches.waveform.likelihoods.exact import Residuals, align, starte
 
 _MOST_SAMPLES = 4096  # rounding errors add up
 _LARGEST_SHIFT = 0.6  # of a sample by the signal
-_ROUGHLY = 3.0  # times that, for a value that only rules a strength out
+_NARROW = 0.55  # times that, from the first of five strengths to the last, for a series to be tried
+_LEFT_OUT = 3e-6  # of ln Λ, by that series
+_SECOND_NODE = 1.3556  # of the five, in widths of the peak from the middle one
+_ROUGHLY = 3.0  # times the largest shift, for a value that only rules a strength out
 _MOST_POWER = 1e8  # of a trial
 _RULED_OUT = -30.0  # an ℓ, or a bound on it, that needs no sharpening
 _CHUNK = 256  # terms multiplied together in single precision
@@ -67,7 +70,10 @@ class Trial(NamedTuple):
         # Five strengths are those of `gauss_hermite`, in pairs on either side of the middle one.
         near_gaussian = strengths.size == 5 and self.at_zero < np.inf
         in_range = near_gaussian and max(-strengths[0], strengths[4]) <= self.strongest
-        if not (in_range and _at_five(self, strengths, out)):
+        narrow = strengths[-1] - strengths[0] <= _NARROW * self.strongest
+        if in_range and narrow and _by_series(self, strengths, out):
+            return
+        if not (in_range and _one_by_one(self, strengths, out)):
             exact: Any = _exactly(self)
             exact.at_each(strengths, out)
 
@@ -110,12 +116,6 @@ def _factor(core: F, moved: F) -> F:
     return (F(1) - core) + moved
 
 
-@strict
-def _lowered(value: F, t: F) -> F:
-    """value·e^−t for a small t, whose rounding differs from sample to sample even if t does not."""
-    return value - value * (t * (F(1) - t * (F(1 / 2) - t * F(1 / 6))))
-
-
 @helper
 def _quickly(trial: Trial, e: float) -> float:
     """ℓ(ε), or NaN if a product leaves the range."""
@@ -130,32 +130,55 @@ def _quickly(trial: Trial, e: float) -> float:
 
 
 @helper
-def _at_five(trial: Trial, strengths: Array, out: Array) -> bool:
-    """ℓ at c − far, c − near, c, c + near and c + far. Returns whether all are in range.
+def _by_series(trial: Trial, strengths: Array, out: Array) -> bool:
+    """ℓ at five strengths around c, from its Taylor series there. Returns whether that is accurate.
 
-    δ(c ± h) = δ(c) ± a hs (x − cs) − a h²s²/2, so each pair takes just one more exponential.
+    With y = x − cs, a step h adds ph − mh² to a sample's δ, where p = asy and m = as²/2. Its term
+    is then the cumulant generating function of a coin whose chance is the sample's w at c. The
+    cumulants are k₁ = w, k₂ = w(1 − w), k₃ = k₂(1 − 2w) and k₄ = k₂(1 − 6k₂).
+
+    The series stops at h⁴. Odd powers all but cancel in the integral, and the size of the sixth
+    cumulant is at most k₂. So what is left out of ln Λ is about Σ k₂ [σ²s²(y² + 5)]³/48 at most,
+    for a peak of width σ.
     """
-    a, c = trial.density.excess, strengths[2]
-    near, far = strengths[3] - c, strengths[4] - c
-    gain, gain1, gain2 = F(a * LOG2_E * c), F(a * LOG2_E * near), F(a * LOG2_E * far)
-    fall1, fall2, limit = F(a * near * near / 2), F(a * far * far / 2), _LIMIT / gain2
-    out[:5] = 1.0
+    a, c = F(trial.density.excess), strengths[2]
+    gain, product = F(trial.density.excess * LOG2_E * c), 1.0
+    first = second = third = fourth = sixth = 0.0
     for start in range(0, trial.x.size, _CHUNK):
         x, s, core = trial.rows[_X][start:], trial.rows[_S][start:], trial.rows[_CORE][start:]
-        p0 = p1 = p2 = p3 = p4 = F(1)
+        chunk, c1, c2, c3, c4, c6 = F(1), F(0), F(0), F(0), F(0), F(0)
         for j in range(min(_CHUNK, trial.x.size - start)):
-            w, exponent = core[j], clamp(s[j] * (x[j] - F(c) * s[j]), -limit, limit)
-            middle = _moved(w, gain * s[j] * (x[j] - F(c / 2) * s[j]))
-            inner, rise1 = _lowered(middle, fall1 * s[j] * s[j]), power_of_two(gain1 * exponent)
-            outer, rise2 = _lowered(middle, fall2 * s[j] * s[j]), power_of_two(gain2 * exponent)
-            p0, p4 = p0 * _factor(w, outer / rise2), p4 * _factor(w, outer * rise2)
-            p1, p3 = p1 * _factor(w, inner / rise1), p3 * _factor(w, inner * rise1)
-            p2 *= _factor(w, middle)
-        for k, chunk in enumerate((p0, p1, p2, p3, p4)):
-            out[k] = _times(out[k], chunk)
+            moved = _moved(core[j], gain * s[j] * (x[j] - F(c / 2) * s[j]))
+            factor = _factor(core[j], moved)
+            w = moved / factor
+            p, twice_m, k2 = a * s[j] * (x[j] - F(c) * s[j]), a * s[j] * s[j], w - w * w
+            square, k3 = p * p, k2 - F(2) * w * k2
+            chunk, c1, c2 = chunk * factor, c1 + w * p, c2 + k2 * square - w * twice_m
+            c3 += p * (k3 * square - F(3) * k2 * twice_m)
+            c4 += square * ((k2 - F(6) * k2 * k2) * square - F(6) * k3 * twice_m)
+            c4 += F(3) * k2 * twice_m * twice_m
+            spread = square + F(5) * twice_m
+            c6 += k2 * spread * spread * spread
+        product, first, second = _times(product, chunk), first + c1, second + c2
+        third, fourth, sixth = third + c3, fourth + c4, sixth + c6
     for k in range(5):
-        out[k] = _from_product(trial, out[k], strengths[k])
-    return math.isfinite(out[0] + out[1] + out[2] + out[3] + out[4])
+        e, h = strengths[k], strengths[k] - c
+        out[k] = h * (first + h / 2 * (second + h / 3 * (third + h / 4 * fourth)))
+        out[k] += trial.density.quadratic * e * (trial.matched - e / 2)
+    at_centre, width = math.log(product), (strengths[3] - c) / _SECOND_NODE
+    for k in range(5):
+        out[k] += at_centre
+    return math.isfinite(out[0]) and sixth * width**6 / 48 < _LEFT_OUT
+
+
+@helper
+def _one_by_one(trial: Trial, strengths: Array, out: Array) -> bool:
+    """ℓ at each strength. Returns whether all are in range."""
+    for k in range(strengths.size):
+        out[k] = _quickly(trial, strengths[k])
+        if not math.isfinite(out[k]):
+            return False
+    return True
 
 
 @helper
