@@ -34,15 +34,23 @@ def result_folder(root: Folder, name: str) -> Path:
 
 @activity("writing the report and the figures")
 def present(result: "Result", root: Folder, plots: bool) -> None:
-    """Write the report and the figures."""
-    from harness.presentation.report import write_report
+    """Write the figures, unless they are up to date, and the report."""
+    from harness.presentation.report import pictures_in, write_report
+    from harness.presentation.up_to_date import are_up_to_date, record_figures
 
-    write_report(result, result_folder(root, result.name), figures=plots)
-    if plots:
-        from harness.presentation.figures.style import Style
-        from harness.presentation.figures.writing import write_figures
+    folder, figures = result_folder(root, result.name), Path(root, "plots", result.name)
+    pictures: dict[str, bytes] = {}
+    try:
+        if plots and not are_up_to_date(result, folder, figures):
+            from harness.presentation.figures.style import Style
+            from harness.presentation.figures.writing import write_figures
 
-        write_figures(result, Path(root, "plots", result.name), Style())
+            write_figures(result, figures, Style())
+            record_figures(result, folder, figures)
+        if plots:
+            pictures = pictures_in(figures)
+    finally:  # A figure that cannot be written does not cost the report.
+        write_report(result, folder, pictures)
 
 
 def carry_out(scenario: Scenario, root: Folder | None, options: Options, plots: bool) -> "Result":

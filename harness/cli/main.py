@@ -78,7 +78,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     show_log()
     # Importing makes a million objects and no garbage. Looking for it took a fifth of a short run.
-    gc.set_threshold(100_000, 20, 100)
+    gc.set_threshold(1_000_000, 20, 100)
     status = _run()
     gc.freeze()
     sys.exit(status)

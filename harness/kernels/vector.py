@@ -23,8 +23,8 @@ def fit_polynomial(
     function: Callable[[Array], Array], degree: int, low: float, high: float
 ) -> tuple:
     """The coefficients of a polynomial close to the best one, highest power first."""
-    series = np.polynomial.Chebyshev.interpolate(function, degree, domain=[low, high])
-    return tuple(series.convert(kind=np.polynomial.Polynomial).coef[::-1])
+    nodes = low + (high - low) * (1 + np.polynomial.chebyshev.chebpts1(degree + 1)) / 2
+    return tuple(np.linalg.solve(np.vander(nodes), function(nodes)))
 
 
 # Their errors are 3e-9 for the power, 5e-9 for the Bessel function, and under 1e-9 for the rest.

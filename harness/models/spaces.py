@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
 import numpy as np
-import scipy.fft
+import scipy  # its subpackages load when first used
 from numpy.typing import NDArray
 
 from harness.arrays import Array, Indices, SeriesBlock

@@ -77,17 +77,23 @@ def _points(result: Result) -> list[dict[str, Any]]:
     return points
 
 
-def _images(result: Result) -> dict[str, tuple[str, str]]:
+def _drawn(result: Result) -> dict[str, bytes]:
     from harness.presentation.figures.style import Style
     from harness.presentation.figures.writing import overviews
 
-    images, style = {}, Style()
+    pictures, style = {}, Style()
     with style.applied(words.users_text(result)):
         for name, (figure, _) in overviews(result, style):
             buffer = io.BytesIO()
             figure.savefig(buffer, format="png", metadata={"Software": None})
-            images[name] = _ALT[name], base64.b64encode(buffer.getvalue()).decode()
-    return images
+            pictures[name] = buffer.getvalue()
+    return pictures
+
+
+def pictures_in(plots: Path) -> dict[str, bytes]:
+    """The PNG files that the report shows, from a folder of a result's figures."""
+    paths = (plots / f"{name}.png" for name in _ALT)
+    return {path.stem: path.read_bytes() for path in paths if path.exists()}
 
 
 def _cell(value: Any) -> str:
@@ -110,8 +116,9 @@ def _named(result: Result, rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(statistic=[shown[point][label] for point, label in pairs])
 
 
-def write_report(result: Result, folder: Path, *, figures: bool = True) -> Path:
-    """Write the page. Without `figures` it leaves out the pictures."""
+def write_report(result: Result, folder: Path, pictures: dict[str, bytes] | None = None) -> Path:
+    """Write the page. `pictures` are PNG files by name, which by default are drawn anew."""
+    pictures = _drawn(result) if pictures is None else pictures
     loader = jinja2.FileSystemLoader(Path(__file__).with_name("page"))
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
     environment.filters["cell"] = _cell
@@ -130,7 +137,9 @@ def write_report(result: Result, folder: Path, *, figures: bool = True) -> Path:
         snr_needed=snr_needed(result),
         troubles=list(words.troubles(result)),
         checks=words.check_lines(result.checks, urgent_first=True, records=manifest.points),
-        images=_images(result) if figures else {},
+        images={
+            name: (_ALT[name], base64.b64encode(png).decode()) for name, png in pictures.items()
+        },
         loudest=_named(
             result, result.loudest[result.loudest["point"].isin(result.traces["point"])]
         ).to_dict("records"),

@@ -43,10 +43,10 @@ class ReweightedSnr(WaveformStatistic):
 
         def score(block: SeriesBlock) -> Array:
             data = assumed.standardise(block)
-            coefficients = bank.space.fourier(data)
+            spectra = bank.filters.spectra(data)
 
             def rank(trials: Indices, templates: Indices) -> Array:
-                sums, reduced = chi_square(coefficients, trials, templates)
+                sums, reduced = chi_square(spectra, trials, templates)
                 if bank.any_phase:
                     snr = np.linalg.norm(sums, axis=1)
                 elif bank.phases > 1:

@@ -37,14 +37,14 @@ def test_chi_square_follows_its_law_and_ignores_a_matching_signal(changes, freed
     bank, rng = experiment.bank, np.random.default_rng(0)
     block = rng.standard_normal((bank.space.parts, 3000, bank.space.size))
     chi_square, triggers = ChiSquare(bank, 8), (np.arange(3000), np.full(3000, bank.size - 1))
-    sums, reduced = chi_square(bank.space.fourier(block), *triggers)
+    sums, reduced = chi_square(bank.filters.spectra(block), *triggers)
     assert chi_square.dof == [freedom]
     assert stats.kstest(freedom * reduced, stats.chi2(freedom).cdf).pvalue > 1e-4
     assert stats.kstest(freedom * reduced, stats.chi2(freedom + 1).cdf).pvalue < 1e-4
     loud = block + 30 * bank.signals(
         OnGrid(triggers[1][:1], np.ones(1) if bank.any_phase else None)
     )
-    more, same = chi_square(bank.space.fourier(loud), *triggers)
+    more, same = chi_square(bank.filters.spectra(loud), *triggers)
     np.testing.assert_allclose(same, reduced, atol=1e-4 / freedom)
     np.testing.assert_allclose(np.linalg.norm(more - sums, axis=1), 30, rtol=1e-6)
 

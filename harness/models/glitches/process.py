@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
+import scipy  # its subpackages load when first used
 from numpy.random import Generator
 
 from harness.arrays import Array, Indices, SeriesBlock

@@ -1,7 +1,7 @@
 """Scattered light: an arch of frequency f·sin(πt/D), under a Gaussian envelope of width D/6."""
 
 import numpy as np
-import scipy.fft
+import scipy  # its subpackages load when first used
 from pydantic import Field
 
 from harness.arrays import Array, Complex

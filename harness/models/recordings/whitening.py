@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+import scipy  # its subpackages load when first used
 
 from harness.arrays import Array, Indices
 from harness.errors import InputError
@@ -40,7 +40,7 @@ class Colour(NamedTuple):
         """The mean square of each bin in a segment of so many samples, over white noise's."""
         lags = self.correlation[:samples]
         tapered = lags * (1 - np.arange(lags.size) / samples)
-        return np.maximum(2 * fft.rfft(tapered, samples).real - tapered[0], 1e-6)
+        return np.maximum(2 * scipy.fft.rfft(tapered, samples).real - tapered[0], 1e-6)
 
     def log_gains(self, samples: int) -> Array:
         """ln of the filter's squared gain, averaged over each of those bins."""
@@ -157,7 +157,9 @@ def _median_spectrum(parts: list[Array], window: Array) -> Array:
     sizes = []
     for part in parts:
         segments = np.lib.stride_tricks.sliding_window_view(part, window.size)[:: window.size // 2]
-        sizes.append(abs(fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * window)))
+        sizes.append(
+            abs(scipy.fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * window))
+        )
     return np.median(np.concatenate(sizes), axis=0, overwrite_input=True)
 
 
@@ -169,15 +171,15 @@ def _correlation(parts: list[Array], lags: int) -> Array:
     total = np.zeros(lags)
     for part, power in zip(parts, powers, strict=True):
         quiet = part * np.repeat(power <= middle + 8 * (upper - middle), size)[: part.size]
-        padded = fft.next_fast_len(part.size + lags, real=True)
-        total += fft.irfft(abs(fft.rfft(quiet, padded)) ** 2, padded)[:lags]
+        padded = scipy.fft.next_fast_len(part.size + lags, real=True)
+        total += scipy.fft.irfft(abs(scipy.fft.rfft(quiet, padded)) ** 2, padded)[:lags]
     # Past half of the filter's length it is mostly the error of measuring it.
     return total / total[0] * np.sin(np.pi * np.minimum(1 - np.arange(lags) / lags, 0.5)) ** 2
 
 
 def _filtered(part: Array, taps: Array, factor: int) -> Array:
-    size = fft.next_fast_len(part.size, real=True)
-    white = fft.irfft(fft.rfft(part, size) * fft.rfft(taps, size), size)
+    size = scipy.fft.next_fast_len(part.size, real=True)
+    white = scipy.fft.irfft(scipy.fft.rfft(part, size) * scipy.fft.rfft(taps, size), size)
     return white[taps.size : part.size : factor].copy()
 
 
@@ -190,16 +192,16 @@ def whiten(path: Path, parts: list[Array], plan: Design) -> tuple[Array, Colour]
     filter did to them.
     """
     window, (low, high) = np.hanning(plan.length + 1)[:-1], plan.band
-    amplitude, f = _median_spectrum(parts, window), fft.rfftfreq(plan.length, 1 / plan.rate)
+    amplitude, f = _median_spectrum(parts, window), scipy.fft.rfftfreq(plan.length, 1 / plan.rate)
     inside = (f >= low) & (f <= high)
     if not amplitude[inside].min() > 1e-12 * amplitude[inside].max():
         raise InputError(f"{path}: has no power in a part of {low:g} to {high:g} Hz. Narrow band.")
     gain = np.divide(1, amplitude, out=np.zeros_like(amplitude), where=inside)
     advance = np.exp(2j * np.pi * f / plan.rate * (plan.lead % 1))
-    taps = np.roll(fft.irfft(gain * advance), plan.length // 2) * window
+    taps = np.roll(scipy.fft.irfft(gain * advance), plan.length // 2) * window
     whites = [_filtered(part, taps, plan.factor) for part in parts]
     white = np.concatenate(whites)
-    response = (abs(fft.rfft(taps)) * inside)[: plan.lags // 2 + 1]
+    response = (abs(scipy.fft.rfft(taps)) * inside)[: plan.lags // 2 + 1]
     scale = MEDIAN_SIZE / np.median(abs(white))
     log_scale = np.log([scale * response.max()])
     return white * scale, Colour(

@@ -5,60 +5,64 @@ share of z. Then χ² = Σ |z_j|²/q_j − |z|². Here q_j is the 2 × 2 matrix 
 that part, which keeps the law exact for a template of only a few cycles.
 """
 
-import functools
-
 import numpy as np
 
 from harness.arrays import Array, Indices
 from harness.errors import InputError
-from harness.kernels.jit import kernel
+from harness.kernels.jit import inline, kernel
+from harness.kernels.single import F
 from harness.kernels.vector import delay_in_turns, rotated
+from harness.searches.waveform.bank.filters import Spectra, Weights, fill_products
 from harness.searches.waveform.bank.matching import Bank
 
-_KEPT = 8  # portions of a bank, whose filters may stay in memory
 _NOTHING = 1e-12  # of a template's power
+
+
+@inline
+def _total(values: Array, start: int, stop: int) -> float:
+    total = 0.0
+    for j in range(np.uint32(max(start, 0)), np.uint32(max(min(stop, values.size), 0))):
+        total += values[j]
+    return total
 
 
 @kernel
 def _shares(
-    data: Array,
-    filters: Array,
+    spectra: Spectra,
+    weights: Weights,
     edges: Indices,
     triggers: tuple[Indices, Indices, Indices],
-    first_bin: int,
     samples: int,
 ) -> Array:
-    """(triggers, sub-bands, quadratures) values of z_j.
+    """(triggers, sub-bands, 2) real and imaginary parts of z_j.
 
     Parameters
     ----------
-    data, filters
-        Fourier coefficients: (2, trials, bins), and (quadratures, 2, waveforms, bins).
+    spectra, weights
+        The data and the filters.
     edges
-        (waveforms, sub-bands + 1) numbers of those bins.
+        (waveforms, sub-bands + 1) numbers of frequency bins.
     triggers
-        Each one's row of `data`, its row of `filters`, and its delay.
-    first_bin, samples
-        Those of the `Space`.
+        Each one's trial, its waveform, and its delay.
+    samples
+        The length of a trial.
     """
     trials, waveforms, shifts = triggers
-    out = np.empty((trials.size, edges.shape[1] - 1, len(filters)))
-    real, imaginary = np.empty(data.shape[2]), np.empty(data.shape[2])
+    out = np.empty((trials.size, edges.shape[1] - 1, 2))
+    products, terms = np.empty((2, samples + 1), F), np.empty((2, samples + 1))
     for row, k in enumerate(waveforms):
-        low, high = edges[k, 0], edges[k, -1]
-        x, y = data[0, trials[row]][low:high], data[1, trials[row]][low:high]
-        first, step = delay_in_turns(first_bin + low, shifts[row], samples)
-        for j in range(x.size):
+        fill_products(spectra.values[trials[row]], weights, k, 0, products)
+        lowest, count = weights.lowest[k], weights.offsets[k + 1] - weights.offsets[k]
+        x, y, real, imaginary = products[0], products[1], terms[0][:count], terms[1][:count]
+        first, step = delay_in_turns(lowest, shifts[row], samples)
+        for j in range(count):
             real[j], imaginary[j] = rotated(x[j], y[j], first + step * np.int32(j))
-        for axis in range(len(filters)):
-            c, s = filters[axis, 0, k][low:high], filters[axis, 1, k][low:high]
-            for part in range(edges.shape[1] - 1):
-                total = 0.0
-                for j in range(
-                    np.uint32(edges[k, part] - low), np.uint32(edges[k, part + 1] - low)
-                ):
-                    total += real[j] * c[j] + imaginary[j] * s[j]
-                out[row, part, axis] = total
+        for part in range(out.shape[1]):
+            low, high = edges[k, part], edges[k, part + 1]
+            for axis, values in enumerate((real, imaginary)):
+                positive = _total(values, low - lowest, high - lowest)
+                negative = _total(values, 1 - high - lowest, 1 - max(low, 1) - lowest)
+                out[row, part, axis] = (positive + negative) * spectra.scales[trials[row]]
     return out
 
 
@@ -78,11 +82,12 @@ class ChiSquare:
 
     def __init__(self, bank: Bank, parts: int) -> None:
         self.bank = bank
-        waveforms = (
-            k for some in map(self._filters, bank.portions) for k in np.moveaxis(some, 2, 0)
-        )
-        cuts = [_cut(coefficients, parts) for coefficients in waveforms]
-        self._edges, shares = map(np.array, zip(*cuts, strict=True))
+        cuts = []
+        for portion in bank.portions:
+            coefficients = np.array([bank.space.fourier(k) for k in bank.spanning_series(portion)])
+            cuts += [_cut(each, parts) for each in np.moveaxis(coefficients, 2, 0)]
+        edges, shares = map(np.array, zip(*cuts, strict=True))
+        self._edges = edges + bank.space.first_bin
         values, vectors = np.linalg.eigh(shares)
         used = values > 1e-9
         self._whiten = vectors * (used / np.sqrt(np.maximum(values, 1e-9)))[..., None, :]
@@ -95,20 +100,15 @@ class ChiSquare:
                 "another signal, or matched_filter."
             )
 
-    def _filters(self, waveforms: slice | Indices) -> Array:
-        return np.array([self.bank.space.fourier(k) for k in self.bank.spanning_series(waveforms)])
-
-    @functools.cached_property
-    def _all_filters(self) -> Array:
-        return self._filters(slice(None))
-
-    def __call__(self, data: Array, trials: Indices, templates: Indices) -> tuple[Array, Array]:
+    def __call__(
+        self, spectra: Spectra, trials: Indices, templates: Indices
+    ) -> tuple[Array, Array]:
         """Test some triggers.
 
         Parameters
         ----------
-        data
-            A block's Fourier coefficients, from `Space.fourier`.
+        spectra
+            A block, from the bank's `filters`.
         trials, templates
             (triggers,) the number of each one's trial, and of its template.
 
@@ -119,13 +119,14 @@ class ChiSquare:
         """
         bank = self.bank
         waveforms = templates // (bank.size // bank.count)
-        if len(bank.portions) <= _KEPT:
-            filters, edges, rows = self._all_filters, self._edges, waveforms
-        else:  # Those of a large bank are not kept.
-            distinct, rows = np.unique(waveforms, return_inverse=True)
-            filters, edges = self._filters(distinct), self._edges[distinct]
-        triggers = np.ascontiguousarray(trials), rows, bank.shifts[templates % bank.shifts.size]
-        shares = _shares(data, filters, edges, triggers, bank.space.first_bin, bank.space.samples)
+        triggers = (
+            np.ascontiguousarray(trials),
+            waveforms,
+            bank.shifts[templates % bank.shifts.size],
+        )
+        shares = _shares(spectra, bank.filters.weights, self._edges, triggers, bank.space.samples)
+        if self._whiten.shape[2] == 1:  # the waveform's own phase is the only one
+            shares = shares @ bank.directions[waveforms].swapaxes(1, 2)
         sums = shares.sum(axis=1)
         apart = np.square(np.einsum("tja,tjab->tjb", shares, self._whiten[waveforms])).sum(
             axis=(1, 2)

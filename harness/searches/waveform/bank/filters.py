@@ -18,10 +18,10 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
+import scipy  # its subpackages load when first used
 from numpy.typing import NDArray
 
-from harness.arrays import Array, Indices, SeriesBlock
+from harness.arrays import Array, Complex, Indices, SeriesBlock
 from harness.kernels.fourier import (
     SHORTEST,
     Plan,
@@ -50,8 +50,8 @@ class Spectra(NamedTuple):
 class Weights(NamedTuple):
     """The filters W, end to end."""
 
-    values: Singles
-    """(2, the sum of all K) real and imaginary parts."""
+    reals: Singles
+    imaginaries: Singles
     offsets: Indices
     """(waveforms + 1,) where each filter starts in them."""
     lowest: Indices
@@ -82,12 +82,12 @@ def _two_sided(coefficients: Array, first_bin: int) -> tuple[Singles, Array]:
 
 
 @helper
-def _multiply(spectrum: Singles, weights: Weights, k: int, pad: int, out: Singles) -> None:
+def fill_products(spectrum: Singles, weights: Weights, k: int, pad: int, out: Singles) -> None:
     """Put the K products X·W of waveform k into the rows of `out`, from the column `pad`."""
     start, stop = weights.offsets[k], weights.offsets[k + 1]
     first, count = weights.lowest[k] + spectrum.shape[1] // 2, stop - start
     x, y = spectrum[0][first:], spectrum[1][first:]
-    u, v = weights.values[0][start:], weights.values[1][start:]
+    u, v = weights.reals[start:], weights.imaginaries[start:]
     real, imaginary = out[0][pad:], out[1][pad:]
     for j in range(count):
         real[j], imaginary[j] = x[j] * u[j] - y[j] * v[j], x[j] * v[j] + y[j] * u[j]
@@ -124,7 +124,7 @@ def fill_output(
     pad = first & (plan.values - 1)
     end = pad + weights.offsets[k + 1] - weights.offsets[k]
     padded = end + (-end & (plan.values - 1))
-    _multiply(spectrum, weights, k, pad, products)
+    fill_products(spectrum, weights, k, pad, products)
     for part in range(2):
         before, after = products[part][:pad], products[part][end:padded]
         for j in range(before.size):
@@ -193,7 +193,7 @@ def _products(
     """Fill each row with X·W, as an ordinary inverse transform takes it."""
     products, length = np.empty((2, spectra.shape[2]), F), out.shape[1]
     for row, k in enumerate(waveforms):
-        _multiply(spectra[trials[row]], weights, k, 0, products)
+        fill_products(spectra[trials[row]], weights, k, 0, products)
         z, place = out[row], weights.lowest[k] % length
         z[:] = 0
         for j in range(weights.offsets[k + 1] - weights.offsets[k]):
@@ -210,8 +210,8 @@ def _at_delays(rows: Singles, shifts: Indices) -> NDArray[np.complex64]:
     return out
 
 
-def _bands(space: Space, axes: Array) -> Iterator[tuple[int, Singles]]:
-    """For each waveform's quadratures: the first frequency of its filter, and its (2, K) parts."""
+def _bands(space: Space, axes: Array) -> Iterator[tuple[int, Complex]]:
+    """For each waveform's quadratures: the first frequency of its filter, and its K values."""
     c, s = (real + 1j * imaginary for real, imaginary in map(space.fourier, axes))
     middle = space.first_bin + c.shape[1] - 1
     filters = np.zeros((len(c), 2 * middle + 1), complex)
@@ -222,20 +222,25 @@ def _bands(space: Space, axes: Array) -> Iterator[tuple[int, Singles]]:
     for row in filters:
         power = np.cumsum(abs(row) ** 2)
         start, last = np.searchsorted(power, [_LEFT_OUT, power[-1] - _LEFT_OUT])
-        kept = row[start : last + 1]
-        yield start - middle, np.array([kept.real, kept.imag], F)
+        yield start - middle, row[start : last + 1]
 
 
 class Filters:
     """The complex filters of a bank's waveforms."""
 
-    def __init__(self, space: Space, axes: Iterable[Array]) -> None:
-        """`axes` has the (2, parts, waveforms, size) quadratures, some waveforms at a time."""
+    def __init__(self, space: Space, axes: Iterable[Array], count: int) -> None:
+        """`axes` has the (2, parts, waveforms, size) quadratures of `count` waveforms, some at a
+        time."""
         self.space, samples = space, space.samples
-        lowest, rows = zip(*(band for some in axes for band in _bands(space, some)), strict=True)
-        counts = np.array([row.shape[1] for row in rows])
-        offsets = np.append(0, counts.cumsum())
-        self.weights = Weights(np.hstack(rows), offsets, np.array(lowest))
+        # Only what is written of this takes up memory.
+        real, imaginary = (np.empty(count * (samples + 1), F) for _ in range(2))
+        lowest, offsets = np.empty(count, np.int64), np.zeros(count + 1, np.int64)
+        for k, (first, row) in enumerate(band for some in axes for band in _bands(space, some)):
+            lowest[k], offsets[k + 1] = first, offsets[k] + row.size
+            own = slice(offsets[k], offsets[k + 1])
+            real[own], imaginary[own] = row.real, row.imag
+        self.weights = Weights(real[: offsets[-1]], imaginary[: offsets[-1]], offsets, lowest)
+        counts = np.diff(offsets)
         lengths = 2 ** np.ceil(np.log2(np.maximum(_OVERSAMPLING * counts, SHORTEST))).astype(int)
         self.plan = plan_for(samples) if has_plan(samples) else None
         """For z at every delay. Without one, SciPy makes that transform."""

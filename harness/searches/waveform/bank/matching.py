@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import scipy.fft
+import scipy  # its subpackages load when first used
 from numpy.typing import NDArray
 
 from harness.arrays import Array, Complex, Indices, SeriesBlock
@@ -35,8 +35,8 @@ class Bank(Templates):
         return self.any_phase and not self.has_few_times
 
     @functools.cached_property
-    def _filters(self) -> Filters:
-        return Filters(self.space, self.axes_in_portions())
+    def filters(self) -> Filters:
+        return Filters(self.space, self.axes_in_portions(), self.count)
 
     def _transform(self, block: SeriesBlock) -> Complex:
         return scipy.fft.rfft(self.space.whitened(block))
@@ -67,7 +67,7 @@ class Bank(Templates):
             return project(block, self.templates)
         if self.any_phase:
             waveforms = np.arange(self.count)
-            return self._filters.series(block, waveforms, self.shifts).reshape(trials, -1)
+            return self.filters.series(block, waveforms, self.shifts).reshape(trials, -1)
         series = np.fft.irfft(self._transform(block)[:, None] * self._spectra, self.space.samples)
         series = series.take(self.shifts, axis=2)
         if self.phases > 2:
@@ -83,7 +83,7 @@ class Bank(Templates):
             yield slice(0, self.count), self.correlate(block)
             return
         for portion in self.portions:
-            z = self._filters.series(block, np.arange(portion.start, portion.stop), self.shifts)
+            z = self.filters.series(block, np.arange(portion.start, portion.stop), self.shifts)
             yield portion, z.reshape(block.shape[1], -1)
 
     def summands(self, block: SeriesBlock, quiet: float = MOST_QUIET) -> Iterator[Summands]:
@@ -95,7 +95,7 @@ class Bank(Templates):
         if self._is_filtered and self.size >= _CONDENSED_FROM:
             for portion in self.portions:
                 waveforms = np.arange(portion.start, portion.stop)
-                yield condensed(self._filters, block, waveforms, self.shifts, quiet)
+                yield condensed(self.filters, block, waveforms, self.shifts, quiet)
         else:
             for portion, z in self.outputs(block):
                 yield every_template(z, portion.start * self.size // self.count)
@@ -134,7 +134,7 @@ class Bank(Templates):
             chosen = sums.argmax(axis=2) + np.arange(self.count) * sums.shape[2]
             snrs = sums.max(axis=2)
             return np.maximum(snrs, 0), lambda *pairs: (chosen[pairs], snrs[pairs])
-        filters = self._filters
+        filters = self.filters
         spectra, shifts = filters.spectra(block), filters.columns(self.shifts)
         directions = np.empty((0, 0, 2)) if self.any_phase else self.directions
         noise_scales = np.empty(0) if self.noise_scales is None else self.noise_scales

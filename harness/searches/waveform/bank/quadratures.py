@@ -1,7 +1,5 @@
 """The geometry of a bank's waveforms: their quadratures, their extent, and the noise along them."""
 
-import functools
-
 import numpy as np
 
 from harness.arrays import Array, Indices
@@ -12,8 +10,6 @@ _VECTOR = 16  # samples; what a vector loop leaves over is done one by one, and 
 _WRAPPED = 0.01  # of a template's power
 
 
-# A recording has a bank for each of its whitening filters, and all have the same waveforms.
-@functools.lru_cache(maxsize=8)
 def waves(waveforms: tuple[Waveform, ...], sampling: Sampling) -> Array:
     """(2, waveforms, samples): each as it is, and a quarter of a cycle on."""
     rows = np.array([each.series(sampling) for each in waveforms])

@@ -27,6 +27,9 @@ _PORTION = 1 << 19  # samples of waveforms that are worked on at once
 
 _LEAST_AXIS_RATIO = 0.25  # ratio of a waveform's least norm over phase to its greatest
 
+_REMEMBERED = 4  # portions
+_remembered_waves = functools.lru_cache(maxsize=_REMEMBERED)(waves)
+
 
 def limits(any_phase: bool) -> tuple[int, int]:
     """The most that a bank may have of waveforms × samples, and of waveforms × arrival times."""
@@ -123,7 +126,9 @@ class Templates:
     def _whitened(self, portion: slice) -> Array:
         """(2, parts, waveforms, size): some waveforms, as they are and a quarter of a cycle on."""
         sampling, space, response = self.sampling, self.space, self._response
-        pairs = waves(self._parameter_space.waveforms[portion], sampling)
+        # A recording has a bank for each of its whitening filters, and all have the same waveforms.
+        sample = _remembered_waves if len(self.portions) <= _REMEMBERED else waves
+        pairs = sample(self._parameter_space.waveforms[portion], sampling)
         if response is not None:
             steps = np.linspace(0, sampling.rate / 2, response.size)
             gain = np.interp(sampling.frequencies, steps, response)
@@ -175,7 +180,7 @@ class Templates:
         """The quadratures' `axes` for each of `portions`, in double precision."""
         return (self.quadratures.axes[:, :, portion].astype(float) for portion in self.portions)
 
-    def spanning_series(self, portion: slice | Indices) -> Array:
+    def spanning_series(self, portion: slice) -> Array:
         """(1 or 2, parts, waveforms, size): these waveforms or, if they have phases to choose from,
         their quadratures."""
         if self.any_phase or self.phases > 1:

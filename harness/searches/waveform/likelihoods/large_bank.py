@@ -18,7 +18,7 @@ from harness.kernels.panels import PriorDensity
 from harness.kernels.vector import decay
 from harness.models.noise.base import Family
 from harness.searches.waveform.bank.matching import Bank
-from harness.searches.waveform.bank.sums import NODE
+from harness.searches.waveform.bank.sums import MOST_QUIET, NODE
 from harness.searches.waveform.likelihoods.amplitudes import draw_amplitudes
 from harness.searches.waveform.likelihoods.any_phase import is_even_in_phase, over_even_phase, skews
 from harness.searches.waveform.likelihoods.gaussian import known_variance
@@ -34,6 +34,7 @@ _LOUD = 50.0  # ln Λ
 _MANY_POINTS = 1 << 17  # together they lie far more evenly than a batch, whose scatter overstates
 _CHUNK = 1 << 14
 _QUIET = 0.28  # of the largest |z|². Under it templates are drawn evenly, which takes more points
+_VAST = 1 << 21  # templates, beside which those points cost less than a longer list of loud ones
 _SPARE = 0.1  # of the points go more evenly among the templates
 # Multiples of these fill the unit cube evenly, and are the same for every trial.
 _STEPS = np.array([(5**0.5 - 1) / 2, 2**0.5 - 1, 13**0.5 / 2 - 1.5])[:, None]
@@ -108,11 +109,12 @@ class LargeBank:
             log_norm=prior.log_norm - (0.0 if prior.reciprocal else math.log(root)),
         )
         """The prior on ε√I, for which the surrogate is the ℓ of unit Gaussian noise."""
+        self._quiet = _QUIET if bank.size < _VAST else MOST_QUIET
         uneven = bank.any_phase and not is_even_in_phase(bank.axis_ratio)
         self._skews = skews(bank.axis_ratio) if uneven else None
 
     def _posterior(self, y: SeriesBlock) -> _Posterior:
-        terms = (summands[1:] for summands in self.bank.summands(y, _QUIET))
+        terms = (summands[1:] for summands in self.bank.summands(y, self._quiet))
         templates, z, weights = map(np.concatenate, zip(*terms, strict=True))
         logs = (over_even_phase if self.bank.any_phase else known_variance)(z, self._scaled)
         log_sum, shares = _shares(logs, weights)

@@ -8,7 +8,7 @@ import copy
 import math
 
 import numpy as np
-import scipy.sparse
+import scipy  # its subpackages load when first used
 from numpy.random import Generator
 from scipy.special import expit, logsumexp, ndtr
 
