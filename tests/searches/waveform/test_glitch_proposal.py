@@ -25,7 +25,7 @@ def test_one_glitch_an_hour_is_followed_to_one_false_alarm_a_year():
 @pytest.mark.long
 def test_false_alarms_that_take_two_glitches_against_their_exact_law():
     more, survival = glitches.matched_glitches(5.0, 2.0, 15.0, 15.0, 1.0)
-    result = harness.run(scenario(**more, trials=15_000, min_false_alarm=1e-5), jobs=1)
+    result = harness.run(scenario(**more, trials=60_000, min_false_alarm=1e-5), jobs=1)
     rows = curve(result, "matched_filter")[::3]
     assert rows["threshold"].max() > 15 + 5
     np.testing.assert_allclose(2 * survival(rows["threshold"].to_numpy()), rows.index, rtol=0.3)
@@ -50,7 +50,8 @@ def test_a_volume_that_two_overlapping_glitches_set(monkeypatch):
     def error():
         forget()
         row = harness.run(settings, jobs=1).volume.query("false_alarm_rate > 3.1e-8").iloc[0]
-        assert row["false_alarm_rate"] < 3.2e-8
+        if row["false_alarm_rate"] > 3.2e-8:  # the curve stops short
+            return np.inf
         return abs(row["volume"] - 2.9e-5) / (row["volume_high"] - row["volume_low"]) * 2 * 1.96
 
     assert error() < Z

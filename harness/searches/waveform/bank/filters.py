@@ -67,8 +67,9 @@ def _two_sided(coefficients: Array, first_bin: int) -> tuple[Singles, Array]:
     for i in range(trials):
         total = 1e-300
         for part in range(2):
-            for value in coefficients[part, i]:
-                total += abs(value)
+            x = coefficients[part, i]
+            for j in range(count):
+                total += abs(x[j])
         scales[i] = math.ldexp(1.0, math.frexp(total / count)[1])
         for part in range(2):
             x, factor = coefficients[part, i], 1 / scales[i]
@@ -77,7 +78,7 @@ def _two_sided(coefficients: Array, first_bin: int) -> tuple[Singles, Array]:
                 above[j] = x[j] * factor
             factor *= 1 - 2 * part
             for j in range(count):
-                below[j] += x[np.uint64(count - 1 - j)] * factor
+                below[np.uint64(count - 1 - j)] += x[j] * factor
     return values, scales
 
 

@@ -152,10 +152,13 @@ def _condense(
         if plan is not None:
             fill_output(plan, spectrum, weights, k, products, z, True)
         # The limit rises with the loudest so far, so what was quiet stays quiet.
-        before, limit = limit, max(limit, F(quiet) * fill_powers(z, shifts, powers))
+        top = fill_powers(z, shifts, powers)
+        before, limit = limit, max(limit, F(quiet) * top)
         for order in range(moments.size if limit > before else 0):
             moments[order] *= (np.float64(before) / limit) ** order
         _add_moments(powers, limit, moments)
+        if top <= limit:
+            continue
         templates, loud = _with_room(templates, count + times), _with_room(loud, count + times)
         for j in found[: beyond(powers, limit, found)]:
             templates[count], loud[count] = (
