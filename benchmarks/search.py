@@ -1,19 +1,25 @@
-"""A search of real size: its cost beside SciPy's and PyCBC's, and spot checks of its numbers.
+"""A search of real size: its cost beside a loop on FFTW and PyCBC's, and spot checks of its
+numbers.
 
-PyCBC is used if it is installed.
+The timings need pyFFTW, and PyCBC is used if it is installed. Both are under the GPL, and are
+references for development only.
 """
 
 import argparse
 import importlib.util
+import os
 import resource
+import subprocess
+import sys
 
+import numba
 import numpy as np
-import scipy.fft
 from scipy.special import logsumexp
 from threadpoolctl import threadpool_limits
 
 import harness
 from benchmarks.speed import costs, unit
+from harness.engine.streams import Stream
 from harness.models.injections import Injections
 from harness.scenario.scenario import only_setup
 from harness.searches.registry import search_for
@@ -44,17 +50,50 @@ def experiment_of(settings):
     return search_for(only_setup(harness.load(settings))).experiment
 
 
-def scipy_loop(experiment):
-    """One batched inverse transform in single precision, and a maximum."""
-    space, bins = experiment.space, experiment.setup.sampling.bins
-    filters = (space.transform(experiment.bank.waveforms)[:, bins].conj() * 2).astype(np.complex64)
-    products = np.zeros((len(filters), space.samples), np.complex64)
+@numba.njit(fastmath=True)
+def multiply(first, second, out):
+    for j in range(out.size):
+        out[j] = first[j] * second[j]
 
-    def loudest(series):
-        np.multiply(filters, scipy.fft.rfft(series)[bins], out=products[:, bins])
-        return abs(scipy.fft.ifft(products)).max()
 
-    return loudest
+@numba.njit(fastmath=True)
+def largest_power(z):
+    top = np.int32(0)
+    for j in range(z.size):  # The bits rank as the numbers do, and their maximum vectorises.
+        top = max(top, np.float32(z[j].real * z[j].real + z[j].imag * z[j].imag).view(np.int32))
+    return np.int32(top).view(np.float32)
+
+
+def fftw_loop(experiment, count=16):
+    """For each waveform a product, one planned inverse FFT in single precision, and a maximum.
+
+    It starts from Fourier coefficients. Returns a job for `costs`, once its SNRs have been checked.
+    """
+    import pyfftw
+
+    space, bins, bank = experiment.space, experiment.setup.sampling.bins, experiment.bank
+
+    def in_band(block):
+        real, imaginary = space.fourier(block)[..., bins.start - space.first_bin :]
+        return (real + 1j * imaginary)[:, : bins.stop - bins.start].astype(np.complex64)
+
+    products, z = (pyfftw.empty_aligned(space.samples, np.complex64) for _ in range(2))
+    transform = pyfftw.FFTW(products, z, direction="FFTW_BACKWARD", flags=["FFTW_MEASURE"]).execute
+    products[:] = 0
+    filters, band = list(in_band(bank.quadratures.axes[0]).conj()), products[bins]
+
+    def loudest(spectrum):
+        best = 0.0
+        for weights in filters:
+            multiply(spectrum, weights, band)
+            transform()
+            best = max(best, largest_power(z))
+        return best**0.5
+
+    block = np.random.default_rng(0).standard_normal((space.parts, count, space.size))
+    spectra = in_band(block)
+    np.testing.assert_allclose([*map(loudest, spectra)], bank.snr(block), rtol=1e-5)
+    return lambda: [*map(loudest, spectra)], count
 
 
 def pycbc_loop(settings, dtype):
@@ -93,25 +132,28 @@ def pycbc_loop(settings, dtype):
 
 def jobs(experiment, names, snr, count):
     rng = np.random.default_rng(0)
-    blocks = [experiment.draw(rng, Injections(snr) if snr else None).block for _ in range(count)]
+    size, injections = experiment.block_trials, Injections(snr) if snr else None
+    blocks = [
+        np.ascontiguousarray(experiment.draw(rng, injections).block[:, : count - first])
+        for first in range(0, count, size)
+    ]
     scorers = [experiment.scorers[NAMES.index(name)] for name in names]
     return [(lambda f=f: [f(block) for block in blocks], count) for f in scorers]
 
 
 def speed():
-    print("| search | SciPy, ms | PyCBC |", " | ".join(NAMES), "| the same at SNR 8 |")
+    print("| search | the loop, ms | PyCBC |", " | ".join(NAMES), "| the same at SNR 8 |")
     searches = {"white": search(MIXTURE), "coloured": search(COLOURED)}
     if importlib.util.find_spec("lal"):
         searches["coloured, IMRPhenomD"] = search(COLOURED, approximant="IMRPhenomD")
     for name, settings in searches.items():
         experiment, series = experiment_of(settings), harness.simulate(settings, 8)
-        loop, single = scipy_loop(experiment), (series / series.std()).astype(np.float32)
         theirs = pycbc_loop(settings, np.complex64) if HAS_PYCBC else len
         base, *others = costs(
-            (lambda f=loop, rows=single: [*map(f, rows)], 8),
+            fftw_loop(experiment, 64),
             (lambda f=theirs, rows=series: [*map(f, rows)], 8),
-            *jobs(experiment, NAMES, None, 16),
-            *jobs(experiment, NAMES[-1:], 8.0, 16),
+            *jobs(experiment, NAMES, None, 128),
+            *jobs(experiment, NAMES[-1:], 8.0, 128),
             rounds=7,
         )
         cells = [f"{value / base:.2f}" for value in others]
@@ -123,20 +165,38 @@ def families():
     for noise in ({"model": name} for name in ("gaussian", "huber", "student_t", "laplace")):
         for colour in ({}, {"spectrum": COLOURED["spectrum"]}):
             experiment = experiment_of(search({**noise, **colour}))
-            series, loop = np.ones(4096, np.float32), scipy_loop(experiment)
             bayes = (job for snr in (None, 8.0) for job in jobs(experiment, NAMES[-1:], snr, 4))
-            base, *found = costs((lambda f=loop, x=series: f(x), 1), *bayes, rounds=1)
+            base, *found = costs(fftw_loop(experiment), *bayes, rounds=1)
             print(
-                noise["model"], *colour, "on noise and signals:", np.round(found / base), flush=True
+                noise["model"],
+                *colour,
+                "on noise and signals:",
+                np.round(found / base, 1),
+                flush=True,
             )
 
 
+def one_size(count, **signal):
+    """A row of `shapes`, in a process that has done nothing else."""
+    experiment = experiment_of(search(COLOURED, count, **signal))
+    names, trials = [NAMES[0], *NAMES[-2:]], min(40_000 // count, 128)
+    loop = fftw_loop(experiment_of(search(COLOURED, **signal)))
+    base, *found = costs(loop, *jobs(experiment, names, None, trials), rounds=3)
+    list(Stream(experiment.setup, 1, None, 1e-7).batches(0, 4))  # importance sampling
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    each = " | ".join(f"{value / count / (base / 50):.2f}" for value in found)
+    print(f"| {count:,} | {signal.get('approximant', 'built in')} | {each} | {peak:.0f} |")
+
+
 def shapes():
-    names = [NAMES[0], NAMES[-1]]
-    for count in (50, 250, 1000):
-        found = costs(*jobs(experiment_of(search(MIXTURE, count)), names, None, 4), rounds=3)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-        print(f"{count} shapes: units a shape {np.round(found / count)}, at most {peak:.0f} MB")
+    """The cost of a waveform, over the loop's, and the memory of a worker."""
+    print("| waveforms | model | matched_filter | reweighted_snr | bayes_factor | MB |", flush=True)
+    signals = [{}, {"approximant": "IMRPhenomD"}] if importlib.util.find_spec("lal") else [{}]
+    for signal in signals:
+        for count in (50, 1000, 10_000):
+            code = f"from benchmarks.search import one_size; one_size({count}, **{signal})"
+            env = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+            subprocess.run([sys.executable, "-c", code], env=env, check=True)
 
 
 def against_pycbc():
