@@ -158,15 +158,26 @@ def room_for_products(length: int) -> Singles:
 
 
 @kernel
-def _largest_powers(
-    plan: Plan, spectra: Singles, weights: Weights, waveforms: Indices, z: Singles, out: Singles
+def _peaks(
+    plan: Plan,
+    spectra: Singles,
+    weights: Weights,
+    waveforms: Indices,
+    z: Singles,
+    powers: Singles,
+    delays: Indices | None,
 ) -> None:
-    """For these waveforms, fill the (trials, waveforms) `out` with the plan's largest |z|²."""
-    products = room_for_products(LANES * plan.values)
+    """For these waveforms, fill (trials, waveforms) arrays with the largest |z|² and its place."""
+    products, own = room_for_products(LANES * plan.values), z[: z.size // 2]
     for k in waveforms:
         for i in range(len(spectra)):
             fill_output(plan, spectra[i], weights, k, products, z, False)
-            out[i, k] = fill_powers(z, None, z[: z.size // 2])
+            powers[i, k] = top = fill_powers(z, None, own)
+            if delays is not None:
+                last = np.int32(0)
+                for j in range(own.size):
+                    last = max(last, np.int32(j) if own[j] == top else np.int32(0))
+                delays[i, k] = last
 
 
 @kernel
@@ -248,6 +259,8 @@ class Filters:
         if self.plan:
             lengths = np.minimum(lengths, samples)
         self._by_length = {int(n): np.flatnonzero(lengths == n) for n in np.unique(lengths)}
+        self.bounds_are_exact = bool((lengths == samples).all())
+        """Whether every band is too wide for a short transform."""
         # No time is more than half a step from one at which z is known.
         self._margins = np.where(lengths == samples, 1.0, 1 / np.cos(np.pi * counts / lengths / 2))
 
@@ -260,12 +273,15 @@ class Filters:
     def spectra(self, block: SeriesBlock) -> Spectra:
         return Spectra(*_two_sided(self.space.fourier(block), self.space.first_bin))
 
-    def bounds(self, spectra: Spectra) -> Array:
-        """(trials, waveforms) upper bounds on |z| over all delays."""
+    def bounds(self, spectra: Spectra, delays: Indices | None = None) -> Array:
+        """(trials, waveforms) upper bounds on |z| over all delays.
+
+        If `bounds_are_exact`, an array of that shape may be given for the delays that reach them.
+        """
         powers = np.empty((len(spectra.values), self._margins.size), F)
         for length, waveforms in self._by_length.items():
             (z,) = empty_lanes(1, length)
-            _largest_powers(plan_for(length), spectra.values, self.weights, waveforms, z, powers)
+            _peaks(plan_for(length), spectra.values, self.weights, waveforms, z, powers, delays)
         return np.sqrt(powers) * self._margins * spectra.scales[:, None]
 
     def outputs(self, values: Singles, trials: Indices, waveforms: Indices) -> Singles:

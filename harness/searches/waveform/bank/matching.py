@@ -14,7 +14,7 @@ from harness.searches.waveform.bank.alignment import quadrature_products
 from harness.searches.waveform.bank.filters import Filters
 from harness.searches.waveform.bank.sums import MOST_QUIET, Summands, condensed, every_template
 from harness.searches.waveform.bank.templates import MAX_VALUES, Templates
-from harness.searches.waveform.bank.triggers import Ranking, best_waveforms, loudest_templates
+from harness.searches.waveform.bank.triggers import Grid, Ranking, best_waveforms, find_triggers
 
 _FFT_FROM = 64  # arrival times; with fewer, direct sums are quicker
 _CONDENSED_FROM = 4096  # templates
@@ -134,18 +134,20 @@ class Bank(Templates):
             chosen = sums.argmax(axis=2) + np.arange(self.count) * sums.shape[2]
             snrs = sums.max(axis=2)
             return np.maximum(snrs, 0), lambda *pairs: (chosen[pairs], snrs[pairs])
-        filters = self.filters
-        spectra, shifts = filters.spectra(block), filters.columns(self.shifts)
-        directions = np.empty((0, 0, 2)) if self.any_phase else self.directions
-        noise_scales = np.empty(0) if self.noise_scales is None else self.noise_scales
-
-        def triggers(trials: Indices, waveforms: Indices) -> tuple[Indices, Array]:
-            z = filters.outputs(spectra.values, trials, waveforms)
-            chosen, snrs = loudest_templates(
-                z, waveforms, shifts, directions, noise_scales, self._least_scales, positive
-            )
-            return chosen, snrs * spectra.scales[trials]
-
+        filters, spectra = self.filters, self.filters.spectra(block)
+        everywhere = self.any_phase and filters.columns(self.shifts) is None
+        if filters.bounds_are_exact and everywhere and self.noise_scales is None:
+            chosen = np.empty((block.shape[1], self.count), np.int64)
+            snrs = filters.bounds(spectra, chosen)
+            chosen += np.arange(self.count) * self.shifts.size
+            return snrs, lambda *pairs: (chosen[pairs], snrs[pairs])
+        grid = Grid(
+            directions=np.empty((0, 0, 2)) if self.any_phase else self.directions,
+            noise_scales=np.empty(0) if self.noise_scales is None else self.noise_scales,
+            least_scales=self._least_scales,
+            positive=positive,
+        )
+        triggers = functools.partial(find_triggers, filters, spectra, self.shifts, grid)
         if self.count == 1:
             return np.zeros((block.shape[1], 1)), triggers
         return filters.bounds(spectra) / self._least_scales, triggers
@@ -174,7 +176,7 @@ class Bank(Templates):
             chosen, snrs = triggers(trials, waveforms)
             return chosen, rank(trials, chosen) if rank else snrs
 
-        return best_waveforms(bounds, ranked, max(_CACHED // self.space.samples, 1))
+        return best_waveforms(bounds, ranked)
 
     def products(self, block: SeriesBlock, trials: Indices, chosen: Indices) -> NDArray[Any]:
         """The entries of `correlate` for these pairs of trial and template, in double precision."""

@@ -11,6 +11,7 @@ rule: a few nodes, with weights, that stand for all of the quiet templates. In n
 99% of the bank. The others are listed one by one.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +53,11 @@ class Summands(NamedTuple):
     """The matched filter's output, as `Bank.correlate` gives it."""
     weights: Array
     """1 for a template. A node's may be negative."""
+
+
+def joined(parts: Sequence[tuple[NDArray[Any], ...]]) -> tuple[NDArray[Any], ...]:
+    """Tuples of arrays, end to end. A lone one is not copied."""
+    return parts[0] if len(parts) == 1 else tuple(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def every_template(z: NDArray[Any], first: int) -> Summands:
@@ -181,7 +187,5 @@ def condensed(
         parts.append(
             _condense(plan, spectrum, scale, filters.weights, waveforms, columns, rows, quiet)
         )
-    templates, z, weights = map(np.concatenate, zip(*parts, strict=True))
-    return Summands(
-        np.array([0, *(len(part[0]) for part in parts)]).cumsum(), templates, z, weights
-    )
+    starts = np.array([0, *(len(part[0]) for part in parts)]).cumsum()
+    return Summands(starts, *joined(parts))

@@ -18,7 +18,7 @@ from harness.kernels.panels import PriorDensity
 from harness.kernels.vector import decay
 from harness.models.noise.base import Family
 from harness.searches.waveform.bank.matching import Bank
-from harness.searches.waveform.bank.sums import MOST_QUIET, NODE
+from harness.searches.waveform.bank.sums import MOST_QUIET, NODE, joined
 from harness.searches.waveform.likelihoods.amplitudes import draw_amplitudes
 from harness.searches.waveform.likelihoods.any_phase import is_even_in_phase, over_even_phase, skews
 from harness.searches.waveform.likelihoods.gaussian import known_variance
@@ -40,20 +40,6 @@ _SPARE = 0.1  # of the points go more evenly among the templates
 _STEPS = np.array([(5**0.5 - 1) / 2, 2**0.5 - 1, 13**0.5 / 2 - 1.5])[:, None]
 
 
-@kernel
-def _shares(logs: Array, weights: Array) -> tuple[float, Array]:
-    """From the terms of a sum over templates: ln of the sum of Λ, and how often each is drawn."""
-    top, shares = logs.max(), np.empty(logs.size)
-    roots = total = 0.0
-    for m in range(logs.size):
-        shares[m] = decay((logs[m] - top) / 2)
-        roots += weights[m] * shares[m]
-        total += weights[m] * shares[m] * shares[m]
-    for m in range(logs.size):
-        shares[m] *= weights[m] * (shares[m] / total + _SPARE / roots)
-    return top + math.log(total), shares
-
-
 class _Posterior(NamedTuple):
     """How often each template is drawn. The loud ones are listed, and the quiet ones are alike."""
 
@@ -63,6 +49,55 @@ class _Posterior(NamedTuple):
     z: Complex
     ends: Array
     """The running sum of their chances, which starts with that of all the quiet ones."""
+
+
+@kernel
+def _from_terms(
+    templates: Indices, z: Complex, weights: Array, logs: Array
+) -> tuple[float, Indices, Complex, Array]:
+    """A `_Posterior` from `Summands` and their ln Λ, but with the sum of Λ in place of its mean."""
+    top, roots = logs.max(), np.empty(logs.size)
+    total = total_of_roots = 0.0
+    for m in range(logs.size):
+        roots[m] = decay((logs[m] - top) / 2)
+        total += weights[m] * roots[m] * roots[m]
+        total_of_roots += weights[m] * roots[m]
+    listed, outputs, ends = np.empty_like(templates), np.empty_like(z), np.zeros(z.size + 1)
+    count, quiet = 0, 0.0
+    for m in range(logs.size):
+        chance = weights[m] * roots[m] * (roots[m] / total + _SPARE / total_of_roots)
+        if templates[m] == NODE:
+            quiet += chance
+        else:
+            listed[count], outputs[count], ends[count + 1] = (
+                templates[m],
+                z[m],
+                ends[count] + chance,
+            )
+            count += 1
+    if count < logs.size:
+        for m in range(count + 1):
+            ends[m] += max(quiet, _SPARE / 10)
+    return top + math.log(total), listed[:count], outputs[:count], ends[: count + 1]
+
+
+@kernel
+def _log_ratio(terms: Array) -> tuple[float, float]:
+    """From (2, points) logs of terms: ln of the ratio of their sums, and its standard error."""
+    shares, logs, size = np.zeros((2, _BATCHES)), np.empty(2), terms.shape[1] // _BATCHES
+    for row, own in enumerate(terms):
+        top, total = own.max(), 0.0
+        for batch in range(_BATCHES):
+            for value in own[batch * size : (batch + 1) * size]:
+                shares[row, batch] += decay(value - top)
+            total += shares[row, batch]
+        for batch in range(_BATCHES):
+            shares[row, batch] /= total
+        logs[row] = top + math.log(total)
+    squares = 0.0
+    for batch in range(_BATCHES):
+        squares += (shares[0, batch] - shares[1, batch]) ** 2
+    return logs[0] - logs[1], math.sqrt(squares * _BATCHES / (_BATCHES - 1))
 
 
 @inline
@@ -114,14 +149,10 @@ class LargeBank:
         self._skews = skews(bank.axis_ratio) if uneven else None
 
     def _posterior(self, y: SeriesBlock) -> _Posterior:
-        terms = (summands[1:] for summands in self.bank.summands(y, self._quiet))
-        templates, z, weights = map(np.concatenate, zip(*terms, strict=True))
+        templates, z, weights = joined([each[1:] for each in self.bank.summands(y, self._quiet)])
         logs = (over_even_phase if self.bank.any_phase else known_variance)(z, self._scaled)
-        log_sum, shares = _shares(logs, weights)
-        loud = templates != NODE
-        quiet = 0.0 if loud.all() else max(shares[~loud].sum(), _SPARE / 10)
-        log_mean, ends = log_sum - math.log(self.bank.size), np.append(quiet, shares[loud]).cumsum()
-        return _Posterior(log_mean, templates[loud], z[loud].astype(complex, copy=False), ends)
+        log_sum, *rest = _from_terms(templates, z.astype(complex, copy=False), weights, logs)
+        return _Posterior._make([log_sum - math.log(self.bank.size), *rest])
 
     def _choose(
         self, posterior: _Posterior, y: SeriesBlock, quantiles: Array
@@ -174,11 +205,8 @@ class LargeBank:
                 cube = 0.5 + _STEPS * np.arange(first + 1, min(first + _CHUNK, count) + 1)
                 cube -= np.floor(cube)
                 terms = np.hstack([terms, self._log_terms(likelihood, posterior, y, cube)])
-            highest = terms.max(axis=1, keepdims=True)
-            batches = np.exp(terms - highest).reshape(2, _BATCHES, -1).sum(axis=2)
-            means = batches.mean(axis=1, keepdims=True)
-            error = np.subtract(*batches / means).std(ddof=1) / math.sqrt(_BATCHES)
+            log_ratio, error = _log_ratio(terms)
             if error < (_ERROR if count < _MANY_POINTS else 1.5 * _ERROR):
-                return posterior.log_bayes + float(np.subtract(*highest + np.log(means))[0])
+                return posterior.log_bayes + log_ratio
             count *= 2
         return math.nan
