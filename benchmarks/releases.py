@@ -7,6 +7,7 @@ ended.
 
 import argparse
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -37,6 +38,11 @@ def seconds(checkout, scratch, file, *flags):
     return time.perf_counter() - start
 
 
+def afresh(checkout, scratch, file):
+    shutil.rmtree(scratch / "results")
+    return seconds(checkout, scratch, file)
+
+
 def width_ratio(ours, theirs, table, column, keys):
     """The median, over the rows that both have, of our interval's width over theirs."""
     widths = []
@@ -52,9 +58,9 @@ def to_a_verdict(other, scratches, name):
     for checkout, scratch in zip((HERE, other), scratches, strict=True):
         seconds(checkout, scratch, file, "--trials=64")  # compiles the kernels
     with ThreadPoolExecutor(1) as pool:
-        waiting, times = pool.submit(seconds, other, scratches[1], file, "--fresh"), []
+        waiting, times = pool.submit(afresh, other, scratches[1], file), []
         while not waiting.done():
-            times.append(seconds(HERE, scratches[0], file, "--fresh"))
+            times.append(afresh(HERE, scratches[0], file))
     ours, theirs = statistics.mean(times), waiting.result()
     folders = [scratch / "results" / name for scratch in scratches]
     volumes = width_ratio(*folders, "volume", "volume", ["statistic", "false_alarm"])

@@ -11,6 +11,7 @@ import os
 import resource
 import subprocess
 import sys
+from unittest import mock
 
 import numba
 import numpy as np
@@ -23,6 +24,7 @@ from harness.engine.streams import Stream
 from harness.models.injections import Injections
 from harness.scenario.scenario import only_setup
 from harness.searches.registry import search_for
+from harness.searches.waveform.likelihoods import large_bank
 
 NAMES = [
     "matched_filter",
@@ -260,10 +262,34 @@ def spot_checks():
         )
 
 
+def sampling_errors(trials=500):
+    """ln Λ against the same sampling with a fifth of the standard error, and far more first
+    points."""
+    for name, noise in {"coloured": COLOURED, "white": MIXTURE}.items():
+        experiment = experiment_of(search(noise))
+        for snr in (None, 6.0, 8.0, 12.0, 20.0):
+            ((work, _),) = jobs(experiment, NAMES[-1:], snr, trials)
+            found = np.hstack(work())
+            with mock.patch.multiple(
+                large_bank, _ERROR=4e-4, _FIRST_POINTS=8192, _FEWEST_POINTS=4096
+            ):
+                errors = found - np.hstack(work())
+            rms, worst = np.sqrt(np.mean(errors**2)), abs(errors).max()
+            print(f"{name} at SNR {snr or 0}: RMS {rms:.4f}, at most {worst:.4f}", flush=True)
+
+
 def main():
     studies = {
         f.__name__: f
-        for f in (speed, families, shapes, against_pycbc, reweighted_against_pycbc, spot_checks)
+        for f in (
+            speed,
+            families,
+            shapes,
+            against_pycbc,
+            reweighted_against_pycbc,
+            spot_checks,
+            sampling_errors,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"some of: {', '.join(studies)}")

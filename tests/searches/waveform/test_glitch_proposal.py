@@ -8,9 +8,16 @@ from support.glitches import ANY, INSPIRAL, LIGO, physical
 
 import harness
 from benchmarks.truth import glitches
+from harness.scenario.scenario import only_setup
 from harness.searches.registry import proposal_for, untrained_proposal_for
+from harness.searches.waveform.proposals.cross_entropy import GlitchProposal
 
 IN_TIME = {"domain": "time"}
+
+
+def forget():
+    proposal_for.cache_clear()
+    untrained_proposal_for.cache_clear()
 
 
 @pytest.mark.long
@@ -42,10 +49,6 @@ def test_a_volume_that_two_overlapping_glitches_set(monkeypatch):
         signal={**burst, "width": 8 / (2 * np.pi * 60)}, bank=ANY, statistics=["matched_filter"],
         trials=10_000, min_false_alarm="1/year",
     )  # fmt: skip
-
-    def forget():
-        proposal_for.cache_clear()
-        untrained_proposal_for.cache_clear()
 
     def error():
         forget()
@@ -95,3 +98,29 @@ def test_weighted_and_plain_trials_agree(noise, bank):
         levels = curve(plain, name)["threshold"][::-1]
         true = np.interp(curve(weighted, name).loc[1e-2, "threshold"], levels, levels.index)
         assert true == pytest.approx(1e-2, rel=0.3)
+
+
+@pytest.mark.long
+def test_a_run_learns_its_proposal_once_and_stores_it(tmp_path, monkeypatch):
+    more, _ = glitches.matched_glitches(5.0, 0.1, 7.5, 30.0, 1.33)
+    settings, trainings = scenario(**more, min_false_alarm=1e-6), []
+    train = GlitchProposal._train
+    monkeypatch.setattr(GlitchProposal, "_train", lambda self: trainings.append(train(self)))
+    for trials in (2000, 6000):
+        forget()
+        resumed = harness.run({**settings, "trials": trials}, out=tmp_path, jobs=1, plots=False)
+    assert len(trainings) == 1
+    assert resumed.curves.equals(harness.run({**settings, "trials": 6000}, jobs=2).curves)
+
+    learned = proposal_for(only_setup(harness.load(settings)), 1e-6)
+    restored, untrained = learned.trained(learned.learned()), learned.trained(b"")
+    blocks, weights = zip(
+        *(
+            each.sample(np.random.default_rng(1), slice(None))
+            for each in (learned, restored, untrained)
+        ),
+        strict=True,
+    )
+    np.testing.assert_array_equal(blocks[1], blocks[0])
+    np.testing.assert_array_equal(weights[1], weights[0])
+    assert not np.array_equal(weights[2], weights[0])

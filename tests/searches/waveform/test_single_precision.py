@@ -39,6 +39,19 @@ def test_it_agrees_with_double_precision_and_makes_no_ties(changes, monkeypatch)
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("samples", [300, 340, 600, 1024])
+def test_the_taylor_series_among_samples_that_may_or_may_not_be_outliers(samples, monkeypatch):
+    """Those bend ℓ the most. The shorter templates are the tallest that the series is tried for."""
+    settings = scenario(statistics=["bayes_factor"], samples=samples, signal="constant")
+    data, rng = harness.simulate(settings, 400, snr=3), np.random.default_rng(0)
+    for k, row in enumerate(data):
+        row[: k % 8] = rng.choice([-1, 1], k % 8) * rng.uniform(3.2, 4.4, k % 8)
+    quick = harness.score(settings, data)["bayes_factor"]
+    monkeypatch.setattr(waveform, "serves", lambda *_: False)
+    np.testing.assert_allclose(quick, harness.score(settings, data)["bayes_factor"], atol=4e-5)
+
+
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("samples", "noise"),
     [

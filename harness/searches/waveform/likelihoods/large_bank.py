@@ -36,6 +36,7 @@ _CHUNK = 1 << 14
 _QUIET = 0.28  # of the largest |z|². Under it templates are drawn evenly, which takes more points
 _VAST = 1 << 21  # templates, beside which those points cost less than a longer list of loud ones
 _SPARE = 0.1  # of the points go more evenly among the templates
+_NEVER = 1e300  # in place of a chance, for a point to have no weight
 # Multiples of these fill the unit cube evenly, and are the same for every trial.
 _STEPS = np.array([(5**0.5 - 1) / 2, 2**0.5 - 1, 13**0.5 / 2 - 1.5])[:, None]
 
@@ -122,7 +123,7 @@ def _look_up(
             chosen[k] = min(int(place / ends[0] * size), size - 1)
             # A template that is listed has been counted already, and gets no weight here.
             row = min(_count_under(templates, chosen[k]), templates.size - 1)
-            chances[k] = np.inf if row >= 0 and templates[row] == chosen[k] else ends[0] / size
+            chances[k] = _NEVER if row >= 0 and templates[row] == chosen[k] else ends[0] / size
             quiet[count], count = k, count + 1
         else:
             row = max(_count_under(ends, place), 1) - 1
