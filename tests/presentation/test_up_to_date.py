@@ -11,8 +11,8 @@ from harness.presentation.figures import writing
 
 @pytest.mark.long
 def test_figures_are_drawn_when_the_result_or_their_files_have_changed(tmp_path, monkeypatch):
-    settings = scenario(name="twice", samples=64, trials=2000, sweep={"snr": [2, 3]})
-    plots, drawings, write = tmp_path / "plots" / "twice", [], writing.write_figures
+    settings = scenario(samples=64, trials=2000, sweep={"snr": [2, 3]})
+    plots, drawings, write = tmp_path / "plots" / "scenario", [], writing.write_figures
     monkeypatch.setattr(writing, "write_figures", lambda *given: drawings.append(write(*given)))
 
     def is_drawn(**changes):

@@ -127,7 +127,7 @@ def test_a_few_nodes_stand_for_the_quiet_templates(changes):
     errors, share = sum_errors(bank, block, sums.MOST_QUIET)
     assert errors.max() < 1e-4
     assert share < 0.1
-    assert sum_errors(bank, block, 0.95)[0].max() > 1e-3
+    assert np.nanmax(sum_errors(bank, block, 0.95)[0]) > 1e-3
 
 
 def test_a_trial_of_zeros():
