@@ -22,7 +22,7 @@ from harness.readers import users_code
 from harness.scenario.noise_tables import NOISES
 from harness.searches.waveform.bank.chi_square import ChiSquare
 from harness.searches.waveform.bank.factory import shared_bank
-from harness.searches.waveform.bank.quadratures import waves
+from harness.searches.waveform.bank.templates import _remembered_waves as waves
 from harness.statistics import STATISTICS
 
 TWINS = {"matched_filter": {}, "twin": {"model": "bayes_factor", "assume": {"model": "gaussian"}}}

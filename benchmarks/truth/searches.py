@@ -29,14 +29,15 @@ def constant_at_any_time(dice):
     return Case(_fewer(settings), {"matched_filter": law})
 
 
-def tones_at_any_phase(dice):
-    size, samples = dice.count(1, 20), dice.count(45, 128)
+def tones_at_any_phase(dice, size=None, samples=None):
+    any_time = size is not None
+    size, samples = size or dice.count(1, 20), samples or dice.count(45, 128)
     noise = dice.pick({"model": "gaussian"}, dice.mixture())
     law = laws.radius(noise.get("tail_probability", 0), noise.get("tail_scale", 1))
     if "tail_scale" in noise or dice.chance(0.5):
         noise["spectrum"] = {"model": "power_law"}
     tones = [k / samples for k in range(1, size + 1)]
-    bank = {"phase": "any", "frequency": tones, "time": dice.chance(0.3)}
+    bank = {"phase": "any", "frequency": tones, "time": any_time or dice.chance(0.3)}
     more = {"samples": samples, "signal": {"model": "sinusoid"}, "bank": bank}
     statistics = {
         "matched_filter": {},
@@ -46,6 +47,12 @@ def tones_at_any_phase(dice):
     settings = dice.base(noise, 0.6, statistics=statistics if twins else ["matched_filter"], **more)
     known = dict.fromkeys(settings["statistics"], laws.orthogonal_bank(size, law))
     return Case(_fewer({**settings, "snr": min(settings["snr"], 20.0)}), known, twins)
+
+
+def many_tones(dice):
+    """Enough templates for the quiet ones to be summed by a rule, with either kind of transform."""
+    case = tones_at_any_phase(dice, dice.count(33, 60), dice.pick(128, 256, dice.count(129, 300)))
+    return case._replace(settings={**case.settings, "trials": min(case.settings["trials"], 6000)})
 
 
 def measured_width(dice):
@@ -87,5 +94,5 @@ def bayes_factor_of_a_bank(dice):
 
 KINDS = (
     spike_at_any_time, constant_at_any_time, tones_at_any_phase, measured_width,
-    signs_of_a_background, bayes_factor_of_a_bank,
+    signs_of_a_background, bayes_factor_of_a_bank, many_tones,
 )  # fmt: skip
