@@ -169,8 +169,10 @@ class Collector:
         thresholds = self.store.thresholds(stream.noise.key)
         assert thresholds is not None
         self.store.add_dependant(stream.noise.key, stream.key)
-        size = min(max(int(seconds / thresholds.seconds_per_trial), 1), most_trials(stream))
         block = stream.experiment.block_trials
+        # A task draws the whole of a block even to score a part, so only a slow one is divided.
+        fewest = block if block * thresholds.seconds_per_trial <= _TASK_SECONDS[1] else 1
+        size = min(max(int(seconds / thresholds.seconds_per_trial), fewest), most_trials(stream))
         for unit in (block, block * stream.experiment.batch_blocks):
             size = size if size < unit else size - size % unit
         while start < stop and stream.key not in self.failures:

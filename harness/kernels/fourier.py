@@ -122,12 +122,8 @@ def _twiddle(plan: Plan, row: int, power: int) -> Any:
 def _join_four(plan: Plan, z: Singles, start: int, stop: int, span: int) -> None:
     """Join each four neighbouring transforms of length `span` into one."""
     for j in range(span):
-        w1, w2, w3 = (
-            _twiddle(plan, span + j, 1),
-            _twiddle(plan, span + j, 2),
-            _twiddle(plan, span + j, 3),
-        )
-        at = start + j
+        row, at = span + j, start + j
+        w1, w2, w3 = _twiddle(plan, row, 1), _twiddle(plan, row, 2), _twiddle(plan, row, 3)
         while at < stop:
             # With the bits reversed, the second of the four has the inputs that are 2 modulo 4.
             b, c = load(z, at + 2 * span) * w1, load(z, at + span) * w2

@@ -26,9 +26,11 @@ class SecondOrder(WaveformStatistic):
             return assumed.loudest(a * abs(a) / (4 * b))
 
         def gaussian(block: SeriesBlock) -> Array:
-            a: Array = assumed.bank.correlate(assumed.standardise(block))
-            a = abs(a.astype(complex)) if assumed.bank.any_phase else a
-            return peak(a, 0.5 - (0.0 if assumed.known else 1 / block[:, 0].size) * a * a)
+            peaks, share = [], 0.0 if assumed.known else 1 / block[:, 0].size
+            for _, z in assumed.bank.outputs(assumed.standardise(block)):
+                a: Array = abs(z.astype(complex)) if assumed.bank.any_phase else z
+                peaks.append(peak(a, 0.5 - share * a * a))
+            return np.max(peaks, axis=0)
 
         def any_phase(block: SeriesBlock) -> Array:
             (a1, b1), (a2, b2), (_, b) = (assumed.expand(block, k * np.pi / 4) for k in (0, 2, 1))

@@ -15,11 +15,8 @@ def _arches(times: Array, phases: Array, frequencies: Array, durations: Array) -
     """(glitches, times) values of the strain."""
     out = np.empty((phases.size, times.size))
     for k, row in enumerate(out):
-        start, cycles, rate = (
-            phases[k] / (2 * np.pi),
-            frequencies[k] * durations[k] / np.pi,
-            1 / durations[k],
-        )
+        start, rate = phases[k] / (2 * np.pi), 1 / durations[k]
+        cycles = frequencies[k] * durations[k] / np.pi
         for j in range(row.size):
             t = times[j] * rate
             # The envelope is not cut at the arch's feet, where a step would spread over every band.

@@ -106,7 +106,8 @@ class WaveformAssumptions:
         """Each trial's largest Σ uŝ, which is never negative."""
         if self.bank.noise_scales is None:
             return np.maximum(self.snr(GaussianDensity(), block), 0)
-        return np.maximum(self.loudest(self.bank.correlate(self.standardise(block))), 0)
+        outputs = self.bank.outputs(self.standardise(block))
+        return np.max([self.loudest(z) for _, z in outputs], axis=0, initial=0).astype(float)
 
     def in_time(self, block: SeriesBlock, change: Callable[[Array], Array]) -> Array:
         """(trials,) the matched filter's SNR after a change to the whitened time series.

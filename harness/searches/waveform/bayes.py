@@ -59,11 +59,10 @@ def _gaussian(assumed: WaveformAssumptions, block: SeriesBlock) -> Array:
 def _log_sums(summands: Summands, prior: PriorDensity) -> Array:
     """(trials,) ln of the sum of Λ over some templates at any phase."""
     starts, _, z, weights = summands
-    sums = np.empty(starts.size - 1)
-    for i, own in enumerate(map(slice, starts, starts[1:])):
-        logs = over_even_phase(z[own], prior)
-        sums[i] = logs.max() + math.log(weights[own] @ np.exp(logs - logs.max()))
-    return sums
+    logs = over_even_phase(z, starts, prior)
+    tops = np.maximum.reduceat(logs, starts[:-1])
+    terms = weights * np.exp(logs - tops.repeat(np.diff(starts)))
+    return tops + np.log(np.add.reduceat(terms, starts[:-1]))
 
 
 def _best_matched(assumed: WaveformAssumptions, trial: SeriesBlock) -> Indices:

@@ -119,11 +119,7 @@ class ChiSquare:
         """
         bank = self.bank
         waveforms = templates // (bank.size // bank.count)
-        triggers = (
-            np.ascontiguousarray(trials),
-            waveforms,
-            bank.shifts[templates % bank.shifts.size],
-        )
+        triggers = trials, waveforms, bank.shifts[templates % bank.shifts.size]
         shares = _shares(spectra, bank.filters.weights, self._edges, triggers, bank.space.samples)
         if self._whiten.shape[2] == 1:  # the waveform's own phase is the only one
             shares = shares @ bank.directions[waveforms].swapaxes(1, 2)

@@ -65,7 +65,7 @@ class Bank(Templates):
             return project(block, self._both_axes).view(complex)
         if self.has_few_times:
             return project(block, self.templates)
-        if self.any_phase:
+        if self._is_filtered:
             waveforms = np.arange(self.count)
             return self.filters.series(block, waveforms, self.shifts).reshape(trials, -1)
         series = np.fft.irfft(self._transform(block)[:, None] * self._spectra, self.space.samples)
@@ -183,11 +183,10 @@ class Bank(Templates):
         waveforms, times = np.divmod(chosen, self.shifts.size)
         pairs = trials, waveforms // self.phases, self.shifts[times]
         z = quadrature_products(*self.laid_out(block), *pairs)
-        if not self.any_phase:
-            z = (z.view(float).reshape(-1, 2) * self.directions.reshape(-1, 2)[waveforms]).sum(
-                axis=1
-            )
-        return z
+        if self.any_phase:
+            return z
+        u, v = self.directions.reshape(-1, 2)[waveforms].T
+        return u * z.real + v * z.imag
 
     def find_loudest(self, block: SeriesBlock, positive: bool) -> tuple[Indices, NDArray[Any]]:
         """Each trial's loudest template: its number, and its SNR.

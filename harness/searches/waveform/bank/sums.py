@@ -7,8 +7,8 @@ degree is therefore as good as f. If f rises slowly the polynomial fits it, and 
 the loudest template dwarfs the error.
 
 The sum of a polynomial needs only the moments Σ|z|²ᵏ. From those comes an interpolatory quadrature
-rule: a few nodes, with weights, that stand for all of the quiet templates. In noise they are about
-99% of the bank. The others are listed one by one.
+rule: a few nodes, with weights, that stand for all of the quiet templates. In noise they are over
+95% of a large bank. The others are listed one by one.
 """
 
 from collections.abc import Sequence
@@ -148,11 +148,8 @@ def _condense(
     times = rows.shape[1] // 2 if shifts is None else shifts.size
     powers, found = np.empty(times, F), np.empty(times, np.uint32)
     templates, loud, count = np.empty(4 * times, np.int64), np.empty(4 * times, np.complex64), 0
-    moments, limit, products = (
-        np.zeros(_NODES.size),
-        F(1e-30),
-        room_for_products(rows.shape[1] // 2),
-    )
+    moments, limit = np.zeros(_NODES.size), F(1e-30)
+    products = room_for_products(rows.shape[1] // 2)
     for row, k in enumerate(waveforms):
         z = rows[row if plan is None else 0]
         if plan is not None:
@@ -167,10 +164,8 @@ def _condense(
             continue
         templates, loud = _with_room(templates, count + times), _with_room(loud, count + times)
         for j in found[: beyond(powers, limit, found)]:
-            templates[count], loud[count] = (
-                k * times + j,
-                element(z, np.int64(j) if shifts is None else shifts[j]),
-            )
+            templates[count] = k * times + j
+            loud[count] = element(z, np.int64(j) if shifts is None else shifts[j])
             count += 1
     return _terms(templates[:count], loud[:count], limit, moments, scale)
 

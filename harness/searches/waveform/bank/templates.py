@@ -90,9 +90,8 @@ class Templates:
         self.is_single = self.size == 1 and not self.any_phase
         self._require_room()
         if self.count > 1:  # If any is too long for a trial, the longest's advice suits them all.
-            max(parameter_space.waveforms, key=lambda each: each.samples_needed(sampling)).series(
-                sampling
-            )
+            longest = max(parameter_space.waveforms, key=lambda each: each.samples_needed(sampling))
+            longest.series(sampling)
         step = max(_PORTION // sampling.samples, 1)
         self.portions = [slice(k, min(k + step, self.count)) for k in range(0, self.count, step)]
         self._response = response
@@ -106,11 +105,17 @@ class Templates:
             )
         self.noise_scales: Array | None = None
         if correlation is not None:
-            along = self.quadratures.axes[:, 0] if self.any_phase else self.waveforms
-            variances = np.mean(
-                [filtered_noise_scales(each, correlation) ** 2 for each in along], axis=0
+            self.noise_scales = np.hstack(
+                [self._scales(each, correlation) for each in self.portions]
             )
-            self.noise_scales = np.sqrt(variances[:, self.shifts].ravel())
+
+    def _scales(self, portion: slice, correlation: Array) -> Array:
+        own = slice(portion.start * self.phases, portion.stop * self.phases)
+        along = self.spanning_series(portion)[:, 0] if self.any_phase else self.waveforms[:, own]
+        variances = np.mean(
+            [filtered_noise_scales(each, correlation) ** 2 for each in along], axis=0
+        )
+        return np.sqrt(variances[:, self.shifts].ravel())
 
     def _require_room(self) -> None:
         count, samples, times = self.count * self.phases, self.sampling.samples, self.shifts.size

@@ -27,6 +27,7 @@ from harness.searches.waveform.bank.filters import (
     fill_powers,
     room_for_products,
 )
+from harness.searches.waveform.bank.sums import joined
 
 _ROUNDS = (0, 1, 4, 10, 100)  # where each round starts, in the order of the bounds
 _CACHED = 1 << 16  # values of z that SciPy computes at once
@@ -92,9 +93,8 @@ def _loudest(
             for phase in range(phases):
                 template, snr = first + phase * times + time, np.sqrt(np.float64(powers[time]))
                 if directions.size:
-                    snr = (
-                        directions[k, phase, 0] * value.real + directions[k, phase, 1] * value.imag
-                    )
+                    u, v = directions[k, phase, 0], directions[k, phase, 1]
+                    snr = u * value.real + v * value.imag
                 snr = snr if grid.positive else abs(snr)
                 snr /= noise_scales[template] if noise_scales.size else 1.0
                 if snr > best:
@@ -116,10 +116,8 @@ def _triggers(
     """Without a plan `rows` has each pair's z. With one it is room for a single row."""
     trials, waveforms = pairs
     templates, snrs = np.empty(trials.size, np.int64), np.empty(trials.size)
-    times, products = (
-        rows.shape[1] // 2 if shifts is None else shifts.size,
-        room_for_products(rows.shape[1] // 2),
-    )
+    samples = rows.shape[1] // 2
+    times, products = samples if shifts is None else shifts.size, room_for_products(samples)
     powers, found = np.empty(times, F), np.empty(times, np.uint32)
     for row, k in enumerate(waveforms):
         z = rows[row if plan is None else 0]
@@ -151,14 +149,12 @@ def find_triggers(
         (pairs,) the numbers of each.
     """
     plan, columns, found = filters.plan, filters.columns(shifts), []
+    rows = empty_lanes(1, filters.space.samples)
     step = trials.size if plan else max(_CACHED // filters.space.samples, 1)
     for first in range(0, trials.size, step):
         pairs = trials[first : first + step], waveforms[first : first + step]
-        rows = (
-            empty_lanes(1, filters.space.samples)
-            if plan
-            else filters.outputs(spectra.values, *pairs)
-        )
+        if plan is None:
+            rows = filters.outputs(spectra.values, *pairs)
         found.append(_triggers(plan, spectra.values, filters.weights, pairs, columns, grid, rows))
-    templates, snrs = map(np.concatenate, zip(*found, strict=True))
+    templates, snrs = joined(found)
     return templates, snrs * spectra.scales[trials]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Array, Complex
+from harness.arrays import Array, Complex, Indices
 from harness.kernels.jit import kernel
 from harness.kernels.lookup import EDGE, tabulated
 from harness.kernels.panels import PriorDensity
@@ -117,12 +117,20 @@ def _at_sizes(sizes: Array, prior: PriorDensity) -> Array:
     return _around(Gaussian(prior), sizes[None] ** 2 / 2, 0)[0, :, 0]
 
 
-def over_even_phase(z: Complex, prior: PriorDensity) -> Array:
-    """ln Λ for a flat array of outputs, if the variance is known and θ is spread evenly."""
+def over_even_phase(z: Complex, starts: Indices, prior: PriorDensity) -> Array:
+    """ln Λ for each term of some `Summands`, if the variance is known and θ is spread evenly."""
     sizes = np.sqrt(squared_sizes(z[None])[0])
-    if sizes.size <= _CELLS or sizes.max() < EDGE:
+    if sizes.max() < EDGE:
         return tabulated(_at_sizes, sizes, prior)
-    return _tabulated(Gaussian(prior), sizes[None] ** 2 / 2, 0)[0, 0]
+    # Many terms beyond the common table are quicker with a table for their own trial.
+    return np.hstack(
+        [
+            _tabulated(Gaussian(prior), own[None] ** 2 / 2, 0)[0, 0]
+            if own.size > _CELLS and own.max() >= EDGE
+            else tabulated(_at_sizes, own, prior)
+            for own in np.split(sizes, starts[1:-1])
+        ]
+    )
 
 
 def over_phase(trials: Gaussian, z: Complex, axis_ratio: Array) -> Array:

@@ -70,11 +70,8 @@ def _from_terms(
         if templates[m] == NODE:
             quiet += chance
         else:
-            listed[count], outputs[count], ends[count + 1] = (
-                templates[m],
-                z[m],
-                ends[count] + chance,
-            )
+            listed[count], outputs[count] = templates[m], z[m]
+            ends[count + 1] = ends[count] + chance
             count += 1
     if count < logs.size:
         for m in range(count + 1):
@@ -151,7 +148,10 @@ class LargeBank:
 
     def _posterior(self, y: SeriesBlock) -> _Posterior:
         templates, z, weights = joined([each[1:] for each in self.bank.summands(y, self._quiet)])
-        logs = (over_even_phase if self.bank.any_phase else known_variance)(z, self._scaled)
+        if self.bank.any_phase:
+            logs = over_even_phase(z, np.array([0, z.size]), self._scaled)
+        else:
+            logs = known_variance(z, self._scaled)
         log_sum, *rest = _from_terms(templates, z.astype(complex, copy=False), weights, logs)
         return _Posterior._make([log_sum - math.log(self.bank.size), *rest])
 
@@ -177,10 +177,8 @@ class LargeBank:
             u, v = np.array(bank.pairings(chosen, chosen)[3:]) * u
         exact = likelihood.at(bank.pairings(0 * chosen, chosen, u, v))
         if self._skews is not None:  # The surrogate takes every angle to be equally likely.
-            gamma, cosine = (
-                self._skews[chosen // bank.shifts.size],
-                np.cos(2 * np.arctan2(v, u)),
-            )
+            gamma = self._skews[chosen // bank.shifts.size]
+            cosine = np.cos(2 * np.arctan2(v, u))
             exact += np.log((1 - gamma**2) / (1 - 2 * gamma * cosine + gamma**2))
         return np.array([exact, rough]) + (ratios - np.log(chances))
 
@@ -197,10 +195,8 @@ class LargeBank:
             The largest number of points to use, and the same if the trial holds a loud signal.
         """
         likelihood, posterior = OnDemandLikelihood(self.noise, self.bank, trial), self._posterior(y)
-        terms, count = (
-            np.empty((2, 0)),
-            _FEWEST_POINTS if posterior.log_bayes > _CLEAR else _FIRST_POINTS,
-        )
+        terms = np.empty((2, 0))
+        count = _FEWEST_POINTS if posterior.log_bayes > _CLEAR else _FIRST_POINTS
         while count <= (most_if_loud if posterior.log_bayes > _LOUD else most):
             for first in range(terms.shape[1], count, _CHUNK):
                 cube = 0.5 + _STEPS * np.arange(first + 1, min(first + _CHUNK, count) + 1)

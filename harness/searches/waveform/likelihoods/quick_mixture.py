@@ -143,7 +143,7 @@ def _by_series(trial: Trial, strengths: Array, out: Array) -> bool:
     """
     a, c = F(trial.density.excess), strengths[2]
     gain, product = F(trial.density.excess * LOG2_E * c), 1.0
-    first = second = third = fourth = sixth = 0.0
+    first = second = third = fourth = sixth = np.float64(0)
     for start in range(0, trial.x.size, _CHUNK):
         x, s, core = trial.rows[_X][start:], trial.rows[_S][start:], trial.rows[_CORE][start:]
         chunk, c1, c2, c3, c4, c6 = F(1), F(0), F(0), F(0), F(0), F(0)

@@ -110,9 +110,8 @@ def _surplus(
     """
     total = 0.0
     for ring in range(most.size):
-        most[ring] = (
-            _gain(kappa * tilt.influence[ring] + tilt.bias[ring] - norm) * cells.rings[ring]
-        )
+        log_ratio = kappa * tilt.influence[ring] + tilt.bias[ring] - norm
+        most[ring] = _gain(log_ratio) * cells.rings[ring]
         total += most[ring]
     while total > 0:
         ring, left = 0, (1 - rng.random()) * total
