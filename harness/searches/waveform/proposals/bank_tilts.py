@@ -158,6 +158,17 @@ def _tilt_samples(
                 x[j] = size * math.cos(angle)
 
 
+def _phase_keeps_sizes(bank: Bank) -> bool:
+    """Whether a change of phase only turns each frequency bin, as for an analytic signal."""
+    if not bank.any_phase or bank.space.parts == 1:
+        return False
+    for c, s in bank.axes_in_portions():
+        changes = np.hypot((c * c - s * s).sum(axis=0), 2 * (c * s).sum(axis=0))
+        if changes.max() > 1e-6 * bank.peak_amplitude**2:
+            return False
+    return True
+
+
 class BankTilts:
     """Makes the tilts for a bank, draws from them, and gives their densities."""
 
@@ -165,9 +176,7 @@ class BankTilts:
         self.bank, self.cells, self.positive = bank, cells, positive
         self.phases = PHASES if bank.any_phase else 1
         self.step = bank.peak_amplitude * (1.5 if bank.space.parts == 2 else 1) / (NODES - 1)
-        # Turning a frequency bin leaves its size as it was, so then one row serves every phase.
-        turning = bank.any_phase and bank.space.parts == 2 and bank.axis_ratio.min() > 1 - 1e-9
-        self.phases_in_a_row = self.phases if turning else 1
+        self.phases_in_a_row = self.phases if _phase_keeps_sizes(bank) else 1
         rows = self.phases // self.phases_in_a_row  # for each waveform
         self.counts = np.empty((bank.count * bank.phases * rows, NODES))
         for first in range(0, len(self.counts), PHASES):
