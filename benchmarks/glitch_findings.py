@@ -157,7 +157,7 @@ def heavy():
         "bank.chirp_mass": [30],
         "statistics": {"truncated": {"domain": "time"}, "reweighted_snr": {}},
         "check": [{"statistics": ["truncated", "reweighted_snr"], **check}],
-        "trials": 25_000,
+        "trials": 100_000,
     }
     rows = []
     for low in (35, 24):
