@@ -113,27 +113,30 @@ def miscount_the_degrees_of_freedom(patch):
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    ("fault", "kinds"),
+    ("fault", "kinds", "rounds"),
     [
-        (drop_the_last_phase_term, ["every_statistic"]),
-        (tilt_the_amplitude, ["every_statistic"]),
-        (double_the_glitch_rate, ["glitches", "several_glitches", "blips", "scattered_light"]),
-        (miscount_the_degrees_of_freedom, ["chi_square_test"]),
+        (drop_the_last_phase_term, ["every_statistic"], 1),
+        (tilt_the_amplitude, ["every_statistic"], 1),
+        (double_the_glitch_rate, ["glitches", "several_glitches", "blips", "scattered_light"], 1),
+        (miscount_the_degrees_of_freedom, ["chi_square_test"], 5),
     ],
 )
-def test_the_study_catches_a_deliberate_fault(monkeypatch, request, fault, kinds):
-    """The slice above has the same scenarios without the fault.
+def test_the_study_catches_a_deliberate_fault(monkeypatch, request, fault, kinds, rounds):
+    """The slice above has the first round of scenarios without the fault.
 
     The glitch rate is tried in all that have glitches: where they happen to be weak and rare,
-    Gaussian noise sets the thresholds, and their rate hardly moves the curve.
+    Gaussian noise sets the thresholds, and their rate hardly moves the curve. One more degree of
+    freedom shows only where χ² has few, so that is tried in several rounds.
     """
+    numbers = [k for k, kind in enumerate(cases.KINDS * rounds) if kind.__name__ in kinds]
+    if rounds > 1:
+        assert study.faults(study.study(numbers)).empty
     request.addfinalizer(users_code.reload)  # which forgets the faulty experiments
     for cached in (shared_bank, waves):
         cached.cache_clear()
         request.addfinalizer(cached.cache_clear)
     users_code.reload()
     fault(monkeypatch.setattr)
-    numbers = [number for number, kind in enumerate(cases.KINDS) if kind.__name__ in kinds]
     assert len(study.faults(study.study(numbers)))
 
 
