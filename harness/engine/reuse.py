@@ -104,10 +104,10 @@ def discard_stale(jobs: list[Job], collector: Collector) -> bool:
         noise, signal = ({each.noise_key for each in stored.get(s.key, ())} for s in job.streams)
         if noise <= signal and not job.point.setup.runs_users_code:
             stored.pop(job.noise.key, None)
-    ready = {
-        key: streams[key].after_pilot(store.thresholds(streams[key].noise.key)) for key in stored
-    }
-    rescored = collector.rescore([_rescoring(ready[key], stored[key]) for key in stored])
+    for key in stored:
+        if streams[key].is_noise:
+            streams[key] = streams[key].after_pilot(store.thresholds(key))
+    rescored = collector.rescore([_rescoring(streams[key], stored[key]) for key in stored])
     stale: set[str] = set()
     examples: dict[str, str] = {}
     for key, scores in rescored.items():

@@ -97,12 +97,12 @@ def _loudest_templates(assumed: WaveformAssumptions, trial: Array) -> float:
 
 
 def _sampled(
-    assumed: WaveformAssumptions, large: LargeBank, trial: Array, y: Array, is_tall: bool
+    assumed: WaveformAssumptions, large: LargeBank, trial: Array, y: Array, too_loud: bool
 ) -> float:
-    """`y` and `is_tall` are what the surrogate makes of the trial."""
+    """`y` and `too_loud` are what the surrogate makes of the trial."""
     most = min(max(256 * assumed.bank.size, 1024), _MOST_POINTS)
     sample = functools.partial(large.log_bayes, assumed.standardise(trial), y, most)
-    found = math.nan if is_tall else sample(min(most, _MOST_IF_LOUD))
+    found = math.nan if too_loud else sample(min(most, _MOST_IF_LOUD))
     if math.isnan(found) and assumed.work > _LITTLE_WORK:
         found = _loudest_templates(assumed, trial)
         if math.isnan(found):
@@ -132,10 +132,10 @@ def bayes_scorer(assumed: WaveformAssumptions) -> Callable[[Array], Array]:
     large = LargeBank(assumed.bank, assumed.noise, assumed.prior_density)
 
     def score(block: SeriesBlock) -> Array:
-        y, are_tall = large.surrogate(assumed.standardise(block))
+        y, too_loud = large.surrogate(assumed.standardise(block))
         trials, ys = (np.ascontiguousarray(each.swapaxes(0, 1)[:, :, None]) for each in (block, y))
         return np.array(
-            [_sampled(assumed, large, *each) for each in zip(trials, ys, are_tall, strict=True)]
+            [_sampled(assumed, large, *each) for each in zip(trials, ys, too_loud, strict=True)]
         )
 
     return score

@@ -35,6 +35,19 @@ class Pairings(NamedTuple):
 
 
 @inline
+def _pair(pairings: Pairings, k: int) -> tuple[int, int, int, float, float]:
+    return pairings.trial[k], pairings.waveform[k], pairings.shift[k], pairings.u[k], pairings.v[k]
+
+
+@inline
+def _over_span(quadratures: Quadratures, waveform: int, part: int) -> tuple[Array, Array]:
+    """A waveform's c and s where they are not zero. Part 1 is a frequency bin's imaginary part."""
+    start, stop = quadratures.spans[waveform, 0], quadratures.spans[waveform, 1]
+    axes = quadratures.axes
+    return axes[0, part, waveform][start:stop], axes[1, part, waveform][start:stop]
+
+
+@inline
 def align(
     data: Array,
     quadratures: Quadratures,
@@ -63,19 +76,15 @@ def align(
     (x, across, s), as `kernels.radial` describes. Frequency bins are rotated so that the template
     is real.
     """
-    i, waveform, shift, u, v = (
-        pairings.trial[k], pairings.waveform[k], pairings.shift[k], pairings.u[k], pairings.v[k],
-    )  # fmt: skip
+    i, waveform, shift, u, v = _pair(pairings, k)
     start, stop = quadratures.spans[waveform, 0], quadratures.spans[waveform, 1]
-    c = quadratures.axes[0, 0, waveform][start:stop]
-    s = quadratures.axes[1, 0, waveform][start:stop]
+    c, s = _over_span(quadratures, waveform, 0)
     size = scratch[0][: c.size]
     if first_bin is None:
         for j in range(c.size):
             size[j] = u * c[j] + v * s[j]
         return data[0, i][start + shift : stop + shift], None, size
-    c2 = quadratures.axes[0, 1, waveform][start:stop]
-    s2 = quadratures.axes[1, 1, waveform][start:stop]
+    c2, s2 = _over_span(quadratures, waveform, 1)
     x, y = data[0, i][start:stop], data[1, i][start:stop]
     along, across = scratch[1][: c.size], scratch[2][: c.size]
     first, step = delay_in_turns(first_bin + start, shift, quadratures.samples)
@@ -104,12 +113,9 @@ def residuals(
 
     The arguments are those of `align`, but `scratch` is a single row.
     """
-    i, waveform, shift, u, v = (
-        pairings.trial[k], pairings.waveform[k], pairings.shift[k], pairings.u[k], pairings.v[k],
-    )  # fmt: skip
+    i, waveform, shift, u, v = _pair(pairings, k)
     start, stop = quadratures.spans[waveform, 0], quadratures.spans[waveform, 1]
-    c = quadratures.axes[0, 0, waveform][start:stop]
-    s = quadratures.axes[1, 0, waveform][start:stop]
+    c, s = _over_span(quadratures, waveform, 0)
     squares, matched = scratch[: c.size], 0.0
     if first_bin is None:
         x = data[0, i][start + shift : stop + shift]
@@ -117,8 +123,7 @@ def residuals(
             m = u * c[j] + v * s[j]
             squares[j], matched = (x[j] - m) ** 2, matched + x[j] * m
         return squares, matched
-    c2 = quadratures.axes[0, 1, waveform][start:stop]
-    s2 = quadratures.axes[1, 1, waveform][start:stop]
+    c2, s2 = _over_span(quadratures, waveform, 1)
     x, y = data[0, i][start:stop], data[1, i][start:stop]
     first, step = delay_in_turns(first_bin + start, shift, quadratures.samples)
     for j in range(c.size):
@@ -146,15 +151,15 @@ def quadrature_products(
     trials, waveforms, shifts
         As in `Pairings`.
     """
-    out, axes = np.empty(trials.size, np.complex128), quadratures.axes
+    out = np.empty(trials.size, np.complex128)
     for pair, k in enumerate(waveforms):
         i, shift, (start, stop) = trials[pair], shifts[pair], quadratures.spans[k]
-        c, s = axes[0, 0, k][start:stop], axes[1, 0, k][start:stop]
+        c, s = _over_span(quadratures, k, 0)
         if first_bin is None:
             x = data[0, i][start + shift : stop + shift]
             out[pair] = complex(dot(x, c), dot(x, s))
             continue
-        c2, s2 = axes[0, 1, k][start:stop], axes[1, 1, k][start:stop]
+        c2, s2 = _over_span(quadratures, k, 1)
         x, y = data[0, i][start:stop], data[1, i][start:stop]
         first, step = delay_in_turns(first_bin + start, shift, quadratures.samples)
         along_c = along_s = 0.0

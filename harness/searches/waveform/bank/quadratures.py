@@ -18,9 +18,9 @@ def waves(waveforms: tuple[Waveform, ...], sampling: Sampling) -> Array:
     return pairs
 
 
-def share_inside(waveforms: tuple[Waveform, ...], sampling: Sampling) -> float:
-    """The least share of any waveform's power that is inside the band."""
-    power = abs(np.fft.rfft(waves(waveforms, sampling)[0])) ** 2
+def share_inside(series: Array, sampling: Sampling) -> float:
+    """The least share of any of these time series' power that is inside the band."""
+    power = abs(np.fft.rfft(series)) ** 2
     return float((power[:, sampling.bins].sum(axis=1) / (power.sum(axis=1) + 1e-300)).min())
 
 

@@ -128,12 +128,15 @@ class Templates:
                 + (', or bank.phase = "any".' if self.phases > 1 else ".")
             )
 
+    def _waves(self, portion: slice) -> Array:
+        # A recording has a bank for each of its whitening filters, and all have the same waveforms.
+        sample = _remembered_waves if len(self.portions) <= _REMEMBERED else waves
+        return sample(self._parameter_space.waveforms[portion], self.sampling)
+
     def _whitened(self, portion: slice) -> Array:
         """(2, parts, waveforms, size): some waveforms, as they are and a quarter of a cycle on."""
         sampling, space, response = self.sampling, self.space, self._response
-        # A recording has a bank for each of its whitening filters, and all have the same waveforms.
-        sample = _remembered_waves if len(self.portions) <= _REMEMBERED else waves
-        pairs = sample(self._parameter_space.waveforms[portion], sampling)
+        pairs = self._waves(portion)
         if response is not None:
             steps = np.linspace(0, sampling.rate / 2, response.size)
             gain = np.interp(sampling.frequencies, steps, response)
@@ -162,7 +165,7 @@ class Templates:
         limited = self._response is not None or self.space.parts == 2
         if not (limited and sampling.band) or waveforms[0].uses_band():
             return 1.0
-        return min(share_inside(waveforms[portion], sampling) for portion in self.portions)
+        return min(share_inside(self._waves(portion)[0], sampling) for portion in self.portions)
 
     def first_waveform(self) -> SeriesBlock:
         """The first waveform, at the first phase of any grid."""
@@ -246,7 +249,7 @@ class Templates:
     def laid_out(self, block: SeriesBlock) -> tuple[Array, Quadratures, int | None]:
         """The data, the quadratures and the first bin, as `alignment.align` takes them."""
         if isinstance(self.space, FrequencyBins):
-            return block, self.quadratures, self.space.bins.start
+            return block, self.quadratures, self.space.first_bin
         return np.concatenate([block, block], axis=2), self.quadratures, None
 
     def make_templates(self, chosen: Indices, *direction: Array) -> Array:

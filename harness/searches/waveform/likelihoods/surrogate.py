@@ -21,7 +21,7 @@ from harness.searches.waveform.bank.matching import Bank
 
 CLIP = HuberDensity(2.5)
 
-_LOUD = 2.0  # the median of a signal's taller samples
+_LOUD = 2.0  # the median of a signal's larger samples
 _NEARBY, _LOUDEST_NOISE = 2.0, 5.0  # distances in SNR over which the surrogate should hold
 
 
@@ -83,19 +83,20 @@ def _fit(
 
 
 @kernel
-def _are_tall(data: SeriesBlock, templates: SeriesBlock) -> Mask:
-    """Whether each trial exceeds `_LOUD`, along its template, at most of the taller samples."""
+def _pass_for_outliers(data: SeriesBlock, templates: SeriesBlock) -> Mask:
+    """Whether each trial exceeds `_LOUD`, along its template, at most of that one's larger
+    samples."""
     out, both = np.empty(data.shape[1], np.bool_), len(data) - 1.0
     for i in range(out.size):
         x, y, c, c2 = data[0, i], data[-1, i], templates[0, i], templates[-1, i]
-        highest, tall, loud = 0.0, 0, 0
+        highest, large, loud = 0.0, 0, 0
         for j in range(x.size):
             highest = max(highest, c[j] * c[j] + both * c2[j] * c2[j])
         for j in range(x.size):
             square, along = c[j] * c[j] + both * c2[j] * c2[j], x[j] * c[j] + both * y[j] * c2[j]
-            tall += square > highest / 4
+            large += square > highest / 4
             loud += (square > highest / 4) & (along * abs(along) > _LOUD**2 * square)
-        out[i] = 2 * loud > tall
+        out[i] = 2 * loud > large
     return out
 
 
@@ -137,4 +138,4 @@ class Surrogate:
             psi = apply_psi(self._near if leads[i] > 8 else self._far, (trial - signal)[:, None])
             y[:, i] = psi[:, 0] + self.information * signal
         templates = axes[0] * peaks.real[:, None] + axes[1] * peaks.imag[:, None]
-        return y / root, _are_tall(data, templates)
+        return y / root, _pass_for_outliers(data, templates)
