@@ -5,7 +5,7 @@ search, but its second axis always runs over the trials. Samples are whitened, a
 detector's `sigma`.
 """
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,5 +42,11 @@ RecordedBlock = Annotated[Array, "detector", "trial", "sample"]
 TimeSeries = Annotated[Array, "trial", "...", "sample"]
 """Data as users give and get it: not whitened, and with a detector axis if there are several."""
 
+WhitenedTrials = Annotated[NDArray[np.float32], "trial", "detector", "sample"]
+"""Time series in which Gaussian noise has unit variance, as a user's function gets whole trials."""
+
 Scores = Annotated[Array, "statistic", "trial"]
 """The values of the detection statistics. A larger one means that a signal is more likely."""
+
+Columns = dict[str, NDArray[Any]]
+"""A table with a row for each trial, by the names of its columns."""

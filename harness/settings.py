@@ -31,6 +31,15 @@ def _options(value: Any) -> Any:
     return tuple(sorted(value.items()))
 
 
+def _names(value: Any) -> Any:
+    names = [value] if isinstance(value, str) else value
+    if not (isinstance(names, list | tuple) and all(isinstance(n, str) for n in names)):
+        raise ValueError("must be text in quotes, or a list of such")
+    return tuple(names)
+
+
+OneOrMore = BeforeValidator(_names)
+Names = Annotated[tuple[str, ...], OneOrMore]
 Options = Annotated[tuple[tuple[str, Any], ...], BeforeValidator(_options)]
 Count = Annotated[int, BeforeValidator(_whole)]
 Positive = Annotated[float, Field(gt=0)]

@@ -32,7 +32,9 @@ def _rates(above: Array) -> Array:
 class Tail:
     """Column j of its arrays is the j-th threshold, counting −∞ as the first."""
 
-    def __init__(self, tally: Tally, k: int, columns: int, overlap: float) -> None:
+    def __init__(
+        self, tally: Tally, k: int, columns: int, overlap: float, grouped: bool = False
+    ) -> None:
         """Sum one statistic's counts from the highest threshold down.
 
         Parameters
@@ -43,8 +45,11 @@ class Tail:
             How many thresholds to keep.
         overlap
             For a recording, how many trials share each stretch of it. Otherwise 0.
+        grouped
+            Whether simulated trials depend on others of their group, as in subset simulation.
         """
         self.trials, self.weighted, self.overlap = tally.trials, tally.squares is not None, overlap
+        self.grouped = grouped
         self._groups = from_the_top(tally.sums[k])[:, :columns]
         if overlap:  # a short recording fills only some
             self._groups = self._groups[tally.sizes > 0]
@@ -94,8 +99,8 @@ class Tail:
         return self.groups / (self.groups - 1) / (1 - min(missed, 0.5))
 
     def inflation(self, column: Indices) -> Array:
-        """How much more the groups of a recording scatter than independent trials would."""
-        if not self.overlap:
+        """How much more the groups scatter than those of independent trials would."""
+        if not (self.overlap or self.grouped):
             return np.ones(column.size)
         rate, squares = self.rate[column], self._squares[column]
         scatter = np.square(self._residuals(column)).sum(axis=0) * self.scatter_factor

@@ -77,7 +77,7 @@ def simulate(scenario: Scenario | Source, trials: int, *, snr: float = 0.0, seed
     >>> simulate("heavy-tails", 5, snr=4).shape
     (5, 1024)
     """
-    experiment = search_for(only_setup(as_scenario(scenario))).experiment
+    experiment = search_for(only_setup(as_scenario(scenario))).experiment.sampled
     most = max((1 << 30) // experiment.setup.sampling.samples, 1)
     most = min(most, experiment.recording.supply) if experiment.recording else most
     if not (isinstance(trials, int | np.integer) and 1 <= trials <= most):
@@ -96,7 +96,8 @@ def simulate(scenario: Scenario | Source, trials: int, *, snr: float = 0.0, seed
     blocks, done = [], 0
     for excerpt in experiment.recording.covering(0, trials) if experiment.recording else ():
         recorded = excerpt.block(0, trials - excerpt.first)
-        blocks.append(experiment_for(experiment.setup, excerpt).simulate(rng, injections, recorded))
+        own = experiment_for(experiment.setup, excerpt).sampled
+        blocks.append(own.simulate(rng, injections, recorded))
         done += len(blocks[-1])
     while done < trials:
         blocks.append(experiment.simulate(rng, injections))

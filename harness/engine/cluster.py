@@ -19,6 +19,7 @@ from harness.engine.tasks import perform
 from harness.engine.workers import RemotePool, WorkerDied
 from harness.errors import InputError, RunError
 from harness.readers.users_code import code_version
+from harness.readers.users_files import UsersFile
 from harness.version import NUMERICS
 
 _CONNECT_SECONDS = 10
@@ -61,15 +62,20 @@ class ClusterPool(RemotePool):
         self._orders: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self._failure: Exception | None = None
         self._seen: set[object] = set()
+        self._sent: set[str] = set()
         self._batch_jobs = BatchJobs(self._patience)
         self._has_workers, self._answered = False, False
         self._heard = self._hoped = time.monotonic()
         self._thread = threading.Thread(target=self._drive, daemon=True)
         self._thread.start()
 
-    def _submit(self, payload: bytes) -> Future:
+    def _submit(self, payload: bytes, files: list[UsersFile]) -> Future:
+        for file in files:
+            if file.sha256 not in self._sent:
+                self._orders.put(("file", (file.sha256, file.content())))
+                self._sent.add(file.sha256)
         future: Future = Future()
-        self._orders.put(("submit", (payload, future)))
+        self._orders.put(("submit", (payload, [file.sha256 for file in files], future)))
         return future
 
     def _abandon(self) -> None:
@@ -136,7 +142,13 @@ class ClusterPool(RemotePool):
         if workers or expected:
             self._hoped = self._heard
 
+    @staticmethod
+    def _start(client: Any, *call: Any) -> Any:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of its size
+            return client.submit(*call, key=f"roc-harness-{uuid.uuid4().hex}")
+
     def _serve(self, client: Any) -> None:
+        files: dict[str, Any] = {}
         under_way: dict[str, tuple[Any, Future]] = {}
         while True:
             if not self._answered or time.monotonic() - self._heard > 0.5:
@@ -145,11 +157,15 @@ class ClusterPool(RemotePool):
                 order, item = self._orders.get(timeout=0.5)
             except queue.Empty:
                 continue
-            if order == "submit":
-                key = f"roc-harness-{uuid.uuid4().hex}"
-                with warnings.catch_warnings(action="ignore", category=UserWarning):  # of its size
-                    theirs = client.submit(perform, item[0], NUMERICS, code_version(), key=key)
-                under_way[key] = theirs, item[1]
+            if order == "file":
+                # A file is a task's result, so Dask takes it to each worker once, and again to any
+                # that replaces one.
+                files[item[0]] = self._start(client, bytes, item[1])
+            elif order == "submit":
+                payload, hashes, ours = item
+                needed = {each: files[each] for each in hashes}
+                theirs = self._start(client, perform, payload, NUMERICS, code_version(), needed)
+                under_way[theirs.key] = theirs, ours
                 theirs.add_done_callback(lambda done: self._orders.put(("done", done.key)))
             elif order != "done":
                 client.cancel([theirs for theirs, _ in under_way.values()])

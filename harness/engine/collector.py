@@ -89,7 +89,8 @@ class Collector:
     def stored(self, stream: Stream, limit: int) -> Tally | None:
         """The snapshot to go on from. When scores are kept, all of its scores must be there."""
         if self.keep_scores:
-            limit = sum(scores.shape[1] for scores in self.store.scores(stream.key, limit))
+            kept = self.store.scores(stream.key, limit, with_injections=not stream.is_noise)
+            limit = sum(each.scores.shape[1] for each in kept)
         return self.store.latest(stream.key, limit)
 
     def rescore(self, tasks: list[Rescore]) -> dict[str, Array]:
@@ -169,11 +170,12 @@ class Collector:
         thresholds = self.store.thresholds(stream.noise.key)
         assert thresholds is not None
         self.store.add_dependant(stream.noise.key, stream.key)
-        block = stream.experiment.block_trials
+        block, replicate = stream.block_trials, stream.replicate_trials
         # A task draws the whole of a block even to score a part, so only a slow one is divided.
         fewest = block if block * thresholds.seconds_per_trial <= _TASK_SECONDS[1] else 1
+        fewest = replicate or fewest  # drawing a replicate is nearly all of its cost
         size = min(max(int(seconds / thresholds.seconds_per_trial), fewest), most_trials(stream))
-        for unit in (block, block * stream.experiment.batch_blocks):
+        for unit in (block, replicate or block * stream.experiment.batch_blocks):
             size = size if size < unit else size - size % unit
         while start < stop and stream.key not in self.failures:
             end = min(start - start % size + size, stop)
@@ -239,7 +241,7 @@ class Collector:
     def _merge(self, task: Stretch, counted: Counted) -> None:
         key = task.stream.key
         if counted.scores is not None:
-            self.store.save_scores(key, task.start, counted.scores)
+            self.store.save_scores(key, task.start, counted.scores, counted.injections)
         earlier = self._open.get(key) or self.store.latest(key, task.start)
         if (earlier.trials if earlier else 0) != task.start:
             self.failures[key] = "its stored trials changed during the run. Run it again."

@@ -58,7 +58,7 @@ def _stored_for(stream: Stream, store: Store) -> Iterator[_Stored]:
 def _rescoring(stream: Stream, stored: list[_Stored]) -> Rescore:
     seconds = _SECONDS_FOR_USERS_CODE if stream.setup.runs_users_code else _SECONDS
     count = max(int(seconds / max(each.seconds_per_trial for each in stored)), _FEWEST_TRIALS)
-    block = stream.experiment.block_trials
+    block = stream.block_trials
     if count > block:  # so that a function sees the batches that it saw before
         count -= count % block
     held = max(row.size for each in stored for row in each.scores.values())

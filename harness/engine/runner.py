@@ -21,7 +21,15 @@ from harness.engine.reuse import discard_all, discard_stale, stored_trials
 from harness.engine.warm_up import announcing_compilation, prepare
 from harness.engine.workers import LocalPool, Pool, default_jobs
 from harness.readers import users_code
-from harness.results.folder import STORE, TABLES, archive_settings, new_manifest, write_manifest
+from harness.results.folder import (
+    INJECTIONS,
+    SCORES,
+    STORE,
+    TABLES,
+    archive_settings,
+    new_manifest,
+    write_manifest,
+)
 from harness.results.records import Manifest
 from harness.scenario.scenario import Scenario, points_of
 from harness.tallies.store import FolderStore, Store
@@ -137,7 +145,8 @@ def _begin(folder: Path, manifest: Manifest) -> None:
     archive_settings(folder, manifest)
     for name in (*(f"{table}.csv" for table in TABLES), "report.html"):
         (folder / name).unlink(missing_ok=True)
-    shutil.rmtree(folder / "scores", ignore_errors=True)
+    for name in (SCORES, INJECTIONS):
+        shutil.rmtree(folder / name, ignore_errors=True)
     log.info("Started %s: %d points.", manifest.name, len(manifest.points))
 
 

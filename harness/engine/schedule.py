@@ -12,6 +12,7 @@ from numpy.random import Generator
 
 from harness.arrays import Indices, RecordedBlock
 from harness.models.recordings.excerpts import Excerpt
+from harness.searches.core.black_box.sampler import bootstrap_groups
 from harness.searches.core.experiment import Experiment
 from harness.searches.core.setup import Setup
 from harness.searches.registry import experiment_for
@@ -61,6 +62,16 @@ def simulated_batches(
         rng, first, end = seeder(origin), max(origin, start), min(origin + length, stop)
         blocks = [PlannedBlock(number, experiment, rng) for number in range(origin, end, size)]
         yield PlannedBatch(first, np.arange(first, end) & (GROUPS - 1), blocks)  # a power of two
+
+
+def replicate_batches(
+    experiment: Experiment, size: int, start: int, stop: int, seeder: Seeder
+) -> Iterator[PlannedBatch]:
+    """The same for noise that includes subset simulation, whose block is a replicate of `size`."""
+    for origin in range(start - start % size, stop, size):
+        first = max(origin, start)
+        groups = bootstrap_groups(np.arange(first, min(origin + size, stop)), size)
+        yield PlannedBatch(first, groups, [PlannedBlock(origin, experiment, seeder(origin))])
 
 
 def recorded_batches(

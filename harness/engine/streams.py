@@ -1,16 +1,23 @@
 """An endless, seeded sequence of trials, any stretch of which can be computed on its own."""
 
+import enum
 import functools
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.arrays import Array, Block, Indices, Scores
-from harness.engine.schedule import PlannedBatch, PlannedBlock, recorded_batches, simulated_batches
+from harness.arrays import Array, Block, Columns, Indices, Scores
+from harness.engine.schedule import (
+    PlannedBatch,
+    PlannedBlock,
+    recorded_batches,
+    replicate_batches,
+    simulated_batches,
+)
 from harness.models.injections import Injections
 from harness.models.population import Population
 from harness.models.recordings.excerpts import Excerpt
@@ -37,6 +44,14 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:FAMILY]
 
 
+class Purpose(enum.IntEnum):
+    """What trials are drawn for. Each has random numbers of its own, whatever the seed."""
+
+    RUN = 0
+    PILOT = 1
+    DATASET = 2
+
+
 class Batch(NamedTuple):
     """The scores of consecutive trials, from the one numbered `first`.
 
@@ -48,6 +63,8 @@ class Batch(NamedTuple):
         (trials,) the group that the bootstrap resamples each trial with.
     bins
         (trials,) for a population, the bin of each source's SNR.
+    injections
+        What is in each trial with a signal, if that was asked for.
     """
 
     first: int
@@ -55,12 +72,14 @@ class Batch(NamedTuple):
     weights: Array | None
     groups: Indices
     bins: Indices | None = None
+    injections: Columns | None = None
 
 
 class _Drawn(NamedTuple):
     block: Block
     weights: Array | None = None
     bins: Indices | None = None
+    injections: Columns | None = None
 
 
 @dataclass(frozen=True)
@@ -100,6 +119,16 @@ class Stream:
     @property
     def is_noise(self) -> bool:
         return self.injections is None
+
+    @property
+    def replicate_trials(self) -> int | None:
+        """If it includes subset simulation, the trials in each independent run of that."""
+        return search_for(self.setup).replicate_trials if self.is_noise and self.depth else None
+
+    @property
+    def block_trials(self) -> int:
+        """The number of trials that are always drawn together."""
+        return self.replicate_trials or self.experiment.block_trials
 
     @property
     def scored(self) -> tuple[int, ...]:
@@ -161,29 +190,44 @@ class Stream:
         excerpts = recording.covering(start, stop)
         return replace(self, setup=self.setup.with_noises(excerpts[0].pieces), excerpts=excerpts)
 
-    def _generator(self, origin: int, pilot: bool) -> np.random.Generator:
-        """The seeds ignore the setup, so the points of a sweep have common random numbers."""
-        purpose = 2 * pilot + (not self.is_noise)
-        sequence = np.random.SeedSequence(self.seed, spawn_key=(purpose, origin))
-        return np.random.Generator(np.random.SFC64(sequence))
+    def schedule(self, start: int, stop: int, purpose: Purpose) -> Iterator[PlannedBatch]:
+        """The blocks that hold these trials, each with its random numbers."""
 
-    def _schedule(self, start: int, stop: int, pilot: bool) -> Iterator[PlannedBatch]:
-        packed, seeder = self.packed(start, stop), functools.partial(self._generator, pilot=pilot)
+        def seeder(origin: int) -> np.random.Generator:
+            """The seeds ignore the setup, so the points of a sweep have common random numbers."""
+            key = 2 * purpose + (not self.is_noise), origin
+            sequence = np.random.SeedSequence(self.seed, spawn_key=key)
+            return np.random.Generator(np.random.SFC64(sequence))
+
+        packed = self.packed(start, stop)
         if packed.excerpts:
             return recorded_batches(packed.setup, packed.excerpts, start, stop, seeder)
+        if size := self.replicate_trials:
+            return replicate_batches(self.experiment, size, start, stop, seeder)
         return simulated_batches(self.experiment, start, stop, seeder)
 
-    def _draw(self, plan: PlannedBlock, proposal: Sampler | None, wanted: slice) -> _Drawn:
+    def _draw(
+        self, plan: PlannedBlock, proposal: Sampler | None, wanted: slice, describe: bool
+    ) -> _Drawn:
         if proposal:
             return _Drawn(*proposal.sample(plan.rng, wanted))
-        block, sources = plan.experiment.draw(plan.rng, self.injections, plan.recorded)
-        block = np.ascontiguousarray(block[:, wanted])
+        trials = plan.experiment.draw(plan.rng, self.injections, plan.recorded)
+        drawn, sources = _Drawn(np.ascontiguousarray(trials.block[:, wanted])), trials.sources
+        if sources and describe:
+            table = plan.experiment.describe_injections(trials)
+            drawn = drawn._replace(injections={k: column[wanted] for k, column in table.items()})
         if sources is None or sources.weights is None or sources.bins is None:
-            return _Drawn(block)
-        return _Drawn(block, sources.weights[wanted], sources.bins[wanted])
+            return drawn
+        return drawn._replace(weights=sources.weights[wanted], bins=sources.bins[wanted])
 
     def batches(
-        self, start: int, stop: int, seconds: Array | None = None, *, pilot: bool = False
+        self,
+        start: int,
+        stop: int,
+        seconds: Array | None = None,
+        *,
+        pilot: bool = False,
+        describe: bool = False,
     ) -> Iterator[Batch]:
         """Draw and score trials, in order. This is the only loop that does so during a run.
 
@@ -196,26 +240,30 @@ class Stream:
         pilot
             Whether to use the pilot run's own random numbers. Its signals may be far louder than
             the user asked for, so a statistic that fails on them gets NaN, and raises no error.
+        describe
+            Whether to give the injections' parameters too.
         """
         proposal, scored = self.proposal(), self.scored
         lenient = pilot and not self.is_noise
-        for batch in self._schedule(start, stop, pilot):
+        for batch in self.schedule(start, stop, Purpose.PILOT if pilot else Purpose.RUN):
             parts = {}
             for plan in batch.blocks:
                 wanted = slice(max(start - plan.first, 0), stop - plan.first)
-                block, weights, bins = self._draw(plan, proposal, wanted)
+                block, *about = self._draw(plan, proposal, wanted, describe)
                 if not block.shape[1]:  # drawn only to bring the generator up to `start`
                     continue
                 if lenient:
                     scores = plan.experiment.try_scoring(block, scored)
                 else:
                     scores = plan.experiment.score(block, seconds, scored)
-                parts[plan.first] = scores, weights, bins
+                parts[plan.first] = scores, *about
             in_order = zip(*(parts[first] for first in sorted(parts)), strict=True)
-            scores, weights, bins = map(_joined, in_order)
-            yield Batch(batch.first, scores, weights, batch.groups, bins)
+            scores, weights, bins, injections = map(joined, in_order)
+            yield Batch(batch.first, scores, weights, batch.groups, bins, injections)
 
 
-def _joined(parts: tuple[Any, ...]) -> Any:
-    """Blocks' arrays end to end along their trials, or None if the blocks have none."""
+def joined(parts: Sequence[Any]) -> Any:
+    """Blocks' arrays or tables end to end along their trials, or None if the blocks have none."""
+    if isinstance(parts[0], dict):
+        return {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
     return None if parts[0] is None else np.hstack(parts)

@@ -3,16 +3,17 @@
 import functools
 import pickle
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from harness.arrays import Array
-from harness.engine.streams import Stream
+from harness.arrays import Array, Columns
+from harness.engine.streams import Stream, joined
 from harness.errors import InputError, RunError
 from harness.models.injections import BroadSnrs, Injections
-from harness.readers import users_code
+from harness.readers import users_code, users_files
 from harness.tallies.counting import Counter
 from harness.tallies.tally import Tally
 from harness.tallies.thresholds import Thresholds, from_pilot
@@ -27,6 +28,7 @@ class Counted(NamedTuple):
 
     tally: Tally
     scores: Array | None  # with a last row of weights, if there are any
+    injections: Columns | None
 
 
 class Failure(NamedTuple):
@@ -77,10 +79,9 @@ class Pilot:
         loud = signal_stream.batches(0, min(trials, _PILOT), pilot=True)
         noise, signals = (np.hstack([batch.scores for batch in each]) for each in (batches, loud))
         found = from_pilot(noise, np.hstack(weights) if weights else None, signals, stream.depth)
-        proposal = stream.proposal()
-        return replace(
-            found, seconds_per_trial=rate, learned=proposal.learned() if proposal else b""
-        )
+        if proposal := stream.proposal():
+            found = replace(found, learned=proposal.learned(), unexplored=proposal.unexplored())
+        return replace(found, seconds_per_trial=rate)
 
 
 @dataclass(frozen=True)
@@ -106,14 +107,18 @@ class Stretch:
             keep_loudest=stream.is_noise and bool(stream.excerpts),
             bins=stream.population.weights.size if stream.population else 0,
         )
-        seconds, kept = np.zeros(len(stream.scored) + 1), []
+        seconds, kept, tables = np.zeros(len(stream.scored) + 1), [], []
         start = time.perf_counter()
-        for first, scores, weights, groups, bins in stream.batches(self.start, self.stop, seconds):
+        batches = stream.batches(self.start, self.stop, seconds, describe=self.keep_scores)
+        for first, scores, weights, groups, bins, injections in batches:
             counter.add(first, scores, weights, groups, bins)
             if self.keep_scores:
                 kept.append(scores if weights is None else np.vstack([scores, weights]))
+                tables.append(injections)
         seconds[-1] = time.perf_counter() - start
-        return Counted(counter.tally(seconds), np.concatenate(kept, axis=1) if kept else None)
+        if not kept:
+            return Counted(counter.tally(seconds), None, None)
+        return Counted(counter.tally(seconds), joined(kept), joined(tables))
 
 
 @dataclass(frozen=True)
@@ -134,14 +139,18 @@ Task = Pilot | Stretch | Rescore
 Outcome = Thresholds | Counted | Array | Failure
 
 
-def perform(task: Task | bytes, numerics: int, code_version: str) -> Outcome:
+def perform(
+    task: Task | bytes, numerics: int, code_version: str, files: Mapping[str, bytes] | None = None
+) -> Outcome:
     """Run a task, pickled or not. A failure is returned, not raised, so other points go on.
 
     `numerics` and `code_version` are the sender's: its `NUMERICS`, and that of its users' code.
+    `files` has the content of the users' files by their hashes, if they are on another machine.
     """
     if numerics != NUMERICS:
         return Failure("a worker has another version of roc-harness. Install the same everywhere.")
     users_code.follow(code_version)
+    users_files.receive(files or {})
     try:
         return (pickle.loads(task) if isinstance(task, bytes) else task).run()
     except (InputError, RunError) as error:

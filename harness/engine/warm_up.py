@@ -117,7 +117,7 @@ class Forecast:
 def _time(stream: Stream) -> float:
     """Seconds a trial."""
     next(stream.batches(0, 1))
-    trials = min(2 * stream.experiment.block_trials, pilot_trials(stream))
+    trials = min(2 * stream.block_trials, pilot_trials(stream))
     start = time.perf_counter()
     list(stream.batches(0, trials))
     return (time.perf_counter() - start) / trials

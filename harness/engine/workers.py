@@ -18,6 +18,7 @@ from joblib.externals.loky import ProcessPoolExecutor
 
 from harness.engine.tasks import Outcome, Task, perform
 from harness.readers.users_code import code_version
+from harness.readers.users_files import UsersFile
 from harness.version import NUMERICS
 
 _POLL_SECONDS = 0.2
@@ -51,7 +52,8 @@ class Pool:
 class RemotePool(Pool):
     """Has other processes do the work, and never waits for them without looking up."""
 
-    def _submit(self, payload: bytes) -> Future:
+    def _submit(self, payload: bytes, files: list[UsersFile]) -> Future:
+        """Start a pickled task, whose functions need these files."""
         raise NotImplementedError
 
     def _abandon(self) -> None:
@@ -67,7 +69,8 @@ class RemotePool(Pool):
         try:
             while True:
                 while len(under_way) < 3 * self.jobs and (task := next(remaining, None)):
-                    under_way.append(self._submit(cloudpickle.dumps(task.packed())))
+                    payload = cloudpickle.dumps(task.packed())
+                    under_way.append(self._submit(payload, task.stream.setup.users_files))
                 if not under_way:
                     return
                 if wait([under_way[0]], _POLL_SECONDS).done:
@@ -142,7 +145,7 @@ class LocalPool(RemotePool):
         self._executor = self._executor or _executor(self.jobs)
         return self._executor
 
-    def _submit(self, payload: bytes) -> Future:
+    def _submit(self, payload: bytes, files: list[UsersFile]) -> Future:
         return self._started().submit(perform, payload, NUMERICS, code_version())
 
     def _abandon(self) -> None:

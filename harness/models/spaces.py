@@ -5,6 +5,7 @@ square root of the PSD, each a sample of two parts, so that no simulated trial n
 transform. Either way a block of data has the shape (parts, trials, size).
 """
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
@@ -14,7 +15,20 @@ from numpy.typing import NDArray
 
 from harness.arrays import Array, Indices, SeriesBlock
 from harness.kernels.jit import kernel
-from harness.kernels.vector import delay_in_turns, rotated
+from harness.kernels.single import Singles
+from harness.kernels.vector import clamp, delay_in_turns, rotated
+
+_LARGEST = 1e30  # of an outlier in single precision, so that sums of many do not overflow
+
+
+@kernel
+def in_single_precision(values: Array) -> Singles:
+    """A contiguous array as float32, with no infinity where a value is too large for that."""
+    out = np.empty(values.shape, np.float32)
+    old, new = values.ravel(), out.ravel()
+    for j in range(old.size):
+        new[j] = clamp(old[j], -_LARGEST, _LARGEST)
+    return out
 
 
 class Space(Protocol):
@@ -32,6 +46,10 @@ class Space(Protocol):
     def first_bin(self) -> int:
         """The number of the lowest frequency in `fourier`."""
 
+    @property
+    def series_scale(self) -> float:
+        """The standard deviation of `whitened`, for a block of unit Gaussian noise."""
+
     def from_time_series(self, series: Array) -> SeriesBlock:
         """A block from (trials, N) time series."""
 
@@ -40,6 +58,9 @@ class Space(Protocol):
 
     def whitened(self, block: SeriesBlock) -> Array:
         """Time series whose dot products are those of the block."""
+
+    def unit_series(self, block: SeriesBlock) -> Singles:
+        """`whitened` over `series_scale`, as a new array in single precision."""
 
     def from_whitened(self, series: Array) -> SeriesBlock:
         """The block of such series, or of the part of them that is inside the band."""
@@ -65,6 +86,10 @@ class TimeSamples:
     def first_bin(self) -> int:
         return 0
 
+    @property
+    def series_scale(self) -> float:
+        return 1.0
+
     def from_time_series(self, series: Array) -> SeriesBlock:
         return np.ascontiguousarray(series)[None]
 
@@ -73,6 +98,9 @@ class TimeSamples:
 
     def whitened(self, block: SeriesBlock) -> Array:
         return block[0]
+
+    def unit_series(self, block: SeriesBlock) -> Singles:
+        return in_single_precision(np.ascontiguousarray(block[0]))
 
     def from_whitened(self, series: Array) -> SeriesBlock:
         return self.from_time_series(series)
@@ -99,6 +127,18 @@ def _delayed(block: SeriesBlock, shifts: Indices, first_bin: int, samples: int) 
     return out
 
 
+@kernel
+def _single_spectra(block: SeriesBlock, scale: float, first_bin: int, count: int) -> Singles:
+    """(trials, 2 × count): the parts of every bin from zero frequency up, side by side."""
+    out = np.zeros((block.shape[1], 2 * count), np.float32)
+    for i in range(len(out)):
+        x, y, row = block[0, i], block[1, i], out[i, 2 * first_bin :]
+        for j in range(x.size):
+            row[2 * j] = clamp(scale * x[j], -_LARGEST, _LARGEST)
+            row[2 * j + 1] = clamp(scale * y[j], -_LARGEST, _LARGEST)
+    return out
+
+
 @dataclass(frozen=True, eq=False)
 class FrequencyBins:
     samples: int
@@ -116,6 +156,10 @@ class FrequencyBins:
     def first_bin(self) -> int:
         return self.bins.start
 
+    @property
+    def series_scale(self) -> float:
+        return math.sqrt(2 * self.size / self.samples)
+
     def from_time_series(self, series: Array) -> SeriesBlock:
         return self.from_whitened(series) / self.colour
 
@@ -126,6 +170,11 @@ class FrequencyBins:
         spectrum = np.zeros((block.shape[1], self.samples // 2 + 1), dtype=complex)
         spectrum.real[:, self.bins], spectrum.imag[:, self.bins] = block
         return scipy.fft.irfft(spectrum, self.samples) * np.sqrt(self.samples / 2)
+
+    def unit_series(self, block: SeriesBlock) -> Singles:
+        scale, count = 1 / math.sqrt(4 * self.size), self.samples // 2 + 1
+        spectra = _single_spectra(np.ascontiguousarray(block), scale, self.first_bin, count)
+        return scipy.fft.irfft(spectra.view(np.complex64), self.samples, norm="forward")
 
     def from_whitened(self, series: Array) -> SeriesBlock:
         z = scipy.fft.rfft(series)[:, self.bins]

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import os
+import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +13,8 @@ from harness.readers.formats import is_hdf5
 from harness.readers.text import read_start
 
 T = TypeVar("T")
+
+_CLOCK_TICK = 2.0  # seconds, of the coarsest file systems
 
 
 @dataclass(frozen=True)
@@ -29,19 +32,40 @@ def _hash_of_external_data(path: Path) -> str:
     return hdf5.hash_of_external_data(path)
 
 
+def _digest(path: Path) -> Any:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256")
+
+
+@functools.lru_cache(maxsize=4096)
+def _hash_when(path: Path, stamp: Hashable) -> str:
+    return _digest(path).hexdigest()
+
+
+def hash_of_bytes(path: Path) -> str:
+    """Of the file itself. One that has just been written may change unseen, and is read again."""
+    status = path.stat()
+    if time.time() - max(status.st_mtime, status.st_ctime) < _CLOCK_TICK:
+        return _digest(path).hexdigest()
+    return _hash_when(path.absolute(), _status(path))
+
+
 def hash_of(path: Path) -> str:
     """Of all that reading the file can give."""
-    with path.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256")
+    digest = _digest(path)
     digest.update(_hash_of_external_data(path).encode())
     return digest.hexdigest()
 
 
+def _status(path: Path) -> tuple[int, ...]:
+    status = path.stat()
+    return status.st_ino, status.st_ctime_ns, status.st_mtime_ns, status.st_size
+
+
 def stamp_of(path: Path) -> Hashable:
     """Something that changes when the file's values do, and is quick to find if it holds them."""
-    start, status = read_start(path), path.stat()
-    own = status.st_ino, status.st_ctime_ns, status.st_mtime_ns, status.st_size, start
-    return *own, _hash_of_external_data(path)
+    start = read_start(path)
+    return *_status(path), start, _hash_of_external_data(path)
 
 
 @functools.lru_cache(maxsize=32)

@@ -8,6 +8,7 @@ made from users' code.
 
 import contextlib
 import functools
+import importlib
 import sys
 import uuid
 from collections.abc import Callable, Iterator
@@ -20,6 +21,7 @@ T = TypeVar("T")
 
 _caches: list[Any] = []
 _modules: set[str] = set()
+_folders: set[str] = set()
 _code_version = ""
 _expired = False
 
@@ -49,6 +51,14 @@ def watching_imports(folder: Path) -> Iterator[None]:
                 _modules.add(name)
 
 
+def import_first_from(*folders: Path) -> None:
+    """Look for modules in these folders before any other, for as long as this version lasts."""
+    for name in {str(folder) for folder in folders} - _folders:
+        _folders.add(name)
+        sys.path.insert(0, name)
+        importlib.invalidate_caches()
+
+
 def code_version() -> str:
     return _code_version
 
@@ -62,6 +72,8 @@ def follow(wanted: str) -> None:
             each.cache_clear()
         while _modules:
             sys.modules.pop(_modules.pop(), None)
+        sys.path[:] = [name for name in sys.path if name not in _folders]
+        _folders.clear()
 
 
 def reload() -> None:

@@ -27,13 +27,18 @@ def guard(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def write_table(path: Path, frame: pd.DataFrame) -> None:
-    """Replace a CSV file."""
+def guarded(frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy with `guard` applied to all of its text."""
     safe = frame.rename(columns=guard)
     for column in safe.select_dtypes(exclude=["number", "bool"]):
         safe[column] = safe[column].map(guard)
+    return safe
+
+
+def write_table(path: Path, frame: pd.DataFrame) -> None:
+    """Replace a CSV file."""
     with replacing(path) as file:
-        safe.to_csv(file, index=False, lineterminator="\n")
+        guarded(frame).to_csv(file, index=False, lineterminator="\n")
 
 
 def read_table(path: Path, columns: list[str]) -> pd.DataFrame:

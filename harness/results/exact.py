@@ -43,7 +43,11 @@ def _without_nulls(value: Any) -> Any:
 def exact_for_record(record: PointRecord, alarms: Array) -> pd.DataFrame:
     """For a stored point. Its users' files are not opened, and their code is never run."""
     settings = _without_nulls({**record.settings, "check": None, "stop": None})
-    statistics = {k: v for k, v in settings["statistics"].items() if v["model"] != "python"}
+    statistics = {
+        label: table
+        for label, table in settings["statistics"].items()
+        if table["model"] != "python" and "conditioning" not in table
+    }
     settings.update(statistics=statistics)
     rows = []
     if record.streams and "bank" not in settings and _OUTSIDE.isdisjoint(_models(settings)):

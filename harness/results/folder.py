@@ -19,6 +19,7 @@ from harness.version import FORMAT, NUMERICS, __version__
 
 MANIFEST = "manifest.json"
 STORE = "store"
+SCORES, INJECTIONS = "scores", "injections"
 LOG = "run.log"
 TABLES = ("curves", "checks", "gaps", "summary", "volume", "efficiency", "loudest", "traces")
 _LOCK = ".lock"

@@ -85,6 +85,11 @@ class PointRecord(_Stored):
         """Each statistic's settings, by its label."""
         return self.settings["statistics"]
 
+    def runs_users_code(self, label: str) -> bool:
+        """Whether the statistic, or any of its conditioning steps, is a function of the user's."""
+        table = self.statistics[label]
+        return any(each["model"] == "python" for each in [table, *table.get("conditioning", [])])
+
     @property
     def checks(self) -> list[Check]:
         return [Check.read(table) for table in self.settings["check"]]

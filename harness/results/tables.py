@@ -153,10 +153,10 @@ class Tables:
         if depth and not curve.resolved(np.array([depth]))[0]:
             reason = curve.why_unresolved(depth, record.alarm_unit)
             warnings.append(f"{label} does not reach min_false_alarm: {reason}.")
-        if record.sampling == "importance" and record.statistics[label]["model"] == "python":
+        if record.sampling == "importance" and record.runs_users_code(label):
             warnings.append(
-                f"{label} is your own statistic, and the proposals were not made for it. False "
-                "alarms of a kind that they never draw would go unnoticed."
+                f"{label} is your own statistic, so its tail is explored by following its scores. "
+                "A kind of false alarm that gives no sign at lower thresholds would go unnoticed."
             )
         if curve.tied and record.streams:
             warnings.append(tied_scores(label))

@@ -3,13 +3,15 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from harness.conditioning import STEPS
 from harness.models.priors import PRIORS
 from harness.models.signals import SIGNALS
 from harness.models.spectra import SPECTRA
 from harness.scenario.noise_tables import NOISES
 from harness.statistics import STATISTICS
 
-_REGISTRIES: list[dict[str, Any]] = [NOISES, SPECTRA, SIGNALS, PRIORS, STATISTICS]
+_REGISTRIES: list[dict[str, Any]] = [NOISES, SPECTRA, SIGNALS, PRIORS, STATISTICS, STEPS]
+_LISTS_OF_TABLES = ("glitches", "conditioning")
 
 
 def default_model(table: str) -> str | None:
@@ -39,7 +41,7 @@ def _dropped(old: Any, new: Any, name: str) -> Iterator[str]:
         if key in new:
             yield from _dropped(value, new[key], f"{name}.{key}")
         elif name != "statistics" and (
-            isinstance(value, dict) or key == "glitches" or _would_matter(key, value, model)
+            isinstance(value, dict) or key in _LISTS_OF_TABLES or _would_matter(key, value, model)
         ):
             yield f"{name}.{key}"
 

@@ -17,19 +17,16 @@ from harness.models.signals.base import Signal
 from harness.rates import Rates
 from harness.scenario.bank_table import read_bank, with_first_values
 from harness.scenario.checks import read_checks
-from harness.scenario.noise_tables import read_assumed, read_detectors
+from harness.scenario.noise_tables import read_detectors
 from harness.scenario.schema import MOST_SAMPLES, Check, Depth, Stop, Top
+from harness.scenario.statistic_tables import read_entries
 from harness.scenario.sweep import cell
 from harness.scenario.weighting import Weighting, weighting_of
 from harness.searches.core.search import Search
-from harness.searches.core.setup import Entry, Setup
+from harness.searches.core.setup import Setup
 from harness.searches.registry import kind_for, search_for
 from harness.searches.waveform.bank.factory import factory_for
 from harness.settings import Context, as_table, choose
-from harness.statistics import STATISTICS
-
-MAX_STATISTICS = 64
-_RESERVED_LABELS = ("signal", "trial", "weight")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,7 +129,7 @@ def resolve(
         parameter_space=parameter_space,
         prior=prior,
         segments=top.segments,
-        entries=_entries(top, kind, detectors, context),
+        entries=read_entries(top, kind, detectors, context),
     )
     search = search_for(setup)
     recording, trials = search.experiment.recording, top.trials
@@ -214,48 +211,3 @@ def _prior(value: Any, kind: type[Search], context: Context) -> Prior:
     if table["positive"] is False:
         kind.check_option("two-sided prior")
     return choose(PRIORS, table, "prior", context, "gaussian")
-
-
-def _entries(
-    top: Top, kind: type[Search], detectors: tuple[Detector, ...], context: Context
-) -> tuple[Entry, ...]:
-    value, noises = top.statistics, tuple(detector.noise for detector in detectors)
-    if value is None:
-        value = list(kind.default_statistics)
-    if isinstance(value, list) and all(isinstance(name, str) for name in value):
-        if len(set(value)) < len(value):
-            raise InputError(
-                "statistics lists a name twice. To use a model twice, give each its own table, "
-                'such as [statistics.clip3] with model = "clipped".'
-            )
-        value = {name: {} for name in value}
-    if not isinstance(value, dict) or not 1 <= len(value) <= MAX_STATISTICS:
-        raise InputError(
-            f"statistics must be a list of 1 to {MAX_STATISTICS} names, or a table for each, "
-            f"but it is {repr(value)[:60]}."
-        )
-    read_assumed(top.assume, noises, "assume", context)
-    entries = []
-    for label, options in value.items():
-        where = f"statistics.{label}"
-        if not str(label).strip() or label in _RESERVED_LABELS:
-            raise InputError(f"statistics: {label!r} cannot be a label. Choose another name.")
-        if callable(options):
-            options = {"model": "python", "function": options}
-        table, assume, key = as_table(options, where), top.assume, "assume"
-        if "assume" in table:
-            assume, key = table.pop("assume"), f"{where}.assume"
-        legend = table.pop("legend", None)
-        if legend is not None and not (isinstance(legend, str) and legend.strip()):
-            raise InputError(
-                f'{where}.legend must be a name in quotes, such as "Soft clip", '
-                f"but it is {repr(legend)[:60]}."
-            )
-        statistic = choose(STATISTICS, table, where, context, label)
-        assumed, known = read_assumed(assume, noises, key, context, statistic.needs_only_scale)
-        entries.append(
-            Entry(
-                label=str(label), statistic=statistic, assumed=assumed, known=known, legend=legend
-            )
-        )
-    return tuple(entries)

@@ -1,9 +1,11 @@
 """What clipping and truncation share: a level, and the domain in which it applies."""
 
 import functools
+from abc import abstractmethod
 from typing import Any, Literal
 
 from harness.arrays import Array, BinnedBlock
+from harness.conditioning.limiter import Limiter
 from harness.kernels.radial import Influence, apply_psi
 from harness.models.noise.base import Family
 from harness.models.noise.gaussian import GaussianDensity
@@ -14,6 +16,7 @@ from harness.searches.stochastic.binned.statistic import BinnedStatistic, correl
 from harness.searches.stochastic.white.assumptions import WhiteAssumptions
 from harness.searches.stochastic.white.statistic import WhiteStatistic, correlate_detectors
 from harness.searches.waveform.assumptions import WaveformAssumptions
+from harness.searches.waveform.conditioned import matched_filter_after
 from harness.searches.waveform.statistic import Linear
 
 
@@ -25,6 +28,16 @@ class Limited(Linear, WhiteStatistic, BinnedStatistic):
     needs_only_scale = True
 
     domain: Literal["frequency", "time"] = "frequency"
+
+    @abstractmethod
+    def step(self) -> Limiter:
+        """The conditioning step that does the same to time samples."""
+
+    def influence(self, noise: Family, parts: int) -> Influence:
+        return self.step().psi()
+
+    def discontinuities(self) -> list[float]:
+        return self.step().discontinuities()
 
     def describe(self) -> dict[str, Any]:
         return {k: v for k, v in super().describe().items() if (k, v) != ("domain", "frequency")}
@@ -38,8 +51,7 @@ class Limited(Linear, WhiteStatistic, BinnedStatistic):
     def for_waveform(self, assumed: WaveformAssumptions) -> Scorer:
         if self.is_by_sample(assumed.parts):
             return super().for_waveform(assumed)
-        change = functools.partial(apply_psi, self.influence(assumed.noise, 1))
-        return lambda block: assumed.in_time(block, change)
+        return matched_filter_after(self.step(), assumed)
 
     def for_white_background(self, assumed: WhiteAssumptions) -> PairScorer:
         return correlate_detectors(assumed, [self.influence(noise, 1) for noise in assumed.noises])

@@ -10,7 +10,7 @@ IV.A and IV.C). In the frequency domain it is the slope itself.
 
 import numpy as np
 
-from harness.arrays import Array, PairBlock
+from harness.arrays import Array, PairBlock, SeriesBlock
 from harness.errors import InputError
 from harness.kernels.radial import Influence, auto_terms
 from harness.models.noise.base import Family
@@ -55,9 +55,12 @@ class LocallyOptimal(Linear, WhiteStatistic, BinnedStatistic):
         if (length := assumed.noise.outlier_length) == 1:
             return super().for_waveform(assumed)
         density, _ = assumed.noise.joint(assumed.parts)
-        return lambda block: assumed.in_time(
-            block, lambda data: apply_psi_to_blocks(density, data, length)
-        )
+
+        def score(block: SeriesBlock) -> Array:
+            psi = apply_psi_to_blocks(density, assumed.standardise(block), length)
+            return assumed.bank.snr(psi, assumed.prior.positive)
+
+        return score
 
     def for_white_background(self, assumed: WhiteAssumptions) -> PairScorer:
         _require_auto_terms(assumed)

@@ -1,68 +1,127 @@
-"""The user's own statistic: `function(data, template)`, which gives one score a trial."""
+"""The user's own statistic, which gives one score a trial.
 
-from collections.abc import Iterator
-from typing import Any, Self
+With `per = "template"` it is `function(data, template)`, and the largest score over the bank
+counts. With `per = "trial"` it is `function(data, context)` or a class, and does its own search.
+"""
+
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import PrivateAttr
+from pydantic import Field
 
-from harness.arrays import Array, BinnedBlock, SeriesBlock
-from harness.errors import RunError
+from harness.arrays import Array, BinnedBlock, Block, SeriesBlock, WhitenedTrials
+from harness.errors import InputError, RunError
 from harness.kernels.radial import Influence
 from harness.models.noise.base import Family
 from harness.models.noise.gaussian import GaussianDensity
-from harness.readers.functions import Function, explain, find_function
+from harness.models.trial_context import TrialContext
+from harness.models.users_function import UsersFunction, calling_users_code
 from harness.searches.core.statistic import Scorer
-from harness.searches.stochastic.assumptions import PairScorer
-from harness.searches.stochastic.binned.assumptions import BinnedAssumptions, to_segments
+from harness.searches.stochastic.assumptions import PairAssumptions, PairScorer
+from harness.searches.stochastic.binned.assumptions import BinnedAssumptions, end_to_end
 from harness.searches.stochastic.binned.statistic import BinnedStatistic
 from harness.searches.stochastic.white.assumptions import WhiteAssumptions
 from harness.searches.stochastic.white.statistic import WhiteStatistic
 from harness.searches.waveform.assumptions import WaveformAssumptions
 from harness.searches.waveform.statistic import WaveformStatistic
-from harness.settings import Context, Options
+from harness.settings import Context, Count
 
 _PHASES = 64
+_MANY_CALLS = 500
 
 
-class Python(WaveformStatistic, WhiteStatistic, BinnedStatistic):
+def _one_a_trial(returned: Any, shape: tuple[int, ...], what: str = "score") -> Array:
+    """What a function returned for data of this shape. A single column will do."""
+    with calling_users_code():
+        values = np.asarray(returned)
+    if values.shape not in (shape[:1], (shape[0], 1)) or values.dtype.kind not in "fiub":
+        raise RunError(
+            f"returned {values.dtype} values of shape {values.shape} for data of shape "
+            f"{shape}. It must return one real {what} a trial, of shape ({shape[0]},)."
+        )
+    return values.astype(float).ravel()
+
+
+def _scores(returned: Any, shape: tuple[int, ...], duration: float) -> Array:
+    """From the scores of whole trials, or from a pair of their scores and their times."""
+    is_pair = isinstance(returned, tuple | list) and len(returned) == 2
+    if not (is_pair and getattr(returned[0], "ndim", isinstance(returned[0], list))):
+        return _one_a_trial(returned, shape)
+    scores, times = _one_a_trial(returned[0], shape), _one_a_trial(returned[1], shape, "time")
+    # A trial with no trigger has the score −∞, and needs no time.
+    outside = ~((times >= 0) & (times <= duration * (1 + 1e-6))) & (scores > -np.inf)
+    if outside.any():
+        raise RunError(
+            f"returned the time {times[outside][0]:g} for a trial that lasts {duration:g}. Give "
+            "times in seconds from the trial's start, or return the scores alone."
+        )
+    return scores
+
+
+class Python(UsersFunction, WaveformStatistic, WhiteStatistic, BinnedStatistic):
     name = "python"
     users_code = True
 
-    function: Any
-    options: Options = ()
-    _function: Function = PrivateAttr()
+    per: Literal["template", "trial"] = "template"
+    batch: Count = Field(default=256, ge=1)
 
     def opened(self, context: Context) -> Self:
-        function = find_function(self.function, context.folder)
-        return self.holding(function=function.name, _function=function)
+        opened = super().opened(context)
+        if self.per == "template" and "batch" in self.model_fields_set:
+            raise InputError('batch is for a function of whole trials. Add per = "trial".')
+        if self.per == "template" and inspect.isclass(opened._function.load()):
+            raise InputError(f'{opened.function} is a class. Add per = "trial".')
+        return opened
 
     def describe(self) -> dict[str, Any]:
-        described = self._function.describe()
-        return {"model": self.name, "function": described, "options": dict(self.options)}
+        """`batch` changes no score, so it is left out, and changing it keeps the stored trials."""
+        return super().describe() | ({"per": self.per} if self.per == "trial" else {})
+
+    def is_by_sample(self, parts: int) -> bool:
+        return False
 
     def influences(self, noise: Family, parts: int) -> list[Influence]:
         return [GaussianDensity(), noise.density(parts)]
 
     def waveform_caveat(self, assumed: WaveformAssumptions) -> str | None:
-        if assumed.bank.any_phase:
+        if self.per == "trial":
+            return None
+        bank = assumed.bank
+        calls = bank.size * (_PHASES if bank.any_phase else 1)
+        if calls >= _MANY_CALLS:
+            return (
+                f"is called {calls:,} times for each batch of trials: once for every waveform, "
+                'arrival time and phase. With per = "trial" a function sees each trial once.'
+            )
+        if bank.any_phase:
             return f"is called at {_PHASES} phases for each template, and may lose 0.1% of its SNR."
         return None
 
+    def _of_whole_trials(
+        self, whiten: Callable[[Block], WhitenedTrials], context: TrialContext | None
+    ) -> Scorer:
+        assert context
+        function = self.on_whole_trials(context)
+
+        def score(block: Block) -> Array:
+            data = whiten(block)
+            duration = data.shape[2] / context.sample_rate
+            batches = (data[k : k + self.batch] for k in range(0, len(data), self.batch))
+            return np.concatenate([_scores(function(x), x.shape, duration) for x in batches])
+
+        return score
+
     def _call(self, data: Array, template: Array | None) -> Array:
-        try:
-            returned = self._function.load()(data, template, **dict(self.options))
-            scores = np.asarray(returned)
-        except (Exception, SystemExit) as error:
-            raise RunError(f"raised {explain(error)}. Correct the function.") from None
-        if scores.shape != (len(data),) or scores.dtype.kind not in "fiub":
-            raise RunError(
-                f"returned {scores.dtype} values of shape {scores.shape} for data of shape "
-                f"{data.shape}. It must return one real score a trial, of shape ({len(data)},)."
-            )
-        return scores.astype(float)
+        function = self.load()
+        with calling_users_code():
+            returned = function(data, template, **dict(self.options))
+        return _one_a_trial(returned, data.shape)
 
     def for_waveform(self, assumed: WaveformAssumptions) -> Scorer:
+        if self.per == "trial":
+            return self._of_whole_trials(assumed.bank.whitened_trials, assumed.context)
         bank, space = assumed.bank, assumed.bank.space
         phases = np.arange(_PHASES)[:, None] * 2 * np.pi / _PHASES
 
@@ -82,22 +141,26 @@ class Python(WaveformStatistic, WhiteStatistic, BinnedStatistic):
 
         return score
 
+    def _of_whole_pairs(self, assumed: PairAssumptions) -> PairScorer:
+        return PairScorer(self._of_whole_trials(assumed.whitened_trials, assumed.context))
+
     def for_white_background(self, assumed: WhiteAssumptions) -> PairScorer:
+        if self.per == "trial":
+            return self._of_whole_pairs(assumed)
         sigmas = np.array(assumed.true_sigmas)[:, None]
         return PairScorer(
             lambda block: self._call(np.ascontiguousarray(block.transpose(1, 0, 2) * sigmas), None)
         )
 
     def for_binned_background(self, assumed: BinnedAssumptions) -> PairScorer:
+        if self.per == "trial":
+            return self._of_whole_pairs(assumed)
         space = assumed.space
         optimal = np.zeros(space.samples // 2 + 1)
         optimal[space.bins] = assumed.covariance[2]
+        sigmas = np.array(assumed.true_sigmas)[:, None]
 
         def score(block: BinnedBlock) -> Array:
-            series = [
-                space.whitened(to_segments(space, parts)).reshape(block.shape[1], -1) * sigma
-                for parts, sigma in zip(np.split(block, 2), assumed.true_sigmas, strict=True)
-            ]
-            return self._call(np.stack(series, axis=1), optimal.copy())
+            return self._call(end_to_end(space, block) * sigmas, optimal.copy())
 
         return PairScorer(score)

@@ -1,8 +1,9 @@
 """Tallies by what determines them: a folder for each stream's key, holding its snapshots.
 
 `thresholds.npz` belongs to a noise stream, `tally-N.npz` holds a stream's first N trials, and
-`scores-A-B.npz` the scores of trials A to B. Each is a zip file, so a checksum reveals damage.
-A noise stream has a `dependant-KEY.npz` for each signal stream that is counted by its thresholds.
+`scores-A-B.npz` the scores of trials A to B, with their injections. Each is a zip file, so a
+checksum reveals damage. A noise stream has a `dependant-KEY.npz` for each signal stream that is
+counted by its thresholds.
 """
 
 import collections
@@ -11,10 +12,11 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Array
+from harness.arrays import Array, Columns
 from harness.files import replacing
 from harness.tallies.tally import Tally
 from harness.tallies.thresholds import Thresholds
@@ -26,6 +28,14 @@ Arrays = dict[str, np.ndarray]
 FAMILY = 16
 """Keys that agree in this many first characters are of the same trials."""
 _DEPENDANT = "dependant-"
+_INJECTED = "injection."
+
+
+class Kept(NamedTuple):
+    """Some trials' (statistics, trials) scores, and the parameters of any injections in them."""
+
+    scores: Array
+    injections: Columns
 
 
 class Store:
@@ -62,6 +72,7 @@ class Store:
             seconds_per_trial=float(arrays["seconds_per_trial"]),
             columns=tuple(map(str, arrays.get("columns", ()))),
             learned=arrays["learned"].tobytes() if "learned" in arrays else b"",
+            unexplored=arrays.get("unexplored", np.empty(0)),
         )
 
     def save_thresholds(self, key: str, thresholds: Thresholds) -> None:
@@ -135,17 +146,29 @@ class Store:
         """Remove a snapshot that a later one contains."""
         self._remove(key, f"tally-{trials}")
 
-    def save_scores(self, key: str, start: int, scores: Array) -> None:
-        self._write(key, f"scores-{start}-{start + scores.shape[1]}", {"scores": scores})
+    def save_scores(self, key: str, start: int, scores: Array, injections: Columns | None) -> None:
+        arrays = {_INJECTED + name: column for name, column in (injections or {}).items()}
+        self._write(key, f"scores-{start}-{start + scores.shape[1]}", {"scores": scores, **arrays})
 
-    def scores(self, key: str, limit: int) -> Iterator[Array]:
-        """Kept scores in the order of their trials, up to `limit` or the first gap."""
+    def scores(self, key: str, limit: int, *, with_injections: bool = False) -> Iterator[Kept]:
+        """Kept scores in the order of their trials, up to `limit` or the first gap.
+
+        `with_injections` passes over any that were stored without their injections' parameters.
+        """
         done = 0
         for start, stop in self._numbers(key, "scores"):
             if start <= done < min(stop, limit):
-                arrays = self._read(key, f"scores-{start}-{stop}")
-                if arrays is not None:
-                    yield arrays["scores"][:, done - start : limit - start]
+                arrays, own = (
+                    self._read(key, f"scores-{start}-{stop}"),
+                    slice(done - start, limit - start),
+                )
+                injections = {
+                    name.removeprefix(_INJECTED): column[own]
+                    for name, column in (arrays or {}).items()
+                    if name.startswith(_INJECTED)
+                }
+                if arrays is not None and (injections or not with_injections):
+                    yield Kept(arrays["scores"][:, own], injections)
                     done = stop
 
 

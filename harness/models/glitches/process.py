@@ -9,7 +9,7 @@ import numpy as np
 import scipy  # its subpackages load when first used
 from numpy.random import Generator
 
-from harness.arrays import Array, Indices, SeriesBlock
+from harness.arrays import Array, Indices, Mask, SeriesBlock
 from harness.errors import InputError
 from harness.models.detector import Detector, whitened_space
 from harness.models.glitches.base import Glitch, Grid
@@ -132,6 +132,14 @@ class GlitchProcess:
             row[max(start, 0) :][: part.size] = part
         return out
 
+    def are_seen(self, events: Events, series: Array) -> Mask:
+        """Whether the part of each glitch that is inside its trial is worth counting.
+
+        It is if it has an SNR of 1, or half of the glitch's power.
+        """
+        snrs = self.glitch.snr.at(events.points[:, SNR])
+        return np.square(series).sum(axis=1) >= np.minimum(snrs * snrs / 2, 1)
+
     def in_parts(self, events: Events) -> list[Events]:
         """Few enough at a time for their series to be held."""
         step = max(_VALUES // self.window, 1)
@@ -158,17 +166,23 @@ class GlitchInjector:
     def cautions(self) -> list[str]:
         return [text for process in self.processes for text in process.cautions()]
 
-    def series(self, rng: Generator, trials: int) -> Iterator[tuple[int, Array]]:
-        """Glitches at their true rates: each one's trial, and what it adds when whitened."""
-        for process in self.processes:
-            for events in process.in_parts(process.draw(rng, trials)):
-                yield from zip(events.trials.tolist(), process.series(events), strict=True)
+    def series(self, rng: Generator, counts: Indices) -> Iterator[tuple[Events, Array]]:
+        """Glitches at their true rates, and what each adds to its whitened trial.
 
-    def add(self, rng: Generator, block: SeriesBlock) -> None:
-        """Add glitches at their true rates."""
+        `counts` has an entry for each trial, to which its number of glitches is added.
+        """
         for process in self.processes:
-            for events in process.in_parts(process.draw(rng, block.shape[1])):
-                add_events(block, events, self._space.from_whitened(process.series(events)))
+            for events in process.in_parts(process.draw(rng, counts.size)):
+                series = process.series(events)
+                np.add.at(counts, events.trials, process.are_seen(events, series))
+                yield events, series
+
+    def add(self, rng: Generator, block: SeriesBlock) -> Indices:
+        """Add glitches at their true rates. Returns the number in each trial."""
+        counts = np.zeros(block.shape[1], np.int64)
+        for events, series in self.series(rng, counts):
+            add_events(block, events, self._space.from_whitened(series))
+        return counts
 
 
 def add_events(block: SeriesBlock, events: Events, own: Array) -> None:

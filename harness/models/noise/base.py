@@ -15,6 +15,11 @@ from harness.kernels.vector import energies
 from harness.readers import users_code
 from harness.settings import Model
 
+COMMON_OUTLIERS = 0.05
+"""Outliers in a trial. From here up, trials with several are drawn often enough to be seen."""
+
+_OUTLIER = 4.0  # σ
+
 
 class Noise(Model):
     """Anything that `noise.model` can name. `sigma` is its scale, the unit of SNRs and levels."""
@@ -106,6 +111,14 @@ class Family(Noise):
         """Whether the noise is exactly Gaussian."""
         components = self.components()
         return components is not None and (components[0] == 0 or components[1] == 1)
+
+    def outlier_chance(self) -> float:
+        """A mixture's own, or else what the tails add to a Gaussian's chance of a large sample."""
+        if components := self.components():
+            return 0.0 if self.is_gaussian else components[0]
+        sizes = np.geomspace(_OUTLIER, 1e12, 4000)
+        tails = 2 * np.trapezoid(np.exp(self.log_pdf(sizes)), sizes)
+        return float(np.clip(tails - math.erfc(_OUTLIER / math.sqrt(2)), 0, 1))
 
     def _exponent_at_zero(self) -> float:
         """The a for which ψ goes as |u|^a near zero: 1 for a smooth peak, and 0 for a cusp."""

@@ -170,13 +170,19 @@ class Excerpts:
         _, number, start, _ = self._rows[row].tolist()
         return self._places(number, start + (trial - int(self._firsts[row])) * self.step)
 
+    @functools.cached_property
+    def _averages(self) -> list[Piece]:
+        return [noise.average() for noise in self.noises]
+
     def covering(self, start: int, stop: int) -> tuple[Excerpt, ...]:
         """The excerpts that hold these trials, read from the cache."""
 
         @functools.cache
         def piece(k: int, number: int, index: int) -> Piece:
             file = self.noises[k].files[number]
-            return Piece(identity=f"{file.key}/{index}").holding(_colour=file.colour(index))
+            average = self._averages[k]
+            identity = f"{file.key}/{index} of {average.identity}"
+            return Piece(identity=identity).holding(_colour=file.colour(index), _average=average)
 
         found = []
         for row in range(self._row_of(start), self._row_of(stop - 1) + 1):

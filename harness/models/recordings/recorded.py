@@ -3,6 +3,7 @@
 import collections
 import functools
 import glob
+import hashlib
 import itertools
 import os
 import re
@@ -21,7 +22,7 @@ from harness.models.recordings.usable import Vetoes
 from harness.models.recordings.whitened import Whitened
 from harness.models.recordings.whitening import MIN_SEGMENTS, Colour
 from harness.readers.formats import segments_of
-from harness.settings import Context, Count, Ordered
+from harness.settings import Context, Count, Names, OneOrMore, Ordered
 
 _NOT_DATA = (
     ".md",
@@ -38,13 +39,6 @@ _NOT_DATA = (
 )
 _DETECTOR = re.compile(r"(?:[A-Z]-)?([A-Z]\d)(?![A-Za-z0-9])")
 _GPS = 1e8  # a later time is on that clock, and an earlier one is not
-
-
-def _names(value: Any) -> Any:
-    names = [value] if isinstance(value, str) else value
-    if not (isinstance(names, list | tuple) and all(isinstance(n, str) for n in names)):
-        raise ValueError("must be text in quotes, or a list of such")
-    return tuple(names)
 
 
 def _intervals(value: Any) -> Any:
@@ -80,6 +74,10 @@ class Filtered(Noise):
     def colour(self) -> Colour:
         raise NotImplementedError
 
+    def average(self) -> "Piece":
+        """A piece with the mean colour of the whole recording."""
+        raise NotImplementedError
+
 
 class Piece(Filtered):
     """Stands for a recording in a worker, which is sent the samples and needs only their colour."""
@@ -88,9 +86,13 @@ class Piece(Filtered):
 
     identity: str
     _colour: Colour = PrivateAttr()
+    _average: "Piece | None" = PrivateAttr(default=None)
 
     def colour(self) -> Colour:
         return self._colour
+
+    def average(self) -> "Piece":
+        return self._average or self
 
     def assumption(self) -> Family:
         raise NotImplementedError
@@ -112,16 +114,16 @@ Injection = Literal["CBC", "BURST", "DETCHAR", "CW", "STOCH"]
 class Recorded(Filtered):
     name = "recorded"
 
-    file: Annotated[tuple[str, ...], BeforeValidator(_names)]
+    file: Names
     channel: str | None = None
     column: Count | str | None = None
     exclude: Annotated[
         tuple[Annotated[tuple[float, float], Ordered], ...], BeforeValidator(_intervals)
     ] = ()
-    quality: Annotated[tuple[Quality, ...], BeforeValidator(_names)] = (
+    quality: Annotated[tuple[Quality, ...], OneOrMore] = (
         "DATA", "CBC_CAT1", "CBC_CAT2", "BURST_CAT1", "BURST_CAT2",
     )  # fmt: skip
-    hardware_injections: Annotated[tuple[Injection, ...], BeforeValidator(_names)] = (
+    hardware_injections: Annotated[tuple[Injection, ...], OneOrMore] = (
         "CBC", "BURST", "DETCHAR",
     )  # fmt: skip
     whitening: float = Field(default=2.0, ge=0.01, le=256)
@@ -219,6 +221,10 @@ class Recorded(Filtered):
     def colour(self) -> Colour:
         """The mean over all pieces, for data that comes from none in particular."""
         return _mean_colour(self._files)
+
+    def average(self) -> Piece:
+        keys = hashlib.sha256(" ".join(file.key for file in self._files).encode())
+        return Piece(identity=keys.hexdigest()).holding(_colour=self.colour())
 
     def assumption(self) -> Family:
         return _fitted(self)

@@ -9,7 +9,16 @@ from typing import ClassVar, NamedTuple, TypeVar
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array, Block, RecordedBlock, Scores, TimeSeries
+from harness.arrays import (
+    Array,
+    Block,
+    Columns,
+    Indices,
+    RecordedBlock,
+    Scores,
+    TimeSeries,
+    WhitenedTrials,
+)
 from harness.errors import InputError, RunError
 from harness.kernels.selfcheck import verify_kernels
 from harness.models.injections import Injections, Sources
@@ -42,10 +51,11 @@ def for_each_entry(setup: Setup, make: Callable[[Entry], T]) -> list[T]:
 
 
 class Trials(NamedTuple):
-    """A block of trials, and the sources that were injected into them, if any."""
+    """A block of trials, any sources that were injected, and each trial's number of glitches."""
 
     block: Block
     sources: Sources | None
+    glitches: Indices | int = 0
 
 
 class Experiment(ABC):
@@ -105,11 +115,27 @@ class Experiment(ABC):
     def from_time_series(self, data: TimeSeries) -> Block:
         """A block from the user's time series."""
 
+    @property
     @abstractmethod
-    def simulate(
-        self, rng: Generator, injections: Injections | None, recorded: RecordedBlock | None = None
-    ) -> TimeSeries:
-        """`draw`, with the trials as time series in the form that `from_time_series` takes."""
+    def sampled(self) -> "SampledExperiment":
+        """The experiment that draws every sample of such trials, which is most often this one."""
+
+    def parameters_of(self, sources: Sources) -> Columns:
+        """The `time` of each injection, and any other parameters that were drawn for it."""
+        return {"time": np.full(sources.snr.size, np.nan)}
+
+    def describe_injections(self, trials: Trials) -> Columns:
+        """What is in each of a block's trials with signals."""
+        sources = trials.sources
+        assert sources
+        count, drawn = sources.snr.size, self.parameters_of(sources)
+        return {
+            "snr": sources.snr,
+            "time": drawn.pop("time"),
+            "weight": np.ones(count) if sources.weights is None else sources.weights,
+            "glitches": np.broadcast_to(trials.glitches, count),
+            **drawn,
+        }
 
     def score(
         self, block: Block, seconds: Array | None = None, only: Sequence[int] | None = None
@@ -175,6 +201,14 @@ class SampledExperiment(Experiment):
     def to_time_series(self, block: Block) -> TimeSeries:
         """A block as time series: the inverse of `from_time_series`."""
 
+    @abstractmethod
+    def whitened(self, block: Block) -> WhitenedTrials:
+        """A block as a function of the user's gets whole trials."""
+
+    @property
+    def sampled(self) -> "SampledExperiment":
+        return self
+
     def from_recording(self, recorded: RecordedBlock) -> Block:
         return recorded
 
@@ -192,4 +226,5 @@ class SampledExperiment(Experiment):
     def simulate(
         self, rng: Generator, injections: Injections | None, recorded: RecordedBlock | None = None
     ) -> TimeSeries:
+        """`draw`, with the trials as time series in the form that `from_time_series` takes."""
         return self.to_time_series(self.draw(rng, injections, recorded).block)

@@ -17,13 +17,13 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from harness.arrays import Array, Block
+from harness.arrays import Array, Block, Mask
 from harness.tallies.untargeted import NOISE_SHARE
 
 SPACING = 1.5
@@ -95,7 +95,7 @@ class Sampler(ABC):
     def sample(self, rng: Generator, wanted: slice) -> tuple[Block, Array]:
         """Draw a whole block. Returns the `wanted` trials of it, and their (trials,) weights."""
 
-    def trained(self, learned: bytes | None) -> "Sampler":
+    def trained(self, learned: bytes | None) -> Self:
         """The sampler that a run uses. Most need no training, and are that already.
 
         `learned` is what an earlier training found. With None it is trained now, and with no bytes
@@ -107,8 +107,29 @@ class Sampler(ABC):
         """What its training found, for `trained` to restore."""
         return b""
 
+    def unexplored(self) -> Array:
+        """Empty, unless it includes subset simulation. Then for each statistic, the chance of
+        exceeding the last level if that falls short of the depth, and otherwise zero."""
+        return np.empty(0)
 
-class Proposal(Sampler):
+
+class IndependentSampler(Sampler):
+    """One whose trials are independent, and that can weigh trials which it did not draw."""
+
+    chance_of_no_glitch = 1.0
+    """In a trial of the true noise."""
+
+    @abstractmethod
+    def weigh(self, block: Block) -> Array:
+        """(trials,) importance weights, for trials that have no glitch."""
+
+    def sample_with_glitches(self, rng: Generator, wanted: slice) -> tuple[Block, Array, Mask]:
+        """`sample`, and whether each trial has a glitch."""
+        block, weights = self.sample(rng, wanted)
+        return block, weights, np.zeros(weights.size, bool)
+
+
+class Proposal(IndependentSampler):
     """A mixture of the noise and other distributions, its components."""
 
     experiment: Any

@@ -6,13 +6,14 @@ from typing import Any, ClassVar, Literal
 from harness.arrays import Array
 from harness.errors import InputError
 from harness.models.signals.base import Signal
+from harness.searches.core.black_box.sampler import BlackBoxSampler, trials_in_a_replicate
 from harness.searches.core.experiment import Experiment, for_each_entry
-from harness.searches.core.proposal import Proposal, Sampler
+from harness.searches.core.proposal import IndependentSampler, Proposal, Sampler
 from harness.searches.core.setup import Entry, Setup
 from harness.searches.core.statistic import Statistic
 from harness.tallies.untargeted import UntargetedEvent
 
-Option = Literal["bank", "population", "segments", "two-sided prior"]
+Option = Literal["bank", "population", "segments", "two-sided prior", "conditioning"]
 """The settings that a search may refuse before the rest of the scenario has been read."""
 
 
@@ -121,13 +122,38 @@ class Search(ABC):
     def _choose_proposal(self) -> type[Proposal]:
         """The same, given that the noise is of a built-in family."""
 
+    def _own_proposal(self, depth: float) -> IndependentSampler:
+        """The proposal that is made for the built-in statistics."""
+        return self.proposal_type()(self.experiment, depth)
+
+    def _own_proposal_key(self) -> list[Any]:
+        return self.proposal_type().depends_on(self.experiment)
+
+    @property
+    def _learns_from_scores(self) -> bool:
+        """Whether `proposal` depends on every detail of the statistics."""
+        return self.replicate_trials is not None
+
+    @property
+    def replicate_trials(self) -> int | None:
+        """If `proposal` includes subset simulation, the trials in each independent run of it."""
+        if any(entry.statistic.users_code for entry in self.setup.entries):
+            return trials_in_a_replicate(self.setup)
+        return None
+
     def proposal(self, depth: float) -> Sampler:
         """A proposal that takes every statistic down to the false-alarm probability `depth`."""
-        return self.proposal_type()(self.experiment, depth)
+        own = self._own_proposal(depth)
+        if self.replicate_trials is None:
+            return own
+        return BlackBoxSampler(self.experiment.sampled, own, depth)
 
     def proposal_key(self) -> list[Any]:
         """All that `proposal` takes from the statistics. Equal lists mean equal trials."""
-        return self.proposal_type().depends_on(self.experiment)
+        key = self._own_proposal_key()
+        if self._learns_from_scores:
+            key = key + [entry.describe() for entry in self.setup.entries]
+        return key if self.replicate_trials is None else [*key, "subset simulation"]
 
     def untargeted_events(self) -> dict[str, UntargetedEvent]:
         """By the statistic's label, any kind of false alarm that `proposal` does not aim at."""

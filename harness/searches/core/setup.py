@@ -1,9 +1,10 @@
 """The setup: everything that determines a trial's scores, but for the seed and the injections."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from harness.arrays import Array
 from harness.models.detector import Detector
 from harness.models.noise.base import Family, Noise
 from harness.models.priors import Prior
@@ -11,6 +12,8 @@ from harness.models.sampling import Sampling
 from harness.models.signals.base import Signal
 from harness.models.signals.parameters import ParameterSpace
 from harness.models.spectra.base import Psd
+from harness.models.trial_context import TrialContext
+from harness.readers.users_files import UsersFile
 from harness.searches.core.statistic import Statistic
 
 
@@ -107,6 +110,22 @@ class Setup:
     def runs_users_code(self) -> bool:
         statistics = any(entry.statistic.users_code for entry in self.entries)
         return statistics or any(noise.users_code for noise in self.noises)
+
+    @property
+    def users_files(self) -> list[UsersFile]:
+        """Every file that the user's functions list."""
+        lists = (files for entry in self.entries for files in entry.statistic.users_files())
+        return [file for files in lists for file in files.members]
+
+    def trial_context(self, templates: Callable[[float], Array] | None = None) -> TrialContext:
+        """What a function of the user's is told. `templates` makes those, given a high-pass."""
+        numbered = enumerate(self.detectors, start=1)
+        return TrialContext(
+            sample_rate=self.sampling.rate,
+            band=self.sampling.band or (0.0, self.sampling.rate / 2),
+            detectors=tuple(detector.site or f"D{number}" for number, detector in numbered),
+            _make_templates=templates,
+        )
 
     @property
     def families(self) -> list[Family] | None:

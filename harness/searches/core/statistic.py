@@ -6,6 +6,7 @@ from typing import ClassVar
 from harness.arrays import Array, Block
 from harness.kernels.radial import Influence
 from harness.models.noise.base import Family
+from harness.readers.users_files import UsersFiles
 from harness.settings import Model
 
 Scorer = Callable[[Block], Array]
@@ -34,6 +35,15 @@ class Statistic(Model):
 
     takes_many_outliers: ClassVar[bool] = False
     """Whether its false alarms take several outliers in a pattern that no proposal follows."""
+
+    @property
+    def cutoff(self) -> float:
+        """The frequency under which it ignores the data, and its templates."""
+        return 0.0
+
+    def users_files(self) -> list[UsersFiles]:
+        """The files that must travel with it."""
+        return []
 
     def is_by_sample(self, parts: int) -> bool:
         """Whether it acts on the noise's own independent samples, which have this many parts."""

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Array
+from harness.arrays import Array, Block, WhitenedTrials
 from harness.errors import InputError
 from harness.models.noise.base import Family
 from harness.models.priors import Prior
+from harness.models.trial_context import TrialContext
 
 
 class PairScorer(NamedTuple):
@@ -35,6 +36,8 @@ class PairAssumptions:
         Whether it relies on those distributions' parameters. If not, it estimates them.
     true_sigmas
         The units in which each detector's data arrives.
+    context, whitened_trials
+        For a function of the user's: what it is told, and what turns a block into its data.
     """
 
     segments: int
@@ -42,6 +45,8 @@ class PairAssumptions:
     noises: tuple[Family, ...]
     known: bool
     true_sigmas: tuple[float, ...]
+    context: TrialContext
+    whitened_trials: Callable[[Block], WhitenedTrials]
 
     @property
     def is_gaussian(self) -> bool:

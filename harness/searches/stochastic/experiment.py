@@ -4,11 +4,8 @@ from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any
 
-from numpy.random import Generator
-
-from harness.arrays import Block, RecordedBlock, TimeSeries
+from harness.arrays import Block
 from harness.models.glitches.process import GlitchInjector
-from harness.models.injections import Injections
 from harness.searches.core.experiment import Experiment, SampledExperiment, for_each_entry
 from harness.searches.core.setup import Entry, Setup
 from harness.searches.core.statistic import Scorer
@@ -43,6 +40,8 @@ class PairExperiment(SampledExperiment):
             "noises": entry.assumed,
             "known": entry.known,
             "true_sigmas": self.sigmas,
+            "context": self.setup.trial_context(),
+            "whitened_trials": self.whitened,
         }
 
     @abstractmethod
@@ -62,8 +61,7 @@ class WishartExperiment(Experiment):
         self._pair = sampled
         self.scorers = [scorer.score for scorer in sampled.pair_scorers]
 
-    def simulate(
-        self, rng: Generator, injections: Injections | None, recorded: RecordedBlock | None = None
-    ) -> TimeSeries:
+    @property
+    def sampled(self) -> PairExperiment:
         self._pair.require_short()
-        return self._pair.simulate(rng, injections)
+        return self._pair

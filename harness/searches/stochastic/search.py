@@ -36,6 +36,10 @@ class StochasticSearch(Search):
     linear_statistic = "cross_correlation"
     refusals: ClassVar[dict[Option, str]] = {
         "bank": "bank does not apply to a stochastic signal. Remove it.",
+        "conditioning": (
+            "conditioning does not apply to a stochastic signal. Remove it, and use clipped or "
+            "truncated, or a function of your own."
+        ),
         "population": (
             'snr = "population" does not apply to a stochastic signal, which has no distance. '
             "Give snr a number, or sweep it."

@@ -5,7 +5,6 @@
 
 import functools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +18,7 @@ from harness.kernels.radial import Density, Influence, apply_psi, correlate_psi
 from harness.models.noise.base import Family
 from harness.models.noise.gaussian import GaussianDensity
 from harness.models.priors import Prior
+from harness.models.trial_context import TrialContext
 from harness.searches.waveform.bank.matching import Bank
 from harness.searches.waveform.bank.templates import MAX_VALUES
 from harness.searches.waveform.likelihoods.block_outliers import BlockLikelihood
@@ -44,6 +44,8 @@ class WaveformAssumptions:
         Whether it relies on that distribution's sigma. If not, it estimates one from each trial.
     true_sigma
         The unit in which blocks arrive.
+    context
+        What a function of the user's is told about the trials.
     """
 
     bank: Bank
@@ -51,6 +53,7 @@ class WaveformAssumptions:
     noise: Family
     known: bool
     true_sigma: float
+    context: TrialContext | None = None
 
     @functools.cached_property
     def parts(self) -> int:
@@ -76,11 +79,15 @@ class WaveformAssumptions:
         scale = self.true_sigma / self.noise.sigma
         return block if scale == 1 else block * scale
 
+    def scales(self, block: SeriesBlock) -> Array | float:
+        """The assumed sigma, or its (trials, 1) estimates, in the units of the block."""
+        if self.known:
+            return self.noise.sigma / self.true_sigma
+        return self.noise.estimate_scale(block)[:, None]
+
     def standardise(self, block: SeriesBlock) -> Array:
         """The block in units of the assumed sigma or, if that is unknown, of its estimates."""
-        if self.known:
-            return self.rescale(block)
-        return block / self.noise.estimate_scale(block)[:, None]
+        return self.rescale(block) if self.known else block / self.scales(block)
 
     def snr(self, influence: Influence, block: SeriesBlock) -> Array:
         """(trials,) the largest Σ ψ(u)·ŝ over the bank, divided by the noise's scale along ŝ.
@@ -108,19 +115,6 @@ class WaveformAssumptions:
             return np.maximum(self.snr(GaussianDensity(), block), 0)
         outputs = self.bank.outputs(self.standardise(block))
         return np.max([self.loudest(z) for _, z in outputs], axis=0, initial=0).astype(float)
-
-    def in_time(self, block: SeriesBlock, change: Callable[[Array], Array]) -> Array:
-        """(trials,) the matched filter's SNR after a change to the whitened time series.
-
-        `change` takes and gives (1, trials, samples) series, in which Gaussian noise has unit
-        variance.
-        """
-        space, data = self.bank.space, self.standardise(block)
-        if self.parts == 1:
-            return self.bank.snr(change(data), self.prior.positive)
-        width = math.sqrt(2 * space.size / space.samples)
-        changed = change(space.whitened(data)[None] / width)[0]
-        return self.bank.snr(space.from_whitened(changed), self.prior.positive) * width
 
     @functools.cached_property
     def _is_kinked(self) -> bool:

@@ -3,10 +3,14 @@
 This is section III of Allen et al. (arXiv gr-qc/0205015).
 """
 
+import copy
+import functools
+from typing import Self
+
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array, RecordedBlock, SeriesBlock, TimeSeries
+from harness.arrays import Array, Columns, RecordedBlock, SeriesBlock, TimeSeries, WhitenedTrials
 from harness.kernels.vector import add_scaled
 from harness.models.glitches.process import GlitchInjector
 from harness.models.injections import Injections, Sources
@@ -21,7 +25,8 @@ from harness.searches.core.experiment import (
 from harness.searches.core.setup import Entry, Setup
 from harness.searches.core.statistic import Scorer
 from harness.searches.waveform.assumptions import WaveformAssumptions
-from harness.searches.waveform.bank.factory import factory_for, shared_bank
+from harness.searches.waveform.bank.factory import TemplatesForUsers, factory_for, shared_bank
+from harness.searches.waveform.injection_parameters import InjectionParameters
 from harness.searches.waveform.statistic import WaveformStatistic
 
 
@@ -49,13 +54,21 @@ class WaveformExperiment(SampledExperiment):
             # time.
             self.block_trials = trials_in_a_block(max(samples // 4, size // 256, 1))
             self.batch_blocks = 1
+        templates = TemplatesForUsers(self.factory.on_average(), self.parameter_space)
+        self.context = setup.trial_context(templates)
         self.scorers = for_each_entry(setup, self._scorer)
 
     def assumptions(self, entry: Entry) -> WaveformAssumptions:
         """What this statistic assumes of the signal and the noise."""
         return WaveformAssumptions(
-            self.bank, self.prior, entry.assumed[0], entry.known, self.noise.sigma
+            self.bank, self.prior, entry.assumed[0], entry.known, self.noise.sigma, self.context
         )
+
+    def high_passed(self, cutoff: float) -> Self:
+        """A copy whose bank has lost the frequencies under `cutoff`, to make a proposal for."""
+        other = copy.copy(self)
+        other.bank = self.bank.high_passed(cutoff)
+        return other
 
     def _scorer(self, entry: Entry) -> Scorer:
         assert isinstance(entry.statistic, WaveformStatistic)
@@ -89,8 +102,18 @@ class WaveformExperiment(SampledExperiment):
         if injections:
             sources = injections.draw(rng, count, self.parameter_space, self.space.samples, snrs)
             add_scaled(block, self._unit_signals(sources), sources.snr)
-        self.glitch_injector.add(rng, block)
-        return Trials(block, sources)
+        return Trials(block, sources, self.glitch_injector.add(rng, block))
+
+    def parameters_of(self, sources: Sources) -> Columns:
+        assert sources.parameters
+        return self._injection_table.columns(sources.parameters)
+
+    @functools.cached_property
+    def _injection_table(self) -> InjectionParameters:
+        return InjectionParameters(self.parameter_space, self.bank)
+
+    def whitened(self, block: SeriesBlock) -> WhitenedTrials:
+        return self.bank.whitened_trials(block)
 
     def _unit_signals(self, sources: Sources) -> SeriesBlock:
         assert sources.parameters

@@ -9,7 +9,7 @@ from harness.errors import InputError
 from harness.models.noise.base import Family, Noise
 from harness.models.signals.base import Waveform
 from harness.searches.core import gaussian_curves as waveform_forms
-from harness.searches.core.proposal import Proposal, Sampler
+from harness.searches.core.proposal import IndependentSampler, Proposal
 from harness.searches.core.search import NoProposal, Option, Search
 from harness.searches.core.setup import Entry, Setup
 from harness.searches.waveform.bank.factory import report
@@ -24,6 +24,7 @@ from harness.searches.waveform.proposals.block_outliers import (
 from harness.searches.waveform.proposals.cross_entropy import GlitchProposal
 from harness.searches.waveform.proposals.gaussian import GaussianProposal
 from harness.searches.waveform.proposals.general import FEWEST_FOR_UNKNOWN_SCALE, GeneralProposal
+from harness.searches.waveform.proposals.high_passed import MixedProposal
 from harness.searches.waveform.proposals.single_template import SingleTemplateProposal
 from harness.searches.waveform.proposals.untargeted import untargeted_events
 from harness.searches.waveform.rate_warnings import RATES_AMONG_GLITCHES, short_span
@@ -144,18 +145,27 @@ class WaveformSearch(Search):
             )
         return GeneralProposal
 
-    def proposal(self, depth: float) -> Sampler:
+    def _noise_proposal(self, experiment: WaveformExperiment, depth: float) -> NoiseProposal:
+        """For the noise without its glitches."""
+        kind, cutoffs = self.proposal_type(), MixedProposal.depends_on(experiment)
+        assert issubclass(kind, NoiseProposal)
+        parts = [kind(experiment.high_passed(cutoff), depth) for cutoff in cutoffs]
+        return MixedProposal(parts) if len(parts) > 1 else parts[0]
+
+    def _own_proposal(self, depth: float) -> IndependentSampler:
         if not self.detector.glitches:
-            return super().proposal(depth)
-        quiet = self.proposal_type()(WaveformExperiment(self.setup.without_glitches()), depth)
-        assert isinstance(quiet, NoiseProposal)
+            return self._noise_proposal(self.experiment, depth)
+        quiet = self._noise_proposal(WaveformExperiment(self.setup.without_glitches()), depth)
         return GlitchProposal(self.experiment, quiet, depth) if self._glitches_occur else quiet
 
-    def proposal_key(self) -> list[Any]:
-        if not self.detector.glitches:
-            return super().proposal_key()
-        # Which glitches to add is learned from the statistics' own scores.
-        return super().proposal_key() + [entry.describe() for entry in self.setup.entries]
+    def _own_proposal_key(self) -> list[Any]:
+        cutoffs = MixedProposal.depends_on(self.experiment)
+        return super()._own_proposal_key() + ([cutoffs] if any(cutoffs) else [])
+
+    @property
+    def _learns_from_scores(self) -> bool:
+        """Which glitches to add is learned too."""
+        return bool(self.detector.glitches) or super()._learns_from_scores
 
     def untargeted_events(self) -> dict[str, UntargetedEvent]:
         return untargeted_events(self.setup)

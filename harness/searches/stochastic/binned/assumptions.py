@@ -40,6 +40,12 @@ def from_segments(rows: BinnedMoments, trials: int) -> Array:
     return rows.reshape(2, trials, -1, rows.shape[2]).swapaxes(2, 3).reshape(2, trials, -1)
 
 
+def end_to_end(space: FrequencyBins, block: BinnedBlock) -> Array:
+    """(trials, 2, samples): each detector's whitened segments as one time series."""
+    segments = (space.whitened(to_segments(space, parts)) for parts in np.split(block, 2))
+    return np.stack([each.reshape(block.shape[1], -1) for each in segments], axis=1)
+
+
 @dataclass(frozen=True, kw_only=True)
 class BinnedAssumptions(PairAssumptions):
     """Adds the frequency bins, and the background's covariance in each.

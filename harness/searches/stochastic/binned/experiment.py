@@ -3,7 +3,14 @@
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array, BinnedBlock, BinnedMoments, RecordedBlock, TimeSeries
+from harness.arrays import (
+    Array,
+    BinnedBlock,
+    BinnedMoments,
+    RecordedBlock,
+    TimeSeries,
+    WhitenedTrials,
+)
 from harness.errors import InputError
 from harness.kernels.draws import fill_normal
 from harness.models.detector import Detector, whitened_space
@@ -12,7 +19,7 @@ from harness.models.recordings.recorded import Filtered
 from harness.models.sampling import MAX_SAMPLES, Sampling
 from harness.models.signals.stochastic import Stochastic
 from harness.models.sites import overlap
-from harness.models.spaces import FrequencyBins
+from harness.models.spaces import FrequencyBins, in_single_precision
 from harness.models.spectra.base import Psd
 from harness.models.spectra.power_law import PowerLaw
 from harness.searches.core.experiment import (
@@ -23,6 +30,7 @@ from harness.searches.core.setup import Entry, Setup
 from harness.searches.stochastic.assumptions import PairScorer
 from harness.searches.stochastic.binned.assumptions import (
     BinnedAssumptions,
+    end_to_end,
     from_segments,
     mean_products,
     to_segments,
@@ -129,15 +137,21 @@ class BinnedExperiment(PairExperiment):
     ) -> Trials:
         block = self.stationary_noise(rng, recorded)
         sources = self._inject(rng, block, injections) if injections else None
+        counts = np.zeros(block.shape[1], np.int64)
         for injector, space, parts in zip(
             self.glitch_injectors, self.spaces, np.split(block, 2), strict=True
         ):
-            for trial, series in injector.series(rng, self.block_trials):
-                segments = series.reshape(self.segments, -1)
-                hit = np.flatnonzero(segments.any(axis=1))
-                own = parts[:, trial].reshape(2, space.size, self.segments)
-                own[:, :, hit] += space.from_whitened(segments[hit]).swapaxes(1, 2)
-        return Trials(block, sources)
+            for events, rows in injector.series(rng, counts):
+                for trial, series in zip(events.trials.tolist(), rows, strict=True):
+                    segments = series.reshape(self.segments, -1)
+                    hit = np.flatnonzero(segments.any(axis=1))
+                    own = parts[:, trial].reshape(2, space.size, self.segments)
+                    own[:, :, hit] += space.from_whitened(segments[hit]).swapaxes(1, 2)
+        return Trials(block, sources, counts)
+
+    def whitened(self, block: BinnedBlock) -> WhitenedTrials:
+        space = self.spaces[0]
+        return in_single_precision(end_to_end(space, block) / space.series_scale)
 
     def _inject(self, rng: Generator, block: BinnedBlock, injections: Injections) -> Sources:
         normals = np.empty(block.shape)
@@ -178,12 +192,12 @@ class BinnedWishartExperiment(WishartExperiment):
 
     def __init__(self, sampled: BinnedExperiment) -> None:
         super().__init__(sampled)
-        self.sampled = sampled
+        self._full = sampled
         self.block_trials = trials_in_a_block(4 * sampled.spaces[0].size)
 
     @property
     def effort(self) -> int:
-        return 16 * (self.sampled.spaces[0].size + 16)
+        return 16 * (self._full.spaces[0].size + 16)
 
     def draw(
         self,
@@ -193,12 +207,12 @@ class BinnedWishartExperiment(WishartExperiment):
     ) -> Trials:
         sources = injections.draw(rng, self.block_trials) if injections else None
         snrs = sources.snr if sources else np.zeros(self.block_trials)
-        covariance = 2 * self.sampled.covariance[:3, None] * snrs[:, None]
+        covariance = 2 * self._full.covariance[:3, None] * snrs[:, None]
         covariance[:2] += 2
-        count, size = 2 * self.sampled.segments, covariance[0].size
+        count, size = 2 * self._full.segments, covariance[0].size
         block = draw_moments(rng, covariance.reshape(3, -1), count, size)
         return Trials(block.reshape(covariance.shape), sources)
 
     def from_time_series(self, data: TimeSeries) -> BinnedMoments:
-        self.sampled.require_short()
-        return mean_products(self.sampled.from_time_series(data), self.sampled.segments)
+        self._full.require_short()
+        return mean_products(self._full.from_time_series(data), self._full.segments)

@@ -9,13 +9,14 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array, Moments, PairBlock, RecordedBlock, TimeSeries
+from harness.arrays import Array, Moments, PairBlock, RecordedBlock, TimeSeries, WhitenedTrials
 from harness.errors import InputError
 from harness.models.injections import Injections, Sources
 from harness.models.noise.gaussian import Gaussian
 from harness.models.recordings.recorded import Filtered
 from harness.models.sampling import MAX_SAMPLES
 from harness.models.signals.stochastic import Stochastic
+from harness.models.spaces import in_single_precision
 from harness.searches.core.experiment import (
     Trials,
     trials_in_a_block,
@@ -115,9 +116,11 @@ class WhiteExperiment(PairExperiment):
     ) -> Trials:
         block = self.stationary_noise(rng, recorded)
         sources = self._inject(rng, block, injections) if injections else None
-        for k, injector in enumerate(self.glitch_injectors):
-            injector.add(rng, block[k : k + 1])
-        return Trials(block, sources)
+        counts = [each.add(rng, block[k : k + 1]) for k, each in enumerate(self.glitch_injectors)]
+        return Trials(block, sources, sum(counts))
+
+    def whitened(self, block: PairBlock) -> WhitenedTrials:
+        return in_single_precision(np.ascontiguousarray(block.transpose(1, 0, 2)))
 
     def draw_covariant(self, rng: Generator, covariance: Moments) -> PairBlock:
         """Gaussian samples whose true moments are these, in the layout of `moments`."""
@@ -146,7 +149,7 @@ class WhiteWishartExperiment(WishartExperiment):
 
     def __init__(self, sampled: WhiteExperiment) -> None:
         super().__init__(sampled)
-        self.sampled = sampled
+        self._full = sampled
 
     @property
     def effort(self) -> int:
@@ -163,12 +166,12 @@ class WhiteWishartExperiment(WishartExperiment):
             sources = injections.draw(rng, self.block_trials)
             # Where the SNR is fixed, one covariance matrix serves the whole block.
             snrs = sources.snr if injections.fixed_snr is None else sources.snr[:1]
-        common, ratio = self.sampled.variances(snrs), self.sampled.ratio
+        common, ratio = self._full.variances(snrs), self._full.ratio
         covariance = np.array([1 + common * ratio, 1 + common / ratio, common])
         return Trials(self.draw_covariant(rng, covariance), sources)
 
     def draw_covariant(self, rng: Generator, covariance: Moments) -> Moments:
-        return draw_moments(rng, covariance, self.sampled.samples, self.block_trials)
+        return draw_moments(rng, covariance, self._full.samples, self.block_trials)
 
     def from_time_series(self, data: TimeSeries) -> Moments:
-        return moments(self.sampled.from_time_series(data))
+        return moments(self._full.from_time_series(data))

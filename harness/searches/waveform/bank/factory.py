@@ -1,7 +1,7 @@
 """Making the bank for one detector's data, and measuring how well it matches signals."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,10 @@ class TemplateFactory:
     def space(self) -> Space:
         return whitened_space(self.sampling, self.psd)
 
+    def on_average(self) -> "TemplateFactory":
+        """For a recording, whose filter changes with time, the factory with the mean filter."""
+        return replace(self, filtered=self.filtered.average()) if self.filtered else self
+
     def bank(self, parameter_space: ParameterSpace) -> Bank:
         colour = self.filtered.colour()[:2] if self.filtered else ()
         return Bank(parameter_space, self.sampling, self.space, *colour)
@@ -38,6 +42,17 @@ class TemplateFactory:
         bank = self.bank(ParameterSpace(tuple(parameters.waveforms)))
         signals = np.ascontiguousarray(self.space.delay(bank.waveforms, parameters.delays))
         return signals if bank.noise_scales is None else signals * bank.noise_scales[:, None]
+
+
+@dataclass(frozen=True)
+class TemplatesForUsers:
+    """Makes `TrialContext.templates`. Two are equal if they would make the same."""
+
+    factory: TemplateFactory
+    parameter_space: ParameterSpace
+
+    def __call__(self, cutoff: float) -> Array:
+        return shared_bank(self.factory, self.parameter_space).high_passed(cutoff).time_series()
 
 
 def factory_for(detector: Detector, sampling: Sampling) -> TemplateFactory:

@@ -24,10 +24,11 @@ def share_inside(series: Array, sampling: Sampling) -> float:
     return float((power[:, sampling.bins].sum(axis=1) / (power.sum(axis=1) + 1e-300)).min())
 
 
-def principal_axes(pairs: Array) -> tuple[Array, Array]:
+def principal_axes(pairs: Array) -> tuple[Array, Array, Array]:
     """Orthonormal quadratures for (2, parts, waveforms, size) pairs, and the ratio of their norms.
 
-    The phase is turned until the two are orthogonal, with the first as the longer.
+    The phase is turned until the two are orthogonal, with the first as the longer. That turn, in
+    radians, is the last result.
     """
     axes = pairs / abs(pairs).max(axis=(0, 1, 3))[:, None]
     (one, cross), (_, two) = np.einsum("apkm,bpkm->abk", axes, axes)
@@ -38,7 +39,7 @@ def principal_axes(pairs: Array) -> tuple[Array, Array]:
     axis_ratio = norms[1] / norms[0]
     norms[1, axis_ratio < 1e-9] = np.inf
     axes /= norms[:, None, :, None]
-    return axes, axis_ratio
+    return axes, axis_ratio, turn
 
 
 def supports(sizes: Array) -> Indices:

@@ -2,11 +2,12 @@
 
 import functools
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array, Indices, SeriesBlock
+from harness.arrays import Array, Indices, Mask, SeriesBlock, WhitenedTrials
 from harness.errors import InputError
 from harness.models.sampling import Sampling
 from harness.models.signals.parameters import OnGrid, ParameterSpace
@@ -69,6 +70,7 @@ class Templates:
         space: Space,
         response: Array | None = None,
         correlation: Array | None = None,
+        cutoff: float = 0.0,
     ) -> None:
         """Whiten the waveforms, and normalise them.
 
@@ -81,6 +83,8 @@ class Templates:
             frequency.
         correlation
             For recorded data, the autocorrelation of the whitened noise at each lag from zero.
+        cutoff
+            The frequency under which a high-pass filter has removed everything.
         """
         self._parameter_space, self.sampling, self.space = parameter_space, sampling, space
         self.any_phase = parameter_space.phases is None
@@ -94,7 +98,8 @@ class Templates:
             longest.series(sampling)
         step = max(_PORTION // sampling.samples, 1)
         self.portions = [slice(k, min(k + step, self.count)) for k in range(0, self.count, step)]
-        self._response = response
+        self._response, self._correlation, self._cutoff = response, correlation, cutoff
+        self._high_passed: dict[float, Self] = {}
         if not self.any_phase:
             made = [self._at_each_phase(self._whitened(portion)) for portion in self.portions]
             self.waveforms: Array = np.ascontiguousarray(np.concatenate(made, axis=1))
@@ -108,6 +113,36 @@ class Templates:
             self.noise_scales = np.hstack(
                 [self._scales(each, correlation) for each in self.portions]
             )
+
+    def high_passed(self, cutoff: float) -> Self:
+        """The same templates without their frequencies under `cutoff`, normalised again."""
+        if cutoff <= self._cutoff:
+            return self
+        if cutoff not in self._high_passed:
+            data = self.sampling, self.space, self._response, self._correlation
+            try:
+                self._high_passed[cutoff] = type(self)(self._parameter_space, *data, cutoff)
+            except InputError:
+                raise InputError(
+                    f"a high-pass at {cutoff:g} leaves nothing of a template, or of one of its "
+                    "phases. Lower its frequency."
+                ) from None
+        return self._high_passed[cutoff]
+
+    @property
+    def _noise_is_in_band(self) -> bool:
+        """Coloured and recorded noise is, and white noise has every frequency."""
+        return self._response is not None or self.space.parts == 2
+
+    @property
+    def filled(self) -> Mask:
+        """Which bins of a trial's real Fourier transform the noise fills."""
+        filled = np.zeros(self.sampling.samples // 2 + 1, bool)
+        filled[self.sampling.bins if self._noise_is_in_band else slice(None)] = True
+        return filled
+
+    def whitened_trials(self, block: SeriesBlock) -> WhitenedTrials:
+        return self.space.unit_series(block)[:, None]
 
     def _scales(self, portion: slice, correlation: Array) -> Array:
         own = slice(portion.start * self.phases, portion.stop * self.phases)
@@ -141,6 +176,9 @@ class Templates:
             steps = np.linspace(0, sampling.rate / 2, response.size)
             gain = np.interp(sampling.frequencies, steps, response)
             pairs = np.fft.irfft(np.fft.rfft(pairs) * gain, sampling.samples)
+        if self._cutoff:
+            passed = sampling.frequencies >= self._cutoff
+            pairs = np.fft.irfft(np.fft.rfft(pairs) * passed, sampling.samples)
         whitened = space.from_time_series(pairs.reshape(-1, sampling.samples))
         return whitened.reshape(space.parts, 2, -1, space.size).swapaxes(0, 1)
 
@@ -162,8 +200,7 @@ class Templates:
     def inside(self) -> float:
         """The least share of a template's power that is inside the band."""
         waveforms, sampling = self._parameter_space.waveforms, self.sampling
-        limited = self._response is not None or self.space.parts == 2
-        if not (limited and sampling.band) or waveforms[0].uses_band():
+        if not (self._noise_is_in_band and sampling.band) or waveforms[0].uses_band():
             return 1.0
         return min(share_inside(self._waves(portion)[0], sampling) for portion in self.portions)
 
@@ -171,18 +208,24 @@ class Templates:
         """The first waveform, at the first phase of any grid."""
         return self._at_each_phase(self._whitened(self.portions[0]))[:, :1]
 
+    def time_series(self) -> Array:
+        """(waveforms × phases, samples): each whitened, of unit norm and not delayed."""
+        made = (self._at_each_phase(self._whitened(portion)) for portion in self.portions)
+        return np.concatenate([self.space.whitened(each) for each in made])
+
     @functools.cached_property
-    def _principal(self) -> tuple[Quadratures, Array]:
+    def _principal(self) -> tuple[Quadratures, Array, Array]:
         # Single precision halves the memory of a very large bank, and moves an SNR by under 1e-7.
         kind = float if self.count * self.sampling.samples <= MAX_VALUES // 4 else np.float32
         axes = np.empty((2, self.space.parts, self.count, self.space.size), kind)
         axis_ratio, spans = np.empty(self.count), np.empty((self.count, 2), int)
+        turns = np.empty(self.count)
         for portion in self.portions:
             pairs = self._whitened(portion)
             self._at_each_phase(pairs)
-            axes[:, :, portion], axis_ratio[portion] = principal_axes(pairs)
+            axes[:, :, portion], axis_ratio[portion], turns[portion] = principal_axes(pairs)
             spans[portion] = supports(abs(axes[:, :, portion]).max(axis=(0, 1)))
-        return Quadratures(axes, spans, self.space.samples), axis_ratio
+        return Quadratures(axes, spans, self.space.samples), axis_ratio, turns
 
     def axes_in_portions(self) -> Iterator[Array]:
         """The quadratures' `axes` for each of `portions`, in double precision."""
@@ -270,6 +313,14 @@ class Templates:
             direction = () if phases is None else self.at_phases(chosen, phases)
             made = self.make_templates(chosen, *direction)
         return made if self.noise_scales is None else made * self.noise_scales[chosen, None]
+
+    def as_waveforms(self, parameters: OnGrid) -> tuple[Indices, Array, Indices]:
+        """Of each signal: its waveform's number, the phase that is added to it, and its delay."""
+        row, time = np.divmod(parameters.templates, self.shifts.size)
+        waveform, step = np.divmod(row, self.phases)
+        if parameters.phases is None:
+            return waveform, np.array(self._parameter_space.phases)[step], self.shifts[time]
+        return waveform, parameters.phases + self._principal[2][waveform], self.shifts[time]
 
     def draw(self, rng: Generator, count: int) -> SeriesBlock:
         """`signals` for templates that are chosen at random."""

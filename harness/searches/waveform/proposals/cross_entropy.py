@@ -14,15 +14,16 @@ non-Gaussian noise some trials have both the added glitches and the other propos
 """
 
 import json
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array, Indices
+from harness.arrays import Array, Indices, Mask
 from harness.models.glitches.process import GlitchProcess
-from harness.searches.core.proposal import Sampler
+from harness.searches.core.proposal import IndependentSampler
 from harness.searches.waveform.experiment import WaveformExperiment
 from harness.searches.waveform.proposals.added_glitches import AddedGlitches, Drawn
 from harness.searches.waveform.proposals.base import NoiseProposal
@@ -53,7 +54,7 @@ class _Round(NamedTuple):
     counts: Indices
 
 
-class GlitchProposal(Sampler):
+class GlitchProposal(IndependentSampler):
     """A mixture of trials with added glitches, and trials from a proposal for the noise alone."""
 
     def __init__(self, experiment: WaveformExperiment, quiet: NoiseProposal, depth: float) -> None:
@@ -61,6 +62,7 @@ class GlitchProposal(Sampler):
         glitches."""
         self.experiment, self.quiet, self.depth = experiment, quiet, depth
         self.adder = adder = AddedGlitches(experiment, depth)
+        self.chance_of_no_glitch = math.exp(-sum(each.mean for each in adder.processes))
         adder.components = [
             BroadComponent(each, (a, 0.0)) for each in adder.processes for a in (0, 2)
         ]
@@ -205,7 +207,13 @@ class GlitchProposal(Sampler):
         self.clustered = float(np.interp(needed, [0, 1], _CLUSTERED))
         return needed > _MATTERS
 
+    def weigh(self, block: Array) -> Array:
+        return self.quiet.weigh(block) / (1 - _ADDED)
+
     def sample(self, rng: Generator, wanted: slice) -> tuple[Array, Array]:
+        return self.sample_with_glitches(rng, wanted)[:2]
+
+    def sample_with_glitches(self, rng: Generator, wanted: slice) -> tuple[Array, Array, Mask]:
         noise = self.quiet.experiment.draw(rng).block
         count: int = noise.shape[1]
         uniform = rng.random(count)
@@ -223,4 +231,5 @@ class GlitchProposal(Sampler):
         added = (1 - both) * with_shift + both * np.minimum(without, 1e100) * np.minimum(
             quiet, 1e200
         )
-        return noise + drawn.glitches[:, wanted], 1 / (_ADDED * added + (1 - _ADDED) * quiet)
+        weights = 1 / (_ADDED * added + (1 - _ADDED) * quiet)
+        return noise + drawn.glitches[:, wanted], weights, drawn.counts[wanted] > 0

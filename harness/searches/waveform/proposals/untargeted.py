@@ -5,25 +5,11 @@ outliers as that sum's false alarms take. A statistic that is no such sum has on
 that moves one sample far out. A second outlier then comes by chance, or not at all.
 """
 
-import numpy as np
-from scipy.special import bdtrc, ndtr
+from scipy.special import bdtrc
 
-from harness.models.noise.base import Family
+from harness.models.noise.base import COMMON_OUTLIERS, Family
 from harness.searches.core.setup import Entry, Setup
 from harness.tallies.untargeted import UntargetedEvent
-
-_OUTLIER = 4.0  # σ
-_COMMON = 0.05
-"""Outliers in a trial. From here up, trials with several are drawn often enough to be seen."""
-
-
-def _outlier_chance(noise: Family) -> float:
-    """A mixture's own, or else what the tails add to a Gaussian's chance of a large sample."""
-    if components := noise.components():
-        return 0.0 if noise.is_gaussian else components[0]
-    sizes = np.geomspace(_OUTLIER, 1e12, 4000)
-    tails = 2 * np.trapezoid(np.exp(noise.log_pdf(sizes)), sizes)
-    return float(np.clip(tails - 2 * ndtr(-_OUTLIER), 0, 1))
 
 
 def _is_a_sum(entry: Entry, noise: Family, parts: int) -> bool:
@@ -45,11 +31,11 @@ def untargeted_events(setup: Setup) -> dict[str, UntargetedEvent]:
     places = (
         bins.stop - bins.start if parts == 2 else setup.sampling.samples // noise.outlier_length
     )
-    chance = _outlier_chance(noise)
+    chance = noise.outlier_chance()
     event = UntargetedEvent("two or more outliers", float(bdtrc(1, max(places, 1), chance)))
     return {
         entry.label: event
         for entry in setup.entries
         if entry.statistic.takes_many_outliers
-        or (places * chance < _COMMON and not _is_a_sum(entry, noise, parts))
+        or (places * chance < COMMON_OUTLIERS and not _is_a_sum(entry, noise, parts))
     }

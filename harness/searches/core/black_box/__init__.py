@@ -1,0 +1,1 @@
+"""Deep tails for a statistic of which nothing is known but its scores."""
