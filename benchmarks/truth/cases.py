@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from benchmarks.truth import backgrounds, glitches, inspirals, laws, searches
+from benchmarks.truth import backgrounds, chains, glitches, inspirals, laws, searches, users
 from benchmarks.truth.dice import Case, Dice
 
 
@@ -229,7 +229,7 @@ KINDS = (
     gaussian, knee, recording, one_sample, background, sweep, one_bin, unknown_variance, knee, ties,
     any_noise, from_the_prior, recording, bank, background_with_tails, scipy_noise, population,
     population, *searches.KINDS, *glitches.KINDS, *backgrounds.KINDS, *inspirals.KINDS,
-    own_material, generalized_gaussian, sign_correlator,
+    own_material, generalized_gaussian, sign_correlator, *chains.KINDS, *users.KINDS,
 )  # fmt: skip
 
 

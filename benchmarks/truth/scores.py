@@ -34,17 +34,21 @@ def reweighted(terms, template, parts, any_phase):
     return abs(z.sum()) / ((1 + reduced**3) / 2) ** (1 / 6)
 
 
+def _limit(values, level, clip):
+    """Values over the level are scaled down to it if `clip`, and otherwise zeroed."""
+    kept = level * values / np.maximum(abs(values), 1e-300) if clip else 0
+    return np.where(abs(values) > level, kept, values)
+
+
 def _limited(settings, options, x):
     """The data as a statistic with a level changes it."""
     level = options["level"]
 
     def limit(values):
-        over = abs(values) > level
         if options["model"] == "gated":
             rate = settings.get("sample_rate", 1)
             return gate(values, level, options["pad"] * rate, options["taper"] * rate)
-        kept = level * values / abs(values) if options["model"] == "clipped" else 0
-        return np.where(over, kept, values)
+        return _limit(values, level, options["model"] == "clipped")
 
     if not np.iscomplexobj(x) or (options["model"] != "gated" and "domain" not in options):
         return limit(x)
@@ -52,6 +56,30 @@ def _limited(settings, options, x):
     width = np.sqrt(2 * x.size / count)
     changed = limit(waveforms.in_time(settings, x) / width) * width
     return np.fft.rfft(changed)[used] / np.sqrt(count / 2)
+
+
+def conditioned(settings, steps, series):
+    """A whitened series after a chain of steps, and which of its bins the high-passes have left."""
+    count, rate = settings["samples"], settings.get("sample_rate", 1)
+    used, f = waveforms.band_of(settings)
+    filled = used if settings["noise"].get("spectrum") else f >= 0
+    passed, parts = f >= 0, np.where((f == 0) | (f == rate / 2), 1, 2)
+    for step in steps:
+        sigma = np.sqrt(parts[filled & passed].sum() / count)  # of Gaussian noise, by now
+        if step["model"] == "highpass":
+            passed = passed & (f >= step["frequency"])
+            series = np.fft.irfft(np.fft.rfft(series) * (f >= step["frequency"]), count)
+        elif step["model"] == "gate":
+            series = gate(series, step["level"] * sigma, step["pad"] * rate, step["taper"] * rate)
+        elif step["model"] == "python":
+            series = sigma * step["function"](series / sigma, None, **step["options"])
+        elif step["domain"] == "time":
+            series = _limit(series, step["level"] * sigma, step["model"] == "clip")
+        else:
+            levels = step["level"] * np.sqrt(count / parts)
+            bins = _limit(np.fft.rfft(series), levels, step["model"] == "clip")
+            series = np.fft.irfft(bins, count)
+    return series, passed
 
 
 def _from_likelihood(settings, model, x, s):
@@ -74,11 +102,22 @@ def _from_likelihood(settings, model, x, s):
 
 
 def of_waveform(settings, options, series, signals):
-    """The largest over these signals. A bank with times or phases needs coloured noise."""
+    """The largest over these signals.
+
+    A chain, or a bank with times or phases, needs coloured noise.
+    """
     x = waveforms.whiten(settings, series) / settings["noise"].get("sigma", 1)
     model, bank, best = options["model"], settings.get("bank", {}), []
     x = _limited(settings, options, x) if "level" in options else x
-    for s in (waveforms.template(settings, signal) for signal in signals):
+    templates = [waveforms.template(settings, signal) for signal in signals]
+    if "conditioning" in options:
+        count, (used, _) = settings["samples"], waveforms.band_of(settings)
+        series, passed = conditioned(
+            settings, options["conditioning"], waveforms.in_time(settings, x)
+        )
+        x = np.fft.rfft(series)[used] / np.sqrt(count / 2)
+        templates = [s * passed[used] / np.linalg.norm(s * passed[used]) for s in templates]
+    for s in templates:
         if model in ("locally_optimal", "second_order", "maximum_likelihood"):
             best.append(_from_likelihood(settings, model, x, s))
             continue
