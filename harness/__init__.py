@@ -12,10 +12,12 @@ from harness.version import __version__
 
 if TYPE_CHECKING:
     from harness.api.comparing import assert_checks, check_against, compare
+    from harness.api.datasets import dataset, whiten
     from harness.api.plotting import (
         plot_curves,
         plot_efficiency,
         plot_gap,
+        plot_injections,
         plot_sweep,
         plot_verdicts,
         plot_volume,
@@ -29,10 +31,12 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "api.comparing": ("assert_checks", "check_against", "compare"),
+    "api.datasets": ("dataset", "whiten"),
     "api.plotting": (
         "plot_curves",
         "plot_efficiency",
         "plot_gap",
+        "plot_injections",
         "plot_sweep",
         "plot_verdicts",
         "plot_volume",
@@ -47,9 +51,9 @@ _HOMES = {
 
 __all__ = [
     "Comparison", "InputError", "Result", "RunError", "Scenario", "__version__", "assert_checks",
-    "check_against", "compare", "exact_curves", "load", "open_result", "plot_curves",
-    "plot_efficiency", "plot_gap", "plot_sweep", "plot_verdicts", "plot_volume", "run", "score",
-    "simulate",
+    "check_against", "compare", "dataset", "exact_curves", "load", "open_result", "plot_curves",
+    "plot_efficiency", "plot_gap", "plot_injections", "plot_sweep", "plot_verdicts", "plot_volume",
+    "run", "score", "simulate", "whiten",
 ]  # fmt: skip
 
 

@@ -142,8 +142,9 @@ class Curve:
         untargeted
             Any kind of false alarm that importance sampling does not aim at.
         """
-        self._population, self._untargeted = population, untargeted
-        self._by_snr = None if signal.by_snr is None else from_the_top(signal.by_snr[k])
+        self.population, self._untargeted = population, untargeted
+        self.counts_by_snr = None if signal.by_snr is None else signal.by_snr[k]
+        self._by_snr = None if self.counts_by_snr is None else from_the_top(self.counts_by_snr)
         self.tied, self.dependent = bool(thresholds.tied[k]), overlap > 0
         # Beyond the cell after the loudest noise trial, the curve holds nothing more.
         used = min(np.flatnonzero(noise.sums[k].any(axis=0)).max() + 3, noise.sums.shape[2] + 1)
@@ -163,7 +164,7 @@ class Curve:
         part, empty = copy.copy(self), np.empty(0)
         sizes = np.array([counts.sum()], np.int64)
         tally = Tally(sizes=sizes, sums=counts[None, None], head=empty, seconds=empty)
-        part._population = None
+        part.population = None
         part.signal = Tail(tally, 0, self._thresholds.size, self.signal.overlap)
         return part
 
@@ -312,12 +313,12 @@ class Curve:
 
     def weak_sources(self, alarms: Array) -> WeakSources:
         """What a population's weakest sources may add, unseen. For other signals that is zero."""
-        if self._population is None or self._by_snr is None:
+        if self.population is None or self._by_snr is None:
             return WeakSources(np.empty((0, alarms.size)), 0 * alarms, 0 * alarms)
         column, (x0, x1, _, _) = self.columns(alarms), self.cell(alarms)
         cells = [x0, x1, self._by_snr[:, column - 1], self._by_snr[:, column]]
         found = between(alarms, cells, np.array(True))
-        return weak_sources(self._population, self._by_snr[:, 0], found, alarms)
+        return weak_sources(self.population, self._by_snr[:, 0], found, alarms)
 
     def false_dismissal_interval(self, alarms: Array) -> Interval:
         """The false dismissal, with a 95% interval at each false alarm."""

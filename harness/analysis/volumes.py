@@ -20,18 +20,10 @@ def can_divide(curve: Curve, alarms: Array) -> Mask:
     return (value > 0) & (np.maximum(value - low, high - value) <= PRECISION * value)
 
 
-def efficiency(curve: Curve, counts: Array, alarms: Array) -> Interval:
-    """(bins, alarms) detection efficiencies in bins of SNR. An empty bin has NaN.
-
-    Parameters
-    ----------
-    curve
-        Gives the thresholds.
-    counts
-        (bins, cells) injections, by their SNR and their score.
-    alarms
-        The false-alarm probabilities.
-    """
+def efficiency(curve: Curve, alarms: Array) -> Interval:
+    """(bins, alarms) detection efficiencies in bins of SNR. An empty bin has NaN."""
+    counts = curve.counts_by_snr
+    assert counts is not None
     empty = np.full((3, alarms.size), np.nan)
     rows = [curve.among(row).found(alarms) if row.any() else empty for row in counts]
     return Interval(*np.swapaxes(rows, 0, 1))
@@ -48,11 +40,10 @@ def in_the_weakest(curve: Curve, population: Population, alarms: Array) -> tuple
     return lost / np.maximum(volume, 1e-300), efficiency[0]
 
 
-def without_weakest(
-    curve: Curve, counts: Array, population: Population, alarms: Array
-) -> tuple[float, Array]:
+def without_weakest(curve: Curve, population: Population, alarms: Array) -> tuple[float, Array]:
     """A slightly higher `population.min`, and the share of the volume that it would leave."""
-    edges, weights = population.edges, population.weights
+    edges, weights, counts = population.edges, population.weights, curve.counts_by_snr
+    assert counts is not None
     k = min(int(np.searchsorted(edges, RAISED * population.min)), weights.size)
     weakest, total = weights[:k] @ counts[:k], weights @ counts.sum(axis=1)
     if not weakest.any():

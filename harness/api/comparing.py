@@ -16,6 +16,7 @@ from harness.readers.content import read_once
 from harness.readers.scores import Choices, frame_scores, read_scores
 from harness.results.baselines import comparison as gate
 from harness.results.folder import STORE, claim
+from harness.results.outside_population import as_population
 from harness.results.outside_scores import analyse_scores, default_pairs, reachable_range
 from harness.results.result import Result, open_result, save
 from harness.scenario.load import require_folder_name
@@ -34,6 +35,7 @@ def compare(
     smaller: str | Sequence[str] = (),
     weight: str | None = None,
     count: str | None = None,
+    snr: str | None = None,
     expect: str | None = None,
     tolerance: float = 0.01,
     false_alarm: gate.FalseAlarms | None = None,
@@ -61,6 +63,9 @@ def compare(
         The column of each row's weight. The default is one named ``weight``, if there is one.
     count : str, optional
         The column that says how many trials each row stands for, if equal rows were merged.
+    snr : str, optional
+        The column of each injection's SNR. The result then has sensitive volumes, and the default
+        checks compare those.
     expect, tolerance, false_alarm
         As in a scenario's ``[[check]]``. They apply to every pair of columns or, with more than
         five, to the first against each of the others.
@@ -85,6 +90,7 @@ def compare(
         smaller=_names(smaller),
         weight=weight,
         count=count,
+        snr=snr,
     )
     if isinstance(table, pd.DataFrame):
         scores, stem = frame_scores(table, choices), "scores"
@@ -94,10 +100,14 @@ def compare(
         source = {"file": Path(table).name, "sha256": content.sha256}
     else:
         raise InputError(f"table must be a DataFrame or a path, not {type(table).__name__}.")
+    if scores.snrs is not None:
+        scores = as_population(scores)
     if checks is None:
         if expect and len(scores.labels) < 2:
             raise InputError("expect needs two columns of scores to compare. Add another.")
         options: dict[str, Any] = {"expect": expect, "tolerance": tolerance}
+        if scores.snrs is not None:
+            options["measure"] = "volume"
         # An expectation is never met by quietly narrowing its range.
         if false_alarm or not expect:
             options["false_alarm"] = false_alarm or reachable_range(scores)

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from harness.errors import InputError
 from harness.presentation.figures.curves import draw_curves, draw_gap, record_of, title_room
+from harness.presentation.figures.injections import draw_injections
 from harness.presentation.figures.parts import legend_entries, plain_decades
 from harness.presentation.figures.style import SINGLE_COLUMN, Style
 from harness.presentation.figures.sweeps import draw_along_snr, sweep_figure
@@ -138,6 +139,38 @@ def plot_efficiency(
     with _panel(result, ax, width, font_size, style) as ax:
         draw = draw_efficiency if record_of(result, point).population else draw_along_snr
         draw(ax, result, point)
+        return _with_legend(ax)
+
+
+def plot_injections(
+    result: Result,
+    *,
+    statistic: str | None = None,
+    x: str | None = None,
+    point: int = 0,
+    ax: Axes | None = None,
+    width: float | None = None,
+    font_size: float | None = None,
+    style: Sheet | None = None,
+) -> Axes:
+    """Plot the injections that a statistic found and missed, at one false alarm.
+
+    Parameters
+    ----------
+    result : Result
+        Of a run with ``keep_scores=True``.
+    statistic : str, optional
+        Its label. The default is the first.
+    x : str, optional
+        The column of ``injections/point-N.csv`` on the horizontal axis. The default is the first
+        setting that was drawn, or else the time.
+    point : int
+        Which point of a sweep.
+    ax, width, font_size, style : optional
+        As for `plot_curves`.
+    """
+    with _panel(result, ax, width, font_size, style) as ax:
+        draw_injections(ax, result, point, statistic, x)
         return _with_legend(ax)
 
 

@@ -1,11 +1,14 @@
 """A scenario's models, used without a run: on the user's data, to make data, and in theory."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from harness.analysis.curves import false_alarm_grid
-from harness.arrays import Array
+from harness.arrays import Array, Block
 from harness.errors import InputError
 from harness.kernels.selfcheck import verify_kernels
 from harness.models.injections import Injections
@@ -15,7 +18,35 @@ from harness.results.tables import with_swept
 from harness.scenario.load import Source, as_scenario
 from harness.scenario.scenario import Scenario, only_setup, points_of
 from harness.scenario.schema import MAX_SNR
+from harness.searches.core.experiment import Experiment
 from harness.searches.registry import experiment_for, search_for
+
+
+def checked_series(experiment: Experiment, data: ArrayLike) -> NDArray[Any]:
+    """The user's time series as an array, if they are trials of this experiment."""
+    try:
+        values = np.asarray(data)
+    except ValueError:
+        raise InputError("data must be an array whose trials all have the same length.") from None
+    if values.dtype.kind not in "fiu" or not values.ndim:
+        raise InputError(f"data must be an array of real numbers, not of {values.dtype}.")
+    experiment.require_shape(values.shape)
+    return values
+
+
+def blocks_of(experiment: Experiment, values: NDArray[Any]) -> Iterator[tuple[slice, Block]]:
+    """Those trials a block at a time, each with the rows that it holds."""
+    for first in range(0, len(values), experiment.block_trials):
+        rows = slice(first, first + experiment.block_trials)
+        with np.errstate(all="ignore"):
+            block = experiment.from_time_series(np.array(values[rows], dtype=float, order="C"))
+        sound = (abs(block) < 1e100).all(axis=tuple({*range(block.ndim)} - {1}))
+        if not sound.all():
+            raise InputError(
+                f"data: trial {first + sound.argmin()} holds a NaN, an infinity or a value too "
+                "large for noise.sigma. Remove that trial."
+            )
+        yield rows, block
 
 
 def score(scenario: Scenario | Source, data: ArrayLike) -> pd.DataFrame:
@@ -39,25 +70,10 @@ def score(scenario: Scenario | Source, data: ArrayLike) -> pd.DataFrame:
     3.0
     """
     experiment = search_for(only_setup(as_scenario(scenario))).experiment
-    try:
-        values = np.asarray(data)
-    except ValueError:
-        raise InputError("data must be an array whose trials all have the same length.") from None
-    if values.dtype.kind not in "fiu" or not values.ndim:
-        raise InputError(f"data must be an array of real numbers, not of {values.dtype}.")
-    experiment.require_shape(values.shape)
+    values = checked_series(experiment, data)
     scores = np.empty((len(values), len(experiment.scorers)))
-    for first in range(0, len(values), experiment.block_trials):
-        rows = np.array(values[first : first + experiment.block_trials], dtype=float, order="C")
-        with np.errstate(all="ignore"):
-            block = experiment.from_time_series(rows)
-        sound = (abs(block) < 1e100).all(axis=tuple({*range(block.ndim)} - {1}))
-        if not sound.all():
-            raise InputError(
-                f"data: trial {first + sound.argmin()} holds a NaN, an infinity or a value too "
-                "large for noise.sigma. Remove that trial."
-            )
-        scores[first : first + len(rows)] = experiment.score(block).T
+    for rows, block in blocks_of(experiment, values):
+        scores[rows] = experiment.score(block).T
     return pd.DataFrame(scores, columns=experiment.setup.labels)
 
 

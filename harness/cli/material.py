@@ -1,4 +1,4 @@
-"""The commands for users' own scores and strain."""
+"""The commands for users' own scores, models and strain."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from harness.cli.console import Status, output, tell
 from harness.cli.inspecting import FalseAlarm, false_alarms
-from harness.cli.running import NoPlots, Out, conclude
+from harness.cli.running import Changes, NoPlots, Out, conclude
 from harness.errors import InputError
 
 
@@ -28,8 +28,13 @@ def compare(
     count: Annotated[
         str | None, Option(metavar="COLUMN", help="How many trials each row stands for.")
     ] = None,
+    snr: Annotated[
+        str | None, Option(metavar="COLUMN", help="Each injection's SNR, to give volumes.")
+    ] = None,
     expect: Annotated[str | None, Option(help="equivalent, different or better.")] = None,
-    tolerance: Annotated[float, Option(help="In false-dismissal probability.")] = 0.01,
+    tolerance: Annotated[
+        float, Option(help="In false-dismissal probability, or with --snr of a volume.")
+    ] = 0.01,
     false_alarm: FalseAlarm = None,
     duration: Annotated[
         float | None, Option(metavar="SECONDS", help="Of a noise row, for false alarms as rates.")
@@ -50,6 +55,7 @@ def compare(
         smaller=smaller or (),
         weight=weight,
         count=count,
+        snr=snr,
         expect=expect,
         tolerance=tolerance,
         false_alarm=false_alarm and false_alarms(false_alarm),
@@ -60,6 +66,32 @@ def compare(
     )
     show_lines(output(), notes(result))
     raise Status(conclude(result, out, not no_plots))
+
+
+def dataset(
+    scenario: Annotated[str, Argument(metavar="SCENARIO", help="A file or a bundled name.")],
+    trials: Annotated[str, Option(metavar="N", help="Of noise, and as many with a signal.")],
+    output: Annotated[Path, Option(metavar="FILE.h5", help="The HDF5 file to write.")],
+    seed: Annotated[int | None, Option(help="Default: the scenario's.")] = None,
+    changes: Changes = None,
+) -> None:
+    """Write labelled trials, to train a detector on."""
+    from harness.api.datasets import plan_dataset
+    from harness.scenario.load import without_statistics
+    from harness.scenario.sweep import parse_assignment
+    from harness.waiting import activity
+
+    loaded = without_statistics(scenario, dict(map(parse_assignment, changes or [])))
+    planned = plan_dataset(loaded, parse_assignment(f"trials={trials}")[1], seed)
+    with activity("writing the data set"):
+        planned.write(output)
+    print(f"{output}: data of shape {planned.shape}, with noise and signals in turn.")
+    if times := planned.times_used():
+        print(
+            f"It uses {sum(end - start for start, end in times):,.6g} s of the recording, between "
+            f"{times[0][0]:.13g} and {times[-1][1]:.13g}. Keep its times_used out of any run that "
+            "tests what it trains, with noise.exclude."
+        )
 
 
 def _interval(text: str) -> list[float]:

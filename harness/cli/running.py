@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 Out = Annotated[Path, Option(metavar="ROOT", help="Where results/ and plots/ go.")]
 Jobs = Annotated[int | None, Option(min=1, max=4096, help="Workers. Default: one a processor.")]
+Changes = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting.")
+]
 NoPlots = Annotated[bool, Option("--no-plots", help="Draw no figures.")]
 
 _SEVERITY = (0, 3, 1, 4)
@@ -91,9 +94,7 @@ def run(
     out: Out = Path(),
     trials: Annotated[str | None, Option(metavar="N", help="Trials per hypothesis.")] = None,
     jobs: Jobs = None,
-    changes: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting.")
-    ] = None,
+    changes: Changes = None,
     no_plots: NoPlots = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Only foresee the time and disk.")] = False,
     time_limit: Annotated[

@@ -30,6 +30,10 @@ class PlannedBlock(NamedTuple):
     rng: Generator
     recorded: RecordedBlock | None = None
 
+    def wanted(self, start: int, stop: int) -> slice:
+        """Its trials that have the numbers from `start` to `stop`."""
+        return slice(max(start - self.first, 0), stop - self.first)
+
 
 class PlannedBatch(NamedTuple):
     """Blocks whose scores are counted together. They must be drawn in the order given.

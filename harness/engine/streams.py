@@ -101,6 +101,8 @@ class Stream:
         For the proposal, as in `Sampler.trained`.
     excerpts
         The recorded samples that it needs, once it has been packed for a worker.
+    every_sample
+        Whether to draw whole trials even where the statistics need only their moments.
     """
 
     setup: Setup
@@ -111,10 +113,12 @@ class Stream:
     only: tuple[int, ...] | None = None
     learned: bytes | None = field(default=None, repr=False)
     excerpts: tuple[Excerpt, ...] = field(default=(), compare=False)
+    every_sample: bool = False
 
     @property
     def experiment(self) -> Experiment:
-        return search_for(self.setup).experiment
+        experiment = search_for(self.setup).experiment
+        return experiment.sampled if self.every_sample else experiment
 
     @property
     def is_noise(self) -> bool:
@@ -214,7 +218,7 @@ class Stream:
         trials = plan.experiment.draw(plan.rng, self.injections, plan.recorded)
         drawn, sources = _Drawn(np.ascontiguousarray(trials.block[:, wanted])), trials.sources
         if sources and describe:
-            table = plan.experiment.describe_injections(trials)
+            table = plan.experiment.describe(trials)
             drawn = drawn._replace(injections={k: column[wanted] for k, column in table.items()})
         if sources is None or sources.weights is None or sources.bins is None:
             return drawn
@@ -248,7 +252,7 @@ class Stream:
         for batch in self.schedule(start, stop, Purpose.PILOT if pilot else Purpose.RUN):
             parts = {}
             for plan in batch.blocks:
-                wanted = slice(max(start - plan.first, 0), stop - plan.first)
+                wanted = plan.wanted(start, stop)
                 block, *about = self._draw(plan, proposal, wanted, describe)
                 if not block.shape[1]:  # drawn only to bring the generator up to `start`
                     continue

@@ -17,7 +17,7 @@ from harness.arrays import Array, Indices
 from harness.settings import Settings
 
 _BINS = 30  # at least
-_WIDEST = 1000
+WIDEST = 1000
 
 
 class Population(Settings):
@@ -28,10 +28,10 @@ class Population(Settings):
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        if not 1.001 <= self.max / self.min <= _WIDEST * (1 + 1e-9):
+        if not 1.001 <= self.max / self.min <= WIDEST * (1 + 1e-9):
             raise ValueError(
                 f"max ({self.max:g}) must be more than min ({self.min:g}), and at most "
-                f"{_WIDEST:,} times it"
+                f"{WIDEST:,} times it"
             )
         return self
 

@@ -15,7 +15,7 @@ SNR = "Signal-to-noise ratio ρ"
 _SPELLINGS = {
     "cross correlation": "cross-correlation", "snr": "SNR", "delta sigma": "Δσ", "ligo": "LIGO",
     "student t": "Student-t", "sine gaussian": "sine-Gaussian", "gaussian": "Gaussian",
-    "log uniform": "log-uniform",
+    "log uniform": "log-uniform", "highpass": "high-pass",
 }  # fmt: skip
 _SETTINGS = {
     "snr": ("Signal-to-noise ratio", "ρ", ""),
@@ -48,26 +48,56 @@ def human(identifier: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def _name(label: str, settings: Mapping[str, Any]) -> str:
+def _step_in_words(step: Mapping[str, Any], unit: str, with_values: bool) -> str:
+    """Such as "truncate in frequency at 3.5σ"."""
+    if step["model"] == "python":
+        return step["function"]["name"]
+    words = human(step["model"]).lower() + (
+        " in frequency" if step.get("domain") == "frequency" else ""
+    )
+    if with_values and "level" in step:
+        return f"{words} at {step['level']:g}σ"
+    return (
+        f"{words} at {step['frequency']:g}{unit}" if with_values and "frequency" in step else words
+    )
+
+
+def _name(label: str, settings: Mapping[str, Any], unit: str, with_values: bool = True) -> str:
+    """`unit` is that of frequencies. Without values, the name leaves out levels and the like."""
+    steps, model = settings.get("conditioning", []), settings["model"]
+    if "legend" in settings and with_values:
+        return str(settings["legend"])
     # A column of outside scores has nothing but its label.
-    if "legend" in settings or label != settings["model"] or "assume" not in settings:
-        return str(settings.get("legend", label))
-    level = f" at {settings['level']:g}σ" if "level" in settings else ""
-    return human(label) + (" in time" if settings.get("domain") == "time" else "") + level
+    if "assume" not in settings or (label != model and not steps):
+        return label
+    name = label if model == "python" and steps else human(model)
+    if with_values:
+        name += " in time" if settings.get("domain") == "time" else ""
+        name += f" at {settings['level']:g}σ" if "level" in settings else ""
+    if not steps:
+        return name
+    last = name if model in ("python", "bayes_factor") else name[0].lower() + name[1:]
+    chain = ", ".join(_step_in_words(step, unit, with_values) for step in steps)
+    first = chain[0] if steps[0]["model"] == "python" else chain[0].upper()
+    return f"{first}{chain[1:]}, then {last}"
 
 
 def statistic_names(records: Iterable[PointRecord]) -> dict[str, str]:
-    """By label: the legend, else the user's own label, else the model in words.
+    """By label: the legend, else any chain in words, else the user's own label or the model.
 
     What differs between the points, such as a swept level, is left out.
     """
     found: dict[str, set[str]] = {}
-    bare = {}
+    bare: dict[str, set[str]] = {}
     for record in records:
+        unit = " Hz" if record.settings.get("sample_rate") else ""
         for label, settings in record.statistics.items():
-            found.setdefault(label, set()).add(_name(label, settings))
-            bare[label] = human(label) if label == settings["model"] else label
-    names = {label: each.pop() if len(each) == 1 else bare[label] for label, each in found.items()}
+            found.setdefault(label, set()).add(_name(label, settings, unit))
+            bare.setdefault(label, set()).add(_name(label, settings, unit, with_values=False))
+    names = {}
+    for label in found:
+        choices = (each for each in (found[label], bare[label], {label}) if len(each) == 1)
+        (names[label],) = next(choices)
     taken = list(names.values())
     return {k: name if taken.count(name) == 1 else f"{name} ({k})" for k, name in names.items()}
 
@@ -94,6 +124,9 @@ def setting_parts(key: str) -> tuple[str, str, str]:
     """A setting's name in words, its symbol and its unit. The last two may be empty."""
     *owners, last = key.split(".")
     if owners[:1] == ["statistics"] and len(owners) > 1:
+        if owners[2:3] == ["conditioning"] and len(owners) == 4:
+            name, _, unit = _SETTINGS.get(last, (human(last), "", ""))
+            return f"{name} of step {owners[3]} of {owners[1]}", "", unit
         name, _, unit = _SETTINGS.get(last, (last, "", "")) if len(owners) == 2 else (last, "", "")
         return f"{name} of {owners[1]}", "", unit
     if last == "rate" and "glitches" in owners:

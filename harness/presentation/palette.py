@@ -88,7 +88,11 @@ def _allot(models: dict[str, str], names: dict[str, str]) -> dict[str, Look]:
 
 def looks(records: Sequence[PointRecord]) -> dict[str, Look]:
     """By label, for the statistics of these points."""
-    models = {k: each["model"] for record in records for k, each in record.statistics.items()}
+    models = {
+        label: "" if "conditioning" in table else table["model"]  # a chain is not its last stage
+        for record in records
+        for label, table in record.statistics.items()
+    }
     return _allot(models, statistic_names(records))
 
 

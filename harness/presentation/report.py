@@ -22,6 +22,7 @@ from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of
 from harness.results.sweep_axes import name_swept, name_value
 from harness.results.tables import DISMISSAL_AT, ENDS, VOLUME_AT
+from harness.results.tuning import best_lines
 
 REPORT = "report.html"
 
@@ -131,6 +132,7 @@ def write_report(result: Result, folder: Path, pictures: dict[str, bytes] | None
         headline=words.headline(result.checks),
         status="none" if result.exit_status == 0 and not expects else result.exit_status,
         answers=answers,
+        best=best_lines(manifest.points, result.best),
         maps=maps_of(result, layout_of(manifest.points)) if answers else None,
         shades=SHADES,
         swept=[list(map(name_value, record.swept.values())) for record in manifest.points],

@@ -18,6 +18,7 @@ from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of
 from harness.results.sweep_axes import name_swept
 from harness.results.tables import DISMISSAL_AT, VOLUME_AT
+from harness.results.tuning import best_lines
 from harness.scenario.display import without_controls
 
 _MAX_POINTS = 12
@@ -177,6 +178,9 @@ def show_verdicts(console: Console, result: Result) -> None:
         console.print("The run has not finished. From the trials so far:")
     found = answers_of(result)
     show_answers(console, found)
+    if best := best_lines(manifest_of(result).points, result.best):
+        show_lines(console, best)
+        console.print()
     show_snr_needed(console, result)
     show_checks(console, result.checks, summarised=bool(found))
 

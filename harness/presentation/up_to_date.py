@@ -12,7 +12,7 @@ from pathlib import Path
 
 from harness.caches import PACKAGE, source_digest
 from harness.files import write_text
-from harness.results.folder import TABLES
+from harness.results.folder import INJECTIONS, TABLES
 from harness.results.result import Result
 
 _RECORD = ".figures.json"
@@ -29,6 +29,7 @@ def _state(result: Result, folder: Path, plots: Path) -> str:
         "code": source_digest(PACKAGE.rglob("*.py"), importlib.metadata.version("matplotlib")),
         "result": hashlib.sha256(json.dumps(described).encode()).hexdigest(),
         "tables": _hashes(folder / f"{name}.csv" for name in TABLES),
+        "injections": (folder / INJECTIONS).exists(),
         "figures": _hashes(plots.glob("*")),
     }
     return json.dumps(state, indent=1, sort_keys=True)

@@ -30,6 +30,7 @@ class Choices:
     smaller: tuple[str, ...] = ()
     weight: str | None = None
     count: str | None = None
+    snr: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +44,10 @@ class Scores:
     weights: Array
     counts: Indices
     """The number of trials that each row stands for."""
+    snrs: Array | None
+    """(signals,) the SNR of each row that is one, if the user named that column."""
     reading: str
+    cautions: tuple[str, ...] = ()
 
 
 def read_scores(path: Path, choices: Choices) -> Scores:
@@ -107,7 +111,22 @@ def _weights(table: Table, name: str | None, count: int | None) -> tuple[int | N
     return k, weights
 
 
-def _why_no_score(column: Column) -> str | None:
+def _snrs(table: Table, name: str | None, signals: Mask) -> tuple[int | None, Array | None]:
+    """Rows of noise may hold anything in that column."""
+    if name is None:
+        return None, None
+    k = find_column(table, name)
+    snrs = table.columns[k].numbers()
+    for row in np.flatnonzero(signals & ~((snrs >= 1e-3) & (snrs <= 1e6)))[:1]:
+        raise table.refuse(
+            f"{table.cell(int(row), k)}. An injection's SNR must be a number from 0.001 to "
+            "1,000,000. Check that --snr names the SNR that was injected."
+        )
+    return k, snrs[signals]
+
+
+def _why_no_score(column: Column, injections: Mask | None) -> str | None:
+    """`injections` marks their rows, if the table is known to describe them."""
     counts = (
         np.array_equal(np.diff(column.numbers()), np.ones(len(column) - 1)) and len(column) > 20
     )
@@ -117,6 +136,8 @@ def _why_no_score(column: Column) -> str | None:
         return (
             "text" if any(word.lower() not in ("", "nan") for word in column.words()) else "empty"
         )
+    if injections is not None and np.isnan(column.numbers()[~injections]).all():
+        return "a parameter of the injections"
     return None
 
 
@@ -127,8 +148,16 @@ def _select(table: Table, choices: Choices) -> Scores:
     is_signal, mark = signal_rows(table, label, choices.signal)
     count, counts = _counts(table, choices.count)
     weight, weights = _weights(table, choices.weight, count)
-    rest = [k for k in range(len(table.columns)) if k not in (label, weight, count)]
-    unfit = {} if choices.statistics else {k: _why_no_score(table.columns[k]) for k in rest}
+    used = (weights > 0) & (counts > 0)
+    snr, snrs = _snrs(table, choices.snr, is_signal & used)
+    rest = [k for k in range(len(table.columns)) if k not in (label, weight, count, snr)]
+    unfit = (
+        {}
+        if choices.statistics
+        else {
+            k: _why_no_score(table.columns[k], is_signal if snr is not None else None) for k in rest
+        }
+    )
     names = choices.statistics or [table.label(k) for k in rest if not unfit[k]]
     chosen = list(dict.fromkeys(find_column(table, name) for name in names))
     if not chosen:
@@ -144,7 +173,6 @@ def _select(table: Table, choices: Choices) -> Scores:
             f"trial with no trigger, write {'inf' if k in smaller else '-inf'}: it then counts as "
             "not found. If the column is not a score, name those that are with --statistic."
         )
-    used = (weights > 0) & (counts > 0)
     if is_signal[used].all() or not is_signal[used].any():
         raise table.refuse("needs rows of noise and rows of signals that have weights above 0.")
     said = [
@@ -155,6 +183,7 @@ def _select(table: Table, choices: Choices) -> Scores:
         + ", ".join(table.label(k) + (" (smaller)" if k in smaller else "") for k in chosen),
         *([] if weight is None else [f"weights from {table.label(weight)}"]),
         *([] if count is None else [f"counts from {table.label(count)}"]),
+        *([] if snr is None else [f"SNRs from {table.label(snr)}"]),
         *(f"left out {table.title(k)} ({why})" for k, why in unfit.items() if why),
     ]
     return Scores(
@@ -164,5 +193,6 @@ def _select(table: Table, choices: Choices) -> Scores:
         is_signal=is_signal[used],
         weights=weights[used],
         counts=counts[used],
+        snrs=snrs,
         reading=f"{Path(table.origin).name}: {'; '.join(said)}.",
     )

@@ -19,6 +19,7 @@ _TEXT_COLUMNS = (
     "outcome",
     "explanation",
     "file",
+    "standing",
 )
 
 

@@ -21,7 +21,17 @@ MANIFEST = "manifest.json"
 STORE = "store"
 SCORES, INJECTIONS = "scores", "injections"
 LOG = "run.log"
-TABLES = ("curves", "checks", "gaps", "summary", "volume", "efficiency", "loudest", "traces")
+TABLES = (
+    "curves",
+    "checks",
+    "gaps",
+    "summary",
+    "volume",
+    "efficiency",
+    "loudest",
+    "traces",
+    "best",
+)
 _LOCK = ".lock"
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "joblib")
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from harness.arrays import Array, Indices
 from harness.rates import Rates
 from harness.readers.scores import Scores
 from harness.results.folder import new_manifest
+from harness.results.outside_population import population_of
 from harness.results.records import Done, PointRecord
 from harness.results.result import Result
 from harness.results.tables import STANDARD_ALARMS, Tables, tied_scores
@@ -99,9 +101,16 @@ def _curve(scores: Scores, k: int, ends: list[float]) -> Curve:
         )
         for seed, side in enumerate(sides)
     )
+    population = population_of(scores)
+    if population and scores.snrs is not None:
+        by_snr = np.zeros((1, population.weights.size, edges.size + 1))
+        places = population.bins(scores.snrs), np.searchsorted(edges, ranks[sides[1]])
+        np.add.at(by_snr[0], places, scores.counts[sides[1]])
+        signal = replace(signal, by_snr=by_snr)
     # Thresholds are reported in the column's own units, even where smaller means signal.
     own = (scores.signs[k] * values[chosen]).repeat(2)[None]
-    return Curve(Thresholds(values=own, tied=np.array([True]), false_alarms=own), noise, signal, 0)
+    thresholds = Thresholds(values=own, tied=np.array([True]), false_alarms=own)
+    return Curve(thresholds, noise, signal, 0, population=population)
 
 
 def _curves(scores: Scores, ends: list[float]) -> dict[str, Curve]:
@@ -115,7 +124,7 @@ def _on_weights(scores: Scores, curves: dict[str, Curve]) -> Iterator[str]:
         unresolved = alarms[~curve.resolved(alarms)]
         if unresolved.size == alarms.size:
             yield f"{label} has no curve at {alarms[0]:g}: {curve.why_unresolved(alarms[0])}."
-    if scores.weights.max() > 1 and (scores.weights % 1 == 0).all():
+    if scores.snrs is None and scores.weights.max() > 1 and (scores.weights % 1 == 0).all():
         yield (
             "The weights are whole numbers, but each row was taken as one trial. If a row stands "
             "for that many trials, name the column with --count, or count= in Python."
@@ -123,7 +132,7 @@ def _on_weights(scores: Scores, curves: dict[str, Curve]) -> Iterator[str]:
 
 
 def _cautions(scores: Scores, curves: dict[str, Curve]) -> list[str]:
-    found = [*_on_weights(scores, curves)]
+    found = [*scores.cautions, *_on_weights(scores, curves)]
     for (label, curve), values, sign in zip(
         curves.items(), scores.values, scores.signs, strict=True
     ):
@@ -148,7 +157,7 @@ def analyse_scores(
 ) -> Result:
     """Curves for every column, and verdicts for the `[[check]]` tables in `checks`."""
     rates = Rates(duration, "Say with --duration how many seconds a noise row stands for.")
-    valid = read_checks(checks, scores.labels, rates)
+    valid, population = read_checks(checks, scores.labels, rates), population_of(scores)
     curves = _curves(scores, [end for check in valid for end in check.false_alarm])
     signals = int(scores.counts[scores.is_signal].sum())
     done = Done(noise=int(scores.counts.sum()) - signals, signal=signals)
@@ -160,6 +169,7 @@ def analyse_scores(
             "statistics": {label: {"model": label} for label in scores.labels},
             "check": [check.describe() for check in valid],
             **({"duration": duration} if duration else {}),
+            **({"population": population.model_dump()} if population else {}),
         },
         streams=None,
         sampling="table",

@@ -14,6 +14,7 @@ from harness.results.folder import STORE, TABLES, read_manifest, write_manifest
 from harness.results.records import Manifest
 from harness.results.sweep_axes import name_value
 from harness.results.tables import COLUMNS, DISMISSAL_AT, OPTIONAL, VOLUME_AT, analyse
+from harness.results.tuning import best_lines
 from harness.scenario.display import Summary
 from harness.tallies.store import FolderStore
 
@@ -37,6 +38,8 @@ class Result:
         is found at each SNR. Else empty.
     loudest, traces : pandas.DataFrame
         For a recording, its loudest noise trials and the samples of the first few. Else empty.
+    best : pandas.DataFrame
+        For a sweep over a statistic's own settings, which value is best. Else empty.
     manifest : dict
         The content of ``manifest.json``.
     folder : pathlib.Path or None
@@ -53,6 +56,7 @@ class Result:
     efficiency: pd.DataFrame = field(default_factory=lambda: _empty("efficiency"))
     loudest: pd.DataFrame = field(default_factory=lambda: _empty("loudest"))
     traces: pd.DataFrame = field(default_factory=lambda: _empty("traces"))
+    best: pd.DataFrame = field(default_factory=lambda: _empty("best"))
 
     @functools.cached_property
     def _manifest(self) -> Manifest:
@@ -96,6 +100,7 @@ class Result:
             f"{row.first} vs {row.second}: {row.verdict} ({row.outcome}). {row.explanation}"
             for row in self.checks.itertuples()
         ]
+        lines += best_lines(manifest.points, self.best)[:_SHOWN]
         lines += [f"Warning: {text}" for text in warnings[:_SHOWN]]
         if len(warnings) > _SHOWN:
             lines.append(f"{len(warnings) - _SHOWN:,} more are in .warnings.")

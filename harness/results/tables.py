@@ -14,6 +14,7 @@ from harness.arrays import Array
 from harness.rates import rate_of
 from harness.results.records import Done, PointRecord
 from harness.results.snr_sweeps import SnrSweeps
+from harness.results.tuning import Tuning
 from harness.results.volume_rows import PopulationRows
 from harness.scenario.schema import Check
 from harness.tallies.store import Store
@@ -37,6 +38,7 @@ OPTIONAL = {
         "efficiency_high",
     ],
     "loudest": ["statistic", "rank", "score", "file", "gps_time", "peak_time", "peak"],
+    "best": ["statistic", "false_alarm", "standing", "found", "found_low", "found_high"],
     "traces": ["statistic", "rank", "time", "sample"],
 }  # fmt: skip
 """Tables that only some results have."""
@@ -69,7 +71,7 @@ class Tables:
             for name, columns in (COLUMNS | OPTIONAL).items()
         }
         self._summary: dict[tuple[int, str], dict[str, Any]] = {}
-        self._sweeps = SnrSweeps()
+        self._sweeps, self._tuning = SnrSweeps(), Tuning(records)
         deepest = min([1e-3, *filter(None, (record.min_false_alarm for record in records))])
         self._levels = [level for level in STANDARD_ALARMS if level >= deepest]
 
@@ -90,19 +92,13 @@ class Tables:
             return
         curves = record.curves(thresholds, noise, signal)
         costs = (noise.seconds + signal.seconds) / (done.noise + done.signal)
-        self.add(record, curves, costs, signal.by_snr)
+        self.add(record, curves, costs)
 
     def add(
-        self,
-        record: PointRecord,
-        curves: dict[str, Curve],
-        costs: Array | None = None,
-        by_snr: Array | None = None,
+        self, record: PointRecord, curves: dict[str, Curve], costs: Array | None = None
     ) -> None:
-        """Add a point's rows. `by_snr` has the counts of a population's injections."""
-        population, sources = record.population, None
-        if population and by_snr is not None:
-            sources = PopulationRows(record, population, curves, by_snr)
+        """Add a point's rows. `costs` has the seconds that each statistic takes for a trial."""
+        sources = PopulationRows(record, curves) if record.population and curves else None
         named = {f"{level:g}": level for level in self._levels} | record.rates
         levels = np.array([*named.values()])
         for k, (label, curve) in enumerate(curves.items()):
@@ -133,6 +129,7 @@ class Tables:
             self._warnings[record.point] += sources.warnings(asked)
         if curves and isinstance(record.swept.get("snr"), int | float):
             self._sweeps.keep(record, list(curves.values()), np.array(STANDARD_ALARMS))
+        self._tuning.keep(record, curves, levels)
 
     def _add_sources(
         self, sources: PopulationRows, label: str, alarms: Array, levels: Array
@@ -191,13 +188,15 @@ class Tables:
             for label, row in zip(record.statistics, needed, strict=True):
                 values = dict(zip(sensitivity.COLUMNS, rounded(row), strict=True))
                 self._summary[record.point, label].update(sensitivity_false_alarm=alarm, **values)
+        for point, label, alarm, standing, found in sorted(self._tuning.rows()):
+            self._add("best", point, label, alarm, standing, *rounded(found))
         frames = {
             name: pd.DataFrame(columns)
             for name, columns in self._columns.items()
             if name in COLUMNS or columns["point"]
         }
         durations = np.array([record.duration for record in self._records], float)
-        for name in frames.keys() & {"curves", "volume", "efficiency"}:
+        for name in frames.keys() & {"curves", "volume", "efficiency", "best"}:
             if np.isfinite(durations).any() and len(frame := frames[name]):
                 frame[RATE] = rounded(rate_of(frame["false_alarm"], durations[frame["point"]]))
         if self._summary:

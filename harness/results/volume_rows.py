@@ -8,7 +8,6 @@ from harness.analysis import volumes
 from harness.analysis.curves import Curve, Interval, false_alarm_grid
 from harness.analysis.verdicts import check_grid, percent
 from harness.arrays import Array
-from harness.models.population import Population
 from harness.results.records import PointRecord
 
 _MATTERS = 0.05  # of a volume
@@ -16,28 +15,25 @@ _HARDLY_EVER = 0.03  # an efficiency
 
 
 class PopulationRows:
-    """One point's statistics on a population. `counts` is (statistics, bins, cells)."""
+    """One point's statistics on a population."""
 
-    def __init__(
-        self, record: PointRecord, population: Population, curves: dict[str, Curve], counts: Array
-    ) -> None:
+    def __init__(self, record: PointRecord, curves: dict[str, Curve]) -> None:
+        population = next(iter(curves.values())).population
+        assert population
         self.record, self.population, self.curves = record, population, curves
-        self._counts = dict(zip(curves, counts, strict=True))
 
     def volume(self, label: str, alarms: Array) -> Interval:
         return Interval(*np.multiply(self.curves[label].found(alarms), self.population.volume))
 
     def efficiency(self, label: str, alarms: Array) -> list[Array]:
         """Columns of false alarm, a bin's middle SNR and its ends, and the confidence interval."""
-        edges, counts = self.population.edges, self._counts[label]
-        band = volumes.efficiency(self.curves[label], counts, alarms)
+        edges, band = self.population.edges, volumes.efficiency(self.curves[label], alarms)
         at, k = np.nonzero(np.isfinite(band.value.T))
         snrs = np.sqrt(edges[k] * edges[k + 1]), edges[k], edges[k + 1]
         return [alarms[at], *snrs, *(part[k, at] for part in band)]
 
     def _raised(self, label: str, alarms: Array) -> tuple[float, Array]:
-        curve, counts = self.curves[label], self._counts[label]
-        return volumes.without_weakest(curve, counts, self.population, alarms)
+        return volumes.without_weakest(self.curves[label], self.population, alarms)
 
     def _found_by_chance(self, alarms: Array) -> Iterator[str]:
         """At a large false alarm every volume depends on the limit, as all its sources are found.

@@ -1,5 +1,6 @@
 """From a name, a file or a dict to a `Scenario`."""
 
+import functools
 import logging
 import os
 from collections.abc import Mapping
@@ -14,12 +15,15 @@ from harness.scenario import extending
 from harness.scenario.catalogue import is_bundled, locate
 from harness.scenario.losses import replaced, shadowed
 from harness.scenario.point import resolve
-from harness.scenario.scenario import Scenario
+from harness.scenario.scenario import Scenario, as_it_is_now
 from harness.scenario.sweep import expand, override
 from harness.scenario.toml_files import read_toml
 from harness.waiting import activity
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
+
+_OF_STATISTICS = ("statistics", "assume", "check", "stop", "min_false_alarm", "sampling")
+_ANY_STATISTIC = {"statistics": ["clipped"]}  # which every search takes
 
 
 class Written(NamedTuple):
@@ -51,7 +55,6 @@ def read_settings(source: Source) -> Written:
         raise InputError(f"{origin}: {error}") from None
 
 
-@activity("loading the scenario")
 def load(
     source: Source, *, overrides: Mapping[str, Any] | None = None, name: str | None = None
 ) -> Scenario:
@@ -76,13 +79,21 @@ def load(
     >>> load("heavy-tails", overrides={"samples": 256}).template.shape
     (256,)
     """
-    origin, stem, folder, settings, lost = read_settings(source)
-    name = require_folder_name(stem if name is None else name)
+    written = read_settings(source)
+    name = require_folder_name(written.stem if name is None else name)
+    return _validated(written, _plain(overrides or {}), name)
+
+
+@activity("loading the scenario")
+def _validated(
+    written: Written, changes: dict[str, Any], name: str, with_statistics: bool = True
+) -> Scenario:
+    origin, _, folder, settings, lost = written
+    settings, lost = _plain(settings), list(lost)
     users_code.expire()
     points = []
     swept: dict[str, Any] = {}
     try:
-        changes = _plain(overrides or {})
         # A new axis goes in first, so that an override of something inside it is kept.
         for key in sorted(changes, key=lambda key: key.split(".")[0] != "sweep"):
             if f"sweep.{key}" in changes:
@@ -92,6 +103,8 @@ def load(
             old = override(settings, key, changes[key])
             lost += replaced(old, changes[key], key, "The override")
         for swept, own, dropped in expand(settings):
+            if not with_statistics:
+                own = {k: v for k, v in own.items() if k not in _OF_STATISTICS} | _ANY_STATISTIC
             cautions = [*lost, *dropped, *shadowed(own, [*swept, *changes])]
             points.append(resolve(own, swept, folder, cautions))
     except InputError as error:
@@ -99,12 +112,28 @@ def load(
         raise InputError(f"{origin}: {error}" + (f" (At {where}.)" if where else "")) from None
     for text in dict.fromkeys(text for point in points for text in point.cautions):
         logging.getLogger("harness").warning("%s", text)
-    return Scenario(name=name, description=settings.get("description", ""), _points=tuple(points))
+    anywhere = written._replace(folder=folder.absolute())
+    return Scenario(
+        name=name,
+        description=settings.get("description", ""),
+        _points=tuple(points),
+        _load_again=functools.partial(_validated, anywhere, changes, name),
+    )
 
 
 def as_scenario(scenario: Scenario | Source) -> Scenario:
     """Load it, unless it is loaded."""
-    return scenario if isinstance(scenario, Scenario) else load(scenario)
+    return as_it_is_now(scenario) if isinstance(scenario, Scenario) else load(scenario)
+
+
+def without_statistics(
+    scenario: Scenario | Source, overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Load it only to draw trials, so that a statistic may name a model that is not yet trained."""
+    if isinstance(scenario, Scenario):
+        return scenario
+    written = read_settings(scenario)
+    return _validated(written, _plain(overrides or {}), written.stem, with_statistics=False)
 
 
 def require_folder_name(name: str) -> str:

@@ -2,7 +2,8 @@
 
 import functools
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ class Scenario:
     name: str
     description: str
     _points: tuple[Point, ...]
+    _load_again: Callable[[], "Scenario"] = field(compare=False)
 
     def __len__(self) -> int:
         """The number of points in the sweep."""
@@ -159,12 +161,34 @@ def points_of(scenario: Scenario) -> tuple[Point, ...]:
     return scenario._points
 
 
+def _several(scenario: Scenario, what: str) -> InputError:
+    return InputError(
+        f"{scenario.name}: the sweep has more than one {what}. Fix the swept settings "
+        f"({', '.join(points_of(scenario)[0].swept)}) with load(..., overrides={{...}}), or --set."
+    )
+
+
 def only_setup(scenario: Scenario) -> Setup:
     """The setup that all of a scenario's points share."""
     first, *others = points_of(scenario)
     if any(point.setup != first.setup for point in others):
-        raise InputError(
-            f"{scenario.name}: the sweep has more than one setup. Fix the swept settings "
-            f"({', '.join(first.swept)}) with load(..., overrides={{...}})."
-        )
+        raise _several(scenario, "setup")
     return first.setup
+
+
+def only_trials(scenario: Scenario, same_sources: bool = True) -> Point:
+    """The first point, provided that the others differ from it only in their statistics."""
+    first, *others = points_of(scenario)
+    for point in others:
+        alike = replace(point.setup, entries=first.setup.entries) == first.setup
+        if not alike or (same_sources and point.injections != first.injections):
+            raise _several(scenario, "kind of trial")
+    return first
+
+
+def as_it_is_now(scenario: Scenario) -> Scenario:
+    """The scenario, loaded again if a file that one of its functions lists has changed since."""
+    files = {file for point in points_of(scenario) for file in point.setup.users_files}
+    if all(file.is_at(Path(file.source)) for file in files):
+        return scenario
+    return scenario._load_again()

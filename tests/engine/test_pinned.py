@@ -33,8 +33,10 @@ def test_store_keys_have_not_moved(case, inputs):
 
 @pytest.mark.parametrize("case", pins.CASES)
 def test_scores_have_not_moved(case, inputs):
-    streams = pins.streams_of(case, inputs)
-    for stream, pinned in zip(streams, PINNED["cases"][case]["scores"], strict=True):
+    scores = PINNED["cases"][case].get(pins.scores_key(case))
+    if scores is None:
+        pytest.skip("It is not pinned for this processor. Run python tests/support/pins.py.")
+    for stream, pinned in zip(pins.streams_of(case, inputs), scores, strict=True):
         found = pins.first_trials(stream, case)
         assert pins.same_scores(pinned, found), f"New trials would mix with unlike ones. {REMEDY}"
 

@@ -6,6 +6,11 @@ the same scores. `pins.json` holds both. To add a case, or after raising `NUMERI
     python tests/support/pins.py
 
 It refuses to replace a key or a score while `NUMERICS` is unchanged.
+
+A few cases magnify the rounding that differs between processors: they draw by rejection from
+single-precision sums, or fit a model in single precision. Their trials are as valid, but are not
+the same trials. So their scores are pinned for each width of vector, which the script adds when it
+is run on such a processor.
 """
 
 import json
@@ -18,6 +23,7 @@ import numpy as np
 import harness
 from harness.engine.plan import plan
 from harness.engine.reuse import first_difference
+from harness.kernels.lanes import LANES
 from harness.scenario.catalogue import bundled
 from harness.scenario.scenario import points_of
 from harness.version import NUMERICS
@@ -125,15 +131,35 @@ _OTHER_CASES = {
         "noise": {"model": "gaussian", "glitches": [{"model": "blip", "rate": 0.01}]},
         "statistics": ["matched_filter"],
     },
+    "a chain": _WAVEFORM | _DEEP | {
+        "statistics": {
+            "chain": {
+                "model": "matched_filter",
+                "conditioning": [{"model": "highpass", "frequency": 0.05}, {"model": "clip"}],
+            },
+        },
+    },
+    "user's function of whole trials": _WAVEFORM | {
+        "statistics": {"mine": {"model": "python", "function": "whole.py:energy", "per": "trial"}},
+    },
     "deep, a background among outliers": _BACKGROUND | _DEEP,
 }  # fmt: skip
 
 CASES = [*bundled(), *_OTHER_CASES]
+_BY_PROCESSOR = ("glitches", "inspiral-search", "stochastic-tails")
+
+
+def scores_key(case):
+    """Under which this processor's scores are pinned."""
+    return f"scores in {LANES} lanes" if case in _BY_PROCESSOR else "scores"
 
 
 def write_inputs(folder):
     """The recordings and the user's functions that the cases name."""
     (folder / "mine.py").write_bytes(_USERS_CODE.encode())
+    (folder / "whole.py").write_bytes(
+        b"def energy(data, context): return (data * data).sum((1, 2))"
+    )
     for seed, name in enumerate(["one.npy", "two.npy"]):
         np.save(folder / name, np.random.RandomState(seed).standard_t(8, 256 * 40).round(6))
 
@@ -143,7 +169,7 @@ def streams_of(case, folder):
     source = case
     if case in _OTHER_CASES:
         text = json.dumps(_OTHER_CASES[case])
-        for name in ("mine.py", "one.npy", "two.npy"):
+        for name in ("mine.py", "whole.py", "one.npy", "two.npy"):
             text = text.replace(name, (folder / name).as_posix())
         source = json.loads(text)
     return plan(points_of(harness.load(source)))[0].streams
@@ -189,8 +215,8 @@ def refresh():
                 [[float(f"{score:.9g}") for score in row] for row in first_trials(stream, case)]
                 for stream in streams
             ]
-            cases[case] = kept.get(case, {"keys": keys, "scores": scores})
-            same = all(map(same_scores, cases[case]["scores"], scores))
+            cases[case] = kept.get(case, {"keys": keys})
+            same = all(map(same_scores, cases[case].setdefault(scores_key(case), scores), scores))
             if not same or cases[case]["keys"] != keys:
                 sys.exit(f"{case}: its keys or scores have moved. Undo that, or raise NUMERICS.")
     lines = ",\n".join(f"{json.dumps(case)}: {json.dumps(pin)}" for case, pin in cases.items())

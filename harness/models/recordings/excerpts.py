@@ -170,6 +170,21 @@ class Excerpts:
         _, number, start, _ = self._rows[row].tolist()
         return self._places(number, start + (trial - int(self._firsts[row])) * self.step)
 
+    def times_of_first(self, trials: int) -> list[list[float]]:
+        """The [start, end] of each stretch of time that so many first trials cover."""
+        rate, spans = self.noises[0].rate, []
+        for row in range(self._row_of(trials - 1) + 1):
+            first, count = int(self._firsts[row]), int(self._rows[row, 3])
+            length = ((min(count, trials - first) - 1) * self.step + self.samples) / rate
+            spans += [[place.time, place.time + length] for _, place in self.locate(first)]
+        merged: list[list[float]] = []
+        for start, end in sorted(spans):
+            if merged and start <= merged[-1][1] + 0.5 / rate:
+                merged[-1][1] = max(merged[-1][1], end)
+            else:
+                merged.append([start, end])
+        return merged
+
     @functools.cached_property
     def _averages(self) -> list[Piece]:
         return [noise.average() for noise in self.noises]

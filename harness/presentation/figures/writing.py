@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from harness.presentation.figures.curves import point_figure, record_of
+from harness.presentation.figures.injections import injections_figure
 from harness.presentation.figures.loudest import loudest_figure
 from harness.presentation.figures.style import Drawn, Style, save_figure
 from harness.presentation.figures.sweeps import sweep_figure
@@ -18,7 +19,7 @@ from harness.results.tables import RATE, rounded
 MAX_POINT_FIGURES = 12
 
 _OURS = re.compile(
-    r"(curves|loudest|sweep|verdicts|point-\d+|(volume|efficiency)(-\d+)?)\.(pdf|png|csv)"
+    r"(curves|loudest|sweep|verdicts|point-\d+|(volume|efficiency|injections)(-\d+)?)\.(pdf|png|csv)"
 )
 
 
@@ -44,6 +45,8 @@ def _of_point(result: Result, style: Style, point: int) -> Iterator[tuple[str, D
     for name, draw in {"volume": volume_figure, "efficiency": efficiency_figure}.items():
         if (getattr(result, name)["point"] == point).any():
             yield name if alone else f"{name}-{point}", draw(result, style, point)
+    if drawn := injections_figure(result, style, point):
+        yield "injections" if alone else f"injections-{point}", drawn
 
 
 def with_rates(result: Result, drawn: Drawn) -> Drawn:

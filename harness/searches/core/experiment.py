@@ -121,21 +121,21 @@ class Experiment(ABC):
         """The experiment that draws every sample of such trials, which is most often this one."""
 
     def parameters_of(self, sources: Sources) -> Columns:
-        """The `time` of each injection, and any other parameters that were drawn for it."""
-        return {"time": np.full(sources.snr.size, np.nan)}
+        """Each injection's `time` if it has one, and the settings that were drawn for it."""
+        return {}
 
-    def describe_injections(self, trials: Trials) -> Columns:
-        """What is in each of a block's trials with signals."""
-        sources = trials.sources
-        assert sources
-        count, drawn = sources.snr.size, self.parameters_of(sources)
-        return {
-            "snr": sources.snr,
-            "time": drawn.pop("time"),
-            "weight": np.ones(count) if sources.weights is None else sources.weights,
+    def describe(self, trials: Trials) -> Columns:
+        """What is in each trial of a block."""
+        sources, count = trials.sources, trials.block.shape[1]
+        table = {
+            "snr": sources.snr if sources else np.zeros(count),
+            "time": np.full(count, np.nan),
+            "weight": sources.weights
+            if sources and sources.weights is not None
+            else np.ones(count),
             "glitches": np.broadcast_to(trials.glitches, count),
-            **drawn,
         }
+        return table | self.parameters_of(sources) if sources else table
 
     def score(
         self, block: Block, seconds: Array | None = None, only: Sequence[int] | None = None
