@@ -22,7 +22,7 @@ from harness.version import __version__
 DATASET_FORMAT = 1
 """The layout of the HDF5 file."""
 
-_VALUES = 1 << 22  # of each hypothesis, that are held at once
+_VALUES = 1 << 20  # of each hypothesis, that are held at once
 _MARK = "roc_harness_dataset"
 
 

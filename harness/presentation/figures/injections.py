@@ -19,6 +19,7 @@ from harness.results.tables import STANDARD_ALARMS
 
 _SHOWN = 1500  # injections, beyond which the markers would hide each other
 _MOST_PANELS = 12
+_FEW_VALUES = 40
 _ALWAYS_THERE = ("signal", "trial", "snr", "time", "weight", "glitches", "phase")
 _MARKERS: dict[str, dict[str, Any]] = {
     "Found": {"marker": "o", "color": "#0072B2", "markersize": 1.7, "markeredgewidth": 0},
@@ -64,18 +65,30 @@ def _varies(injections: pd.DataFrame, name: str) -> bool:
     return name == "trial" or (name in injections and injections[name].nunique() > 1)
 
 
+def _positions(values: pd.Series) -> pd.Series:
+    """Along the axis. The few values of a grid are jittered, so that the markers can be seen."""
+    if values.dtype.kind not in "fiu":
+        return values.map(lambda text: plain(str(text).removeprefix("'")))
+    distinct = np.unique(values)
+    if not 2 <= distinct.size <= _FEW_VALUES:
+        return values
+    shifts = np.random.default_rng(0).uniform(-0.3, 0.3, values.size)
+    return values + shifts * np.diff(distinct).min()
+
+
 def _draw(ax: Axes, kept: _Kept, label: str, column: str) -> pd.DataFrame:
     """Against the SNR or, where all injections have the same, against their scores."""
     record, injections, scores = kept.record, kept.injections, kept.scores[label]
-    found, x = scores > kept.thresholds[label], injections[column]
-    x = x if x.dtype.kind in "fiu" else x.map(lambda text: plain(str(text).removeprefix("'")))
+    found, x = scores > kept.thresholds[label], _positions(injections[column])
     by_snr = _varies(injections, "snr")
     y = abs(injections["snr"]) if by_snr else scores
     for name, own in (("Found", found), ("Missed", ~found)):
         ax.plot(x[own], y[own], linestyle="", gid=name, label=name, **_MARKERS[name])
     unit = "s" if record.settings.get("sample_rate") else "samples"
     names = {"time": f"Time ({unit})", "trial": "Trial"}
-    ax.set(xlabel=names.get(column) or setting_name(column), ylabel=SNR if by_snr else "Score")
+    ax.set(
+        xlabel=plain(names.get(column) or setting_name(column)), ylabel=SNR if by_snr else "Score"
+    )
     if record.population:
         ax.set_yscale("log")
         plain_decades(ax.yaxis)
