@@ -20,7 +20,7 @@ from harness.models.population import Population
 from harness.rates import PROBABILITIES, AlarmUnit, name_span
 from harness.tallies.tally import Tally
 from harness.tallies.thresholds import TIE, Thresholds
-from harness.tallies.untargeted import UntargetedEvent, least_seen
+from harness.tallies.untargeted import UntargetedEvent
 
 MIN_EVENTS = 20
 """The fewest noise trials above a threshold for its false alarm to count as measured."""
@@ -149,11 +149,8 @@ class Curve:
         # Beyond the cell after the loudest noise trial, the curve holds nothing more.
         used = min(np.flatnonzero(noise.sums[k].any(axis=0)).max() + 3, noise.sums.shape[2] + 1)
         self._thresholds = np.concatenate([[-np.inf], thresholds.values[k], [np.inf]])[:used]
-        self.noise = Tail(noise, k, used, overlap, grouped=thresholds.unexplored.size > 0)
+        self.noise = Tail(noise, k, used, overlap, thresholds.grouped)
         self.signal = Tail(signal, k, used, overlap)
-        # Beyond its last level, subset simulation draws trials only as often as they occur there.
-        last_level = thresholds.unexplored[k] if self.noise.grouped else 0.0
-        self._least_explored = last_level * least_seen(noise.trials)
         # Whether the cell under each threshold holds a single score, which may be zero.
         low, high = self._thresholds[:-1], self._thresholds[1:]
         at_zero = np.isclose(low, -high, rtol=1e-3, atol=0) & np.isfinite(low)
@@ -205,9 +202,8 @@ class Curve:
         needed = MIN_WEIGHTED_EVENTS if self.noise.weighted else MIN_EVENTS
         events = self.events(alarms) * (1 + 1e-9)
         found = {"events": events < needed}
-        if self.noise.grouped:  # The weights need their usual number, and the groups a count's.
+        if self.noise.grouped:  # The weights need their usual number, and the groups fewer.
             found = {
-                "unexplored": alarms < self._least_explored,
                 "events": events * self.noise.inflation(column) < needed,
                 "replicates": events < MIN_EVENTS,
             }
@@ -239,11 +235,6 @@ class Curve:
         edge, cause = self._first_failure
         if cause == "cell":
             return f"the scores change too abruptly near {unit.name(edge)} to go further"
-        if cause == "unexplored":
-            return (
-                "subset simulation found no way to raise its score any further, so false alarms "
-                f"under {unit.name(self._least_explored)} could go unseen"
-            )
         if cause == "replicates":
             return f"at {unit.name(edge)} the runs of subset simulation scatter too widely"
         if cause == "untargeted" and self._untargeted:

@@ -67,6 +67,8 @@ def check(
         remarks = [f"Differs: {text}" for text in found.differences]
     answers = [] if against else words.answers_of(result)
     terminal.show_answers(output(), answers)
+    if against is None:
+        terminal.show_best(output(), result)
     terminal.show_checks(output(), checks, summarised=bool(answers))
     terminal.show_lines(output(), remarks)
     for text in troubles:

@@ -79,9 +79,13 @@ class Pilot:
         loud = signal_stream.batches(0, min(trials, _PILOT), pilot=True)
         noise, signals = (np.hstack([batch.scores for batch in each]) for each in (batches, loud))
         found = from_pilot(noise, np.hstack(weights) if weights else None, signals, stream.depth)
-        if proposal := stream.proposal():
-            found = replace(found, learned=proposal.learned(), unexplored=proposal.unexplored())
-        return replace(found, seconds_per_trial=rate)
+        proposal = stream.proposal()
+        return replace(
+            found,
+            seconds_per_trial=rate,
+            learned=proposal.learned() if proposal else b"",
+            grouped=stream.replicate_trials is not None,
+        )
 
 
 @dataclass(frozen=True)

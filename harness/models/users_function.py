@@ -30,14 +30,13 @@ def calling_users_code() -> Iterator[None]:
 
 @users_code.cache(maxsize=128)
 def _load(function: Function, files: UsersFiles) -> Callable[..., Any]:
-    if not files.members:
-        return function.load()
-    # On a cluster, the copies are the only place to import the modules among them from.
-    folder = files.local_folder()
-    beside = Path(function.file).parent if function.path else Path()
-    users_code.import_first_from(folder, folder / beside)
-    with users_code.watching_imports(folder):
-        return function.load()
+    if files.members:
+        # On a cluster, the copies are the only place to import the modules among them from.
+        folder = files.local_folder()
+        script = Path(function.file if function.path else "")
+        is_inside = not (script.is_absolute() or ".." in script.parts)
+        users_code.import_first_from(folder, folder / script.parent if is_inside else folder)
+    return function.load()
 
 
 @users_code.cache(maxsize=16)

@@ -86,6 +86,13 @@ def show_checks(console: Console, checks: pd.DataFrame, *, summarised: bool = Fa
     console.print(_text(headline(checks)), soft_wrap=True)
 
 
+def show_best(console: Console, result: Result) -> None:
+    """For a sweep over a statistic's own settings."""
+    if lines := best_lines(manifest_of(result).points, result.best):
+        show_lines(console, lines)
+        console.print()
+
+
 def show_snr_needed(console: Console, result: Result) -> None:
     """For a sweep over SNR. If other settings vary too, a line for each of their combinations."""
     records, (keys, rows) = manifest_of(result).points, snr_needed_rows(result)
@@ -178,9 +185,7 @@ def show_verdicts(console: Console, result: Result) -> None:
         console.print("The run has not finished. From the trials so far:")
     found = answers_of(result)
     show_answers(console, found)
-    if best := best_lines(manifest_of(result).points, result.best):
-        show_lines(console, best)
-        console.print()
+    show_best(console, result)
     show_snr_needed(console, result)
     show_checks(console, result.checks, summarised=bool(found))
 

@@ -57,19 +57,13 @@ def _load(function: Function) -> Callable[..., Any]:
     module.__file__, sys.modules[module.__name__] = function.path, module
     lines = function.payload.splitlines(keepends=True)
     linecache.cache[function.path] = (len(function.payload), None, lines, function.path)
-    _search(Path(function.path).parent)
+    users_code.import_from(Path(function.path).parent)
     try:
         with users_code.watching_imports(Path(function.path).parent):
             exec(compile(function.payload, function.path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
         raise InputError(f"{function.file} cannot be run: {explain(error)}.") from None
     return _member(module, function.name, function.file)
-
-
-def _search(folder: Path) -> None:
-    """Let the user's code import the modules beside it."""
-    if str(folder.resolve()) not in sys.path:
-        sys.path.append(str(folder.resolve()))
 
 
 def _member(module: types.ModuleType, name: str, origin: str) -> Callable[..., Any]:
@@ -119,7 +113,7 @@ def find_function(given: Any, folder: Path) -> Function:
         function = Function(name, origin, digest, source, str((folder / origin).resolve()))
         function.load()
         return function
-    _search(folder)
+    users_code.import_from(folder)
     try:
         with users_code.watching_imports(folder):
             module = importlib.import_module(origin)

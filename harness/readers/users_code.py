@@ -9,6 +9,7 @@ made from users' code.
 import contextlib
 import functools
 import importlib
+import os
 import sys
 import uuid
 from collections.abc import Callable, Iterator
@@ -21,7 +22,8 @@ T = TypeVar("T")
 
 _caches: list[Any] = []
 _modules: set[str] = set()
-_folders: set[str] = set()
+_beside: list[str] = []
+_copies: set[str] = set()
 _code_version = ""
 _expired = False
 
@@ -46,15 +48,23 @@ def watching_imports(folder: Path) -> Iterator[None]:
         for name in sys.modules.keys() - before:
             path = Path(getattr(sys.modules[name], "__file__", None) or "").resolve()
             installed = path.is_relative_to(PACKAGE) or path.is_relative_to(sys.base_prefix)
-            own = path.suffix == ".py" and path.is_relative_to(folder.resolve())
+            own = path.suffix == ".py" and path.is_file() and path.is_relative_to(folder.resolve())
             if own and not installed and not {"site-packages", "dist-packages"} & {*path.parts}:
                 _modules.add(name)
 
 
+def import_from(folder: Path) -> None:
+    """Let a user's code import the modules beside it, sooner than those beside earlier code."""
+    name = str(folder.resolve())
+    if name in _beside or name not in sys.path:
+        _beside[:] = [name, *(each for each in _beside if each != name)]
+        sys.path[:] = [*(each for each in sys.path if each not in _beside), *_beside]
+
+
 def import_first_from(*folders: Path) -> None:
-    """Look for modules in these folders before any other, for as long as this version lasts."""
-    for name in {str(folder) for folder in folders} - _folders:
-        _folders.add(name)
+    """Look in these copies of a user's files before anywhere else, while this version lasts."""
+    for name in {str(folder) for folder in folders} - _copies:
+        _copies.add(name)
         sys.path.insert(0, name)
         importlib.invalidate_caches()
 
@@ -72,8 +82,16 @@ def follow(wanted: str) -> None:
             each.cache_clear()
         while _modules:
             sys.modules.pop(_modules.pop(), None)
-        sys.path[:] = [name for name in sys.path if name not in _folders]
-        _folders.clear()
+        _forget_copies()
+
+
+def _forget_copies() -> None:
+    inside = tuple(os.path.join(folder, "") for folder in _copies)
+    for name, module in list(sys.modules.items()) if inside else ():
+        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(inside):
+            del sys.modules[name]
+    sys.path[:] = [name for name in sys.path if name not in _copies]
+    _copies.clear()
 
 
 def reload() -> None:

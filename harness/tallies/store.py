@@ -72,7 +72,7 @@ class Store:
             seconds_per_trial=float(arrays["seconds_per_trial"]),
             columns=tuple(map(str, arrays.get("columns", ()))),
             learned=arrays["learned"].tobytes() if "learned" in arrays else b"",
-            unexplored=arrays.get("unexplored", np.empty(0)),
+            grouped=bool(arrays.get("grouped", False)),
         )
 
     def save_thresholds(self, key: str, thresholds: Thresholds) -> None:

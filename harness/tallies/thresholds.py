@@ -6,7 +6,7 @@ which a signal may go from always found to always missed. Wherever the pilot rea
 own scores, so statistics that rank trials alike get the same cells.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -37,9 +37,8 @@ class Thresholds:
     """A hash of each statistic's settings."""
     learned: bytes = b""
     """What the pilot's proposal learned, if anything. All of the stream's trials then use it."""
-    unexplored: Array = field(default_factory=lambda: np.empty(0))
-    """Empty unless the noise includes subset simulation. Then for each statistic, the chance of
-    exceeding its last level if that falls short of the depth, and otherwise zero."""
+    grouped: bool = False
+    """Whether the noise includes subset simulation, whose trials depend on others in a group."""
 
 
 def pack(rows: list[Array]) -> Array:

@@ -9,11 +9,6 @@ _SEEN = 20  # such trials above a threshold, among which any large kind of false
 _HARMLESS = 0.05  # of a false alarm
 
 
-def least_seen(trials: int) -> float:
-    """The least chance of a kind of trial that shows among those that are drawn without aim."""
-    return _SEEN / (NOISE_SHARE * trials)
-
-
 class UntargetedEvent(NamedTuple):
     """A kind of trial that may make false alarms, and that is drawn only as often as it occurs."""
 
@@ -23,4 +18,4 @@ class UntargetedEvent(NamedTuple):
 
     def floor(self, trials: int) -> float:
         """The least false alarm at which such trials are either seen, or too rare to matter."""
-        return min(least_seen(trials), self.chance / _HARMLESS)
+        return min(_SEEN / (NOISE_SHARE * trials), self.chance / _HARMLESS)

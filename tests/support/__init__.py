@@ -91,3 +91,11 @@ def binomial_tail(thresholds, samples, shift=0.0, p=0.01, r=10.0):
     t = np.asarray(thresholds)[..., None]
     beyond = stats.norm.sf((t - shift) / widths) + stats.norm.sf((t + shift) / widths)
     return beyond @ stats.binom.pmf(outliers, samples, p)
+
+
+SEEN = []
+
+
+def spy(*values):
+    """Record what a user's function was given. The function's own variables are copies."""
+    SEEN.append(values)

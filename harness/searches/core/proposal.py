@@ -107,11 +107,6 @@ class Sampler(ABC):
         """What its training found, for `trained` to restore."""
         return b""
 
-    def unexplored(self) -> Array:
-        """Empty, unless it includes subset simulation. Then for each statistic, the chance of
-        exceeding the last level if that falls short of the depth, and otherwise zero."""
-        return np.empty(0)
-
 
 class IndependentSampler(Sampler):
     """One whose trials are independent, and that can weigh trials which it did not draw."""

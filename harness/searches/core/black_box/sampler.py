@@ -129,13 +129,6 @@ class BlackBoxSampler(Sampler):
         found = {"proposal": self.proposal.learned().decode(), "levels": [*self.levels.items()]}
         return json.dumps(found).encode()
 
-    def unexplored(self) -> Array:
-        found = np.zeros(len(self.experiment.setup.entries))
-        for k, levels in self.levels.items():
-            last = min(levels.probabilities, default=1.0)
-            found[k] = last if last > self.depth else 0.0
-        return found
-
     def _from_subsets(self, rng: Generator, count: int) -> tuple[Block, Array]:
         """Trials from one run for each statistic, each from a level that is chosen at random.
 

@@ -1,0 +1,137 @@
+"""Deep tails for statistics that look nothing like a matched filter."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import NOISES, Z, curve, deviation, scenario
+
+import harness
+from benchmarks.truth import laws, users
+from harness.models.noise import FAMILIES
+from harness.searches.core.black_box import sampler
+from harness.searches.core.black_box.normal_scores import NormalScores
+from harness.searches.core.black_box.subset_simulation import Population, choose_levels, climb
+
+ALARMS = np.array([1e-2, 1e-4, 1e-6, 1e-8])
+
+
+def deep(function, **more):
+    settings = {"samples": 32, "noise": "gaussian", "signal": "constant", "trials": 40_000}
+    return scenario(**settings | more, statistics=users.own(function), min_false_alarm=1e-8)
+
+
+def off(result, function, law, snr, alarms=ALARMS):
+    return deviation(result, function.__name__, alarms, laws.dismissal(law, alarms, snr))
+
+
+@pytest.mark.parametrize(
+    "noise",
+    [*NOISES.values(), {"model": "student_t", "dof": 0.5}, {"model": "generalized_gaussian",
+    "shape": 4.0},
+     {"model": "gaussian_mixture", "tail_probability": 1e-6, "tail_scale": 1e6}],
+    ids=str,
+)  # fmt: skip
+def test_normal_variates_become_the_noise_at_the_same_quantile(noise):
+    family = FAMILIES[noise["model"]](**{k: v for k, v in noise.items() if k != "model"})
+    normals = np.array([[[0.1, 1.0, -2.5, 4.0, 6.0, -8.0]]])
+    values = NormalScores(family, 1, 6).noise_from(normals)
+    np.testing.assert_array_equal(np.sign(values), np.sign(normals))
+    tails = laws.one_sample(noise)(abs(values.ravel()))
+    np.testing.assert_allclose(tails, stats.norm.sf(abs(normals.ravel())), rtol=2e-3)
+
+
+@pytest.mark.parametrize(("parts", "length"), [(2, 1), (1, 4)])
+def test_so_do_frequency_bins_and_blocks_of_outliers(parts, length):
+    family = FAMILIES["laplace"]()
+    if length > 1:
+        family = FAMILIES["gaussian_mixture"](tail_probability=0.2, tail_length=length)
+    rng, transform = np.random.default_rng(0), NormalScores(family, parts, 8)
+    family.draw(rng, drawn := np.empty((parts, 5000, 8)))
+    normals = rng.standard_normal(drawn.shape)
+    ours, theirs, plain = (
+        transform.squares(x).ravel() for x in (transform.noise_from(normals), drawn, normals)
+    )
+    assert stats.ks_2samp(ours, theirs).pvalue > 1e-5 > stats.ks_2samp(plain, theirs).pvalue
+
+
+def test_subset_simulation_is_unbiased_even_with_eight_trials():
+    rng = np.random.default_rng(0)
+
+    def population(count):
+        return Population(rng, lambda normals: normals[0, :, 0].copy(), (1, count, 2))
+
+    levels = choose_levels(population(200), 1e-2)
+    found = np.array([[*climb(population(8), levels)][-1] for _ in range(1000)])
+    assert abs(found.mean() - stats.norm.sf(levels.scores[-1])) < Z * stats.sem(found)
+    assert Z * stats.sem(found) < found.mean() / 4
+
+
+@pytest.mark.parametrize(
+    ("function", "law", "more"),
+    [
+        (users.energy, users.chi_square(32), {"snr": 7}),
+        pytest.param(
+            users.largest_sample,
+            users.largest_of(32, laws.normal),
+            {"snr": 21},
+            marks=pytest.mark.long,
+        ),
+        pytest.param(
+            users.median_sample,
+            users.median_of(32, stats.laplace.sf),
+            {"snr": 7, "noise": "laplace", "prior": {"positive": True}},
+            marks=pytest.mark.long,
+        ),
+    ],
+    ids=["energy", "largest sample", "median in Laplace noise"],
+)
+def test_the_curve_is_right_to_one_in_a_hundred_million(function, law, more):
+    result = harness.run(deep(function, **more), jobs=1)
+    assert (
+        off(result, function, law, more["snr"]) < Z < off(result, function, law, 0.95 * more["snr"])
+    )
+
+
+@pytest.mark.long
+def test_wrong_weights_are_caught(monkeypatch):
+    def halved(population, levels):
+        return (probability / 2 for probability in climb(population, levels))
+
+    monkeypatch.setattr(sampler, "climb", halved)
+    result = harness.run(deep(users.energy, snr=7), jobs=1)
+    assert off(result, users.energy, users.chi_square(32), 7, ALARMS[:3]) > Z
+
+
+@pytest.mark.long
+def test_an_outlier_far_rarer_than_the_trials_is_found_away_from_the_template():
+    noise = {"model": "gaussian_mixture", "tail_probability": 1e-7, "tail_scale": 100.0}
+    settings = deep(
+        users.largest_sample, noise=noise, signal={"model": "sine_gaussian", "width": 0.5}
+    )
+    threshold = curve(harness.run(settings, jobs=1), "largest_sample").loc[1e-7, "threshold"]
+    true_alarm = users.largest_of(32, laws.one_sample(noise))(np.array([threshold]), 0)[0]
+    assert threshold > 200
+    assert abs(np.log(true_alarm / 1e-7)) < Z / 20**0.5  # a resolved point has 20 events or more
+
+
+@pytest.mark.long
+def test_a_score_that_gives_no_sign_of_its_tail_stops_with_a_warning():
+    """The proposals find the matched filter's half of its false alarms, and nothing the rest."""
+
+    def floored(data, context):
+        along = data[:, 0] @ context.templates[0]
+        return np.maximum(np.maximum(along, data[:, 0, :2] @ [0.5**0.5, -(0.5**0.5)]), 5.5)
+
+    result = harness.run(deep(floored, trials=10_000), jobs=1)
+    assert not (result.curves["false_alarm"] < 1e-4).any()
+    assert any("floored does not reach min_false_alarm" in text for text in result.warnings)
+
+
+@pytest.mark.long
+def test_resuming_with_two_workers_changes_nothing(here):
+    settings = deep(users.energy, trials=6000)
+    harness.run({**settings, "trials": 1300}, out=".", jobs=1, plots=False)
+    resumed = harness.run(settings, out=".", jobs=2, plots=False)
+    assert resumed.manifest["trials_reused"] == 2600
+    pd.testing.assert_frame_equal(resumed.curves, harness.run(settings, jobs=1).curves)
