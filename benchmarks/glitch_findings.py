@@ -1,7 +1,7 @@
 """The two tables on glitches in docs/findings.md that no figure has. They go to results/findings/.
 
-`chains` puts several steps before the filter, which a scenario cannot express. Its glitches lie in
-the middle of 8 s of data and count once, as in a continuous search, so no trial's edge cuts one.
+`chains` puts several steps before the filter, as a continuous search would. Its glitches lie in the
+middle of 8 s of data and count once, so no trial's edge cuts one, which a scenario cannot arrange.
 `heavy` repeats one cell of the map of glitch rates with other bands and waveforms. It needs the
 extra `lal`.
 """

@@ -2,11 +2,13 @@
 
 import re
 import shlex
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
 import pytest
-from support import ROOT, cli, quotes, scenario
+from support import COMMAND, ROOT, quotes, scenario
 from support.recordings import strain, write
 
 import harness
@@ -18,18 +20,43 @@ def blocks(page, language):
     )
 
 
-@pytest.mark.long
-def test_the_tutorial(here):
-    write("strain.hdf5", strain(128))
-    text = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+def follow(page, changes=()):
+    """Save a page's files and run its commands. They must write the files that it names."""
+    text = (ROOT / page).read_text(encoding="utf-8")
+    for old, new in changes:
+        assert old in text
+        text = text.replace(old, new)
     for name, content in re.findall(r"Save this as `(.*?)`:\n\n```\w+\n(.*?)```", text, re.DOTALL):
-        Path(name).write_text(content)
-    for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
-        done = cli(*shlex.split(line)[1:])
+        Path(name).write_text(content, encoding="utf-8")
+    for line in "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).splitlines():
+        program, *words = shlex.split(line)
+        command = [sys.executable] if program == "python" else COMMAND
+        done = subprocess.run([*command, *words], capture_output=True, text=True, timeout=600)
         assert done.returncode == 0, done.stderr
     promised = re.findall(r"`((?:plots|results)/.*?)`", text)
     assert len(promised) == 2
     assert all(Path(path).is_file() for path in promised)
+
+
+@pytest.mark.long
+def test_the_tutorial(here):
+    write("strain.hdf5", strain(128))
+    follow("docs/tutorial.md")
+
+
+@pytest.mark.long
+def test_the_neural_network_at_a_small_size(here):
+    follow("docs/own-detector.md", [("100_000", "10_000")])
+    volumes = harness.open_result("results/learned").summary.set_index("statistic")["volume_at_0.1"]
+    # By chance alone it would find a tenth of the sources.
+    assert 0.3 * 4**-3 < volumes["network"] < volumes["search"]
+
+
+def test_keeping_training_and_test_times_apart(here):
+    write("strain.hdf5", strain(128))
+    exec(blocks("docs/own-detector.md", "python")[-1], names := {})
+    tested = harness.dataset(names["testing"], 50)[1]["gps_time"]
+    assert names["table"]["gps_time"].max() + 1 <= tested.min()
 
 
 @pytest.mark.long
@@ -48,7 +75,17 @@ def test_the_readme_scenario(here):
 
 
 @pytest.mark.parametrize(
-    "page", ["scenarios", "sweeps", "searches", "volume", "deep-tails", "glitches", "backgrounds"]
+    "page",
+    [
+        "scenarios",
+        "sweeps",
+        "searches",
+        "volume",
+        "deep-tails",
+        "glitches",
+        "backgrounds",
+        "conditioning",
+    ],
 )
 def test_fragments_of_scenarios_load(page):
     check = {"statistics": ["matched_filter", "clipped"]}

@@ -74,6 +74,7 @@ def _features(folder):
     return {
         "`[bank]`": [{"bank": {"time": True}}],
         '`snr = "population"`': [{"snr": "population"}],
+        "`conditioning`": [{"statistics.clipped.conditioning": [{"model": "gate"}]}],
         "`segments`": [{"segments": 2}],
         "`signal.duty_cycle`": [{"signal.duty_cycle": 0.1}],
         "`noise.tail_length`": [{"noise": {"model": "gaussian_mixture", "tail_length": 4}}],
