@@ -1,5 +1,7 @@
 """Cases with a statistic of the user's own, which sees whole trials, far into its tail."""
 
+import functools
+
 import numpy as np
 from scipy import stats
 
@@ -113,6 +115,50 @@ def own_two_kinds(dice):
     return _deep(dice, last_sample_or_energy, law, noise, options=options, **more)
 
 
+def glitch_energies(settings, count, rng):
+    """The energy that so many whitened sine-Gaussians put into a trial, for many random sets."""
+    (glitch,), samples, sets = settings["noise"]["glitches"], settings["samples"], 20_000
+    width, omega = glitch["quality"] * 2 / np.pi, np.pi / 2  # at a quarter of the sample rate
+    margin, total = int(6 * width), np.zeros((sets, samples))
+    for _ in range(count):
+        t = np.arange(samples) - rng.integers(-margin, samples + margin, (sets, 1))
+        wave = np.exp(-((t / width) ** 2) / 2) * np.cos(
+            omega * t + rng.uniform(0, 2 * np.pi, (sets, 1))
+        )
+        total += glitch["snr"] * wave / (width * np.pi**0.5 / 2) ** 0.5
+    return np.square(total).sum(axis=1), glitch["rate"] * (samples + 2 * margin) / 1024
+
+
+def energy_among_glitches(settings):
+    """Given the glitches, the energy over its mean in Gaussian noise is from a noncentral χ²."""
+    rng, nodes, chances, dof = np.random.default_rng(0), [], [], settings["samples"]
+    for count in range(7):
+        energies, mean = glitch_energies(settings, count, rng)
+        counts, edges = np.histogram(energies, 60)
+        nodes += [
+            np.histogram(energies, edges, weights=energies)[0][counts > 0] / counts[counts > 0]
+        ]
+        chances += [stats.poisson.pmf(count, mean) * counts[counts > 0] / counts.sum()]
+    nodes, chances = np.concatenate(nodes) + 1e-9, np.concatenate(chances)
+    return lambda t, snr: stats.ncx2.sf(np.c_[t] * dof, dof, nodes + snr * snr) @ chances
+
+
+def own_energy_among_glitches(dice):
+    """The signal is constant, and so all but orthogonal to the glitches."""
+    samples, rate = dice.count(24, 48), dice.size(1e-3, 2)
+    shape = {"model": "sine_gaussian", "frequency": 256.0, "quality": dice.size(4, 7)}
+    noise = {"model": "gaussian", "glitches": [{**shape, "rate": rate, "snr": dice.size(2, 8)}]}
+    lazily = functools.cache(lambda: energy_among_glitches({"noise": noise, "samples": samples}))
+
+    def law(t, snr):
+        return lazily()(t, snr)
+
+    case = _deep(dice, energy, law, noise, samples=samples, sample_rate=1024)
+    case.settings["min_false_alarm"] = max(case.settings["min_false_alarm"], 1e-8)
+    case.settings["trials"] = min(case.settings["trials"], 20_000)
+    return case
+
+
 def own_correlation(dice):
     """A matched filter, whose false alarms may be rare outliers, blocks of them, or glitches."""
     if dice.chance(0.35):
@@ -127,4 +173,4 @@ def own_correlation(dice):
     return _deep(dice, correlation, laws.shifted(survival, False), noise, samples=length * blocks)
 
 
-KINDS = (own_energy, own_order_statistic, own_two_kinds, own_correlation)
+KINDS = (own_energy, own_order_statistic, own_two_kinds, own_energy_among_glitches, own_correlation)

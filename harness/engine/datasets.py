@@ -69,16 +69,6 @@ class Dataset:
         data, tables = zip(*(parts[first] for first in sorted(parts)), strict=True)
         return np.concatenate(data), joined(tables)
 
-    def _places(self, start: int, stop: int) -> Columns:
-        """For a recording, the file and the time at which each trial starts."""
-        if self.recording is None:
-            return {}
-        found = [self.recording.locate(trial)[0] for trial in range(start, stop)]
-        return {
-            "file": np.array([Path(noise.file[place.file]).name for noise, place in found]),
-            "gps_time": np.array([place.time for _, place in found]),
-        }
-
     def pieces(self) -> Iterator[tuple[slice, WhitenedTrials, Columns]]:
         """Some rows at a time: which they are, their data and their labels."""
         experiment = self._signals.experiment
@@ -92,7 +82,8 @@ class Dataset:
             for name, column in labels.items():
                 missing = np.full(column.size, "" if column.dtype.kind == "U" else np.nan)
                 table[name] = np.stack([quiet.get(name, missing), column], axis=1).ravel()
-            table |= {name: each.repeat(2) for name, each in self._places(start, stop).items()}
+            places = self.recording.starts_of(start, stop) if self.recording else {}
+            table |= {name: column.repeat(2) for name, column in places.items()}
             data = np.stack([noise, signals], axis=1).reshape(-1, *self.shape[1:])
             yield slice(2 * start, 2 * stop), data, table
 
@@ -146,6 +137,6 @@ def _require_room(path: Path, size: int) -> None:
     free = shutil.disk_usage(next(each for each in path.absolute().parents if each.exists())).free
     if size > free:
         raise InputError(
-            f"{path}: the data set takes {size / 1e9:,.1f} GB, and the disk has {free / 1e9:,.1f} "
+            f"{path}: the data set takes {size / 1e9:,.3g} GB, and the disk has {free / 1e9:,.3g} "
             "GB free. Lower --trials, or choose another --output."
         )

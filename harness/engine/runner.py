@@ -185,7 +185,9 @@ def _conclude(
         if record.error:
             log.info("Point %d failed: %s", record.point, record.error)
         if folder and collector.keep_scores:
-            export_scores(folder, record, store)
+            job = jobs[record.point]
+            recording = job.noise.experiment.recording if job.point.overlap else None
+            export_scores(folder, record, store, recording)
     result = Result(**frames, manifest=manifest.plain(), folder=folder)
     if folder:
         save(result, folder)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from harness.files import replacing
+from harness.models.recordings.excerpts import Excerpts
 from harness.results.csv_files import guard, guarded
 from harness.results.folder import INJECTIONS, SCORES
 from harness.results.records import PointRecord
@@ -33,7 +34,9 @@ def _write(path: Path, frames: Iterable[pd.DataFrame]) -> None:
             guarded(frame).to_csv(file, index=False, header=not k, lineterminator="\n")
 
 
-def export_scores(folder: Path, record: PointRecord, store: Store) -> None:
+def export_scores(
+    folder: Path, record: PointRecord, store: Store, recording: Excerpts | None
+) -> None:
     """Write `scores/point-N.csv` and `injections/point-N.csv`, whose rows share `trial`."""
     weighted = record.sampling == "importance" or record.population
     columns = [*record.statistics, "weight"] if weighted else [*record.statistics]
@@ -46,9 +49,15 @@ def export_scores(folder: Path, record: PointRecord, store: Store) -> None:
     streams = record.done_by_stream()
     both = (_numbered(scores(*stream), signal) for signal, stream in enumerate(streams))
     _write(_path(folder, SCORES, record), (frame for frames in both for frame in frames))
-    kept = store.scores(*streams[1], with_injections=True)
-    injections = _numbered((pd.DataFrame(each.injections) for each in kept), 1)
-    _write(_path(folder, INJECTIONS, record), injections)
+
+    def injections() -> Iterator[pd.DataFrame]:
+        stop = 0
+        for kept in store.scores(*streams[1], with_injections=True):
+            start, stop = stop, stop + kept.scores.shape[1]
+            places = recording.starts_of(start, stop) if recording else {}
+            yield pd.DataFrame(kept.injections | places)
+
+    _write(_path(folder, INJECTIONS, record), _numbered(injections(), 1))
 
 
 def first_injections(

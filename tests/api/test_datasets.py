@@ -97,6 +97,11 @@ def test_a_recording_gives_its_times_and_a_run_can_keep_clear_of_them(here):
     assert all(any(a <= t and t + 128 / RATE <= b for a, b in times) for t in table["gps_time"])
     assert set(table["file"]) == {"strain.hdf5"}
     np.testing.assert_array_equal(data[::2], harness.whiten(early, harness.simulate(early, 200)))
+    folder = harness.run(
+        {**early, "trials": 200}, out=".", keep_scores=True, plots=False, jobs=1
+    ).folder
+    kept = pd.read_csv(folder / "injections/point-0.csv")
+    np.testing.assert_allclose(kept["gps_time"], table["gps_time"][1::2], rtol=0, atol=1e-6)
     later = harness.dataset(recorded(file, {"exclude": times}), 200)[1]["gps_time"]
     assert not any(a - 128 / RATE < t < b for t in later for a, b in times)
     with pytest.raises(harness.InputError, match=r"the recorded data holds 2\d\d"):

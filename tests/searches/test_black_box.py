@@ -9,9 +9,12 @@ from support import NOISES, Z, curve, deviation, scenario
 import harness
 from benchmarks.truth import laws, users
 from harness.models.noise import FAMILIES
-from harness.searches.core.black_box import sampler
+from harness.scenario.scenario import only_setup
+from harness.searches.core.black_box import strata
+from harness.searches.core.black_box.glitch_scores import GlitchScores
 from harness.searches.core.black_box.normal_scores import NormalScores
-from harness.searches.core.black_box.subset_simulation import Population, choose_levels, climb
+from harness.searches.core.black_box.subset_simulation import Population, Term, choose_levels, climb
+from harness.searches.registry import search_for
 
 ALARMS = np.array([1e-2, 1e-4, 1e-6, 1e-8])
 
@@ -59,7 +62,7 @@ def test_subset_simulation_is_unbiased_even_with_eight_trials():
     rng = np.random.default_rng(0)
 
     def population(count):
-        return Population(rng, lambda normals: normals[0, :, 0].copy(), (1, count, 2))
+        return Population(rng, [Term(1, 2, np.copy)], lambda block: block[0, :, 0], count)
 
     levels = choose_levels(population(200), 1e-2)
     found = np.array([[*climb(population(8), levels)][-1] for _ in range(1000)])
@@ -93,12 +96,30 @@ def test_the_curve_is_right_to_one_in_a_hundred_million(function, law, more):
     )
 
 
+def test_normal_variates_become_glitches_of_each_class_at_their_rates():
+    glitches = [{"model": "blip", "rate": 0.5}, {"model": "sine_gaussian", "rate": 1.5}]
+    loaded = harness.load(
+        scenario(noise={"model": "gaussian", "glitches": glitches}, sample_rate=512)
+    )
+    processes = search_for(only_setup(loaded)).experiment.glitch_injector.processes
+    transform, mean = GlitchScores(processes, 2, 12), sum(each.mean for each in processes)
+    events = transform.events_from(np.random.default_rng(0).standard_normal((5000, transform.size)))
+    counts = sum(np.bincount(own.trials, minlength=5000) for _, own in events)
+    assert counts.min() == 2
+    expected = stats.poisson(mean).expect(lb=2, conditional=True)
+    assert abs(counts.mean() - expected) < Z * stats.sem(counts)
+    assert (
+        stats.binomtest(events[0][1].trials.size, counts.sum(), processes[0].mean / mean).pvalue
+        > 1e-5
+    )
+
+
 @pytest.mark.long
 def test_wrong_weights_are_caught(monkeypatch):
     def halved(population, levels):
         return (probability / 2 for probability in climb(population, levels))
 
-    monkeypatch.setattr(sampler, "climb", halved)
+    monkeypatch.setattr(strata, "climb", halved)
     result = harness.run(deep(users.energy, snr=7), jobs=1)
     assert off(result, users.energy, users.chi_square(32), 7, ALARMS[:3]) > Z
 

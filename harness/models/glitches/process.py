@@ -99,11 +99,19 @@ class GlitchProcess:
             "that part is scaled up to the whole snr. Check its frequency, or widen band."
         ]
 
+    @property
+    def coordinates(self) -> int:
+        """The dimension of its unit cube."""
+        return PHASE + 1 + len(self.glitch.spans)
+
     def points(self, rng: Generator, count: int) -> Array:
         """(count, coordinates) glitches from their true distribution."""
-        points = rng.random((count, PHASE + 1 + len(self.glitch.spans)))
-        points[:, SNR] = self.glitch.snr.log_fractions(points[:, SNR])
-        return points
+        return self.points_from(rng.random((count, self.coordinates)))
+
+    def points_from(self, uniforms: Array) -> Array:
+        """The same from uniform variates, which are changed in place."""
+        uniforms[:, SNR] = self.glitch.snr.log_fractions(uniforms[:, SNR])
+        return uniforms
 
     def density(self, points: Array) -> Array:
         """The true probability density of these points."""
@@ -145,6 +153,10 @@ class GlitchProcess:
         step = max(_VALUES // self.window, 1)
         starts = range(0, events.trials.size, step)
         return [Events._make(column[k : k + step] for column in events) for k in starts]
+
+
+ClassEvents = tuple[GlitchProcess, Events]
+"""Some glitches, with their class."""
 
 
 class GlitchInjector:

@@ -8,12 +8,13 @@ overlap, which keeps the groups nearly independent, and a short recording has fe
 import functools
 import itertools
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.arrays import Array
+from harness.arrays import Array, Columns
 from harness.errors import InputError
 from harness.models.recordings.recorded import Piece, Recorded
 from harness.tallies.tally import GROUPS
@@ -169,6 +170,15 @@ class Excerpts:
         row = self._row_of(trial)
         _, number, start, _ = self._rows[row].tolist()
         return self._places(number, start + (trial - int(self._firsts[row])) * self.step)
+
+    def starts_of(self, start: int, stop: int) -> Columns:
+        """The `file` and the `gps_time` of each trial's start, in the first detector."""
+        places = [self.locate(trial)[0][1] for trial in range(start, stop)]
+        names = np.array([Path(name).name for name in self.noises[0].file])
+        return {
+            "file": names[[place.file for place in places]],
+            "gps_time": np.array([place.time for place in places]),
+        }
 
     def times_of_first(self, trials: int) -> list[list[float]]:
         """The [start, end] of each stretch of time that so many first trials cover."""

@@ -20,7 +20,17 @@ from harness.results.tables import STANDARD_ALARMS
 _SHOWN = 1500  # injections, beyond which the markers would hide each other
 _MOST_PANELS = 12
 _FEW_VALUES = 40
-_ALWAYS_THERE = ("signal", "trial", "snr", "time", "weight", "glitches", "phase")
+_NOT_INTRINSIC = (
+    "signal",
+    "trial",
+    "snr",
+    "time",
+    "weight",
+    "glitches",
+    "phase",
+    "file",
+    "gps_time",
+)
 _MARKERS: dict[str, dict[str, Any]] = {
     "Found": {"marker": "o", "color": "#0072B2", "markersize": 1.7, "markeredgewidth": 0},
     "Missed": {"marker": "x", "color": "#D55E00", "markersize": 2.2, "markeredgewidth": 0.5},
@@ -57,7 +67,7 @@ def _kept(result: Result, point: int) -> _Kept | None:
 
 
 def _default_column(injections: pd.DataFrame) -> str:
-    drawn = [name for name in injections if name not in _ALWAYS_THERE]
+    drawn = [name for name in injections if name not in _NOT_INTRINSIC]
     return next(name for name in (*drawn, "time", "phase", "trial") if _varies(injections, name))
 
 
@@ -72,8 +82,8 @@ def _positions(values: pd.Series) -> pd.Series:
     distinct = np.unique(values)
     if not 2 <= distinct.size <= _FEW_VALUES:
         return values
-    shifts = np.random.default_rng(0).uniform(-0.3, 0.3, values.size)
-    return values + shifts * np.diff(distinct).min()
+    reach = min(0.3 * np.diff(distinct).min(), 0.05 * np.ptp(distinct))
+    return values + np.random.default_rng(0).uniform(-reach, reach, values.size)
 
 
 def _draw(ax: Axes, kept: _Kept, label: str, column: str) -> pd.DataFrame:
@@ -85,7 +95,7 @@ def _draw(ax: Axes, kept: _Kept, label: str, column: str) -> pd.DataFrame:
     for name, own in (("Found", found), ("Missed", ~found)):
         ax.plot(x[own], y[own], linestyle="", gid=name, label=name, **_MARKERS[name])
     unit = "s" if record.settings.get("sample_rate") else "samples"
-    names = {"time": f"Time ({unit})", "trial": "Trial"}
+    names = {"time": f"Time ({unit})", "gps_time": "GPS time (s)"}
     ax.set(
         xlabel=plain(names.get(column) or setting_name(column)), ylabel=SNR if by_snr else "Score"
     )

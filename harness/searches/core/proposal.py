@@ -16,14 +16,15 @@ The smallest false-alarm probability that must be reached is called the `depth`.
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, Self
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from harness.arrays import Array, Block, Mask
+from harness.arrays import Array, Block, Indices
+from harness.models.glitches.process import ClassEvents, GlitchProcess
 from harness.tallies.untargeted import NOISE_SHARE
 
 SPACING = 1.5
@@ -108,20 +109,47 @@ class Sampler(ABC):
         return b""
 
 
-class IndependentSampler(Sampler):
-    """One whose trials are independent, and that can weigh trials which it did not draw."""
+class Weighted(NamedTuple):
+    """A block, each trial's importance weight, and its number of glitches."""
 
-    chance_of_no_glitch = 1.0
-    """In a trial of the true noise."""
+    block: Block
+    weights: Array
+    glitches: Indices
+
+    @staticmethod
+    def joined(parts: Sequence["Weighted"]) -> "Weighted":
+        blocks, weights, glitches = zip(*parts, strict=True)
+        return Weighted(np.concatenate(blocks, axis=1), np.hstack(weights), np.hstack(glitches))
+
+    def taken(self, trials: Indices) -> "Weighted":
+        return Weighted(
+            self.block.take(trials, axis=1), self.weights[trials], self.glitches[trials]
+        )
+
+
+class IndependentSampler(Sampler):
+    """One whose trials are independent, and that can weigh trials which it did not draw.
+
+    The defaults are for noise without glitches.
+    """
+
+    @property
+    def glitch_processes(self) -> list[GlitchProcess]:
+        """The classes of glitch that occur."""
+        return []
+
+    def glitch_block(self, events: Sequence[ClassEvents], trials: int) -> Block:
+        """What these glitches add to a block of so many trials."""
+        raise NotImplementedError
 
     @abstractmethod
-    def weigh(self, block: Block) -> Array:
-        """(trials,) importance weights, for trials that have no glitch."""
+    def weigh_given(self, noise: Block, events: Sequence[ClassEvents]) -> Weighted:
+        """The trials that have this noise and just these glitches."""
 
-    def sample_with_glitches(self, rng: Generator, wanted: slice) -> tuple[Block, Array, Mask]:
-        """`sample`, and whether each trial has a glitch."""
+    def sample_with_glitches(self, rng: Generator, wanted: slice) -> Weighted:
+        """`sample`, with each trial's number of glitches."""
         block, weights = self.sample(rng, wanted)
-        return block, weights, np.zeros(weights.size, bool)
+        return Weighted(block, weights, np.zeros(weights.size, np.int64))
 
 
 class Proposal(IndependentSampler):
@@ -161,3 +189,6 @@ class Proposal(IndependentSampler):
         """(trials,) importance weights: the noise's density over the mixture's."""
         ratios = np.exp(np.clip(self.log_ratios(block), -600, 600)) @ self.shares
         return 1 / (NOISE_SHARE + (1 - NOISE_SHARE) / self.shares.sum() * ratios)
+
+    def weigh_given(self, noise: Block, events: Sequence[ClassEvents]) -> Weighted:
+        return Weighted(noise, self.weigh(noise), np.zeros(noise.shape[1], np.int64))

@@ -7,33 +7,51 @@ A rare event, that a score exceeds a high level, is a sequence of common ones:
 A population of trials is kept above each level in turn. Those that pass the next level are counted,
 copied to replace the others, and then moved apart by a Markov chain that keeps them above it.
 
-A trial here is an array of independent normal variates z. The chain proposes √(1 − β²)·z + β·ξ with
-new variates ξ, which leaves their distribution as it was in any number of dimensions. This is the
-preconditioned Crank–Nicolson move (Cotter et al. 2013). It is accepted if the score stays above the
-level.
+A trial here is a function of independent normal variates z. The chain proposes √(1 − β²)·z + β·ξ
+with new variates ξ, which leaves their distribution as it was in any number of dimensions. This is
+the preconditioned Crank–Nicolson move (Cotter et al. 2013). It is accepted if the score stays above
+the level.
 
 A pilot run chooses the levels and the steps β. With those fixed, the estimates are unbiased for a
 population of any size.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array, Block, Indices
+from harness.arrays import Array, Block
 from harness.kernels.draws import fill_normal
 from harness.kernels.jit import kernel
 
-Score = Callable[[Block], Array]
-"""From (parts, trials, size) normal variates to (trials,) scores."""
-
 _PASSING = 0.5  # the share of a population that is meant to pass each level
-_MOVES = 5  # at each level
+_MOVES = 5  # of each term, at each level
 _ACCEPTED = 0.35  # the share of moves that the step is tuned to keep
 _PATIENCE = 4  # further rounds of moves, for a population whose scores are all equal
+_STEP_RANGE = 4.0  # in the logarithm, of the steps of a term whose variates are unlike
+
+
+class Term(NamedTuple):
+    """One of the things that add up to a trial, such as its noise. They are moved in turn.
+
+    Attributes
+    ----------
+    rows, size
+        Its variates have the shape (rows, trials, size).
+    block_from
+        From those to what it adds to the trials.
+    is_uneven
+        Whether a score is far more sensitive to some of its variates than to others, as to a
+        glitch's time. Each variate then gets a step of a random size.
+    """
+
+    rows: int
+    size: int
+    block_from: Callable[[Array], Block]
+    is_uneven: bool = False
 
 
 class Levels(NamedTuple):
@@ -43,20 +61,38 @@ class Levels(NamedTuple):
     """Rising."""
     probabilities: list[float]
     """The pilot's estimate of the chance of exceeding each."""
-    steps: list[float]
-    """β, for the moves above each."""
+    steps: list[list[float]]
+    """Each term's β, for the moves above that level."""
+
+
+@kernel
+def _mix(new: Array, step: float, old: Array) -> None:
+    x, z, kept = new.ravel(), old.ravel(), math.sqrt(1 - step * step)
+    for j in range(x.size):
+        x[j] = step * x[j] + kept * z[j]
 
 
 class Population:
-    """Trials from the noise's distribution, given that their scores are above some level."""
+    """Trials from their true distribution, given that their scores are above some level.
 
-    def __init__(self, rng: Generator, score: Score, shape: tuple[int, int, int]) -> None:
-        """Start with independent trials, of the shape (parts, trials, size)."""
-        self._rng, self._score = rng, score
-        self.normals = self._new_normals(shape)
-        self.scores = score(self.normals)
+    Attributes
+    ----------
+    normals
+        Each term's variates.
+    """
 
-    def _new_normals(self, shape: tuple[int, ...]) -> Block:
+    def __init__(
+        self, rng: Generator, terms: Sequence[Term], score: Callable[[Block], Array], count: int
+    ) -> None:
+        """Start with `count` independent trials."""
+        self._rng, self.terms, self._score = rng, terms, score
+        self.normals = [self._new_normals((term.rows, count, term.size)) for term in terms]
+        blocks = [term.block_from(z) for term, z in zip(terms, self.normals, strict=True)]
+        self.scores = score(sum(blocks[1:], blocks[0]))
+        # While one term moves, the others are as they were. A single term has no need of that.
+        self._blocks = [block.copy() for block in blocks] if len(terms) > 1 else []
+
+    def _new_normals(self, shape: tuple[int, ...]) -> Array:
         fill_normal(self._rng, normals := np.empty(shape))
         return normals
 
@@ -65,26 +101,27 @@ class Population:
         passing = np.flatnonzero(self.scores > level)
         if passing.size:
             failing = np.flatnonzero(self.scores <= level)
-            copied: Indices = np.resize(self._rng.permutation(passing), failing.size)
-            self.normals[:, failing] = self.normals[:, copied]
-            self.scores[failing] = self.scores[copied]
+            copied = np.resize(self._rng.permutation(passing), failing.size)
+            for array in (*self.normals, *self._blocks, self.scores[None]):
+                array[:, failing] = array[:, copied]
         return passing.size / self.scores.size
 
-    def move(self, level: float, step: float) -> float:
-        """One step of every trial's Markov chain. Returns the share that was accepted."""
-        proposed = self._new_normals(self.normals.shape)
-        _mix(proposed, step, self.normals, math.sqrt(1 - step * step))
-        scores = self._score(proposed)
+    def move(self, k: int, level: float, step: float) -> float:
+        """One step of term k in every trial. Returns the share that was accepted."""
+        normals, term = self.normals[k], self.terms[k]
+        proposed = self._new_normals(normals.shape)
+        if term.is_uneven:
+            steps = step * np.exp(-_STEP_RANGE * self._rng.random(normals.shape))
+            proposed = steps * proposed + np.sqrt(1 - steps * steps) * normals
+        else:
+            _mix(proposed, step, normals)
+        block = term.block_from(proposed)
+        scores = self._score(sum((b for j, b in enumerate(self._blocks) if j != k), block))
         accepted = np.flatnonzero(scores > level)
-        self.normals[:, accepted], self.scores[accepted] = proposed[:, accepted], scores[accepted]
+        normals[:, accepted], self.scores[accepted] = proposed[:, accepted], scores[accepted]
+        if self._blocks:
+            self._blocks[k][:, accepted] = block[:, accepted]
         return accepted.size / scores.size
-
-
-@kernel
-def _mix(new: Block, step: float, old: Block, kept: float) -> None:
-    x, z = new.ravel(), old.ravel()
-    for j in range(x.size):
-        x[j] = step * x[j] + kept * z[j]
 
 
 def _next_level(scores: Array) -> float | None:
@@ -101,13 +138,13 @@ def choose_levels(population: Population, depth: float) -> Levels:
 
     It ends sooner if no trial can be found with a higher score than the rest.
     """
-    levels, probability, step, level = Levels([], [], []), 1.0, 0.9, -math.inf
-    most = 3 * math.ceil(math.log(depth) / math.log(_PASSING))
+    levels, probability, level = Levels([], [], []), 1.0, -math.inf
+    steps, most = [0.9] * len(population.terms), 3 * math.log(depth) / math.log(_PASSING)
 
     def move_and_tune() -> None:
-        nonlocal step
         for _ in range(_MOVES):
-            step = min(step * math.exp(population.move(level, step) - _ACCEPTED), 1.0)
+            for k, step in enumerate(steps):
+                steps[k] = min(step * math.exp(population.move(k, level, step) - _ACCEPTED), 1.0)
 
     while probability > depth and len(levels.scores) < most:
         for _ in range(_PATIENCE):
@@ -119,8 +156,9 @@ def choose_levels(population: Population, depth: float) -> Levels:
         level = higher
         probability *= population.keep_above(level)
         move_and_tune()
-        for column, value in zip(levels, (level, probability, step), strict=True):
-            column.append(value)
+        levels.scores.append(level)
+        levels.probabilities.append(probability)
+        levels.steps.append(steps.copy())
     return levels
 
 
@@ -131,8 +169,9 @@ def climb(population: Population, levels: Levels) -> Iterator[float]:
     sample of the trials that do. Once no trial passes a level, the estimates are zero.
     """
     probability = 1.0
-    for level, step in zip(levels.scores, levels.steps, strict=True):
+    for level, steps in zip(levels.scores, levels.steps, strict=True):
         probability *= population.keep_above(level)
         for _ in range(_MOVES if probability else 0):
-            population.move(level, step)
+            for k, step in enumerate(steps):
+                population.move(k, level, step)
         yield probability

@@ -5,14 +5,21 @@ glitch is either alone or the parent of a cluster. The ratio of densities is ove
 whole list of glitches together, so it does not matter which of them were the added ones.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from harness.arrays import Array, Indices, Mask, SeriesBlock
-from harness.models.glitches.process import PHASE, TIME, Events, GlitchProcess, add_events
+from harness.models.glitches.process import (
+    PHASE,
+    TIME,
+    ClassEvents,
+    Events,
+    GlitchProcess,
+    add_events,
+)
 from harness.models.noise.base import Family
 from harness.searches.waveform.experiment import WaveformExperiment
 from harness.searches.waveform.proposals.clusters import Clusters, Listed, middles
@@ -161,9 +168,7 @@ class AddedGlitches:
         rows = [_flat(self.experiment.space.from_whitened(process.series(each))) for each in parts]
         return np.concatenate(rows).reshape(2, len(points), -1)
 
-    def _from_components(
-        self, rng: Generator, kinds: Indices
-    ) -> Iterator[tuple[GlitchProcess, Events]]:
+    def _from_components(self, rng: Generator, kinds: Indices) -> Iterator[ClassEvents]:
         """For each class: the places at which `kinds` names its components, and a glitch for
         each."""
         for process in self.processes:
@@ -184,7 +189,7 @@ class AddedGlitches:
 
     def _offspring(
         self, rng: Generator, parents: list[_Laid], clustered: Mask
-    ) -> Iterator[tuple[GlitchProcess, Events]]:
+    ) -> Iterator[ClassEvents]:
         if not clustered.any():
             return
         trials = np.concatenate([each.events.trials for each in parents])
@@ -233,11 +238,21 @@ class AddedGlitches:
             added.update({t: (process, points[k], along[k]) for k, t in enumerate(trials.tolist())})
         others = [*self._offspring(rng, laid, clustered)]
         others += [(process, process.draw(rng, adding.size)) for process in self.processes]
-        laid += [part for each in others for part in self._lay(glitches, *each)]
-        counts = np.zeros(adding.size, int)
+        return self._with_more(noise, glitches, laid, others)._replace(added=added)
+
+    def given(self, noise: SeriesBlock, events: Sequence[ClassEvents]) -> Drawn:
+        """The same for trials that have just these glitches, however they came about."""
+        return self._with_more(noise, np.zeros_like(noise), [], events)
+
+    def _with_more(
+        self, noise: SeriesBlock, glitches: Array, laid: list[_Laid], events: Sequence[ClassEvents]
+    ) -> Drawn:
+        """Add these events to the `glitches` that have been `laid`, and weigh them all."""
+        laid = laid + [part for each in events for part in self._lay(glitches, *each)]
+        counts = np.zeros(noise.shape[1], int)
         for each in laid:
             np.add.at(counts, each.events.trials, 1)
-        return Drawn(glitches, *self._weigh(laid, noise, counts), added, counts)
+        return Drawn(glitches, *self._weigh(laid, noise, counts), {}, counts)
 
     def _listed(self, laid: _Laid, ratios: _Ratios, accompanied: Mask) -> Listed:
         process, (trials, points), directions = laid

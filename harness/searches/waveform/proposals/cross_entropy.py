@@ -14,16 +14,15 @@ non-Gaussian noise some trials have both the added glitches and the other propos
 """
 
 import json
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array, Indices, Mask
-from harness.models.glitches.process import GlitchProcess
-from harness.searches.core.proposal import IndependentSampler
+from harness.arrays import Array, Indices, SeriesBlock
+from harness.models.glitches.process import ClassEvents, GlitchProcess, add_events
+from harness.searches.core.proposal import IndependentSampler, Weighted
 from harness.searches.waveform.experiment import WaveformExperiment
 from harness.searches.waveform.proposals.added_glitches import AddedGlitches, Drawn
 from harness.searches.waveform.proposals.base import NoiseProposal
@@ -62,7 +61,6 @@ class GlitchProposal(IndependentSampler):
         glitches."""
         self.experiment, self.quiet, self.depth = experiment, quiet, depth
         self.adder = adder = AddedGlitches(experiment, depth)
-        self.chance_of_no_glitch = math.exp(-sum(each.mean for each in adder.processes))
         adder.components = [
             BroadComponent(each, (a, 0.0)) for each in adder.processes for a in (0, 2)
         ]
@@ -207,29 +205,47 @@ class GlitchProposal(IndependentSampler):
         self.clustered = float(np.interp(needed, [0, 1], _CLUSTERED))
         return needed > _MATTERS
 
-    def weigh(self, block: Array) -> Array:
-        return self.quiet.weigh(block) / (1 - _ADDED)
+    @property
+    def glitch_processes(self) -> list[GlitchProcess]:
+        return self.adder.processes
 
-    def sample(self, rng: Generator, wanted: slice) -> tuple[Array, Array]:
-        return self.sample_with_glitches(rng, wanted)[:2]
+    def glitch_block(self, events: Sequence[ClassEvents], trials: int) -> SeriesBlock:
+        space = self.experiment.space
+        block = np.zeros((space.parts, trials, space.size))
+        for process, own in events:
+            for part in process.in_parts(own):
+                add_events(block, part, space.from_whitened(process.series(part)))
+        return block
 
-    def sample_with_glitches(self, rng: Generator, wanted: slice) -> tuple[Array, Array, Mask]:
-        noise = self.quiet.experiment.draw(rng).block
-        count: int = noise.shape[1]
-        uniform = rng.random(count)
-        adding = uniform < _ADDED
-        both = 0.0 if self.adder.noise.is_gaussian else _WITH_OUTLIERS
-        shifted = adding & (rng.random(count) >= both)
-        if not shifted.all():
-            noise[:, ~shifted] = self.quiet.from_noise(
-                rng, np.ascontiguousarray(noise[:, ~shifted])
-            )
-        drawn = self.adder.draw(rng, noise, adding, uniform < _ADDED * self.clustered, shifted)
-        noise = np.ascontiguousarray(noise[:, wanted])
+    @property
+    def _with_outliers(self) -> float:
+        return 0.0 if self.adder.noise.is_gaussian else _WITH_OUTLIERS
+
+    def _weighted(self, noise: SeriesBlock, drawn: Drawn, wanted: slice) -> Weighted:
+        noise, both = np.ascontiguousarray(noise[:, wanted]), self._with_outliers
         quiet = 1 / self.quiet.weigh(noise) if noise.size else np.empty(0)
         with_shift, without = self._ratios(drawn)[:, wanted]
         added = (1 - both) * with_shift + both * np.minimum(without, 1e100) * np.minimum(
             quiet, 1e200
         )
         weights = 1 / (_ADDED * added + (1 - _ADDED) * quiet)
-        return noise + drawn.glitches[:, wanted], weights, drawn.counts[wanted] > 0
+        return Weighted(noise + drawn.glitches[:, wanted], weights, drawn.counts[wanted])
+
+    def weigh_given(self, noise: SeriesBlock, events: Sequence[ClassEvents]) -> Weighted:
+        return self._weighted(noise, self.adder.given(noise, events), slice(None))
+
+    def sample(self, rng: Generator, wanted: slice) -> tuple[Array, Array]:
+        return self.sample_with_glitches(rng, wanted)[:2]
+
+    def sample_with_glitches(self, rng: Generator, wanted: slice) -> Weighted:
+        noise = self.quiet.experiment.draw(rng).block
+        count: int = noise.shape[1]
+        uniform = rng.random(count)
+        adding = uniform < _ADDED
+        shifted = adding & (rng.random(count) >= self._with_outliers)
+        if not shifted.all():
+            noise[:, ~shifted] = self.quiet.from_noise(
+                rng, np.ascontiguousarray(noise[:, ~shifted])
+            )
+        drawn = self.adder.draw(rng, noise, adding, uniform < _ADDED * self.clustered, shifted)
+        return self._weighted(noise, drawn, wanted)
