@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from support import MIXTURE, Z, deviation, gaussian_dismissal, scenario
+from support import MIXTURE, Z, deviation, disagreement, gaussian_dismissal, scenario
 from support.combinations import options_for
 from support.recordings import recorded, strain, write
 
@@ -133,6 +133,15 @@ def test_importance_sampling_follows_a_high_passed_template():
     assert deviation(result, "c", alarms, gaussian_dismissal(8, alarms)) > Z
     assert deviation(result, "matched_filter", alarms, gaussian_dismissal(8, alarms)) < Z
     assert set(harness.exact_curves(loaded)["statistic"]) == {"matched_filter"}
+
+
+@pytest.mark.long
+def test_a_chain_that_spreads_outliers_goes_deep_and_agrees_with_plain_trials():
+    settings = scenario(snr=5.5, statistics={"c": chain(HIGHPASS, CLIP)})
+    deep = harness.run({**settings, "trials": 30_000, "min_false_alarm": 1e-6}, jobs=1)
+    plain = harness.run({**settings, "trials": 500_000, "seed": 2}, jobs=1)
+    assert deep.curves["false_alarm"].min() <= 1e-6
+    assert disagreement(deep, plain, "c", [1e-2, 1e-3, 1e-4]) < Z
 
 
 def test_a_step_is_swept_by_its_number_and_a_chain_is_named_in_words():

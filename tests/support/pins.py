@@ -131,7 +131,8 @@ _OTHER_CASES = {
         "noise": {"model": "gaussian", "glitches": [{"model": "blip", "rate": 0.01}]},
         "statistics": ["matched_filter"],
     },
-    "a chain": _WAVEFORM | _DEEP | {
+    "deep, a chain": _WAVEFORM | _DEEP | {
+        "noise": {"model": "gaussian"},
         "statistics": {
             "chain": {
                 "model": "matched_filter",

@@ -137,9 +137,7 @@ class Search(ABC):
     @property
     def replicate_trials(self) -> int | None:
         """If `proposal` includes subset simulation, the trials in each independent run of it."""
-        if any(entry.statistic.users_code for entry in self.setup.entries):
-            return trials_in_a_replicate(self.setup)
-        return None
+        return trials_in_a_replicate(self.setup) if self.setup.black_boxes else None
 
     def proposal(self, depth: float) -> Sampler:
         """A proposal that takes every statistic down to the false-alarm probability `depth`."""

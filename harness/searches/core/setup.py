@@ -112,6 +112,13 @@ class Setup:
         return statistics or any(noise.users_code for noise in self.noises)
 
     @property
+    def black_boxes(self) -> list[int]:
+        """The numbers of the statistics whose deep tails take subset simulation."""
+        gaussian = all(noise.is_gaussian for noise in self.families or ())
+        parts = 2 if self.detectors[0].psd else 1
+        return [k for k, e in enumerate(self.entries) if e.statistic.is_black_box(gaussian, parts)]
+
+    @property
     def users_files(self) -> list[UsersFile]:
         """Every file that the user's functions list."""
         lists = (files for entry in self.entries for files in entry.statistic.users_files())

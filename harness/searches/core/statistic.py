@@ -45,6 +45,11 @@ class Statistic(Model):
         """The files that must travel with it."""
         return []
 
+    def is_black_box(self, gaussian: bool, parts: int) -> bool:
+        """Whether no proposal is made for its false alarms, so that subset simulation must find
+        them. The noise is Gaussian or not, and its independent samples have this many parts."""
+        return self.users_code
+
     def is_by_sample(self, parts: int) -> bool:
         """Whether it acts on the noise's own independent samples, which have this many parts."""
         return True

@@ -125,9 +125,15 @@ class Conditioned(WaveformStatistic):
     def takes_many_outliers(self) -> bool:  # type: ignore[override]
         return self.statistic.takes_many_outliers
 
+    def _spreads_outliers(self, parts: int) -> bool:
+        """Whether a step mixes the noise's independent samples, as a high-pass does in time."""
+        return any(step.influence(parts) is None for step in self.steps)
+
+    def is_black_box(self, gaussian: bool, parts: int) -> bool:
+        return self.users_code or (not gaussian and self._spreads_outliers(parts))
+
     def is_by_sample(self, parts: int) -> bool:
-        steps = all(step.influence(parts) is not None for step in self.steps)
-        return steps and self.statistic.is_by_sample(parts)
+        return self.statistic.is_by_sample(parts) and not self._spreads_outliers(parts)
 
     def influences(self, noise: Family, parts: int) -> list[Influence]:
         found = self.statistic.influences(noise, parts)

@@ -1,4 +1,4 @@
-"""Weighted trials of noise for a scenario that has a statistic of the user's own.
+"""Weighted trials of noise for a scenario that has a black-box statistic, such as the user's own.
 
 Nothing is known of what makes such a statistic's false alarms, so they are sought in two ways.
 Importance sampling uses the search's own proposal and `large_samples.py`. It is precise where the
@@ -78,7 +78,7 @@ class BlackBoxSampler(Sampler):
     def trained(self, learned: bytes | None) -> "BlackBoxSampler":
         if learned is None:
             proposal = self.proposal.trained(None)
-            with activity("following your statistics' scores into their tails"):
+            with activity("following the statistics' scores into their tails"):
                 runs = list(self._strata.pilot(_PILOT_POPULATIONS * self._trials // _CYCLE))
         else:
             stored = json.loads(learned or "{}")

@@ -1,4 +1,4 @@
-"""Subset simulation of each of the user's statistics, stratified by a trial's number of glitches.
+"""Subset simulation of each black-box statistic, stratified by a trial's number of glitches.
 
 A Markov chain seldom comes upon a rare glitch. So trials with none, with one, with two and so on
 each have runs of their own, for as long as one more glitch is rare. The last stratum has all the
@@ -103,9 +103,9 @@ class Strata:
 
     def pilot(self, count: int) -> Iterator[Run]:
         """Choose the levels, with populations of `count` trials. Its seed is fixed."""
-        for statistic, entry in enumerate(self._experiment.setup.entries):
+        for statistic in self._experiment.setup.black_boxes:
             for stratum, chance in enumerate(self.chances.tolist()):
-                if entry.statistic.users_code and (depth := self._depth / chance / _BEYOND) < 1:
+                if (depth := self._depth / chance / _BEYOND) < 1:
                     population = self._population(
                         np.random.default_rng(0), statistic, stratum, count
                     )
