@@ -11,8 +11,6 @@ from harness.scenario.schema import Top
 from harness.searches.core.search import Search
 from harness.searches.core.setup import Entry
 from harness.searches.core.statistic import Statistic
-from harness.searches.waveform.conditioned import Conditioned
-from harness.searches.waveform.statistic import WaveformStatistic
 from harness.settings import Context, as_table, choose
 from harness.statistics import STATISTICS
 
@@ -43,14 +41,10 @@ def _statistic(
     where = f"statistics.{label}"
     steps = _steps(table.pop("conditioning", []), f"{where}.conditioning", context)
     statistic = choose(STATISTICS, table, where, context, label)
-    if steps:
-        try:
-            kind.check_option("conditioning")
-        except InputError as error:
-            raise InputError(f"{where}.{error}") from None
-    if steps and isinstance(statistic, WaveformStatistic):  # the search refuses any other
-        return Conditioned(steps=steps, statistic=statistic)
-    return statistic
+    try:
+        return kind.with_conditioning(statistic, steps) if steps else statistic
+    except InputError as error:
+        raise InputError(f"{where}.{error}") from None
 
 
 def read_entries(

@@ -12,7 +12,7 @@ QUIET = {"model": "gaussian"}
 
 def draw(**changes):
     (point,) = points_of(harness.load(scenario(noise=QUIET, **changes)))
-    return point, *point.search.experiment.draw(np.random.default_rng(1), point.injections)
+    return point, *point.search.experiment.draw(np.random.default_rng(1), point.injections)[:2]
 
 
 def test_a_populations_weights_are_its_volumes():

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Literal
 
 from harness.arrays import Array
+from harness.conditioning.base import Step
 from harness.errors import InputError
 from harness.models.signals.base import Signal
 from harness.searches.core.black_box.sampler import BlackBoxSampler, trials_in_a_replicate
@@ -13,7 +14,7 @@ from harness.searches.core.setup import Entry, Setup
 from harness.searches.core.statistic import Statistic
 from harness.tallies.untargeted import UntargetedEvent
 
-Option = Literal["bank", "population", "segments", "two-sided prior", "conditioning"]
+Option = Literal["bank", "population", "segments", "two-sided prior"]
 """The settings that a search may refuse before the rest of the scenario has been read."""
 
 
@@ -70,6 +71,11 @@ class Search(ABC):
         """Raise `InputError` if this kind of search does not take the option."""
         if option in cls.refusals:
             raise InputError(cls.refusals[option])
+
+    @classmethod
+    @abstractmethod
+    def with_conditioning(cls, statistic: Statistic, steps: tuple[Step, ...]) -> Statistic:
+        """The statistic with these steps in front of it. A refusal raises `InputError`."""
 
     @abstractmethod
     def _check_setup(self) -> None:

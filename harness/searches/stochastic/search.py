@@ -2,11 +2,13 @@
 
 from typing import ClassVar
 
+from harness.conditioning.base import Step
 from harness.errors import InputError
 from harness.models.noise.base import Family, Noise
 from harness.models.signals.stochastic import WHITE, Stochastic
 from harness.searches.core.search import Option, Search
 from harness.searches.core.setup import Setup
+from harness.searches.core.statistic import Statistic
 from harness.searches.stochastic.experiment import PairExperiment
 
 CROSS_CORRELATIONS = ("cross_correlation", "generalized_cross_correlation")
@@ -36,10 +38,6 @@ class StochasticSearch(Search):
     linear_statistic = "cross_correlation"
     refusals: ClassVar[dict[Option, str]] = {
         "bank": "bank does not apply to a stochastic signal. Remove it.",
-        "conditioning": (
-            "conditioning does not apply to a stochastic signal. Remove it, and use clipped or "
-            "truncated, or a function of your own."
-        ),
         "population": (
             'snr = "population" does not apply to a stochastic signal, which has no distance. '
             "Give snr a number, or sweep it."
@@ -57,6 +55,13 @@ class StochasticSearch(Search):
         assert isinstance(setup.signal, Stochastic)
         self.signal = setup.signal
         super().__init__(setup)
+
+    @classmethod
+    def with_conditioning(cls, statistic: Statistic, steps: tuple[Step, ...]) -> Statistic:
+        raise InputError(
+            "conditioning does not apply to a stochastic signal. Remove it, and use clipped or "
+            "truncated, or a function of your own."
+        )
 
     @property
     def _true_and_assumed_noises(self) -> list[Noise]:

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from harness.arrays import Array
+from harness.conditioning.base import Step
 from harness.errors import InputError
 from harness.models.noise.base import Family, Noise
 from harness.models.signals.base import Waveform
@@ -12,7 +13,9 @@ from harness.searches.core import gaussian_curves as waveform_forms
 from harness.searches.core.proposal import IndependentSampler, Proposal
 from harness.searches.core.search import NoProposal, Option, Search
 from harness.searches.core.setup import Entry, Setup
+from harness.searches.core.statistic import Statistic
 from harness.searches.waveform.bank.factory import report
+from harness.searches.waveform.conditioned import Conditioned
 from harness.searches.waveform.exact import linear_statistic
 from harness.searches.waveform.experiment import WaveformExperiment
 from harness.searches.waveform.proposals.base import NoiseProposal
@@ -61,6 +64,12 @@ class WaveformSearch(Search):
         super().__init__(setup)
         self.experiment = WaveformExperiment(setup)
         self.bank = self.experiment.bank
+
+    @classmethod
+    def with_conditioning(cls, statistic: Statistic, steps: tuple[Step, ...]) -> Statistic:
+        if not isinstance(statistic, WaveformStatistic):
+            return statistic  # which is refused for its own sake, when the search is made
+        return Conditioned(steps=steps, statistic=statistic)
 
     def _check_setup(self) -> None:
         self._check_tail_length(self.detector.noise, "noise")

@@ -202,6 +202,7 @@ def test_a_poor_proposal_leaves_the_matched_filter_unresolved_rather_than_wrong(
     assert result.exit_status == 3
 
 
+@pytest.mark.long
 def test_users_own_statistics_get_a_caveat():
     settings = deep(
         statistics={"mine": lambda data, template: abs(data @ template)}, signal="constant"
