@@ -114,6 +114,13 @@ def test_normal_variates_become_glitches_of_each_class_at_their_rates():
     )
 
 
+@pytest.mark.parametrize(("function", "share"), [(users.correlation, 1 / 8), (users.energy, 1)])
+def test_subset_simulation_is_seldom_run_where_the_proposals_suffice(function, share):
+    search = search_for(only_setup(harness.load(deep(function))))
+    trained = search.proposal(1e-8).trained(None)
+    assert trained.share == search.proposal(1e-8).trained(trained.learned()).share == share
+
+
 @pytest.mark.long
 def test_wrong_weights_are_caught(monkeypatch):
     def halved(population, levels):

@@ -12,7 +12,8 @@ more precise of the two, and near 0 elsewhere.
 
 The trials of one run of subset simulation depend on each other. So a run is short, a *replicate*,
 and is repeated many times. Its trials share a bootstrap group, and the scatter between the groups
-gives the error.
+gives the error. If the pilot finds that the proposals leave next to nothing to subset simulation,
+only some replicates have it, and those count for more.
 """
 
 import functools
@@ -44,6 +45,10 @@ simulation takes about 400 trials for each independent false alarm, so both are 
 _RARE_OUTLIER = 1 / 100
 """A factor on that for a trial with a rare outlier, which subset simulation may never draw."""
 
+_LITTLE_LEFT, _SOME_REPLICATES = 0.05, 1 / 8
+"""If the mean of 1 − h is under the first in each half of the tail, the second is the share of the
+replicates that have subset simulation."""
+
 
 def trials_in_a_replicate(setup: Setup) -> int:
     """A power of two. Very long trials have fewer, to fit in memory."""
@@ -58,7 +63,11 @@ def bootstrap_groups(numbers: Indices, replicate_trials: int) -> Indices:
 
 
 class BlackBoxSampler(Sampler):
-    """Its block is one replicate. Once it is trained, `runs` has the levels of each run."""
+    """Its block is one replicate.
+
+    Once it is trained, `runs` has the levels of each run of subset simulation, and `share` is the
+    chance that a replicate has those.
+    """
 
     def __init__(
         self,
@@ -66,30 +75,38 @@ class BlackBoxSampler(Sampler):
         proposal: IndependentSampler,
         depth: float,
         runs: list[Run] | None = None,
+        share: float = 1.0,
     ) -> None:
         self.experiment, self.proposal, self.depth = experiment, proposal, depth
         self.runs, self._strata = runs or [], Strata(experiment, proposal, depth)
-        self._trials = trials_in_a_replicate(experiment.setup)
+        self.share, self._trials = share, trials_in_a_replicate(experiment.setup)
 
     @functools.cached_property
     def _large_samples(self) -> LargeSamples:
         return LargeSamples(self._strata.transforms, self.depth)
 
+    @activity("following the statistics' scores into their tails")
+    def _train(self) -> "BlackBoxSampler":
+        proposal, count = self.proposal.trained(None), self._trials // _CYCLE
+        runs = list(self._strata.pilot(_PILOT_POPULATIONS * count))
+        trained = BlackBoxSampler(self.experiment, proposal, self.depth, runs)
+        drawn, _ = trained._strata.draw(np.random.default_rng(1), runs, _PILOT_POPULATIONS * count)
+        _, climbed, odds = trained._densities(drawn)
+        halves = np.array_split((odds / (1 + odds))[np.argsort(climbed)], 2)
+        if max(half.mean() for half in halves) < _LITTLE_LEFT:
+            trained.share = _SOME_REPLICATES
+        return trained
+
     def trained(self, learned: bytes | None) -> "BlackBoxSampler":
         if learned is None:
-            proposal = self.proposal.trained(None)
-            with activity("following the statistics' scores into their tails"):
-                runs = list(self._strata.pilot(_PILOT_POPULATIONS * self._trials // _CYCLE))
-        else:
-            stored = json.loads(learned or "{}")
-            proposal = self.proposal.trained(stored.get("proposal", "").encode())
-            runs = [Run(k, stratum, Levels(*each)) for k, stratum, each in stored.get("runs", [])]
-        return BlackBoxSampler(self.experiment, proposal, self.depth, runs)
+            return self._train()
+        inner, runs, share = json.loads(learned) if learned else ("", [], 1.0)
+        runs = [Run(statistic, stratum, Levels(*levels)) for statistic, stratum, levels in runs]
+        proposal = self.proposal.trained(inner.encode())
+        return BlackBoxSampler(self.experiment, proposal, self.depth, runs, share)
 
     def learned(self) -> bytes:
-        return json.dumps(
-            {"proposal": self.proposal.learned().decode(), "runs": self.runs}
-        ).encode()
+        return json.dumps([self.proposal.learned().decode(), self.runs, self.share]).encode()
 
     def _from_proposal(self, rng: Generator, count: int) -> Weighted:
         parts = []
@@ -98,25 +115,33 @@ class BlackBoxSampler(Sampler):
             count -= parts[-1].weights.size
         return Weighted.joined(parts)
 
+    def _densities(self, trials: Weighted) -> tuple[Array, Array, Array]:
+        """For each trial: those of importance sampling and of subset simulation, and (1 − h)/h.
+
+        A density is over the true one, and is multiplied by the share of trials that it draws.
+        """
+        block, weights, glitches = trials
+        moved, has_rare_outlier = self._large_samples.ratios(block)
+        # A large sample never comes with a glitch, and so is denser among the trials without.
+        moved = moved * (glitches == 0) / self._strata.chances[0]
+        importance = ((_CYCLE - 2) / weights + moved) / _CYCLE
+        climbed, rarity = self._strata.ratios(self.runs, block, glitches)
+        crossover = _CROSSOVER * np.where(has_rare_outlier, _RARE_OUTLIER, 1)
+        odds = np.minimum(crossover * rarity / importance, 1e100) ** 2
+        return importance, self.share * climbed / _CYCLE, odds
+
     def sample(self, rng: Generator, wanted: slice) -> tuple[Block, Array]:
         kinds, count = np.arange(self._trials) % _CYCLE, self._trials // _CYCLE
         usual = self._from_proposal(rng, self._trials - 2 * count)
         large = self._large_samples.apply(rng, self._strata.noise(rng, count))
-        subsets, factors = self._strata.draw(rng, self.runs, count)
+        subsets, factors = self._strata.draw(
+            rng, self.runs if rng.random() < self.share else [], count
+        )
         # Each kind of trial goes to its own places in the cycle.
         places = np.argsort((kinds == _LARGE_SAMPLE) + 2 * (kinds == _SUBSET), kind="stable")
         drawn = Weighted.joined([usual, self.proposal.weigh_given(large, []), subsets])
-        block, weights, glitches = drawn.taken(np.argsort(places))
-
-        # These are densities over the true one, each times the share of trials that it draws. A
-        # large sample never comes with a glitch, and so is denser among the trials that have none.
-        moved, has_rare_outlier = self._large_samples.ratios(block)
-        moved = moved * (glitches == 0) / self._strata.chances[0]
-        importance = ((_CYCLE - 2) / weights + moved) / _CYCLE
-        climbed, rarity = self._strata.ratios(self.runs, block, glitches)
-
-        crossover = _CROSSOVER * np.where(has_rare_outlier, _RARE_OUTLIER, 1)
-        odds = np.minimum(crossover * rarity / importance, 1e100) ** 2  # (1 − h)/h
+        drawn = drawn.taken(np.argsort(places))
+        importance, climbed, odds = self._densities(drawn)
         weights, own = 1 / importance, kinds == _SUBSET
-        weights[own] = factors * odds[own] / np.maximum(climbed[own] / _CYCLE, 1e-100)
-        return np.ascontiguousarray(block[:, wanted]), (weights / (1 + odds))[wanted]
+        weights[own] = factors * odds[own] / np.maximum(climbed[own], 1e-100)
+        return np.ascontiguousarray(drawn.block[:, wanted]), (weights / (1 + odds))[wanted]
