@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import stats
 
 import harness
+from benchmarks.truth import waveforms
 
 ALARMS = np.array([0.1, 0.01, 0.001])
 SNR, MATCH = 3.0, 0.975
@@ -162,16 +163,27 @@ def true_volume(alarms, match=1.0):
 
 def volume_study(repeats, jobs=1, trials=50_000):
     """Weighted noise down to 1e-8. The true ratio is 1% further from 1 than the tolerance."""
-    alarms = np.array([1e-4, 1e-6, 1e-8])
+    alarms, cutoff = np.array([1e-4, 1e-6, 1e-8]), 0.05
+    # A high-pass spoils the template here, since a function would bring in subset simulation.
+    chirp = {"samples": 16, "signal": {"model": "chirp"}}
+    template = waveforms.template({**chirp, "noise": {}})
+    left = np.fft.irfft(np.fft.rfft(template) * (np.fft.rfftfreq(template.size) >= cutoff))
+    high_passed = {
+        "model": "matched_filter",
+        "conditioning": [{"model": "highpass", "frequency": cutoff}],
+    }
+    statistics = {"mismatched": high_passed, "matched_filter": {}}
 
     def true_ratio(alarms):
-        return true_volume(alarms, MATCH) / true_volume(alarms) - 1
+        return true_volume(alarms, np.linalg.norm(left)) / true_volume(alarms) - 1
+
+    tolerance = float(abs(true_ratio(np.logspace(-8, -4, 41))).max() / 1.01)
+    check = {"tolerance": tolerance, "measure": "volume", "false_alarm": [1e-8, 1e-4]}
+    check["statistics"] = ["mismatched", "matched_filter"]
+    settings = {**chirp, "statistics": statistics, "snr": "population", "check": [check]}
 
     def make(seed):
-        tolerance = float(abs(true_ratio(np.logspace(-8, -4, 41))).max() / 1.01)
-        check = {"tolerance": tolerance, "measure": "volume", "false_alarm": [1e-8, 1e-4]}
-        check["statistics"] = ["mismatched", "matched_filter"]
-        return _scenario(seed, snr="population", trials=trials, min_false_alarm=1e-8, check=[check])
+        return _scenario(seed, trials=trials, min_false_alarm=1e-8, **settings)
 
     results = _repeat(make, repeats, jobs)
     bands = _bands(results, "matched_filter", alarms, true_volume(alarms), "volume")

@@ -116,7 +116,7 @@ def test_weighted_injections_have_the_populations_law(low, ratio):
 
 @pytest.mark.long
 def test_bands_on_volumes_and_ratios_cover():
-    repeats = 40
+    repeats = 100
     study = calibration.volume_study(repeats, trials=20_000)
     for share in (*study["coverage"], study["gap coverage"], 1 - study["called equivalent"]):
         assert stats.binom.cdf(round(share * repeats), repeats, 0.95) > 1e-4
