@@ -10,6 +10,7 @@ from support import Z, curve, deviation, scenario
 import harness
 from benchmarks import proposals
 from benchmarks.truth import backgrounds, bayes, cases, inspirals, laws, study
+from harness.conditioning import STEPS
 from harness.kernels import selfcheck
 from harness.models.glitches import GLITCHES
 from harness.models.glitches.process import GlitchProcess
@@ -71,6 +72,8 @@ def test_the_study_draws_every_model_and_checks_every_statistic(tmp_path):
         for label in (*case.laws, *case.scored):
             checked.add(tables[label].get("model", label) if isinstance(tables, dict) else label)
     assert checked == {*STATISTICS}
+    steps = {name for case in drawn for name in models_in(case.settings, "conditioning")}
+    assert steps == {*STEPS}
     assert any("minimal_match" in str(case.settings.get("bank")) for case in drawn)
 
 

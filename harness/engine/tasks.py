@@ -21,6 +21,7 @@ from harness.version import NUMERICS
 
 _PILOT = 4096
 _CARRIED_SAMPLES = 1 << 21
+_KEPT_BYTES = 1 << 24
 
 
 class Counted(NamedTuple):
@@ -49,6 +50,16 @@ def pilot_trials(stream: Stream) -> int:
     trials = min(max((1 << 26) // experiment.effort, 512), _PILOT) * (2 if stream.depth else 1)
     supply = experiment.recording.supply if experiment.recording else trials
     return min(trials, supply, max(2 * most_trials(stream), 64))
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Spare a block's arrays from being handed back to the system, and faulted in again.
+
+    glibc keeps free memory up to twice the size of the largest array that it has freed, of 32 MB or
+    less. This one is never touched, and so takes no memory itself.
+    """
+    np.empty(_KEPT_BYTES, np.uint8)
 
 
 @functools.lru_cache(maxsize=2)
@@ -102,6 +113,7 @@ class Stretch:
         return replace(self, stream=self.stream.packed(self.start, self.stop))
 
     def run(self) -> Counted:
+        _keep_freed_memory()
         stream = self.packed().stream.after_pilot(self.thresholds)
         if not stream.excerpts:
             _warm_up(stream)
