@@ -9,19 +9,15 @@ import logging
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from harness.arrays import Array
 from harness.engine.collector import Collector
 from harness.engine.plan import Job
+from harness.engine.reproducibility import first_difference
 from harness.engine.streams import Stream
 from harness.engine.tasks import Rescore, most_trials
 from harness.tallies.store import Store
 
 log = logging.getLogger("harness")
-
-_ROUNDING = 3e-5
-"""Of a score's size plus a typical score's. It allows for long sums in single precision."""
 
 # A change in a user's code may touch only the rare trials, so that gets a longer look.
 _SECONDS, _SECONDS_FOR_USERS_CODE = 0.002, 0.3
@@ -63,15 +59,6 @@ def _rescoring(stream: Stream, stored: list[_Stored]) -> Rescore:
         count -= count % block
     held = max(row.size for each in stored for row in each.scores.values())
     return Rescore(stream, min(count, held, most_trials(stream)))
-
-
-def first_difference(old: Array, new: Array) -> int | None:
-    """The first trial whose two scores differ by more than rounding, if there is one."""
-    sizes = abs(old[np.isfinite(old)])
-    typical = np.median(sizes) if sizes.size else 0.0
-    count = min(old.size, new.size)
-    same = np.isclose(new[:count], old[:count], rtol=_ROUNDING, atol=_ROUNDING * typical)
-    return None if same.all() else int(same.argmin())
 
 
 def _changes(stream: Stream, stored: _Stored, scores: Array) -> Iterator[tuple[str, str]]:

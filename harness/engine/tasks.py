@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from harness.arrays import Array, Columns
+from harness.engine.reproducibility import require_reproducible_scores
 from harness.engine.streams import Stream, joined
 from harness.errors import InputError, RunError
 from harness.models.injections import BroadSnrs, Injections
@@ -81,6 +82,7 @@ class Pilot:
 
     def run(self) -> Thresholds:
         stream, trials = (task := self.packed()).stream, task.trials
+        require_reproducible_scores(stream, trials)
         next(stream.batches(0, 1))
         start = time.perf_counter()
         batches = list(stream.batches(0, trials, pilot=True))

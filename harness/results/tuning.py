@@ -123,7 +123,6 @@ def _sentence(records: Sequence[PointRecord], rows: list[Any]) -> str:
 def best_lines(records: Sequence[PointRecord], best: pd.DataFrame) -> list[str]:
     """The table `best` in words: a line for each choice that was made."""
     families = collections.defaultdict(list)
-    columns = ["point", "statistic", "false_alarm", "standing", "found", "found_low", "found_high"]
-    for row in best[columns].itertuples():
+    for row in best.itertuples():
         families[_family(records[row.point], row.statistic)].append(row)
     return [_sentence(records, rows) for rows in families.values()]

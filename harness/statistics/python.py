@@ -79,6 +79,10 @@ class Python(UsersFunction, WaveformStatistic, WhiteStatistic, BinnedStatistic):
         """`batch` changes no score, so it is left out, and changing it keeps the stored trials."""
         return super().describe() | ({"per": self.per} if self.per == "trial" else {})
 
+    @property
+    def has_whole_trial_function(self) -> bool:
+        return self.per == "trial"
+
     def is_by_sample(self, parts: int) -> bool:
         return False
 

@@ -11,7 +11,7 @@ from support import cli, scenario
 from support.recordings import RATE, START, recorded, strain, write
 
 import harness
-from harness.engine.reuse import first_difference
+from harness.engine.reproducibility import first_difference
 
 LOADS = """
 weight = float(open("weight.txt").read())

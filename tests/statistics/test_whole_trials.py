@@ -123,6 +123,44 @@ def test_nonsense_is_named(function, message):
         harness.score(settings, np.ones((2, 64)))
 
 
+def energy(data, context):
+    return (data**2).sum(axis=(1, 2))
+
+
+def by_the_batch(data, context):
+    return data / data.std()
+
+
+@pytest.mark.parametrize("recording", [False, True])
+@pytest.mark.parametrize(
+    ("statistic", "message"),
+    [
+        (whole(lambda x, c: energy(by_the_batch(x, c), c)), "must not depend on the other trials"),
+        (whole(lambda x, c: energy(x - x.mean(axis=0), c), batch=2), "must not depend"),
+        ({"model": "matched_filter", "conditioning": [by_the_batch]}, "must not depend"),
+        (whole(lambda x, c: energy(x, c) * np.random.default_rng().random()), "and then .* seed"),
+    ],
+)
+def test_a_score_that_depends_on_more_than_its_trial_is_refused(
+    here, recording, statistic, message
+):
+    statistics = {"mine": statistic}
+    settings = scenario(statistics=statistics, min_false_alarm=1e-6)
+    if recording:
+        settings = recorded(write("strain.hdf5", strain(32)), statistics=statistics)
+    with pytest.raises(harness.RunError, match=f"statistics.mine gave one trial .*{message}"):
+        harness.run(settings, jobs=1)
+
+
+def test_rounding_and_trials_without_a_trigger_are_not_taken_for_that():
+    def rounded_differently(data, context):
+        scores = energy(data, context) * (1 + 1e-5 * np.random.default_rng().random(len(data)))
+        return np.where(data[:, 0, 0] > 0, scores, -np.inf)
+
+    result = harness.run(scenario(statistics={"mine": whole(rounded_differently)}), jobs=1)
+    assert result.manifest["state"] == "finished"
+
+
 def test_two_scores_are_no_pair_and_a_trial_without_a_trigger_needs_no_time():
     statistics = {
         "list": whole(lambda data, context: [1.0, 2.0]),

@@ -22,7 +22,7 @@ import numpy as np
 
 import harness
 from harness.engine.plan import plan
-from harness.engine.reuse import first_difference
+from harness.engine.reproducibility import first_difference
 from harness.kernels.lanes import LANES
 from harness.scenario.catalogue import bundled
 from harness.scenario.scenario import points_of

@@ -41,6 +41,11 @@ class Statistic(Model):
         """The frequency under which it ignores the data, and its templates."""
         return 0.0
 
+    @property
+    def has_whole_trial_function(self) -> bool:
+        """Whether it, or a conditioning step before it, is a user's function of whole trials."""
+        return False
+
     def users_files(self) -> list[UsersFiles]:
         """The files that must travel with it."""
         return []

@@ -96,6 +96,11 @@ class Conditioned(WaveformStatistic):
     def waveform_caveat(self, assumed: WaveformAssumptions) -> str | None:
         return self.statistic.waveform_caveat(_chain(self.steps, assumed)[1])
 
+    @property
+    def has_whole_trial_function(self) -> bool:
+        in_a_step = any(step.users_code for step in self.steps)
+        return in_a_step or self.statistic.has_whole_trial_function
+
     def users_files(self) -> list[UsersFiles]:
         return [files for part in self._parts for files in part.users_files()]
 
