@@ -46,7 +46,8 @@ def explain(error: BaseException) -> str:
     ours = (str(Path(__file__).parents[1]), sysconfig.get_path("purelib"), "<")
     theirs = [frame for frame in frames if not frame.filename.startswith(ours)]
     place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
-    return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}{place}"
+    message = " ".join(str(error).split())[:300].removesuffix(".")  # our sentence ends with its own
+    return f"{type(error).__name__}: {message}{place}"
 
 
 @users_code.cache(maxsize=128)

@@ -102,13 +102,13 @@ def test_a_class_is_made_once_though_the_whitening_filter_changes(here):
 
 class Broken:
     def __init__(self, context):
-        raise OSError("no weights")
+        raise OSError("no weights.")
 
 
 @pytest.mark.parametrize(
     ("function", "message"),
     [
-        (Broken, "raised OSError: no weights"),
+        (Broken, r"raised OSError: no weights\. Correct"),
         (lambda data, context: data[:, 0, :2], r"returned float32 values of shape \(2, 2\)"),
         (lambda data, context: 0.5, r"returned float64 values of shape \(\)"),
         (lambda data, context: ["a", "b"], "returned <U1 values"),
