@@ -5,19 +5,23 @@ NUMBERS = tests/analysis tests/kernels/test_numerics.py tests/models/test_noise.
 	tests/searches/waveform/test_bayes_factor.py tests/searches/waveform/test_deep_tails.py \
 	tests/test_truth.py
 
-.PHONY: demo test test-long test-all test-lowest
+.PHONY: demo test test-long test-extended test-all test-lowest
 
 demo: .venv/with-package
 	.venv/bin/roc-harness run heavy-tails
 
 # The quick suite, to run before a commit.
 test: .venv/with-tools
-	$(PYTEST) -m "not long"
+	$(PYTEST) -m "not long and not extended"
 
 test-long: .venv/with-tools
-	$(PYTEST) -m long
+	$(PYTEST) -m "long and not extended"
 
-test-all: test test-long
+# The slowest tests, which CI leaves out. Run them before a release.
+test-extended: .venv/with-tools
+	$(PYTEST) -m extended
+
+test-all: test test-long test-extended
 
 # The tests of numbers, with the lowest versions that pyproject.toml allows.
 test-lowest: .venv/with-tools

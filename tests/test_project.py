@@ -131,7 +131,7 @@ def test_a_script_needs_no_main_guard(installed, here):
     assert done.stdout.split() == [str(installed / "harness/__init__.py"), "0"]
 
 
-@pytest.mark.long
+@pytest.mark.extended
 def test_editing_a_shared_kernel_leaves_no_stale_cache(installed, here):
     copy = Path(shutil.copytree(installed, here / "copy"))
     Path("small.toml").write_text(SMALL)

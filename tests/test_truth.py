@@ -120,7 +120,12 @@ def miscount_the_degrees_of_freedom(patch):
     [
         (drop_the_last_phase_term, ["every_statistic"], 1),
         (tilt_the_amplitude, ["every_statistic"], 1),
-        (double_the_glitch_rate, ["glitches", "several_glitches", "blips", "scattered_light"], 1),
+        pytest.param(
+            double_the_glitch_rate,
+            ["glitches", "several_glitches", "blips", "scattered_light"],
+            1,
+            marks=pytest.mark.extended,
+        ),
         (miscount_the_degrees_of_freedom, ["chi_square_test"], 5),
     ],
 )

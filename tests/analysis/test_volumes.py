@@ -70,7 +70,7 @@ def test_efficiency_follows_the_closed_form(deep):
     assert error.max() < 0.02
 
 
-@pytest.mark.long
+@pytest.mark.extended
 def test_intervals_cover_when_the_weakest_sources_are_rarely_found(monkeypatch):
     low = {"population": {"min": 0.2, "max": 200}, "min_false_alarm": 1e-8, "samples": 4}
     settings = scenario(
@@ -114,7 +114,7 @@ def test_weighted_injections_have_the_populations_law(low, ratio):
         assert abs(excess.sum()) < Z * np.linalg.norm(excess)
 
 
-@pytest.mark.long
+@pytest.mark.extended
 def test_bands_on_volumes_and_ratios_cover():
     repeats = 100
     study = calibration.volume_study(repeats, trials=20_000)

@@ -94,7 +94,7 @@ def test_weighted_curves_agree_with_scikit_learn():
     )
 
 
-@pytest.mark.long
+@pytest.mark.extended
 def test_weighted_bands_cover_and_are_not_wide():
     repeats, alarms = 200, [0.1, 0.01]
     results = [

@@ -181,7 +181,7 @@ def test_clean_noise_leaves_the_levels_in_its_own_units(here, seed):
     np.testing.assert_allclose(scores["locally_optimal"], scores["matched_filter"], rtol=0.05)
 
 
-@pytest.mark.long
+@pytest.mark.extended
 def test_bands_allow_for_signals_in_the_noise_trials_own_data(here):
     """At a threshold of half the SNR the two errors go together: 2.5 in variance, not 1.5."""
     repeats, rows = 150, []

@@ -103,7 +103,7 @@ def test_every_step_of_the_data_is_a_trial(here, seconds, step):
     assert f"search {covered:.6g} s of its {seconds - 2} " in points_of(loaded)[0].notes()[-1]
 
 
-@pytest.mark.long
+@pytest.mark.extended
 def test_the_bands_of_a_short_recording_with_overlapping_trials_cover(here):
     held, alarms = [], [0.501187, 0.316228]
     for seed in range(40):

@@ -55,7 +55,7 @@ def smaller(name):
     return name
 
 
-@pytest.mark.long
+@pytest.mark.extended
 def test_the_papers_figures(here, monkeypatch):
     monkeypatch.setattr("harness.engine.tasks._PILOT", 256)
     names = list(map(smaller, all_bundled()))

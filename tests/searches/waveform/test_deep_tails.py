@@ -225,7 +225,7 @@ def test_samples_are_located_in_the_rings_that_they_are_weighed_by(parts):
     np.testing.assert_array_equal(found // cells.sectors.size, expected)
 
 
-@pytest.mark.long
+@pytest.mark.extended
 def test_an_exact_curve_follows_a_truncation_level_between_the_nodes_of_its_grid():
     statistics = {str(k): {"model": "truncated", "level": 3.5 + k / 200} for k in range(3)}
     noise = {**NOISES["gaussian_mixture"], "spectrum": {"model": "power_law", "exponent": -1}}

@@ -146,7 +146,11 @@ def test_the_bessel_function():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("noise", [COLOURED, MIXTURE, {"model": "gaussian"}], ids=str)
+@pytest.mark.parametrize(
+    "noise",
+    [pytest.param(COLOURED, marks=pytest.mark.extended), MIXTURE, {"model": "gaussian"}],
+    ids=str,
+)
 def test_a_vast_bank_is_held_in_single_precision_and_in_portions(noise, monkeypatch):
     names = ["matched_filter", "reweighted_snr", "bayes_factor"]
     settings = scenario(**{**INSPIRALS, "noise": noise, "statistics": names})

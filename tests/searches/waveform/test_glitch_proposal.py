@@ -81,7 +81,10 @@ def test_weights_among_glitches_and_outliers_together():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("noise", "bank"), [(LIGO, ANY), ({**MIXTURE, "tail_length": 4}, None)])
+@pytest.mark.parametrize(
+    ("noise", "bank"),
+    [(LIGO, ANY), pytest.param({**MIXTURE, "tail_length": 4}, None, marks=pytest.mark.extended)],
+)
 def test_weighted_and_plain_trials_agree(noise, bank):
     names = {"matched_filter": {}, "truncated": IN_TIME, "reweighted_snr": {"bins": 4}}
     classes = {"model": "blip", "rate": 0.03}, {"model": "sine_gaussian", "rate": "1/minute"}
