@@ -48,5 +48,8 @@ WhitenedTrials = Annotated[NDArray[np.float32], "trial", "detector", "sample"]
 Scores = Annotated[Array, "statistic", "trial"]
 """The values of the detection statistics. A larger one means that a signal is more likely."""
 
+TriggerSeries = Annotated[Array, "trial", "arrival time"]
+"""In continuous data, a statistic's value at each arrival time, or −∞ where it has no trigger."""
+
 Columns = dict[str, NDArray[Any]]
 """A table with a row for each trial, by the names of its columns."""

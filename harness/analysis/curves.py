@@ -126,6 +126,7 @@ class Curve:
         overlap: float = 0.0,
         population: Population | None = None,
         untargeted: UntargetedEvent | None = None,
+        continuous: bool = False,
     ) -> None:
         """Make the curve from counts.
 
@@ -141,7 +142,11 @@ class Curve:
             That of the signals, if they have one.
         untargeted
             Any kind of false alarm that importance sampling does not aim at.
+        continuous
+            Whether the trials are of continuous data. Some then have no event, so even the lowest
+            threshold has a false alarm under 1, and the curve ends there.
         """
+        self._continuous = continuous
         self.population, self._untargeted = population, untargeted
         self.counts_by_snr = None if signal.by_snr is None else signal.by_snr[k]
         self._by_snr = None if self.counts_by_snr is None else from_the_top(self.counts_by_snr)
@@ -228,11 +233,19 @@ class Curve:
     def resolved(self, alarms: Array) -> Mask:
         """Whether the trials can be trusted at each false alarm."""
         blocked = np.any(list(self._obstacles(alarms).values()), axis=0)
-        return ~blocked & (alarms > self._first_failure[0])
+        return ~blocked & (alarms > self._first_failure[0]) & (alarms <= self._highest)
+
+    @property
+    def _highest(self) -> float:
+        return float(self.noise.rate[1]) if self._continuous else 1.0
 
     def why_unresolved(self, alarm: float, unit: AlarmUnit = PROBABILITIES) -> str:
         """The reason that the curve stops short of this false alarm."""
         edge, cause = self._first_failure
+        if alarm > self._highest:
+            return (
+                f"even the lowest threshold has only {unit.name(self._highest)}, after clustering"
+            )
         if cause == "cell":
             return f"the scores change too abruptly near {unit.name(edge)} to go further"
         if cause == "replicates":

@@ -68,6 +68,10 @@ class Step(Model):
         """The frequency under which it removes everything. The templates then lose that too."""
         return 0.0
 
+    def reach(self, sampling: Sampling) -> float:
+        """The seconds to either side over which it spreads the effect of one sample."""
+        return 0.0
+
     def influence(self, parts: int) -> Influence | None:
         """What it does to each of the noise's independent samples, if it takes them one by one.
 

@@ -12,6 +12,7 @@ from harness.conditioning.base import Change, Stage, Step
 from harness.conditioning.truncate import Truncation
 from harness.kernels.jit import kernel
 from harness.kernels.radial import Influence
+from harness.models.sampling import Sampling
 from harness.settings import Positive, Settings
 
 
@@ -53,10 +54,16 @@ class Gate(GateSettings, Step):
     def discontinuities(self) -> list[float]:
         return [self.level]
 
+    def _pad_and_taper(self, sampling: Sampling) -> list[float]:
+        default = 1 / 32 if sampling.sample_rate else 4.0
+        return [default if time is None else time for time in (self.pad, self.taper)]
+
+    def reach(self, sampling: Sampling) -> float:
+        return sum(self._pad_and_taper(sampling))
+
     def prepare(self, stage: Stage) -> Change:
         sampling = stage.sampling
-        default = 1 / 32 if sampling.sample_rate else 4.0
-        pad, taper = ((default if t is None else t) * sampling.rate for t in (self.pad, self.taper))
+        pad, taper = (time * sampling.rate for time in self._pad_and_taper(sampling))
         distances = np.arange(min(pad + taper, sampling.samples) + 2)
         window = np.sin(np.pi / 2 * np.clip((distances - pad) / (taper + 1), 0, 1)) ** 2
         window[-1] = 1.0

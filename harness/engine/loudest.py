@@ -31,7 +31,8 @@ def _event(recording: Excerpts, trial: int) -> _Event:
     """In the detector that has the largest sample."""
     events = []
     for noise, place in recording.locate(trial):
-        values = noise.files[place.file].read(place.sample, recording.samples).astype(float)
+        place = place.later(recording.trial.start, noise.rate)
+        values = noise.files[place.file].read(place.sample, recording.trial.length).astype(float)
         top, times = int(abs(values).argmax()), np.arange(values.size) / noise.rate
         near = slice(max(top - _TRACE_SAMPLES // 2, 0), top + _TRACE_SAMPLES // 2)
         name, peak = Path(noise.file[place.file]).name, (place.time + times[top], values[top])
@@ -44,7 +45,7 @@ def _separate(recording: Excerpts, scores: Array, trials: Array) -> Iterator[tup
     taken: list[tuple[int, int]] = []
     for score, trial in zip(scores, trials.astype(int).tolist(), strict=True):
         file, sample, _ = recording.locate(trial)[0][1]
-        if all(f != file or abs(s - sample) > recording.samples for f, s in taken):
+        if all(f != file or abs(s - sample) > recording.trial.length for f, s in taken):
             yield float(score), trial
             taken.append((file, sample))
         if len(taken) == _LISTED:

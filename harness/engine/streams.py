@@ -80,6 +80,7 @@ class _Drawn(NamedTuple):
     weights: Array | None = None
     bins: Indices | None = None
     injections: Columns | None = None
+    arrivals: Indices | None = None
 
 
 @dataclass(frozen=True)
@@ -217,6 +218,8 @@ class Stream:
             return _Drawn(*proposal.sample(plan.rng, wanted))
         trials = plan.experiment.draw(plan.rng, self.injections, plan.recorded)
         drawn, sources = _Drawn(np.ascontiguousarray(trials.block[:, wanted])), trials.sources
+        if sources and (arrivals := plan.experiment.arrivals(sources)) is not None:
+            drawn = drawn._replace(arrivals=arrivals[wanted])
         if sources and describe:
             table = plan.experiment.describe(trials)
             drawn = drawn._replace(injections={k: column[wanted] for k, column in table.items()})
@@ -253,13 +256,13 @@ class Stream:
             parts = {}
             for plan in batch.blocks:
                 wanted = plan.wanted(start, stop)
-                block, *about = self._draw(plan, proposal, wanted, describe)
+                block, *about, arrivals = self._draw(plan, proposal, wanted, describe)
                 if not block.shape[1]:  # drawn only to bring the generator up to `start`
                     continue
                 if lenient:
-                    scores = plan.experiment.try_scoring(block, scored)
+                    scores = plan.experiment.try_scoring(block, scored, arrivals)
                 else:
-                    scores = plan.experiment.score(block, seconds, scored)
+                    scores = plan.experiment.score(block, seconds, scored, arrivals)
                 parts[plan.first] = scores, *about
             in_order = zip(*(parts[first] for first in sorted(parts)), strict=True)
             scores, weights, bins, injections = map(joined, in_order)

@@ -91,7 +91,13 @@ class Pilot:
         signal_stream = replace(stream, injections=Injections(BroadSnrs()))
         loud = signal_stream.batches(0, min(trials, _PILOT), pilot=True)
         noise, signals = (np.hstack([batch.scores for batch in each]) for each in (batches, loud))
-        found = from_pilot(noise, np.hstack(weights) if weights else None, signals, stream.depth)
+        found = from_pilot(
+            noise,
+            np.hstack(weights) if weights else None,
+            signals,
+            stream.depth,
+            stream.setup.events is not None,
+        )
         proposal = stream.proposal()
         return replace(
             found,

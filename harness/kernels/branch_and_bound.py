@@ -128,7 +128,7 @@ def _bound(
                 top, length = arch, math.sqrt(2 * math.pi / (curvature + precision))
     if peak_only:
         return top
-    length = min(length, high - low) / (abs(nearest) if prior.reciprocal else 1.0)
+    length = min(length, high - low) / (abs(nearest) ** prior.power if prior.power else 1.0)
     return top + prior.log_norm + math.log(length)
 
 
@@ -232,12 +232,7 @@ def _branch_and_bound(
         half = max(half * half / (math.hypot(outside, half) + outside), 1e-13 * abs(middle))
         low, high = max(start, middle - half), min(stop, middle + half)
         done, at_low, at_high = False, 0.0, 0.0
-        if (
-            hints.near_gaussian
-            and start < low
-            and high < stop
-            and not (prior.reciprocal or peak_only)
-        ):
+        if hints.near_gaussian and start < low and high < stop and not (prior.power or peak_only):
             done, at_low, at_high, state = _sum_near_gaussian(
                 likelihood, centre, width, prior, scratch[2]
             )

@@ -45,7 +45,7 @@ _ON_GRID = _by_level(
 class PriorDensity(NamedTuple):
     """A prior on the strength, in the form that compiled code takes.
 
-        ln p(ε) = log_norm − precision·ε²/2, less ln|ε| if `reciprocal`
+        ln p(ε) = log_norm − precision·ε²/2 − power·ln|ε|
 
     It holds for low ≤ ε ≤ high, and for −ε too if `two_sided`. It is zero elsewhere.
     """
@@ -54,7 +54,7 @@ class PriorDensity(NamedTuple):
     high: float
     two_sided: bool
     precision: float
-    reciprocal: bool
+    power: int
     log_norm: float
 
 
@@ -185,12 +185,13 @@ def log_area(
     step = (high - low) / cells
     for j in range(cells + 1):
         grid[j] = decay(grid[j] - top)
-    if prior.reciprocal:
-        # Steps that do not resolve 1/ε would leave both rules wrong alike.
-        if 2 * step > min(abs(low), abs(high)):
+    if prior.power:
+        # Steps that do not resolve the power law would leave both rules wrong alike.
+        if 2 * prior.power * step > min(abs(low), abs(high)):
             return top, np.inf
-        for j in range(cells + 1):
-            grid[j] /= abs(low + j * step)
+        for _ in range(prior.power):
+            for j in range(cells + 1):
+                grid[j] /= abs(low + j * step)
     odd, even, fourth = 0.0, 0.0, (grid[cells] - grid[0]) / 2
     for j in range(0, cells, 4):
         fourth += grid[j]

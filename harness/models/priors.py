@@ -41,7 +41,7 @@ class Prior(Model):
 
     def flat(self) -> PriorDensity:
         """No preference among the strengths of the allowed signs: the range of a maximisation."""
-        return PriorDensity(0.0, UNBOUNDED, not self.positive, 0.0, False, 0.0)
+        return PriorDensity(0.0, UNBOUNDED, not self.positive, 0.0, 0, 0.0)
 
 
 class GaussianPrior(Prior):
@@ -54,7 +54,7 @@ class GaussianPrior(Prior):
 
     def _one_sided(self) -> PriorDensity:
         log_norm = math.log(math.sqrt(2 / math.pi) / self.scale)
-        return PriorDensity(0.0, UNBOUNDED, False, self.scale**-2, False, log_norm)
+        return PriorDensity(0.0, UNBOUNDED, False, self.scale**-2, 0, log_norm)
 
 
 class UniformPrior(Prior):
@@ -66,12 +66,10 @@ class UniformPrior(Prior):
         return self.max * rng.random(count)
 
     def _one_sided(self) -> PriorDensity:
-        return PriorDensity(0.0, self.max, False, 0.0, False, -math.log(self.max))
+        return PriorDensity(0.0, self.max, False, 0.0, 0, -math.log(self.max))
 
 
-class LogUniformPrior(Prior):
-    name = "log_uniform"
-
+class _BoundedPrior(Prior):
     min: Strength = 1.0
     max: Strength = 10.0
 
@@ -81,12 +79,32 @@ class LogUniformPrior(Prior):
             raise ValueError(f"min ({self.min:g}) must be less than max ({self.max:g})")
         return self
 
+
+class LogUniformPrior(_BoundedPrior):
+    name = "log_uniform"
+
     def _sizes(self, rng: Generator, count: int) -> Array:
         return self.min * (self.max / self.min) ** rng.random(count)
 
     def _one_sided(self) -> PriorDensity:
         log_norm = -math.log(math.log(self.max / self.min))
-        return PriorDensity(self.min, self.max, False, 0.0, True, log_norm)
+        return PriorDensity(self.min, self.max, False, 0.0, 1, log_norm)
 
 
-PRIORS: dict[str, type[Prior]] = registry(GaussianPrior, UniformPrior, LogUniformPrior)
+class PopulationPrior(_BoundedPrior):
+    """The density ρ⁻⁴ of sources that are uniform in volume. Its limits default to those of
+    `[population]`, and the Bayes factor then has the largest sensitive volume."""
+
+    name = "population"
+
+    def _sizes(self, rng: Generator, count: int) -> Array:
+        return self.min / np.cbrt(1 - rng.random(count) * (1 - (self.min / self.max) ** 3))
+
+    def _one_sided(self) -> PriorDensity:
+        log_norm = math.log(3 / (self.min**-3 - self.max**-3))
+        return PriorDensity(self.min, self.max, False, 0.0, 4, log_norm)
+
+
+PRIORS: dict[str, type[Prior]] = registry(
+    GaussianPrior, UniformPrior, LogUniformPrior, PopulationPrior
+)

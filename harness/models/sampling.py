@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +13,25 @@ MAX_SAMPLES = 1 << 22
 """The longest trial that is simulated sample by sample."""
 
 
+class Span(NamedTuple):
+    """Some consecutive samples."""
+
+    start: int
+    length: int
+
+
 @dataclass(frozen=True)
 class Sampling:
-    """N samples at a rate, and the band of frequencies in use."""
+    """N samples at a rate, and the band of frequencies in use.
+
+    In a search of continuous data they are a stretch with margins, and `trial` is the part of it
+    in which events are counted. Otherwise they are the trial.
+    """
 
     samples: int
     sample_rate: float | None = None
     band: tuple[float, float] | None = None
+    trial: Span | None = None
 
     @property
     def rate(self) -> float:

@@ -74,9 +74,11 @@ class PointRecord(_Stored):
 
     def curves(self, thresholds: Thresholds, noise: Tally, signal: Tally) -> dict[str, Curve]:
         """Each statistic's, by its label."""
-        about = self.overlap, self.population
+        about, continuous = (self.overlap, self.population), "events" in self.settings
         return {
-            label: Curve(thresholds, noise, signal, k, *about, self.blind_spots.get(label))
+            label: Curve(
+                thresholds, noise, signal, k, *about, self.blind_spots.get(label), continuous
+            )
             for k, label in enumerate(self.statistics)
         }
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field
 
 from harness.errors import InputError, suggest
 from harness.models.signals import SIGNALS
-from harness.models.signals.base import Signal
+from harness.models.signals.base import Signal, Waveform
 from harness.models.signals.parameters import ParameterSpace, Region
 from harness.scenario.sweep import listed
 from harness.searches.waveform.bank.factory import TemplateFactory
@@ -76,7 +76,7 @@ def read_bank(
     value: Any,
     settings: Any,
     signal: Signal,
-    factory: TemplateFactory,
+    factory_for: Callable[[Sequence[Waveform]], TemplateFactory],
     positive: bool,
     context: Context,
 ) -> ParameterSpace:
@@ -88,8 +88,8 @@ def read_bank(
         The table.
     settings, signal
         The `[signal]` table, some of whose values the bank replaces, and its model.
-    factory
-        Whitens waveforms, to compute their matches.
+    factory_for
+        Given the waveforms at the ends of the ranges: what whitens any, to compute their matches.
     positive
         Whether the signal's sign is known.
     context
@@ -115,6 +115,7 @@ def read_bank(
 
     ends = {key: sorted([each.start, each.stop]) for key, each in covered.items()}
     found = waveforms(grids | ends)
+    factory = factory_for(found)
     if covered:
         factory.bank(
             replace(parameter_space, waveforms=found, time_step=None)
@@ -124,7 +125,7 @@ def read_bank(
         match = max(each.minimal_match for each in covered.values())
         found = place(factory, parameter_space, region, match, positive)
     parameter_space = replace(parameter_space, waveforms=found)
-    if factory.filtered and options.time:
+    if factory.filtered and options.time and not factory.sampling.trial:
         axes = factory.bank(ParameterSpace(found)).quadratures.axes
         parameter_space = replace(parameter_space, reach=unwrapped_reach(axes))
     if options.injections == "between":

@@ -9,14 +9,15 @@ from harness.errors import InputError
 from harness.models.detector import Detector
 from harness.models.injections import Injections
 from harness.models.population import Population
-from harness.models.priors import PRIORS, Prior
+from harness.models.priors import PRIORS, PopulationPrior, Prior
 from harness.models.recordings.recorded import Recorded
 from harness.models.sampling import Sampling
 from harness.models.signals import SIGNALS
-from harness.models.signals.base import Signal
+from harness.models.signals.base import Signal, Waveform
 from harness.rates import Rates
 from harness.scenario.bank_table import read_bank, with_first_values
 from harness.scenario.checks import read_checks
+from harness.scenario.events_table import design_factory, read_events, with_events
 from harness.scenario.noise_tables import read_detectors
 from harness.scenario.schema import MOST_SAMPLES, Check, Depth, Stop, Top
 from harness.scenario.statistic_tables import read_entries
@@ -25,7 +26,7 @@ from harness.scenario.weighting import Weighting, weighting_of
 from harness.searches.core.search import Search
 from harness.searches.core.setup import Setup
 from harness.searches.registry import kind_for, search_for
-from harness.searches.waveform.bank.factory import factory_for
+from harness.searches.waveform.bank.factory import TemplateFactory, factory_for
 from harness.settings import Context, as_table, choose
 
 
@@ -114,13 +115,23 @@ def resolve(
     context = Context(folder, top.sample_rate, top.band)
     signal = choose(SIGNALS, with_first_values(top.signal, top.bank), "signal", context)
     kind = kind_for(signal)
-    prior = _prior(top.prior, kind, context)
+    population = Population.read({} if top.population is None else top.population, "population")
+    prior = _prior(top.prior, kind, population, context)
     detectors = read_detectors(top.noise, kind.detector_count, signal.sites(), context)
     sampling, parameter_space = _sampling(top, kind, signal, detectors[0]), None
+    events = None
+    if top.events is not None:
+        kind.check_option("events")
+        events = read_events(top.events, top.bank, sampling)
+
+    def factory(waveforms: Sequence[Waveform]) -> TemplateFactory:
+        if events:
+            return design_factory(detectors[0], sampling, waveforms)
+        return factory_for(detectors[0], sampling)
+
     if top.bank is not None:
         kind.check_option("bank")
         table = with_first_values(top.signal, top.bank)
-        factory = factory_for(detectors[0], sampling)
         parameter_space = read_bank(top.bank, table, signal, factory, prior.positive, context)
     setup = Setup(
         sampling=sampling,
@@ -131,6 +142,7 @@ def resolve(
         segments=top.segments,
         entries=read_entries(top, kind, detectors, context),
     )
+    setup = with_events(setup, events) if events else setup
     search = search_for(setup)
     recording, trials = search.experiment.recording, top.trials
     if recording:
@@ -140,9 +152,11 @@ def resolve(
     wanted = Depth.read({"min_false_alarm": lowest, "sampling": top.sampling})
     checks = read_checks(top.check, setup.labels, rates)
     stop = None if top.stop is None else Stop.read(rates.table(top.stop, "stop"), "stop")
-    injections = _injections(top, kind, prior, checks)
+    injections = _injections(top, kind, prior, population, checks)
     snr = injections.fixed_snr
-    if top.population is not None and not injections.population:
+    if top.population is not None and not (
+        injections.population or isinstance(prior, PopulationPrior)
+    ):
         cautions = [*cautions, '[population] has no effect unless snr = "population".']
     if stop and stop.conclusive and not checks:
         raise InputError("stop.conclusive does not apply without a check. Add a [[check]].")
@@ -165,9 +179,8 @@ def resolve(
 
 
 def _injections(
-    top: Top, kind: type[Search], prior: Prior, checks: tuple[Check, ...]
+    top: Top, kind: type[Search], prior: Prior, population: Population, checks: tuple[Check, ...]
 ) -> Injections:
-    population = Population.read({} if top.population is None else top.population, "population")
     if top.snr == "population":
         kind.check_option("population")
         return Injections(population)
@@ -205,9 +218,12 @@ def _sampling(top: Top, kind: type[Search], signal: Signal, detector: Detector) 
     return sampling
 
 
-def _prior(value: Any, kind: type[Search], context: Context) -> Prior:
+def _prior(value: Any, kind: type[Search], population: Population, context: Context) -> Prior:
     table = as_table({} if value is None else value, "prior")
     table.setdefault("positive", "two-sided prior" in kind.refusals)
     if table["positive"] is False:
         kind.check_option("two-sided prior")
+    if table.get("model") == PopulationPrior.name:
+        kind.check_option("population prior")
+        table = population.model_dump() | table
     return choose(PRIORS, table, "prior", context, "gaussian")

@@ -95,6 +95,7 @@ class Top(Figure):
     prior: Any = None
     assume: Any = None
     bank: Any = None
+    events: Any = None
     check: Any = None
     stop: Any = None
     sweep: Any = None

@@ -15,6 +15,7 @@ from harness.searches.stochastic.white.assumptions import WhiteAssumptions
 from harness.searches.stochastic.white.statistic import WhiteStatistic
 from harness.searches.waveform import bayes as waveform_bayes
 from harness.searches.waveform.assumptions import WaveformAssumptions
+from harness.searches.waveform.events.bayes import bayes_triggers
 from harness.searches.waveform.statistic import WaveformStatistic
 
 
@@ -33,7 +34,7 @@ class BayesFactor(WaveformStatistic, WhiteStatistic, BinnedStatistic):
         return True
 
     def for_waveform(self, assumed: WaveformAssumptions) -> Scorer:
-        return waveform_bayes.bayes_scorer(assumed)
+        return bayes_triggers(assumed) if assumed.events else waveform_bayes.bayes_scorer(assumed)
 
     def waveform_caveat(self, assumed: WaveformAssumptions) -> str | None:
         return _caveat(waveform_bayes.approximation(assumed))

@@ -4,6 +4,7 @@ from harness.conditioning.gate import Gate, GateSettings
 from harness.kernels.radial import Influence
 from harness.models.noise.base import Family
 from harness.models.noise.gaussian import GaussianDensity
+from harness.models.sampling import Sampling
 from harness.searches.core.statistic import Scorer
 from harness.searches.waveform.assumptions import WaveformAssumptions
 from harness.searches.waveform.conditioned import matched_filter_after
@@ -16,6 +17,9 @@ class Gated(GateSettings, WaveformStatistic):
 
     def _step(self) -> Gate:
         return Gate(level=self.level, pad=self.pad, taper=self.taper)
+
+    def reach(self, sampling: Sampling) -> float:
+        return self._step().reach(sampling)
 
     def is_by_sample(self, parts: int) -> bool:
         return parts == 1

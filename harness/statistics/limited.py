@@ -49,9 +49,9 @@ class Limited(Linear, WhiteStatistic, BinnedStatistic):
         return super().influences(noise, parts) if self.is_by_sample(parts) else [GaussianDensity()]
 
     def for_waveform(self, assumed: WaveformAssumptions) -> Scorer:
-        if self.is_by_sample(assumed.parts):
+        if self.is_by_sample(assumed.parts) and not (assumed.events and assumed.parts == 2):
             return super().for_waveform(assumed)
-        return matched_filter_after(self.step(), assumed)
+        return matched_filter_after(self.step().holding(domain=self.domain), assumed)
 
     def for_white_background(self, assumed: WhiteAssumptions) -> PairScorer:
         return correlate_detectors(assumed, [self.influence(noise, 1) for noise in assumed.noises])

@@ -58,7 +58,7 @@ class LocallyOptimal(Linear, WhiteStatistic, BinnedStatistic):
 
         def score(block: SeriesBlock) -> Array:
             psi = apply_psi_to_blocks(density, assumed.standardise(block), length)
-            return assumed.bank.snr(psi, assumed.prior.positive)
+            return assumed.filtered(psi)
 
         return score
 

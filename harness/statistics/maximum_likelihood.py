@@ -30,7 +30,7 @@ class MaximumLikelihood(WaveformStatistic, WhiteStatistic):
 
         def score(block: SeriesBlock) -> Array:
             if not assumed.noise.is_gaussian:
-                return assumed.solve(block, peak_only=True).max(axis=1)
+                return assumed.largest(assumed.solve(block, peak_only=True))
             a = assumed.matched(block)
             if assumed.known:
                 return a * a / 2

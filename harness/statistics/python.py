@@ -25,6 +25,7 @@ from harness.searches.stochastic.binned.statistic import BinnedStatistic
 from harness.searches.stochastic.white.assumptions import WhiteAssumptions
 from harness.searches.stochastic.white.statistic import WhiteStatistic
 from harness.searches.waveform.assumptions import WaveformAssumptions
+from harness.searches.waveform.events.clustering import Clustering
 from harness.searches.waveform.statistic import WaveformStatistic
 from harness.settings import Context, Count
 
@@ -44,20 +45,38 @@ def _one_a_trial(returned: Any, shape: tuple[int, ...], what: str = "score") -> 
     return values.astype(float).ravel()
 
 
-def _scores(returned: Any, shape: tuple[int, ...], duration: float) -> Array:
+def _several_a_trial(returned: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """(trials, triggers) scores and times, from a pair that may have several of each a trial."""
+    with calling_users_code():
+        scores, times = map(np.asarray, returned)
+    real = scores.dtype.kind in "fiub" and times.dtype.kind in "fiu"
+    if real and scores.ndim == 2 and scores.shape == times.shape and len(scores) == shape[0]:
+        return scores.astype(float), times.astype(float)
+    return _one_a_trial(scores, shape)[:, None], _one_a_trial(times, shape, "time")[:, None]
+
+
+def _scores(
+    returned: Any, shape: tuple[int, ...], duration: float, events: Clustering | None
+) -> Array:
     """From the scores of whole trials, or from a pair of their scores and their times."""
     is_pair = isinstance(returned, tuple | list) and len(returned) == 2
     if not (is_pair and getattr(returned[0], "ndim", isinstance(returned[0], list))):
+        if events:
+            raise RunError(
+                "returned no times, and [events] needs them. Return a pair of arrays: the scores, "
+                "and their times in seconds from the start of the data."
+            )
         return _one_a_trial(returned, shape)
-    scores, times = _one_a_trial(returned[0], shape), _one_a_trial(returned[1], shape, "time")
+    scores, times = _several_a_trial(returned, shape)
     # A trial with no trigger has the score −∞, and needs no time.
     outside = ~((times >= 0) & (times <= duration * (1 + 1e-6))) & (scores > -np.inf)
     if outside.any():
         raise RunError(
             f"returned the time {times[outside][0]:g} for a trial that lasts {duration:g}. Give "
-            "times in seconds from the trial's start, or return the scores alone."
+            "times in seconds from the trial's start"
+            + ("." if events else ", or return the scores alone.")
         )
-    return scores
+    return events.from_times(scores, times) if events else scores.max(axis=1, initial=-np.inf)
 
 
 class Python(UsersFunction, WaveformStatistic, WhiteStatistic, BinnedStatistic):
@@ -104,7 +123,10 @@ class Python(UsersFunction, WaveformStatistic, WhiteStatistic, BinnedStatistic):
         return None
 
     def _of_whole_trials(
-        self, whiten: Callable[[Block], WhitenedTrials], context: TrialContext | None
+        self,
+        whiten: Callable[[Block], WhitenedTrials],
+        context: TrialContext | None,
+        events: Clustering | None = None,
     ) -> Scorer:
         assert context
         function = self.on_whole_trials(context)
@@ -113,7 +135,9 @@ class Python(UsersFunction, WaveformStatistic, WhiteStatistic, BinnedStatistic):
             data = whiten(block)
             duration = data.shape[2] / context.sample_rate
             batches = (data[k : k + self.batch] for k in range(0, len(data), self.batch))
-            return np.concatenate([_scores(function(x), x.shape, duration) for x in batches])
+            return np.concatenate(
+                [_scores(function(x), x.shape, duration, events) for x in batches]
+            )
 
         return score
 
@@ -125,23 +149,28 @@ class Python(UsersFunction, WaveformStatistic, WhiteStatistic, BinnedStatistic):
 
     def for_waveform(self, assumed: WaveformAssumptions) -> Scorer:
         if self.per == "trial":
-            return self._of_whole_trials(assumed.bank.whitened_trials, assumed.context)
+            return self._of_whole_trials(
+                assumed.bank.whitened_trials, assumed.context, assumed.events
+            )
         bank, space = assumed.bank, assumed.bank.space
         phases = np.arange(_PHASES)[:, None] * 2 * np.pi / _PHASES
 
-        def templates() -> Iterator[Array]:
+        columns = bank.shifts.size if assumed.events else 1
+
+        def templates() -> Iterator[tuple[int, Array]]:
             for number in np.arange(bank.size)[:, None]:
                 turns = (
                     [bank.at_phases(number, each) for each in phases] if bank.any_phase else [()]
                 )
-                yield from (space.whitened(bank.make_templates(number, *turn))[0] for turn in turns)
+                for turn in turns:
+                    yield number[0] % columns, space.whitened(bank.make_templates(number, *turn))[0]
 
         def score(block: SeriesBlock) -> Array:
-            data, best = space.whitened(block), np.full(block.shape[1], -np.inf)
+            data, best = space.whitened(block), np.full((columns, block.shape[1]), -np.inf)
             # Each call gets arrays of its own, which the function is free to change.
-            for template in templates():
-                best = np.maximum(best, self._call(data * assumed.true_sigma, template))
-            return best
+            for k, template in templates():
+                best[k] = np.maximum(best[k], self._call(data * assumed.true_sigma, template))
+            return best.T if assumed.events else best[0]
 
         return score
 

@@ -4,7 +4,8 @@
 
 Searches for binaries rank their triggers by it (arXiv 1208.3491). It is taken at each waveform's
 loudest time and phase, and the largest counts. It is never more than |z|, so χ² is needed only for
-triggers that are loud enough to win.
+triggers that are loud enough to win. In continuous data it is taken wherever a waveform's |z| is
+the largest within `events.cluster`.
 """
 
 import numpy as np
@@ -17,6 +18,7 @@ from harness.models.noise.gaussian import GaussianDensity
 from harness.searches.core.statistic import Scorer
 from harness.searches.waveform.assumptions import WaveformAssumptions
 from harness.searches.waveform.bank.chi_square import ChiSquare
+from harness.searches.waveform.events.snr_series import ranked_peaks
 from harness.searches.waveform.statistic import WaveformStatistic
 from harness.settings import Count
 
@@ -57,6 +59,8 @@ class ReweightedSnr(WaveformStatistic):
                 width = 1.0 if bank.noise_scales is None else bank.noise_scales[templates]
                 return reweigh((snr if positive else abs(snr)) / width, reduced / width**2)
 
+            if assumed.events:
+                return ranked_peaks(bank, assumed.events, data, positive, rank)
             return bank.best_trigger(data, positive, rank)[1]
 
         return score

@@ -38,7 +38,7 @@ class SecondOrder(WaveformStatistic):
             peaked = (b1 + b2) / 2 - np.hypot((b1 - b2) / 2, cross) > 2e-9 * mean
             b1, b2, cross = np.where(peaked, b1, mean), np.where(peaked, b2, mean), cross * peaked
             form = a1 * a1 * b2 - 2 * a1 * a2 * cross + a2 * a2 * b1
-            return (form / (4 * (b1 * b2 - cross * cross))).max(axis=1)
+            return assumed.largest(form / (4 * (b1 * b2 - cross * cross)))
 
         def one_phase(block: SeriesBlock) -> Array:
             return peak(*assumed.expand(block))

@@ -24,6 +24,9 @@ class Sign(Linear, WhiteStatistic, BinnedStatistic):
     def influence(self, noise: Family, parts: int) -> Influence:
         return _SIGN
 
+    def limits_every_bin(self, noise: Family) -> bool:
+        return True
+
     def for_white_background(self, assumed: WhiteAssumptions) -> PairScorer:
         return correlate_detectors(assumed, [_SIGN, _SIGN])
 

@@ -48,7 +48,11 @@ def pack(rows: list[Array]) -> Array:
 
 
 def from_pilot(
-    noise: Array, weights: Array | None, signals: Array, depth: float | None
+    noise: Array,
+    weights: Array | None,
+    signals: Array,
+    depth: float | None,
+    continuous: bool = False,
 ) -> Thresholds:
     """Choose each statistic's thresholds.
 
@@ -62,6 +66,8 @@ def from_pilot(
         (statistics, trials) scores of signals of many strengths.
     depth
         The false-alarm probability that importance sampling must reach, if it is used.
+    continuous
+        Whether −∞ means that a trial has no event, and is no score that many trials share.
     """
     count = noise.shape[1]
     shares = np.full(count, 1 / count) if weights is None else weights / weights.sum()
@@ -78,7 +84,9 @@ def from_pilot(
         values, highest_tie = _isolate_ties(values, ranked[::-1], loud)
         rows.append(values)
         # Ties at the bottom, as in a maximum over positive strengths, touch no useful threshold.
-        tied.append(bool((tail[ranked <= highest_tie] < 0.25).any()) or not finite.all())
+        tied.append(
+            bool((tail[ranked <= highest_tie] < 0.25).any()) or not (continuous or finite.all())
+        )
         tails.append((ranked[::-1], tail[::-1]))
     values = pack(rows)
     # Padding repeats each row's last, so that no row depends on how long the others are.

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from harness.arrays import Array, Columns
 from harness.errors import InputError
 from harness.models.recordings.recorded import Piece, Recorded
+from harness.models.sampling import Sampling, Span
 from harness.tallies.tally import GROUPS
 
 _MIN_TRIALS = 8
@@ -96,16 +97,25 @@ def _coincident(first: Recorded, second: Recorded) -> list[_Stretch]:
 
 
 class Excerpts:
-    """The groups take turns, with excerpts that grow, so any first trials span all the data."""
+    """The groups take turns, with excerpts that grow, so any first trials span all the data.
 
-    def __init__(self, noises: tuple[Recorded, ...], samples: int) -> None:
-        self.noises, self.samples, self.step = noises, samples, noises[0].step or samples
+    A trial comes with any margins that it has, which makes `samples` in all. `trial` is its place
+    among those. Neighbouring trials share their margins.
+    """
+
+    def __init__(
+        self, noises: tuple[Recorded, ...], samples: int, trial: Span | None = None
+    ) -> None:
+        self.noises, self.samples, self.trial = noises, samples, trial or Span(0, samples)
+        length, margins = self.trial.length, samples - self.trial.length
+        self.step = noises[0].step or length
         self._stretches = _coincident(*noises) if len(noises) > 1 else _stretches(noises[0])
-        slots = sum(stretch.length // samples for stretch in self._stretches)
+        slots = sum(max(stretch.length - margins, 0) // length for stretch in self._stretches)
         if slots < _MIN_TRIALS:
             shared = " at times that both detectors have" if len(noises) > 1 else ""
+            shared += f" with margins of {margins:,}" if margins else ""
             raise InputError(
-                f"the recorded data holds {slots} separate trials of {samples:,} samples{shared}, "
+                f"the recorded data holds {slots} separate trials of {length:,} samples{shared}, "
                 f"and needs at least {_MIN_TRIALS}. Lower samples, or use more data."
             )
         rows, taken = [], [0] * GROUPS
@@ -222,6 +232,6 @@ class Excerpts:
 
 
 @functools.lru_cache(maxsize=2)
-def excerpts_of(noises: tuple[Recorded, ...], samples: int) -> Excerpts:
+def excerpts_of(noises: tuple[Recorded, ...], sampling: Sampling) -> Excerpts:
     """The points of a sweep mostly share them."""
-    return Excerpts(noises, samples)
+    return Excerpts(noises, sampling.samples, sampling.trial)

@@ -1,6 +1,10 @@
 """What a signal model must provide."""
 
 from abc import abstractmethod
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
 
 from harness.arrays import Complex
 from harness.models.sampling import Sampling
@@ -28,12 +32,34 @@ class Signal(Model):
         return []
 
 
+def arrival(series: Complex) -> int:
+    """The first sample at which a waveform's amplitude is greatest. A steady one's is sample 0."""
+    amplitude = abs(series)
+    return int(np.argmax(amplitude >= (1 - 1e-9) * amplitude.max()))
+
+
 class Waveform(Signal):
     """A deterministic signal, which is known but for its strength and the parameters of a bank."""
 
+    lasts_the_trial: ClassVar[bool] = False
+    """Whether it has no length of its own, as a steady tone has none."""
+
     def samples_needed(self, sampling: Sampling) -> int:
-        """The length of a trial that is sure to hold it."""
+        """The length under which `series` refuses a trial."""
         return 0
+
+    def samples_to_hold(self, sampling: Sampling) -> int:
+        """A length in which none of it is cut off, given the trial's own sampling."""
+        return sampling.samples if self.lasts_the_trial else self.samples_needed(sampling)
+
+    def placed(self, sampling: Sampling) -> Complex:
+        """`series`, but in a stretch with margins it arrives at the start of the trial."""
+        if sampling.trial is None:
+            return self.series(sampling)
+        length = sampling.trial.length if self.lasts_the_trial else sampling.samples
+        series = self.series(replace(sampling, samples=length, trial=None))
+        padded = np.pad(series, (0, sampling.samples - length))
+        return np.roll(padded, sampling.trial.start - arrival(series))
 
     @abstractmethod
     def series(self, sampling: Sampling) -> Complex:

@@ -10,6 +10,7 @@ from harness.settings import Positive
 
 class Chirp(Waveform):
     name = "chirp"
+    lasts_the_trial = True
 
     start_frequency: Positive | None = None
     end_frequency: Positive | None = None

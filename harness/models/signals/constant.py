@@ -9,6 +9,7 @@ from harness.models.signals.base import Waveform
 
 class Constant(Waveform):
     name = "constant"
+    lasts_the_trial = True
 
     def series(self, sampling: Sampling) -> Complex:
         return np.ones(sampling.samples, dtype=complex)

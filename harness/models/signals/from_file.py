@@ -62,6 +62,11 @@ class FromFile(Waveform):
     def describe(self) -> dict[str, Any]:
         return {**super().describe(), "sha256": self._content.sha256}
 
+    def samples_to_hold(self, sampling: Sampling) -> int:
+        series = self._content.value
+        rate = series.rate or self.sample_rate or sampling.rate
+        return int(series.values.size * sampling.rate / rate) + 1
+
     def series(self, sampling: Sampling) -> Complex:
         return _fit(self, sampling)[0] * np.exp(1j * self.phase)
 

@@ -17,9 +17,15 @@ class SineGaussian(Waveform):
     width: Positive | None = None
     phase: float = 0.0
 
+    def _width(self, sampling: Sampling) -> float:
+        return self.width or 2.5 / sampling.rate
+
+    def samples_to_hold(self, sampling: Sampling) -> int:
+        return int(min(2 * _CUT * self._width(sampling) * sampling.rate, 1e15)) + 2
+
     def series(self, sampling: Sampling) -> Complex:
         frequency = sampling.frequency(self.frequency, 0.1, "frequency")
         t = sampling.times - sampling.samples // 2 / sampling.rate
-        widths = t / (self.width or 2.5 / sampling.rate)
+        widths = t / self._width(sampling)
         envelope = np.exp(-(np.minimum(abs(widths), _CUT) ** 2) / 2) * (abs(widths) <= _CUT)
         return envelope * np.exp(1j * (2 * np.pi * frequency * t + self.phase))

@@ -10,6 +10,7 @@ from harness.settings import Positive
 
 class Sinusoid(Waveform):
     name = "sinusoid"
+    lasts_the_trial = True
 
     frequency: Positive | None = None
     phase: float = 0.0

@@ -85,7 +85,7 @@ class Experiment(ABC):
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         recorded = tuple(noise for noise in setup.noises if isinstance(noise, Recorded))
-        self.recording = excerpts_of(recorded, setup.sampling.samples) if recorded else None
+        self.recording = excerpts_of(recorded, setup.sampling) if recorded else None
 
     @property
     @abstractmethod
@@ -137,8 +137,19 @@ class Experiment(ABC):
         }
         return table | self.parameters_of(sources) if sources else table
 
+    def arrivals(self, sources: Sources) -> Indices | None:
+        """If an injection must be found at its own time: (trials,) those, for `score`."""
+        return None
+
+    def _score_with(self, statistic: int, block: Block, arrivals: Indices | None) -> Array:
+        return self.scorers[statistic](block)
+
     def score(
-        self, block: Block, seconds: Array | None = None, only: Sequence[int] | None = None
+        self,
+        block: Block,
+        seconds: Array | None = None,
+        only: Sequence[int] | None = None,
+        arrivals: Indices | None = None,
     ) -> Scores:
         """Score a block with the statistics. A NaN raises `RunError`.
 
@@ -150,6 +161,8 @@ class Experiment(ABC):
             (statistics,) totals, to which the time that each takes is added.
         only
             The numbers of the statistics to use, if not all.
+        arrivals
+            Those of the block's injections, if it has any.
         """
         verify_kernels()
         chosen = range(len(self.scorers)) if only is None else only
@@ -157,7 +170,7 @@ class Experiment(ABC):
         for row, k in enumerate(chosen):
             start = time.perf_counter()
             try:
-                scores[row] = self.scorers[k](block)
+                scores[row] = self._score_with(k, block, arrivals)
             except RunError as error:
                 raise RunError(f"statistics.{self.setup.labels[k]} {error}") from None
             if seconds is not None:
@@ -170,12 +183,14 @@ class Experiment(ABC):
             )
         return scores
 
-    def try_scoring(self, block: Block, only: Sequence[int]) -> Scores:
+    def try_scoring(
+        self, block: Block, only: Sequence[int], arrivals: Indices | None = None
+    ) -> Scores:
         """`score`, with NaN for a statistic that fails on trials that the user never asked for."""
         scores = np.full((len(only), block.shape[1]), np.nan)
         for row, k in enumerate(only):
             with contextlib.suppress(RunError), np.errstate(all="ignore"):
-                scores[row] = self.scorers[k](block)
+                scores[row] = self._score_with(k, block, arrivals)
         return scores
 
     def require_shape(self, shape: tuple[int, ...]) -> None:
@@ -185,7 +200,8 @@ class Experiment(ABC):
         if shape[1:] != trial:
             raise InputError(
                 f"data has the shape {shape}, and this scenario needs "
-                f"(trials, {', '.join(map(str, trial))})."
+                f"(trials, {', '.join(map(str, trial))})"
+                + (", which includes the margins of [events]." if self.setup.events else ".")
             )
 
 

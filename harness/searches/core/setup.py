@@ -6,6 +6,7 @@ from typing import Any
 
 from harness.arrays import Array
 from harness.models.detector import Detector
+from harness.models.event_rules import EventRules
 from harness.models.noise.base import Family, Noise
 from harness.models.priors import Prior
 from harness.models.sampling import Sampling
@@ -54,13 +55,15 @@ class Setup:
     Attributes
     ----------
     sampling
-        The length, sample rate and frequency band of a whole trial.
+        The length, sample rate and frequency band of a whole trial, with any margins.
     parameter_space
         The ranges of the waveform's parameters that a template bank covers, if there is a bank.
     prior
         The prior on the signal's strength.
     segments
         The number of equal segments in a trial, which are Fourier transformed separately.
+    events
+        For a search of continuous data, how it counts events.
     """
 
     sampling: Sampling
@@ -70,6 +73,7 @@ class Setup:
     prior: Prior
     entries: tuple[Entry, ...]
     segments: int = 1
+    events: EventRules | None = None
 
     @property
     def segment(self) -> Sampling:
@@ -160,8 +164,13 @@ class Setup:
                 table["spectrum"] = detector.psd.describe()
             if self.has_glitches:
                 table["glitches"] = [glitch.describe() for glitch in detector.glitches]
+        continuous = {}
+        if (trial := self.sampling.trial) and self.events:
+            margins = [trial.start, self.sampling.samples - trial.start - trial.length]
+            continuous["events"] = {**self.events.model_dump(), "margins": margins}
         return {
-            "samples": self.segment.samples,
+            "samples": trial.length if trial else self.segment.samples,
+            **continuous,
             **({"segments": self.segments} if self.segments > 1 else {}),
             "sample_rate": self.sampling.sample_rate,
             "band": self.sampling.band,

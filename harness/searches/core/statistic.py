@@ -6,11 +6,13 @@ from typing import ClassVar
 from harness.arrays import Array, Block
 from harness.kernels.radial import Influence
 from harness.models.noise.base import Family
+from harness.models.sampling import Sampling
 from harness.readers.users_files import UsersFiles
 from harness.settings import Model
 
 Scorer = Callable[[Block], Array]
-"""From a block of data to one score a trial, larger meaning signal."""
+"""From a block of data to one score a trial, larger meaning signal. In a search of continuous data
+it gives a `TriggerSeries`, from which the experiment takes the trial's event."""
 
 
 class Statistic(Model):
@@ -41,6 +43,10 @@ class Statistic(Model):
         """The frequency under which it ignores the data, and its templates."""
         return 0.0
 
+    def reach(self, sampling: Sampling) -> float:
+        """The seconds to either side over which it spreads a sample, before any template does."""
+        return 0.0
+
     @property
     def has_whole_trial_function(self) -> bool:
         """Whether it, or a conditioning step before it, is a user's function of whole trials."""
@@ -58,6 +64,11 @@ class Statistic(Model):
     def is_by_sample(self, parts: int) -> bool:
         """Whether it acts on the noise's own independent samples, which have this many parts."""
         return True
+
+    def limits_every_bin(self, noise: Family) -> bool:
+        """Whether, assuming this coloured noise, it is not linear in each of the data's frequency
+        bins, and takes those whole even in continuous data."""
+        return not (self.needs_only_scale or noise.is_gaussian)
 
     def influences(self, noise: Family, parts: int) -> list[Influence]:
         """Influence functions ψ such that a large Σ ψ(u)·ŝ makes its false alarms.

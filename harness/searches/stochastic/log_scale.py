@@ -37,7 +37,7 @@ class OnLogScale(NamedTuple):
 
 @helper
 def _log_prior(prior: PriorDensity, t: float) -> float:
-    return -prior.precision * t * t / 2 - (math.log(t) if prior.reciprocal else 0.0)
+    return -prior.precision * t * t / 2 - (prior.power * math.log(t) if prior.power else 0.0)
 
 
 @helper
@@ -70,7 +70,7 @@ def integrate(
     reach = 6 / math.sqrt(curvature)
     hints = LikelihoodHints(centre * curvature, curvature, bound, _CURVED, reach, tolerance, False)
     low, high = math.log1p(gain * prior.low), math.log1p(gain * top)
-    flat = PriorDensity(low, high, False, 0.0, False, prior.log_norm - math.log(gain))
+    flat = PriorDensity(low, high, False, 0.0, 0, prior.log_norm - math.log(gain))
     return solve(OnLogScale(inner, gain, prior), hints, flat, False, scratch)
 
 

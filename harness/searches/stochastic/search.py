@@ -38,9 +38,14 @@ class StochasticSearch(Search):
     linear_statistic = "cross_correlation"
     refusals: ClassVar[dict[Option, str]] = {
         "bank": "bank does not apply to a stochastic signal. Remove it.",
+        "events": "events does not apply to a stochastic signal, which never ends. Remove it.",
         "population": (
             'snr = "population" does not apply to a stochastic signal, which has no distance. '
             "Give snr a number, or sweep it."
+        ),
+        "population prior": (
+            'prior.model = "population" does not apply to a stochastic signal, which has no '
+            "distance. Choose another model."
         ),
         "two-sided prior": (
             "prior.positive = false does not apply to a stochastic signal, whose variance cannot "

@@ -21,6 +21,8 @@ from harness.models.priors import Prior
 from harness.models.trial_context import TrialContext
 from harness.searches.waveform.bank.matching import Bank
 from harness.searches.waveform.bank.templates import MAX_VALUES
+from harness.searches.waveform.events.clustering import Clustering
+from harness.searches.waveform.events.snr_series import best_snrs
 from harness.searches.waveform.likelihoods.block_outliers import BlockLikelihood
 from harness.searches.waveform.likelihoods.exact import expand_templates, solve_templates
 from harness.searches.waveform.likelihoods.on_demand import OnDemandLikelihood, over_phases
@@ -46,6 +48,9 @@ class WaveformAssumptions:
         The unit in which blocks arrive.
     context
         What a function of the user's is told about the trials.
+    events
+        In a search of continuous data, how triggers are clustered. The bank then has all of its
+        arrival times, and what is documented as a value for each trial is a `TriggerSeries`.
     """
 
     bank: Bank
@@ -54,6 +59,7 @@ class WaveformAssumptions:
     known: bool
     true_sigma: float
     context: TrialContext | None = None
+    events: Clustering | None = None
 
     @functools.cached_property
     def parts(self) -> int:
@@ -96,22 +102,34 @@ class WaveformAssumptions:
         """
         bank, positive = self.bank, self.prior.positive
         linear = isinstance(influence, GaussianDensity)
-        if linear and not self.known:
+        if linear and not (self.known or self.events):
             return bank.snr(block, positive) / self.noise.estimate_scale(block)
         data = self.standardise(block)
         if not bank.is_single:
-            return bank.snr(data if linear else apply_psi(influence, data), positive)
+            return self.filtered(data if linear else apply_psi(influence, data))
         sums = correlate_psi(influence, data, bank.templates.reshape(self.parts, -1))
         sums = sums if bank.noise_scales is None else sums / bank.noise_scales
         return sums if positive else abs(sums)
 
+    def filtered(self, data: SeriesBlock) -> Array:
+        """(trials,) the matched filter's largest SNR over the bank, for data as it is."""
+        if self.events:
+            return best_snrs(self.bank, data, self.prior.positive)
+        return self.bank.snr(data, self.prior.positive)
+
+    def largest(self, values: NDArray) -> Array:
+        """Each trial's largest of (trials, templates) values, for some or all of the waveforms."""
+        if self.events:
+            values = values.reshape(len(values), -1, self.bank.shifts.size)
+        return values.max(axis=1)
+
     def loudest(self, values: NDArray) -> Array:
-        """Each trial's largest value over the bank, of either sign unless the prior is positive."""
-        return (values if self.prior.positive else abs(values)).max(axis=1)
+        """The same, of either sign unless the prior is positive."""
+        return self.largest(values if self.prior.positive else abs(values))
 
     def matched(self, block: SeriesBlock) -> Array:
         """Each trial's largest Σ uŝ, which is never negative."""
-        if self.bank.noise_scales is None:
+        if self.bank.noise_scales is None or self.events:
             return np.maximum(self.snr(GaussianDensity(), block), 0)
         outputs = self.bank.outputs(self.standardise(block))
         return np.max([self.loudest(z) for _, z in outputs], axis=0, initial=0).astype(float)

@@ -42,10 +42,15 @@ def _log_mean(logs: Array) -> Array:
     return top + np.log(np.exp(logs - top[:, None]).mean(axis=1))
 
 
+def gaussian_trials(assumed: WaveformAssumptions, data: SeriesBlock) -> Gaussian:
+    """What Λ needs of a rescaled block in Gaussian noise, besides the matched filter's output."""
+    unknown = () if assumed.known else (energies(data), float(data[:, 0].size))
+    return Gaussian(assumed.prior_density, *unknown)
+
+
 def _gaussian(assumed: WaveformAssumptions, block: SeriesBlock) -> Array:
     bank, data, prior = assumed.bank, assumed.rescale(block), assumed.prior_density
-    unknown = () if assumed.known else (energies(data), float(data[:, 0].size))
-    trials = Gaussian(prior, *unknown)
+    trials = gaussian_trials(assumed, data)
     if not bank.any_phase:
         return _log_mean(trials.log_bayes(bank.correlate(data)))
     if assumed.known and is_even_in_phase(bank.axis_ratio):

@@ -10,6 +10,7 @@ from harness.conditioning.chain import Chain
 from harness.kernels.radial import Influence
 from harness.models.noise.base import Family
 from harness.models.noise.gaussian import GaussianDensity
+from harness.models.sampling import Sampling
 from harness.readers.users_files import UsersFiles
 from harness.searches.core.statistic import Scorer
 from harness.searches.waveform.assumptions import WaveformAssumptions
@@ -100,6 +101,12 @@ class Conditioned(WaveformStatistic):
     def has_whole_trial_function(self) -> bool:
         in_a_step = any(step.users_code for step in self.steps)
         return in_a_step or self.statistic.has_whole_trial_function
+
+    def reach(self, sampling: Sampling) -> float:
+        return sum(part.reach(sampling) for part in self._parts)
+
+    def limits_every_bin(self, noise: Family) -> bool:
+        return self.statistic.limits_every_bin(noise)
 
     def users_files(self) -> list[UsersFiles]:
         return [files for part in self._parts for files in part.users_files()]

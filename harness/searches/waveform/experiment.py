@@ -10,7 +10,15 @@ from typing import Self
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array, Columns, RecordedBlock, SeriesBlock, TimeSeries, WhitenedTrials
+from harness.arrays import (
+    Array,
+    Columns,
+    Indices,
+    RecordedBlock,
+    SeriesBlock,
+    TimeSeries,
+    WhitenedTrials,
+)
 from harness.kernels.vector import add_scaled
 from harness.models.glitches.process import GlitchInjector
 from harness.models.injections import Injections, Sources
@@ -26,12 +34,17 @@ from harness.searches.core.setup import Entry, Setup
 from harness.searches.core.statistic import Scorer
 from harness.searches.waveform.assumptions import WaveformAssumptions
 from harness.searches.waveform.bank.factory import TemplatesForUsers, factory_for, shared_bank
+from harness.searches.waveform.events.clustering import Clustering
 from harness.searches.waveform.injection_parameters import InjectionParameters
 from harness.searches.waveform.statistic import WaveformStatistic
 
 
 class WaveformExperiment(SampledExperiment):
-    """Its blocks are `SeriesBlock`s. Without a bank, the signal itself is the only template."""
+    """Its blocks are `SeriesBlock`s. Without a bank, the signal itself is the only template.
+
+    In a search of continuous data, `bank` has the arrival times inside the trial, at which signals
+    are injected. The statistics search those in the margins too.
+    """
 
     stored_name = "WaveformExperiment"
 
@@ -56,13 +69,35 @@ class WaveformExperiment(SampledExperiment):
             self.batch_blocks = 1
         templates = TemplatesForUsers(self.factory.on_average(), self.parameter_space)
         self.context = setup.trial_context(templates)
+        self.clustering, self._searched = None, None
+        if setup.events:
+            step = self.parameter_space.time_step or 1
+            self.clustering = Clustering(setup.events, setup.sampling, step)
+            self._searched = self.bank.reaching(*self.clustering.delays[[0, -1]].tolist())
         self.scorers = for_each_entry(setup, self._scorer)
 
     def assumptions(self, entry: Entry) -> WaveformAssumptions:
         """What this statistic assumes of the signal and the noise."""
         return WaveformAssumptions(
-            self.bank, self.prior, entry.assumed[0], entry.known, self.noise.sigma, self.context
+            bank=self._searched or self.bank,
+            prior=self.prior,
+            noise=entry.assumed[0],
+            known=entry.known,
+            true_sigma=self.noise.sigma,
+            context=self.context,
+            events=self.clustering,
         )
+
+    def arrivals(self, sources: Sources) -> Indices | None:
+        if self.clustering is None or sources.parameters is None:
+            return None
+        if isinstance(sources.parameters, OffGrid):
+            return sources.parameters.delays
+        return self.bank.shifts[sources.parameters.templates % self.bank.shifts.size]
+
+    def _score_with(self, statistic: int, block: SeriesBlock, arrivals: Indices | None) -> Array:
+        values = self.scorers[statistic](block)
+        return self.clustering.loudest(values, arrivals) if self.clustering else values
 
     def high_passed(self, cutoff: float) -> Self:
         """A copy whose bank has lost the frequencies under `cutoff`, to make a proposal for."""

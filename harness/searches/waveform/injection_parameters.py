@@ -6,16 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harness.arrays import Columns, Indices
-from harness.models.sampling import Sampling
-from harness.models.signals.base import Waveform
+from harness.models.signals.base import Waveform, arrival
 from harness.models.signals.parameters import OffGrid, OnGrid, ParameterSpace
 from harness.searches.waveform.bank.templates import Templates
-
-
-def _peak(waveform: Waveform, sampling: Sampling) -> int:
-    """The first sample at which its amplitude is greatest. For a steady one, that is sample 0."""
-    amplitude = abs(waveform.series(sampling))
-    return int(np.argmax(amplitude >= (1 - 1e-9) * amplitude.max()))
 
 
 def _column(values: list[Any]) -> NDArray[Any]:
@@ -41,11 +34,11 @@ class InjectionParameters:
         self._of_the_bank = None if between else self._of(list(waveforms))
 
     def _of(self, waveforms: list[Waveform]) -> tuple[Indices, Columns]:
-        peaks = np.array([_peak(each, self._bank.sampling) for each in waveforms])
+        peaks = np.array([arrival(each.placed(self._bank.sampling)) for each in waveforms])
         return peaks, {k: _column([getattr(each, k) for each in waveforms]) for k in self._keys}
 
     def columns(self, parameters: OnGrid | OffGrid) -> Columns:
-        """`time` is that of the waveform's greatest amplitude, from the start of its trial."""
+        """`time` is that of the waveform's greatest amplitude, from the start of its data."""
         if isinstance(parameters, OffGrid):
             (peaks, settings), delays = self._of(parameters.waveforms), parameters.delays
         else:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from harness.models.signals.parameters import ParameterSpace
+from harness.searches.core.setup import Setup
 from harness.searches.waveform.bank.matching import Bank
 
 _THRESHOLD = 3.0  # a low SNR for a trigger, at which a trial's edges matter most
@@ -13,8 +14,29 @@ _NOTICEABLE = 0.1
 RATES_AMONG_GLITCHES = (
     "Among glitches, results at a false-alarm rate depend on samples. A glitch at a trial's edge "
     "is cut and wraps around, and a long one counts in several trials. So volumes can be tens of "
-    "percent off a continuous search's. Quote samples with them, and try another value."
+    "percent off a continuous search's. Add [events] to search continuous data."
 )
+
+
+def whole_stretch_bins(setup: Setup) -> list[str]:
+    """With `[events]`, a warning for whatever takes the frequency bins of a whole stretch one by
+    one. Continuous data has no such bins."""
+    (detector,), families = setup.detectors, setup.families
+    if detector.psd is None or families is None:
+        return []
+    named = [
+        entry.label for entry in setup.entries if entry.statistic.limits_every_bin(entry.assumed[0])
+    ]
+    if not families[0].is_gaussian:
+        what = "Outliers in coloured noise strike"
+    elif named:
+        what = f"{', '.join(named)} will act on"
+    else:
+        return []
+    return [
+        f"{what} the frequency bins of all {setup.sampling.duration:g} s of a trial and its "
+        "margins. So results at a false-alarm rate depend on that length, even with [events]."
+    ]
 
 
 def _bandwidth(bank: Bank) -> float:
@@ -38,7 +60,7 @@ def short_span(bank: Bank, parameter_space: ParameterSpace) -> str | None:
     high by the fraction √(2π)/(w·x·τ). Looks that are a whole excursion apart share none.
     """
     span, rate = parameter_space.searched_samples(), bank.sampling.rate
-    if span is None:
+    if span is None or bank.sampling.trial:
         return None
     excursion = math.sqrt(2 * math.pi) / (_bandwidth(bank) * _THRESHOLD)
     shared = excursion - (parameter_space.time_step or 1)

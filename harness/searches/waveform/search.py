@@ -30,7 +30,11 @@ from harness.searches.waveform.proposals.general import FEWEST_FOR_UNKNOWN_SCALE
 from harness.searches.waveform.proposals.high_passed import MixedProposal
 from harness.searches.waveform.proposals.single_template import SingleTemplateProposal
 from harness.searches.waveform.proposals.untargeted import untargeted_events
-from harness.searches.waveform.rate_warnings import RATES_AMONG_GLITCHES, short_span
+from harness.searches.waveform.rate_warnings import (
+    RATES_AMONG_GLITCHES,
+    short_span,
+    whole_stretch_bins,
+)
 from harness.searches.waveform.statistic import Linear, WaveformStatistic
 from harness.tallies.untargeted import UntargetedEvent
 
@@ -115,7 +119,9 @@ class WaveformSearch(Search):
 
     def cautions(self, uses_rates: bool) -> list[str]:
         found, parameter_space = [], self.experiment.parameter_space
-        if self._glitches_occur and (uses_rates or parameter_space.time_step):
+        if self.setup.events:
+            found += whole_stretch_bins(self.setup)
+        elif self._glitches_occur and (uses_rates or parameter_space.time_step):
             found.append(RATES_AMONG_GLITCHES)
         if self.bank.inside <= _LITTLE_POWER:
             found.append(

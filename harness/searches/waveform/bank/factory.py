@@ -105,7 +105,13 @@ def report(
     notes = [
         f"The bank has {waveforms}, at {'any phase' if bank.any_phase else phases} and {times}."
     ]
-    if parameter_space.reach:
+    if sampling.trial:
+        start, length = (each / sampling.rate for each in sampling.trial)
+        notes.append(
+            f"Events are counted in a trial of {length:.4g} s, which starts {start:.4g} s into "
+            f"{sampling.duration:.4g} s of data."
+        )
+    elif parameter_space.reach:
         span = (parameter_space.searched_samples() or 0) / sampling.rate
         notes.append(
             f"So that no template wraps around, {span:.3g} s of each trial of "

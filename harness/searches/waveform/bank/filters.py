@@ -181,6 +181,36 @@ def _peaks(
 
 
 @kernel
+def _magnitudes(
+    plan: Plan,
+    spectra: Singles,
+    weights: Weights,
+    waveforms: Indices,
+    shifts: Indices,
+    z: Singles,
+    out: Singles,
+) -> None:
+    """Fill (trials, waveforms, shifts) values of |z|."""
+    products, powers = room_for_products(LANES * plan.values), z[: z.size // 2]
+    # Delays that are consecutive, but for wrapping around, are two runs that copy quickly.
+    first, count = shifts[0], shifts.size
+    in_runs = count > 1 and (shifts[1] - first) % powers.size == 1
+    early = min(powers.size - first, count)
+    for i in range(len(spectra)):
+        for column, k in enumerate(waveforms):
+            fill_output(plan, spectra[i], weights, k, products, z, False)
+            fill_powers(z, None, powers)
+            row = out[i, column]
+            if in_runs:
+                for own, into in ((powers[first:], row[:early]), (powers, row[early:])):
+                    for j in range(into.size):
+                        into[j] = math.sqrt(own[j])
+            else:
+                for j in range(count):
+                    row[j] = math.sqrt(powers[shifts[j]])
+
+
+@kernel
 def _outputs(
     plan: Plan,
     spectra: Singles,
@@ -220,6 +250,10 @@ def _at_delays(rows: Singles, shifts: Indices) -> NDArray[np.complex64]:
         for j, shift in enumerate(shifts):
             out[row, j] = element(z, shift)
     return out
+
+
+def _are_ordinary(scales: Array) -> bool:
+    return bool(scales.min(initial=1) > 1 / _ORDINARY and scales.max(initial=1) < _ORDINARY)
 
 
 def _bands(space: Space, axes: Array) -> Iterator[tuple[int, Complex]]:
@@ -302,10 +336,20 @@ class Filters:
         _outputs(self.plan, values, self.weights, trials, waveforms, out)
         return out
 
+    def magnitudes(self, spectra: Spectra, waveforms: Indices, shifts: Indices) -> NDArray:
+        """The absolute values of `series`. It needs a `plan`, and evenly spaced shifts."""
+        assert self.plan
+        (values, scales), (z,) = spectra, empty_lanes(1, self.space.samples)
+        out = np.empty((len(values), waveforms.size, shifts.size), F)
+        ordinary = _are_ordinary(scales)
+        scaled = values * scales[:, None, None].astype(F) if ordinary else values
+        _magnitudes(self.plan, scaled, self.weights, waveforms, shifts, z, out)
+        return out if ordinary else out * scales[:, None, None]
+
     def series(self, block: SeriesBlock, waveforms: Indices, shifts: Indices) -> NDArray:
         """(trials, waveforms, shifts) values of z, in single precision if their size allows."""
         values, scales = self.spectra(block)
-        ordinary = scales.min(initial=1) > 1 / _ORDINARY and scales.max(initial=1) < _ORDINARY
+        ordinary = _are_ordinary(scales)
         if ordinary:
             values *= scales[:, None, None].astype(F)
         trials = np.arange(len(values)).repeat(waveforms.size)

@@ -24,6 +24,8 @@ _CACHED = 1 << 17  # outputs that are worked on at once
 class Bank(Templates):
     """Templates, and the ways of comparing data with them."""
 
+    _DEPEND_ON_SHIFTS = (*Templates._DEPEND_ON_SHIFTS, "_both_axes", "_least_scales")
+
     @property
     def has_few_times(self) -> bool:
         """Whether direct sums are quicker than Fourier transforms."""
@@ -85,6 +87,17 @@ class Bank(Templates):
         for portion in self.portions:
             z = self.filters.series(block, np.arange(portion.start, portion.stop), self.shifts)
             yield portion, z.reshape(block.shape[1], -1)
+
+    def magnitudes(self, block: SeriesBlock) -> Iterator[tuple[slice, NDArray[Any]]]:
+        """The absolute values of `outputs`, by a quicker way where there is one."""
+        if not (self._is_filtered and self.filters.plan):
+            yield from ((portion, abs(z)) for portion, z in self.outputs(block))
+            return
+        spectra = self.filters.spectra(block)
+        for portion in self.portions:
+            waveforms = np.arange(portion.start, portion.stop)
+            sizes = self.filters.magnitudes(spectra, waveforms, self.shifts)
+            yield portion, sizes.reshape(block.shape[1], -1)
 
     def summands(self, block: SeriesBlock, quiet: float = MOST_QUIET) -> Iterator[Summands]:
         """The terms of a sum over the templates, for some of the waveforms at a time.

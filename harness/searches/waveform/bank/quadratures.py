@@ -12,7 +12,7 @@ _WRAPPED = 0.01  # of a template's power
 
 def waves(waveforms: tuple[Waveform, ...], sampling: Sampling) -> Array:
     """(2, waveforms, samples): each as it is, and a quarter of a cycle on."""
-    rows = np.array([each.series(sampling) for each in waveforms])
+    rows = np.array([each.placed(sampling) for each in waveforms])
     pairs = np.array([rows.real, -rows.imag])
     pairs /= np.maximum(abs(pairs).max(axis=(0, 2)), 1e-300)[:, None]
     return pairs

@@ -1,7 +1,9 @@
 """A template bank: the whitened templates that a search tries. `matching.py` filters with them."""
 
+import copy
 import functools
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -63,6 +65,9 @@ class Templates:
         Whether there is one template, at a known phase.
     """
 
+    _DEPEND_ON_SHIFTS: tuple[str, ...] = ("templates", "spans")
+    """The cached properties that do."""
+
     def __init__(
         self,
         parameter_space: ParameterSpace,
@@ -108,11 +113,25 @@ class Templates:
                 'bank.phase = "any" does not apply to a signal that all but vanishes at some '
                 "phase, as one of under half a cycle does. Give a number of phases, or none."
             )
-        self.noise_scales: Array | None = None
-        if correlation is not None:
-            self.noise_scales = np.hstack(
-                [self._scales(each, correlation) for each in self.portions]
-            )
+        self.noise_scales = self._noise_scales()
+
+    def _noise_scales(self) -> Array | None:
+        if self._correlation is None:
+            return None
+        return np.hstack([self._scales(each, self._correlation) for each in self.portions])
+
+    def reaching(self, earliest: int, latest: int) -> Self:
+        """The same waveforms and phases, at the grid's delays from the earliest to the latest."""
+        other = copy.copy(self)
+        for name in self._DEPEND_ON_SHIFTS:
+            vars(other).pop(name, None)
+        other._parameter_space = replace(self._parameter_space, reach=(earliest, latest))
+        other.shifts = other._parameter_space.shifts(self.sampling.samples)
+        other.size = self.count * self.phases * other.shifts.size
+        other.is_single = other.size == 1 and not self.any_phase
+        other._require_room()
+        other.noise_scales, other._high_passed = other._noise_scales(), {}
+        return other
 
     def high_passed(self, cutoff: float) -> Self:
         """The same templates without their frequencies under `cutoff`, normalised again."""
@@ -209,9 +228,13 @@ class Templates:
         return self._at_each_phase(self._whitened(self.portions[0]))[:, :1]
 
     def time_series(self) -> Array:
-        """(waveforms × phases, samples): each whitened, of unit norm and not delayed."""
+        """(waveforms × phases, samples): each whitened, of unit norm and not delayed.
+
+        In a stretch with margins they arrive at sample 0, so that a delay is a time in the data.
+        """
         made = (self._at_each_phase(self._whitened(portion)) for portion in self.portions)
-        return np.concatenate([self.space.whitened(each) for each in made])
+        series = np.concatenate([self.space.whitened(each) for each in made])
+        return np.roll(series, -self.sampling.trial.start, 1) if self.sampling.trial else series
 
     @functools.cached_property
     def _principal(self) -> tuple[Quadratures, Array, Array]:

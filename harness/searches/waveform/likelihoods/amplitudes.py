@@ -63,7 +63,7 @@ def _draw_sizes(
 def _draw_log_sizes(
     shares: Array, peaks: Array, prior: PriorDensity, sizes: Array, densities: Array
 ) -> None:
-    """The same for a prior that goes as 1/|a|. The densities are those of ln|a|."""
+    """The same for a prior that is a power of |a|. The densities are divided by that power."""
     top = min(prior.high, max(3.0, 2 * prior.low))
     span = math.log(top / prior.low)
     for k in range(shares.size):
@@ -75,6 +75,9 @@ def _draw_log_sizes(
         level = _expit((size - centre) / scale)
         near = size * level * (1 - level) / scale / (last - first)
         densities[k] = (1 - _BROAD) * near + _BROAD / span * (size <= top)
+    for _ in range(prior.power - 1):
+        for k in range(shares.size):
+            densities[k] *= sizes[k]
 
 
 @kernel
@@ -103,7 +106,7 @@ def draw_amplitudes(
     peaks, sizes, densities = np.empty(count), np.empty(count), np.empty(count)
     for k in range(count):
         peaks[k] = math.sqrt(x[k] * x[k] + y[k] * y[k]) if prior.two_sided else x[k]
-    if prior.reciprocal:
+    if prior.power:
         _draw_log_sizes(shares[0], peaks, prior, sizes, densities)
     else:
         _draw_sizes(shares[0], peaks, prior, sizes, densities)

@@ -113,7 +113,8 @@ def is_even_in_phase(axis_ratio: Array) -> bool:
     return not _harmonics(axis_ratio)
 
 
-def _at_sizes(sizes: Array, prior: PriorDensity) -> Array:
+def at_even_phase(sizes: Array, prior: PriorDensity) -> Array:
+    """ln Λ at each of these values of |z|, if the variance is known and θ is spread evenly."""
     return _around(Gaussian(prior), sizes[None] ** 2 / 2, 0)[0, :, 0]
 
 
@@ -121,13 +122,13 @@ def over_even_phase(z: Complex, starts: Indices, prior: PriorDensity) -> Array:
     """ln Λ for each term of some `Summands`, if the variance is known and θ is spread evenly."""
     sizes = np.sqrt(squared_sizes(z[None])[0])
     if sizes.max() < EDGE:
-        return tabulated(_at_sizes, sizes, prior)
+        return tabulated(at_even_phase, sizes, prior)
     # Many terms beyond the common table are quicker with a table for their own trial.
     return np.hstack(
         [
             _tabulated(Gaussian(prior), own[None] ** 2 / 2, 0)[0, 0]
             if own.size > _CELLS and own.max() >= EDGE
-            else tabulated(_at_sizes, own, prior)
+            else tabulated(at_even_phase, own, prior)
             for own in np.split(sizes, starts[1:-1])
         ]
     )

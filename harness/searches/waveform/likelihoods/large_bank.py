@@ -139,7 +139,7 @@ class LargeBank:
             low=prior.low * root,
             high=prior.high * root,
             precision=prior.precision / root**2,
-            log_norm=prior.log_norm - (0.0 if prior.reciprocal else math.log(root)),
+            log_norm=prior.log_norm + (prior.power - 1) * math.log(root),
         )
         """The prior on ε√I, for which the surrogate is the ℓ of unit Gaussian noise."""
         self._quiet = _QUIET if bank.size < _VAST else MOST_QUIET

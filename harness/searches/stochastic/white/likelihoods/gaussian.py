@@ -163,7 +163,7 @@ def _log_marginal(pair: UnknownVariances, strength: float) -> float:
     hints = LikelihoodHints(
         slope, information, SINGLE_PEAK, UNBOUNDED, reach, 1e-5, pair.samples > 1e4
     )
-    everywhere = PriorDensity(math.log(alpha) + 1e-12, UNBOUNDED, False, 0.0, False, 0.0)
+    everywhere = PriorDensity(math.log(alpha) + 1e-12, UNBOUNDED, False, 0.0, 0, 0.0)
     return solve(level, hints, everywhere, False, pair.scratch)
 
 

@@ -1,0 +1,1 @@
+"""A search of continuous data: a trial with margins around it, triggers, and their clustering."""
