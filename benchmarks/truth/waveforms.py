@@ -122,17 +122,25 @@ def signals_of(settings):
 
 def glitch(settings, shape, phase, count):
     """Whitened and of unit norm, in the middle of `count` samples. `shape` has single values."""
+    series = glitch_at_any_scale(settings, shape, phase, count)
+    return series / np.linalg.norm(series)
+
+
+def glitch_at_any_scale(settings, shape, phase, count):
+    """The scale does not depend on the phase."""
     (used, f), rate = band_of(settings, count), settings["sample_rate"]
     t, centre = (np.arange(count) - count // 2) / rate, shape["frequency"]
     match shape["model"]:
         case "blip":
             size = np.exp(-shape["sharpness"] / 2 * np.log(np.maximum(f, 1e-9) / centre) ** 2)
             strain = np.fft.fftshift(np.fft.irfft(size * np.exp(1j * phase), count))
+        case "sine_gaussian":
+            angle = 2 * np.pi * centre * t
+            strain = np.exp(-((angle / shape["quality"]) ** 2) / 2) * np.cos(angle - phase)
         case "scattered_light":
             length = shape["duration"]
-            angle = 2 * np.pi * np.cumsum(centre * np.cos(np.pi * (t - 0.5 / rate) / length)) / rate
+            angle = 2 * centre * length * np.sin(np.pi * t / length)
             strain = np.exp(-((6 * t / length) ** 2) / 2) * np.cos(angle + phase)
     bins = np.zeros(f.size, complex)
     bins[used] = np.fft.rfft(strain)[used] / np.sqrt(psd(settings, f[used]))
-    series = np.fft.irfft(bins, count)
-    return series / np.linalg.norm(series)
+    return np.fft.irfft(bins, count)

@@ -81,7 +81,7 @@ def read_detectors(
     return first, other
 
 
-def _glitches(tables: Any, key: str, noise: Noise, context: Context) -> tuple[Glitch, ...]:
+def _glitches(tables: Any, key: str, noise: Noise | None, context: Context) -> tuple[Glitch, ...]:
     if not isinstance(tables, list) or len(tables) > _MOST_CLASSES:
         raise InputError(
             f"{key} must be a list of up to {_MOST_CLASSES} tables. Write [[{key}]], with two "
@@ -154,6 +154,26 @@ def _assumed_family(
     return base.holding(sigma=width.sigma)
 
 
+def read_assumed_glitches(
+    value: Any, detector: Detector, where: str, context: Context
+) -> tuple[Glitch, ...]:
+    """`assume.glitches`, which is true for the scenario's own, or a list of tables."""
+    key = f"{where}.glitches"
+    if not isinstance(value, bool | list):
+        raise InputError(
+            f"{key} must be true, false or a list of tables such as "
+            f'[{{ model = "blip" }}], but it is {repr(value)[:60]}.'
+        )
+    if value is True and isinstance(detector.noise, Recorded):
+        raise InputError(
+            f"{key} = true means the scenario's own, and a recording has none. List them, as in "
+            'glitches = [{ model = "blip", rate = "1/hour" }].'
+        )
+    if isinstance(value, bool):
+        return detector.glitches if value else ()
+    return _glitches(value, key, None, context)
+
+
 def read_assumed(
     value: Any, noises: tuple[Noise, ...], where: str, context: Context, only_scale: bool = False
 ) -> tuple[tuple[Family, ...], bool]:
@@ -175,12 +195,13 @@ def read_assumed(
     The family that is assumed for each detector, and whether its parameters are taken as known.
     """
     table = as_table({} if value is None else value, where)
+    table.pop("glitches", None)
     known, second = table.pop("known", True), _second(table, where, len(noises))
     if not isinstance(known, bool):
         raise InputError(f"{where}.known must be true or false, but it is {known!r}.")
     for key in table:
-        if suggest(key, ["known"]).startswith("Did"):
-            raise InputError(f"{where}.{key} is not a setting. Did you mean known?")
+        if (guess := suggest(key, ["known", "glitches"])).startswith("Did"):
+            raise InputError(f"{where}.{key} is not a setting. {guess}")
     tables = [(table, where), (table, where) if second is None else (second, f"{where}.second")]
     pairs = zip(noises, tables, strict=False)
     return tuple(

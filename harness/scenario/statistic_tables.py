@@ -6,7 +6,9 @@ from harness.conditioning import STEPS
 from harness.conditioning.base import Step
 from harness.errors import InputError
 from harness.models.detector import Detector
-from harness.scenario.noise_tables import read_assumed
+from harness.models.glitches.base import Glitch
+from harness.models.recordings.recorded import Recorded
+from harness.scenario.noise_tables import read_assumed, read_assumed_glitches
 from harness.scenario.schema import Top
 from harness.searches.core.search import Search
 from harness.searches.core.setup import Entry
@@ -47,6 +49,15 @@ def _statistic(
         raise InputError(f"{where}.{error}") from None
 
 
+def _assumed_glitches(
+    assume: Any, where: str, kind: type[Search], detector: Detector, context: Context
+) -> tuple[Glitch, ...]:
+    value = as_table({} if assume is None else assume, where).get("glitches", False)
+    if value is not False:
+        kind.check_option("assumed glitches")
+    return read_assumed_glitches(value, detector, where, context)
+
+
 def read_entries(
     top: Top, kind: type[Search], detectors: tuple[Detector, ...], context: Context
 ) -> tuple[Entry, ...]:
@@ -67,6 +78,7 @@ def read_entries(
             f"but it is {repr(value)[:60]}."
         )
     read_assumed(top.assume, noises, "assume", context)
+    _assumed_glitches(top.assume, "assume", kind, detectors[0], context)
     entries = []
     for label, options in value.items():
         where = f"statistics.{label}"
@@ -83,11 +95,24 @@ def read_entries(
                 f'{where}.legend must be a name in quotes, such as "Soft clip", '
                 f"but it is {repr(legend)[:60]}."
             )
+        can_model = STATISTICS.get(str(table.get("model", label)), Statistic).models_glitches
         statistic = _statistic(table, label, kind, context)
+        glitches = _assumed_glitches(assume, key, kind, detectors[0], context)
+        if glitches and not can_model and key != "assume":
+            raise InputError(f"{key}.glitches applies only to bayes_factor. Remove it.")
+        glitches = glitches if can_model else ()
+        if glitches and isinstance(noises[0], Recorded):
+            # The glitches take the place of the outliers that would otherwise be fitted.
+            assume = {"model": "gaussian", **assume}
         assumed, known = read_assumed(assume, noises, key, context, statistic.needs_only_scale)
         entries.append(
             Entry(
-                label=str(label), statistic=statistic, assumed=assumed, known=known, legend=legend
+                label=str(label),
+                statistic=statistic,
+                assumed=assumed,
+                known=known,
+                glitches=glitches,
+                legend=legend,
             )
         )
     return tuple(entries)

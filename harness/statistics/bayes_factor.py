@@ -16,6 +16,7 @@ from harness.searches.stochastic.white.statistic import WhiteStatistic
 from harness.searches.waveform import bayes as waveform_bayes
 from harness.searches.waveform.assumptions import WaveformAssumptions
 from harness.searches.waveform.events.bayes import bayes_triggers
+from harness.searches.waveform.glitch_bayes import bayes as glitch_bayes
 from harness.searches.waveform.statistic import WaveformStatistic
 
 
@@ -29,15 +30,19 @@ def _caveat(approximation: str | None) -> str | None:
 class BayesFactor(WaveformStatistic, WhiteStatistic, BinnedStatistic):
     name = "bayes_factor"
     uses_likelihood = True
+    models_glitches = True
 
     def suits_default_proposal(self) -> bool:
         return True
 
     def for_waveform(self, assumed: WaveformAssumptions) -> Scorer:
+        if assumed.glitches:
+            return glitch_bayes.glitch_bayes_scorer(assumed)
         return bayes_triggers(assumed) if assumed.events else waveform_bayes.bayes_scorer(assumed)
 
     def waveform_caveat(self, assumed: WaveformAssumptions) -> str | None:
-        return _caveat(waveform_bayes.approximation(assumed))
+        method = glitch_bayes if assumed.glitches else waveform_bayes
+        return _caveat(method.approximation(assumed))
 
     def for_white_background(self, assumed: WhiteAssumptions) -> PairScorer:
         return white_bayes.bayes_scorer(assumed)

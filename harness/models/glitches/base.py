@@ -96,5 +96,6 @@ class Glitch(Model):
 
         Returns
         -------
-        (glitches, frequencies), as `numpy.fft.rfft` would give them.
+        (glitches, frequencies), as `numpy.fft.rfft` would give them. The strain at the phase φ must
+        be cos φ times that at 0, plus sin φ times that at π/2.
         """

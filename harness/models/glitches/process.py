@@ -3,19 +3,18 @@
 import functools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy  # its subpackages load when first used
 from numpy.random import Generator
 
-from harness.arrays import Array, Indices, Mask, SeriesBlock
+from harness.arrays import Array, Complex, Indices, Mask, SeriesBlock
 from harness.errors import InputError
 from harness.models.detector import Detector, whitened_space
 from harness.models.glitches.base import Glitch, Grid
 from harness.models.sampling import MAX_SAMPLES, Sampling
 from harness.models.spaces import Space
-from harness.models.spectra.base import Psd
 
 _RINGING = 1.0  # seconds that whitening, or the edges of a band, may add to a glitch
 _MOST = 1000  # glitches that a trial may expect
@@ -23,6 +22,12 @@ _VALUES = 1 << 18  # held at once
 _LITTLE = 1e-3  # of a glitch's power
 
 SNR, TIME, PHASE = range(3)
+
+
+class Whitening(Protocol):
+    """What data was divided by the square root of: a PSD, or a recording's estimate of one."""
+
+    def power(self, frequencies: Array, rate: float, /) -> Array: ...
 
 
 class Events(NamedTuple):
@@ -47,7 +52,9 @@ class GlitchProcess:
         The expected number of glitches that touch a trial.
     """
 
-    def __init__(self, glitch: Glitch, sampling: Sampling, psd: Psd | None, where: str) -> None:
+    def __init__(
+        self, glitch: Glitch, sampling: Sampling, psd: Whitening | None, where: str
+    ) -> None:
         """Prepare to draw one class of glitch. One that cannot be simulated raises `InputError`.
 
         Parameters
@@ -122,14 +129,28 @@ class GlitchProcess:
         owners = np.repeat(np.arange(trials), rng.poisson(self.mean, trials))
         return Events(owners, self.points(rng, owners.size))
 
-    def series(self, events: Events) -> Array:
-        """(events, N): what each adds to its whitened trial, which may hold only a part of it."""
-        snr, time, phase, *shape = events.points.T[..., None]
-        settings = zip(self.glitch.spans.items(), shape, strict=True)
+    def _whitened(self, turns: Array, shares: Array) -> Complex:
+        """Spectra, from (glitches, 1) phases and the cube's (glitches, rest) other coordinates."""
+        settings = zip(self.glitch.spans.items(), shares.T[..., None], strict=True)
         values = {key: low * (high / low) ** share for (key, (low, high)), share in settings}
-        strain = self.glitch.spectrum(self._grid, 2 * np.pi * phase, values)
+        strain = self.glitch.spectrum(self._grid, 2 * np.pi * turns, values)
         whitened = np.zeros_like(strain)
         whitened[:, self._bins] = strain[:, self._bins] * self._gain
+        return whitened
+
+    def quadratures(self, shares: Array) -> Array:
+        """(glitches, 2, length): whole whitened glitches at the phases 0 and π/2, with a mean
+        squared norm of 1. `shares` has their coordinates that follow the phase."""
+        phases = (np.full((len(shares), 1), turns) for turns in (0, 0.25))
+        pairs = np.stack([self._whitened(each, shares) for each in phases], axis=1)
+        pairs /= np.maximum(abs(pairs).max(axis=(1, 2), keepdims=True), 1e-300)
+        rows = np.fft.fftshift(scipy.fft.irfft(pairs, self.length), axes=2)
+        return rows * math.sqrt(2) / np.linalg.norm(rows, axis=(1, 2), keepdims=True).clip(1e-30)
+
+    def series(self, events: Events) -> Array:
+        """(events, N): what each adds to its whitened trial, which may hold only a part of it."""
+        snr, time, phase = events.points.T[: PHASE + 1, :, None]
+        whitened = self._whitened(phase, events.points[:, PHASE + 1 :])
         whitened /= np.maximum(abs(whitened).max(axis=1, keepdims=True), 1e-300)
         rows = np.fft.fftshift(scipy.fft.irfft(whitened, self.length), axes=1)
         rows *= self.glitch.snr.at(snr) / np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-30)

@@ -14,7 +14,15 @@ from harness.searches.core.setup import Entry, Setup
 from harness.searches.core.statistic import Statistic
 from harness.tallies.untargeted import UntargetedEvent
 
-Option = Literal["bank", "events", "population", "population prior", "segments", "two-sided prior"]
+Option = Literal[
+    "assumed glitches",
+    "bank",
+    "events",
+    "population",
+    "population prior",
+    "segments",
+    "two-sided prior",
+]
 """The settings that a search may refuse before the rest of the scenario has been read."""
 
 

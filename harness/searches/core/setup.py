@@ -7,6 +7,7 @@ from typing import Any
 from harness.arrays import Array
 from harness.models.detector import Detector
 from harness.models.event_rules import EventRules
+from harness.models.glitches.base import Glitch
 from harness.models.noise.base import Family, Noise
 from harness.models.priors import Prior
 from harness.models.sampling import Sampling
@@ -30,6 +31,8 @@ class Entry:
         The distribution that it assumes for each detector's noise, which may be wrong.
     known
         Whether it may rely on the assumed scale. If not, it estimates that from each trial.
+    glitches
+        The classes of glitch that it assumes, which may be wrong too.
     legend
         Its name in figures, if that is not the usual one.
     """
@@ -38,11 +41,14 @@ class Entry:
     statistic: Statistic
     assumed: tuple[Family, ...]
     known: bool
+    glitches: tuple[Glitch, ...] = ()
     legend: str | None = None
 
     def describe(self) -> dict[str, Any]:
         """Everything that its scores depend on, as plain data."""
         assumed = _as_one_table([noise.describe() for noise in self.assumed])
+        if self.glitches:
+            assumed["glitches"] = [glitch.describe() for glitch in self.glitches]
         return {**self.statistic.describe(), "assume": {**assumed, "known": self.known}}
 
 

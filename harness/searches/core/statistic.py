@@ -28,6 +28,8 @@ class Statistic(Model):
     """Whether all that it takes from the assumed noise is its scale."""
     uses_likelihood: ClassVar[bool] = False
     """Whether noise that looks like a signal makes false alarms, however loud that signal is."""
+    models_glitches: ClassVar[bool] = False
+    """Whether, for a waveform, classes of glitch can be part of the noise that it assumes."""
     has_auto_terms: ClassVar[bool] = False
     """Whether, for a background, each detector's auto-correlation term ψ² − ψ′ is added."""
     divides_by_curvature: ClassVar[bool] = False

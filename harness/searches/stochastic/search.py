@@ -37,6 +37,7 @@ class StochasticSearch(Search):
     default_statistics = ("cross_correlation", "generalized_cross_correlation", "bayes_factor")
     linear_statistic = "cross_correlation"
     refusals: ClassVar[dict[Option, str]] = {
+        "assumed glitches": "assume.glitches does not apply to a stochastic signal. Remove it.",
         "bank": "bank does not apply to a stochastic signal. Remove it.",
         "events": "events does not apply to a stochastic signal, which never ends. Remove it.",
         "population": (

@@ -15,10 +15,12 @@ from harness.errors import InputError
 from harness.kernels.branch_and_bound import UNBOUNDED, LikelihoodHints
 from harness.kernels.panels import PriorDensity
 from harness.kernels.radial import Density, Influence, apply_psi, correlate_psi
+from harness.models.glitches.base import Glitch
 from harness.models.noise.base import Family
 from harness.models.noise.gaussian import GaussianDensity
 from harness.models.priors import Prior
 from harness.models.trial_context import TrialContext
+from harness.searches.waveform.bank.factory import TemplateFactory
 from harness.searches.waveform.bank.matching import Bank
 from harness.searches.waveform.bank.templates import MAX_VALUES
 from harness.searches.waveform.events.clustering import Clustering
@@ -51,6 +53,8 @@ class WaveformAssumptions:
     events
         In a search of continuous data, how triggers are clustered. The bank then has all of its
         arrival times, and what is documented as a value for each trial is a `TriggerSeries`.
+    glitches, factory
+        The classes of glitch that it assumes, and what whitens them.
     """
 
     bank: Bank
@@ -60,6 +64,8 @@ class WaveformAssumptions:
     true_sigma: float
     context: TrialContext | None = None
     events: Clustering | None = None
+    glitches: tuple[Glitch, ...] = ()
+    factory: TemplateFactory | None = None
 
     @functools.cached_property
     def parts(self) -> int:

@@ -86,6 +86,8 @@ class WaveformExperiment(SampledExperiment):
             true_sigma=self.noise.sigma,
             context=self.context,
             events=self.clustering,
+            glitches=tuple(glitch for glitch in entry.glitches if glitch.rate),
+            factory=self.factory.on_average(),
         )
 
     def arrivals(self, sources: Sources) -> Indices | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.arrays import Array, SeriesBlock
 from harness.models.detector import Detector, whitened_space
+from harness.models.glitches.process import Whitening
 from harness.models.recordings.recorded import Filtered
 from harness.models.sampling import Sampling
 from harness.models.signals.parameters import OffGrid, ParameterSpace
@@ -15,6 +16,17 @@ from harness.models.spectra.base import Psd
 from harness.searches.waveform.bank.matching import Bank
 
 _TRIED = 200  # injections, to report their matches
+
+
+@dataclass(frozen=True)
+class _FilterPsd:
+    """The PSD that a recording's whitening filter stands for, at any scale."""
+
+    response: Array
+
+    def power(self, frequencies: Array, rate: float) -> Array:
+        steps = np.linspace(0, rate / 2, self.response.size)
+        return np.maximum(np.interp(frequencies, steps, self.response), 1e-30) ** -2
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,11 @@ class TemplateFactory:
     @functools.cached_property
     def space(self) -> Space:
         return whitened_space(self.sampling, self.psd)
+
+    @property
+    def whitening(self) -> Whitening | None:
+        """What a glitch goes through, unless the noise is white."""
+        return _FilterPsd(self.filtered.colour().response) if self.filtered else self.psd
 
     def on_average(self) -> "TemplateFactory":
         """For a recording, whose filter changes with time, the factory with the mean filter."""

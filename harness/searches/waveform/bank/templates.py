@@ -103,7 +103,7 @@ class Templates:
             longest.series(sampling)
         step = max(_PORTION // sampling.samples, 1)
         self.portions = [slice(k, min(k + step, self.count)) for k in range(0, self.count, step)]
-        self._response, self._correlation, self._cutoff = response, correlation, cutoff
+        self._response, self._correlation, self.cutoff = response, correlation, cutoff
         self._high_passed: dict[float, Self] = {}
         if not self.any_phase:
             made = [self._at_each_phase(self._whitened(portion)) for portion in self.portions]
@@ -135,7 +135,7 @@ class Templates:
 
     def high_passed(self, cutoff: float) -> Self:
         """The same templates without their frequencies under `cutoff`, normalised again."""
-        if cutoff <= self._cutoff:
+        if cutoff <= self.cutoff:
             return self
         if cutoff not in self._high_passed:
             data = self.sampling, self.space, self._response, self._correlation
@@ -195,8 +195,8 @@ class Templates:
             steps = np.linspace(0, sampling.rate / 2, response.size)
             gain = np.interp(sampling.frequencies, steps, response)
             pairs = np.fft.irfft(np.fft.rfft(pairs) * gain, sampling.samples)
-        if self._cutoff:
-            passed = sampling.frequencies >= self._cutoff
+        if self.cutoff:
+            passed = sampling.frequencies >= self.cutoff
             pairs = np.fft.irfft(np.fft.rfft(pairs) * passed, sampling.samples)
         whitened = space.from_time_series(pairs.reshape(-1, sampling.samples))
         return whitened.reshape(space.parts, 2, -1, space.size).swapaxes(0, 1)

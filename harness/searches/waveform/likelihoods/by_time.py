@@ -6,6 +6,7 @@ phase, and the same with e^(ρx) at a known one. It is read from a table.
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -39,8 +40,13 @@ class SnrTable(NamedTuple):
     @staticmethod
     @functools.lru_cache(maxsize=8)
     def of(prior: PriorDensity, any_phase: bool) -> "SnrTable":
-        def logs(snrs: Array) -> Array:
-            return at_even_phase(abs(snrs), prior) if any_phase else known_variance(snrs, prior)
+        if any_phase:
+            return SnrTable.from_function(lambda snrs: at_even_phase(abs(snrs), prior))
+        return SnrTable.from_function(lambda snrs: known_variance(snrs, prior))
+
+    @staticmethod
+    def from_function(logs: Callable[[Array], Array]) -> "SnrTable":
+        """`logs` gives ln F at any SNRs."""
 
         def even(edge: float, steps: int) -> Array:
             return np.arange(-edge * steps, edge * steps + 2) / steps
