@@ -13,7 +13,7 @@ from harness.arrays import Array, Complex, Indices, Mask, SeriesBlock
 from harness.errors import InputError
 from harness.models.detector import Detector, whitened_space
 from harness.models.glitches.base import Glitch, Grid
-from harness.models.sampling import MAX_SAMPLES, Sampling
+from harness.models.sampling import MAX_SAMPLES, Sampling, Span
 from harness.models.spaces import Space
 
 _RINGING = 1.0  # seconds that whitening, or the edges of a band, may add to a glitch
@@ -49,11 +49,15 @@ class GlitchProcess:
     length
         The samples in which a whole glitch fits, with the ringing that whitening adds.
     mean
-        The expected number of glitches that touch a trial.
+        The expected number of glitches that touch a trial, with any margins that it has.
+    trial
+        The trial's place among the samples.
+    number
+        That of its class in the detector, from 1.
     """
 
     def __init__(
-        self, glitch: Glitch, sampling: Sampling, psd: Whitening | None, where: str
+        self, glitch: Glitch, sampling: Sampling, psd: Whitening | None, where: str, number: int = 1
     ) -> None:
         """Prepare to draw one class of glitch. One that cannot be simulated raises `InputError`.
 
@@ -63,10 +67,11 @@ class GlitchProcess:
             Its rate, SNRs and waveform.
         sampling, psd
             The trial's time axis, and the PSD that whitens it, or None for white noise.
-        where
-            The glitch's table in the scenario, for messages.
+        where, number
+            The glitch's table in the scenario, for messages, and its place in their list.
         """
-        self.glitch, self.where = glitch, where
+        self.glitch, self.where, self.number = glitch, where, number
+        self.trial = sampling.trial or Span(0, sampling.samples)
         self.samples, rate = sampling.samples, sampling.rate
         seconds = glitch.seconds() + (_RINGING if sampling.band else 0.0)
         if seconds * rate > MAX_SAMPLES:
@@ -161,6 +166,11 @@ class GlitchProcess:
             row[max(start, 0) :][: part.size] = part
         return out
 
+    def touch(self, events: Events, series: Array, samples: slice) -> Mask:
+        """Whether each glitch has an SNR of 3 in these samples, or half of its power."""
+        snrs = self.glitch.snr.at(events.points[:, SNR])
+        return np.square(series[:, samples]).sum(axis=1) >= np.minimum(snrs * snrs / 2, 9)
+
     def are_seen(self, events: Events, series: Array) -> Mask:
         """Whether the part of each glitch that is inside its trial is worth counting.
 
@@ -180,6 +190,23 @@ ClassEvents = tuple[GlitchProcess, Events]
 """Some glitches, with their class."""
 
 
+class Causes:
+    """What a false alarm in each trial of a block would be put down to.
+
+    `numbers` has 0 for a trial with no glitch, the class's number for a trial with one, and
+    `SEVERAL` for a trial with more.
+    """
+
+    SEVERAL = -1
+
+    def __init__(self, trials: int) -> None:
+        self.numbers = np.zeros(trials, np.int64)
+
+    def add(self, process: GlitchProcess, trials: Indices) -> None:
+        for trial in trials.tolist():
+            self.numbers[trial] = self.SEVERAL if self.numbers[trial] else process.number
+
+
 class GlitchInjector:
     """Adds all of one detector's classes of glitch to its trials."""
 
@@ -188,7 +215,7 @@ class GlitchInjector:
         if detector.glitches and sampling.sample_rate is None:
             raise InputError(f"{table}.glitches needs a sample_rate, in Hz. Add one, such as 1024.")
         self.processes = [
-            GlitchProcess(glitch, sampling, detector.psd, f"{table}.glitches.{number}")
+            GlitchProcess(glitch, sampling, detector.psd, f"{table}.glitches.{number}", number)
             for number, glitch in enumerate(detector.glitches, start=1)
         ]
 
@@ -199,23 +226,32 @@ class GlitchInjector:
     def cautions(self) -> list[str]:
         return [text for process in self.processes for text in process.cautions()]
 
+    def _series(self, rng: Generator, counts: Indices) -> Iterator[tuple[ClassEvents, Array]]:
+        for process in self.processes:
+            for events in process.in_parts(process.draw(rng, counts.size)):
+                series = process.series(events)
+                np.add.at(counts, events.trials, process.are_seen(events, series))
+                yield (process, events), series
+
     def series(self, rng: Generator, counts: Indices) -> Iterator[tuple[Events, Array]]:
         """Glitches at their true rates, and what each adds to its whitened trial.
 
         `counts` has an entry for each trial, to which its number of glitches is added.
         """
-        for process in self.processes:
-            for events in process.in_parts(process.draw(rng, counts.size)):
-                series = process.series(events)
-                np.add.at(counts, events.trials, process.are_seen(events, series))
-                yield events, series
+        return ((events, series) for (_, events), series in self._series(rng, counts))
 
-    def add(self, rng: Generator, block: SeriesBlock) -> Indices:
-        """Add glitches at their true rates. Returns the number in each trial."""
-        counts = np.zeros(block.shape[1], np.int64)
-        for events, series in self.series(rng, counts):
+    def add(
+        self, rng: Generator, block: SeriesBlock, samples: slice = slice(None)
+    ) -> tuple[Indices, Indices]:
+        """Add glitches at their true rates.
+
+        Returns the number in each trial, and the `Causes` among those that touch these samples.
+        """
+        counts, causes = np.zeros(block.shape[1], np.int64), Causes(block.shape[1])
+        for (process, events), series in self._series(rng, counts):
             add_events(block, events, self._space.from_whitened(series))
-        return counts
+            causes.add(process, events.trials[process.touch(events, series, samples)])
+        return counts, causes.numbers
 
 
 def add_events(block: SeriesBlock, events: Events, own: Array) -> None:

@@ -51,11 +51,15 @@ def for_each_entry(setup: Setup, make: Callable[[Entry], T]) -> list[T]:
 
 
 class Trials(NamedTuple):
-    """A block of trials, any sources that were injected, and each trial's number of glitches."""
+    """A block of trials, any sources that were injected, and each trial's number of glitches.
+
+    `causes` is as in `Causes`, for an experiment that tells them.
+    """
 
     block: Block
     sources: Sources | None
     glitches: Indices | int = 0
+    causes: Indices | None = None
 
 
 class Experiment(ABC):
@@ -73,6 +77,8 @@ class Experiment(ABC):
         before must be drawn too.
     scorers
         For each statistic, the function that scores a block.
+    glitch_classes
+        The number of them, if its false alarms are put down to `Causes`, and otherwise 0.
     recording
         How the recorded data is cut into trials, or None for simulated noise.
     """
@@ -81,6 +87,7 @@ class Experiment(ABC):
     block_trials: int
     batch_blocks: int = 16
     scorers: list[Scorer]
+    glitch_classes: int = 0
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup

@@ -96,6 +96,10 @@ class Sampler(ABC):
     def sample(self, rng: Generator, wanted: slice) -> tuple[Block, Array]:
         """Draw a whole block. Returns the `wanted` trials of it, and their (trials,) weights."""
 
+    def sample_with_glitches(self, rng: Generator, wanted: slice) -> "Weighted":
+        """`sample`, with what glitches each trial has. The default is for noise without any."""
+        return Weighted.quiet(*self.sample(rng, wanted))
+
     def trained(self, learned: bytes | None) -> Self:
         """The sampler that a run uses. Most need no training, and are that already.
 
@@ -110,21 +114,25 @@ class Sampler(ABC):
 
 
 class Weighted(NamedTuple):
-    """A block, each trial's importance weight, and its number of glitches."""
+    """A block, and each trial's importance weight, its number of glitches and its `Causes`."""
 
     block: Block
     weights: Array
     glitches: Indices
+    causes: Indices
+
+    @staticmethod
+    def quiet(block: Block, weights: Array) -> "Weighted":
+        """Trials without glitches."""
+        return Weighted(block, weights, *np.zeros((2, weights.size), np.int64))
 
     @staticmethod
     def joined(parts: Sequence["Weighted"]) -> "Weighted":
-        blocks, weights, glitches = zip(*parts, strict=True)
-        return Weighted(np.concatenate(blocks, axis=1), np.hstack(weights), np.hstack(glitches))
+        blocks, *rest = zip(*parts, strict=True)
+        return Weighted(np.concatenate(blocks, axis=1), *map(np.hstack, rest))
 
     def taken(self, trials: Indices) -> "Weighted":
-        return Weighted(
-            self.block.take(trials, axis=1), self.weights[trials], self.glitches[trials]
-        )
+        return Weighted._make([self.block.take(trials, axis=1), *(k[trials] for k in self[1:])])
 
 
 class IndependentSampler(Sampler):
@@ -145,11 +153,6 @@ class IndependentSampler(Sampler):
     @abstractmethod
     def weigh_given(self, noise: Block, events: Sequence[ClassEvents]) -> Weighted:
         """The trials that have this noise and just these glitches."""
-
-    def sample_with_glitches(self, rng: Generator, wanted: slice) -> Weighted:
-        """`sample`, with each trial's number of glitches."""
-        block, weights = self.sample(rng, wanted)
-        return Weighted(block, weights, np.zeros(weights.size, np.int64))
 
 
 class Proposal(IndependentSampler):
@@ -191,4 +194,4 @@ class Proposal(IndependentSampler):
         return 1 / (NOISE_SHARE + (1 - NOISE_SHARE) / self.shares.sum() * ratios)
 
     def weigh_given(self, noise: Block, events: Sequence[ClassEvents]) -> Weighted:
-        return Weighted(noise, self.weigh(noise), np.zeros(noise.shape[1], np.int64))
+        return Weighted.quiet(noise, self.weigh(noise))

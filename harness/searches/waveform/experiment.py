@@ -35,6 +35,7 @@ from harness.searches.core.statistic import Scorer
 from harness.searches.waveform.assumptions import WaveformAssumptions
 from harness.searches.waveform.bank.factory import TemplatesForUsers, factory_for, shared_bank
 from harness.searches.waveform.events.clustering import Clustering
+from harness.searches.waveform.events.stretch import template_extent
 from harness.searches.waveform.injection_parameters import InjectionParameters
 from harness.searches.waveform.statistic import WaveformStatistic
 
@@ -69,6 +70,7 @@ class WaveformExperiment(SampledExperiment):
             self.batch_blocks = 1
         templates = TemplatesForUsers(self.factory.on_average(), self.parameter_space)
         self.context = setup.trial_context(templates)
+        self.glitch_classes = len(detector.glitches)
         self.clustering, self._searched = None, None
         if setup.events:
             step = self.parameter_space.time_step or 1
@@ -139,7 +141,18 @@ class WaveformExperiment(SampledExperiment):
         if injections:
             sources = injections.draw(rng, count, self.parameter_space, self.space.samples, snrs)
             add_scaled(block, self._unit_signals(sources), sources.snr)
-        return Trials(block, sources, self.glitch_injector.add(rng, block))
+        return Trials(
+            block, sources, *self.glitch_injector.add(rng, block, self.influential_samples)
+        )
+
+    @functools.cached_property
+    def influential_samples(self) -> slice:
+        """Those under the templates that arrive in the trial."""
+        trial = self.setup.sampling.trial
+        if trial is None:
+            return slice(None)
+        before, after = template_extent(self.factory, self.parameter_space.waveforms)
+        return slice(max(trial.start - before, 0), trial.start + trial.length + after)
 
     def parameters_of(self, sources: Sources) -> Columns:
         assert sources.parameters

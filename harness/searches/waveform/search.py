@@ -28,6 +28,8 @@ from harness.searches.waveform.proposals.cross_entropy import GlitchProposal
 from harness.searches.waveform.proposals.gaussian import GaussianProposal
 from harness.searches.waveform.proposals.general import FEWEST_FOR_UNKNOWN_SCALE, GeneralProposal
 from harness.searches.waveform.proposals.high_passed import MixedProposal
+from harness.searches.waveform.proposals.mean_shifts import MeanShiftProposal
+from harness.searches.waveform.proposals.population_monte_carlo import ContinuousGlitchProposal
 from harness.searches.waveform.proposals.single_template import SingleTemplateProposal
 from harness.searches.waveform.proposals.untargeted import untargeted_events
 from harness.searches.waveform.rate_warnings import (
@@ -146,6 +148,8 @@ class WaveformSearch(Search):
             if second_order or large or not known:
                 raise NoProposal("tail_length with second_order, known = false or a large bank")
             return BlockOutlierProposal
+        if self.setup.events and self._glitches_occur and noise.is_gaussian and known:
+            return MeanShiftProposal
         if self.bank.is_single and known:
             return SingleTemplateProposal
         if noise.is_gaussian and not self.bank.any_phase:
@@ -171,6 +175,8 @@ class WaveformSearch(Search):
         if not self.detector.glitches:
             return self._noise_proposal(self.experiment, depth)
         quiet = self._noise_proposal(WaveformExperiment(self.setup.without_glitches()), depth)
+        if self.proposal_type() is MeanShiftProposal:
+            return ContinuousGlitchProposal(self.experiment, quiet, depth)
         return GlitchProposal(self.experiment, quiet, depth) if self._glitches_occur else quiet
 
     def _own_proposal_key(self) -> list[Any]:

@@ -120,7 +120,7 @@ class BlackBoxSampler(Sampler):
 
         A density is over the true one, and is multiplied by the share of trials that it draws.
         """
-        block, weights, glitches = trials
+        block, weights, glitches, _ = trials
         moved, has_rare_outlier = self._large_samples.ratios(block)
         # A large sample never comes with a glitch, and so is denser among the trials without.
         moved = moved * (glitches == 0) / self._strata.chances[0]
@@ -131,6 +131,9 @@ class BlackBoxSampler(Sampler):
         return importance, self.share * climbed / _CYCLE, odds
 
     def sample(self, rng: Generator, wanted: slice) -> tuple[Block, Array]:
+        return self.sample_with_glitches(rng, wanted)[:2]
+
+    def sample_with_glitches(self, rng: Generator, wanted: slice) -> Weighted:
         kinds, count = np.arange(self._trials) % _CYCLE, self._trials // _CYCLE
         usual = self._from_proposal(rng, self._trials - 2 * count)
         large = self._large_samples.apply(rng, self._strata.noise(rng, count))
@@ -144,4 +147,4 @@ class BlackBoxSampler(Sampler):
         importance, climbed, odds = self._densities(drawn)
         weights, own = 1 / importance, kinds == _SUBSET
         weights[own] = factors * odds[own] / np.maximum(climbed[own], 1e-100)
-        return np.ascontiguousarray(drawn.block[:, wanted]), (weights / (1 + odds))[wanted]
+        return drawn._replace(weights=weights / (1 + odds)).taken(np.arange(self._trials)[wanted])

@@ -116,7 +116,9 @@ class WhiteExperiment(PairExperiment):
     ) -> Trials:
         block = self.stationary_noise(rng, recorded)
         sources = self._inject(rng, block, injections) if injections else None
-        counts = [each.add(rng, block[k : k + 1]) for k, each in enumerate(self.glitch_injectors)]
+        counts = [
+            each.add(rng, block[k : k + 1])[0] for k, each in enumerate(self.glitch_injectors)
+        ]
         return Trials(block, sources, sum(counts))
 
     def whitened(self, block: PairBlock) -> WhitenedTrials:

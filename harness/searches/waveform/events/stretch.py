@@ -48,17 +48,20 @@ def design_sampling(trial: Sampling, waveforms: Sequence[Waveform]) -> Sampling:
     return replace(trial, samples=length, trial=Span(length // 2, trial.samples))
 
 
-def _template_extent(factory: TemplateFactory, waveforms: Sequence[Waveform]) -> tuple[int, int]:
+def template_extent(factory: TemplateFactory, waveforms: Sequence[Waveform]) -> tuple[int, int]:
     """The samples that whitened templates take before their arrival time, and after it."""
-    design = factory.sampling
-    assert design.trial
-    trial = replace(design, samples=design.trial.length, trial=None)
+    sampling = factory.sampling
+    assert sampling.trial
+    start, trial = (
+        sampling.trial.start,
+        replace(sampling, samples=sampling.trial.length, trial=None),
+    )
     longest = max(waveforms, key=lambda each: each.samples_to_hold(trial))
     some = (longest, *waveforms[:: 1 + len(waveforms) // _MEASURED])
     bank = factory.bank(ParameterSpace(some))
     series = np.array([bank.space.whitened(axis)[None] for axis in bank.quadratures.axes])
     earliest, latest = unwrapped_reach(series)
-    return max(design.trial.start + earliest, 0), max(design.trial.start - latest, 0)
+    return max(start + earliest, 0), max(sampling.samples - start - latest, 0)
 
 
 def stretch_sampling(
@@ -85,7 +88,7 @@ def stretch_sampling(
     """
     sampling = design.sampling
     assert sampling.trial
-    before, after = _template_extent(design, waveforms)
+    before, after = template_extent(design, waveforms)
     margin = (rules.cluster + 2 * rules.found_within + max(reach, LEAST_REACH)) * sampling.rate
     needed = sampling.trial.length + before + after + 2 * math.ceil(margin)
     length = _power_of_two(max(needed, *(each.samples_needed(sampling) for each in waveforms)))

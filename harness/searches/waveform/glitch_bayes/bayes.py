@@ -17,6 +17,7 @@ the glitch that overlaps it most. Any other glitch enters by its best fit and it
 import itertools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,20 +34,34 @@ from harness.searches.waveform.glitch_bayes.fitting import (
     fitter_for,
     log_evidence,
     log_total,
+    loudest_in,
     without,
 )
 from harness.searches.waveform.glitch_bayes.joint import SignalAndGlitch, split_in_two, two_glitches
-from harness.searches.waveform.glitch_bayes.scan import Found
+from harness.searches.waveform.glitch_bayes.scan import RECOVERED, Found
 from harness.searches.waveform.glitch_bayes.signals import Filtered, Signals
 
-_LOW, _HIGH = -1.0, 50.0
-"""The range of ln Λ, averaged over all arrival times, in which thresholds are taken to lie. Outside
-it the overlap of a signal with a glitch is not worth its cost."""
+_HIGH = 50.0
+"""A value of ln Λ, averaged over all arrival times, that is beyond any threshold."""
+
+
+class _Care(NamedTuple):
+    """Which of the costly terms are computed. All three are logarithms of odds."""
+
+    low: float
+    """A Bayes factor that is under any threshold."""
+    small: float
+    """How far a term may be behind the others."""
+    hidden: float
+    """The Bayes factor up to which a glitch that a signal explains away may still be there too."""
+
+
+_SHORT = 512  # samples, in which those terms cost little
+_IN_SHORT_DATA, _IN_LONG_DATA = _Care(-2.0, 6.0, _HIGH), _Care(2.0, 3.5, 6.0)
 
 _RIVAL = 6.0  # how far in ln odds a signal may be behind a glitch, and still be fitted in its place
+_TOO_LARGE = 2.5  # in ln odds, that a term can be for holding a glitch fixed
 _OVERLAP = 0.03  # a bound on the match of two glitches, under which they are independent
-_SMALL = 5.0  # how far in ln odds a term may be behind the others, and still be computed exactly
-_SHORT = 512  # samples, in which those terms cost so little that more of them are computed
 _CACHED = 1 << 18  # outputs of the matched filter
 
 _LEAST_SNR, _GREATEST_SNR, _CROWDED = 4.0, 2000.0, 2.0
@@ -90,7 +105,7 @@ class _Trial:
     def __init__(self, fitter: GlitchFitter, signals: Signals, data: Array, filtered: Filtered):
         self._fitter, self._signals, self._data, self._first = fitter, signals, data, filtered
         self._steps, self._is_exact = 0, np.zeros(filtered.by_time.size, bool)
-        self._is_short = data.size <= _SHORT
+        self._care = _IN_SHORT_DATA if data.size <= _SHORT else _IN_LONG_DATA
         self._last: tuple[list[Fit], Filtered] = [], filtered
         self.numerator, self.denominator = filtered.by_time, 0.0
 
@@ -109,9 +124,19 @@ class _Trial:
         fitter, data = self._fitter, self._data
         fits: list[Fit] = []
         filtered: Filtered | None = self._first
-        new, with_signal = found and fitter.likeliest(data, found), None
+        with_signal = None
+        if (
+            found
+            and _log_mean(self.numerator) > (loudest_in(found) / RECOVERED) ** 2 / 2 + _HIGH / 2
+        ):
+            with_signal, filtered = self._fit_signal(fits, self._first), None
+            if not with_signal:  # No glitch comes near it, so a rough denominator will do.
+                return self.numerator - loudest_in(found) ** 2 / 2
+        new = found and fitter.likeliest(data, found)
         while new and len(fits) < fitter.most and self._steps < 2 * fitter.most:
-            if filtered and _log_mean(filtered.by_time) > max(new.log_odds - _RIVAL, _LOW):
+            if filtered and _log_mean(filtered.by_time) > max(
+                new.log_odds - _RIVAL, self._care.low
+            ):
                 with_signal = self._fit_signal(fits, filtered)
             fits, filtered = fitter.with_another(data, fits, new), None
             self.denominator = max(self.denominator, _log_with_or_without(data, fits))
@@ -123,15 +148,15 @@ class _Trial:
             new = fitter.likeliest(without(data, fits))
         if with_signal is None or self._log_bayes < _RIVAL:
             filtered = filtered or self._add_residual(fits)
-            if _log_mean(filtered.by_time) > _LOW:
+            if _log_mean(filtered.by_time) > self._care.low:
                 with_signal = self._fit_signal(fits, filtered)
-        if with_signal and self._log_bayes > _LOW:
+        if with_signal and self._log_bayes > self._care.low:
             fits = self._in_place_of_signal(with_signal) or fits
         # Any of these glitches may have been a signal, or may hide one.
-        if self._log_bayes < (_HIGH if len(fits) > 1 or self._is_short else _RIVAL):
+        if self._log_bayes < (_HIGH if len(fits) > 1 else self._care.hidden):
             for fit in fits:
                 self._add_overlap(fit, [each for each in _likely(fits) if each is not fit])
-        if _LOW < self._log_bayes < _HIGH:
+        if self._care.low < self._log_bayes < _HIGH:
             self._add_two_glitches(fits)
         return self.numerator - self.denominator
 
@@ -157,7 +182,7 @@ class _Trial:
         is_done = self._is_exact
         if (
             is_done.any()
-            and log_total(terms[is_done]) < log_total(self.numerator[is_done]) + _SMALL / 2
+            and log_total(terms[is_done]) < log_total(self.numerator[is_done]) + _TOO_LARGE
         ):
             terms = np.where(is_done, -np.inf, terms)
         else:
@@ -201,23 +226,28 @@ class _Trial:
         """
         rest = (_log_with_or_without if optional else log_evidence)(self._data, others)
         subtracted = _likely(others)
-        data, alone = without(self._data, subtracted), self._filtered(subtracted).by_time
-        held = log_evidence(data, [glitch]) + self._filtered([*subtracted, glitch]).by_time
+        data, alone = without(self._data, subtracted), self._filtered(subtracted)
+        left = self._filtered([*subtracted, glitch])
+        held = log_evidence(data, [glitch]) + left.by_time
+        self._add(rest + np.logaddexp(alone.by_time, held))
+        least = (
+            max(self._log_bayes - self._care.small, self._care.low - 1) + self.denominator - rest
+        )
+        bound = log_evidence(data, [glitch]) + self._signals.most_hidden(alone, left, glitch.snr)
+        if (bound < least and self._care is _IN_LONG_DATA) or self._log_bayes > 2 * _HIGH:
+            return
         both = SignalAndGlitch(self._signals, data, glitch, held)
-        self._add(rest + np.logaddexp(alone, held))
-        share, known = rest + both.estimate - self.denominator, self._log_bayes
-        least = _LOW - _SMALL / 2 if self._is_short else _LOW + _SMALL / 2
-        if max(known, least) - _SMALL < share and max(share, known) < 2 * _HIGH:
+        if least < both.estimate < self.denominator - rest + 2 * _HIGH:
             times = both.integrate(self._fitter)
-            exact = rest + np.logaddexp(alone, both.by_time)[times]
+            exact = rest + np.logaddexp(alone.by_time, both.by_time)[times]
             # It replaces terms that held a glitch fixed, which may be a little too large.
-            allowance = 0.0 if self._is_exact[times].any() else _SMALL / 2
+            allowance = 0.0 if self._is_exact[times].any() else _TOO_LARGE
             if log_total(exact) > log_total(self.numerator[times]) - allowance:
                 self.numerator[times], self._is_exact[times] = exact, True
 
     def _add_split_glitch(self, fits: list[Fit]) -> None:
         """Allow for the likeliest glitch being two, which are too close to be fitted apart."""
-        if fits and self._is_short:
+        if fits and self._care is _IN_SHORT_DATA:
             glitch = max(fits, key=lambda fit: fit.log_odds)
             data = without(self._data, [fit for fit in _likely(fits) if fit is not glitch])
             if odds := split_in_two(self._fitter, data, glitch):
@@ -234,7 +264,9 @@ class _Trial:
         others = [fit for fit in fits if fit is not pair[0] and fit is not pair[1]]
         data, rest = without(self._data, _likely(others)), _log_with_or_without(self._data, others)
         held = rest + log_evidence(data, pair)
-        if held > self.denominator - _SMALL and (odds := two_glitches(self._fitter, data, pair)):
+        if held > self.denominator - self._care.small and (
+            odds := two_glitches(self._fitter, data, pair)
+        ):
             remainder = math.log(max(-math.expm1(min(held - self.denominator, 0)), 1e-300))
             self.denominator = float(np.logaddexp(self.denominator + remainder, rest + odds))
 

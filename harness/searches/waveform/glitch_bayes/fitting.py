@@ -88,6 +88,11 @@ def log_total(logs: Array) -> float:
     return float(top + math.log(np.exp(logs - top).sum())) if top > -np.inf else -math.inf
 
 
+def loudest_in(found: list[Found]) -> float:
+    """The largest SNR of a scan."""
+    return max(float(each.snrs.max()) for each in found)
+
+
 def without(data: Array, fits: Sequence[Fit]) -> Array:
     return data - sum(fit.series for fit in fits) if fits else data
 
@@ -111,7 +116,7 @@ class GlitchFitter:
 
     def __init__(self, factory: TemplateFactory, glitches: tuple[Glitch, ...]) -> None:
         self._space, sampling = factory.space, replace(factory.sampling, trial=None)
-        self._filled = None
+        self._filled, has_margins = None, factory.sampling.trial is not None
         if self._space.parts == 2:
             self._filled = np.zeros(sampling.samples // 2 + 1, bool)
             self._filled[sampling.bins] = True
@@ -124,7 +129,8 @@ class GlitchFitter:
         longest = max(each.window for each in processes)
         self._size = max(1 << (longest - 1).bit_length(), SHORTEST)
         self._scans = [
-            Scan(shapes_of(each, self._filled), sampling.samples, self._size) for each in processes
+            Scan(shapes_of(each, self._filled), sampling.samples, self._size, has_margins)
+            for each in processes
         ]
         self.expected = sum(each.mean for each in processes)
         usual = int(np.argmax(np.append(pdtrc(np.arange(MOST_GLITCHES), self.expected), 0) < 1e-6))

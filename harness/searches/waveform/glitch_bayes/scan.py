@@ -1,7 +1,8 @@
 """A quick matched-filter search for one class of glitch, which says where to look more closely.
 
 It uses a few of the class's waveforms, at coarse steps of time. The data is padded with zeros, so a
-glitch that the data's end cuts is found in its own place.
+glitch that the data's end cuts is found in its own place. That doubles the cost, and is not worth
+it for short glitches in a trial with margins.
 """
 
 import math
@@ -11,7 +12,7 @@ import numpy as np
 import scipy  # its subpackages load when first used
 
 from harness.arrays import Array, Indices
-from harness.kernels.fourier import SHORTEST, Plan, plan_for
+from harness.kernels.fourier import SHORTEST, Plan, has_plan, plan_for
 from harness.kernels.jit import kernel
 from harness.kernels.lanes import LANES, empty_lanes
 from harness.kernels.single import F, Singles
@@ -30,9 +31,11 @@ NEGLIGIBLE = -5.0
 RECOVERED = 0.8
 """The share of a glitch's SNR that the scan is nearly sure to find."""
 
+_USUALLY_RECOVERED = 0.92  # for long data, in which noise would often pass the lower limit
 _MATCH = 0.92  # of every waveform with one that is used
 _TIME_STEP = 0.8  # over the RMS bandwidth, which loses up to 8% of the SNR
 _LEFT_OUT = 0.004  # of a filter's power, at each end of its band
+_SHORT = 0.01  # of the data's length, for an RMS duration
 _LEAST_INSIDE = 0.01  # of a glitch's power
 
 
@@ -86,7 +89,9 @@ class Found(NamedTuple):
 
 def padded_spectra(series: Array, size: int) -> Singles:
     """(trials, 2, frequencies) from time series, as `Scan` takes them."""
-    bins = scipy.fft.rfft(series.astype(F), size)
+    padded = np.zeros((len(series), size), F)
+    padded[:, : series.shape[1]] = series
+    bins = scipy.fft.rfft(padded)
     return np.stack([bins.real, bins.imag], axis=1)
 
 
@@ -103,24 +108,29 @@ class Scan:
         Under this, what it finds has `NEGLIGIBLE` odds.
     """
 
-    def __init__(self, shapes: Shapes, samples: int, size: int) -> None:
+    def __init__(self, shapes: Shapes, samples: int, size: int, has_margins: bool) -> None:
         """For data of this many samples, padded to a `size` that is a power of two."""
-        self.shapes, self._size, self._length = shapes, size, shapes.waveforms.shape[2]
+        self.shapes, self._length = shapes, shapes.waveforms.shape[2]
         self._samples, chosen = samples, _covering(shapes.waveforms)
         places = np.unravel_index(chosen, shapes.counts) if shapes.counts.size else ()
         self.places = np.array(places, float).T.reshape(chosen.size, -1).copy()
         power, times = np.square(shapes.waveforms[chosen]).mean(axis=1), np.arange(self._length)
         self.middles = power @ times
         self.durations = np.sqrt((power * (times - self.middles[:, None]) ** 2).sum(axis=1))
+        is_short = self.durations.max() < _SHORT * samples and self._length < samples
+        self._size = samples if has_margins and is_short and has_plan(samples) else size
+        self._bin_step = size // self._size
         self._weights = self._filters(chosen)
         steps = np.maximum(_TIME_STEP / shapes.bandwidths[chosen], 1)
-        needed = np.maximum(np.maximum(np.diff(self._weights.offsets), size / steps), SHORTEST)
+        needed = np.maximum(
+            np.maximum(np.diff(self._weights.offsets), self._size / steps), SHORTEST
+        )
         self._lengths = (2 ** np.ceil(np.log2(needed))).astype(int)
         self._groups = []
         for length in np.unique(self._lengths).tolist():
             filters = np.flatnonzero(self._lengths == length)
             self._groups.append((length, filters, self._gains(chosen[filters], length)))
-        self.least_snr = RECOVERED * self._least_snr()
+        self.least_snr = self._least_snr() * (_USUALLY_RECOVERED if has_margins else RECOVERED)
 
     def _filters(self, chosen: Indices) -> Weights:
         rows, lowest = [], []
@@ -135,7 +145,9 @@ class Scan:
         return Weights(values.real.astype(F), values.imag.astype(F), offsets, np.array(lowest))
 
     def _offsets(self, steps: Indices, lengths: Indices | int) -> Indices:
-        return (steps * (self._size // lengths) + self._length) % self._size
+        """If the transform wraps around, they are those whose middles are inside the data."""
+        first = self._length // 2 if self._bin_step > 1 else 0
+        return (steps * (self._size // lengths) + self._length - first) % self._size + first
 
     def _gains(self, chosen: Indices, length: int) -> Singles:
         """At each step, 1 over the share of each waveform's power that is inside the data."""
@@ -154,6 +166,7 @@ class Scan:
         return float(snrs[np.argmax(odds > NEGLIGIBLE)])
 
     def __call__(self, spectra: Singles) -> Found:
+        spectra = np.ascontiguousarray(spectra[:, :, :: self._bin_step])
         shape = len(spectra), self._lengths.size
         out = np.empty(shape), np.empty(shape, np.int64)
         for length, filters, gains in self._groups:

@@ -11,9 +11,11 @@ from harness.arrays import Array, Indices, SeriesBlock
 from harness.kernels.jit import inline, kernel
 from harness.kernels.panels import PriorDensity
 from harness.searches.waveform.bank.matching import Bank
+from harness.searches.waveform.glitch_bayes.fitting import log_total
 from harness.searches.waveform.likelihoods.any_phase import skews
 from harness.searches.waveform.likelihoods.by_time import SnrTable, log_bayes_at, log_sums_by_time
 
+_QUIET, _SLIGHT, _MOST_MATCH = 2.5, 0.03, 0.9  # an SNR, and two matches
 _EVEN = 2e-3  # a skew that moves ln Λ by under 0.005
 
 
@@ -95,6 +97,19 @@ class Signals:
     def of_series(self, series: Array) -> Filtered:
         """The same for one whitened time series."""
         return self.filtered(self.bank.space.from_whitened(series[None]))[0]
+
+    def most_hidden(self, before: Filtered, after: Filtered, snr: float) -> float:
+        """A generous guess at ln of the Bayes factor of a signal, part of which a glitch's fit of
+        this SNR has absorbed. The data was filtered before and after that fit was subtracted."""
+        whole, left = abs(before.outputs), abs(after.outputs)
+        matched = np.flatnonzero((left > _QUIET) & (whole + left > _SLIGHT * snr))
+        if not matched.size:
+            return -math.inf
+        whole, left = whole[matched], left[matched]
+        kept = (
+            1 - np.minimum(np.minimum(np.hypot(whole, left), whole.max()) / snr, _MOST_MATCH) ** 2
+        )
+        return log_total(self.log_bayes(left / np.sqrt(kept))) - math.log(self.bank.size)
 
     def quadratures(self, templates: Indices) -> Array:
         """(templates, 2, samples) whitened time series. At a known phase the second is zero."""

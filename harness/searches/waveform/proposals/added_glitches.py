@@ -6,7 +6,7 @@ whole list of glitches together, so it does not matter which of them were the ad
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -15,6 +15,7 @@ from harness.arrays import Array, Indices, Mask, SeriesBlock
 from harness.models.glitches.process import (
     PHASE,
     TIME,
+    Causes,
     ClassEvents,
     Events,
     GlitchProcess,
@@ -23,9 +24,9 @@ from harness.models.glitches.process import (
 from harness.models.noise.base import Family
 from harness.searches.waveform.experiment import WaveformExperiment
 from harness.searches.waveform.proposals.clusters import Clusters, Listed, middles
-from harness.searches.waveform.proposals.glitch_components import GlitchComponent, StackedComponents
+from harness.searches.waveform.proposals.glitch_components import StackedComponents
 
-_CLIP = 2.5
+CLIP = 2.5
 _FRACTIONS = np.array([0, 1 / 3, 2 / 3, 1])
 """Of its component's mean shift, which a trial may take. The smaller ones serve the larger false
 alarms."""
@@ -44,18 +45,24 @@ class Drawn(NamedTuple):
     clustered: Array
     """The same for an added cluster."""
     added: dict[int, tuple[GlitchProcess, Array, Array]]
-    """By trial: the added glitch's class, its point, and the noise along its two directions."""
+    """By trial: the added glitch's class, its point, and `_Ratios.noise`."""
     counts: Indices
     """Of all the glitches in each trial."""
+    causes: Indices
+    """As in `Causes`."""
 
 
-class _Laid(NamedTuple):
+class Laid(NamedTuple):
     """Some glitches of one class that have been added to a block."""
 
     process: GlitchProcess
     events: Events
     directions: Array
     """(2, parts, glitches, M): the template that each sets off, and the rest of the glitch."""
+    touches: Mask
+    """Whether each could make a false alarm in its trial."""
+    matches: Any = None
+    """Whatever else a subclass keeps for its mean shifts."""
 
 
 class _Ratios(NamedTuple):
@@ -69,17 +76,18 @@ class _Ratios(NamedTuple):
     anywhere: Array
     """As an offspring. This and `evenly` are as in `Listed`."""
     evenly: Array
+    noise: Array
+    """(glitches, ...) what the noise under each was like, for a mean shift to be learned from."""
 
 
 class _Table(NamedTuple):
     """What the density ratios need of one class of glitch's components."""
 
     numbers: list[int]
-    stacked: StackedComponents
-    shifts: Array
-    """(shifts, 2): the distinct mean shifts that a trial may take."""
-    shift_numbers: Indices
-    """(fractions, components): which of those each fraction of each component's shift is."""
+    stacked: Any
+    """Gives their `densities`."""
+    shifts: Any
+    """Their mean shifts, as `AddedGlitches._gains` takes them."""
 
 
 def _flat(block: SeriesBlock) -> Array:
@@ -95,15 +103,19 @@ class AddedGlitches:
         self.experiment, self.noise = experiment, experiment.noise
         self.processes = [each for each in experiment.glitch_injector.processes if each.mean]
         self.clusters = Clusters(self.processes, depth)
-        self.components: list[GlitchComponent] = []
+        self.components: list[Any] = []
         self._tables: dict[tuple[GlitchProcess, int], _Table] = {}
         self.shares = np.empty((2, 0))
         """Each component's share of the glitches that are added alone, and of those in clusters."""
 
+    def use(self, components: list[Any], shares: Array) -> None:
+        """Draw from other components."""
+        self.components, self.shares, self._tables = components, shares, {}
+
     def _directions(self, series: Array, glitches: Array) -> Array:
         """The template that each glitch sets off once it is clipped, and the rest of the glitch."""
         bank, positive = self.experiment.bank, self.experiment.prior.positive
-        clipped = bank.space.from_whitened(series.clip(-_CLIP, _CLIP))
+        clipped = bank.space.from_whitened(series.clip(-CLIP, CLIP))
         chosen, sums = bank.find_loudest(clipped, positive)
         if bank.any_phase:
             templates = bank.make_templates(chosen, np.cos(np.angle(sums)), np.sin(np.angle(sums)))
@@ -131,26 +143,36 @@ class AddedGlitches:
             gains = logs[0] - logs[1:]
         return np.exp(np.minimum(gains, 300))
 
+    def _stacked(self, components: list[Any]) -> tuple[Any, Any]:
+        """The shifts are the distinct (shifts, 2) ones that a trial may take, and the (fractions,
+        components) numbers of those."""
+        shifts = np.multiply.outer(_FRACTIONS, [each.mean_shift for each in components])
+        distinct, numbers = np.unique(shifts.reshape(-1, 2), axis=0, return_inverse=True)
+        return StackedComponents(components), (distinct, numbers.reshape(shifts.shape[:2]))
+
     def _table(self, process: GlitchProcess) -> _Table:
         """It is made again only once components have been added."""
         key = process, len(self.components)
         if key not in self._tables:
             own = [k for k, each in enumerate(self.components) if each.process is process]
-            components = [self.components[k] for k in own]
-            shifts = np.multiply.outer(_FRACTIONS, [each.mean_shift for each in components])
-            distinct, numbers = np.unique(shifts.reshape(-1, 2), axis=0, return_inverse=True)
-            stacked = StackedComponents(components)
-            self._tables[key] = _Table(own, stacked, distinct, numbers.reshape(shifts.shape[:2]))
+            self._tables[key] = _Table(own, *self._stacked([self.components[k] for k in own]))
         return self._tables[key]
 
-    def _ratios(self, laid: _Laid, noise: SeriesBlock) -> _Ratios:
-        process, (trials, points), directions = laid
-        own, stacked, shifts, shift_numbers = self._table(process)
+    def _gains(self, laid: Laid, noise: SeriesBlock, shifts: Any) -> tuple[Array, Array]:
+        """(2, components, glitches): how much likelier a component's shifts make the noise, for a
+        lone glitch and for a parent. Then `_Ratios.noise`, here along the two directions."""
+        (distinct, numbers), own = shifts, noise[:, laid.events.trials]
+        gains = self._shift_ratios(distinct, own, laid.directions)[numbers]
+        along = np.einsum("dptm,ptm->td", laid.directions, own)
+        return np.einsum("uf,fgt->ugt", _FRACTION_CHANCES, gains), along
+
+    def _ratios(self, laid: Laid, noise: SeriesBlock) -> _Ratios:
+        process, points = laid.process, laid.events.points
+        own, stacked, shifts = self._table(process)
         factors, shares = stacked.densities(points), self.shares[:, own]
         untimed = np.delete(factors, [TIME, PHASE], axis=2).prod(axis=2)
-        densities = factors.prod(axis=2)
-        gains = self._shift_ratios(shifts, noise[:, trials], directions)[shift_numbers] * densities
-        shifted = np.einsum("uf,ug,fgt->ut", _FRACTION_CHANCES, shares, gains)
+        densities, (gains, under) = factors.prod(axis=2), self._gains(laid, noise, shifts)
+        shifted = np.einsum("ug,ugt,gt->ut", shares, gains, densities)
         intensity = (process.mean * process.density(points)).clip(1e-150)
         alone, as_parent = np.stack([shifted, shares @ densities], axis=2) / intensity[:, None]
         return _Ratios(
@@ -158,6 +180,7 @@ class AddedGlitches:
             as_parent=as_parent,
             anywhere=shares[1] @ (untimed * factors[..., TIME]) / intensity,
             evenly=shares[1] @ untimed / intensity,
+            noise=under,
         )
 
     def _quadratures(self, process: GlitchProcess, points: Array) -> Array:
@@ -180,15 +203,37 @@ class AddedGlitches:
             if own:
                 yield process, Events(np.concatenate(places), np.concatenate(points))
 
-    def _lay(self, glitches: Array, process: GlitchProcess, events: Events) -> Iterator[_Laid]:
+    def _lay(self, glitches: Array, process: GlitchProcess, events: Events) -> Iterator[Laid]:
         for part in process.in_parts(events):
             series = process.series(part)
             rows = self.experiment.space.from_whitened(series)
             add_events(glitches, part, rows)
-            yield _Laid(process, part, self._directions(series, rows))
+            touches = self._touches(process, part, series)
+            yield Laid(process, part, self._directions(series, rows), touches)
+
+    def _touches(self, process: GlitchProcess, events: Events, series: Array) -> Mask:
+        return process.touch(events, series, self.experiment.influential_samples)
+
+    def _shift_noise(
+        self,
+        rng: Generator,
+        noise: SeriesBlock,
+        laid: list[Laid],
+        kinds: Indices,
+        clustered: Mask,
+        shifted: Mask,
+    ) -> None:
+        """Add the mean shifts for these added glitches. `kinds` has each trial's component."""
+        alone, parents = (rng.choice(_FRACTIONS, kinds.size, p=p) for p in _FRACTION_CHANCES)
+        fractions = shifted * np.where(clustered, parents, alone)
+        mean_shifts = np.array([each.mean_shift for each in self.components])[kinds]
+        mean_shifts *= fractions[:, None]
+        for each in laid:
+            trials = each.events.trials
+            noise[:, trials] += np.einsum("td,dptm->ptm", mean_shifts[trials], each.directions)
 
     def _offspring(
-        self, rng: Generator, parents: list[_Laid], clustered: Mask
+        self, rng: Generator, parents: list[Laid], clustered: Mask
     ) -> Iterator[ClassEvents]:
         if not clustered.any():
             return
@@ -223,40 +268,37 @@ class AddedGlitches:
         """
         alone, parents = (rng.choice(len(self.components), adding.size, p=p) for p in self.shares)
         kinds = np.where(adding, np.where(clustered, parents, alone), -1)
-        glitches, added = np.zeros_like(noise), {}
+        glitches = np.zeros_like(noise)
         proposed = list(self._from_components(rng, kinds))
         laid = [part for each in proposed for part in self._lay(glitches, *each)]
-        alone, parents = (rng.choice(_FRACTIONS, adding.size, p=p) for p in _FRACTION_CHANCES)
-        fractions = shifted * np.where(clustered, parents, alone)
-        mean_shifts = (
-            np.array([component.mean_shift for component in self.components])[kinds]
-            * fractions[:, None]
-        )
-        for process, (trials, points), directions in laid:
-            noise[:, trials] += np.einsum("td,dptm->ptm", mean_shifts[trials], directions)
-            along = np.einsum("dptm,ptm->td", directions, noise[:, trials])
-            added.update({t: (process, points[k], along[k]) for k, t in enumerate(trials.tolist())})
+        self._shift_noise(rng, noise, laid, kinds, clustered, shifted)
         others = [*self._offspring(rng, laid, clustered)]
         others += [(process, process.draw(rng, adding.size)) for process in self.processes]
-        return self._with_more(noise, glitches, laid, others)._replace(added=added)
+        return self._with_more(noise, glitches, laid, others)
 
     def given(self, noise: SeriesBlock, events: Sequence[ClassEvents]) -> Drawn:
         """The same for trials that have just these glitches, however they came about."""
         return self._with_more(noise, np.zeros_like(noise), [], events)
 
     def _with_more(
-        self, noise: SeriesBlock, glitches: Array, laid: list[_Laid], events: Sequence[ClassEvents]
+        self, noise: SeriesBlock, glitches: Array, laid: list[Laid], events: Sequence[ClassEvents]
     ) -> Drawn:
-        """Add these events to the `glitches` that have been `laid`, and weigh them all."""
-        laid = laid + [part for each in events for part in self._lay(glitches, *each)]
-        counts = np.zeros(noise.shape[1], int)
-        for each in laid:
+        """Add these events to the added `glitches` that have been `laid`, and weigh them all."""
+        every = laid + [part for each in events for part in self._lay(glitches, *each)]
+        counts, causes = np.zeros(noise.shape[1], int), Causes(noise.shape[1])
+        for each in every:
             np.add.at(counts, each.events.trials, 1)
-        return Drawn(glitches, *self._weigh(laid, noise, counts), {}, counts)
+            causes.add(each.process, each.events.trials[each.touches])
+        ratios = [self._ratios(each, noise) for each in every]
+        added = {
+            trial: (each.process, each.events.points[k], own.noise[k])
+            for each, own in zip(laid, ratios, strict=False)
+            for k, trial in enumerate(each.events.trials.tolist())
+        }
+        return Drawn(glitches, *self._weigh(every, ratios, counts), added, counts, causes.numbers)
 
-    def _listed(self, laid: _Laid, ratios: _Ratios, accompanied: Mask) -> Listed:
-        process, (trials, points), directions = laid
-        templates = _flat(directions[0])
+    def _listed(self, laid: Laid, ratios: _Ratios, accompanied: Mask) -> Listed:
+        process, (trials, points), templates = laid.process, laid.events, _flat(laid.directions[0])
         if not self.clusters.in_phase:  # they serve only to compare phases
             templates = templates[:, :0]
         quadratures, wanted = np.zeros((2, *templates.shape)), accompanied[trials]
@@ -265,10 +307,11 @@ class AddedGlitches:
         when = middles(process, points), np.full(trials.size, process.window), points[:, PHASE]
         return Listed(trials, *when, ratios.anywhere, ratios.evenly, templates, quadratures)
 
-    def _weigh(self, laid: list[_Laid], noise: SeriesBlock, counts: Indices) -> tuple[Array, Array]:
+    def _weigh(
+        self, laid: list[Laid], ratios: list[_Ratios], counts: Indices
+    ) -> tuple[Array, Array]:
         """`Drawn.alone` and `Drawn.clustered`. Any glitch may be the added one, so they add up."""
         alone, clustered = np.zeros((2, counts.size, 2))
-        ratios = [self._ratios(each, noise) for each in laid]
         for each, own in zip(laid, ratios, strict=True):
             np.add.at(alone, each.events.trials, own.alone)
         if laid and self.clusters.means.size:

@@ -65,7 +65,7 @@ def between_nodes(sizes: Array) -> tuple[Indices, Array]:
 
 
 @kernel
-def _log_sums(
+def log_sums(
     starts: Indices, snrs: Array, weights: Array, thetas: Array, positive: bool, circle: bool
 ) -> Array:
     """(trials, thetas): ln Σ e^(θ·SNR) over `Summands`, averaged over any phase or sign."""
@@ -286,7 +286,7 @@ class BankTilts:
         bank, sums = self.bank, []
         for starts, _, z, weights in bank.summands(data):
             snrs = (z if self.positive else abs(z)).astype(float, copy=False)
-            sums.append(_log_sums(starts, snrs, weights, thetas, self.positive, bank.any_phase))
+            sums.append(log_sums(starts, snrs, weights, thetas, self.positive, bank.any_phase))
         return np.logaddexp.reduce(sums) - math.log(bank.size)
 
     def log_ratios(self, block: SeriesBlock, components: list[Tilt]) -> Array:

@@ -1,66 +1,43 @@
-"""The proposal for noise with glitches, which is learned by the cross-entropy method.
-
-A rare false alarm takes a glitch of just the wrong kind, and a favourable fluctuation of the noise
-under it. So most trials get added glitches, and a shift in the noise's mean. The rest come from the
-proposal for the same noise without glitches.
+"""The proposal for glitches in separate trials, which is learned by the cross-entropy method.
 
 Which glitches matter depends on the statistic. In the cross-entropy method (Rubinstein and Kroese
 2004), each round of a short simulation fits new components to the trials that scored highest in the
 last. Its seed is fixed. Lone glitches are learned first, and then clusters. The weights are exact
 however well that goes. A run learns once, in its pilot, and stores the result.
-
-A mean shift makes no outliers, and a false alarm may take a glitch and an outlier together. So in
-non-Gaussian noise some trials have both the added glitches and the other proposal's noise.
 """
 
 import json
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array, Indices, SeriesBlock
-from harness.models.glitches.process import ClassEvents, GlitchProcess, add_events
-from harness.searches.core.proposal import IndependentSampler, Weighted
+from harness.arrays import Indices
 from harness.searches.waveform.experiment import WaveformExperiment
-from harness.searches.waveform.proposals.added_glitches import AddedGlitches, Drawn
+from harness.searches.waveform.proposals.added_glitches import AddedGlitches
 from harness.searches.waveform.proposals.base import NoiseProposal
 from harness.searches.waveform.proposals.glitch_components import (
     BroadComponent,
     GlitchComponent,
     KernelDensityComponent,
 )
+from harness.searches.waveform.proposals.glitch_mixture import CLUSTERED, GlitchMixture, Round
 from harness.waiting import activity
 
-_ADDED = 0.75  # of the trials
-_CLUSTERED = (0.12, 0.55)  # of those, where clusters make none of the false alarms and where all
-_WITH_OUTLIERS = 0.4  # of them, in non-Gaussian noise, take their noise from the other proposal
 _BROAD = (0.15, 0.35)  # of lone glitches and of those in clusters, once there are other components
 _KEPT = 0.6  # of a component's weight, at each later round
 _MATTERS = 0.05  # of a false alarm
 _ROUNDS, _CLUSTER_ROUNDS, _TRIALS, _BEST = 6, 3, 1500, 50
-_VALUES = 1 << 16
 _ALONE, _IN_CLUSTERS = range(2)
 
 
-class _Round(NamedTuple):
-    """Trials that all have added glitches."""
-
-    scores: Array  # (statistics, trials)
-    masses: Array  # each trial's part of a false alarm
-    added: list[tuple[GlitchProcess, Array, Array]]
-    counts: Indices
-
-
-class GlitchProposal(IndependentSampler):
-    """A mixture of trials with added glitches, and trials from a proposal for the noise alone."""
+class GlitchProposal(GlitchMixture):
+    """Its components are kernel density estimates, each with one mean shift."""
 
     def __init__(self, experiment: WaveformExperiment, quiet: NoiseProposal, depth: float) -> None:
         """Start with broad components. `quiet` is the proposal for the same setup without
         glitches."""
-        self.experiment, self.quiet, self.depth = experiment, quiet, depth
-        self.adder = adder = AddedGlitches(experiment, depth)
+        super().__init__(adder := AddedGlitches(experiment, depth), quiet, depth)
         adder.components = [
             BroadComponent(each, (a, 0.0)) for each in adder.processes for a in (0, 2)
         ]
@@ -69,8 +46,6 @@ class GlitchProposal(IndependentSampler):
         self._learned: tuple[dict[int, dict[int, float]], ...] = ({}, {})
         """For lone glitches and for clusters: by statistic, the weight of each of its
         components."""
-        self.clustered = 0.0
-        """The share of the added glitches that are the parents of clusters."""
 
     def trained(self, learned: bytes | None) -> "GlitchProposal":
         proposal = GlitchProposal(self.experiment, self.quiet, self.depth)
@@ -109,40 +84,17 @@ class GlitchProposal(IndependentSampler):
         waiting = everything
         for _ in range(_ROUNDS):
             if waiting:
-                waiting = self._learn_lone_glitches(self._round(rng, waiting), waiting, rng)
+                waiting = self._learn_lone_glitches(
+                    self._round(rng, waiting, _TRIALS), waiting, rng
+                )
         if self.adder.clusters.means.size:
-            self.clustered = _CLUSTERED[1]
+            self.clustered = CLUSTERED[1]
             for _ in range(_CLUSTER_ROUNDS):
-                if not self._learn_clusters(self._round(rng, everything), rng):
+                if not self._learn_clusters(self._round(rng, everything, _TRIALS), rng):
                     break
 
-    def _round(self, rng: Generator, statistics: list[int]) -> _Round:
-        space, step = self.experiment.space, self.experiment.block_trials
-        scores, ratios, added, counts = [], [], [], []
-        in_clusters = rng.random(_TRIALS) < self.clustered
-        parts = -(-_TRIALS // max(_VALUES // space.samples, step))
-        for clustered in np.array_split(in_clusters, parts):
-            block = np.empty((space.parts, clustered.size, space.size))
-            self.adder.noise.draw(rng, block)
-            every = np.full(clustered.size, True)
-            drawn = self.adder.draw(rng, block, every, clustered, every)
-            block += drawn.glitches
-            for k in range(0, clustered.size, step):
-                own = np.ascontiguousarray(block[:, k : k + step])
-                scores.append(self.experiment.try_scoring(own, statistics))
-            ratios.append(self._ratios(drawn)[0])
-            added += [drawn.added[k] for k in range(clustered.size)]
-            counts.append(drawn.counts)
-        masses = 1 / np.hstack(ratios) / _TRIALS
-        return _Round(np.hstack(scores), masses, added, np.hstack(counts))
-
-    def _ratios(self, drawn: Drawn) -> Array:
-        """(2, trials): the density with added glitches over the true one, with mean shifts and
-        without."""
-        return (1 - self.clustered) * drawn.alone + self.clustered * drawn.clustered
-
     def _components_for(
-        self, found: _Round, order: Indices, loudest: int, rng: Generator
+        self, found: Round, order: Indices, loudest: int, rng: Generator
     ) -> Iterator[tuple[GlitchComponent, float]]:
         """For each class, a component like the added glitches of the first trials in this order."""
         for process in self.adder.processes:
@@ -177,7 +129,7 @@ class GlitchProposal(IndependentSampler):
             scale = (1 - _BROAD[use]) / len(learned) / sum(weights.values())
             adder.shares[use, list(weights)] = scale * np.array([*weights.values()])
 
-    def _learn_lone_glitches(self, found: _Round, waiting: list[int], rng: Generator) -> list[int]:
+    def _learn_lone_glitches(self, found: Round, waiting: list[int], rng: Generator) -> list[int]:
         """Returns the statistics whose loudest trials have yet to reach the depth."""
         short = []
         for statistic, row in zip(waiting, found.scores, strict=True):
@@ -189,7 +141,7 @@ class GlitchProposal(IndependentSampler):
             self._adopt([*self._components_for(found, order, loudest, rng)], _ALONE, statistic)
         return short
 
-    def _learn_clusters(self, found: _Round, rng: Generator) -> bool:
+    def _learn_clusters(self, found: Round, rng: Generator) -> bool:
         """Add components for the parents of the loudest clusters. Returns whether any matter."""
         needed = 0.0
         for statistic, row in enumerate(found.scores):
@@ -202,50 +154,5 @@ class GlitchProposal(IndependentSampler):
                 count = max(int(several[:loudest].sum()), _BEST)
                 components = self._components_for(found, order[several], count, rng)
                 self._adopt([*components], _IN_CLUSTERS, statistic)
-        self.clustered = float(np.interp(needed, [0, 1], _CLUSTERED))
+        self.clustered = float(np.interp(needed, [0, 1], CLUSTERED))
         return needed > _MATTERS
-
-    @property
-    def glitch_processes(self) -> list[GlitchProcess]:
-        return self.adder.processes
-
-    def glitch_block(self, events: Sequence[ClassEvents], trials: int) -> SeriesBlock:
-        space = self.experiment.space
-        block = np.zeros((space.parts, trials, space.size))
-        for process, own in events:
-            for part in process.in_parts(own):
-                add_events(block, part, space.from_whitened(process.series(part)))
-        return block
-
-    @property
-    def _with_outliers(self) -> float:
-        return 0.0 if self.adder.noise.is_gaussian else _WITH_OUTLIERS
-
-    def _weighted(self, noise: SeriesBlock, drawn: Drawn, wanted: slice) -> Weighted:
-        noise, both = np.ascontiguousarray(noise[:, wanted]), self._with_outliers
-        quiet = 1 / self.quiet.weigh(noise) if noise.size else np.empty(0)
-        with_shift, without = self._ratios(drawn)[:, wanted]
-        added = (1 - both) * with_shift + both * np.minimum(without, 1e100) * np.minimum(
-            quiet, 1e200
-        )
-        weights = 1 / (_ADDED * added + (1 - _ADDED) * quiet)
-        return Weighted(noise + drawn.glitches[:, wanted], weights, drawn.counts[wanted])
-
-    def weigh_given(self, noise: SeriesBlock, events: Sequence[ClassEvents]) -> Weighted:
-        return self._weighted(noise, self.adder.given(noise, events), slice(None))
-
-    def sample(self, rng: Generator, wanted: slice) -> tuple[Array, Array]:
-        return self.sample_with_glitches(rng, wanted)[:2]
-
-    def sample_with_glitches(self, rng: Generator, wanted: slice) -> Weighted:
-        noise = self.quiet.experiment.draw(rng).block
-        count: int = noise.shape[1]
-        uniform = rng.random(count)
-        adding = uniform < _ADDED
-        shifted = adding & (rng.random(count) >= self._with_outliers)
-        if not shifted.all():
-            noise[:, ~shifted] = self.quiet.from_noise(
-                rng, np.ascontiguousarray(noise[:, ~shifted])
-            )
-        drawn = self.adder.draw(rng, noise, adding, uniform < _ADDED * self.clustered, shifted)
-        return self._weighted(noise, drawn, wanted)

@@ -1,0 +1,200 @@
+"""The proposal for glitches in continuous data, which is learned by population Monte Carlo.
+
+Each statistic is followed into its tail with each class of glitch in turn. A round draws trials
+from some kernels, and takes those beyond a false-alarm probability that falls from round to round.
+They are resampled by their weights, and become the next round's kernels (Cappé, Guillin, Marin and
+Robert 2004). The final mixture has the kernels of every round, as far as their class makes false
+alarms at that threshold. Its seed is fixed, and the weights are exact however well it has learned.
+"""
+
+import json
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from harness.arrays import Array
+from harness.models.glitches.process import GlitchProcess
+from harness.searches.waveform.experiment import WaveformExperiment
+from harness.searches.waveform.proposals.base import NoiseProposal
+from harness.searches.waveform.proposals.glitch_kernels import Kernel, broad_kernel, fitted_kernels
+from harness.searches.waveform.proposals.glitch_mixture import CLUSTERED, GlitchMixture
+from harness.searches.waveform.proposals.tilted_glitches import SHIFTS, TiltedGlitches, further
+from harness.waiting import activity
+
+_TRIALS, _KERNELS = 256, 24  # in a round
+_FALL = 20.0  # of the false-alarm probability in a round
+_MOST_ROUNDS, _CLUSTER_ROUNDS = 8, 3
+_MATTERS = 0.05  # of a false alarm
+_BEYOND = 2.0  # the last round goes this many times under the depth
+_EFFECTIVE = 16  # trials that the kernels are resampled from
+_EFFICIENT = 3, 60  # the range of a round's effective sample sizes that its share allows for
+_BROAD = np.array([0.1, 0.15])  # of lone glitches, and of those in clusters
+_LEAST_SHARE = 0.03  # that a class is taken to have of the false alarms, in case it learned slowly
+_BROAD_SHIFTS = [SHIFTS.index(each) for each in [(0, 0, 0), (0, 0, 0), (0, 1, 1), (1, 1, 2)]]
+
+
+class _Level(NamedTuple):
+    """What one round found, for one statistic and one class."""
+
+    kernels: list[Kernel]
+    scores: Array
+    masses: Array
+    threshold: float
+    false_alarm: float
+
+
+def _beyond(scores: Array, masses: Array, false_alarm: float) -> np.ndarray:
+    """The loudest trials, down to this false-alarm probability, but at least `_KERNELS`."""
+    order = np.argsort(-scores, kind="stable")
+    return order[: max(int(np.searchsorted(masses[order].cumsum(), false_alarm)) + 1, _KERNELS)]
+
+
+def _effective(weights: Array) -> float:
+    """The effective sample size."""
+    return float(weights.sum() ** 2 / max(weights @ weights, 1e-300))
+
+
+def _tempered(masses: Array) -> Array:
+    """Weights to a power that leaves enough of an effective sample to fit kernels to."""
+    for power in (0.8, 0.6, 0.4, 0.2):
+        chances = masses**power + 1e-100
+        if _effective(chances) > _EFFECTIVE:
+            break
+    return chances
+
+
+class ContinuousGlitchProposal(GlitchMixture):
+    """For Gaussian noise of a known scale, with `[events]`."""
+
+    def __init__(self, experiment: WaveformExperiment, quiet: NoiseProposal, depth: float) -> None:
+        super().__init__(TiltedGlitches(experiment, depth), quiet, depth)
+        self._use([], np.empty((2, 0)), self.adder.processes)
+
+    def _use(self, kernels: list[Kernel], shares: Array, processes: list[GlitchProcess]) -> None:
+        """Draw from these kernels, and from broad ones for these classes.
+
+        `shares` is (2, kernels): their weights for lone glitches, and for those in clusters.
+        """
+        broad = [
+            broad_kernel(process, snr, shift)
+            for process in self.adder.processes
+            for snr in (0, 0.3, 0.7, 1)
+            for shift in _BROAD_SHIFTS
+        ]
+        even = np.array([(each.process in processes) / (1 + each.centre[0]) for each in broad])
+        rest = shares / shares.sum(axis=1, keepdims=True).clip(1e-300)
+        rows = np.hstack([np.outer(_BROAD, even / even.sum()), (1 - _BROAD[:, None]) * rest])
+        self.adder.use(broad + kernels, rows / rows.sum(axis=1, keepdims=True))
+        self._kernels, self._shares = kernels, shares
+
+    def trained(self, learned: bytes | None) -> "ContinuousGlitchProposal":
+        proposal = ContinuousGlitchProposal(self.experiment, self.quiet, self.depth)
+        if learned is None:
+            proposal._train()
+        elif learned:
+            rows, shares, proposal.clustered = json.loads(learned)
+            every = proposal.adder.processes
+            kernels = [Kernel(every[k], np.array(x), np.array(s), n) for k, x, s, n in rows]
+            proposal._use(kernels, np.reshape(shares, (2, -1)), every)
+        return proposal
+
+    def learned(self) -> bytes:
+        rows = [
+            (self.adder.processes.index(process), centre.tolist(), scales.tolist(), shift)
+            for process, centre, scales, shift in self._kernels
+        ]
+        return json.dumps([rows, self._shares.tolist(), self.clustered]).encode()
+
+    def _level(self, rng: Generator, statistic: int, goal: float, count: int) -> _Level:
+        """Draw a round of `count` trials, with lone glitches or with clusters."""
+        found = self._round(rng, [statistic], count)
+        counted = ((found.counts > 1) == bool(self.clustered)) & ~np.isnan(found.scores[0])
+        scores, masses = np.where(counted, found.scores[0], -np.inf), found.masses * counted
+        best = _beyond(scores, masses, goal)
+        chances = _tempered(masses[best])
+        marks = (np.arange(_KERNELS) + rng.random()) / _KERNELS * chances.sum()
+        chosen, kernels = best[np.searchsorted(chances.cumsum()[:-1], marks)], []
+        for process in self.adder.processes:
+            if own := [found.added[k] for k in chosen if found.added[k][0] is process]:
+                points, gains = (np.array([each[j] for each in own]) for j in (1, 2))
+                # A trial's own noise is a rough guide to the best shift, so the others have a say.
+                shifts = (gains + gains.mean(axis=0)).argmax(axis=1).tolist()
+                kernels += fitted_kernels(process, points, shifts)
+        return _Level(kernels, scores, masses, scores[best[-1]], masses[best].sum())
+
+    def _follow(self, rng: Generator, statistic: int, process: GlitchProcess) -> list[_Level]:
+        """One statistic into its tail, among lone glitches of one class."""
+        levels: list[_Level] = []
+        start = min(process.mean * process.trial.length / process.window, 1)
+        end = min(self.depth / _BEYOND, start / 4)
+        steps = min(math.ceil(math.log(start / end, _FALL)), _MOST_ROUNDS - 1)
+        for goal in [*np.geomspace(start, end, steps + 1)[1:], end]:
+            # Larger shifts than any yet are tried too, or the rounds would advance too slowly.
+            last = [kernel for level in levels[-1:] for kernel in level.kernels]
+            kernels = [
+                each._replace(shift=further(each.shift, k)) for each in last for k in range(3)
+            ]
+            self._use(kernels, np.ones((2, len(kernels))), [process])
+            levels.append(self._level(rng, statistic, goal, _TRIALS))
+        return levels
+
+    def _follow_clusters(
+        self, rng: Generator, statistic: int, lone: list[list[_Level]]
+    ) -> tuple[list[Kernel], float]:
+        """Kernels for glitches in clusters, and the clusters' share of the rarest false alarms."""
+        kernels = [kernel for levels in lone for level in levels[:2] for kernel in level.kernels]
+        threshold, share = max(levels[-1].threshold for levels in lone), 0.0
+        for _ in range(_CLUSTER_ROUNDS):
+            self._use(kernels, np.ones((2, len(kernels))), self.adder.processes)
+            level = self._level(rng, statistic, self.depth, 2 * _TRIALS)
+            several = _false_alarm([level], threshold) * _BEYOND / self.depth
+            share = max(share / 2, several / (1 + several))
+            kernels = [*kernels[-_KERNELS:], *level.kernels]
+            if share < _MATTERS:
+                break
+        return kernels, share
+
+    def _without_glitches(self, rng: Generator) -> tuple[Array, Array]:
+        """A round's (statistics, trials) scores, and each trial's part of a false alarm."""
+        scores, weights, every = [], [], range(len(self.experiment.scorers))
+        while sum(map(len, weights)) < _TRIALS:
+            block, own = self.quiet.sample(rng, slice(_TRIALS))
+            scores.append(self.experiment.try_scoring(block, every))
+            weights.append(own)
+        return np.hstack(scores), np.hstack(weights) / sum(map(len, weights))
+
+    @activity("learning which glitches make false alarms")
+    def _train(self) -> None:
+        rng, every = np.random.default_rng(0), self.adder.processes
+        kernels, shares, needed = [], [], 0.0
+        quiet, quiet_masses = self._without_glitches(rng)
+        for statistic in range(len(self.experiment.scorers)):
+            self.clustered = 0.0
+            lone = [self._follow(rng, statistic, process) for process in every]
+            for level, after in (
+                pair for own in lone for pair in zip(own, [*own[1:], own[-1]], strict=True)
+            ):
+                total = sum(_false_alarm(levels, level.threshold) for levels in lone)
+                total += quiet_masses[quiet[statistic] >= level.threshold].sum()
+                share = max(level.false_alarm / max(total, level.false_alarm, 1e-300), _LEAST_SHARE)
+                # Kernels that serve their own threshold badly need more of the trials.
+                share /= np.clip(
+                    _effective(after.masses[after.scores >= level.threshold]), *_EFFICIENT
+                )
+                kernels += level.kernels
+                shares += [(share, _LEAST_SHARE * _MATTERS)] * len(level.kernels)
+            if self.adder.clusters.means.size:
+                self.clustered = 1.0
+                found, share = self._follow_clusters(rng, statistic, lone)
+                kernels, needed = kernels + found, max(needed, share)
+                shares += [(0.0, share)] * len(found)
+        self._use(kernels, np.transpose(shares), every)
+        self.clustered = float(np.interp(needed, [0, 1], CLUSTERED)) * self.clustered
+
+
+def _false_alarm(levels: list[_Level], threshold: float) -> float:
+    """That of one class at a threshold, from the round whose own threshold is the next above."""
+    level = next((each for each in levels if each.threshold >= threshold), levels[-1])
+    return float(level.masses[level.scores >= threshold].sum())
