@@ -65,6 +65,8 @@ class Batch(NamedTuple):
         (trials,) for a population, the bin of each source's SNR.
     injections
         What is in each trial with a signal, if that was asked for.
+    causes
+        (trials,) for noise with glitches, as in `Causes`.
     """
 
     first: int
@@ -73,6 +75,7 @@ class Batch(NamedTuple):
     groups: Indices
     bins: Indices | None = None
     injections: Columns | None = None
+    causes: Indices | None = None
 
 
 class _Drawn(NamedTuple):
@@ -80,6 +83,7 @@ class _Drawn(NamedTuple):
     weights: Array | None = None
     bins: Indices | None = None
     injections: Columns | None = None
+    causes: Indices | None = None
     arrivals: Indices | None = None
 
 
@@ -138,6 +142,11 @@ class Stream:
     @property
     def scored(self) -> tuple[int, ...]:
         return self.only or tuple(range(len(self.setup.entries)))
+
+    @property
+    def glitch_classes(self) -> int:
+        """The number that its false alarms are put down to, if any."""
+        return self.experiment.glitch_classes if self.is_noise and self.setup.has_glitches else 0
 
     @property
     def population(self) -> Population | None:
@@ -215,9 +224,12 @@ class Stream:
         self, plan: PlannedBlock, proposal: Sampler | None, wanted: slice, describe: bool
     ) -> _Drawn:
         if proposal:
-            return _Drawn(*proposal.sample(plan.rng, wanted))
+            block, weights, _, causes = proposal.sample_with_glitches(plan.rng, wanted)
+            return _Drawn(block, weights, causes=causes if self.glitch_classes else None)
         trials = plan.experiment.draw(plan.rng, self.injections, plan.recorded)
         drawn, sources = _Drawn(np.ascontiguousarray(trials.block[:, wanted])), trials.sources
+        if self.glitch_classes and trials.causes is not None:
+            drawn = drawn._replace(causes=trials.causes[wanted])
         if sources and (arrivals := plan.experiment.arrivals(sources)) is not None:
             drawn = drawn._replace(arrivals=arrivals[wanted])
         if sources and describe:
@@ -265,8 +277,8 @@ class Stream:
                     scores = plan.experiment.score(block, seconds, scored, arrivals)
                 parts[plan.first] = scores, *about
             in_order = zip(*(parts[first] for first in sorted(parts)), strict=True)
-            scores, weights, bins, injections = map(joined, in_order)
-            yield Batch(batch.first, scores, weights, batch.groups, bins, injections)
+            scores, weights, *rest = map(joined, in_order)
+            yield Batch(batch.first, scores, weights, batch.groups, *rest)
 
 
 def joined(parts: Sequence[Any]) -> Any:

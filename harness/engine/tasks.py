@@ -130,12 +130,13 @@ class Stretch:
             weighted=stream.is_noise and bool(stream.depth),
             keep_loudest=stream.is_noise and bool(stream.excerpts),
             bins=stream.population.weights.size if stream.population else 0,
+            glitch_classes=stream.glitch_classes,
         )
         seconds, kept, tables = np.zeros(len(stream.scored) + 1), [], []
         start = time.perf_counter()
         batches = stream.batches(self.start, self.stop, seconds, describe=self.keep_scores)
-        for first, scores, weights, groups, bins, injections in batches:
-            counter.add(first, scores, weights, groups, bins)
+        for first, scores, weights, groups, bins, injections, causes in batches:
+            counter.add(first, scores, weights, groups, bins, causes)
             if self.keep_scores:
                 kept.append(scores if weights is None else np.vstack([scores, weights]))
                 tables.append(injections)

@@ -117,6 +117,24 @@ def _named(result: Result, rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(statistic=[shown[point][label] for point, label in pairs])
 
 
+def _causes(result: Result) -> dict[str, Any] | None:
+    """The table of what makes each statistic's rarest false alarms that are resolved."""
+    if result.causes.empty:
+        return None
+    records, causes, rows = manifest_of(result).points, list(result.causes["cause"].unique()), []
+    for (point, name), own in _named(result, result.causes).groupby(
+        ["point", "statistic"], sort=False
+    ):
+        alarm = own["false_alarm"].min()
+        cells = {
+            row.cause: f"{row.share:.0%} ({row.share_low:.0%} to {row.share_high:.0%})"
+            for row in own[own["false_alarm"] == alarm].itertuples()
+        }
+        where = names.alarm_name(alarm, records[point].alarm_unit)
+        rows.append((point, name, where, *(cells.get(cause, "") for cause in causes)))
+    return {"header": [cause.replace("_", " ") for cause in causes], "rows": rows}
+
+
 def write_report(result: Result, folder: Path, pictures: dict[str, bytes] | None = None) -> Path:
     """Write the page. `pictures` are PNG files by name, which by default are drawn anew."""
     pictures = _drawn(result) if pictures is None else pictures
@@ -149,6 +167,7 @@ def write_report(result: Result, folder: Path, pictures: dict[str, bytes] | None
         summary=[
             list(map(_cell, row)) for row in _named(result, result.summary).itertuples(index=False)
         ],
+        causes=_causes(result),
         points=_points(result),
         population=not result.volume.empty,
         warnings=result.warnings,

@@ -11,6 +11,7 @@ from harness.files import replacing
 _ROUNDS_BADLY = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _TEXT_COLUMNS = (
+    "cause",
     "statistic",
     "first",
     "second",

@@ -31,6 +31,7 @@ TABLES = (
     "loudest",
     "traces",
     "best",
+    "causes",
 )
 _LOCK = ".lock"
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "joblib")

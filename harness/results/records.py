@@ -93,6 +93,15 @@ class PointRecord(_Stored):
         return any(each["model"] == "python" for each in [table, *table.get("conditioning", [])])
 
     @property
+    def causes(self) -> list[str]:
+        """The names of the rows of `Tally.by_cause`. Classes of one model are numbered."""
+        models = [table["model"] for table in self.settings["noise"].get("glitches", [])]
+        names = [
+            f"{name} {k}" if models.count(name) > 1 else name for k, name in enumerate(models, 1)
+        ]
+        return ["no glitch", *names, "several glitches"]
+
+    @property
     def checks(self) -> list[Check]:
         return [Check.read(table) for table in self.settings["check"]]
 

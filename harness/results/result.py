@@ -40,6 +40,9 @@ class Result:
         For a recording, its loudest noise trials and the samples of the first few. Else empty.
     best : pandas.DataFrame
         For a sweep over a statistic's own settings, which value is best. Else empty.
+    causes : pandas.DataFrame
+        For a waveform among simulated glitches, the share of the false alarms that each class of
+        glitch makes. Else empty.
     manifest : dict
         The content of ``manifest.json``.
     folder : pathlib.Path or None
@@ -57,6 +60,7 @@ class Result:
     loudest: pd.DataFrame = field(default_factory=lambda: _empty("loudest"))
     traces: pd.DataFrame = field(default_factory=lambda: _empty("traces"))
     best: pd.DataFrame = field(default_factory=lambda: _empty("best"))
+    causes: pd.DataFrame = field(default_factory=lambda: _empty("causes"))
 
     @functools.cached_property
     def _manifest(self) -> Manifest:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from harness.analysis import sensitivity
+from harness.analysis.causes import shares_by_cause
 from harness.analysis.curves import Curve, false_alarm_grid
 from harness.analysis.verdicts import judge
 from harness.arrays import Array
@@ -39,6 +40,7 @@ OPTIONAL = {
     ],
     "loudest": ["statistic", "rank", "score", "file", "gps_time", "peak_time", "peak"],
     "best": ["statistic", "false_alarm", "standing", "found", "found_low", "found_high"],
+    "causes": ["statistic", "false_alarm", "cause", "share", "share_low", "share_high"],
     "traces": ["statistic", "rank", "time", "sample"],
 }  # fmt: skip
 """Tables that only some results have."""
@@ -93,6 +95,18 @@ class Tables:
         curves = record.curves(thresholds, noise, signal)
         costs = (noise.seconds + signal.seconds) / (done.noise + done.signal)
         self.add(record, curves, costs)
+        if noise.by_cause is not None:
+            self._add_causes(record, curves, noise.by_cause)
+
+    def _add_causes(self, record: PointRecord, curves: dict[str, Curve], by_cause: Array) -> None:
+        levels = np.unique([*self._levels, *record.rates.values(), record.min_false_alarm or 0.1])
+        for k, (label, curve) in enumerate(curves.items()):
+            alarms = levels[curve.resolved(levels)]
+            shares = shares_by_cause(curve, by_cause[:, k], alarms)
+            for cause, *band in zip(record.causes, *shares, strict=True) if alarms.size else ():
+                self._add(
+                    "causes", record.point, label, alarms.tolist(), cause, *map(rounded, band)
+                )
 
     def add(
         self, record: PointRecord, curves: dict[str, Curve], costs: Array | None = None
@@ -196,7 +210,7 @@ class Tables:
             if name in COLUMNS or columns["point"]
         }
         durations = np.array([record.duration for record in self._records], float)
-        for name in frames.keys() & {"curves", "volume", "efficiency", "best"}:
+        for name in frames.keys() & {"curves", "volume", "efficiency", "best", "causes"}:
             if np.isfinite(durations).any() and len(frame := frames[name]):
                 frame[RATE] = rounded(rate_of(frame["false_alarm"], durations[frame["point"]]))
         if self._summary:

@@ -70,7 +70,12 @@ class Counter:
     """Fills one tally, a batch at a time."""
 
     def __init__(
-        self, thresholds: Thresholds, weighted: bool, keep_loudest: bool = False, bins: int = 0
+        self,
+        thresholds: Thresholds,
+        weighted: bool,
+        keep_loudest: bool = False,
+        bins: int = 0,
+        glitch_classes: int = 0,
     ) -> None:
         """Start an empty tally.
 
@@ -84,6 +89,8 @@ class Counter:
             Whether to keep the highest scores with their trials' numbers, as a recording does.
         bins
             For a population's injections, the number of bins of SNR.
+        glitch_classes
+            For noise whose false alarms are put down to their causes, the number of those classes.
         """
         weighted = weighted or bins > 0
         # No score exceeds the last edge, which ends every search.
@@ -100,6 +107,8 @@ class Counter:
         scale = np.pad(thresholds.false_alarms, ((0, 0), (0, 1)), mode="edge")
         self.units = 2.0 ** (np.floor(np.log2(np.maximum(scale, 1e-100))) - 20)
         self.by_snr = np.zeros((statistics, bins, cells)) if bins else None
+        causes = (2, statistics, glitch_classes + 2, cells)
+        self.by_cause = np.zeros(causes) if glitch_classes else None
         if bins:
             self.units[:] = 2.0**-100  # their weights are powers of two already
 
@@ -110,6 +119,7 @@ class Counter:
         weights: Array | None,
         groups: NDArray,
         bins: NDArray | None = None,
+        causes: NDArray | None = None,
     ) -> None:
         """Count a batch of trials.
 
@@ -122,6 +132,8 @@ class Counter:
         weights, groups, bins
             (trials,) each trial's weight if it has one, its bootstrap group, and for a population
             its bin of SNR.
+        causes
+            (trials,) each one's row of `Tally.by_cause`, which is −1 for the last.
         """
         weighted = None if weights is None else (weights, self.units, self.squares, self.largest)
         scores = np.ascontiguousarray(scores)
@@ -135,11 +147,26 @@ class Counter:
                 self.by_snr,
                 None,
             )
+        if causes is not None and self.by_cause is not None:
+            self._add_causes(self.by_cause, scores, weights, causes)
         if self.loudest is not None:
             numbers = np.broadcast_to(first + np.arange(groups.size), scores.shape)
             self.loudest = loudest_of(self.loudest, np.array([scores, numbers]))
         if first < HEAD:
             self.heads.append(scores[:, : HEAD - first])
+
+    def _add_causes(
+        self, by_cause: Array, scores: Array, weights: Array | None, causes: NDArray
+    ) -> None:
+        for cause in np.unique(causes):
+            own, (sums, squares, largest) = causes == cause, np.zeros((3, *self.values.shape))
+            weighted = None if weights is None else (weights[own], self.units, squares, largest)
+            groups, sizes = np.zeros(own.sum(), np.int64), np.zeros(1, np.int64)
+            cells = sums.reshape(len(sums), 1, -1)
+            _count(
+                np.ascontiguousarray(scores[:, own]), groups, self.values, sizes, cells, weighted
+            )
+            by_cause[:, :, cause] += sums, sums if weights is None else squares
 
     def tally(self, seconds: Array) -> Tally:
         return Tally(
@@ -151,4 +178,5 @@ class Counter:
             seconds=seconds,
             loudest=self.loudest,
             by_snr=self.by_snr,
+            by_cause=self.by_cause,
         )

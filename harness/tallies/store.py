@@ -127,6 +127,7 @@ class Store:
                     seconds=arrays["seconds"],
                     loudest=arrays.get("loudest"),
                     by_snr=arrays["by_snr"].astype(float) if "by_snr" in arrays else None,
+                    by_cause=arrays.get("by_cause"),
                 )
         return None
 

@@ -37,6 +37,9 @@ class Tally:
     """(2, statistics, up to LOUDEST): a recording's highest scores, and their trials' numbers."""
     by_snr: Array | None = None
     """(statistics, bins, cells): counts of a population's injections."""
+    by_cause: Array | None = None
+    """(2, statistics, causes, cells): for noise with glitches, the sums of weights and of their
+    squares. The causes are no glitch, then one of each class, and last several glitches."""
 
     @property
     def trials(self) -> int:
@@ -55,10 +58,13 @@ class Tally:
             head=np.concatenate([self.head, later.head], axis=1),
             seconds=self.seconds + later.seconds,
             loudest=loudest_of(self.loudest, later.loudest),
-            by_snr=None
-            if self.by_snr is None or later.by_snr is None
-            else self.by_snr + later.by_snr,
+            by_snr=_added(self.by_snr, later.by_snr),
+            by_cause=_added(self.by_cause, later.by_cause),
         )
+
+
+def _added(first: Array | None, second: Array | None) -> Array | None:
+    return None if first is None or second is None else first + second
 
 
 def loudest_of(*parts: Array | None) -> Array | None:
@@ -83,6 +89,7 @@ def side_by_side(parts: list[tuple[Tally, int]], cells: int) -> Tally:
 
     first, seconds = parts[0][0], [tally.seconds[k] for tally, k in parts]
     loudest = [tally.loudest[:, k] for tally, k in parts if tally.loudest is not None]
+    causes = [fitted(tally.by_cause[:, k]) for tally, k in parts if tally.by_cause is not None]
     return Tally(
         sizes=first.sizes,
         sums=rows("sums"),
@@ -92,4 +99,5 @@ def side_by_side(parts: list[tuple[Tally, int]], cells: int) -> Tally:
         seconds=np.array([*seconds, sum(seconds) + first.seconds[-1] - first.seconds[:-1].sum()]),
         loudest=np.stack(loudest, axis=1) if loudest else None,
         by_snr=None if first.by_snr is None else rows("by_snr"),
+        by_cause=np.stack(causes, axis=1) if len(causes) == len(parts) else None,
     )

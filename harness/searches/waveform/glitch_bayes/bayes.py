@@ -46,10 +46,12 @@ _HIGH = 50.0
 
 
 class _Care(NamedTuple):
-    """Which of the costly terms are computed. All three are logarithms of odds."""
+    """Which of the costly terms are computed. All are logarithms of odds."""
 
     low: float
     """A Bayes factor that is under any threshold."""
+    least: float
+    """The smallest part of the Bayes factor for which an overlap is integrated."""
     small: float
     """How far a term may be behind the others."""
     hidden: float
@@ -57,7 +59,7 @@ class _Care(NamedTuple):
 
 
 _SHORT = 512  # samples, in which those terms cost little
-_IN_SHORT_DATA, _IN_LONG_DATA = _Care(-2.0, 6.0, _HIGH), _Care(2.0, 3.5, 6.0)
+_IN_SHORT_DATA, _IN_LONG_DATA = _Care(-2.0, -8.0, 6.0, _HIGH), _Care(2.0, 1.0, 3.5, 6.0)
 
 _RIVAL = 6.0  # how far in ln odds a signal may be behind a glitch, and still be fitted in its place
 _TOO_LARGE = 2.5  # in ln odds, that a term can be for holding a glitch fixed
@@ -230,9 +232,7 @@ class _Trial:
         left = self._filtered([*subtracted, glitch])
         held = log_evidence(data, [glitch]) + left.by_time
         self._add(rest + np.logaddexp(alone.by_time, held))
-        least = (
-            max(self._log_bayes - self._care.small, self._care.low - 1) + self.denominator - rest
-        )
+        least = max(self._log_bayes - self._care.small, self._care.least) + self.denominator - rest
         bound = log_evidence(data, [glitch]) + self._signals.most_hidden(alone, left, glitch.snr)
         if (bound < least and self._care is _IN_LONG_DATA) or self._log_bayes > 2 * _HIGH:
             return

@@ -158,12 +158,11 @@ class ContinuousGlitchProposal(GlitchMixture):
 
     def _without_glitches(self, rng: Generator) -> tuple[Array, Array]:
         """A round's (statistics, trials) scores, and each trial's part of a false alarm."""
-        scores, weights, every = [], [], range(len(self.experiment.scorers))
-        while sum(map(len, weights)) < _TRIALS:
-            block, own = self.quiet.sample(rng, slice(_TRIALS))
-            scores.append(self.experiment.try_scoring(block, every))
-            weights.append(own)
-        return np.hstack(scores), np.hstack(weights) / sum(map(len, weights))
+        every, step = range(len(self.experiment.scorers)), self.experiment.block_trials
+        drawn = [self.quiet.sample(rng, slice(_TRIALS)) for _ in range(0, _TRIALS, step)]
+        weights = np.hstack([own for _, own in drawn])
+        scores = [self.experiment.try_scoring(block, every) for block, _ in drawn]
+        return np.hstack(scores), weights / weights.size
 
     @activity("learning which glitches make false alarms")
     def _train(self) -> None:
