@@ -66,7 +66,7 @@ def broad_kernel(process: GlitchProcess, snr: float, shift: int) -> Kernel:
     return Kernel(process, centre, scales, shift)
 
 
-def fitted_kernels(process: GlitchProcess, points: Array, shifts: list[int]) -> list[Kernel]:
+def fitted_kernels(process: GlitchProcess, points: Array, shift: int) -> list[Kernel]:
     """One around each of these glitches. Their time is fitted to all, by maximum likelihood.
 
     The scales follow the distance to a few neighbours, so that a narrow peak is not smoothed away
@@ -79,10 +79,10 @@ def fitted_kernels(process: GlitchProcess, points: Array, shifts: list[int]) -> 
     scores = np.log(_ANYWHERE + densities).sum(axis=2) + 2 * np.log(_SOFTNESS)
     lead, softness = np.unravel_index(scores.argmax(), scores.shape)
     distances = np.sort(abs(points[:, None] - points), axis=1)
-    scales = np.maximum(distances[:, len(points) // 2] * 0.4, 0.15 * points.std(axis=0)) + 1e-4
+    scales = np.maximum(distances[:, len(points) // 2] * 0.6, 0.15 * points.std(axis=0)) + 1e-4
     scales[:, TIME], points = widths[softness], points.copy()
     points[:, TIME] = centres[lead]
-    return [Kernel(process, *each) for each in zip(points, scales, shifts, strict=True)]
+    return [Kernel(process, *each, shift) for each in zip(points, scales, strict=True)]
 
 
 class StackedKernels:

@@ -24,7 +24,7 @@ from harness.searches.waveform.proposals.tilted_glitches import SHIFTS, TiltedGl
 from harness.waiting import activity
 
 _TRIALS, _KERNELS = 256, 24  # in a round
-_FALL = 20.0  # of the false-alarm probability in a round
+_FALL = 10.0  # of the false-alarm probability in a round
 _MOST_ROUNDS, _CLUSTER_ROUNDS = 8, 3
 _MATTERS = 0.05  # of a false alarm
 _BEYOND = 2.0  # the last round goes this many times under the depth
@@ -117,11 +117,12 @@ class ContinuousGlitchProposal(GlitchMixture):
         marks = (np.arange(_KERNELS) + rng.random()) / _KERNELS * chances.sum()
         chosen, kernels = best[np.searchsorted(chances.cumsum()[:-1], marks)], []
         for process in self.adder.processes:
-            if own := [found.added[k] for k in chosen if found.added[k][0] is process]:
-                points, gains = (np.array([each[j] for each in own]) for j in (1, 2))
-                # A trial's own noise is a rough guide to the best shift, so the others have a say.
-                shifts = (gains + gains.mean(axis=0)).argmax(axis=1).tolist()
-                kernels += fitted_kernels(process, points, shifts)
+            if points := [found.added[k][1] for k in chosen if found.added[k][0] is process]:
+                # The shift is the one of the greatest likelihood, as in the cross-entropy method.
+                own = [k for k in best if found.added[k][0] is process]
+                gains = np.array([found.added[k][2] for k in own])
+                shift = int((masses[own] ** 0.9 @ gains).argmax())
+                kernels += fitted_kernels(process, np.array(points), shift)
         return _Level(kernels, scores, masses, scores[best[-1]], masses[best].sum())
 
     def _follow(self, rng: Generator, statistic: int, process: GlitchProcess) -> list[_Level]:
@@ -131,10 +132,10 @@ class ContinuousGlitchProposal(GlitchMixture):
         end = min(self.depth / _BEYOND, start / 4)
         steps = min(math.ceil(math.log(start / end, _FALL)), _MOST_ROUNDS - 1)
         for goal in [*np.geomspace(start, end, steps + 1)[1:], end]:
-            # Larger shifts than any yet are tried too, or the rounds would advance too slowly.
+            # A larger shift is tried too, or the rounds would advance too slowly.
             last = [kernel for level in levels[-1:] for kernel in level.kernels]
             kernels = [
-                each._replace(shift=further(each.shift, k)) for each in last for k in range(3)
+                each._replace(shift=further(each.shift, k)) for each in last for k in range(2)
             ]
             self._use(kernels, np.ones((2, len(kernels))), [process])
             levels.append(self._level(rng, statistic, goal, _TRIALS))

@@ -35,10 +35,11 @@ _MOST_SNRS = (np.inf, 4.0)
 """Limits on ρ. The lower one spreads h widely, for statistics that a clip resembles little."""
 
 SHIFTS = list(itertools.product(range(len(_MOST_SNRS)), range(_AGAINST.size), range(_ALONG.size)))
-"""Each mean shift, as its numbers in those three."""
+"""Each mean shift, as its numbers in those three. The first is no shift."""
 
-_SLIGHT = SHIFTS.index((0, 0, 1))
-_SLIGHT_IN_CLUSTERS = 0.5  # of them, since a cluster may be rare enough with next to no shift
+_UNSHIFTED = np.array([0.4, 0.7])
+"""The share of lone glitches, and of clusters, whose noise is left as it is. That bounds the weights
+where a statistic's false alarms take the noise in some other direction."""
 _TEMPLATES = 1024
 _CACHED = 1 << 17  # outputs of the matched filter
 
@@ -129,10 +130,10 @@ class TiltedGlitches(AddedGlitches):
         clustered: Mask,
         shifted: Mask,
     ) -> None:
-        slight = clustered & (rng.random(kinds.size) < _SLIGHT_IN_CLUSTERS)
+        shifted = rng.random(kinds.size) >= _UNSHIFTED[clustered.astype(int)]
         for each in laid:
             trials, matches = each.events.trials, each.matches
-            numbers = [_SLIGHT if slight[t] else self.components[kinds[t]].shift for t in trials]
+            numbers = [self.components[kinds[t]].shift if shifted[t] else 0 for t in trials]
             limit, against, along = np.array(SHIFTS)[numbers].T
             snrs = matches.snrs[np.arange(trials.size), limit]
             a, b = _ALONG[along], _AGAINST[against] * np.minimum(snrs, _MOST_AGAINST)
@@ -162,6 +163,5 @@ class TiltedGlitches(AddedGlitches):
 
     def _gains(self, laid: Laid, noise: SeriesBlock, shifts: Any) -> tuple[Array, Array]:
         logs = self._log_gains(laid, noise)
-        gains = np.exp(np.minimum(logs, 300)).T
-        slight = (1 - _SLIGHT_IN_CLUSTERS) * gains[shifts] + _SLIGHT_IN_CLUSTERS * gains[_SLIGHT]
-        return np.array([gains[shifts], slight]), logs
+        gains, unshifted = np.exp(np.minimum(logs, 300)).T[shifts], _UNSHIFTED[:, None, None]
+        return unshifted + (1 - unshifted) * gains, logs
