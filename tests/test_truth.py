@@ -9,7 +9,7 @@ from support import Z, curve, deviation, scenario
 
 import harness
 from benchmarks import proposals
-from benchmarks.truth import backgrounds, bayes, cases, inspirals, laws, study
+from benchmarks.truth import backgrounds, bayes, cases, events, inspirals, laws, study
 from harness.conditioning import STEPS
 from harness.kernels import selfcheck
 from harness.models.glitches import GLITCHES
@@ -43,6 +43,19 @@ def test_a_slice_of_the_truth_study():
     assert curves["value"].isna().mean() < 0.15
 
 
+@pytest.mark.parametrize(
+    "numbers",
+    [
+        pytest.param([0, 1], marks=pytest.mark.long),
+        pytest.param(range(2, 8), marks=pytest.mark.extended),
+    ],
+)
+def test_a_slice_of_the_study_of_events_and_of_the_optimum(numbers):
+    rows = study.study(numbers, kinds=events.KINDS)
+    assert rows["value"].notna().sum() > 20
+    assert study.faults(rows).empty, study.faults(rows).to_string()
+
+
 def test_the_study_catches_signals_that_are_too_weak(monkeypatch):
     original = Injections.draw_snrs
     monkeypatch.setattr(Injections, "draw_snrs", lambda *given: 0.95 * original(*given))
@@ -60,6 +73,7 @@ def models_in(settings, key):
 
 def test_the_study_draws_every_model_and_checks_every_statistic(tmp_path):
     drawn = [cases.draw(1, number, tmp_path)[1] for number in range(8 * len(cases.KINDS))]
+    drawn += [cases.draw(1, number, tmp_path, events.KINDS)[1] for number in range(8)]
     registries = {
         "noise": NOISES, "spectrum": SPECTRA, "glitches": GLITCHES, "signal": SIGNALS,
         "prior": PRIORS,

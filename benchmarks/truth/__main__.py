@@ -6,7 +6,7 @@ import sys
 import joblib
 import numpy as np
 
-from benchmarks.truth import bayes
+from benchmarks.truth import bayes, events
 from benchmarks.truth.study import faults, study, summarise
 
 
@@ -18,7 +18,17 @@ def main():
     )
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--csv", help="a file for every point")
+    parser.add_argument(
+        "--events", action="store_true", help="the kinds with [events] or assumed glitches instead"
+    )
     options = parser.parse_args()
+    if options.events:
+        rows = study(range(options.scenarios), options.seed, jobs=-1, kinds=events.KINDS)
+        if options.csv:
+            rows.to_csv(options.csv, index=False)
+        print(summarise(rows, "measure").to_string(float_format="{:.4g}".format))
+        print(f"{len(wrong := faults(rows))} points are far off.", wrong.head(40).to_string())
+        sys.exit(0 if wrong.empty else 1)
     rows = study(range(options.scenarios), options.seed, jobs=-1)
     if options.csv:
         rows.to_csv(options.csv, index=False)

@@ -233,9 +233,9 @@ KINDS = (
 )  # fmt: skip
 
 
-def draw(seed, number, folder):
+def draw(seed, number, folder, kinds=KINDS):
     """The name of its kind, and the case."""
-    kind = KINDS[number % len(KINDS)]
+    kind = kinds[number % len(kinds)]
     case = kind(Dice([seed, number], folder))
     low = case.settings.get("min_false_alarm") or (0.1 if kind is recording else 0.01)
     checks = [{"statistics": list(pair), "false_alarm": [low, 0.3]} for pair in case.twins]
@@ -245,5 +245,12 @@ def draw(seed, number, folder):
         checks = [
             {"statistics": list(pair), "false_alarm": [low, 0.3], "measure": "volume"}
             for pair in pairs
+        ]
+    if case.optimum:
+        low = case.settings.get("min_false_alarm", 0.005)
+        checks = [
+            {"statistics": [label, case.optimum], "false_alarm": [low, 0.1], "measure": "volume"}
+            for label in case.settings["statistics"]
+            if label != case.optimum
         ]
     return kind.__name__, case._replace(settings={**case.settings, "check": checks})

@@ -15,6 +15,8 @@ class Case(NamedTuple):
     tied: bool = False
     scored: tuple = ()
     """The labels of statistics whose scores are computed by brute force."""
+    optimum: str | None = None
+    """The label of a Bayes factor that knows the glitches and the population."""
 
 
 class Dice:

@@ -1,4 +1,4 @@
-"""The Bayes factor of a signal among glitches, by brute force and without the package.
+"""The Bayes factor of a signal among glitches by brute force, and the harness's against it.
 
 It is (B_S + μ B_(S+G))/(1 + μ B_G + μ² B_(G+G)/2) on dense grids, for one class of glitch. That is
 exact for trials with up to two transients. The bank searches every time, at one phase or at any.
@@ -10,6 +10,7 @@ import numba
 import numpy as np
 from scipy.special import i0e, logsumexp
 
+import harness
 from benchmarks.truth import waveforms
 
 _DEPTH = 16  # of ℓ under the best fit's, beyond which a waveform and time is left out
@@ -115,7 +116,7 @@ class Glitches:
         self._logs = np.log(rows[..., 1].prod(axis=1) * table["rate"] / settings["sample_rate"])
         self._cut = _in_band(settings, self._placed(self._wholes))  # (shapes, 2, times, samples)
         self._grams = np.einsum("satn,sbtn->stab", self._cut, self._cut)
-        snrs, weights = _power_law(*table["snr"].values(), 24)
+        snrs, weights = _power_law(*table["snr"].values(), 32)
         phases = np.arange(72) * 2 * np.pi / 72
         self._turns, self._snrs = np.array([np.cos(phases), np.sin(phases)]).T, snrs
         self._weights = np.log(weights / phases.size)
@@ -213,8 +214,7 @@ def trial(rng, settings, signals, glitches, content):
         x += rng.uniform(4, 8) * signal / np.linalg.norm(signal)
     if content != "signal":
         shift = {"overlapping": rng.integers(-4, 5), "apart": count // 2}.get(content, 0)
-        limits = glitches._snrs[[0, -1]]
-        snr = limits[0] * (limits[1] / limits[0]) ** rng.random() ** 2
+        snr = settings["noise"]["glitches"][0]["snr"]["min"] * 2 ** rng.random() ** 2
         x += snr * glitches.draw(rng, (time + shift) % count)
     return x
 
@@ -226,3 +226,12 @@ def coloured(settings, series):
     used, f = waveforms.band_of(settings)
     gain = np.sqrt(waveforms.psd(settings, f.clip(f[1])) * settings["sample_rate"] / 2)
     return np.fft.irfft(np.fft.rfft(series) * used * gain, settings["samples"])
+
+
+def compare(settings, length, seed, repeats=2, nodes=12):
+    """The harness's ln Λ and the right one, for so many trials of each of the `CONTENTS`."""
+    rng, signals = np.random.default_rng(seed), signals_of(settings)
+    glitches = Glitches(settings, *settings["noise"]["glitches"], length, nodes)
+    data = np.array([trial(rng, settings, signals, glitches, each) for each in CONTENTS * repeats])
+    found = harness.score(settings, coloured(settings, data))["optimal"].to_numpy()
+    return found, np.array([glitches.log_bayes(x, signals) for x in data])

@@ -64,6 +64,11 @@ def prior_pieces(prior):
 
             def log_density(e):
                 return -np.log(abs(e) * np.log(high / low))
+        case "population":
+            low, high = prior["min"], prior["max"]
+
+            def log_density(e):
+                return np.log(3 / (low**-3 - high**-3) / e**4)
 
     if prior.get("positive"):
         return [(low, high)], log_density

@@ -12,11 +12,15 @@ import pandas as pd
 from scipy import optimize
 
 import harness
-from benchmarks.truth import bayes, brute_force, laws
-from benchmarks.truth.cases import draw
+from benchmarks.truth import bayes, brute_force, events, glitch_bayes, laws
+from benchmarks.truth.cases import KINDS, draw
 
 EXACT = 5e-4
 """How near an exact curve must be."""
+SHORTFALL = 0.01
+"""The share of the largest possible volume that the Bayes factor among glitches may lose."""
+AMONG_GLITCHES = 0.05
+"""How near its ln Λ must be, from 0 to 25."""
 
 
 def _rows(measure, truth, value, low, high, **more):
@@ -82,6 +86,17 @@ def _volumes(case, result):
         yield _rows("volume ratio", truth, *band, label=pair[0], at=at)
 
 
+def _optimum(case, result, seed):
+    """How far each statistic is ahead of the optimum, or else the errors in that one's ln Λ."""
+    for label, rows in result.gaps.dropna().groupby("first"):
+        at, gap, low, high = rows[["false_alarm", "gap", "gap_low", "gap_high"]].T.to_numpy(float)
+        yield _rows("optimum", np.minimum(gap, SHORTFALL), gap, low, high, label=label, at=at)
+    if len(case.settings["statistics"]) == 1:
+        found, right = glitch_bayes.compare(case.settings, events.length_of(case.settings), seed)
+        near = (right > 0) & (right < 25)
+        yield _within_bounds("ln Λ among glitches", (found - right)[near] / AMONG_GLITCHES)
+
+
 def _exact(case):
     if not isinstance(case.settings["snr"], str) and "sweep" not in case.settings:
         rows = harness.exact_curves(case.settings, [0.3, 0.01, 1e-4, 1e-9])
@@ -110,7 +125,7 @@ def _sensitivity(case, result):
                 yield _rows("snr needed", truth, *band, label=row["statistic"], at=alarm)
 
 
-def examine(seed, number):
+def examine(seed, number, kinds=KINDS):
     """A row for everything that one scenario lets us check."""
     start = time.perf_counter()
     with (
@@ -119,11 +134,12 @@ def examine(seed, number):
         mock.patch.object(logging.getLogger("harness"), "disabled", True),
         np.errstate(over="ignore"),
     ):
-        kind, case = draw(seed, number, folder)
+        kind, case = draw(seed, number, folder, kinds)
         try:
             result = harness.run(case.settings, jobs=1)
             curves = _volumes if "population" in case.settings else _curves
-            found = [*curves(case, result), *_exact(case), *_sensitivity(case, result)]
+            found = [*(_optimum(case, result, number) if case.optimum else curves(case, result))]
+            found += [*_exact(case), *_sensitivity(case, result)]
             for verdict in result.checks["verdict"] if case.twins else []:
                 value = np.nan if verdict == "inconclusive" else float(verdict == "different")
                 found.append(_rows("zero gap", 0, value, value - 0.5, value + 0.5))
@@ -137,8 +153,8 @@ def examine(seed, number):
     return pd.concat(found).assign(kind=kind, number=number, seconds=time.perf_counter() - start)
 
 
-def study(numbers, seed=1, jobs=1):
-    rows = joblib.Parallel(jobs)(joblib.delayed(examine)(seed, number) for number in numbers)
+def study(numbers, seed=1, jobs=1, kinds=KINDS):
+    rows = joblib.Parallel(jobs)(joblib.delayed(examine)(seed, number, kinds) for number in numbers)
     return pd.concat(rows, ignore_index=True)
 
 
@@ -162,5 +178,5 @@ def summarise(rows, by):
 
 def faults(rows):
     """The points that are wrong by more than chance explains."""
-    banded = rows["measure"].isin(["curve", "snr needed", "volume", "volume ratio"])
+    banded = rows["measure"].isin(["curve", "snr needed", "volume", "volume ratio", "optimum"])
     return rows[rows["value"].notna() & np.where(banded, rows["off"] > 3, ~rows["holds"])]

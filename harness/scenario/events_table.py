@@ -44,7 +44,7 @@ def with_events(setup: Setup, rules: EventRules) -> Setup:
             f"with [events], samples must be a multiple of bank.time_step, which is {step:,}. "
             f"Set samples = {trial.samples + -trial.samples % step}."
         )
-    if step > 1 and step > 2 * rules.found_within * trial.rate + 1:
+    if parameter_space.between and step > 2 * rules.found_within * trial.rate + 1:
         raise InputError(
             f"bank.time_step is {step / trial.rate:g} s, so no arrival time need be within "
             "events.found_within of a signal. Lower it, or raise events.found_within."

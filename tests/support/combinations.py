@@ -73,6 +73,7 @@ def _features(folder):
     # A feature is there if the search takes it in any of these forms.
     return {
         "`[bank]`": [{"bank": {"time": True}}],
+        "`[events]`": [{"sample_rate": 256, "bank": {"time": True}, "events": {}}],
         '`snr = "population"`': [{"snr": "population"}],
         "`conditioning`": [{"statistics.clipped.conditioning": [{"model": "gate"}]}],
         "`segments`": [{"segments": 2}],

@@ -131,6 +131,10 @@ _OTHER_CASES = {
         "noise": {"model": "gaussian", "glitches": [{"model": "blip", "rate": 0.01}]},
         "statistics": ["matched_filter"],
     },
+    "events": _WAVEFORM | {
+        "sample_rate": 64, "bank": {"time": True, "time_step": 8}, "events": {"cluster": 0.25},
+        "statistics": ["matched_filter", "reweighted_snr"],
+    },
     "deep, a chain": _WAVEFORM | _DEEP | {
         "noise": {"model": "gaussian"},
         "statistics": {
@@ -146,6 +150,8 @@ _OTHER_CASES = {
     "deep, a background among outliers": _BACKGROUND | _DEEP,
 }  # fmt: skip
 
+# The first weighted trial of real-glitches takes a minute of learning. Its keys are pinned alone.
+KEYS_ONLY = ("real-glitches",)
 CASES = [*bundled(), *_OTHER_CASES]
 _BY_PROCESSOR = ("glitches", "inspiral-search", "stochastic-tails")
 
@@ -181,6 +187,8 @@ def first_trials(stream, case):
 
     The small cases start at a later trial, so that they pin the seeding of a second batch too.
     """
+    if case in KEYS_ONLY:
+        return np.empty((1, 0))
     start, stop = (0, 4) if case in bundled() else (27, 35)
     if case not in bundled() and not case.startswith("record"):
         start, stop = 16380, 16388

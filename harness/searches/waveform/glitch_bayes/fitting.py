@@ -31,8 +31,9 @@ from harness.searches.waveform.glitch_bayes.scan import (
 from harness.searches.waveform.glitch_bayes.shapes import Shapes, shapes_of
 from harness.waiting import activity
 
-DEPTH = 8.0
-"""How far under its peak a glitch's ℓ is integrated. That leaves out about 0.1% of its odds."""
+_DEPTH, _DEPTH_WITH_MARGINS = 8.0, 5.0
+"""How far under its peak a glitch's ℓ is integrated. That leaves out up to 0.1% of its odds, or 2%
+in continuous data, where the cost matters more."""
 
 SWEEPS, SETTLED = 8, 0.3
 """The most rounds of backfitting, and the gain in ℓ at which they end."""
@@ -127,6 +128,7 @@ class GlitchFitter:
             for glitch in glitches
         ]
         longest = max(each.window for each in processes)
+        self._depth = _DEPTH_WITH_MARGINS if has_margins else _DEPTH
         self._size = max(1 << (longest - 1).bit_length(), SHORTEST)
         self._scans = [
             Scan(shapes_of(each, self._filled), sampling.samples, self._size, has_margins)
@@ -166,7 +168,9 @@ class GlitchFitter:
         (pair,) = waveforms_at(shapes, points.places[:1], points.offsets[:1], self._space.samples)
         pair = self._in_band(pair)
         series = np.array(amplitude_of(shapes.law, points.sums[0])[:2]) @ pair
-        peaks = [each for each, own in zip(peaks, odds, strict=True) if own > log_odds - DEPTH]
+        peaks = [
+            each for each, own in zip(peaks, odds, strict=True) if own > log_odds - self._depth
+        ]
         return Fit(peaks, log_odds, log_odds - points.peaks[0], series, pair)
 
     def likeliest(self, data: Array, found: list[Found] | None = None) -> Fit | None:
@@ -181,17 +185,17 @@ class GlitchFitter:
         scan, snrs, _, times = max(rows, key=lambda row: row[1].max())
         top, time, duration = snrs.max(), times[snrs.argmax()], scan.durations[snrs.argmax()]
         # Other waveforms may explain the same glitch. What lies elsewhere waits for its own turn.
-        least, starts = RECOVERED * math.sqrt(max(top * top - 2 * DEPTH, 1e-9)), []
+        least, starts = RECOVERED * math.sqrt(max(top * top - 2 * self._depth, 1e-9)), []
         for scan, snrs, offsets, times in rows:
             near = abs(times - time) <= _SAME_PLACE * (scan.durations + duration)
             if (chosen := near & (snrs >= least)).any():
                 starts.append((scan.shapes, scan.places[chosen], offsets[chosen], float(top)))
-        return self._fit(self._peaks(data, starts, DEPTH))
+        return self._fit(self._peaks(data, starts, self._depth))
 
-    def peaks_near(self, data: Array, fit: Fit, depth: float = DEPTH) -> list[Peak]:
+    def peaks_near(self, data: Array, fit: Fit, depth: float | None = None) -> list[Peak]:
         """Those of the same glitch in other data."""
         starts = [(s, p.places[:1], p.offsets[:1], fit.snr) for s, p, _ in fit.peaks]
-        return self._peaks(data, starts, depth)
+        return self._peaks(data, starts, depth or self._depth)
 
     def backfitted(self, data: Array, fits: list[Fit], change: Array) -> list[Fit]:
         """Fit again those that a `change` to the rest of the model has moved, until all settle."""

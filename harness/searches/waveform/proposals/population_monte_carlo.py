@@ -25,7 +25,8 @@ from harness.waiting import activity
 
 _TRIALS, _KERNELS = 256, 24  # in a round
 _FALL = 10.0  # of the false-alarm probability in a round
-_MOST_ROUNDS, _CLUSTER_ROUNDS = 8, 3
+_MOST_ROUNDS, _MORE_ROUNDS = 8, 2
+_CLUSTER_TRIALS = 192, 384, 384  # in each round
 _MATTERS = 0.05  # of a false alarm
 _BEYOND = 2.0  # the last round goes this many times under the depth
 _EFFECTIVE = 16  # trials that the kernels are resampled from
@@ -125,20 +126,31 @@ class ContinuousGlitchProposal(GlitchMixture):
                 kernels += fitted_kernels(process, np.array(points), shift)
         return _Level(kernels, scores, masses, scores[best[-1]], masses[best].sum())
 
-    def _follow(self, rng: Generator, statistic: int, process: GlitchProcess) -> list[_Level]:
-        """One statistic into its tail, among lone glitches of one class."""
+    def _follow(
+        self, rng: Generator, statistic: int, process: GlitchProcess, quiet: _Level
+    ) -> list[_Level]:
+        """One statistic into its tail, among lone glitches of one class.
+
+        While the noise alone makes far more false alarms, the rounds have half as many trials. They
+        then go on to the threshold that the noise sets. Otherwise the last round is repeated.
+        """
         levels: list[_Level] = []
         start = min(process.mean * process.trial.length / process.window, 1)
-        end = min(self.depth / _BEYOND, start / 4)
+        end, matters = min(self.depth / _BEYOND, start / 4), False
         steps = min(math.ceil(math.log(start / end, _FALL)), _MOST_ROUNDS - 1)
-        for goal in [*np.geomspace(start, end, steps + 1)[1:], end]:
+        for goal in [*np.geomspace(start, end, steps + 1)[1:], *[end] * _MORE_ROUNDS]:
+            if len(levels) >= steps:
+                if matters and len(levels) > steps:
+                    break
+                if not matters and _false_alarm([quiet], levels[-1].threshold) < self.depth:
+                    break
+                goal = end if matters else min(end, levels[-1].false_alarm) / _FALL
             # A larger shift is tried too, or the rounds would advance too slowly.
             last = [kernel for level in levels[-1:] for kernel in level.kernels]
-            kernels = [
-                each._replace(shift=further(each.shift, k)) for each in last for k in range(2)
-            ]
+            kernels = [each._replace(shift=further(each.shift, k)) for each in last for k in (0, 1)]
             self._use(kernels, np.ones((2, len(kernels))), [process])
-            levels.append(self._level(rng, statistic, goal, _TRIALS))
+            levels.append(level := self._level(rng, statistic, goal, _TRIALS // (2 - matters)))
+            matters = level.false_alarm > _false_alarm([quiet], level.threshold) / 3
         return levels
 
     def _follow_clusters(
@@ -147,9 +159,9 @@ class ContinuousGlitchProposal(GlitchMixture):
         """Kernels for glitches in clusters, and the clusters' share of the rarest false alarms."""
         kernels = [kernel for levels in lone for level in levels[:2] for kernel in level.kernels]
         threshold, share = max(levels[-1].threshold for levels in lone), 0.0
-        for _ in range(_CLUSTER_ROUNDS):
+        for count in _CLUSTER_TRIALS:
             self._use(kernels, np.ones((2, len(kernels))), self.adder.processes)
-            level = self._level(rng, statistic, self.depth, 2 * _TRIALS)
+            level = self._level(rng, statistic, self.depth, count)
             several = _false_alarm([level], threshold) * _BEYOND / self.depth
             share = max(share / 2, several / (1 + several))
             kernels = [*kernels[-_KERNELS:], *level.kernels]
@@ -157,28 +169,28 @@ class ContinuousGlitchProposal(GlitchMixture):
                 break
         return kernels, share
 
-    def _without_glitches(self, rng: Generator) -> tuple[Array, Array]:
-        """A round's (statistics, trials) scores, and each trial's part of a false alarm."""
+    def _without_glitches(self, rng: Generator) -> list[_Level]:
+        """For each statistic, a round of the noise alone."""
         every, step = range(len(self.experiment.scorers)), self.experiment.block_trials
         drawn = [self.quiet.sample(rng, slice(_TRIALS)) for _ in range(0, _TRIALS, step)]
         weights = np.hstack([own for _, own in drawn])
         scores = [self.experiment.try_scoring(block, every) for block, _ in drawn]
-        return np.hstack(scores), weights / weights.size
+        return [_Level([], row, weights / weights.size, np.inf, 0.0) for row in np.hstack(scores)]
 
     @activity("learning which glitches make false alarms")
     def _train(self) -> None:
         rng, every = np.random.default_rng(0), self.adder.processes
         kernels, shares, needed = [], [], 0.0
-        quiet, quiet_masses = self._without_glitches(rng)
-        for statistic in range(len(self.experiment.scorers)):
+        for statistic, quiet in enumerate(self._without_glitches(rng)):
             self.clustered = 0.0
-            lone = [self._follow(rng, statistic, process) for process in every]
+            lone = [self._follow(rng, statistic, process, quiet) for process in every]
             for level, after in (
                 pair for own in lone for pair in zip(own, [*own[1:], own[-1]], strict=True)
             ):
-                total = sum(_false_alarm(levels, level.threshold) for levels in lone)
-                total += quiet_masses[quiet[statistic] >= level.threshold].sum()
-                share = max(level.false_alarm / max(total, level.false_alarm, 1e-300), _LEAST_SHARE)
+                total = sum(_false_alarm(levels, level.threshold) for levels in [*lone, [quiet]])
+                # A weight that is too large does the most harm at the rarest false alarms.
+                least = _LEAST_SHARE * (4 if total < _FALL * self.depth else 1)
+                share = max(level.false_alarm / max(total, level.false_alarm, 1e-300), least)
                 # Kernels that serve their own threshold badly need more of the trials.
                 share /= np.clip(
                     _effective(after.masses[after.scores >= level.threshold]), *_EFFICIENT

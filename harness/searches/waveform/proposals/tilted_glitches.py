@@ -38,8 +38,8 @@ SHIFTS = list(itertools.product(range(len(_MOST_SNRS)), range(_AGAINST.size), ra
 """Each mean shift, as its numbers in those three. The first is no shift."""
 
 _UNSHIFTED = np.array([0.4, 0.7])
-"""The share of lone glitches, and of clusters, whose noise is left as it is. That bounds the weights
-where a statistic's false alarms take the noise in some other direction."""
+"""The share of lone glitches, and of clusters, whose noise is left as it is. That bounds the
+weights where a statistic's false alarms take the noise in some other direction."""
 _TEMPLATES = 1024
 _CACHED = 1 << 17  # outputs of the matched filter
 

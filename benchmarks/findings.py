@@ -1,0 +1,136 @@
+"""The tables in docs/findings.md that no figure has. They go to results/findings/.
+
+`settings` repeats `real-glitches` with one thing changed at a time, and needs the extra `lal`.
+`chains` puts several steps before the filter, among the glitches of `glitches`.
+`outliers` repeats `sensitive-volume` with other templates and outliers.
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+
+import harness
+from benchmarks.truth import waveforms
+
+FOLDER = Path(__file__).parents[1] / "results" / "findings"
+
+# A narrow range of masses keeps the banks small, and so the runs short.
+_NARROW = {"bank.chirp_mass": {"start": 25, "stop": 35, "minimal_match": 0.97}}
+_BLIPS = {"model": "blip", "rate": "1.3/hour"}
+_ARCHES = {"model": "scattered_light", "rate": "12/hour"}
+GLITCH_SETTINGS = {
+    "base": {},
+    "band_35": {"band": [35, 250], "noise.glitches": [_BLIPS, _ARCHES | {"frequency": [35, 48]}]},
+    "no_merger": {"signal": {"model": "inspiral"}},
+    "light": {"bank.chirp_mass": {"start": 14, "stop": 15, "minimal_match": 0.97}},
+    "heavy": {"bank.chirp_mass": {"start": 45, "stop": 70, "minimal_match": 0.97}},
+    "steep_psd": {"noise.spectrum": {"model": "file", "file": "steep.txt", "quantity": "psd"}},
+    "low_arches": {"noise.glitches": [_BLIPS, _ARCHES | {"frequency": 26}]},
+    "high_glitches": {
+        "noise.glitches": [_BLIPS | {"frequency": [80, 172]}, _ARCHES | {"frequency": [48, 80]}]
+    },
+}
+
+OUTLIER_SETTINGS = {
+    "base": {},
+    "narrow_outliers": {"noise.tail_scale": 3},
+    "wide_outliers": {"noise.tail_scale": 100},
+    "short": {"samples": 256, "sample_rate": 256},
+    "long": {"samples": 4096, "sample_rate": 4096},
+    "sinusoid": {"signal.model": "sinusoid"},
+    "coloured": {"noise.spectrum": {"model": "power_law"}},
+    "prior": {"prior.model": "population"},
+}
+
+_TRUNCATE, _IN_BINS, _GATE = (
+    {"model": "truncate"},
+    {"model": "truncate", "domain": "frequency"},
+    {"model": "gate"},
+)
+CHAINS = {
+    "gated": [_GATE],
+    "clipped": [{"model": "clip"}],
+    "truncated": [_TRUNCATE],
+    "gated_bins": [_GATE, _IN_BINS],
+    "truncated_twice": [_TRUNCATE, _IN_BINS],
+    "high_pass_gated": [{"model": "highpass", "frequency": 29}, _GATE],
+}
+
+
+def _against(reference, labels, rate):
+    check = {"measure": "volume", "tolerance": 0.05, "false_alarm": [rate, rate]}
+    return [{"statistics": [label, reference], **check} for label in labels if label != reference]
+
+
+def _rows(scenario, jobs):
+    """Each check's gap, with the shares of the first statistic's false alarms by their cause."""
+    result = harness.run(scenario, jobs=jobs, progress=False)
+    gaps = result.gaps[["first", "false_alarm", "gap", "gap_low", "gap_high"]]
+    causes = result.causes.pivot(
+        index=["statistic", "false_alarm"], columns="cause", values="share"
+    )
+    if len(causes):
+        gaps = gaps.join(
+            causes.rename(columns=lambda name: name.replace(" ", "_")), on=["first", "false_alarm"]
+        )
+    return gaps.drop(columns="false_alarm")
+
+
+def _with_glitches(name):
+    with tempfile.TemporaryDirectory() as folder:
+        # Advanced LIGO's PSD, with a wall that doubles it at 35 Hz and rises as f⁻⁸ under that.
+        f, path = np.geomspace(10, 256, 400), Path(folder, "steep.txt")
+        psd = waveforms.psd({"noise": {"spectrum": {"model": "advanced_ligo"}}}, f)
+        np.savetxt(path, np.c_[f, psd * (1 + (35 / f) ** 8)])
+        changes = _NARROW | GLITCH_SETTINGS[name]
+        changes |= {"noise.spectrum.file": str(path)} if "noise.spectrum" in changes else {}
+        labels = harness.load("real-glitches", overrides=_NARROW).settings["statistics"]
+        changes |= {"check": _against("optimal", labels, "1/day"), "trials": 20_000}
+        return _rows(harness.load("real-glitches", overrides=changes), 1).assign(setting=name)
+
+
+def settings():
+    return pd.concat(joblib.Parallel(-1)(map(joblib.delayed(_with_glitches), GLITCH_SETTINGS)))
+
+
+def chains():
+    statistics = {
+        name: {"model": "matched_filter", "conditioning": steps} for name, steps in CHAINS.items()
+    }
+    statistics |= {
+        "reweighted_snr": {},
+        "gated_reweighted": {"model": "reweighted_snr", "conditioning": [_GATE]},
+    }
+    changes = {"events": {}, "statistics": statistics, "trials": 30_000}
+    changes["check"] = _against("reweighted_snr", statistics, "1/day")
+    return _rows(harness.load("glitches", overrides=changes), None)
+
+
+def outliers():
+    labels = ["matched_filter", "clipped", "truncated", "locally_optimal"]
+    common = {"check": _against("bayes_factor", labels, "1/year"), "trials": 100_000}
+    return pd.concat(
+        _rows(harness.load("sensitive-volume", overrides=common | changes), None).assign(
+            setting=name
+        )
+        for name, changes in OUTLIER_SETTINGS.items()
+    )
+
+
+def main():
+    studies = {"settings": settings, "chains": chains, "outliers": outliers}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", choices=studies)
+    name = parser.parse_args().table
+    table = studies[name]().round(4)
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    table.to_csv(FOLDER / f"{name}.csv", index=False)
+    print(table.to_string(index=False))
+
+
+if __name__ == "__main__":
+    main()
