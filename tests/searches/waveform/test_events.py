@@ -141,7 +141,7 @@ def test_a_function_of_whole_trials_takes_part_through_its_times():
         "one": mine(),
         "late": mine(late=0.3),
     }
-    result = harness.run(searching(statistics=statistics, sampling="plain"), jobs=1)
+    result = harness.run(searching(statistics=statistics, sampling="plain", trials=4000), jobs=1)
     missed = result.curves.query("false_alarm == 0.01").set_index("statistic")["false_dismissal"]
     assert 0.05 < missed["matched_filter"] < 0.3
     assert missed["every"] == pytest.approx(missed["matched_filter"], abs=1e-3)
@@ -235,7 +235,7 @@ def test_trials_of_any_length_agree_with_one_long_search(independent, seconds):
 @pytest.mark.long
 def test_a_recordings_events_are_the_same_in_trials_of_any_length(here):
     settings = CONTINUOUS | {"samples": 512}
-    white = continuous.noise(settings, np.random.default_rng(1), 4096)
+    white = continuous.noise(settings, np.random.default_rng(1), 8192)
     _, f = waveforms.band_of(settings, white.size)
     np.save(
         "strain.npy", np.fft.irfft(np.fft.rfft(white) * waveforms.psd(settings, f.clip(16)) ** 0.5)

@@ -88,6 +88,7 @@ def test_a_glitch_is_linear_in_the_cosine_and_sine_of_its_phase(name):
     glitch = GLITCHES[name](snr=SnrPowerLaw(min=1, max=1))
     process = GlitchProcess(glitch, Sampling(4096, 512.0), None, "")
     point = np.full((1, process.coordinates), 0.3)
+    point[0, 1] = 0.5  # The time is the middle of the data.
     (pair,), (series,) = (
         process.quadratures(point[:, 3:]),
         process.series(Events(np.zeros(1), point)),

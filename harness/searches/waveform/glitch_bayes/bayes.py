@@ -14,6 +14,7 @@ A likely signal is then fitted together with the glitches, and `overlap.py` inte
 the glitch that overlaps it most. Any other glitch enters by its best fit and its Occam factor.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -100,8 +101,8 @@ class _Trial:
     numerator
         (times,) its ln, for a signal at each arrival time. Each way of computing it leaves out
         some terms, and so the largest is kept.
-    denominator
-        Its ln.
+    by_count
+        The same for the denominator: ln of its term for each number of glitches.
     """
 
     def __init__(self, fitter: GlitchFitter, signals: Signals, data: Array, filtered: Filtered):
@@ -109,7 +110,20 @@ class _Trial:
         self._steps, self._is_exact = 0, np.zeros(filtered.by_time.size, bool)
         self._care = _IN_SHORT_DATA if data.size <= _SHORT else _IN_LONG_DATA
         self._last: tuple[list[Fit], Filtered] = [], filtered
-        self.numerator, self.denominator = filtered.by_time, 0.0
+        self.numerator, self.by_count = filtered.by_time, {0: 0.0}
+
+    @property
+    def denominator(self) -> float:
+        return functools.reduce(np.logaddexp, self.by_count.values())
+
+    def _count(self, glitches: int, log_odds: float) -> None:
+        self.by_count[glitches] = max(self.by_count.get(glitches, -math.inf), log_odds)
+
+    def _add_glitches(self, fits: list[Fit]) -> None:
+        """Count these glitches in the denominator, and each way of leaving out one of them."""
+        self._count(len(fits), every := log_evidence(self._data, fits))
+        if len(fits) > 1:
+            self._count(len(fits) - 1, every + log_total(-np.array([fit.log_odds for fit in fits])))
 
     @property
     def _log_bayes(self) -> float:
@@ -141,7 +155,7 @@ class _Trial:
             ):
                 with_signal = self._fit_signal(fits, filtered)
             fits, filtered = fitter.with_another(data, fits, new), None
-            self.denominator = max(self.denominator, _log_with_or_without(data, fits))
+            self._add_glitches(fits)
             self._steps += 1
             if with_signal is None:
                 filtered = self._add_residual(fits)
@@ -176,9 +190,10 @@ class _Trial:
         """
         new = self._fitter.likeliest(without(self._data, fits))
         fits = self._fitter.with_another(self._data, fits, new) if new else fits
-        before = self.denominator
-        self.denominator = max(before, _log_with_or_without(self._data, fits))
-        return fits if self.denominator > before + SETTLED else None
+        before = self.by_count.get(len(fits), -math.inf)
+        self._add_glitches(fits)
+        best = self.by_count[len(fits)]
+        return fits if best > max(before + SETTLED, self.denominator - self._care.small) else None
 
     def _add(self, terms: Array) -> None:
         is_done = self._is_exact
@@ -249,10 +264,10 @@ class _Trial:
         """Allow for the likeliest glitch being two, which are too close to be fitted apart."""
         if fits and self._care is _IN_SHORT_DATA:
             glitch = max(fits, key=lambda fit: fit.log_odds)
-            data = without(self._data, [fit for fit in _likely(fits) if fit is not glitch])
-            if odds := split_in_two(self._fitter, data, glitch):
-                one = log_evidence(data, [glitch])
-                self.denominator += float(np.logaddexp(0, odds - np.logaddexp(0, one)))
+            others = [fit for fit in _likely(fits) if fit is not glitch]
+            if odds := split_in_two(self._fitter, without(self._data, others), glitch):
+                count, odds = len(others) + 2, odds + log_evidence(self._data, others)
+                self._count(count, float(np.logaddexp(self.by_count.get(count, -math.inf), odds)))
 
     def _add_two_glitches(self, fits: list[Fit]) -> None:
         """Allow for the correlation of the two glitches that overlap most."""
@@ -261,14 +276,14 @@ class _Trial:
         if pair is None or _overlap(pair[0], pair[1].series) < _OVERLAP:
             self._add_split_glitch(fits)
             return
-        others = [fit for fit in fits if fit is not pair[0] and fit is not pair[1]]
-        data, rest = without(self._data, _likely(others)), _log_with_or_without(self._data, others)
-        held = rest + log_evidence(data, pair)
-        if held > self.denominator - self._care.small and (
-            odds := two_glitches(self._fitter, data, pair)
-        ):
-            remainder = math.log(max(-math.expm1(min(held - self.denominator, 0)), 1e-300))
-            self.denominator = float(np.logaddexp(self.denominator + remainder, rest + odds))
+        others = [fit for fit in _likely(fits) if fit is not pair[0] and fit is not pair[1]]
+        count, held = len(others) + 2, log_evidence(self._data, [*others, *pair])
+        if held < self.denominator - self._care.small:
+            return
+        if odds := two_glitches(self._fitter, without(self._data, others), pair):
+            odds += log_evidence(self._data, others)
+            if odds > self.by_count.get(count, -math.inf) - _TOO_LARGE:
+                self.by_count[count] = odds
 
 
 def _require_known_gaussian_noise(assumed: WaveformAssumptions) -> None:

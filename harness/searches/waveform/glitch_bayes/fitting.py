@@ -31,9 +31,9 @@ from harness.searches.waveform.glitch_bayes.scan import (
 from harness.searches.waveform.glitch_bayes.shapes import Shapes, shapes_of
 from harness.waiting import activity
 
-_DEPTH, _DEPTH_WITH_MARGINS = 8.0, 5.0
-"""How far under its peak a glitch's ℓ is integrated. That leaves out up to 0.1% of its odds, or 2%
-in continuous data, where the cost matters more."""
+_FINE, _COARSE = (8.0, 0.55), (5.0, 1.1)
+"""The `depth` and the `widths` of `integrate`. Continuous data has the second, which costs a fifth
+as much. It leaves out up to 2% of a glitch's odds, and errs by up to 10% at the end of a range."""
 
 SWEEPS, SETTLED = 8, 0.3
 """The most rounds of backfitting, and the gain in ℓ at which they end."""
@@ -128,7 +128,7 @@ class GlitchFitter:
             for glitch in glitches
         ]
         longest = max(each.window for each in processes)
-        self._depth = _DEPTH_WITH_MARGINS if has_margins else _DEPTH
+        self._depth, self._widths = _COARSE if has_margins else _FINE
         self._size = max(1 << (longest - 1).bit_length(), SHORTEST)
         self._scans = [
             Scan(shapes_of(each, self._filled), sampling.samples, self._size, has_margins)
@@ -149,16 +149,18 @@ class GlitchFitter:
             for k, is_loud in enumerate(loud.tolist())
         ]
 
-    def _in_band(self, series: Array) -> Array:
+    def in_band(self, series: Array) -> Array:
         """What trials hold of these (count, samples) series."""
         if self._filled is None:
             return series
         return self._space.whitened(self._space.from_whitened(series))
 
-    @staticmethod
-    def _peaks(data: Array, starts: list[_Start], depth: float) -> list[Peak]:
+    def _peaks(self, data: Array, starts: list[_Start], depth: float) -> list[Peak]:
         single = data.clip(-_LOUDEST, _LOUDEST).astype(F)
-        return [Peak(each[0], *integrate(each[0], single, *each[1:], depth)) for each in starts]
+        return [
+            Peak(each[0], *integrate(each[0], single, *each[1:], depth, self._widths))
+            for each in starts
+        ]
 
     def _fit(self, peaks: list[Peak]) -> Fit | None:
         odds = np.array([log_total(each.log_odds) for each in peaks])
@@ -166,7 +168,7 @@ class GlitchFitter:
         if not log_odds > NEGLIGIBLE:
             return None
         (pair,) = waveforms_at(shapes, points.places[:1], points.offsets[:1], self._space.samples)
-        pair = self._in_band(pair)
+        pair = self.in_band(pair)
         series = np.array(amplitude_of(shapes.law, points.sums[0])[:2]) @ pair
         peaks = [
             each for each, own in zip(peaks, odds, strict=True) if own > log_odds - self._depth

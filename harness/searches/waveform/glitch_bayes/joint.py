@@ -16,6 +16,7 @@ from harness.searches.waveform.glitch_bayes.fitting import Fit, GlitchFitter, lo
 from harness.searches.waveform.glitch_bayes.interpolation import waveforms_at
 from harness.searches.waveform.glitch_bayes.lattice import log_marginals
 from harness.searches.waveform.glitch_bayes.overlap import (
+    LOUD,
     Others,
     affordable,
     joint_log_odds,
@@ -77,7 +78,7 @@ class SignalAndGlitch:
         log_weights -= math.log(bank.size // self.by_time.size)
         others = Others(axes, log_weights, signals.skews(templates), signals.table, bank.any_phase)
         peaks = fitter.peaks_near(data - signal, self._glitch, _DEPTH)
-        odds = np.logaddexp.reduce([joint_log_odds(data, peak, others) for peak in peaks])
+        odds = np.logaddexp.reduce([joint_log_odds(fitter, data, peak, others) for peak in peaks])
         self.by_time[self._times] = -np.inf
         np.logaddexp.at(self.by_time, templates % self.by_time.size, odds)
         return self._times
@@ -89,7 +90,9 @@ def _glitch_table(law: SnrLaw) -> SnrTable:
 
 
 def _as_others(glitch: Fit, samples: int) -> list[Others] | None:
-    """Its lattice points in each class, unless the data's end cuts it."""
+    """Its lattice points in each class, unless it is loud or the data's end cuts it."""
+    if glitch.snr > 2 * LOUD:
+        return None
     found = []
     for shapes, points, log_odds in glitch.peaks:
         taken, log_weights = sample(log_odds, affordable(samples))
@@ -112,7 +115,7 @@ def _nearer(first: Array, second: Array, waveforms: Array) -> Array:
 
 
 def two_glitches(fitter: GlitchFitter, data: Array, pair: list[Fit]) -> float | None:
-    """ln of the odds of both against noise alone, or None if the data's ends cut both."""
+    """ln of the odds of both against noise alone, or None if each is loud or is cut."""
     wide = [
         each._replace(peaks=fitter.peaks_near(data - other.series, each, _DEPTH))
         for each, other in zip(pair, pair[::-1], strict=True)
@@ -121,7 +124,9 @@ def two_glitches(fitter: GlitchFitter, data: Array, pair: list[Fit]) -> float | 
         if others := _as_others(second, data.size):
             order = functools.partial(_nearer, first.quadratures, second.quadratures)
             terms = [
-                joint_log_odds(data, peak, each, order) for peak in first.peaks for each in others
+                joint_log_odds(fitter, data, peak, each, order)
+                for peak in first.peaks
+                for each in others
             ]
             return log_total(np.concatenate(terms))
     return None
@@ -129,8 +134,10 @@ def two_glitches(fitter: GlitchFitter, data: Array, pair: list[Fit]) -> float | 
 
 def split_in_two(fitter: GlitchFitter, data: Array, glitch: Fit) -> float | None:
     """The same for two glitches that together look like this one."""
+    if glitch.snr > 2 * LOUD:
+        return None
     wide = glitch._replace(peaks=fitter.peaks_near(data, glitch, _DEPTH + glitch.snr**2 / 4))
     if others := _as_others(wide, data.size):
-        terms = [joint_log_odds(data, peak, each) for peak in wide.peaks for each in others]
+        terms = [joint_log_odds(fitter, data, peak, each) for peak in wide.peaks for each in others]
         return log_total(np.concatenate(terms)) - math.log(2)
     return None

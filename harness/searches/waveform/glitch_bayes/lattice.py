@@ -30,7 +30,6 @@ from harness.searches.waveform.glitch_bayes.interpolation import (
 )
 from harness.searches.waveform.glitch_bayes.shapes import SPACING, Shapes
 
-_WIDTHS = 1.1  # the last lattice's spacing, in standard deviations of the peak
 _SNRS = 4.0, 2000.0  # the least and the greatest that a spacing is made for
 _ZOOM = 3.0
 _MOST_VISITED, _MOST_STARTS = 2000, 24
@@ -165,7 +164,13 @@ def _snr_of_best(shapes: Shapes, points: Points) -> float:
 
 @kernel
 def integrate(
-    shapes: Shapes, data: Singles, places: Array, offsets: Indices, snr: float, depth: float
+    shapes: Shapes,
+    data: Singles,
+    places: Array,
+    offsets: Indices,
+    snr: float,
+    depth: float,
+    widths: float,
 ) -> tuple[Points, Array]:
     """Find the peak near some starting points, and integrate over it.
 
@@ -179,6 +184,8 @@ def integrate(
         A guess at the glitch's SNR.
     depth
         How far under its peak ℓ is followed.
+    widths
+        The last lattice's spacing, in standard deviations of the peak.
 
     Returns
     -------
@@ -194,8 +201,8 @@ def integrate(
             break
         places, offsets = points.places[:_MOST_STARTS], points.offsets[:_MOST_STARTS]
         snr = _snr_of_best(shapes, points)
-        is_last = _WIDTHS / snr > spacing / _ZOOM / 1.3
-        spacing = _WIDTHS / snr if is_last else spacing / _ZOOM
+        is_last = widths / snr > spacing / _ZOOM / 1.3
+        spacing = widths / snr if is_last else spacing / _ZOOM
     odds, scratch = np.empty(points.peaks.size), np.empty((3, MOST_POINTS))
     for k in range(odds.size):
         odds[k] = points.log_priors[k] + log_marginal(points.sums[k], shapes.law, scratch)

@@ -23,7 +23,7 @@ from harness.searches.waveform.glitch_bayes.amplitude import (
     log_likelihood,
     log_sum,
 )
-from harness.searches.waveform.glitch_bayes.fitting import Peak, log_total
+from harness.searches.waveform.glitch_bayes.fitting import GlitchFitter, Peak, log_total
 from harness.searches.waveform.glitch_bayes.interpolation import waveforms_at
 from harness.searches.waveform.glitch_bayes.signals import log_bayes_of
 from harness.searches.waveform.likelihoods.by_time import SnrTable
@@ -31,6 +31,9 @@ from harness.searches.waveform.likelihoods.by_time import SnrTable
 _WORK = 1 << 24  # waveforms of the one kind × those of the other × samples
 _FEWEST, _MOST = 48, 400  # waveforms of each kind
 _PAIRS = 1000  # that are integrated
+LOUD = 15.0
+"""An SNR beyond which an interpolated Gram matrix is not accurate enough."""
+
 _TIE = 0.02  # a difference in `order` within which a pair counts in part
 _MOSTLY = 0.95  # keeps the rule's range finite where the two waveforms are the same
 
@@ -128,7 +131,11 @@ def _log_terms(
 
 
 def joint_log_odds(
-    data: Array, peak: Peak, others: Others, order: Callable[[Array], Array] | None = None
+    fitter: GlitchFitter,
+    data: Array,
+    peak: Peak,
+    others: Others,
+    order: Callable[[Array], Array] | None = None,
 ) -> Array:
     """(waveforms,) ln of the odds of the glitch together with each other waveform, against noise.
 
@@ -141,6 +148,9 @@ def joint_log_odds(
     quadratures = waveforms_at(shapes, points.places[taken], points.offsets[taken], data.size)
     sums = points.sums[taken]
     sums[:, :2] = quadratures @ data
+    if points.peaks[0] > LOUD**2 / 2:
+        inside = fitter.in_band(quadratures.reshape(-1, data.size)).reshape(quadratures.shape)
+        sums[:, 2:5] = (inside @ inside.swapaxes(1, 2)).reshape(-1, 4)[:, [0, 1, 3]]
     first, second = (each.reshape(-1, data.size).astype(F) for each in (quadratures, others.axes))
     products = (first @ second.T).reshape(taken.size, 2, -1, 2)
     weights = np.add.outer(log_weights + points.log_priors[taken], others.log_weights).ravel()
