@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import fft
 from scipy.special import ndtr
 
 from benchmarks.truth import laws
@@ -57,7 +58,7 @@ def population_prior(dice):
 
 
 def _glitch(dice, rate, loudest):
-    frequency, spread = dice.size(30, 60), dice.pick(1, dice.size(1.1, 1.6))
+    frequency, spread = dice.size(30, 60), dice.pick(1, dice.size(1.1, 1.3))
     low = dice.size(5, 9)
     shape = dice.pick(
         {"model": "blip", "sharpness": [dice.size(1, 3)] * 2},
@@ -121,8 +122,15 @@ def optimum(dice):
 
 
 def length_of(settings):
-    """Samples that hold one of a small case's glitches whole, with a band's ringing."""
-    return 2 * math.ceil(RATE * (1.4 if "band" in settings else 0.8) / 2)
+    """The samples over which a small case's glitches are simulated, which cuts their far tails."""
+    (glitch,) = settings["noise"]["glitches"]
+    low = glitch["frequency"][0]
+    seconds = {
+        "blip": lambda: (10 + 2 * glitch["sharpness"][1] ** 0.5) / low,
+        "sine_gaussian": lambda: 6 * glitch["quality"][1] / (np.pi * low),
+        "scattered_light": lambda: 2 * glitch["duration"][1],
+    }[glitch["model"]]() + ("band" in settings)
+    return 2 * fft.next_fast_len(max(math.ceil(seconds * RATE / 2), 16), True)
 
 
 KINDS = (separate_looks, population_prior, small_with_glitches, optimum)

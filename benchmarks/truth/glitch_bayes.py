@@ -228,7 +228,7 @@ def coloured(settings, series):
     return np.fft.irfft(np.fft.rfft(series) * used * gain, settings["samples"])
 
 
-def compare(settings, length, seed, repeats=2, nodes=12):
+def compare(settings, length, seed, repeats=2, nodes=16):
     """The harness's ln Λ and the right one, for so many trials of each of the `CONTENTS`."""
     rng, signals = np.random.default_rng(seed), signals_of(settings)
     glitches = Glitches(settings, *settings["noise"]["glitches"], length, nodes)

@@ -6,7 +6,7 @@ from support import scenario
 from support.recordings import RATE, recorded, strain, write
 
 import harness
-from benchmarks.truth import glitch_bayes
+from benchmarks.truth import events, glitch_bayes
 from harness.models.glitches import GLITCHES
 from harness.models.glitches.base import Glitch, SnrPowerLaw, Span
 from harness.models.glitches.process import Events, GlitchProcess
@@ -37,30 +37,20 @@ def small(glitch=BURSTS, coloured=False, **changes):
     return scenario(**(usual | changes))
 
 
+BLIPS = {"model": "blip", "rate": 1e-3, "snr": SNR, "frequency": [30, 80], "sharpness": [2, 2]}
+
+
 @pytest.mark.long
 @pytest.mark.parametrize(
-    ("settings", "length"),
+    "settings",
     [
-        (small(), 64),
-        (small(BURSTS | {"frequency": [50, 50]}, bank={"time": True}), 64),
-        pytest.param(
-            small(
-                {
-                    "model": "blip",
-                    "rate": 1e-3,
-                    "snr": SNR,
-                    "frequency": [30, 80],
-                    "sharpness": [2, 2],
-                },
-                True,
-            ),
-            384,
-            marks=pytest.mark.extended,
-        ),
+        small(),
+        small(BURSTS | {"frequency": [50, 50]}, bank={"time": True}),
+        pytest.param(small(BLIPS, True), marks=pytest.mark.extended),
     ],
 )
-def test_against_brute_force_with_a_signal_and_a_glitch_too(settings, length):
-    found, right = glitch_bayes.compare(settings, length, seed=0, repeats=3)
+def test_against_brute_force_with_a_signal_and_a_glitch_too(settings):
+    found, right = glitch_bayes.compare(settings, events.length_of(settings), seed=0, repeats=3)
     near = (right > 0) & (right < 25)
     assert near.reshape(3, 4)[:, [0, 2, 3]].any(axis=0).all()
     np.testing.assert_allclose(found[near], right[near], atol=0.05)

@@ -148,7 +148,7 @@ class _Trial:
             with_signal, filtered = self._fit_signal(fits, self._first), None
             if not with_signal:  # No glitch comes near it, so a rough denominator will do.
                 return self.numerator - loudest_in(found) ** 2 / 2
-        new = found and fitter.likeliest(data, found)
+        first = new = found and fitter.likeliest(data, found)
         while new and len(fits) < fitter.most and self._steps < 2 * fitter.most:
             if filtered and _log_mean(filtered.by_time) > max(
                 new.log_odds - _RIVAL, self._care.low
@@ -172,6 +172,8 @@ class _Trial:
         if self._log_bayes < (_HIGH if len(fits) > 1 else self._care.hidden):
             for fit in fits:
                 self._add_overlap(fit, [each for each in _likely(fits) if each is not fit])
+            if first and len(fits) > 1 and self._care is _IN_SHORT_DATA:
+                self._add_overlap(first, [])
         if self._care.low < self._log_bayes < _HIGH:
             self._add_two_glitches(fits)
         return self.numerator - self.denominator
@@ -189,7 +191,9 @@ class _Trial:
         A pursuit may have gone astray, by taking two glitches that overlap for one.
         """
         new = self._fitter.likeliest(without(self._data, fits))
-        fits = self._fitter.with_another(self._data, fits, new) if new else fits
+        if new is None:
+            return None
+        fits = self._fitter.with_another(self._data, fits, new)
         before = self.by_count.get(len(fits), -math.inf)
         self._add_glitches(fits)
         best = self.by_count[len(fits)]

@@ -28,7 +28,7 @@ from harness.searches.waveform.likelihoods.by_time import SnrTable
 _MATCH = 0.03  # under which a glitch leaves a template as it is
 _LEAST_LEFT = 0.1  # of a signal's power, that the estimate lets a glitch leave
 _WIDENING = 2.0
-_DEPTH = 16.0  # of ℓ, to which both transients are followed
+_DEPTH = 20.0  # of ℓ, to which both transients are followed
 _WHOLE = 0.99  # of a glitch's power
 
 

@@ -32,7 +32,7 @@ from harness.searches.waveform.glitch_bayes.shapes import SPACING, Shapes
 
 _SNRS = 4.0, 2000.0  # the least and the greatest that a spacing is made for
 _ZOOM = 3.0
-_MOST_VISITED, _MOST_STARTS = 2000, 24
+_MOST_VISITED, _MOST_STARTS = 4000, 24
 _FEWEST_CELLS = 6
 _END_WEIGHTS = (26 / 24, 21 / 24, 25 / 24)
 """Gregory's corrections to the midpoint rule, for a peak that the end of a range cuts."""

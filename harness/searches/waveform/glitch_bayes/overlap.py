@@ -29,7 +29,7 @@ from harness.searches.waveform.glitch_bayes.signals import log_bayes_of
 from harness.searches.waveform.likelihoods.by_time import SnrTable
 
 _WORK = 1 << 24  # waveforms of the one kind × those of the other × samples
-_FEWEST, _MOST = 48, 400  # waveforms of each kind
+_FEWEST, _MOST = 48, 500  # waveforms of each kind
 _PAIRS = 1000  # that are integrated
 LOUD = 15.0
 """An SNR beyond which an interpolated Gram matrix is not accurate enough."""
