@@ -83,6 +83,7 @@ def test_the_readme_scenario(here):
         "volume",
         "deep-tails",
         "glitches",
+        "events",
         "backgrounds",
         "conditioning",
     ],

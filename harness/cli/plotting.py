@@ -84,12 +84,13 @@ def figures(
     with resumable():
         from harness.engine.runner import Options
         from harness.presentation.figures.style import Style
-        from harness.presentation.paper import make_figures, studies
+        from harness.presentation.paper import installed, make_figures, studies
         from harness.presentation.progress_bars import progress_bar
 
         style = Style.chosen(width, font_size, sheet, detection=detection)
         # With no names, a file of the user's that is called like a figure plays no part.
         chosen = studies(names or [str(path) for path in all_bundled().values()])
+        chosen = chosen if names else installed(chosen)
         with progress_bar() as listener:
             options = None if stored else Options(jobs=jobs, listener=listener, isolate=True)
             paths = list(make_figures(chosen, out, style, options, quick))

@@ -27,6 +27,14 @@ def test_the_list_of_figures_is_what_is_committed():
     assert sorted(names) == sorted(path.stem for path in COMMITTED.glob("*.png"))
 
 
+def test_without_lalsuite_the_figure_that_needs_it_is_left_out(monkeypatch, caplog):
+    both = paper.studies(["gaussian", "real-glitches"])
+    assert paper.installed(both) == both
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
+    assert paper.installed(both) == both[:1]
+    assert 'real-glitches is left out, as it needs LALSuite. Install the extra "lal"' in caplog.text
+
+
 def test_every_kind_of_figure_can_be_drawn():
     kinds = Figure.model_json_schema()["properties"]["figure"]["anyOf"][0]["enum"]
     assert set(kinds) == {*paper._FROM_RESULTS, *paper._FROM_MODELS}

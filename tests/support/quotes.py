@@ -4,7 +4,8 @@
 
 names a CSV file in plots/paper or results/findings, a quantity, and conditions on the rows. A bare
 word is a statistic, and `α=min` is the smallest false alarm left. Of several rows the largest value
-counts, and their verdicts must all be the same. Run this file to rewrite the page from the files.
+counts, or after `least-` the smallest, and their verdicts must all be the same. Run this file to
+rewrite the page from the files.
 """
 
 import operator
@@ -28,6 +29,8 @@ QUANTITIES = {
     "gap±": lambda rows: (rows["gap_high"] - rows["gap_low"]) / 2,
     "bound": lambda rows: np.maximum(rows["gap_high"], -rows["gap_low"]),
     "scattered": lambda rows: rows["scattered_light"],
+    "blips": lambda rows: rows["blip"],
+    "noise": lambda rows: rows["no_glitch"],
     "rank": lambda rows: pd.Series([rows.iloc[:, :2].corr("spearman").iloc[0, 1]]),
 }
 
@@ -47,6 +50,7 @@ def matching(rows, condition):
 def look_up(source, like):
     """The value, written with as many decimals as `like`."""
     name, quantity, *conditions = source.split()
+    pick, quantity = min if quantity.startswith("least-") else max, quantity.removeprefix("least-")
     (path,) = (*ROOT.glob(f"plots/paper/{name}.csv"), *ROOT.glob(f"results/findings/{name}.csv"))
     rows = pd.read_csv(path)
     if quantity == "verdict":
@@ -56,7 +60,7 @@ def look_up(source, like):
     rows = rows if quantity == "rank" else rows[QUANTITIES[quantity](rows).notna()]
     for condition in conditions:
         rows = matching(rows, condition)
-    value = max(QUANTITIES[quantity](rows), key=abs)
+    value = pick(QUANTITIES[quantity](rows), key=abs)
     decimals = len(like.rstrip("%").partition(".")[2])
     return f"{value:z.{decimals}{'%' if '%' in like else 'f'}}".replace("-", "−")
 

@@ -1,5 +1,6 @@
 """The figures that the paper lacks. Each is a scenario, whose key `figure` says what to draw."""
 
+import importlib.util
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -68,6 +69,21 @@ def studies(sources: Sequence[str]) -> list[Study]:
         if names.count(name) > 1:
             raise InputError(f"Two figures are named {name}, and would share a file. Rename one.")
     return found
+
+
+def installed(chosen: Sequence[Study]) -> list[Study]:
+    """Without those that need the extra `lal`, if it is missing. Each of them gets a warning."""
+    if importlib.util.find_spec("lalsimulation"):
+        return list(chosen)
+    kept = []
+    for study in chosen:
+        if "approximant" in read_settings(study.source).settings["signal"]:
+            logging.getLogger("harness").warning(
+                '%s is left out, as it needs LALSuite. Install the extra "lal".', study.name
+            )
+        else:
+            kept.append(study)
+    return kept
 
 
 def _folder(root: Path, study: Study) -> Path:

@@ -192,14 +192,14 @@ class WaveformSearch(Search):
         return untargeted_events(self.setup)
 
     def suits_default_proposal(self) -> bool:
-        if not (super().suits_default_proposal() and self.bank.is_single):
+        if self.setup.events or not (super().suits_default_proposal() and self.bank.is_single):
             return False
         noise = self.detector.noise
         gaussian = isinstance(noise, Family) and noise.is_gaussian
         return self.bank.peak_amplitude <= _SATURATING and (self.setup.all_known or gaussian)
 
     def _exact_curve(self, entry: Entry, snr: float, alarms: Array, gaussian: bool) -> Array | None:
-        if not self.bank.is_single or self.experiment.parameter_space.between:
+        if not self.bank.is_single or self.experiment.parameter_space.between or self.setup.events:
             return None
         statistic, noise, space = entry.statistic, self.detector.noise, self.bank.space
         two_sided = not self.setup.prior.positive
