@@ -89,7 +89,7 @@ def _with_glitches(name):
         changes = _NARROW | GLITCH_SETTINGS[name]
         changes |= {"noise.spectrum.file": str(path)} if "noise.spectrum" in changes else {}
         labels = harness.load("real-glitches", overrides=_NARROW).settings["statistics"]
-        changes |= {"check": _against("optimal", labels, "1/day"), "trials": 20_000}
+        changes |= {"check": _against("optimal", labels, "1/day"), "trials": 24_000}
         return _rows(harness.load("real-glitches", overrides=changes), 1).assign(setting=name)
 
 
@@ -105,7 +105,7 @@ def chains():
         "reweighted_snr": {},
         "gated_reweighted": {"model": "reweighted_snr", "conditioning": [_GATE]},
     }
-    changes = {"events": {}, "statistics": statistics, "trials": 30_000}
+    changes = {"events": {}, "statistics": statistics, "trials": 24_000}
     changes["check"] = _against("reweighted_snr", statistics, "1/day")
     return _rows(harness.load("glitches", overrides=changes), None)
 

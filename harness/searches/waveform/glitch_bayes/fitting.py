@@ -15,7 +15,9 @@ from scipy.special import pdtrc
 
 from harness.arrays import Array, Indices
 from harness.kernels.fourier import SHORTEST
+from harness.kernels.jit import kernel
 from harness.kernels.single import F
+from harness.kernels.vector import decay
 from harness.models.glitches.base import Glitch
 from harness.models.glitches.process import GlitchProcess
 from harness.searches.waveform.bank.factory import TemplateFactory
@@ -83,10 +85,15 @@ class Fit(NamedTuple):
         return math.sqrt(self.series @ self.series) + 1e-30
 
 
+@kernel
 def log_total(logs: Array) -> float:
-    """ln Σ e^logs. SciPy's function costs several times more for so few values."""
-    top = logs.max()
-    return float(top + math.log(np.exp(logs - top).sum())) if top > -np.inf else -math.inf
+    """ln Σ e^logs. SciPy's function costs many times more for so few values."""
+    top, total = logs.max(), 0.0
+    if top == -np.inf:
+        return top
+    for j in range(logs.size):
+        total += decay(max(logs[j] - top, -500.0))
+    return top + math.log(total)
 
 
 def loudest_in(found: list[Found]) -> float:

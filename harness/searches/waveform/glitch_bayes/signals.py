@@ -15,7 +15,7 @@ from harness.searches.waveform.glitch_bayes.fitting import log_total
 from harness.searches.waveform.likelihoods.any_phase import skews
 from harness.searches.waveform.likelihoods.by_time import SnrTable, log_bayes_at, log_sums_by_time
 
-_QUIET, _SLIGHT, _MOST_MATCH = 2.5, 0.03, 0.9  # an SNR, and two matches
+_QUIET, _SLIGHT, _MOST_MATCH = 3.0, 0.03, 0.9  # an SNR, and two matches
 _EVEN = 2e-3  # a skew that moves ln Λ by under 0.005
 
 
@@ -101,9 +101,9 @@ class Signals:
     def most_hidden(self, before: Filtered, after: Filtered, snr: float) -> float:
         """A generous guess at ln of the Bayes factor of a signal, part of which a glitch's fit of
         this SNR has absorbed. The data was filtered before and after that fit was subtracted."""
-        whole, left = abs(before.outputs), abs(after.outputs)
-        matched = np.flatnonzero((left > _QUIET) & (whole + left > _SLIGHT * snr))
-        if not matched.size:
+        loud = np.flatnonzero(abs(after.outputs) > _QUIET)
+        whole, left = abs(before.outputs[loud]), abs(after.outputs[loud])
+        if not (matched := whole + left > _SLIGHT * snr).any():
             return -math.inf
         whole, left = whole[matched], left[matched]
         kept = (

@@ -21,9 +21,10 @@ from harness.searches.waveform.proposals.glitch_components import (
     GlitchComponent,
     KernelDensityComponent,
 )
-from harness.searches.waveform.proposals.glitch_mixture import CLUSTERED, GlitchMixture, Round
+from harness.searches.waveform.proposals.glitch_mixture import GlitchMixture, Round
 from harness.waiting import activity
 
+_CLUSTERED = (0.12, 0.55)  # of the added glitches, where clusters make no false alarms and all
 _BROAD = (0.15, 0.35)  # of lone glitches and of those in clusters, once there are other components
 _KEPT = 0.6  # of a component's weight, at each later round
 _MATTERS = 0.05  # of a false alarm
@@ -88,7 +89,7 @@ class GlitchProposal(GlitchMixture):
                     self._round(rng, waiting, _TRIALS), waiting, rng
                 )
         if self.adder.clusters.means.size:
-            self.clustered = CLUSTERED[1]
+            self.clustered = _CLUSTERED[1]
             for _ in range(_CLUSTER_ROUNDS):
                 if not self._learn_clusters(self._round(rng, everything, _TRIALS), rng):
                     break
@@ -154,5 +155,5 @@ class GlitchProposal(GlitchMixture):
                 count = max(int(several[:loudest].sum()), _BEST)
                 components = self._components_for(found, order[several], count, rng)
                 self._adopt([*components], _IN_CLUSTERS, statistic)
-        self.clustered = float(np.interp(needed, [0, 1], CLUSTERED))
+        self.clustered = float(np.interp(needed, [0, 1], _CLUSTERED))
         return needed > _MATTERS

@@ -20,9 +20,6 @@ from harness.searches.core.proposal import IndependentSampler, Weighted
 from harness.searches.waveform.proposals.added_glitches import AddedGlitches, Drawn
 from harness.searches.waveform.proposals.base import NoiseProposal
 
-CLUSTERED = (0.12, 0.55)
-"""The share of added glitches in clusters, where those make no false alarms and where all."""
-
 _ADDED = 0.75  # of the trials
 _WITH_OUTLIERS = 0.4  # of those, in non-Gaussian noise, take their noise from the other proposal
 _VALUES = 1 << 16
@@ -84,11 +81,12 @@ class GlitchMixture(IndependentSampler):
         return block
 
     @property
-    def _with_outliers(self) -> float:
+    def _with_quiet_noise(self) -> float:
+        """The share of the added glitches whose noise is from the other proposal."""
         return 0.0 if self.adder.noise.is_gaussian else _WITH_OUTLIERS
 
     def _weighted(self, noise: SeriesBlock, drawn: Drawn, wanted: slice) -> Weighted:
-        noise, both = np.ascontiguousarray(noise[:, wanted]), self._with_outliers
+        noise, both = np.ascontiguousarray(noise[:, wanted]), self._with_quiet_noise
         quiet = 1 / self.quiet.weigh(noise) if noise.size else np.empty(0)
         with_shift, without = self._ratios(drawn)[:, wanted]
         added = (1 - both) * with_shift + both * np.minimum(without, 1e100) * np.minimum(
@@ -110,7 +108,7 @@ class GlitchMixture(IndependentSampler):
         count: int = noise.shape[1]
         uniform = rng.random(count)
         adding = uniform < _ADDED
-        shifted = adding & (rng.random(count) >= self._with_outliers)
+        shifted = adding & (rng.random(count) >= self._with_quiet_noise)
         if not shifted.all():
             noise[:, ~shifted] = self.quiet.from_noise(
                 rng, np.ascontiguousarray(noise[:, ~shifted])

@@ -19,21 +19,24 @@ from harness.models.glitches.process import GlitchProcess
 from harness.searches.waveform.experiment import WaveformExperiment
 from harness.searches.waveform.proposals.base import NoiseProposal
 from harness.searches.waveform.proposals.glitch_kernels import Kernel, broad_kernel, fitted_kernels
-from harness.searches.waveform.proposals.glitch_mixture import CLUSTERED, GlitchMixture
+from harness.searches.waveform.proposals.glitch_mixture import GlitchMixture, Round
 from harness.searches.waveform.proposals.tilted_glitches import SHIFTS, TiltedGlitches, further
 from harness.waiting import activity
 
 _TRIALS, _KERNELS = 256, 24  # in a round
+_SURVEYED = 640  # glitches of each class
+_SURVEY_SHARE = 0.15  # of a pooled estimate
 _FALL = 10.0  # of the false-alarm probability in a round
 _MOST_ROUNDS, _MORE_ROUNDS = 8, 2
 _CLUSTER_TRIALS = 192, 384, 384  # in each round
+_CLUSTERED = (0.05, 0.45)  # of the added glitches, where clusters make no false alarms and all
 _MATTERS = 0.05  # of a false alarm
 _BEYOND = 2.0  # the last round goes this many times under the depth
 _EFFECTIVE = 16  # trials that the kernels are resampled from
 _EFFICIENT = 3, 60  # the range of a round's effective sample sizes that its share allows for
 _BROAD = np.array([0.1, 0.15])  # of lone glitches, and of those in clusters
-_LEAST_SHARE = 0.03  # that a class is taken to have of the false alarms, in case it learned slowly
-_BROAD_SHIFTS = [SHIFTS.index(each) for each in [(0, 0, 0), (0, 0, 0), (0, 1, 1), (1, 1, 2)]]
+_LEAST_SHARE = 0.01  # that a class is taken to have of the false alarms, in case it learned slowly
+_BROAD_SHIFTS = [SHIFTS.index(each) for each in [(0, 0, 0), (0, 0, 0), (0, 0, 1), (1, 1, 2)]]
 
 
 class _Level(NamedTuple):
@@ -50,6 +53,15 @@ def _beyond(scores: Array, masses: Array, false_alarm: float) -> np.ndarray:
     """The loudest trials, down to this false-alarm probability, but at least `_KERNELS`."""
     order = np.argsort(-scores, kind="stable")
     return order[: max(int(np.searchsorted(masses[order].cumsum(), false_alarm)) + 1, _KERNELS)]
+
+
+def _pooled(found: Round, survey: Round) -> Round:
+    return Round(
+        np.hstack([found.scores, survey.scores]),
+        np.hstack([(1 - _SURVEY_SHARE) * found.masses, _SURVEY_SHARE * survey.masses]),
+        found.added + survey.added,
+        np.hstack([found.counts, survey.counts]),
+    )
 
 
 def _effective(weights: Array) -> float:
@@ -72,6 +84,11 @@ class ContinuousGlitchProposal(GlitchMixture):
     def __init__(self, experiment: WaveformExperiment, quiet: NoiseProposal, depth: float) -> None:
         super().__init__(TiltedGlitches(experiment, depth), quiet, depth)
         self._use([], np.empty((2, 0)), self.adder.processes)
+
+    @property
+    def _with_quiet_noise(self) -> float:
+        """A weak glitch helps a little towards many templates, and the noise must do the rest."""
+        return 0.15
 
     def _use(self, kernels: list[Kernel], shares: Array, processes: list[GlitchProcess]) -> None:
         """Draw from these kernels, and from broad ones for these classes.
@@ -108,9 +125,8 @@ class ContinuousGlitchProposal(GlitchMixture):
         ]
         return json.dumps([rows, self._shares.tolist(), self.clustered]).encode()
 
-    def _level(self, rng: Generator, statistic: int, goal: float, count: int) -> _Level:
-        """Draw a round of `count` trials, with lone glitches or with clusters."""
-        found = self._round(rng, [statistic], count)
+    def _level(self, rng: Generator, found: Round, goal: float) -> _Level:
+        """From one statistic's round, with lone glitches or with clusters."""
         counted = ((found.counts > 1) == bool(self.clustered)) & ~np.isnan(found.scores[0])
         scores, masses = np.where(counted, found.scores[0], -np.inf), found.masses * counted
         best = _beyond(scores, masses, goal)
@@ -127,10 +143,12 @@ class ContinuousGlitchProposal(GlitchMixture):
         return _Level(kernels, scores, masses, scores[best[-1]], masses[best].sum())
 
     def _follow(
-        self, rng: Generator, statistic: int, process: GlitchProcess, quiet: _Level
+        self, rng: Generator, statistic: int, process: GlitchProcess, survey: Round, quiet: _Level
     ) -> list[_Level]:
         """One statistic into its tail, among lone glitches of one class.
 
+        The first round is the `survey`. That joins every later one too, so that a kind of glitch
+        which was loud in it is not lost for being outdone by others with a larger shift.
         While the noise alone makes far more false alarms, the rounds have half as many trials. They
         then go on to the threshold that the noise sets. Otherwise the last round is repeated.
         """
@@ -145,11 +163,15 @@ class ContinuousGlitchProposal(GlitchMixture):
                 if not matters and _false_alarm([quiet], levels[-1].threshold) < self.depth:
                     break
                 goal = end if matters else min(end, levels[-1].false_alarm) / _FALL
-            # A larger shift is tried too, or the rounds would advance too slowly.
-            last = [kernel for level in levels[-1:] for kernel in level.kernels]
-            kernels = [each._replace(shift=further(each.shift, k)) for each in last for k in (0, 1)]
-            self._use(kernels, np.ones((2, len(kernels))), [process])
-            levels.append(level := self._level(rng, statistic, goal, _TRIALS // (2 - matters)))
+            found = survey
+            if levels:  # A larger shift is tried too, or the rounds would advance too slowly.
+                last = levels[-1].kernels
+                kernels = [
+                    each._replace(shift=further(each.shift, k)) for each in last for k in (0, 1)
+                ]
+                self._use(kernels, np.ones((2, len(kernels))), [process])
+                found = _pooled(self._round(rng, [statistic], _TRIALS // (2 - matters)), survey)
+            levels.append(level := self._level(rng, found, goal))
             matters = level.false_alarm > _false_alarm([quiet], level.threshold) / 3
         return levels
 
@@ -161,13 +183,18 @@ class ContinuousGlitchProposal(GlitchMixture):
         threshold, share = max(levels[-1].threshold for levels in lone), 0.0
         for count in _CLUSTER_TRIALS:
             self._use(kernels, np.ones((2, len(kernels))), self.adder.processes)
-            level = self._level(rng, statistic, self.depth, count)
+            level = self._level(rng, self._round(rng, [statistic], count), self.depth)
             several = _false_alarm([level], threshold) * _BEYOND / self.depth
             share = max(share / 2, several / (1 + several))
             kernels = [*kernels[-_KERNELS:], *level.kernels]
             if share < _MATTERS:
                 break
         return kernels, share
+
+    def _survey(self, rng: Generator, process: GlitchProcess) -> Round:
+        """A round of all the statistics, with one class's broad kernels."""
+        self._use([], np.empty((2, 0)), [process])
+        return self._round(rng, list(range(len(self.experiment.scorers))), _SURVEYED)
 
     def _without_glitches(self, rng: Generator) -> list[_Level]:
         """For each statistic, a round of the noise alone."""
@@ -181,9 +208,19 @@ class ContinuousGlitchProposal(GlitchMixture):
     def _train(self) -> None:
         rng, every = np.random.default_rng(0), self.adder.processes
         kernels, shares, needed = [], [], 0.0
+        surveys = [self._survey(rng, process) for process in every]
         for statistic, quiet in enumerate(self._without_glitches(rng)):
             self.clustered = 0.0
-            lone = [self._follow(rng, statistic, process, quiet) for process in every]
+            lone = [
+                self._follow(
+                    rng,
+                    statistic,
+                    process,
+                    survey._replace(scores=survey.scores[[statistic]]),
+                    quiet,
+                )
+                for process, survey in zip(every, surveys, strict=True)
+            ]
             for level, after in (
                 pair for own in lone for pair in zip(own, [*own[1:], own[-1]], strict=True)
             ):
@@ -192,18 +229,17 @@ class ContinuousGlitchProposal(GlitchMixture):
                 least = _LEAST_SHARE * (4 if total < _FALL * self.depth else 1)
                 share = max(level.false_alarm / max(total, level.false_alarm, 1e-300), least)
                 # Kernels that serve their own threshold badly need more of the trials.
-                share /= np.clip(
-                    _effective(after.masses[after.scores >= level.threshold]), *_EFFICIENT
-                )
+                served = _effective(after.masses[after.scores >= level.threshold])
+                share = math.sqrt(share) / np.clip(served, *_EFFICIENT) ** 1.3
                 kernels += level.kernels
-                shares += [(share, _LEAST_SHARE * _MATTERS)] * len(level.kernels)
+                shares += [(share, _LEAST_SHARE / 10)] * len(level.kernels)
             if self.adder.clusters.means.size:
                 self.clustered = 1.0
                 found, share = self._follow_clusters(rng, statistic, lone)
                 kernels, needed = kernels + found, max(needed, share)
                 shares += [(0.0, share)] * len(found)
         self._use(kernels, np.transpose(shares), every)
-        self.clustered = float(np.interp(needed, [0, 1], CLUSTERED)) * self.clustered
+        self.clustered = float(np.interp(needed, [0, 1], _CLUSTERED)) * self.clustered
 
 
 def _false_alarm(levels: list[_Level], threshold: float) -> float:

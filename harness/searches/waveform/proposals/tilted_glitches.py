@@ -130,7 +130,7 @@ class TiltedGlitches(AddedGlitches):
         clustered: Mask,
         shifted: Mask,
     ) -> None:
-        shifted = rng.random(kinds.size) >= _UNSHIFTED[clustered.astype(int)]
+        shifted = shifted & (rng.random(kinds.size) >= _UNSHIFTED[clustered.astype(int)])
         for each in laid:
             trials, matches = each.events.trials, each.matches
             numbers = [self.components[kinds[t]].shift if shifted[t] else 0 for t in trials]
