@@ -17,6 +17,7 @@ from scipy.special import logsumexp
 from harness.arrays import Array, Indices, SeriesBlock, TriggerSeries
 from harness.kernels.jit import kernel
 from harness.kernels.vector import decay
+from harness.models.noise.gaussian import GaussianDensity
 from harness.searches.core.statistic import Scorer
 from harness.searches.waveform import bayes
 from harness.searches.waveform.assumptions import WaveformAssumptions
@@ -24,6 +25,8 @@ from harness.searches.waveform.events.clustering import Clustering, peaks
 from harness.searches.waveform.events.snr_series import snr_series
 from harness.searches.waveform.likelihoods.any_phase import is_even_in_phase, over_phase
 from harness.searches.waveform.likelihoods.by_time import SnrTable, log_sums_by_time
+
+_MOST_WORK = 1 << 24  # samples of all templates, for λ to be computed at every time
 
 
 @kernel
@@ -76,18 +79,23 @@ def _every_template(assumed: WaveformAssumptions, block: SeriesBlock) -> Array:
     return _by_time(assumed.solve(block, peak_only=False), assumed.bank.shifts.size)
 
 
-def _sampled_scorer(assumed: WaveformAssumptions, clustering: Clustering) -> Scorer:
+def _in_windows(assumed: WaveformAssumptions, clustering: Clustering) -> Scorer:
     """For a large bank in non-Gaussian noise, where λ at every time would cost too much.
 
-    The locally optimal statistic gives the triggers' times, and is clustered. The data is then
-    moved to put each trigger at the middle of a bank that searches only one window.
+    The triggers are the events of the locally optimal statistic, and of the matched filter, which
+    keeps the signals that are loud enough to pass for outliers. The data is moved to put each at
+    the middle of a bank that searches only one window.
     """
     bank, half = assumed.bank, clustering.window_radius * clustering.step
     in_window = bayes.bayes_scorer(replace(assumed, bank=bank.reaching(-half, half), events=None))
     influence = assumed.noise.density(assumed.parts)
 
     def score(block: SeriesBlock) -> TriggerSeries:
-        trials, columns = peaks(assumed.snr(influence, block), clustering.radius)
+        trials, columns = peaks(assumed.snr(GaussianDensity(), block), clustering.radius)
+        others, more = peaks(assumed.snr(influence, block), clustering.radius)
+        near = abs(more[:, None] - columns) <= clustering.window_radius // 4
+        new = ~(near & (others[:, None] == trials)).any(axis=1)
+        trials, columns = np.r_[trials, others[new]], np.r_[columns, more[new]]
         moved = bank.space.delay(block[:, trials], -clustering.delays[columns])
         values = in_window(np.ascontiguousarray(moved))
         return clustering.from_triggers(block.shape[1], trials, columns, values)
@@ -101,9 +109,8 @@ def bayes_triggers(assumed: WaveformAssumptions) -> Scorer:
     assert clustering
     log_sums: Callable[[SeriesBlock], Array]
     if not assumed.noise.is_gaussian:
-        if bayes.is_sampled(assumed):
-            return _sampled_scorer(assumed, clustering)
-        assumed.require_small_bank()
+        if bayes.is_sampled(assumed) or assumed.work > _MOST_WORK:
+            return _in_windows(assumed, clustering)
         log_sums = bank.in_pieces(functools.partial(_every_template, assumed))
     elif assumed.known and (not bank.any_phase or is_even_in_phase(bank.axis_ratio)):
         table = SnrTable.of(assumed.prior_density, bank.any_phase)
