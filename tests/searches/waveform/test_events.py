@@ -114,9 +114,9 @@ def test_an_injection_is_not_found_by_a_glitch_elsewhere_in_its_trial():
 
 
 def test_a_curve_ends_at_the_share_of_trials_that_have_an_event():
-    result = harness.run(searching(samples=16), jobs=1)
-    # One arrival time in 129 is the loudest within half a second, or fewer as they are correlated.
-    assert 0.07 < result.curves["false_alarm"].max() < 0.2
+    result = harness.run(searching(samples=8, trials=4000), jobs=1)
+    # One arrival time in 129 is the loudest within half a second, and the curve has ten a decade.
+    assert 0.6 * 8 / 129 < result.curves["false_alarm"].max() < 1.2 * 8 / 129
     assert not result.warnings
 
 
