@@ -6,7 +6,6 @@
 """
 
 import argparse
-import functools
 import tempfile
 from pathlib import Path
 
@@ -23,7 +22,6 @@ FOLDER = Path(__file__).parents[1] / "results" / "findings"
 _NARROW = {"bank.chirp_mass": {"start": 25, "stop": 35, "minimal_match": 0.97}}
 _BLIPS = {"model": "blip", "rate": "1.3/hour"}
 _ARCHES = {"model": "scattered_light", "rate": "12/hour"}
-_BEST = ("reweighted_snr", "gated_reweighted", "truncated_twice")
 GLITCH_SETTINGS = {
     "base": {},
     "band_35": {"band": [35, 250], "noise.glitches": [_BLIPS, _ARCHES | {"frequency": [35, 48]}]},
@@ -82,8 +80,7 @@ def _rows(scenario, jobs):
     return gaps.drop(columns="false_alarm")
 
 
-def _changed(name, labels):
-    """The gaps of these statistics, which share the trials with the optimum alone."""
+def _with_glitches(name):
     with tempfile.TemporaryDirectory() as folder:
         # Advanced LIGO's PSD, with a wall that doubles it at 35 Hz and rises as f⁻⁸ under that.
         f, path = np.geomspace(10, 256, 400), Path(folder, "steep.txt")
@@ -91,21 +88,9 @@ def _changed(name, labels):
         np.savetxt(path, np.c_[f, psd * (1 + (35 / f) ** 8)])
         changes = _NARROW | GLITCH_SETTINGS[name]
         changes |= {"noise.spectrum.file": str(path)} if "noise.spectrum" in changes else {}
-        changes["statistics"] = {label: _statistics()[label] for label in [*labels, "optimal"]}
+        labels = harness.load("real-glitches", overrides=_NARROW).settings["statistics"]
         changes |= {"check": _against("optimal", labels, "1/day"), "trials": 24_000}
         return _rows(harness.load("real-glitches", overrides=changes), 1).assign(setting=name)
-
-
-@functools.cache
-def _statistics():
-    return harness.load("real-glitches", overrides=_NARROW).settings["statistics"]
-
-
-def _with_glitches(name):
-    """Any of the best three that is unresolved is run again, with more of the trials for itself."""
-    rows = _changed(name, [label for label in _statistics() if label != "optimal"])
-    missing = [label for label in _BEST if label not in set(rows["first"])]
-    return pd.concat([rows, _changed(name, missing)]) if missing else rows
 
 
 def settings():

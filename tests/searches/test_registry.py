@@ -36,12 +36,14 @@ def test_kinds_that_share_a_signal_read_a_scenario_alike():
 
 
 def test_no_code_outside_a_search_knows_which_kind_it_is():
-    """Statistics implement a kind's interface, and the parser of `[bank]` places templates."""
+    """Statistics implement a kind's interface. The parser of `[bank]` places templates, and that of
+    `[events]` sizes the margins."""
     for path in PACKAGE.rglob("*.py"):
         name = path.relative_to(PACKAGE).as_posix()
         if name.startswith("statistics/") or name == "searches/registry.py":
             continue
         others = [kind for kind in KINDS if not name.startswith(f"searches/{kind}/")]
         for module in imports_in(path):
-            if not (name.startswith("scenario/") and ".waveform.bank." in module):
+            parsed = ".waveform.bank." in module or module.endswith(".waveform.events.stretch")
+            if not (name.startswith("scenario/") and parsed):
                 assert not any(module.startswith(f"harness.searches.{k}") for k in others), name
