@@ -233,8 +233,9 @@ KINDS = (
 )  # fmt: skip
 
 
-def draw(seed, number, folder, kinds=KINDS):
+def draw(seed, number, folder, kinds=None):
     """The name of its kind, and the case."""
+    kinds = kinds or KINDS
     kind = kinds[number % len(kinds)]
     case = kind(Dice([seed, number], folder))
     low = case.settings.get("min_false_alarm") or (0.1 if kind is recording else 0.01)

@@ -102,12 +102,11 @@ def optimum(dice):
     glitches = [
         _glitch(dice, dice.size(2e-3, 0.05), dice.size(20, 300)) for _ in range(dice.count(1, 2))
     ]
-    settings = _among_glitches(dice, glitches, dice.pick(256, 1024))
+    settings = _among_glitches(dice, glitches, 1024)
     if dice.chance(0.4) and "band" in settings:
         mass = dice.size(18, 30)
         settings["signal"] = {"model": "inspiral"}
         settings["bank"] |= {"phase": "any", "chirp_mass": [mass, 1.1 * mass, 1.2 * mass]}
-        settings["samples"] = 1024
     if dice.chance(0.6):
         settings["events"] = {"cluster": dice.size(0.2, 1), "found_within": dice.size(0.03, 0.2)}
     statistics = {
@@ -117,7 +116,7 @@ def optimum(dice):
     }  # fmt: skip
     depth = {"min_false_alarm": 10.0 ** -dice.count(4, 6)} if dice.chance(0.5) else {}
     return Case(
-        {**settings, **depth, "trials": 5000, "statistics": statistics}, {}, optimum="optimal"
+        {**settings, **depth, "trials": 3000, "statistics": statistics}, {}, optimum="optimal"
     )
 
 

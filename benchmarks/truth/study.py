@@ -13,7 +13,7 @@ from scipy import optimize
 
 import harness
 from benchmarks.truth import bayes, brute_force, events, glitch_bayes, laws
-from benchmarks.truth.cases import KINDS, draw
+from benchmarks.truth.cases import draw
 
 EXACT = 5e-4
 """How near an exact curve must be."""
@@ -125,7 +125,7 @@ def _sensitivity(case, result):
                 yield _rows("snr needed", truth, *band, label=row["statistic"], at=alarm)
 
 
-def examine(seed, number, kinds=KINDS):
+def examine(seed, number, kinds=None):
     """A row for everything that one scenario lets us check."""
     start = time.perf_counter()
     with (
@@ -153,7 +153,7 @@ def examine(seed, number, kinds=KINDS):
     return pd.concat(found).assign(kind=kind, number=number, seconds=time.perf_counter() - start)
 
 
-def study(numbers, seed=1, jobs=1, kinds=KINDS):
+def study(numbers, seed=1, jobs=1, kinds=None):
     rows = joblib.Parallel(jobs)(joblib.delayed(examine)(seed, number, kinds) for number in numbers)
     return pd.concat(rows, ignore_index=True)
 

@@ -51,7 +51,7 @@ def test_a_shape_whose_likelihood_cannot_be_bounded_is_refused():
         harness.load(scenario(noise=noise(0.7)))
 
 
-@pytest.mark.long
+@pytest.mark.extended
 def test_a_shape_beside_1_is_marginalised_over_phase_as_finely_as_laplace_noise():
     prior = {"model": "gaussian", "scale": 5.0, "positive": False}
     more = {"prior": prior, "bank": {"phase": "any"}, "statistics": ["bayes_factor"]}

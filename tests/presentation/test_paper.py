@@ -54,6 +54,8 @@ def smaller(name):
             "bank.time_step = 2048",
             "bank.chirp_mass = [20]",
         ]
+    if name == "real-glitches":
+        lines += ["bank.chirp_mass = [30]"]
     if name in ("variance-error", "coloured-noise"):
         lines[1] = "trials = 4000"
     if name.startswith("validity"):

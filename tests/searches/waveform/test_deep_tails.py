@@ -91,8 +91,15 @@ def test_student_noise_between_many_small_samples_and_one_large(dof):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", NOISES)
-@pytest.mark.parametrize("coloured", [False, True])
+@pytest.mark.parametrize(
+    ("name", "coloured"),
+    [
+        pytest.param(name, coloured, marks=[pytest.mark.extended] if slow else [])
+        for name in NOISES
+        for coloured in (False, True)
+        for slow in [coloured and name in ("laplace", "student_t")]
+    ],
+)
 def test_every_family_against_inversion(name, coloured):
     noise = {
         **NOISES[name],
@@ -202,7 +209,7 @@ def test_a_poor_proposal_leaves_the_matched_filter_unresolved_rather_than_wrong(
     assert result.exit_status == 3
 
 
-@pytest.mark.long
+@pytest.mark.extended
 def test_users_own_statistics_get_a_caveat():
     settings = deep(
         statistics={"mine": lambda data, template: abs(data @ template)}, signal="constant"

@@ -232,9 +232,11 @@ def test_trials_of_any_length_agree_with_one_long_search(independent, seconds):
     assert abs(volume - right) < 3 * np.hypot(error, right_error) < 0.35 * right
 
 
-@pytest.mark.long
+@pytest.mark.extended
 def test_a_recordings_events_are_the_same_in_trials_of_any_length(here):
-    settings = CONTINUOUS | {"samples": 512}
+    # A recording's whitening fades out at the band's edge, so these arches are well inside it.
+    noise = CONTINUOUS["noise"] | {"glitches": [ARCHES | {"frequency": 36}]}
+    settings = CONTINUOUS | {"samples": 512, "noise": noise}
     white = continuous.noise(settings, np.random.default_rng(1), 8192)
     _, f = waveforms.band_of(settings, white.size)
     np.save(
