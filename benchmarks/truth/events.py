@@ -112,7 +112,6 @@ def optimum(dice):
     statistics = {
         "optimal": OPTIMAL, "matched_filter": {}, "bayes_factor": {}, "gated": {},
         "reweighted_snr": {"bins": 4}, "truncated": {"domain": "time", "level": dice.size(3, 6)},
-        "wrong": {"model": "bayes_factor", "assume": {"glitches": [_glitch(dice, 0.01, 100)]}},
     }  # fmt: skip
     depth = {"min_false_alarm": 10.0 ** -dice.count(4, 6)} if dice.chance(0.5) else {}
     return Case(
