@@ -57,13 +57,28 @@ def test_weighted_trials_have_the_tail_of_ordinary_ones(changes):
     assert tails(among([BURSTS], **changes), [2, 4, 5, 6]).max() < Z
 
 
-@pytest.mark.extended
-def test_weights_that_forget_the_mean_shift_are_caught(monkeypatch):
-    original = tilted_glitches.TiltedGlitches._log_gains
-    monkeypatch.setattr(
-        tilted_glitches.TiltedGlitches, "_log_gains", lambda *given: original(*given).clip(max=0)
-    )
-    assert tails(among([BURSTS]), [2, 4, 5, 6]).max() > Z
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"bank": {"time": True}},
+        {"bank": {"time": True, "phase": 4}, "prior": {"positive": True}},
+    ],
+)
+def test_a_mean_shift_is_drawn_from_the_density_that_it_is_weighed_by(changes):
+    """A weight then has the mean 1. With the density of any other shift it does not."""
+    adder = points_of(harness.load(among([BURSTS], **changes)))[0].search.proposal(1e-4).adder
+    shift, other = (tilted_glitches.SHIFTS.index(each) for each in [(1, 1, 2), (0, 0, 2)])
+    adder.use([each._replace(shift=shift) for each in adder.components], adder.shares)
+    rng, every, gains = np.random.default_rng(0), np.full(500, True), []
+    for _ in range(4):
+        noise = rng.standard_normal((1, every.size, adder.experiment.space.size))
+        gains += [row for *_, row in adder.draw(rng, noise, every, ~every, every).added.values()]
+    unshifted = tilted_glitches._UNSHIFTED[0]
+    weights = 1 / (unshifted + (1 - unshifted) * np.exp(gains)[:, [shift, other]])
+    right, wrong = abs(weights.mean(axis=0) - 1) / weights.std(axis=0) * len(weights) ** 0.5
+    assert right < Z < wrong
 
 
 @pytest.mark.parametrize("sampling", ["plain", pytest.param("importance", marks=pytest.mark.long)])
