@@ -7,6 +7,7 @@ here knows which class it is: all comes from the class's `spectrum`.
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +23,12 @@ ORDER = 6
 """The grid points along each axis that the interpolating polynomial goes through."""
 
 SPACING = 0.3
-"""The greatest distance between neighbouring waveforms of unit norm. Interpolation is then right to
-about 4e-4, so a glitch of SNR 1,000 can be subtracted."""
+"""The greatest distance between neighbouring waveforms of unit norm."""
+
+_LEAST_ERROR, _LEFT_OVER = 4e-4, 0.25
+"""The grid is made finer wherever interpolation would leave more than the second, as an SNR, of the
+class's loudest glitch. No relative error under the first is asked for."""
+_MOST_REFINEMENTS = 6
 
 _MOST_AXES = 3
 _MOST_VALUES = 1 << 26  # in the tables of one class, at 4 bytes each
@@ -53,7 +58,8 @@ class Shapes(NamedTuple):
     shares: Array
     """(axes, most points): where those lie, from 0 to 1, in the parameter's own distribution."""
     lengths: Array
-    """(axes,) the distance that a waveform travels from one end to the other, at most."""
+    """(axes,) the distance that a waveform travels from one end to the other, at most. Where the
+    grid was made finer it is stretched to match."""
     log_rate: float
     """ln of the expected number of glitches at each offset."""
     law: SnrLaw
@@ -81,25 +87,74 @@ class _Maker:
             f"search. Narrow the range of {' or '.join(names) or 'its length'} in what it assumes."
         )
 
+    def _lines(self, axis: int, shares: Array) -> Iterator[Singles]:
+        """The waveforms at these points of one axis, for the ends and the middle of the others."""
+        for others in itertools.product([0.0, 0.5, 1.0], repeat=self.axes - 1):
+            yield self(np.insert(np.tile(others, (shares.size, 1)), axis, shares, axis=1))
+
     def _steps(self, axis: int, shares: Array) -> Array:
         """The distances between neighbours along an axis, at the worst values of the others."""
-        found = []
-        for others in itertools.product([0.0, 0.5, 1.0], repeat=self.axes - 1):
-            points = np.insert(np.tile(others, (shares.size, 1)), axis, shares, axis=1)
-            found.append(np.square(np.diff(self(points), axis=0)).sum(axis=2).mean(axis=1))
-        return np.sqrt(np.max(found, axis=0), dtype=float)
+        return np.max([_norms(np.diff(line, axis=0)) for line in self._lines(axis, shares)], axis=0)
+
+    def _errors(self, axis: int, shares: Array) -> Array:
+        """Those of interpolation half way between neighbours, likewise."""
+        middles = (shares[:-1] + shares[1:]) / 2
+        firsts = np.clip(np.arange(middles.size) - ORDER // 2 + 1, 0, shares.size - ORDER)
+        stencils = firsts[:, None] + np.arange(ORDER)
+        weights = [
+            scipy.interpolate.barycentric_interpolate(shares[own], np.eye(ORDER), middle)
+            for own, middle in zip(stencils, middles, strict=True)
+        ]
+        errors = []
+        for line, right in zip(self._lines(axis, shares), self._lines(axis, middles), strict=True):
+            for own, weight in zip(stencils.T, np.transpose(weights), strict=True):
+                right -= weight[:, None, None] * line[own]
+            errors.append(_norms(right))
+        return np.max(errors, axis=0)
+
+    def _require_room(self, shares: Array) -> None:
+        if shares.size > min(_MOST_ON_AN_AXIS, _MOST_VALUES // (2 * self.process.length)):
+            raise self.too_many()
 
     def axis(self, axis: int) -> tuple[Array, float]:
-        """Its grid points, which are equally far apart, and its length."""
+        """Its grid points and its length."""
         shares = np.linspace(0, 1, 33)
         while (coarse := (steps := self._steps(axis, shares)) > SPACING).any():
             shares = np.union1d(shares, (shares[:-1] + shares[1:])[coarse] / 2)
-            if shares.size > min(_MOST_ON_AN_AXIS, _MOST_VALUES // (2 * self.process.length)):
-                raise self.too_many()
+            self._require_room(shares)
         # A little is added evenly, so that no step is long even where the waveform hardly changes.
         travelled = np.append(0, steps.cumsum()) + (ORDER - 1.001) * SPACING * shares
-        even = np.linspace(0, travelled[-1], math.ceil(travelled[-1] / SPACING) + 1)
-        return np.interp(even, travelled, shares), float(steps.sum())
+        even = _evenly(shares, travelled / SPACING)
+        refined = self._refined(axis, even)
+        return refined, float(steps.sum()) * (refined.size - 1) / (even.size - 1)
+
+    def _refined(self, axis: int, shares: Array) -> Array:
+        """The grid with more points where a waveform bends too sharply to be interpolated.
+
+        That happens where the band's edge cuts off most of a glitch. The error goes as the step to
+        the power `ORDER`. The step changes gradually, as the lattices on this grid need it to.
+        """
+        allowed = max(_LEFT_OVER / self.process.glitch.snr.max, _LEAST_ERROR)
+        for _ in range(_MOST_REFINEMENTS):
+            excess = self._errors(axis, shares) / allowed
+            if excess.max() <= 1:
+                break
+            parts = scipy.ndimage.maximum_filter1d(np.maximum(2 * excess, 1) ** (1 / ORDER), ORDER)
+            parts = scipy.ndimage.uniform_filter1d(parts, ORDER - 1)
+            shares = _evenly(shares, np.append(0, parts.cumsum()))
+            self._require_room(shares)
+        return shares
+
+
+def _norms(pairs: Singles) -> Array:
+    """The RMS norm of each of (count, 2, length) pairs of quadratures."""
+    return np.sqrt(np.square(pairs).sum(axis=2).mean(axis=1), dtype=float)
+
+
+def _evenly(shares: Array, distances: Array) -> Array:
+    """Points at equal steps of at most 1 in a rising distance, which is known at these shares."""
+    even = np.linspace(0, distances[-1], math.ceil(distances[-1]) + 1)
+    return np.interp(even, distances, shares)
 
 
 def _gram(first: Array, second: Array) -> Array:
