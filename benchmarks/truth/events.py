@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from benchmarks.truth import laws
 from benchmarks.truth.dice import Case
+from benchmarks.truth.limited_bursts import limited_among_rare_glitches
 
 RATE = 256
 OPTIMAL = {"model": "bayes_factor", "assume": {"glitches": True}}
@@ -131,4 +132,10 @@ def length_of(settings):
     return 2 * fft.next_fast_len(max(math.ceil(seconds * RATE / 2), 16), True)
 
 
-KINDS = (separate_looks, population_prior, small_with_glitches, optimum)
+KINDS = (
+    separate_looks,
+    population_prior,
+    small_with_glitches,
+    optimum,
+    limited_among_rare_glitches,
+)

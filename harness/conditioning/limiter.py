@@ -8,7 +8,7 @@ import scipy  # its subpackages load when first used
 
 from harness.arrays import Array
 from harness.conditioning.base import Change, Stage, Step
-from harness.conditioning.segments import in_segments
+from harness.conditioning.segments import in_segments, limit_bins
 from harness.errors import InputError
 from harness.kernels.radial import Influence, apply_psi
 from harness.models.sampling import Sampling
@@ -62,9 +62,7 @@ class Limiter(Step):
 
         def change(series: Array) -> Array:
             bins = scipy.fft.rfft(series)
-            bins *= scales
-            bins.real, bins.imag = apply_psi(psi, np.array([bins.real, bins.imag]))
-            bins *= 1 / scales
+            limit_bins(psi, bins, scales)
             return scipy.fft.irfft(bins, samples)
 
         return change

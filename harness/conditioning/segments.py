@@ -7,12 +7,19 @@ squares of those windows add up to 1, so data in which no bin is changed comes b
 import numpy as np
 import scipy  # its subpackages load when first used
 
-from harness.arrays import Array, Indices
+from harness.arrays import Array, Complex, Indices
 from harness.conditioning.base import Change, Stage
 from harness.errors import InputError
 from harness.kernels.radial import Influence, apply_psi
 
 _FEWEST = 8  # samples in a segment
+
+
+def limit_bins(psi: Influence, bins: Complex, scales: Array) -> None:
+    """Apply an influence function in place. `scales` gives each bin's parts unit variance."""
+    bins *= scales
+    bins.real, bins.imag = apply_psi(psi, np.array([bins.real, bins.imag]))
+    bins *= 1 / scales
 
 
 def _offsets(series: Array, stage: Stage, hop: int) -> Indices:
@@ -50,9 +57,7 @@ def in_segments(psi: Influence, stage: Stage, seconds: float) -> Change:
             row[start : start + samples] = own
         segments = np.lib.stride_tricks.sliding_window_view(padded, 2 * hop, axis=1)[:, ::hop]
         bins = scipy.fft.rfft(segments * window).reshape(-1, hop + 1)
-        bins *= scales
-        bins.real, bins.imag = apply_psi(psi, np.array([bins.real, bins.imag]))
-        bins *= 1 / scales
+        limit_bins(psi, bins, scales)
         halves = (scipy.fft.irfft(bins) * window).reshape(len(series), -1, 2, hop)
         added = (halves[:, :-1, 1] + halves[:, 1:, 0]).reshape(len(series), -1)
         return np.array([row[k : k + samples] for row, k in zip(added, starts - hop, strict=True)])

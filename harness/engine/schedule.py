@@ -12,9 +12,9 @@ from numpy.random import Generator
 
 from harness.arrays import Indices, RecordedBlock
 from harness.models.recordings.excerpts import Excerpt
-from harness.searches.core.black_box.sampler import bootstrap_groups
 from harness.searches.core.experiment import Experiment
 from harness.searches.core.setup import Setup
+from harness.searches.core.subset_simulation.sampler import bootstrap_groups
 from harness.searches.registry import experiment_for
 from harness.tallies.tally import GROUPS
 
@@ -74,7 +74,7 @@ def replicate_batches(
     """The same for noise that includes subset simulation, whose block is a replicate of `size`."""
     for origin in range(start - start % size, stop, size):
         first = max(origin, start)
-        groups = bootstrap_groups(np.arange(first, min(origin + size, stop)), size)
+        groups = bootstrap_groups(np.arange(first, min(origin + size, stop)), experiment.setup)
         yield PlannedBatch(first, groups, [PlannedBlock(origin, experiment, seeder(origin))])
 
 

@@ -132,7 +132,9 @@ class Stream:
     @property
     def replicate_trials(self) -> int | None:
         """If it includes subset simulation, the trials in each independent run of that."""
-        return search_for(self.setup).replicate_trials if self.is_noise and self.depth else None
+        if not (self.is_noise and self.depth):
+            return None
+        return search_for(self.setup).replicate_trials(self.depth)
 
     @property
     def block_trials(self) -> int:
@@ -168,7 +170,7 @@ class Stream:
 
         A change to anything that is hashed here orphans every stored trial.
         """
-        proposal = search_for(self._proposal_setup).proposal_key() if self.depth else None
+        proposal = search_for(self._proposal_setup).proposal_key(self.depth) if self.depth else None
         science = {**self.setup.describe(), "statistics": [self.experiment.stored_name, proposal]}
         sources = self.injections.describe() if self.injections else {}
         snr = sources.get("population", sources.get("snr"))

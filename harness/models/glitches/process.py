@@ -21,6 +21,10 @@ _MOST = 1000  # glitches that a trial may expect
 _VALUES = 1 << 18  # held at once
 _LITTLE = 1e-3  # of a glitch's power
 
+_COUNTED_SNR, INFLUENTIAL_SNR = 1.0, 3.0
+"""What a glitch needs inside a trial to be counted, and under the templates to be the cause of a
+false alarm."""
+
 SNR, TIME, PHASE = range(3)
 
 
@@ -166,18 +170,10 @@ class GlitchProcess:
             row[max(start, 0) :][: part.size] = part
         return out
 
-    def touch(self, events: Events, series: Array, samples: slice) -> Mask:
-        """Whether each glitch has an SNR of 3 in these samples, or half of its power."""
-        snrs = self.glitch.snr.at(events.points[:, SNR])
-        return np.square(series[:, samples]).sum(axis=1) >= np.minimum(snrs * snrs / 2, 9)
-
-    def are_seen(self, events: Events, series: Array) -> Mask:
-        """Whether the part of each glitch that is inside its trial is worth counting.
-
-        It is if it has an SNR of 1, or half of the glitch's power.
-        """
-        snrs = self.glitch.snr.at(events.points[:, SNR])
-        return np.square(series).sum(axis=1) >= np.minimum(snrs * snrs / 2, 1)
+    def are_present(self, events: Events, series: Array, snr: float) -> Mask:
+        """Whether each glitch has this SNR, or half of its power, in some samples of its series."""
+        whole = self.glitch.snr.at(events.points[:, SNR])
+        return np.square(series).sum(axis=1) >= np.minimum(whole * whole / 2, snr * snr)
 
     def in_parts(self, events: Events) -> list[Events]:
         """Few enough at a time for their series to be held."""
@@ -226,19 +222,16 @@ class GlitchInjector:
     def cautions(self) -> list[str]:
         return [text for process in self.processes for text in process.cautions()]
 
-    def _series(self, rng: Generator, counts: Indices) -> Iterator[tuple[ClassEvents, Array]]:
-        for process in self.processes:
-            for events in process.in_parts(process.draw(rng, counts.size)):
-                series = process.series(events)
-                np.add.at(counts, events.trials, process.are_seen(events, series))
-                yield (process, events), series
-
-    def series(self, rng: Generator, counts: Indices) -> Iterator[tuple[Events, Array]]:
+    def series(self, rng: Generator, counts: Indices) -> Iterator[tuple[ClassEvents, Array]]:
         """Glitches at their true rates, and what each adds to its whitened trial.
 
         `counts` has an entry for each trial, to which its number of glitches is added.
         """
-        return ((events, series) for (_, events), series in self._series(rng, counts))
+        for process in self.processes:
+            for events in process.in_parts(process.draw(rng, counts.size)):
+                series = process.series(events)
+                np.add.at(counts, events.trials, process.are_present(events, series, _COUNTED_SNR))
+                yield (process, events), series
 
     def add(
         self, rng: Generator, block: SeriesBlock, samples: slice = slice(None)
@@ -248,9 +241,10 @@ class GlitchInjector:
         Returns the number in each trial, and the `Causes` among those that touch these samples.
         """
         counts, causes = np.zeros(block.shape[1], np.int64), Causes(block.shape[1])
-        for (process, events), series in self._series(rng, counts):
+        for (process, events), series in self.series(rng, counts):
             add_events(block, events, self._space.from_whitened(series))
-            causes.add(process, events.trials[process.touch(events, series, samples)])
+            touches = process.are_present(events, series[:, samples], INFLUENTIAL_SNR)
+            causes.add(process, events.trials[touches])
         return counts, causes.numbers
 
 

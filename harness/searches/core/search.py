@@ -7,11 +7,11 @@ from harness.arrays import Array
 from harness.conditioning.base import Step
 from harness.errors import InputError
 from harness.models.signals.base import Signal
-from harness.searches.core.black_box.sampler import BlackBoxSampler, trials_in_a_replicate
 from harness.searches.core.experiment import Experiment, for_each_entry
 from harness.searches.core.proposal import IndependentSampler, Proposal, Sampler
 from harness.searches.core.setup import Entry, Setup
 from harness.searches.core.statistic import Statistic
+from harness.searches.core.subset_simulation.sampler import SubsetSampler, trials_in_a_replicate
 from harness.tallies.untargeted import UntargetedEvent
 
 Option = Literal[
@@ -146,26 +146,31 @@ class Search(ABC):
     @property
     def _learns_from_scores(self) -> bool:
         """Whether `proposal` depends on every detail of the statistics."""
-        return self.replicate_trials is not None
+        return bool(self.setup.black_boxes)
 
-    @property
-    def replicate_trials(self) -> int | None:
+    def _beyond_own_proposal(self, depth: float) -> list[int]:
+        """The numbers of any built-in statistics that need subset simulation too, at this depth."""
+        return []
+
+    def replicate_trials(self, depth: float) -> int | None:
         """If `proposal` includes subset simulation, the trials in each independent run of it."""
-        return trials_in_a_replicate(self.setup) if self.setup.black_boxes else None
+        if self.setup.black_boxes or self._beyond_own_proposal(depth):
+            return trials_in_a_replicate(self.setup)
+        return None
 
     def proposal(self, depth: float) -> Sampler:
         """A proposal that takes every statistic down to the false-alarm probability `depth`."""
         own = self._own_proposal(depth)
-        if self.replicate_trials is None:
+        if self.replicate_trials(depth) is None:
             return own
-        return BlackBoxSampler(self.experiment.sampled, own, depth)
+        return SubsetSampler(self.experiment.sampled, own, depth, self._beyond_own_proposal(depth))
 
-    def proposal_key(self) -> list[Any]:
+    def proposal_key(self, depth: float) -> list[Any]:
         """All that `proposal` takes from the statistics. Equal lists mean equal trials."""
         key = self._own_proposal_key()
         if self._learns_from_scores:
             key = key + [entry.describe() for entry in self.setup.entries]
-        return key if self.replicate_trials is None else [*key, "subset simulation"]
+        return key if self.replicate_trials(depth) is None else [*key, "with subset simulation"]
 
     def untargeted_events(self) -> dict[str, UntargetedEvent]:
         """By the statistic's label, any kind of false alarm that `proposal` does not aim at."""

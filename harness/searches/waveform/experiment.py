@@ -68,7 +68,8 @@ class WaveformExperiment(SampledExperiment):
             # time.
             self.block_trials = trials_in_a_block(max(samples // 4, size // 256, 1))
             self.batch_blocks = 1
-        templates = TemplatesForUsers(self.factory.on_average(), self.parameter_space)
+        self._mean_factory = self.factory.on_average()
+        templates = TemplatesForUsers(self._mean_factory, self.parameter_space)
         self.context = setup.trial_context(templates)
         self.glitch_classes = len(detector.glitches)
         self.clustering, self._searched = None, None
@@ -89,7 +90,7 @@ class WaveformExperiment(SampledExperiment):
             context=self.context,
             events=self.clustering,
             glitches=tuple(glitch for glitch in entry.glitches if glitch.rate),
-            factory=self.factory.on_average(),
+            factory=self._mean_factory,
         )
 
     def arrivals(self, sources: Sources) -> Indices | None:
@@ -147,9 +148,9 @@ class WaveformExperiment(SampledExperiment):
 
     @functools.cached_property
     def influential_samples(self) -> slice:
-        """Those under the templates that arrive in the trial."""
+        """Those in which a glitch is under the templates that arrive in the trial."""
         trial = self.setup.sampling.trial
-        if trial is None:
+        if trial is None or not self.glitch_classes:
             return slice(None)
         before, after = template_extent(self.factory, self.parameter_space.waveforms)
         return slice(max(trial.start - before, 0), trial.start + trial.length + after)

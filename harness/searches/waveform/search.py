@@ -1,5 +1,6 @@
 """The search for a known waveform in one detector, with one template or with a bank."""
 
+import math
 from typing import Any, ClassVar
 
 import numpy as np
@@ -42,6 +43,7 @@ from harness.tallies.untargeted import UntargetedEvent
 
 _LITTLE_POWER = 0.25  # the share of a template's power inside the band that earns a warning
 _SATURATING = 0.3  # a unit template's largest sample, beyond which a signal saturates a clip
+_FAR_UNDER_GLITCHES = 1e-3  # a false-alarm probability, over the chance of a glitch in a trial
 
 # In Gaussian noise these rank trials exactly as the matched filter does.
 _LIKE_THE_MATCHED_FILTER = ("matched_filter", "locally_optimal", "maximum_likelihood")
@@ -187,6 +189,23 @@ class WaveformSearch(Search):
     def _learns_from_scores(self) -> bool:
         """Which glitches to add is learned too."""
         return bool(self.detector.glitches) or super()._learns_from_scores
+
+    def _beyond_own_proposal(self, depth: float) -> list[int]:
+        """Far under the glitches' rate, a false alarm takes a glitch that is just so, and noise
+        that gets it past a gate, a clip or a χ² test. No mean shift makes such noise.
+
+        The false alarms of a likelihood look like signals, which mean shifts do make.
+        """
+        sampling, entries = self.setup.sampling, self.setup.entries
+        seconds = (sampling.trial.length if sampling.trial else sampling.samples) / sampling.rate
+        chance = -math.expm1(-seconds * sum(glitch.rate for glitch in self.detector.glitches))
+        if not self.experiment.parameter_space.time_step or depth >= _FAR_UNDER_GLITCHES * chance:
+            return []
+        return [
+            k
+            for k, entry in enumerate(entries)
+            if not entry.statistic.uses_likelihood and k not in self.setup.black_boxes
+        ]
 
     def untargeted_events(self) -> dict[str, UntargetedEvent]:
         return untargeted_events(self.setup)

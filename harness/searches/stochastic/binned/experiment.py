@@ -141,7 +141,7 @@ class BinnedExperiment(PairExperiment):
         for injector, space, parts in zip(
             self.glitch_injectors, self.spaces, np.split(block, 2), strict=True
         ):
-            for events, rows in injector.series(rng, counts):
+            for (_, events), rows in injector.series(rng, counts):
                 for trial, series in zip(events.trials.tolist(), rows, strict=True):
                     segments = series.reshape(self.segments, -1)
                     hit = np.flatnonzero(segments.any(axis=1))

@@ -327,6 +327,15 @@ class Templates:
             waveforms = self.waveforms[:, waveform]
         return np.ascontiguousarray(self.space.delay(waveforms, self.shifts[shift]))
 
+    def at_angles(self, chosen: Indices, angles: Array, positive: bool) -> Array:
+        """(parts, chosen, size) templates whose matched filter's output has these arguments.
+
+        Without any phase, an angle gives only the template's sign, unless that is `positive`.
+        """
+        if self.any_phase:
+            return self.make_templates(chosen, np.cos(angles), np.sin(angles))
+        return self.make_templates(chosen) * (1.0 if positive else np.sign(np.cos(angles))[:, None])
+
     def signals(self, parameters: OnGrid) -> SeriesBlock:
         """Signals with an SNR of 1. A bank of one template gives one row, for all the trials."""
         chosen, phases = parameters

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.arrays import Array
-from harness.kernels.jit import helper, inline
+from harness.kernels.jit import helper, inline, kernel
 from harness.kernels.vector import LOG2_E, circle, clamp, decay, halving
 
 _NODES, _WEIGHTS = map(np.ascontiguousarray, np.polynomial.legendre.leggauss(8))
@@ -121,12 +121,21 @@ def fill_rule(sums: Array, law: SnrLaw, out: Array) -> int:
 
 @helper
 def log_sum(logs: Array) -> float:
+    """ln Σ e^logs."""
     top, total = -np.inf, 0.0
     for j in range(logs.size):
         top = max(top, logs[j])
+    if top == -np.inf:
+        return top
     for j in range(logs.size):
-        total += decay(logs[j] - top)
+        total += decay(max(logs[j] - top, -500.0))
     return top + math.log(total)
+
+
+@kernel
+def log_total(logs: Array) -> float:
+    """`log_sum`, for Python. SciPy's function costs many times more for so few values."""
+    return log_sum(logs)
 
 
 @helper

@@ -15,12 +15,11 @@ from scipy.special import pdtrc
 
 from harness.arrays import Array, Indices
 from harness.kernels.fourier import SHORTEST
-from harness.kernels.jit import kernel
 from harness.kernels.single import F
-from harness.kernels.vector import decay
 from harness.models.glitches.base import Glitch
 from harness.models.glitches.process import GlitchProcess
 from harness.searches.waveform.bank.factory import TemplateFactory
+from harness.searches.waveform.glitch_bayes.amplitude import log_total
 from harness.searches.waveform.glitch_bayes.interpolation import waveforms_at
 from harness.searches.waveform.glitch_bayes.lattice import Points, amplitude_of, integrate
 from harness.searches.waveform.glitch_bayes.scan import (
@@ -34,8 +33,8 @@ from harness.searches.waveform.glitch_bayes.shapes import Shapes, shapes_of
 from harness.waiting import activity
 
 _FINE, _COARSE = (8.0, 0.55), (5.0, 1.1)
-"""The `depth` and the `widths` of `integrate`. Continuous data has the second, which costs a fifth
-as much. It leaves out up to 2% of a glitch's odds, and errs by up to 10% at the end of a range."""
+"""The `depth` and the `widths` of `integrate`. Continuous data has the second, which is cheaper.
+Its long trials would cost too much otherwise."""
 
 SWEEPS, SETTLED = 8, 0.3
 """The most rounds of backfitting, and the gain in ℓ at which they end."""
@@ -83,17 +82,6 @@ class Fit(NamedTuple):
     @property
     def snr(self) -> float:
         return math.sqrt(self.series @ self.series) + 1e-30
-
-
-@kernel
-def log_total(logs: Array) -> float:
-    """ln Σ e^logs. SciPy's function costs many times more for so few values."""
-    top, total = logs.max(), 0.0
-    if top == -np.inf:
-        return top
-    for j in range(logs.size):
-        total += decay(max(logs[j] - top, -500.0))
-    return top + math.log(total)
 
 
 def loudest_in(found: list[Found]) -> float:

@@ -22,8 +22,9 @@ from harness.searches.waveform.glitch_bayes.amplitude import (
     fill_rule,
     log_likelihood,
     log_sum,
+    log_total,
 )
-from harness.searches.waveform.glitch_bayes.fitting import GlitchFitter, Peak, log_total
+from harness.searches.waveform.glitch_bayes.fitting import GlitchFitter, Peak
 from harness.searches.waveform.glitch_bayes.interpolation import waveforms_at
 from harness.searches.waveform.glitch_bayes.signals import log_bayes_of
 from harness.searches.waveform.likelihoods.by_time import SnrTable

@@ -10,7 +10,8 @@ import math
 import numpy as np
 
 from harness.arrays import Array, Indices
-from harness.searches.waveform.glitch_bayes.fitting import Fit, log_evidence, log_total
+from harness.searches.waveform.glitch_bayes.amplitude import log_total
+from harness.searches.waveform.glitch_bayes.fitting import Fit, log_evidence
 
 _TOO_LARGE = 2.5
 """By how much a term that holds a glitch at its best fit may exceed the exact one."""

@@ -13,6 +13,7 @@ from numpy.random import Generator
 
 from harness.arrays import Array, Indices, Mask, SeriesBlock
 from harness.models.glitches.process import (
+    INFLUENTIAL_SNR,
     PHASE,
     TIME,
     Causes,
@@ -50,6 +51,10 @@ class Drawn(NamedTuple):
     """Of all the glitches in each trial."""
     causes: Indices
     """As in `Causes`."""
+
+    def ratios(self, share: float) -> Array:
+        """The same as `alone`, if this share of the added glitches are the parents of clusters."""
+        return (1 - share) * self.alone + share * self.clustered
 
 
 class Laid(NamedTuple):
@@ -117,10 +122,7 @@ class AddedGlitches:
         bank, positive = self.experiment.bank, self.experiment.prior.positive
         clipped = bank.space.from_whitened(series.clip(-CLIP, CLIP))
         chosen, sums = bank.find_loudest(clipped, positive)
-        if bank.any_phase:
-            templates = bank.make_templates(chosen, np.cos(np.angle(sums)), np.sin(np.angle(sums)))
-        else:
-            templates = bank.make_templates(chosen) * (1 if positive else np.sign(sums)[:, None])
+        templates = bank.at_angles(chosen, np.angle(sums), positive)
         rest = glitches - templates * (glitches * templates).sum(axis=(0, 2))[:, None]
         return np.array([templates, rest / np.linalg.norm(rest, axis=(0, 2)).clip(1e-3)[:, None]])
 
@@ -212,7 +214,8 @@ class AddedGlitches:
             yield Laid(process, part, self._directions(series, rows), touches)
 
     def _touches(self, process: GlitchProcess, events: Events, series: Array) -> Mask:
-        return process.touch(events, series, self.experiment.influential_samples)
+        under_templates = series[:, self.experiment.influential_samples]
+        return process.are_present(events, under_templates, INFLUENTIAL_SNR)
 
     def _shift_noise(
         self,

@@ -86,12 +86,14 @@ class GlitchProposal(GlitchMixture):
         for _ in range(_ROUNDS):
             if waiting:
                 waiting = self._learn_lone_glitches(
-                    self._round(rng, waiting, _TRIALS), waiting, rng
+                    self._round(rng, waiting, _TRIALS, 0.0), waiting, rng
                 )
         if self.adder.clusters.means.size:
             self.clustered = _CLUSTERED[1]
             for _ in range(_CLUSTER_ROUNDS):
-                if not self._learn_clusters(self._round(rng, everything, _TRIALS), rng):
+                if not self._learn_clusters(
+                    self._round(rng, everything, _TRIALS, self.clustered), rng
+                ):
                     break
 
     def _components_for(

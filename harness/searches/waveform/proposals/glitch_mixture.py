@@ -43,10 +43,11 @@ class GlitchMixture(IndependentSampler):
         self.clustered = 0.0
         """The share of the added glitches that are the parents of clusters."""
 
-    def _round(self, rng: Generator, statistics: list[int], count: int) -> Round:
+    def _round(self, rng: Generator, statistics: list[int], count: int, share: float) -> Round:
+        """Score `count` trials with added glitches, of which this share are parents of clusters."""
         space, step = self.experiment.space, self.experiment.block_trials
         scores, ratios, added, counts = [], [], [], []
-        in_clusters = rng.random(count) < self.clustered
+        in_clusters = rng.random(count) < share
         parts = -(-count // max(_VALUES // space.samples, step))
         for clustered in np.array_split(in_clusters, parts):
             block = np.empty((space.parts, clustered.size, space.size))
@@ -57,16 +58,11 @@ class GlitchMixture(IndependentSampler):
             for k in range(0, clustered.size, step):
                 own = np.ascontiguousarray(block[:, k : k + step])
                 scores.append(self.experiment.try_scoring(own, statistics))
-            ratios.append(self._ratios(drawn)[0])
+            ratios.append(drawn.ratios(share)[0])
             added += [drawn.added[k] for k in range(clustered.size)]
             counts.append(drawn.counts)
         masses = 1 / np.hstack(ratios) / count
         return Round(np.hstack(scores), masses, added, np.hstack(counts))
-
-    def _ratios(self, drawn: Drawn) -> Array:
-        """(2, trials): the density with added glitches over the true one, with mean shifts and
-        without."""
-        return (1 - self.clustered) * drawn.alone + self.clustered * drawn.clustered
 
     @property
     def glitch_processes(self) -> list[GlitchProcess]:
@@ -88,7 +84,7 @@ class GlitchMixture(IndependentSampler):
     def _weighted(self, noise: SeriesBlock, drawn: Drawn, wanted: slice) -> Weighted:
         noise, both = np.ascontiguousarray(noise[:, wanted]), self._with_quiet_noise
         quiet = 1 / self.quiet.weigh(noise) if noise.size else np.empty(0)
-        with_shift, without = self._ratios(drawn)[:, wanted]
+        with_shift, without = drawn.ratios(self.clustered)[:, wanted]
         added = (1 - both) * with_shift + both * np.minimum(without, 1e100) * np.minimum(
             quiet, 1e200
         )

@@ -52,12 +52,7 @@ class MeanShiftProposal(NoiseProposal):
         bank, count = self._bank, block.shape[1]
         snrs = rng.choice(self._snrs, count) * (self.pick(rng, count) >= 0)
         chosen: Indices = rng.integers(bank.size, size=(count,))
-        turns = 2 * np.pi * rng.random(count)
-        if bank.any_phase:
-            templates = bank.make_templates(chosen, np.cos(turns), np.sin(turns))
-        else:
-            templates = bank.make_templates(chosen)
-            snrs *= 1 if self._positive else np.sign(np.cos(turns))
+        templates = bank.at_angles(chosen, 2 * np.pi * rng.random((count,)), self._positive)
         add_scaled(block, templates, snrs)
         return block
 

@@ -33,9 +33,14 @@ _CLUSTERED = (0.05, 0.45)  # of the added glitches, where clusters make no false
 _MATTERS = 0.05  # of a false alarm
 _BEYOND = 2.0  # the last round goes this many times under the depth
 _EFFECTIVE = 16  # trials that the kernels are resampled from
-_EFFICIENT = 3, 60  # the range of a round's effective sample sizes that its share allows for
+_EFFICIENT, _EFFICIENCY_POWER = (3, 60), 1.3
+"""A round's share goes as its effective sample size, within this range, to minus this power."""
+_SHIFT_POWER = 0.9  # of the weights that a shift is fitted with, so that no one trial decides
 _BROAD = np.array([0.1, 0.15])  # of lone glitches, and of those in clusters
 _LEAST_SHARE = 0.01  # that a class is taken to have of the false alarms, in case it learned slowly
+_DEEP_SHARE = 0.04  # the same near the depth, where a weight that is too large does the most harm
+_COMPETES = 1 / 3  # of the false alarms of the noise alone, for a class to get whole rounds
+_BROAD_SNRS = 0, 0.3, 0.7, 1  # coordinates in the unit cube
 _BROAD_SHIFTS = [SHIFTS.index(each) for each in [(0, 0, 0), (0, 0, 0), (0, 0, 1), (1, 1, 2)]]
 
 
@@ -98,7 +103,7 @@ class ContinuousGlitchProposal(GlitchMixture):
         broad = [
             broad_kernel(process, snr, shift)
             for process in self.adder.processes
-            for snr in (0, 0.3, 0.7, 1)
+            for snr in _BROAD_SNRS
             for shift in _BROAD_SHIFTS
         ]
         even = np.array([(each.process in processes) / (1 + each.centre[0]) for each in broad])
@@ -125,9 +130,9 @@ class ContinuousGlitchProposal(GlitchMixture):
         ]
         return json.dumps([rows, self._shares.tolist(), self.clustered]).encode()
 
-    def _level(self, rng: Generator, found: Round, goal: float) -> _Level:
+    def _level(self, rng: Generator, found: Round, goal: float, clusters: bool) -> _Level:
         """From one statistic's round, with lone glitches or with clusters."""
-        counted = ((found.counts > 1) == bool(self.clustered)) & ~np.isnan(found.scores[0])
+        counted = ((found.counts > 1) == clusters) & ~np.isnan(found.scores[0])
         scores, masses = np.where(counted, found.scores[0], -np.inf), found.masses * counted
         best = _beyond(scores, masses, goal)
         chances = _tempered(masses[best])
@@ -138,41 +143,56 @@ class ContinuousGlitchProposal(GlitchMixture):
                 # The shift is the one of the greatest likelihood, as in the cross-entropy method.
                 own = [k for k in best if found.added[k][0] is process]
                 gains = np.array([found.added[k][2] for k in own])
-                shift = int((masses[own] ** 0.9 @ gains).argmax())
+                shift = int((masses[own] ** _SHIFT_POWER @ gains).argmax())
                 kernels += fitted_kernels(process, np.array(points), shift)
         return _Level(kernels, scores, masses, scores[best[-1]], masses[best].sum())
 
-    def _follow(
-        self, rng: Generator, statistic: int, process: GlitchProcess, survey: Round, quiet: _Level
-    ) -> list[_Level]:
-        """One statistic into its tail, among lone glitches of one class.
+    def _next_level(
+        self, rng: Generator, statistic: int, survey: Round, last: _Level, goal: float, count: int
+    ) -> _Level:
+        """One more round of lone glitches, with `count` trials from the last round's kernels.
 
-        The first round is the `survey`. That joins every later one too, so that a kind of glitch
-        which was loud in it is not lost for being outdone by others with a larger shift.
-        While the noise alone makes far more false alarms, the rounds have half as many trials. They
-        then go on to the threshold that the noise sets. Otherwise the last round is repeated.
+        A larger shift is tried too, or the rounds would advance too slowly. The `survey` joins
+        every round, so that a kind of glitch which was loud in it is not lost for being outdone by
+        others with a larger shift.
         """
-        levels: list[_Level] = []
+        kernels = [
+            each._replace(shift=further(each.shift, k)) for each in last.kernels for k in (0, 1)
+        ]
+        self._use(kernels, np.ones((2, len(kernels))), [survey.added[0][0]])
+        found = _pooled(self._round(rng, [statistic], count, 0.0), survey)
+        return self._level(rng, found, goal, clusters=False)
+
+    def _follow(self, rng: Generator, statistic: int, survey: Round, quiet: _Level) -> list[_Level]:
+        """One statistic into its tail, among lone glitches of the class of the `survey`.
+
+        While the noise alone, `quiet`, makes far more false alarms, the rounds have half as many
+        trials. They then go on to the threshold that the noise sets. Otherwise the last round is
+        repeated.
+        """
+        process = survey.added[0][0]
+        survey = survey._replace(scores=survey.scores[[statistic]])
         start = min(process.mean * process.trial.length / process.window, 1)
-        end, matters = min(self.depth / _BEYOND, start / 4), False
+        end = min(self.depth / _BEYOND, start / 4)
         steps = min(math.ceil(math.log(start / end, _FALL)), _MOST_ROUNDS - 1)
-        for goal in [*np.geomspace(start, end, steps + 1)[1:], *[end] * _MORE_ROUNDS]:
-            if len(levels) >= steps:
-                if matters and len(levels) > steps:
-                    break
-                if not matters and _false_alarm([quiet], levels[-1].threshold) < self.depth:
-                    break
-                goal = end if matters else min(end, levels[-1].false_alarm) / _FALL
-            found = survey
-            if levels:  # A larger shift is tried too, or the rounds would advance too slowly.
-                last = levels[-1].kernels
-                kernels = [
-                    each._replace(shift=further(each.shift, k)) for each in last for k in (0, 1)
-                ]
-                self._use(kernels, np.ones((2, len(kernels))), [process])
-                found = _pooled(self._round(rng, [statistic], _TRIALS // (2 - matters)), survey)
-            levels.append(level := self._level(rng, found, goal))
-            matters = level.false_alarm > _false_alarm([quiet], level.threshold) / 3
+        first, *goals = np.geomspace(start, end, steps + 1)[1:]
+        levels = [self._level(rng, survey, first, clusters=False)]
+
+        def competes() -> bool:
+            return levels[-1].false_alarm > _COMPETES * _false_alarm([quiet], levels[-1].threshold)
+
+        def advance(goal: float) -> None:
+            count = _TRIALS if competes() else _TRIALS // 2
+            levels.append(self._next_level(rng, statistic, survey, levels[-1], goal, count))
+
+        for goal in goals:
+            advance(goal)
+        for more in range(_MORE_ROUNDS):
+            if competes():
+                if not more:
+                    advance(end)
+            elif _false_alarm([quiet], levels[-1].threshold) >= self.depth:
+                advance(min(end, levels[-1].false_alarm) / _FALL)
         return levels
 
     def _follow_clusters(
@@ -183,7 +203,8 @@ class ContinuousGlitchProposal(GlitchMixture):
         threshold, share = max(levels[-1].threshold for levels in lone), 0.0
         for count in _CLUSTER_TRIALS:
             self._use(kernels, np.ones((2, len(kernels))), self.adder.processes)
-            level = self._level(rng, self._round(rng, [statistic], count), self.depth)
+            found = self._round(rng, [statistic], count, 1.0)
+            level = self._level(rng, found, self.depth, clusters=True)
             several = _false_alarm([level], threshold) * _BEYOND / self.depth
             share = max(share / 2, several / (1 + several))
             kernels = [*kernels[-_KERNELS:], *level.kernels]
@@ -194,7 +215,7 @@ class ContinuousGlitchProposal(GlitchMixture):
     def _survey(self, rng: Generator, process: GlitchProcess) -> Round:
         """A round of all the statistics, with one class's broad kernels."""
         self._use([], np.empty((2, 0)), [process])
-        return self._round(rng, list(range(len(self.experiment.scorers))), _SURVEYED)
+        return self._round(rng, list(range(len(self.experiment.scorers))), _SURVEYED, 0.0)
 
     def _without_glitches(self, rng: Generator) -> list[_Level]:
         """For each statistic, a round of the noise alone."""
@@ -204,42 +225,36 @@ class ContinuousGlitchProposal(GlitchMixture):
         scores = [self.experiment.try_scoring(block, every) for block, _ in drawn]
         return [_Level([], row, weights / weights.size, np.inf, 0.0) for row in np.hstack(scores)]
 
+    def _share(self, level: _Level, after: _Level, every_cause: list[list[_Level]]) -> float:
+        """The weight of each of a round's kernels in the final mixture.
+
+        It grows with the part of the false alarms that their class makes at the round's threshold.
+        It is larger too if they served that threshold badly in the round `after`.
+        """
+        total = sum(_false_alarm(levels, level.threshold) for levels in every_cause)
+        least = _DEEP_SHARE if total < _FALL * self.depth else _LEAST_SHARE
+        part = max(level.false_alarm / max(total, level.false_alarm, 1e-300), least)
+        served = _effective(after.masses[after.scores >= level.threshold])
+        return math.sqrt(part) / np.clip(served, *_EFFICIENT) ** _EFFICIENCY_POWER
+
     @activity("learning which glitches make false alarms")
     def _train(self) -> None:
-        rng, every = np.random.default_rng(0), self.adder.processes
+        rng, has_clusters = np.random.default_rng(0), self.adder.clusters.means.size > 0
         kernels, shares, needed = [], [], 0.0
-        surveys = [self._survey(rng, process) for process in every]
+        surveys = [self._survey(rng, process) for process in self.adder.processes]
         for statistic, quiet in enumerate(self._without_glitches(rng)):
-            self.clustered = 0.0
-            lone = [
-                self._follow(
-                    rng,
-                    statistic,
-                    process,
-                    survey._replace(scores=survey.scores[[statistic]]),
-                    quiet,
-                )
-                for process, survey in zip(every, surveys, strict=True)
-            ]
-            for level, after in (
-                pair for own in lone for pair in zip(own, [*own[1:], own[-1]], strict=True)
-            ):
-                total = sum(_false_alarm(levels, level.threshold) for levels in [*lone, [quiet]])
-                # A weight that is too large does the most harm at the rarest false alarms.
-                least = _LEAST_SHARE * (4 if total < _FALL * self.depth else 1)
-                share = max(level.false_alarm / max(total, level.false_alarm, 1e-300), least)
-                # Kernels that serve their own threshold badly need more of the trials.
-                served = _effective(after.masses[after.scores >= level.threshold])
-                share = math.sqrt(share) / np.clip(served, *_EFFICIENT) ** 1.3
-                kernels += level.kernels
-                shares += [(share, _LEAST_SHARE / 10)] * len(level.kernels)
-            if self.adder.clusters.means.size:
-                self.clustered = 1.0
+            lone = [self._follow(rng, statistic, survey, quiet) for survey in surveys]
+            for levels in lone:
+                for level, after in zip(levels, [*levels[1:], levels[-1]], strict=True):
+                    share = self._share(level, after, [*lone, [quiet]])
+                    kernels += level.kernels
+                    shares += [(share, _LEAST_SHARE / 10)] * len(level.kernels)
+            if has_clusters:
                 found, share = self._follow_clusters(rng, statistic, lone)
                 kernels, needed = kernels + found, max(needed, share)
                 shares += [(0.0, share)] * len(found)
-        self._use(kernels, np.transpose(shares), every)
-        self.clustered = float(np.interp(needed, [0, 1], _CLUSTERED)) * self.clustered
+        self._use(kernels, np.transpose(shares), self.adder.processes)
+        self.clustered = float(np.interp(needed, [0, 1], _CLUSTERED)) if has_clusters else 0.0
 
 
 def _false_alarm(levels: list[_Level], threshold: float) -> float:

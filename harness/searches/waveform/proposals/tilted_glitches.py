@@ -89,11 +89,8 @@ class TiltedGlitches(AddedGlitches):
 
     def _along(self, templates: Indices, values: NDArray[Any]) -> SeriesBlock:
         """These templates, at the phases or with the signs of some values."""
-        bank, angles = self.experiment.bank, np.angle(values).astype(float)
-        if bank.any_phase:
-            return bank.make_templates(templates, np.cos(angles), np.sin(angles))
-        signs = 1.0 if self.experiment.prior.positive else np.sign(np.cos(angles))[:, None]
-        return bank.make_templates(templates) * signs
+        angles = np.angle(values).astype(float)
+        return self.experiment.bank.at_angles(templates, angles, self.experiment.prior.positive)
 
     def _lay(self, glitches: Array, process: GlitchProcess, events: Events) -> Iterator[Laid]:
         for part in process.in_parts(events):

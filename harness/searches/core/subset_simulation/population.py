@@ -28,7 +28,6 @@ from harness.kernels.draws import fill_normal
 from harness.kernels.jit import kernel
 
 _PASSING = 0.5  # the share of a population that is meant to pass each level
-_MOVES = 5  # of each term, at each level
 _ACCEPTED = 0.35  # the share of moves that the step is tuned to keep
 _PATIENCE = 4  # further rounds of moves, for a population whose scores are all equal
 _STEP_RANGE = 4.0  # in the logarithm, of the steps of a term whose variates are unlike
@@ -63,6 +62,8 @@ class Levels(NamedTuple):
     """The pilot's estimate of the chance of exceeding each."""
     steps: list[list[float]]
     """Each term's β, for the moves above that level."""
+    moves: int
+    """The steps that each term takes at each level."""
 
 
 @kernel
@@ -133,16 +134,30 @@ def _next_level(scores: Array) -> float | None:
     return float(values[abs(np.log(passing / _PASSING)).argmin()])
 
 
-def choose_levels(population: Population, depth: float) -> Levels:
-    """The pilot run, from independent trials down to the probability `depth`.
+def choose_levels(
+    population: Population,
+    depth: float,
+    moves: int,
+    at_each_level: Callable[[], None] | None = None,
+) -> Levels:
+    """The pilot run. It ends early if no trial can be found with a higher score than the rest.
 
-    It ends sooner if no trial can be found with a higher score than the rest.
+    Parameters
+    ----------
+    population
+        Independent trials.
+    depth
+        The probability at which to end.
+    moves
+        As in `Levels`.
+    at_each_level
+        Is called while the population is a sample of the trials above a level.
     """
-    levels, probability, level = Levels([], [], []), 1.0, -math.inf
+    levels, probability, level = Levels([], [], [], moves), 1.0, -math.inf
     steps, most = [0.9] * len(population.terms), 3 * math.log(depth) / math.log(_PASSING)
 
     def move_and_tune() -> None:
-        for _ in range(_MOVES):
+        for _ in range(moves):
             for k, step in enumerate(steps):
                 steps[k] = min(step * math.exp(population.move(k, level, step) - _ACCEPTED), 1.0)
 
@@ -159,6 +174,8 @@ def choose_levels(population: Population, depth: float) -> Levels:
         levels.scores.append(level)
         levels.probabilities.append(probability)
         levels.steps.append(steps.copy())
+        if at_each_level:
+            at_each_level()
     return levels
 
 
@@ -171,7 +188,7 @@ def climb(population: Population, levels: Levels) -> Iterator[float]:
     probability = 1.0
     for level, steps in zip(levels.scores, levels.steps, strict=True):
         probability *= population.keep_above(level)
-        for _ in range(_MOVES if probability else 0):
+        for _ in range(levels.moves if probability else 0):
             for k, step in enumerate(steps):
                 population.move(k, level, step)
         yield probability

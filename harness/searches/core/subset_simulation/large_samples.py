@@ -16,7 +16,7 @@ from numpy.random import Generator
 
 from harness.arrays import Array, Block, Mask
 from harness.models.noise.base import COMMON_OUTLIERS
-from harness.searches.core.black_box.normal_scores import NormalScores
+from harness.searches.core.subset_simulation.normal_scores import NormalScores
 
 
 class LargeSamples:

@@ -10,10 +10,15 @@ import harness
 from benchmarks.truth import laws, users
 from harness.models.noise import FAMILIES
 from harness.scenario.scenario import only_setup
-from harness.searches.core.black_box import strata
-from harness.searches.core.black_box.glitch_scores import GlitchScores
-from harness.searches.core.black_box.normal_scores import NormalScores
-from harness.searches.core.black_box.subset_simulation import Population, Term, choose_levels, climb
+from harness.searches.core.subset_simulation import strata
+from harness.searches.core.subset_simulation.glitch_scores import GlitchScores
+from harness.searches.core.subset_simulation.normal_scores import NormalScores
+from harness.searches.core.subset_simulation.population import (
+    Population,
+    Term,
+    choose_levels,
+    climb,
+)
 from harness.searches.registry import search_for
 
 ALARMS = np.array([1e-2, 1e-4, 1e-6, 1e-8])
@@ -64,7 +69,7 @@ def test_subset_simulation_is_unbiased_even_with_eight_trials():
     def population(count):
         return Population(rng, [Term(1, 2, np.copy)], lambda block: block[0, :, 0], count)
 
-    levels = choose_levels(population(200), 1e-2)
+    levels = choose_levels(population(200), 1e-2, moves=5)
     found = np.array([[*climb(population(8), levels)][-1] for _ in range(1000)])
     assert abs(found.mean() - stats.norm.sf(levels.scores[-1])) < Z * stats.sem(found)
     assert Z * stats.sem(found) < found.mean() / 4
@@ -118,7 +123,8 @@ def test_normal_variates_become_glitches_of_each_class_at_their_rates():
 def test_subset_simulation_is_seldom_run_where_the_proposals_suffice(function, share):
     search = search_for(only_setup(harness.load(deep(function))))
     trained = search.proposal(1e-8).trained(None)
-    assert trained.share == search.proposal(1e-8).trained(trained.learned()).share == share
+    assert trained.runs == search.proposal(1e-8).trained(trained.learned()).runs
+    assert {run.share for run in trained.runs} == {share}
 
 
 @pytest.mark.long

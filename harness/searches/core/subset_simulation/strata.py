@@ -1,4 +1,4 @@
-"""Subset simulation of each black-box statistic, stratified by a trial's number of glitches.
+"""Subset simulation of some statistics, stratified by a trial's number of glitches.
 
 A Markov chain seldom comes upon a rare glitch. So trials with none, with one, with two and so on
 each have runs of their own, for as long as one more glitch is rare. The last stratum has all the
@@ -6,42 +6,67 @@ rest.
 """
 
 import functools
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from scipy.special import pdtrc
 
-from harness.arrays import Array, Block, Indices
+from harness.arrays import Array, Block, Indices, Mask
 from harness.kernels.draws import fill_normal
 from harness.models.noise.base import Family
-from harness.searches.core.black_box.glitch_scores import GlitchScores
-from harness.searches.core.black_box.normal_scores import NormalScores
-from harness.searches.core.black_box.subset_simulation import (
+from harness.searches.core.experiment import SampledExperiment
+from harness.searches.core.proposal import IndependentSampler, Weighted
+from harness.searches.core.subset_simulation.glitch_scores import GlitchScores
+from harness.searches.core.subset_simulation.normal_scores import NormalScores
+from harness.searches.core.subset_simulation.population import (
     Levels,
     Population,
     Term,
-    choose_levels,
     climb,
 )
-from harness.searches.core.experiment import SampledExperiment
-from harness.searches.core.proposal import IndependentSampler, Weighted
 
-_BEYOND = 3  # the levels go to this many times less than the depth
 _RARE = 0.05  # the chance of one more glitch, under which such trials are a stratum of their own
 _NEGLIGIBLE = 1e-3  # of the depth
 
 
 class Run(NamedTuple):
-    """The number of a statistic, the fewest glitches in a stratum, and the levels for those.
+    """One statistic's subset simulation in one stratum.
 
-    Their probabilities are conditional on the stratum.
+    Attributes
+    ----------
+    statistic, stratum
+        The statistic's number, and the fewest glitches that a trial of the stratum has.
+    levels
+        Their probabilities are conditional on the stratum.
+    rarities
+        For each level, 1 over its false-alarm probability, or 0 if no trials are taken from it.
+    share
+        The chance that a replicate makes this run.
     """
 
     statistic: int
     stratum: int
     levels: Levels
+    rarities: list[float]
+    share: float = 1.0
+
+    @property
+    def used(self) -> Mask:
+        """The levels that trials are taken from."""
+        return np.array(self.rarities) > 0
+
+
+def _shares_of_the_trials(runs: list[Run]) -> Array:
+    """For each run, the mean share of a replicate's trials that one of its used levels gives.
+
+    One uniform variate decides for all the runs: those whose `share` is above it are made. They
+    divide the trials equally among their used levels.
+    """
+    shares, used = np.array([(run.share, run.used.sum()) for run in runs]).reshape(-1, 2).T
+    ends = np.unique(shares)
+    made = shares >= ends[:, None]
+    return np.diff(ends, prepend=0) / np.maximum(made @ used, 1) @ made
 
 
 class Strata:
@@ -51,7 +76,7 @@ class Strata:
         self, experiment: SampledExperiment, proposal: IndependentSampler, depth: float
     ) -> None:
         """`proposal` knows the glitches, and gives each trial the weight that it would have had."""
-        self._experiment, self._proposal, self._depth = experiment, proposal, depth
+        self.experiment, self.proposal = experiment, proposal
         self._rows, _, self._size = experiment.block_shape
         mean = sum(process.mean for process in proposal.glitch_processes)
         at_least = np.append(1, pdtrc(np.arange(int(2 * mean) + 200), mean))
@@ -65,13 +90,13 @@ class Strata:
 
     @functools.cached_property
     def transforms(self) -> list[NormalScores]:
-        noises = [noise for noise in self._experiment.setup.noises if isinstance(noise, Family)]
+        noises = [noise for noise in self.experiment.setup.noises if isinstance(noise, Family)]
         return [NormalScores(noise, self._rows // len(noises), self._size) for noise in noises]
 
     @functools.cached_property
     def _glitches(self) -> dict[int, GlitchScores]:
         """For each stratum but the first."""
-        processes, last = self._proposal.glitch_processes, self.chances.size - 1
+        processes, last = self.proposal.glitch_processes, self.chances.size - 1
         return {
             k: GlitchScores(processes, k, self._most if k == last else k)
             for k in range(1, last + 1)
@@ -88,70 +113,71 @@ class Strata:
         fill_normal(rng, normals := np.empty((self._rows, count, self._size)))
         return self._noise_from(normals)
 
-    def _population(self, rng: Generator, statistic: int, stratum: int, count: int) -> Population:
+    def population(self, rng: Generator, statistic: int, stratum: int, count: int) -> Population:
+        """Independent trials of a stratum, which this statistic scores."""
+
         def score(block: Block) -> Array:
-            return self._experiment.score(block, only=[statistic])[0]
+            return self.experiment.score(block, only=[statistic])[0]
 
         def glitches_from(normals: Array) -> Block:
             events = self._glitches[stratum].events_from(normals[0])
-            return self._proposal.glitch_block(events, count)
+            return self.proposal.glitch_block(events, count)
 
         terms = [Term(self._rows, self._size, self._noise_from)]
         if stratum:
             terms.append(Term(1, self._glitches[stratum].size, glitches_from, is_uneven=True))
         return Population(rng, terms, score, count)
 
-    def pilot(self, count: int) -> Iterator[Run]:
-        """Choose the levels, with populations of `count` trials. Its seed is fixed."""
-        for statistic in self._experiment.setup.black_boxes:
-            for stratum, chance in enumerate(self.chances.tolist()):
-                if (depth := self._depth / chance / _BEYOND) < 1:
-                    population = self._population(
-                        np.random.default_rng(0), statistic, stratum, count
-                    )
-                    yield Run(statistic, stratum, choose_levels(population, depth))
-
-    def _weighted(self, stratum: int, normals: list[Array]) -> Weighted:
+    def weighted(self, stratum: int, normals: list[Array]) -> Weighted:
+        """The trials that have these variates, with the weights that the proposal gives them."""
         noise, *glitches = (np.ascontiguousarray(each) for each in normals)
         events = self._glitches[stratum].events_from(glitches[0][0]) if stratum else []
-        return self._proposal.weigh_given(self._noise_from(noise), events)
+        return self.proposal.weigh_given(self._noise_from(noise), events)
 
-    def draw(self, rng: Generator, runs: list[Run], count: int) -> tuple[Weighted, Array]:
-        """Make each run once, and take `count` trials from levels that are chosen at random.
+    def draw(
+        self, rng: Generator, runs: list[Run], size: int, count: int
+    ) -> tuple[Weighted, Array]:
+        """Make one replicate's runs with populations of this `size`, and take `count` trials from
+        their levels at random.
 
         Each trial comes with its run's estimate of that level's probability, over the pilot's.
         """
-        total = sum(len(run.levels.scores) for run in runs)
+        uniform = rng.random()
+        runs = [run for run in runs if uniform < run.share]
+        total = sum(run.used.sum() for run in runs)
         if not total:
-            return self._proposal.weigh_given(self.noise(rng, count), []), np.zeros(count)
+            return self.proposal.weigh_given(self.noise(rng, count), []), np.zeros(count)
         # Systematic sampling gives every level its share as nearly as can be.
         chosen = ((np.arange(count) + rng.random()) * total / count).astype(int)
         wanted = iter(np.bincount(chosen.clip(max=total - 1), minlength=total).tolist())
         parts, factors = [], []
-        for statistic, stratum, levels in runs:
-            population, taken = self._population(rng, statistic, stratum, count), []
-            for found, expected in zip(
-                climb(population, levels), levels.probabilities, strict=True
+        for run in runs:
+            population, taken = self.population(rng, run.statistic, run.stratum, size), []
+            for found, expected, is_used in zip(
+                climb(population, run.levels), run.levels.probabilities, run.used, strict=True
             ):
-                for trial in rng.choice(count, next(wanted), replace=False):
+                number = next(wanted) if is_used else 0
+                for trial in rng.choice(size, number, replace=number > size):
                     taken.append([each[:, trial].copy() for each in population.normals])
                     factors.append(found / expected)
             if taken:
                 by_term = zip(*taken, strict=True)
-                parts.append(self._weighted(stratum, [np.stack(each, axis=1) for each in by_term]))
+                normals = [np.stack(each, axis=1) for each in by_term]
+                parts.append(self.weighted(run.stratum, normals))
         order = rng.permutation(count)  # so that any first trials are a fair sample
         return Weighted.joined(parts).taken(order), np.array(factors)[order]
 
     def ratios(self, runs: list[Run], block: Block, glitches: Indices) -> tuple[Array, Array]:
-        """For each trial: the density of `draw` over the true one, as the pilot has it, and how
-        rare the highest level that it passes is, as 1/probability."""
+        """For each trial: the density of `draw` over the true one, as the pilot has it, and the
+        greatest of the `Run.rarities` among the levels that it passes."""
         sums, rarity = np.zeros((2, block.shape[1]))
         strata = np.minimum(glitches, self.chances.size - 1)
         statistics = sorted({run.statistic for run in runs})
-        scores = dict(zip(statistics, self._experiment.score(block, only=statistics), strict=True))
-        for statistic, stratum, levels in runs:
-            passed = np.searchsorted(levels.scores, scores[statistic]) * (strata == stratum)
-            inverses = np.append(0, 1 / np.array(levels.probabilities) / self.chances[stratum])
-            sums += inverses.cumsum()[passed]
-            rarity = np.maximum(rarity, inverses[passed])
-        return sums / max(sum(len(run.levels.scores) for run in runs), 1), rarity
+        scores = dict(zip(statistics, self.experiment.score(block, only=statistics), strict=True))
+        for run, share in zip(runs, _shares_of_the_trials(runs), strict=True):
+            passed = np.searchsorted(run.levels.scores, scores[run.statistic])
+            passed *= strata == run.stratum
+            chances = np.array(run.levels.probabilities) * self.chances[run.stratum]
+            sums += np.append(0, share * run.used / chances).cumsum()[passed]
+            rarity = np.maximum(rarity, np.append(0, run.rarities)[passed])
+        return sums, rarity

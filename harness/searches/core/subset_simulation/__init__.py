@@ -1,0 +1,1 @@
+"""Deep tails that are found by following a statistic's own scores."""
