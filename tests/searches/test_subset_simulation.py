@@ -7,7 +7,7 @@ from scipy import stats
 from support import NOISES, Z, curve, deviation, scenario
 
 import harness
-from benchmarks.truth import laws, users
+from benchmarks.truth import laws, limited_bursts, users
 from harness.models.noise import FAMILIES
 from harness.scenario.scenario import only_setup
 from harness.searches.core.subset_simulation import strata
@@ -169,3 +169,45 @@ def test_resuming_with_two_workers_changes_nothing(here):
     resumed = harness.run(settings, out=".", jobs=2, plots=False)
     assert resumed.manifest["trials_reused"] == 2600
     pd.testing.assert_frame_equal(resumed.curves, harness.run(settings, jobs=1).curves)
+
+
+def test_runs_that_only_some_replicates_make_still_give_their_levels_probabilities():
+    """One run is made in a quarter of the replicates, and the other gives no early trials."""
+    statistics = users.own(users.energy) | users.own(users.correlation)
+    search = search_for(only_setup(harness.load(deep(users.energy) | {"statistics": statistics})))
+    sampler, rng = search.proposal(1e-2).trained(None), np.random.default_rng(0)
+    first, second = sampler.runs
+    runs = [
+        first._replace(share=0.25),
+        second._replace(share=1.0, rarities=[0, 0, *second.rarities[2:]]),
+    ]
+    sums = []
+    for _ in range(400):
+        drawn, factors = sampler._strata.draw(rng, runs, 32, 64)
+        density, _ = sampler._strata.ratios(runs, drawn.block, drawn.glitches)
+        energies = np.square(drawn.block[0]).sum(axis=1)
+        sums.append(np.mean(factors / density * (energies > stats.chi2.isf(0.05, 32))))
+    assert abs(np.mean(sums) - 0.05) < Z * stats.sem(sums) < 0.02
+
+
+def rare_glitches(events=True, depth=1e-10):
+    return limited_bursts.settings_for(4, "truncated", 4, 5, 1e-6, depth, events) | {"snr": 10}
+
+
+def test_built_in_statistics_are_followed_only_far_under_the_rate_of_glitches():
+    search = search_for(only_setup(harness.load(rare_glitches())))
+    assert search.replicate_trials(2e-9) is None
+    assert search.replicate_trials(5e-10) == 512
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("events", [True, pytest.param(False, marks=pytest.mark.extended)])
+def test_truncation_among_rare_glitches_has_the_threshold_of_its_exact_law(events):
+    settings = rare_glitches(events) | {"trials": 30_000}
+    result, law = harness.run(settings, jobs=1), limited_bursts.law(settings, "truncated")
+    alarms = np.array([1e-4, 1e-7, 1e-9, 1e-10])
+    right, wrong = (laws.dismissal(law, factor * alarms, 10) for factor in (1, 3))
+    assert deviation(result, "truncated", alarms, right) < Z
+    assert deviation(result, "truncated", alarms[2:], wrong[2:]) > Z
+    true_alarms = law(curve(result, "truncated").loc[alarms, "threshold"].to_numpy(), 0)
+    assert abs(np.log(true_alarms / alarms)).max() < Z / 20**0.5  # 20 events or more

@@ -11,6 +11,9 @@ from harness.models.glitches import GLITCHES
 from harness.models.glitches.base import Glitch, SnrPowerLaw, Span
 from harness.models.glitches.process import Events, GlitchProcess
 from harness.models.sampling import Sampling
+from harness.models.spectra import SPECTRA
+from harness.searches.waveform.glitch_bayes import shapes
+from harness.searches.waveform.glitch_bayes.interpolation import waveforms_at
 from harness.searches.waveform.glitch_bayes.shapes import shapes_of
 
 OPTIMAL = {"model": "bayes_factor", "assume": {"glitches": True}}
@@ -70,12 +73,12 @@ def test_the_sums_of_a_glitch_that_the_datas_ends_cut(name, in_band):
     glitch = glitch.holding(**{key: (low, low) for key, (low, _) in glitch.spans.items()})
     process, filled = GlitchProcess(glitch, sampling, None, ""), np.zeros(101, bool)
     filled[sampling.bins if in_band else slice(None)] = True
-    shapes, length = shapes_of(process, filled if in_band else None), process.length
-    padded = np.pad(shapes.waveforms[0], ((0, 0), (200, 200)))
+    table, length = shapes_of(process, filled if in_band else None), process.length
+    padded = np.pad(table.waveforms[0], ((0, 0), (200, 200)))
     for offset in range(0, process.window, 7):
         inside = np.fft.irfft(np.fft.rfft(padded[:, 200 + length - offset :][:, :200]) * filled)
         start, stop = max(length - offset, 0), min(200 + length - offset, length)
-        found = shapes.entered[0, start] - shapes.left[0, stop]
+        found = table.entered[0, start] - table.left[0, stop]
         np.testing.assert_allclose(found, (inside @ inside.T).ravel()[[0, 1, 3]], atol=1e-6)
 
 
@@ -91,6 +94,25 @@ def test_a_glitch_is_linear_in_the_cosine_and_sine_of_its_phase(name):
     )
     mixed = np.array([np.cos(0.6 * np.pi), np.sin(0.6 * np.pi)]) @ pair
     assert np.correlate(series, mixed / np.linalg.norm(mixed)).max() == pytest.approx(1, abs=1e-6)
+
+
+def test_an_arch_that_barely_reaches_the_band_is_interpolated_well_enough_to_subtract(monkeypatch):
+    glitch = GLITCHES["scattered_light"](snr=SnrPowerLaw(max=600), frequency=(24, 48))
+    process = GlitchProcess(glitch, Sampling(512, 512.0, (24, 250)), SPECTRA["advanced_ligo"](), "")
+    shares = np.linspace(0.005, 0.995, 100)
+
+    def left_over():
+        """The largest SNR that subtracting the loudest glitch would leave."""
+        table = shapes_of(process, None)
+        places = np.interp(shares, table.shares[0], np.arange(table.counts[0]))
+        offsets = np.full(shares.size, process.length)
+        errors = waveforms_at(table, np.c_[places], offsets, process.length)
+        errors -= process.quadratures(np.c_[shares, 0 * shares])
+        return 600 * np.linalg.norm(errors, axis=2).max()
+
+    assert left_over() < 0.5
+    monkeypatch.setattr(shapes, "_MOST_REFINEMENTS", 0)
+    assert left_over() > 3
 
 
 class Ringdown(Glitch):
