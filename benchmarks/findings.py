@@ -89,8 +89,12 @@ def _with_glitches(name):
         changes = _NARROW | GLITCH_SETTINGS[name]
         changes |= {"noise.spectrum.file": str(path)} if "noise.spectrum" in changes else {}
         labels = harness.load("real-glitches", overrides=_NARROW).settings["statistics"]
-        changes |= {"check": _against("optimal", labels, "1/day"), "trials": 24_000}
-        return _rows(harness.load("real-glitches", overrides=changes), 1).assign(setting=name)
+        # That depth adds subset simulation, without which a gate seldom reaches even one a day.
+        changes |= {"min_false_alarm": "2/week", "trials": 14_000}
+        changes["check"] = _against("optimal", labels, "1/day")
+        rows = _rows(harness.load("real-glitches", overrides=changes), 1).assign(setting=name)
+        print(rows.round(4).to_string(index=False), flush=True)
+        return rows
 
 
 def settings():

@@ -179,14 +179,14 @@ def test_runs_that_only_some_replicates_make_still_give_their_levels_probabiliti
     first, second = sampler.runs
     runs = [
         first._replace(share=0.25),
-        second._replace(share=1.0, rarities=[0, 0, *second.rarities[2:]]),
+        second._replace(share=1.0, allocations=[0, 0, 3, *second.allocations[3:]]),
     ]
     sums = []
     for _ in range(400):
-        drawn, factors = sampler._strata.draw(rng, runs, 32, 64)
+        drawn, factor = sampler._strata.draw(rng, runs, 32, 64)
         density, _ = sampler._strata.ratios(runs, drawn.block, drawn.glitches)
         energies = np.square(drawn.block[0]).sum(axis=1)
-        sums.append(np.mean(factors / density * (energies > stats.chi2.isf(0.05, 32))))
+        sums.append(np.mean(factor / density * (energies > stats.chi2.isf(0.05, 32))))
     assert abs(np.mean(sums) - 0.05) < Z * stats.sem(sums) < 0.02
 
 

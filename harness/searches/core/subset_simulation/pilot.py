@@ -22,9 +22,10 @@ _BLACK_BOX_MOVES, _BUILT_IN_MOVES = 5, 3
 _MOST_GLITCHES = 2  # in a stratum that a built-in statistic is followed in
 _WEIGHED = 16  # trials of each level, from which to judge the proposals
 
-_NEGLIGIBLE, _MUCH = 0.01, 0.3
+_NEGLIGIBLE, _LITTLE, _MUCH = 0.01, 0.1, 0.3
 """Shares of a false-alarm probability that are left to subset simulation. Under the first a level
-gives no trials, and above the second its run is made in every replicate."""
+gives no trials. Above the second it gives more, as the square root of its share. Above the third
+its run is made in every replicate."""
 
 
 def black_box_runs(
@@ -37,7 +38,7 @@ def black_box_runs(
                 population = strata.population(np.random.default_rng(0), statistic, stratum, count)
                 levels = choose_levels(population, own_depth, _BLACK_BOX_MOVES)
                 rarities = [1 / probability / chance for probability in levels.probabilities]
-                yield Run(statistic, stratum, levels, rarities)
+                yield Run(statistic, stratum, levels, rarities, [1.0] * len(rarities))
 
 
 def _levels_and_weights(
@@ -84,4 +85,7 @@ def built_in_runs(
             if left.max() > _NEGLIGIBLE:
                 rarities[: np.argmax(left > _NEGLIGIBLE)] = 0
                 share = float(np.clip(left.max() / _MUCH, SOME_REPLICATES, 1))
-                yield Run(statistic, stratum, levels, rarities.tolist(), share)
+                allocations = np.sqrt(np.maximum(left, _LITTLE) / share) * (rarities > 0)
+                yield Run(
+                    statistic, stratum, levels, rarities.tolist(), allocations.tolist(), share
+                )

@@ -158,11 +158,11 @@ class SubsetSampler(Sampler):
         if self._black_boxes:
             noise = self._large_samples.apply(rng, self._strata.noise(rng, self._population))
             parts.append(self.proposal.weigh_given(noise, []))
-        subsets, factors = self._strata.draw(rng, self.runs, self._population, int(own.sum()))
+        subsets, factor = self._strata.draw(rng, self.runs, self._population, int(own.sum()))
         # Each kind of trial goes to its own places in the cycle.
         places = np.argsort(large + 2 * own, kind="stable")
         drawn = Weighted.joined([*parts, subsets]).taken(np.argsort(places))
         importance, climbed, odds = self._densities(drawn, self.runs)
         weights = 1 / importance
-        weights[own] = factors * odds[own] / np.maximum(climbed[own], 1e-100)
+        weights[own] = factor * odds[own] / np.maximum(climbed[own], 1e-100)
         return drawn._replace(weights=weights / (1 + odds)).taken(np.arange(own.size)[wanted])

@@ -6,13 +6,15 @@ rest.
 """
 
 import functools
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from scipy.special import pdtrc
 
-from harness.arrays import Array, Block, Indices, Mask
+from harness.arrays import Array, Block, Indices
 from harness.kernels.draws import fill_normal
 from harness.models.noise.base import Family
 from harness.searches.core.experiment import SampledExperiment
@@ -26,6 +28,7 @@ from harness.searches.core.subset_simulation.population import (
     climb,
 )
 
+_SPARE = 3  # times the trials that a level is expected to give, which are kept for it
 _RARE = 0.05  # the chance of one more glitch, under which such trials are a stratum of their own
 _NEGLIGIBLE = 1e-3  # of the depth
 
@@ -41,6 +44,8 @@ class Run(NamedTuple):
         Their probabilities are conditional on the stratum.
     rarities
         For each level, 1 over its false-alarm probability, or 0 if no trials are taken from it.
+    allocations
+        For each level, how many trials are taken from it, relative to other levels and runs.
     share
         The chance that a replicate makes this run.
     """
@@ -49,24 +54,21 @@ class Run(NamedTuple):
     stratum: int
     levels: Levels
     rarities: list[float]
+    allocations: list[float]
     share: float = 1.0
 
-    @property
-    def used(self) -> Mask:
-        """The levels that trials are taken from."""
-        return np.array(self.rarities) > 0
+
+def _mean_allocation(runs: list[Run]) -> float:
+    """That of all the levels in a replicate."""
+    return sum(run.share * sum(run.allocations) for run in runs)
 
 
-def _shares_of_the_trials(runs: list[Run]) -> Array:
-    """For each run, the mean share of a replicate's trials that one of its used levels gives.
+class _Sample(NamedTuple):
+    """Some trials above one level, as each term's variates, and the level's part of a replicate."""
 
-    One uniform variate decides for all the runs: those whose `share` is above it are made. They
-    divide the trials equally among their used levels.
-    """
-    shares, used = np.array([(run.share, run.used.sum()) for run in runs]).reshape(-1, 2).T
-    ends = np.unique(shares)
-    made = shares >= ends[:, None]
-    return np.diff(ends, prepend=0) / np.maximum(made @ used, 1) @ made
+    stratum: int
+    normals: list[Array]
+    mass: float
 
 
 class Strata:
@@ -134,38 +136,44 @@ class Strata:
         events = self._glitches[stratum].events_from(glitches[0][0]) if stratum else []
         return self.proposal.weigh_given(self._noise_from(noise), events)
 
+    def _samples(self, rng: Generator, run: Run, size: int, kept: float) -> Iterator[_Sample]:
+        """Make a run. A level keeps `kept` trials for each unit of its allocation."""
+        population = self.population(rng, run.statistic, run.stratum, size)
+        for found, expected, allocation in zip(
+            climb(population, run.levels), run.levels.probabilities, run.allocations, strict=True
+        ):
+            if mass := allocation * found / expected:
+                chosen = rng.choice(size, min(math.ceil(kept * allocation), size), replace=False)
+                yield _Sample(run.stratum, [each[:, chosen] for each in population.normals], mass)
+
     def draw(
         self, rng: Generator, runs: list[Run], size: int, count: int
-    ) -> tuple[Weighted, Array]:
-        """Make one replicate's runs with populations of this `size`, and take `count` trials from
-        their levels at random.
+    ) -> tuple[Weighted, float]:
+        """Make one replicate's runs with populations of this `size`, and take `count` trials.
 
-        Each trial comes with its run's estimate of that level's probability, over the pilot's.
+        A level gives trials in proportion to its allocation, times its probability as the run found
+        it over the pilot's. So all the trials have one factor on their weights, which is returned.
         """
         uniform = rng.random()
-        runs = [run for run in runs if uniform < run.share]
-        total = sum(run.used.sum() for run in runs)
-        if not total:
-            return self.proposal.weigh_given(self.noise(rng, count), []), np.zeros(count)
+        made = [run for run in runs if uniform < run.share]
+        kept = _SPARE * count / max(sum(sum(run.allocations) for run in made), 1e-300)
+        samples = [sample for run in made for sample in self._samples(rng, run, size, kept)]
+        if not samples:
+            return self.proposal.weigh_given(self.noise(rng, count), []), 0.0
         # Systematic sampling gives every level its share as nearly as can be.
-        chosen = ((np.arange(count) + rng.random()) * total / count).astype(int)
-        wanted = iter(np.bincount(chosen.clip(max=total - 1), minlength=total).tolist())
-        parts, factors = [], []
-        for run in runs:
-            population, taken = self.population(rng, run.statistic, run.stratum, size), []
-            for found, expected, is_used in zip(
-                climb(population, run.levels), run.levels.probabilities, run.used, strict=True
-            ):
-                number = next(wanted) if is_used else 0
-                for trial in rng.choice(size, number, replace=number > size):
-                    taken.append([each[:, trial].copy() for each in population.normals])
-                    factors.append(found / expected)
-            if taken:
-                by_term = zip(*taken, strict=True)
-                normals = [np.stack(each, axis=1) for each in by_term]
-                parts.append(self.weighted(run.stratum, normals))
+        ends = np.cumsum([sample.mass for sample in samples])
+        chosen = np.searchsorted(ends[:-1], (np.arange(count) + rng.random()) * ends[-1] / count)
+        taken: dict[int, list[list[Array]]] = {}
+        for k, number in zip(*np.unique(chosen, return_counts=True), strict=True):
+            stratum, normals, _ = samples[k]
+            own = [each.take(range(number), axis=1, mode="wrap") for each in normals]
+            taken.setdefault(stratum, []).append(own)
+        parts = [
+            self.weighted(stratum, [np.hstack(term) for term in zip(*own, strict=True)])
+            for stratum, own in taken.items()
+        ]
         order = rng.permutation(count)  # so that any first trials are a fair sample
-        return Weighted.joined(parts).taken(order), np.array(factors)[order]
+        return Weighted.joined(parts).taken(order), ends[-1] / _mean_allocation(runs)
 
     def ratios(self, runs: list[Run], block: Block, glitches: Indices) -> tuple[Array, Array]:
         """For each trial: the density of `draw` over the true one, as the pilot has it, and the
@@ -174,10 +182,10 @@ class Strata:
         strata = np.minimum(glitches, self.chances.size - 1)
         statistics = sorted({run.statistic for run in runs})
         scores = dict(zip(statistics, self.experiment.score(block, only=statistics), strict=True))
-        for run, share in zip(runs, _shares_of_the_trials(runs), strict=True):
+        for run in runs:
             passed = np.searchsorted(run.levels.scores, scores[run.statistic])
             passed *= strata == run.stratum
             chances = np.array(run.levels.probabilities) * self.chances[run.stratum]
-            sums += np.append(0, share * run.used / chances).cumsum()[passed]
+            sums += np.append(0, run.share * np.array(run.allocations) / chances).cumsum()[passed]
             rarity = np.maximum(rarity, np.append(0, run.rarities)[passed])
-        return sums, rarity
+        return sums / max(_mean_allocation(runs), 1e-300), rarity
