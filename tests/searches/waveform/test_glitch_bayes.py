@@ -6,7 +6,7 @@ from support import scenario
 from support.recordings import RATE, recorded, strain, write
 
 import harness
-from benchmarks.truth import events, glitch_bayes
+from benchmarks.truth import events, glitch_bayes, study
 from harness.models.glitches import GLITCHES
 from harness.models.glitches.base import Glitch, SnrPowerLaw, Span
 from harness.models.glitches.process import Events, GlitchProcess
@@ -58,6 +58,17 @@ def test_against_brute_force_with_a_signal_and_a_glitch_too(settings):
     assert near.reshape(3, 4)[:, [0, 2, 3]].any(axis=0).all()
     np.testing.assert_allclose(found[near], right[near], atol=0.05)
     assert (found[~near] < 0.05).tolist() == (right[~near] < 0.05).tolist()
+
+
+@pytest.mark.extended
+@pytest.mark.xfail(
+    strict=True, reason="One value is 0.45 low: the glitch is not followed that far."
+)
+def test_a_signal_and_a_glitch_that_can_move_far_together():
+    rows = study.examine(20261225, 17, [events.small_with_glitches])
+    errors = rows.query("measure == 'ln Λ among glitches'")
+    assert len(errors) == 6
+    assert errors["holds"].all()
 
 
 @pytest.mark.parametrize("name", GLITCHES)
