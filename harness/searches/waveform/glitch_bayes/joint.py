@@ -136,8 +136,7 @@ def split_in_two(fitter: GlitchFitter, data: Array, glitch: Fit) -> float | None
     """The same for two glitches that together look like this one."""
     if glitch.snr > 2 * LOUD:
         return None
-    # The two may partly cancel, so either by itself may fit the data worse than no glitch does.
-    wide = glitch._replace(peaks=fitter.peaks_near(data, glitch, _DEPTH + glitch.snr**2 / 2))
+    wide = glitch._replace(peaks=fitter.peaks_near(data, glitch, _DEPTH + glitch.snr**2 / 4))
     if others := _as_others(wide, data.size):
         terms = [joint_log_odds(fitter, data, peak, each) for peak in wide.peaks for each in others]
         return log_total(np.concatenate(terms)) - math.log(2)
