@@ -170,6 +170,12 @@ class Curve:
         part.signal = Tail(tally, 0, self._thresholds.size, self.signal.overlap)
         return part
 
+    def reweighted(self, signal: Tally, k: int) -> "Curve":
+        """With other weights for the same signals, as statistic k of this tally has them."""
+        other = copy.copy(self)
+        other.signal = Tail(signal, k, self._thresholds.size, self.signal.overlap)
+        return other
+
     def columns(self, alarms: Array) -> Indices:
         """The lowest threshold whose false alarm is no larger. The one before it brackets."""
         return np.maximum(np.searchsorted(-self.noise.rate, -alarms * (1 + 1e-12)), 1)

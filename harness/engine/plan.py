@@ -52,6 +52,8 @@ class Job:
         )
         optional: dict[str, object] = {"rates": self.point.rates or None, "omega": self.point.omega}
         optional["standard_weights"] = self.noise.standard or None
+        if self.signal.population and self.signal.experiment.has_distances:
+            optional["has_distances"] = True
         if self.noise.depth and not self.noise.standard:
             optional["blind_spots"] = self.point.search.untargeted_events() or None
         return record.changed(**{k: v for k, v in optional.items() if v is not None})

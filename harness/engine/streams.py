@@ -67,6 +67,8 @@ class Batch(NamedTuple):
         What is in each trial with a signal, if that was asked for.
     causes
         (trials,) for noise with glitches, as in `Causes`.
+    sigmas
+        (trials,) for a population in physical units, each source's SNR at 1 Mpc.
     """
 
     first: int
@@ -76,6 +78,7 @@ class Batch(NamedTuple):
     bins: Indices | None = None
     injections: Columns | None = None
     causes: Indices | None = None
+    sigmas: Array | None = None
 
 
 class _Drawn(NamedTuple):
@@ -84,6 +87,7 @@ class _Drawn(NamedTuple):
     bins: Indices | None = None
     injections: Columns | None = None
     causes: Indices | None = None
+    sigmas: Array | None = None
     arrivals: Indices | None = None
 
 
@@ -239,6 +243,8 @@ class Stream:
             drawn = drawn._replace(injections={k: column[wanted] for k, column in table.items()})
         if sources is None or sources.weights is None or sources.bins is None:
             return drawn
+        if plan.experiment.has_distances:
+            drawn = drawn._replace(sigmas=plan.experiment.snrs_at_1_mpc(sources)[wanted])
         return drawn._replace(weights=sources.weights[wanted], bins=sources.bins[wanted])
 
     def batches(

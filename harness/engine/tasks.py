@@ -135,8 +135,10 @@ class Stretch:
         seconds, kept, tables = np.zeros(len(stream.scored) + 1), [], []
         start = time.perf_counter()
         batches = stream.batches(self.start, self.stop, seconds, describe=self.keep_scores)
-        for first, scores, weights, groups, bins, injections, causes in batches:
+        for first, scores, weights, groups, bins, injections, causes, sigmas in batches:
             counter.add(first, scores, weights, groups, bins, causes)
+            if sigmas is not None and weights is not None:
+                counter.add_in_space(scores, weights, groups, sigmas)
             if self.keep_scores:
                 kept.append(scores if weights is None else np.vstack([scores, weights]))
                 tables.append(injections)

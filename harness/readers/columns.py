@@ -99,6 +99,13 @@ class Table:
     def refuse(self, problem: str) -> InputError:
         return InputError(f"{self.origin}: {problem}")
 
+    def without_group_names(self) -> "Table":
+        """Arrays all stand in one group, whose name is no part of theirs."""
+        if self.noun != "array":
+            return self
+        columns = [replace(c, name=(c.name or "").rpartition("/")[2]) for c in self.columns]
+        return replace(self, columns=columns)
+
     def saying(self, *remarks: str) -> "Table":
         return replace(self, remarks=(*self.remarks, *remarks))
 

@@ -1,6 +1,6 @@
 """Scores from another pipeline: a row for each trial, with its label and a score a statistic."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,7 @@ from harness.readers.axes import is_index
 from harness.readers.columns import Column, Table, key_of
 from harness.readers.formats import open_table
 from harness.readers.labels import find_column, find_label, signal_rows
+from harness.readers.rows import frame_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,25 +60,13 @@ def read_scores(path: Path, choices: Choices) -> Scores:
                 "with signal for the 0/1 column, or remove any column that is empty. If numbers "
                 "have decimal commas, separate with ;."
             )
-        if table.noun == "array":  # they all stand in one group, whose name is no part of theirs
-            columns = [replace(c, name=(c.name or "").rpartition("/")[2]) for c in table.columns]
-            table = replace(table, columns=columns)
-        return _select(table, choices)
+        return _select(table.without_group_names(), choices)
 
 
 @np.errstate(all="ignore")
 def frame_scores(frame: "pd.DataFrame", choices: Choices) -> Scores:
     """The same from a DataFrame."""
-
-    def convert(column: "pd.Series") -> np.ndarray:
-        if column.dtype.kind in "fiub":
-            return column.to_numpy(dtype=float, na_value=np.nan)
-        return column.to_numpy(dtype=object, na_value=None)
-
-    if any(frame.index.names) and not set(frame.index.names) & set(frame.columns):
-        frame = frame.reset_index()
-    columns = [Column(str(name).strip(), convert(column)) for name, column in frame.items()]
-    return _select(Table("table", columns, row_names=frame.index), choices)
+    return _select(frame_table(frame), choices)
 
 
 def _counts(table: Table, name: str | None) -> tuple[int | None, Indices]:

@@ -64,6 +64,8 @@ class PointRecord(_Stored):
     """The false alarms that were written as rates."""
     omega: float | None = None
     """For a background, the Ω(25 Hz) that its SNR stands for."""
+    has_distances: bool = False
+    """Whether its volumes can be given as distances in Mpc."""
     trials_done: Done = Done()
     warnings: tuple[str, ...] = ()
 
@@ -113,6 +115,18 @@ class PointRecord(_Stored):
     def population(self) -> Population | None:
         table = self.settings.get("population")
         return Population.read(table) if table else None
+
+    @property
+    def is_evaluation(self) -> bool:
+        """Whether it is of other searches' own injections and false-alarm rates."""
+        return "evaluation" in self.settings
+
+    @property
+    def volume_unit(self) -> str | None:
+        """That of its sensitive volumes, or None if it has none."""
+        if self.is_evaluation:
+            return self.settings["evaluation"]["volume_unit"]
+        return "SNR⁻³" if self.settings.get("population") else None
 
     @property
     def duration(self) -> float | None:

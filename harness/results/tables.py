@@ -19,6 +19,7 @@ from harness.results.tuning import Tuning
 from harness.results.volume_rows import PopulationRows
 from harness.scenario.schema import Check
 from harness.tallies.store import Store
+from harness.tallies.tally import Tally
 
 COLUMNS = {
     "curves": [
@@ -49,7 +50,8 @@ ENDS = ("", "_low", "_high")
 """What follows a column's name, for its value and for the ends of its confidence interval."""
 
 STANDARD_ALARMS = (0.1, 0.01, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12, 1e-15)
-DISMISSAL_AT, VOLUME_AT = "false_dismissal_at_", "volume_at_"
+DISMISSAL_AT, VOLUME_AT, DISTANCE_AT = "false_dismissal_at_", "volume_at_", "distance_at_"
+DISTANCES = [f"distance{end}" for end in ENDS]
 _STANDARD_REACH = 1e-6
 RATE = "false_alarm_rate"
 
@@ -73,6 +75,7 @@ class Tables:
             for name, columns in (COLUMNS | OPTIONAL).items()
         }
         self._summary: dict[tuple[int, str], dict[str, Any]] = {}
+        self._distances: list[Array] = []
         self._sweeps, self._tuning = SnrSweeps(), Tuning(records)
         deepest = min([1e-3, *filter(None, (record.min_false_alarm for record in records))])
         self._levels = [level for level in STANDARD_ALARMS if level >= deepest]
@@ -94,7 +97,7 @@ class Tables:
             return
         curves = record.curves(thresholds, noise, signal)
         costs = (noise.seconds + signal.seconds) / (done.noise + done.signal)
-        self.add(record, curves, costs)
+        self.add(record, curves, costs, signal)
         if noise.by_cause is not None:
             self._add_causes(record, curves, noise.by_cause)
 
@@ -109,10 +112,18 @@ class Tables:
                 )
 
     def add(
-        self, record: PointRecord, curves: dict[str, Curve], costs: Array | None = None
+        self,
+        record: PointRecord,
+        curves: dict[str, Curve],
+        costs: Array | None = None,
+        signal: Tally | None = None,
     ) -> None:
-        """Add a point's rows. `costs` has the seconds that each statistic takes for a trial."""
-        sources = PopulationRows(record, curves) if record.population and curves else None
+        """Add a point's rows.
+
+        For a run, `costs` has the seconds that each statistic takes for a trial, and `signal` is
+        the tally of its injections.
+        """
+        sources = PopulationRows(record, curves, signal) if record.population and curves else None
         named = {f"{level:g}": level for level in self._levels} | record.rates
         levels = np.array([*named.values()])
         for k, (label, curve) in enumerate(curves.items()):
@@ -120,6 +131,8 @@ class Tables:
             values = {DISMISSAL_AT: curve.false_dismissal(levels)}
             if sources:
                 values[VOLUME_AT] = sources.volume(label, levels).value
+                if distance := sources.distance(label, levels):
+                    values[DISTANCE_AT] = distance.value
                 self._add_sources(sources, label, alarms, np.unique(levels[resolved]))
             self._summary[record.point, label] = {
                 **{
@@ -151,6 +164,8 @@ class Tables:
         point = sources.record.point
         band = map(rounded, sources.volume(label, alarms))
         self._add("volume", point, label, alarms.tolist(), *band)
+        distance = sources.distance(label, alarms)
+        self._distances.append(np.array(distance or np.full((3, alarms.size), np.nan)))
         self._add("efficiency", point, label, *map(rounded, sources.efficiency(label, levels)))
 
     def _add_curve(self, record: PointRecord, label: str, curve: Curve) -> Array:
@@ -213,6 +228,9 @@ class Tables:
         for name in frames.keys() & {"curves", "volume", "efficiency", "best", "causes"}:
             if np.isfinite(durations).any() and len(frame := frames[name]):
                 frame[RATE] = rounded(rate_of(frame["false_alarm"], durations[frame["point"]]))
+        if any(np.isfinite(part).any() for part in self._distances):
+            for name, values in zip(DISTANCES, np.hstack(self._distances), strict=True):
+                frames["volume"][name] = rounded(values)
         if self._summary:
             rows = [{"point": p, "statistic": s, **row} for (p, s), row in self._summary.items()]
             frames["summary"] = pd.DataFrame(rows)

@@ -6,9 +6,11 @@ import numpy as np
 
 from harness.analysis import volumes
 from harness.analysis.curves import Curve, Interval, false_alarm_grid
+from harness.analysis.distances import sensitive_distance
 from harness.analysis.verdicts import check_grid, percent
 from harness.arrays import Array
 from harness.results.records import PointRecord
+from harness.tallies.tally import Tally
 
 _MATTERS = 0.05  # of a volume
 _HARDLY_EVER = 0.03  # an efficiency
@@ -17,10 +19,18 @@ _HARDLY_EVER = 0.03  # an efficiency
 class PopulationRows:
     """One point's statistics on a population."""
 
-    def __init__(self, record: PointRecord, curves: dict[str, Curve]) -> None:
+    def __init__(self, record: PointRecord, curves: dict[str, Curve], signal: Tally | None) -> None:
         population = next(iter(curves.values())).population
         assert population
         self.record, self.population, self.curves = record, population, curves
+        self._signal = signal if signal and signal.in_space else None
+
+    def distance(self, label: str, alarms: Array) -> Interval | None:
+        """In Mpc, if the sources have distances."""
+        if self._signal is None:
+            return None
+        k = list(self.curves).index(label)
+        return sensitive_distance(self.curves[label], self._signal, k, alarms)
 
     def volume(self, label: str, alarms: Array) -> Interval:
         return Interval(*np.multiply(self.curves[label].found(alarms), self.population.volume))
@@ -83,6 +93,11 @@ class PopulationRows:
                 f"than {self.population.max:g} could add more than {_MATTERS:.0%}. Raise it."
             )
         yield from self._moved_ratios()
+        if self.record.has_distances and self._signal is None:
+            yield (
+                "Some stored trials do not record their sources' distances, so there is no "
+                "sensitive distance. Run with --fresh to get one."
+            )
 
     def _moved_ratios(self) -> Iterator[str]:
         for check in (check for check in self.record.checks if check.of_volume):

@@ -6,12 +6,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
 from harness.errors import InputError, suggest
 from harness.models.signals import SIGNALS
 from harness.models.signals.base import Signal, Waveform
 from harness.models.signals.parameters import ParameterSpace, Region
+from harness.readers.binaries import read_ranges
+from harness.scenario.bank_files import MASSES, BankFile
 from harness.scenario.sweep import listed
 from harness.searches.waveform.bank.factory import TemplateFactory
 from harness.searches.waveform.bank.placement import MAX_WAVEFORMS, place
@@ -25,11 +28,19 @@ def _phase(value: Any) -> Any:
     return value
 
 
+def _injections(value: Any) -> Any:
+    if not isinstance(value, Mapping) and value not in ("members", "between"):
+        raise ValueError('must be "members", "between" or a table of ranges')
+    return value
+
+
 class _Options(Settings):
     time: bool = False
     time_step: Count | None = None
     phase: Annotated[bool | Count | Literal["any"], BeforeValidator(_phase)] = False
-    injections: Literal["members", "between"] = "members"
+    injections: Annotated[Any, BeforeValidator(_injections)] = "members"
+    table: Any = None
+    keep: Any = None
 
     def phases(self, positive: bool) -> tuple[float, ...] | None:
         if self.phase == "any":
@@ -39,6 +50,10 @@ class _Options(Settings):
         count = 8 * halves if self.phase is True else int(self.phase)
         _require_few(count)
         return tuple(halves * math.pi * k / count for k in range(count)) or (0.0,)
+
+    def parameter_space(self, waveforms: tuple[Waveform, ...], positive: bool) -> ParameterSpace:
+        step = (self.time_step or 1) if self.time else None
+        return ParameterSpace(waveforms, self.phases(positive), step)
 
 
 class _Covered(Settings):
@@ -72,10 +87,93 @@ def _covered(table: dict[str, Any], signal: Signal) -> dict[str, _Covered]:
     return found
 
 
+def _as_ranges(ends: Mapping[str, Sequence[float]]) -> tuple[tuple[str, float, float], ...]:
+    return tuple((key, float(low), float(high)) for key, (low, high) in ends.items())
+
+
+def _separate_region(
+    table: Mapping[str, Any], settings: dict[str, Any], context: Context
+) -> Region:
+    """Injections whose settings are each one value, or uniform between two. The rest are these."""
+    where = "bank.injections"
+    ranged = {key: value for key, value in table.items() if isinstance(value, list | tuple)}
+    ranges = read_ranges(ranged, where)
+    if any(key in MASSES for key in table):
+        settings = {key: value for key, value in settings.items() if key not in MASSES}
+    low, _ = (
+        choose(
+            SIGNALS, {**settings, **table, **{row[0]: row[end] for row in ranges}}, where, context
+        )
+        for end in (1, 2)
+    )
+    assert isinstance(low, Waveform)
+    return Region((low,), ranges, is_separate=True)
+
+
+def _from_file(
+    file: BankFile, options: _Options, context: Context
+) -> tuple[tuple[Waveform, ...], Region | None]:
+    """The templates, and where injections come from if not from among them."""
+    waveforms = file.waveforms(context)
+    if options.injections == "members":
+        return waveforms, None
+    table = file.ranges() if options.injections == "between" else options.injections
+    for key in file.rows.columns.keys() - table.keys():
+        given = key in file.signal or (key in MASSES and any(each in table for each in MASSES))
+        if not given and not key.startswith("spin") and np.unique(file.rows.columns[key]).size > 1:
+            raise InputError(
+                f"bank.injections does not give {key}, which differs between the rows of "
+                f"{file.name}. Make it a table with a value or a range [low, high] for that."
+            )
+    # Injections have no spins unless they are given some.
+    first = {key: value for key, value in file.settings(0).items() if not key.startswith("spin")}
+    spins = {key: value for key, value in file.signal.items() if key.startswith("spin")}
+    return waveforms, _separate_region(table, first | spins, context)
+
+
+def _from_grids(
+    table: dict[str, Any],
+    settings: Any,
+    signal: Signal,
+    options: _Options,
+    factory_for: Callable[[Sequence[Waveform]], TemplateFactory],
+    positive: bool,
+    context: Context,
+) -> tuple[tuple[Waveform, ...], Region | None]:
+    """The same for lists of values, and for ranges whose templates are placed by their match."""
+    covered = _covered(table, signal)
+    grids = {key: listed(values, f"bank.{key}") for key, values in table.items()}
+    empty = options.parameter_space((), positive)
+    _require_few(math.prod(map(len, grids.values())) * len(empty.phases or [0]))
+
+    def waveforms(values: dict[str, list[Any]]) -> Any:
+        rows = (dict(zip(values, row, strict=True)) for row in itertools.product(*values.values()))
+        return tuple(choose(SIGNALS, {**settings, **row}, "bank", context) for row in rows)
+
+    def region(ends: dict[str, list[float]]) -> Region:
+        kinds = waveforms(grids | {key: pair[:1] for key, pair in ends.items()})
+        return Region(kinds, _as_ranges(ends))
+
+    ends = {key: sorted([each.start, each.stop]) for key, each in covered.items()}
+    found = waveforms(grids | ends)
+    if covered:
+        factory = factory_for(found)
+        factory.bank(replace(empty, waveforms=found, time_step=None))  # refuses impossible ends
+        match = max(each.minimal_match for each in covered.values())
+        found = place(factory, empty, region(ends), match, positive)
+    if options.injections == "members":
+        return found, None
+    if options.injections != "between":
+        return found, _separate_region(options.injections, dict(settings), context)
+    ends |= {k: [min(v), max(v)] for k, v in grids.items() if _is_continuous(signal, k)}
+    return found, region(ends)
+
+
 def read_bank(
     value: Any,
     settings: Any,
     signal: Signal,
+    file: BankFile | None,
     factory_for: Callable[[Sequence[Waveform]], TemplateFactory],
     positive: bool,
     context: Context,
@@ -88,8 +186,10 @@ def read_bank(
         The table.
     settings, signal
         The `[signal]` table, some of whose values the bank replaces, and its model.
+    file
+        The one that `bank.table` names, if any.
     factory_for
-        Given the waveforms at the ends of the ranges: what whitens any, to compute their matches.
+        Given the longest waveforms among others: what whitens any, to compute their matches.
     positive
         Whether the signal's sign is known.
     context
@@ -103,37 +203,32 @@ def read_bank(
     for key in table:
         if key not in choices:
             raise InputError(f"bank.{key} is not a setting here. {suggest(key, choices)}")
-    covered = _covered(table, signal)
-    grids = {key: listed(values, f"bank.{key}") for key, values in table.items()}
-    step = (options.time_step or 1) if options.time else None
-    parameter_space = ParameterSpace((), options.phases(positive), step)
-    _require_few(math.prod(map(len, grids.values())) * len(parameter_space.phases or [0]))
-
-    def waveforms(values: dict[str, list[Any]]) -> Any:
-        rows = (dict(zip(values, row, strict=True)) for row in itertools.product(*values.values()))
-        return tuple(choose(SIGNALS, {**settings, **row}, "bank", context) for row in rows)
-
-    ends = {key: sorted([each.start, each.stop]) for key, each in covered.items()}
-    found = waveforms(grids | ends)
-    factory = factory_for(found)
-    if covered:
-        factory.bank(
-            replace(parameter_space, waveforms=found, time_step=None)
-        )  # refuses impossible ends
-        ranges = tuple((key, low, high) for key, (low, high) in ends.items())
-        region = Region(waveforms(grids | {key: pair[:1] for key, pair in ends.items()}), ranges)
-        match = max(each.minimal_match for each in covered.values())
-        found = place(factory, parameter_space, region, match, positive)
-    parameter_space = replace(parameter_space, waveforms=found)
+        if file:
+            raise InputError(
+                f"bank.{key} does not apply with bank.table, whose rows are the templates. To take "
+                f"some of them, use bank.keep.{key}. To draw signals, use bank.injections.{key}."
+            )
+    if file:
+        found, between = _from_file(file, options, context)
+    else:
+        found, between = _from_grids(
+            table, settings, signal, options, factory_for, positive, context
+        )
+    space = replace(options.parameter_space(found, positive), between=between)
+    _require_few(len(found) * len(space.phases or [0]))
+    factory = factory_for(space.to_hold)
+    if file:
+        file.require_room(found, factory.sampling)
+        space = replace(space, origin=file.origin(factory.sampling))
+    if between and between.is_separate:
+        try:
+            factory.bank(ParameterSpace(between.corners()))
+        except InputError as error:
+            raise InputError(f"bank.injections, at the ends of its ranges: {error}") from None
     if factory.filtered and options.time and not factory.sampling.trial:
-        axes = factory.bank(ParameterSpace(found)).quadratures.axes
-        parameter_space = replace(parameter_space, reach=unwrapped_reach(axes))
-    if options.injections == "between":
-        ends |= {k: [min(v), max(v)] for k, v in grids.items() if _is_continuous(signal, k)}
-        kinds = waveforms(grids | {key: pair[:1] for key, pair in ends.items()})
-        ranges = tuple((key, float(low), float(high)) for key, (low, high) in ends.items())
-        parameter_space = replace(parameter_space, between=Region(kinds, ranges))
-    return parameter_space
+        axes = factory.bank(ParameterSpace(space.to_hold)).quadratures.axes
+        space = replace(space, reach=unwrapped_reach(axes))
+    return space
 
 
 def with_first_values(signal: Any, bank: Any) -> Any:

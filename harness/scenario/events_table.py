@@ -38,7 +38,7 @@ def with_events(setup: Setup, rules: EventRules) -> Setup:
     (detector,), trial, parameter_space = setup.detectors, setup.sampling, setup.parameter_space
     assert parameter_space
     assert parameter_space.time_step
-    step, waveforms = parameter_space.time_step, parameter_space.waveforms
+    step, waveforms = parameter_space.time_step, parameter_space.to_hold
     if trial.samples % step:
         raise InputError(
             f"with [events], samples must be a multiple of bank.time_step, which is {step:,}. "

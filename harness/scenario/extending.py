@@ -14,7 +14,7 @@ from harness.scenario.toml_files import read_toml
 KEYS = ("extends", "drop")
 """They are resolved when a file is read, and so can be neither overridden nor swept."""
 
-_FILE_KEYS = ("file",)
+_FILE_KEYS = ("file", "table")
 _FUNCTION_KEYS = ("function", "sampler", "log_density")
 _MAX_DEPTH = 32
 

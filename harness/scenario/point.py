@@ -15,6 +15,7 @@ from harness.models.sampling import Sampling
 from harness.models.signals import SIGNALS
 from harness.models.signals.base import Signal, Waveform
 from harness.rates import Rates
+from harness.scenario.bank_files import open_bank_file
 from harness.scenario.bank_table import read_bank, with_first_values
 from harness.scenario.checks import read_checks
 from harness.scenario.events_table import design_factory, read_events, with_events
@@ -113,7 +114,13 @@ def resolve(
     """
     top = Top.read(settings)
     context = Context(folder, top.sample_rate, top.band)
-    signal = choose(SIGNALS, with_first_values(top.signal, top.bank), "signal", context)
+    bank_file, table = (
+        open_bank_file(top.signal, top.bank, context),
+        with_first_values(top.signal, top.bank),
+    )
+    signal = (
+        bank_file.waveform(0, context) if bank_file else choose(SIGNALS, table, "signal", context)
+    )
     kind = kind_for(signal)
     population = Population.read({} if top.population is None else top.population, "population")
     prior = _prior(top.prior, kind, population, context)
@@ -131,8 +138,9 @@ def resolve(
 
     if top.bank is not None:
         kind.check_option("bank")
-        table = with_first_values(top.signal, top.bank)
-        parameter_space = read_bank(top.bank, table, signal, factory, prior.positive, context)
+        parameter_space = read_bank(
+            top.bank, table, signal, bank_file, factory, prior.positive, context
+        )
     setup = Setup(
         sampling=sampling,
         detectors=detectors,

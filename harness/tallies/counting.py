@@ -6,11 +6,12 @@ from numpy.typing import NDArray
 from harness.arrays import Array
 from harness.kernels.jit import helper, kernel, strict
 from harness.kernels.vector import bits_of
-from harness.tallies.tally import GROUPS, HEAD, Tally, loudest_of
+from harness.tallies.tally import GROUPS, HEAD, SpatialTally, Tally, loudest_of
 from harness.tallies.thresholds import Thresholds
 
 _OCTAVES = 16
 _LAST_PLACE = 2.0**_OCTAVES
+_BITS = 16  # that σ³ is rounded to, so that its sums hardly depend on their order
 
 
 @strict
@@ -109,6 +110,7 @@ class Counter:
         self.by_snr = np.zeros((statistics, bins, cells)) if bins else None
         causes = (2, statistics, glitch_classes + 2, cells)
         self.by_cause = np.zeros(causes) if glitch_classes else None
+        self.in_space: SpatialTally | None = None
         if bins:
             self.units[:] = 2.0**-100  # their weights are powers of two already
 
@@ -155,6 +157,23 @@ class Counter:
         if first < HEAD:
             self.heads.append(scores[:, : HEAD - first])
 
+    def add_in_space(self, scores: Array, weights: Array, groups: NDArray, sigmas: Array) -> None:
+        """Count a batch of a population's injections again, given their SNRs at 1 Mpc."""
+        if self.in_space is None:
+            squares, largest = np.zeros((2, *self.values.shape))
+            self.in_space = SpatialTally(
+                sums=np.zeros(self.sums.shape),
+                squares=squares,
+                largest=largest,
+                moments=np.zeros(2),
+            )
+        own, (fraction, exponent) = self.in_space, np.frexp(sigmas**3)
+        cubes = np.ldexp(np.rint(fraction * 2**_BITS), exponent - _BITS)
+        own.moments[:] += cubes.sum(), cubes @ cubes
+        weighted = weights * cubes, self.units, own.squares, own.largest
+        scores, sizes = np.ascontiguousarray(scores), np.zeros(GROUPS, np.int64)
+        _count(scores, groups, self.values, sizes, own.sums, weighted)
+
     def _add_causes(
         self, by_cause: Array, scores: Array, weights: Array | None, causes: NDArray
     ) -> None:
@@ -179,4 +198,5 @@ class Counter:
             loudest=self.loudest,
             by_snr=self.by_snr,
             by_cause=self.by_cause,
+            in_space=self.in_space,
         )

@@ -18,7 +18,7 @@ import numpy as np
 
 from harness.arrays import Array, Columns
 from harness.files import replacing
-from harness.tallies.tally import Tally
+from harness.tallies.tally import SpatialTally, Tally
 from harness.tallies.thresholds import Thresholds
 from harness.version import FORMAT
 
@@ -29,6 +29,7 @@ FAMILY = 16
 """Keys that agree in this many first characters are of the same trials."""
 _DEPENDANT = "dependant-"
 _INJECTED = "injection."
+_IN_SPACE = "in_space."
 
 
 class Kept(NamedTuple):
@@ -117,6 +118,11 @@ class Store:
         for trials in reversed(self.snapshots(key)):
             arrays = self._read(key, f"tally-{trials}") if trials <= limit else None
             if arrays is not None:
+                spatial = {
+                    name.removeprefix(_IN_SPACE): values
+                    for name, values in arrays.items()
+                    if name.startswith(_IN_SPACE)
+                }
                 empty = int(arrays["cells"]) - arrays["sums"].shape[2]
                 return Tally(
                     sizes=arrays["sizes"],
@@ -128,6 +134,7 @@ class Store:
                     loudest=arrays.get("loudest"),
                     by_snr=arrays["by_snr"].astype(float) if "by_snr" in arrays else None,
                     by_cause=arrays.get("by_cause"),
+                    in_space=SpatialTally(**spatial) if spatial else None,
                 )
         return None
 
@@ -141,6 +148,9 @@ class Store:
         )
         if tally.by_snr is not None:
             arrays.update(by_snr=tally.by_snr.astype(np.uint32))
+        if tally.in_space:
+            spatial = vars(arrays.pop("in_space"))
+            arrays.update({_IN_SPACE + name: values for name, values in spatial.items()})
         self._write(key, f"tally-{tally.trials}", arrays, compress)
 
     def drop(self, key: str, trials: int) -> None:

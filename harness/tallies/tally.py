@@ -1,6 +1,7 @@
 """Trials reduced to counts between thresholds. Tallies merge by addition, exactly."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,35 @@ LOUDEST = 1000
 
 HEAD = 2000
 """The first trials, whose scores are kept for scatter plots."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpatialTally:
+    """A population's injections, counted again with each weight multiplied by σ³.
+
+    σ is a source's SNR at 1 Mpc, so the weights are then volumes of space. The first three arrays
+    are as in `Tally`.
+    """
+
+    sums: Array
+    squares: Array
+    largest: Array
+    moments: Array
+    """The sums of σ³ and of σ⁶ over the injections."""
+
+    def __add__(self, later: "SpatialTally") -> "SpatialTally":
+        return SpatialTally(
+            sums=self.sums + later.sums,
+            squares=self.squares + later.squares,
+            largest=np.maximum(self.largest, later.largest),
+            moments=self.moments + later.moments,
+        )
+
+    def in_place_of(self, tally: "Tally") -> "Tally":
+        """That tally with these weights, scaled so that the largest is 1."""
+        unit = self.largest.max()
+        squares, largest = self.squares / unit**2, self.largest / unit
+        return replace(tally, sums=self.sums / unit, squares=squares, largest=largest)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +70,8 @@ class Tally:
     by_cause: Array | None = None
     """(2, statistics, causes, cells): for noise with glitches, the sums of weights and of their
     squares. The causes are no glitch, then one of each class, and last several glitches."""
+    in_space: SpatialTally | None = None
+    """For a population whose sources have distances."""
 
     @property
     def trials(self) -> int:
@@ -60,6 +92,7 @@ class Tally:
             loudest=loudest_of(self.loudest, later.loudest),
             by_snr=_added(self.by_snr, later.by_snr),
             by_cause=_added(self.by_cause, later.by_cause),
+            in_space=self.in_space + later.in_space if self.in_space and later.in_space else None,
         )
 
 
@@ -84,13 +117,19 @@ def side_by_side(parts: list[tuple[Tally, int]], cells: int) -> Tally:
         kept = array[..., :cells]
         return np.pad(kept, [(0, 0)] * (kept.ndim - 1) + [(0, cells - kept.shape[-1])])
 
-    def rows(name: str) -> Array:
-        return np.array([fitted(getattr(tally, name)[k]) for tally, k in parts])
+    def rows(name: str, owners: Sequence[tuple[Tally | SpatialTally, int]] = parts) -> Array:
+        return np.array([fitted(getattr(tally, name)[k]) for tally, k in owners])
 
     first, seconds = parts[0][0], [tally.seconds[k] for tally, k in parts]
     loudest = [tally.loudest[:, k] for tally, k in parts if tally.loudest is not None]
     causes = [fitted(tally.by_cause[:, k]) for tally, k in parts if tally.by_cause is not None]
+    spatial = [(tally.in_space, k) for tally, k in parts if tally.in_space]
+    in_space = None
+    if len(spatial) == len(parts):
+        arrays = {name: rows(name, spatial) for name in ("sums", "squares", "largest")}
+        in_space = SpatialTally(**arrays, moments=spatial[0][0].moments)
     return Tally(
+        in_space=in_space,
         sizes=first.sizes,
         sums=rows("sums"),
         squares=None if first.squares is None else rows("squares"),

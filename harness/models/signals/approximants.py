@@ -1,12 +1,14 @@
 """Inspirals with a merger, or of any other of LALSuite's approximants."""
 
+import contextlib
 import difflib
 import functools
 import json
 import re
 import subprocess
 import sys
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,10 +17,9 @@ from harness.errors import InputError
 from harness.models.sampling import Sampling
 from harness.waiting import activity
 
-Masses = tuple[float, float]
-"""In solar masses."""
+MEGAPARSEC = 3.0857e22  # metres
 
-_MEGAPARSEC = 3.0857e22
+_REMEMBERED_BINS = 1 << 14
 _SELF_CONTAINED = ("IMRPhenomD", "IMRPhenomXAS", "TaylorF2")
 """Closed formulas that need no files of data, and so no trial in another process."""
 _BACKWARDS = ("IMRPhenomA",)
@@ -29,6 +30,13 @@ import json, sys, lalsimulation
 lalsimulation.SimInspiralFD(*numbers, None, approximant)
 """
 _works: set[str] = set()
+
+
+class Binary(NamedTuple):
+    """The masses in solar masses, the heavier first, and their spins along the orbit's axis."""
+
+    masses: tuple[float, float]
+    spins: tuple[float, float] = (0.0, 0.0)
 
 
 @functools.cache
@@ -44,6 +52,18 @@ def _libraries() -> tuple[Any, Any]:
     return lal, lalsimulation
 
 
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """Keep LALSuite from printing its errors, which it raises too."""
+    lal, _ = _libraries()
+    level = lal.GetDebugLevel()
+    lal.ClobberDebugLevel(0)
+    try:
+        yield
+    finally:
+        lal.ClobberDebugLevel(level)
+
+
 @functools.cache
 def _numbers() -> dict[str, int]:
     _, simulation = _libraries()
@@ -55,16 +75,17 @@ def _numbers() -> dict[str, int]:
     }
 
 
-def _arguments(masses: Masses, step: float, low: float, top: float) -> list[float]:
-    """LALSuite's, for a face-on, circular binary without spins at 1 Mpc."""
+def _arguments(binary: Binary, step: float, low: float, top: float) -> list[float]:
+    """LALSuite's, for a face-on, circular binary at 1 Mpc."""
     lal, _ = _libraries()
-    kilograms = [mass * lal.MSUN_SI for mass in masses]
-    return [*kilograms, *[0.0] * 6, _MEGAPARSEC, *[0.0] * 5, step, low, top, low]
+    kilograms = [mass * lal.MSUN_SI for mass in binary.masses]
+    spins = [0.0, 0.0, binary.spins[0], 0.0, 0.0, binary.spins[1]]
+    return [*kilograms, *spins, MEGAPARSEC, *[0.0] * 5, step, low, top, low]
 
 
-def _top(masses: Masses, step: float, nyquist: float) -> float:
+def _top(binary: Binary, step: float, nyquist: float) -> float:
     """Its transforms are of a power of two, and a time-domain model needs room for the ringdown."""
-    return float(step * 2 ** np.ceil(np.log2(max(nyquist, 3e4 / sum(masses)) / step)))
+    return float(step * 2 ** np.ceil(np.log2(max(nyquist, 3e4 / sum(binary.masses)) / step)))
 
 
 def _failure(name: str, arguments: list[float]) -> str | None:
@@ -83,18 +104,20 @@ def _failure(name: str, arguments: list[float]) -> str | None:
     return ", and ".join(filter(None, [said, crashed]))
 
 
-def _refusal(name: str, masses: Masses, low: float, cause: str) -> InputError:
+def _refusal(name: str, binary: Binary, low: float, cause: str) -> InputError:
+    masses = binary.masses
+    spins = " with spins {:.3g} and {:.3g}".format(*binary.spins) if any(binary.spins) else ""
     remedy = "Change the masses or the bottom of band"
     if "LAL_DATA_PATH" in cause:
         remedy = "Put its data in a folder that LAL_DATA_PATH names"
     return InputError(
-        f"LALSuite cannot make {name} for masses of {masses[0]:.4g} and {masses[1]:.4g} from "
-        f"{low:g} Hz: {cause}. {remedy}, or use IMRPhenomD, which needs no files of data."
+        f"LALSuite cannot make {name} for masses of {masses[0]:.4g} and {masses[1]:.4g}{spins} "
+        f"from {low:g} Hz: {cause}. {remedy}, or use IMRPhenomD, which needs no files of data."
     )
 
 
-def require_approximant(name: str) -> None:
-    """Refuse a name that LALSuite does not have."""
+def require_approximant(name: str, spinning: bool) -> None:
+    """Refuse a name that LALSuite does not have, or spins that the approximant would ignore."""
     if name not in _numbers():
         names = {each.lower(): each for each in _numbers()}
         close = ", ".join(
@@ -106,40 +129,59 @@ def require_approximant(name: str) -> None:
             f"LALSuite's {name} runs backwards in time, from the merger to the inspiral. Use "
             "IMRPhenomD."
         )
+    if spinning and _is_spinless(name):
+        raise InputError(f"LALSuite's {name} has no spins. Use IMRPhenomD, or set them to 0.")
 
 
-def _last_frequency(name: str, masses: Masses, step: float, low: float) -> float:
+@functools.cache
+def _is_spinless(name: str) -> bool:
+    _, simulation = _libraries()
+    try:
+        with _quietly():
+            support = simulation.SimInspiralGetSpinSupportFromApproximant(_numbers()[name])
+    except RuntimeError:  # LALSuite does not say, and will refuse any spins that it cannot make
+        return False
+    return bool(support == simulation.SIM_INSPIRAL_SPINLESS)
+
+
+def _last_frequency(name: str, binary: Binary, step: float, low: float) -> float:
     """Where a frequency-domain model ends by itself. Asked for more, it would be extrapolated."""
     _, simulation = _libraries()
     if not simulation.SimInspiralImplementedFDApproximants(_numbers()[name]):
         return np.inf
     plus, _ = simulation.SimInspiralChooseFDWaveform(
-        *_arguments(masses, step, low, top=0.0), None, _numbers()[name]
+        *_arguments(binary, step, low, top=0.0), None, _numbers()[name]
     )
     return float(step * np.flatnonzero(plus.data.data).max(initial=0))
 
 
-def spectrum_of(name: str, masses: Masses, sampling: Sampling) -> Complex:
-    """The band's bins for a face-on binary without spins that merges at the time 0."""
-    lal, simulation = _libraries()
+def _spectrum(name: str, binary: Binary, sampling: Sampling) -> Complex:
+    _, simulation = _libraries()
     step, bins = sampling.rate / sampling.samples, sampling.bins
     low, frequencies = bins.start * step, sampling.frequencies[bins]
-    arguments = _arguments(masses, step, low, _top(masses, step, sampling.rate / 2))
+    arguments = _arguments(binary, step, low, _top(binary, step, sampling.rate / 2))
     if name not in _works and name not in _SELF_CONTAINED:
         if cause := _failure(name, arguments):
-            raise _refusal(name, masses, low, cause)
+            raise _refusal(name, binary, low, cause)
         _works.add(name)
-    level = lal.GetDebugLevel()
-    lal.ClobberDebugLevel(0)
     try:
-        plus, _ = simulation.SimInspiralFD(*arguments, None, _numbers()[name])
-        last = _last_frequency(name, masses, step, low)
+        with _quietly():
+            plus, _ = simulation.SimInspiralFD(*arguments, None, _numbers()[name])
+            last = _last_frequency(name, binary, step, low)
     except RuntimeError as error:
         cause = _failure(name, arguments) or f"it ends before that frequency ({error})"
-        raise _refusal(name, masses, low, cause) from None
-    finally:
-        lal.ClobberDebugLevel(level)
+        raise _refusal(name, binary, low, cause) from None
     spectrum = np.where(frequencies < last + step / 2, plus.data.data[bins], 0)
     if not (np.isfinite(spectrum).all() and spectrum.any()):
-        raise _refusal(name, masses, low, "it is zero or not finite inside band")
+        raise _refusal(name, binary, low, "it is zero or not finite inside band")
     return spectrum * np.exp(-2j * np.pi * frequencies * float(plus.epoch))
+
+
+# An injection's spectrum is needed twice in a row: for its waveform, and for its distance.
+_remembered = functools.lru_cache(maxsize=128)(_spectrum)
+
+
+def spectrum_of(name: str, binary: Binary, sampling: Sampling) -> Complex:
+    """The band's bins, in strain per Hz, of a face-on binary at 1 Mpc that merges at time 0."""
+    is_short = sampling.bins.stop - sampling.bins.start <= _REMEMBERED_BINS
+    return (_remembered if is_short else _spectrum)(name, binary, sampling)

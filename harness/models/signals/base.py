@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from harness.arrays import Complex
+from harness.arrays import Array, Complex
 from harness.models.sampling import Sampling
 from harness.models.sites import Site
 from harness.settings import Model
@@ -51,6 +51,15 @@ class Waveform(Signal):
     def samples_to_hold(self, sampling: Sampling) -> int:
         """A length in which none of it is cut off, given the trial's own sampling."""
         return sampling.samples if self.lasts_the_trial else self.samples_needed(sampling)
+
+    @property
+    def has_distance(self) -> bool:
+        """Whether its strain at a given distance is known, and not only its shape."""
+        return False
+
+    def amplitude_at_1_mpc(self, sampling: Sampling) -> Array:
+        """If it `has_distance`: |h(f)| in the band's bins, per Hz, face-on and overhead."""
+        raise NotImplementedError
 
     def placed(self, sampling: Sampling) -> Complex:
         """`series`, but in a stretch with margins it arrives at the start of the trial."""

@@ -31,6 +31,7 @@ class FromFile(Waveform):
     column: Count | str | None = None
     sample_rate: Positive | None = None
     phase: float = 0.0
+    distance: Positive | None = None
     _content: Content[Series] = PrivateAttr()
 
     def uses_band(self) -> bool:
@@ -60,7 +61,16 @@ class FromFile(Waveform):
         return self.holding(_content=content)
 
     def describe(self) -> dict[str, Any]:
-        return {**super().describe(), "sha256": self._content.sha256}
+        settings = {k: v for k, v in super().describe().items() if v or k != "distance"}
+        return {**settings, "sha256": self._content.sha256}
+
+    @property
+    def has_distance(self) -> bool:
+        return self.distance is not None
+
+    def amplitude_at_1_mpc(self, sampling: Sampling) -> Array:
+        peak = abs(self._content.value.values).max() * (self.distance or 0.0)
+        return abs(np.fft.rfft(self.placed(sampling).real)[sampling.bins]) * peak / sampling.rate
 
     def samples_to_hold(self, sampling: Sampling) -> int:
         series = self._content.value

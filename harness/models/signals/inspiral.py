@@ -1,7 +1,8 @@
-"""A binary inspiral without spins: the stationary-phase waveform at second post-Newtonian order.
+"""A binary inspiral: the stationary-phase waveform at second post-Newtonian order.
 
 It runs from the bottom of the band to the innermost stable circular orbit, and coalesces nine
-tenths of the way through the trial. An `approximant` of LALSuite's may take its place.
+tenths of the way through the trial. An `approximant` of LALSuite's may take its place, and only
+that can have spins, which are aligned with the orbit.
 """
 
 import math
@@ -13,14 +14,17 @@ from pydantic import Field, model_validator
 from harness.arrays import Array, Complex
 from harness.errors import InputError
 from harness.models.sampling import MAX_SAMPLES, Sampling
-from harness.models.signals.approximants import require_approximant, spectrum_of
+from harness.models.signals.approximants import MEGAPARSEC, Binary, require_approximant, spectrum_of
 from harness.models.signals.base import Waveform
 from harness.settings import Context
 
 _SOLAR_MASS = 4.925490947e-6  # GM/c³, in seconds
 _COALESCENCE = 0.9
+_LIGHT = 299_792_458.0  # m/s
+_SAID_ONLY_IF_SET = ("approximant", "spin1z", "spin2z")
 
 Mass = Annotated[float, Field(ge=1e-12, le=1e12)]
+Spin = Annotated[float, Field(ge=-1, le=1)]
 
 
 class Inspiral(Waveform):
@@ -32,6 +36,8 @@ class Inspiral(Waveform):
     mass_ratio: float | None = Field(default=None, ge=1e-12, le=1)
     phase: float = 0.0
     approximant: str | None = None
+    spin1z: Spin = 0.0
+    spin2z: Spin = 0.0
 
     def uses_band(self) -> bool:
         return True
@@ -46,12 +52,18 @@ class Inspiral(Waveform):
         return self
 
     def opened(self, context: Context) -> Self:
+        spinning = bool(self.spin1z or self.spin2z)
         if self.approximant is not None:
-            require_approximant(self.approximant)
+            require_approximant(self.approximant, spinning)
+        elif spinning:
+            raise InputError(
+                'spins need a waveform of LALSuite\'s. Set signal.approximant = "IMRPhenomD", or '
+                "another that has aligned spins."
+            )
         return self
 
     def describe(self) -> dict[str, Any]:
-        return {k: v for k, v in super().describe().items() if v or k != "approximant"}
+        return {k: v for k, v in super().describe().items() if v or k not in _SAID_ONLY_IF_SET}
 
     def _masses(self) -> tuple[float, float]:
         """The total mass in seconds, and the symmetric mass ratio."""
@@ -62,9 +74,38 @@ class Inspiral(Waveform):
         eta = ratio / (1 + ratio) ** 2
         return (self.chirp_mass or 0.0) * eta**-0.6 * _SOLAR_MASS, eta
 
-    def _duration(self, frequency: float) -> float:
+    def _binary(self) -> Binary:
         mass, eta = self._masses()
-        return 5 * mass / (256 * eta * np.cbrt(math.pi * mass * frequency) ** 8)
+        half, excess = mass / _SOLAR_MASS / 2, math.sqrt(max(1 - 4 * eta, 0))
+        in_order = (self.mass1 or 0.0) >= (self.mass2 or 0.0)
+        spins = (self.spin1z, self.spin2z) if in_order else (self.spin2z, self.spin1z)
+        return Binary((half * (1 + excess), half * (1 - excess)), spins)
+
+    def _duration(self, frequency: float) -> float:
+        """The chirp time at leading order, with the spin–orbit term if that lengthens it."""
+        mass, eta = self._masses()
+        speed = np.cbrt(math.pi * mass * frequency)
+        coupling = sum(
+            spin * (113 * (own * _SOLAR_MASS / mass) ** 2 + 75 * eta) / 12
+            for own, spin in zip(*self._binary(), strict=True)
+        )
+        longer = 1 + 8 / 5 * max(coupling, 0) * min(speed, 0.4) ** 3
+        return 5 * mass / (256 * eta * speed**8) * longer
+
+    def _last_frequency(self) -> float:
+        """That of the innermost stable circular orbit, unless an approximant decides."""
+        return math.inf if self.approximant else 1 / (6**1.5 * math.pi * self._masses()[0])
+
+    @property
+    def has_distance(self) -> bool:
+        return True
+
+    def amplitude_at_1_mpc(self, sampling: Sampling) -> Array:
+        if self.approximant:
+            return np.abs(spectrum_of(self.approximant, self._binary(), sampling))
+        (mass, eta), f = self._masses(), sampling.frequencies[sampling.bins]
+        size = math.sqrt(5 * eta / 24) * math.pi ** (-2 / 3) * mass ** (5 / 6) * _LIGHT / MEGAPARSEC
+        return size * f ** (-7 / 6) * (f <= self._last_frequency())
 
     def samples_needed(self, sampling: Sampling) -> int:
         # A longer trial has bins nearer to the bottom of the band, from which it lasts longer.
@@ -77,8 +118,7 @@ class Inspiral(Waveform):
 
     def series(self, sampling: Sampling) -> Complex:
         sampling.require_physical("signal.model = inspiral")
-        mass, _ = self._masses()
-        last_orbit = math.inf if self.approximant else 1 / (6**1.5 * math.pi * mass)
+        last_orbit = self._last_frequency()
         bins = np.arange(sampling.bins.start, sampling.bins.stop)
         f = sampling.frequencies[bins]
         bins, f = bins[f <= last_orbit], f[f <= last_orbit]
@@ -104,12 +144,9 @@ class Inspiral(Waveform):
 
     def _spectrum(self, f: Array, sampling: Sampling) -> Complex:
         """At any scale, for a coalescence at the time 0."""
-        mass, eta = self._masses()
         if self.approximant:
-            half, excess = mass / _SOLAR_MASS / 2, math.sqrt(max(1 - 4 * eta, 0))
-            return spectrum_of(
-                self.approximant, (half * (1 + excess), half * (1 - excess)), sampling
-            )
+            return spectrum_of(self.approximant, self._binary(), sampling)
+        mass, eta = self._masses()
         v = np.cbrt(math.pi * mass * f)
         series = (
             1

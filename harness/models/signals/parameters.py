@@ -1,5 +1,6 @@
 """The parameters of a waveform that a search does not know, and the drawing of them."""
 
+import itertools
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -35,10 +36,26 @@ class Region:
 
     kinds: tuple[Waveform, ...]
     ranges: tuple[tuple[str, float, float], ...]
+    is_separate: bool = False
+    """Whether it may reach beyond the bank's own waveforms."""
+
+    def corners(self) -> tuple[Waveform, ...]:
+        """The waveforms at the ends of the ranges, which include the longest."""
+        ends = itertools.product(*([(key, low), (key, high)] for key, low, high in self.ranges))
+        return tuple(kind.holding(**dict(values)) for values in ends for kind in self.kinds)
 
     def draw(self, rng: Generator) -> Waveform:
         values = {key: float(rng.uniform(low, high)) for key, low, high in self.ranges}
         return self.kinds[rng.integers(len(self.kinds))].holding(**values)
+
+
+class BankOrigin(NamedTuple):
+    """The file that a bank's waveforms come from, how it was read, and any warnings."""
+
+    file: str
+    sha256: str
+    note: str
+    cautions: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -58,6 +75,14 @@ class ParameterSpace:
     """The earliest and the latest delay, if templates must not wrap around."""
     between: Region | None = None
     """Where injections come from, if they do not equal templates."""
+    origin: BankOrigin | None = None
+
+    @property
+    def to_hold(self) -> tuple[Waveform, ...]:
+        """The waveforms that a trial must have room for: the templates, and any longer signals."""
+        if self.between and self.between.is_separate:
+            return (*self.waveforms, *self.between.corners())
+        return self.waveforms
 
     def shifts(self, samples: int) -> Indices:
         """The delays that are searched, as they wrap around."""
@@ -104,4 +129,8 @@ class ParameterSpace:
             described["reach"] = self.reach
         if self.between:
             described["between"] = {key: limits for key, *limits in self.between.ranges}
+        if self.between and self.between.is_separate:
+            described["injections"] = [kind.describe() for kind in self.between.kinds]
+        if self.origin:
+            described["table"] = {"file": self.origin.file, "sha256": self.origin.sha256}
         return described

@@ -91,16 +91,26 @@ def _recognise(path: Path, source: Source, start: bytes) -> str:
     return found or "delimited"
 
 
+def source_of(path: Path) -> Source:
+    """The file itself or, if it is binary and gzipped, its unpacked content."""
+    from harness.readers.columns import MAX_BYTES
+
+    start = read_start(path, unpack=True)
+    if read_start(path) != start and (b"\0" in start or start.startswith(tuple(_MARKS))):
+        return io.BytesIO(read_bytes(path, MAX_BYTES))
+    return path
+
+
+def kind_of_file(path: Path) -> str:
+    """The name of the module that reads it."""
+    return _recognise(path, source_of(path), read_start(path, unpack=True))
+
+
 @contextlib.contextmanager
 def open_table(path: Path, channel: str | None = None) -> Iterator["Table"]:
     """A file's columns, which may be read only while it is open. `channel` picks among several."""
-    from harness.readers.columns import MAX_BYTES
-
-    source: Source = path
-    start = read_start(path, unpack=True)
-    if read_start(path) != start and (b"\0" in start or start.startswith(tuple(_MARKS))):
-        source = io.BytesIO(read_bytes(path, MAX_BYTES))
-    name = _recognise(path, source, start)
+    source = source_of(path)
+    name = _recognise(path, source, read_start(path, unpack=True))
     if isinstance(source, io.BytesIO):
         source.seek(0)
     module = importlib.import_module(f"harness.readers.formats.{name}")

@@ -29,7 +29,7 @@ _BIT_NAMES = {
 }
 
 
-def _open(source: Source) -> h5py.File:
+def open_file(source: Source) -> h5py.File:
     # Reading needs no lock, and some file systems have none.
     return h5py.File(source, "r", **({"locking": False} if isinstance(source, Path) else {}))
 
@@ -70,7 +70,7 @@ def _flags(path: Path, table: Table, masks: dict[str, Any], arrays: dict[str, St
 
 
 def read(path: Path, source: Source, channel: str | None, stack: ExitStack) -> Table:
-    file = stack.enter_context(_open(source))
+    file = stack.enter_context(open_file(source))
     nodes = _nodes(file)
     datasets = _datasets(nodes)
     arrays = {name: stored(path, dataset) for name, dataset in datasets.items()}
@@ -101,7 +101,7 @@ def segments(path: Path, channel: str | None) -> list[str]:
     They are so if they share a group, have names that differ only in a number, and state times that
     do not overlap. MLGWSC-1's files have H1/1238205077, H1/1238645908 and so on.
     """
-    with damage_reported(path, "HDF5"), _open(path) as file:
+    with damage_reported(path, "HDF5"), open_file(path) as file:
         groups = collections.defaultdict(list)
         for name, dataset in _datasets(_nodes(file)).items():
             if dataset.ndim == 1 and dataset.size > 1 and not quality.is_mask(name):
@@ -124,7 +124,7 @@ def segments(path: Path, channel: str | None) -> list[str]:
 def hash_of_external_data(path: Path) -> str:
     """A hash of the values that lie in other files, as a virtual dataset's do, or "" if none do."""
     digest, found = hashlib.sha256(), False
-    with damage_reported(path, "HDF5"), _open(path) as file:
+    with damage_reported(path, "HDF5"), open_file(path) as file:
         for name, dataset in _datasets(_nodes(file)).items():
             if dataset.is_virtual or dataset.external:
                 require_size(path, dataset.size // _MOST_EXTERNAL)

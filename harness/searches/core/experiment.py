@@ -79,6 +79,8 @@ class Experiment(ABC):
         For each statistic, the function that scores a block.
     glitch_classes
         The number of them, if its false alarms are put down to `Causes`, and otherwise 0.
+    has_distances
+        Whether its signals and its noise have physical units, so that SNRs stand for distances.
     recording
         How the recorded data is cut into trials, or None for simulated noise.
     """
@@ -88,6 +90,7 @@ class Experiment(ABC):
     batch_blocks: int = 16
     scorers: list[Scorer]
     glitch_classes: int = 0
+    has_distances: bool = False
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
@@ -130,6 +133,10 @@ class Experiment(ABC):
     def parameters_of(self, sources: Sources) -> Columns:
         """Each injection's `time` if it has one, and the settings that were drawn for it."""
         return {}
+
+    def snrs_at_1_mpc(self, sources: Sources) -> Array:
+        """If it `has_distances`: (trials,) the SNRs that these would have, face-on and overhead."""
+        raise NotImplementedError
 
     def describe(self, trials: Trials) -> Columns:
         """What is in each trial of a block."""

@@ -37,6 +37,7 @@ from harness.searches.waveform.bank.factory import TemplatesForUsers, factory_fo
 from harness.searches.waveform.events.clustering import Clustering
 from harness.searches.waveform.events.stretch import template_extent
 from harness.searches.waveform.injection_parameters import InjectionParameters
+from harness.searches.waveform.optimal_snr import OptimalSnrs
 from harness.searches.waveform.statistic import WaveformStatistic
 
 
@@ -71,6 +72,9 @@ class WaveformExperiment(SampledExperiment):
         self._mean_factory = self.factory.on_average()
         templates = TemplatesForUsers(self._mean_factory, self.parameter_space)
         self.context = setup.trial_context(templates)
+        sources = self.noise.sigma, self.parameter_space.waveforms, self.bank
+        self._optimal_snrs = OptimalSnrs(self.factory, *sources)
+        self.has_distances = OptimalSnrs(self._mean_factory, *sources).is_physical
         self.glitch_classes = len(detector.glitches)
         self.clustering, self._searched = None, None
         if setup.events:
@@ -154,6 +158,10 @@ class WaveformExperiment(SampledExperiment):
             return slice(None)
         before, after = template_extent(self.factory, self.parameter_space.waveforms)
         return slice(max(trial.start - before, 0), trial.start + trial.length + after)
+
+    def snrs_at_1_mpc(self, sources: Sources) -> Array:
+        assert sources.parameters
+        return self._optimal_snrs(sources.parameters)
 
     def parameters_of(self, sources: Sources) -> Columns:
         assert sources.parameters

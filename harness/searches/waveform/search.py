@@ -115,14 +115,16 @@ class WaveformSearch(Search):
     def notes(self) -> list[str]:
         if self.setup.parameter_space is None:
             return super().notes()
-        positive = self.experiment.prior.positive
+        positive, origin = self.experiment.prior.positive, self.setup.parameter_space.origin
         return [
+            *([origin.note] if origin else []),
             *report(self.experiment.factory, self.setup.parameter_space, positive),
             *super().notes(),
         ]
 
     def cautions(self, uses_rates: bool) -> list[str]:
-        found, parameter_space = [], self.experiment.parameter_space
+        parameter_space = self.experiment.parameter_space
+        found = list(parameter_space.origin.cautions) if parameter_space.origin else []
         if self.setup.events:
             found += whole_stretch_bins(self.setup)
         elif self._glitches_occur and (uses_rates or parameter_space.time_step):

@@ -139,8 +139,11 @@ def report(
         batches = range(min(_TRIED // step, 20))
         drawn = (parameter_space.draw_off_grid(rng, step, sampling.samples) for _ in batches)
         found = np.concatenate([matches(bank, factory.signals(each), positive) for each in drawn])
+        where = (
+            "from their ranges" if parameter_space.between.is_separate else "between its templates"
+        )
         notes.append(
-            f"In {found.size} injections between its templates, the match was at least "
+            f"In {found.size} injections {where}, the match was at least "
             f"{found.min():.3f}, with a median of {np.median(found):.3f}."
         )
     return tuple(notes)

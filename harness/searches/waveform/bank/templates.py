@@ -175,10 +175,13 @@ class Templates:
         count, samples, times = self.count * self.phases, self.sampling.samples, self.shifts.size
         most_samples, most_templates = limits(self.any_phase)
         if count * samples > most_samples or self.size > most_templates:
+            fewer = "Use a coarser grid"
+            if self._parameter_space.origin:
+                fewer = "Take fewer or shorter templates with bank.keep"
             raise InputError(
                 f"bank has {count:,} waveforms of {samples:,} samples at {times:,} arrival times. "
                 f"The limits are {most_samples:,} for waveforms × samples and {most_templates:,} "
-                "for waveforms × times. Use a coarser grid"
+                f"for waveforms × times. {fewer}"
                 + (', or bank.phase = "any".' if self.phases > 1 else ".")
             )
 

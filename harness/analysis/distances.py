@@ -1,0 +1,39 @@
+"""Sensitive distance: the radius of a sphere with the sensitive volume, in flat space.
+
+A source whose SNR at 1 Mpc, face-on and overhead, is σ has the SNR ρ = σw/D at the distance D,
+where w ≤ 1 comes from its direction and inclination. For sources that are uniform in space,
+
+    distance³ = ⟨w³⟩ ⟨σ³ V⟩
+
+where V = 3 ∫ P(found | ρ) ρ⁻⁴ dρ, and the second mean is over the injections' masses and spins. So
+a heavy source, which is seen further, counts for more.
+"""
+
+import numpy as np
+from scipy.special import ndtri
+
+from harness.analysis.curves import Curve, Interval
+from harness.arrays import Array
+from harness.tallies.tally import Tally
+
+HORIZON_OVER_RANGE = 2.2648
+"""⟨w³⟩^(−1/3) for one detector (Finn and Chernoff, arXiv gr-qc/9301003)."""
+
+
+def radius_of(volume: Array) -> Array:
+    return np.cbrt(3 * volume / (4 * np.pi))
+
+
+def sensitive_distance(curve: Curve, signal: Tally, k: int, alarms: Array) -> Interval:
+    """In Mpc, with a 95% interval, for statistic k of a population's tally and its `curve`."""
+    tally, population = signal.in_space, curve.population
+    assert tally
+    assert population
+    mean, square = tally.moments / signal.trials
+    # The mean of σ³ is itself measured from the injections, which adds a little to the error.
+    error = ndtri(0.975) * np.sqrt(max(square / mean**2 - 1, 0) / signal.trials)
+    share, low, high = curve.reweighted(tally.in_place_of(signal), k).found(alarms)
+    low = np.maximum(share - np.hypot(share - low, error * share), 0)
+    high = share + np.hypot(high - share, error * share)
+    cubes = mean * population.volume * np.array([share, low, high])
+    return Interval(*np.cbrt(cubes) / HORIZON_OVER_RANGE)
