@@ -13,6 +13,7 @@ from harness.version import __version__
 if TYPE_CHECKING:
     from harness.api.comparing import assert_checks, check_against, compare
     from harness.api.datasets import dataset, whiten
+    from harness.api.evaluating import evaluate
     from harness.api.plotting import (
         plot_curves,
         plot_efficiency,
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "api.comparing": ("assert_checks", "check_against", "compare"),
     "api.datasets": ("dataset", "whiten"),
+    "api.evaluating": ("evaluate",),
     "api.plotting": (
         "plot_curves",
         "plot_efficiency",
@@ -51,9 +53,9 @@ _HOMES = {
 
 __all__ = [
     "Comparison", "InputError", "Result", "RunError", "Scenario", "__version__", "assert_checks",
-    "check_against", "compare", "dataset", "exact_curves", "load", "open_result", "plot_curves",
-    "plot_efficiency", "plot_gap", "plot_injections", "plot_sweep", "plot_verdicts", "plot_volume",
-    "run", "score", "simulate", "whiten",
+    "check_against", "compare", "dataset", "evaluate", "exact_curves", "load", "open_result",
+    "plot_curves", "plot_efficiency", "plot_gap", "plot_injections", "plot_sweep", "plot_verdicts",
+    "plot_volume", "run", "score", "simulate", "whiten",
 ]  # fmt: skip
 
 

@@ -16,7 +16,8 @@ from support import ROOT, SMALL
 import harness
 
 LAYERS = """version waiting errors arrays rates files locks caches settings readers kernels tallies
-models conditioning searches statistics scenario analysis results engine presentation api cli"""
+models conditioning searches statistics scenario analysis results evaluation engine presentation
+api cli"""
 
 
 def test_imports_run_one_way():

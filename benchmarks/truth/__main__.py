@@ -6,7 +6,7 @@ import sys
 import joblib
 import numpy as np
 
-from benchmarks.truth import bayes, events
+from benchmarks.truth import bayes, evaluations, events
 from benchmarks.truth.study import faults, study, summarise
 
 
@@ -21,7 +21,12 @@ def main():
     parser.add_argument(
         "--events", action="store_true", help="the kinds with [events] or assumed glitches instead"
     )
+    parser.add_argument(
+        "--evaluations", action="store_true", help="other searches' files, for evaluate, instead"
+    )
     options = parser.parse_args()
+    if options.evaluations:
+        sys.exit(0 if evaluations.report(options.scenarios, options.seed) else 1)
     if options.events:
         rows = study(range(options.scenarios), options.seed, jobs=-1, kinds=events.KINDS)
         if options.csv:

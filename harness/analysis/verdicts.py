@@ -1,7 +1,8 @@
 """Whether two ROC curves agree: an equivalence test on their gap."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -98,21 +99,53 @@ def judge(
             f"{unit.name(np.setdiff1d(wanted, alarms)[-1])}, so nothing can be "
             "divided by it. Name the better statistic second, or raise trials or population.max."
         )
+
+    def remedy(factor: float, _: int) -> str:
+        needed = float(f"{factor * (1 if first.dependent else first.signal.trials):.1g}")
+        what = "times as much data" if first.dependent else "trials"
+        return f"About {needed:,.0f} {what} might settle it."
+
+    found = conclude(check, alarms, gap, unresolved, unit, remedy)
+    if found.verdict != "equivalent":
+        return found
+    return replace(found, warning=_emptiness(check, alarms, first, second))
+
+
+def conclude(
+    check: Check,
+    alarms: Array,
+    gap: Interval,
+    unresolved: str | None,
+    unit: AlarmUnit,
+    remedy: Callable[[float, int], str],
+) -> Judgement:
+    """The verdict on a gap that has been measured.
+
+    Parameters
+    ----------
+    check, unit
+        As for `judge`.
+    alarms, gap
+        The false alarms of the check's range that are resolved, and the gap at each.
+    unresolved
+        Why the others are not, if there are any.
+    remedy
+        Says what would settle an open verdict, given the factor by which the variance must fall
+        and the index of the false alarm at which it must.
+    """
     verdict = classify(gap, check.tolerance)
     if unresolved and verdict != "different":
         verdict, explanation = "inconclusive", unresolved
     else:
-        explanation = _explain(check, verdict, alarms, gap, first, unit)
+        explanation = _explain(check, verdict, alarms, gap, remedy, unit)
         if unresolved:
             explanation += f" A part of the range is unresolved, and may differ more. {unresolved}"
-    warning = _emptiness(check, alarms, first, second) if verdict == "equivalent" else None
     return Judgement(
         verdict=verdict,
         outcome=_outcome(check, verdict, gap, unresolved is None),
         alarms=alarms,
         gap=gap,
         explanation=explanation,
-        warning=warning,
     )
 
 
@@ -155,7 +188,7 @@ def _explain(
     verdict: Verdict,
     alarms: Array,
     gap: Interval,
-    curve: Curve,
+    remedy: Callable[[float, int], str],
     unit: AlarmUnit,
 ) -> str:
     tolerance, size = check.tolerance, abs(gap.value)
@@ -197,13 +230,12 @@ def _explain(
     if verdict == "equivalent":
         return f"{seen}. The true gap is under {bound}, within the tolerance of {allowed}."
     ratios = half / np.maximum(abs(size - tolerance), 1e-12)
-    ratio = ratios[size > tolerance].min() if size.max() > tolerance else ratios.max()
-    factor = 2 * min(ratio, 1e3) ** 2
-    needed = float(f"{factor * (1 if curve.dependent else curve.signal.trials):.1g}")
-    what = "times as much data" if curve.dependent else "trials"
+    # One gap beyond the tolerance would settle it, and otherwise every gap must be shown within.
+    beyond = np.where(size > tolerance, ratios, np.inf)
+    k = int(beyond.argmin() if size.max() > tolerance else ratios.argmax())
     return (
         f"{seen}. The true gap may reach {bound}, and the tolerance is {allowed}. "
-        f"About {needed:,.0f} {what} might settle it."
+        f"{remedy(2 * min(ratios[k], 1e3) ** 2, k)}"
     )
 
 

@@ -22,7 +22,7 @@ from harness.results.result import Result, open_result, save
 from harness.scenario.load import require_folder_name
 
 
-def _names(names: str | Sequence[str] | None) -> tuple[str, ...]:
+def as_names(names: str | Sequence[str] | None) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(map(str, () if names is None else names))
 
 
@@ -84,10 +84,10 @@ def compare(
         raise InputError(f"duration must be a positive number of seconds, not {duration!r}.")
     source = None
     choices = Choices(
-        statistics=_names(statistics),
+        statistics=as_names(statistics),
         label=label,
         signal=None if signal is None else str(signal),
-        smaller=_names(smaller),
+        smaller=as_names(smaller),
         weight=weight,
         count=count,
         snr=snr,
@@ -115,14 +115,20 @@ def compare(
     result = analyse_scores(
         scores, list(checks), require_folder_name(name or stem), source, duration
     )
-    if out is not None:
-        folder = result_folder(out, result.name)
-        if (folder / STORE).exists():
-            raise InputError(f"{folder}: holds a scenario's run. Choose another name or --out.")
-        with claim(folder):
-            save(result, folder)
-            result = replace(result, folder=folder)
-            present(result, out, plots)
+    return store_outside_result(result, out, plots)
+
+
+def store_outside_result(result: Result, out: Folder | None, plots: bool) -> Result:
+    """Write the tables, figures and report of a result that has no trials, if there is an `out`."""
+    if out is None:
+        return result
+    folder = result_folder(out, result.name)
+    if (folder / STORE).exists():
+        raise InputError(f"{folder}: holds a scenario's run. Choose another name or --out.")
+    with claim(folder):
+        save(result, folder)
+        result = replace(result, folder=folder)
+        present(result, out, plots)
     return result
 
 
@@ -149,7 +155,8 @@ def check_against(
         The range that must be equivalent, as probabilities or rates: by default 0.01 to 0.1. So
         must any other false alarm at which the baseline is precise enough to tell. Trials of
         different lengths are compared at equal rates if this is given as rates or, by default, if
-        the baseline's scenario names a rate.
+        the baseline's scenario names a rate. For a result of `evaluate`, the default is the range
+        of the baseline's checks.
     """
     return gate.against(_opened(result), _opened(baseline), tolerance, false_alarm)
 

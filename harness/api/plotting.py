@@ -9,12 +9,13 @@ from matplotlib.figure import Figure
 
 from harness.errors import InputError
 from harness.presentation.figures.curves import draw_curves, draw_gap, record_of, title_room
+from harness.presentation.figures.found_missed import draw_found_and_missed
 from harness.presentation.figures.injections import draw_injections
 from harness.presentation.figures.parts import legend_entries, plain_decades
 from harness.presentation.figures.style import SINGLE_COLUMN, Style
 from harness.presentation.figures.sweeps import draw_along_snr, sweep_figure
 from harness.presentation.figures.verdict_maps import verdict_figure
-from harness.presentation.figures.volumes import draw_efficiency, draw_volume
+from harness.presentation.figures.volumes import draw_distance, draw_efficiency, draw_volume
 from harness.presentation.layout import Placement
 from harness.presentation.words import users_text
 from harness.results.result import Result
@@ -96,6 +97,7 @@ def plot_volume(
     result: Result,
     *,
     point: int = 0,
+    distance: bool = False,
     ax: Axes | None = None,
     width: float | None = None,
     font_size: float | None = None,
@@ -108,11 +110,13 @@ def plot_volume(
     result : Result
     point : int
         Which point of a sweep.
+    distance : bool
+        Whether to plot the sensitive distance in Mpc instead.
     ax, width, font_size, style : optional
         As for `plot_curves`.
     """
     with _panel(result, ax, width, font_size, style) as ax:
-        draw_volume(ax, result, point)
+        (draw_distance if distance else draw_volume)(ax, result, point)
         return _with_legend(ax)
 
 
@@ -137,7 +141,7 @@ def plot_efficiency(
         As for `plot_curves`.
     """
     with _panel(result, ax, width, font_size, style) as ax:
-        draw = draw_efficiency if record_of(result, point).population else draw_along_snr
+        draw = draw_efficiency if record_of(result, point).volume_unit else draw_along_snr
         draw(ax, result, point)
         return _with_legend(ax)
 
@@ -158,19 +162,22 @@ def plot_injections(
     Parameters
     ----------
     result : Result
-        Of a run with ``keep_scores=True``.
+        Of a run with ``keep_scores=True``, or of `evaluate`.
     statistic : str, optional
         Its label. The default is the first.
     x : str, optional
         The column of ``injections/point-N.csv`` on the horizontal axis. The default is the first
-        setting that was drawn, or else the time.
+        setting that was drawn, or else the time. For `evaluate` it is a column of ``injections``.
     point : int
         Which point of a sweep.
     ax, width, font_size, style : optional
         As for `plot_curves`.
     """
     with _panel(result, ax, width, font_size, style) as ax:
-        draw_injections(ax, result, point, statistic, x)
+        if record_of(result, point).is_evaluation:
+            draw_found_and_missed(ax, result, statistic, x)
+        else:
+            draw_injections(ax, result, point, statistic, x)
         return _with_legend(ax)
 
 
@@ -208,6 +215,7 @@ def plot_sweep(
     columns: str | None = None,
     rows: str | None = None,
     detection: bool = False,
+    distance: bool = False,
     width: float | None = None,
     font_size: float | None = None,
     style: Sheet | None = None,
@@ -221,12 +229,14 @@ def plot_sweep(
         The swept key on the axis. The default is the numerical one with the most values.
     columns, rows : str, optional
         The swept key across the panels, and that down them. Commas join several.
+    distance : bool
+        For a population, whether to plot the sensitive distance in Mpc in place of the volume.
     detection, width, font_size, style : optional
         As for `plot_curves`.
     """
     chosen = Style.chosen(width, font_size, style, detection=detection, pyplot=True)
     with chosen.applied(users_text(result)):
-        return sweep_figure(result, chosen, Placement(x, columns, rows))[0]
+        return sweep_figure(result, chosen, Placement(x, columns, rows), distance=distance)[0]
 
 
 def plot_verdicts(

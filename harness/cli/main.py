@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from harness.cli import inspecting, material, plotting, running, scenarios
+from harness.cli import evaluating, inspecting, material, plotting, running, scenarios
 from harness.cli.console import Status, outlive_readers, show_log, tell
 from harness.errors import InputError, RunError
 from harness.version import __version__
@@ -31,6 +31,7 @@ app.command()(inspecting.status)
 app.command()(inspecting.baseline)
 app.command()(plotting.figures)
 app.command()(material.compare)
+app.command()(evaluating.evaluate)
 app.command()(material.dataset)
 app.command()(material.fit)
 app.command("list")(scenarios.list_bundled)

@@ -9,7 +9,7 @@ from harness.results.records import PointRecord
 
 FALSE_DISMISSAL = "False-dismissal probability β"
 DETECTION = "Detection probability 1 − β"
-VOLUME = "Sensitive volume V (SNR⁻³)"
+DISTANCE = "Sensitive distance (Mpc)"
 SNR = "Signal-to-noise ratio ρ"
 
 _SPELLINGS = {
@@ -38,6 +38,11 @@ _SETTINGS = {
 """By a key's last part: its name, symbol and unit."""
 _PLAIN_OWNERS = ("noise", "signal", "bank")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def volume_name(record: PointRecord) -> str:
+    """For an axis or a title, with the unit."""
+    return f"Sensitive volume V ({record.volume_unit})"
 
 
 def human(identifier: str) -> str:

@@ -9,10 +9,10 @@ import pandas as pd
 from harness.presentation import names
 from harness.presentation.labels import value_labels
 from harness.presentation.markup import Table
-from harness.presentation.words import shared_unit
+from harness.presentation.words import has_distances, shared_unit
 from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of
-from harness.results.tables import DISMISSAL_AT, ENDS, VOLUME_AT
+from harness.results.tables import ENDS
 
 UNRESOLVED = "–"
 
@@ -33,7 +33,11 @@ def measured(value: float, low: float, high: float) -> str:
     if longer <= 0:
         return f"{value:.3g}"
     place = math.floor(math.log10(longer / 3))
-    power = math.floor(math.log10(max(value, longer))) if place < -5 and high < 1e-3 else 0
+    power = (
+        math.floor(math.log10(max(value, longer)))
+        if (place < -5 and high < 1e-3) or place > 3
+        else 0
+    )
 
     def show(x: float, rounding: np.ufunc = np.rint) -> str:
         steps = rounding(round(x / 10.0**place, 6))
@@ -80,10 +84,11 @@ def _swept_cells(result: Result, keys: list[str]) -> list[list[str]]:
     return [[column[record.point] for column in columns] for record in records]
 
 
-def _at_false_alarms(result: Result, records: list[PointRecord], of_volume: bool) -> Table:
-    prefix, column = (VOLUME_AT, "volume") if of_volume else (DISMISSAL_AT, "false_dismissal")
-    alarms, keys = _alarms(result, records, prefix), list(records[0].swept)
-    curves = dict(list((result.volume if of_volume else result.curves).groupby("point")))
+def _at_false_alarms(result: Result, records: list[PointRecord], column: str, title: str) -> Table:
+    alarms, keys = _alarms(result, records, f"{column}_at_"), list(records[0].swept)
+    curves = dict(
+        list((result.curves if column in result.curves else result.volume).groupby("point"))
+    )
     rates, rows = {name for record in records for name in record.rates}, []
     where, unit = _swept_cells(result, keys), shared_unit(records)
     for record in records:
@@ -98,7 +103,7 @@ def _at_false_alarms(result: Result, records: list[PointRecord], of_volume: bool
     heading = unit.heading if unit.unit else lambda alarm: names.alarm_name(alarm, unit)
     header = [name if name in rates else heading(float(name)) for name in alarms]
     return Table(
-        f"{names.VOLUME if of_volume else names.FALSE_DISMISSAL} at each false alarm. {_NOTE}",
+        f"{title} at each false alarm. {_NOTE}",
         [*map(names.setting_name, keys), "Statistic", *header],
         rows,
         len(keys) + 1,
@@ -133,10 +138,13 @@ def snr_needed(result: Result) -> Table | None:
 
 
 def summary_tables(result: Result) -> Iterator[Table]:
-    """False dismissals or volumes and, for a sweep over SNR, the SNR that is needed."""
-    for of_volume in (False, True):
-        records = [r for r in manifest_of(result).points if bool(r.population) == of_volume]
-        if records:
-            yield _at_false_alarms(result, records, of_volume)
+    """False dismissals or volumes, any distances and, for a sweep over SNR, the SNR needed."""
+    points = manifest_of(result).points
+    if records := [record for record in points if not record.volume_unit]:
+        yield _at_false_alarms(result, records, "false_dismissal", names.FALSE_DISMISSAL)
+    if records := [record for record in points if record.volume_unit]:
+        yield _at_false_alarms(result, records, "volume", names.volume_name(records[0]))
+    if records := [record for record in points if has_distances(result, record.point)]:
+        yield _at_false_alarms(result, records, "distance", names.DISTANCE)
     if needed := snr_needed(result):
         yield needed

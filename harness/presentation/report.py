@@ -21,7 +21,7 @@ from harness.rates import AlarmUnit
 from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of
 from harness.results.sweep_axes import name_swept, name_value
-from harness.results.tables import DISMISSAL_AT, ENDS, VOLUME_AT
+from harness.results.tables import DISMISSAL_AT, DISTANCE_AT, ENDS, VOLUME_AT
 from harness.results.tuning import best_lines
 
 REPORT = "report.html"
@@ -29,6 +29,8 @@ REPORT = "report.html"
 _ALT = {
     "loudest": "The whitened data of each statistic's loudest noise trials",
     "sweep": "Each statistic across the sweep",
+    "sweep-distance": "Each statistic's sensitive distance across the sweep",
+    "found-missed": "The injections that each search found and missed",
 }
 
 
@@ -60,6 +62,9 @@ def _points(result: Result) -> list[dict[str, Any]]:
     for point, rows in result.volume.groupby("point"):
         x = records[point].alarm_unit.values(rows["false_alarm"])
         points[point]["volumes"] = _curves(records[point], x, rows, "volume")
+        points[point]["volume_name"] = names.volume_name(records[point])
+        if words.has_distances(result, point):
+            points[point]["distances"] = _curves(records[point], x, rows, "distance")
     for point in result.efficiency["point"].unique():
         record, rows = records[point], words.efficiency_rows(result, point)
         where = names.alarm_name(rows["false_alarm"].iloc[0], record.alarm_unit)
@@ -99,14 +104,15 @@ def pictures_in(plots: Path) -> dict[str, bytes]:
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.4g}"
+        is_count = value % 1 == 0 and 1000 <= value < 1e7
+        return "" if math.isnan(value) else f"{value:,.0f}" if is_count else f"{value:.4g}"
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
 def _heading(column: str, unit: AlarmUnit) -> str:
     """Of the summary, with any false alarm in the scenario's unit."""
     quantity, at, alarm = column.partition("_at_")
-    if quantity + at in (DISMISSAL_AT, VOLUME_AT) and re.fullmatch(r"[\d.e-]+", alarm):
+    if quantity + at in (DISMISSAL_AT, VOLUME_AT, DISTANCE_AT) and re.fullmatch(r"[\d.e-]+", alarm):
         column = quantity + at + unit.heading(float(alarm))
     return column.replace("_", " ")
 
@@ -170,6 +176,8 @@ def write_report(result: Result, folder: Path, pictures: dict[str, bytes] | None
         causes=_causes(result),
         points=_points(result),
         population=not result.volume.empty,
+        distances="distance" in result.volume,
+        evaluation=manifest.points[0].is_evaluation,
         warnings=result.warnings,
         notes=notes,
         brief_notes=words.folded(notes, manifest.input_files),

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from harness.results.answer import Answer, answer_lines
 from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of
 from harness.results.sweep_axes import name_swept
-from harness.results.tables import DISMISSAL_AT, VOLUME_AT
+from harness.results.tables import DISMISSAL_AT, DISTANCE_AT, FOUND_AT, VOLUME_AT
 from harness.results.tuning import best_lines
 from harness.scenario.display import without_controls
 
@@ -151,25 +151,55 @@ def _volume(value: float) -> str:
     return "-" if math.isnan(value) else f"{value:#.3g}"
 
 
+def _distance(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:,.0f}" if value >= 100 else f"{value:#.3g}"
+
+
+def _count(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:,.0f}"
+
+
+def _size(record: PointRecord) -> str:
+    """Such as "20,000 trials, importance sampling"."""
+    if record.is_evaluation:
+        return f"{record.trials_done.signal:,} injections"
+    methods = {"importance": ", importance sampling", "plain": ", ordinary Monte Carlo"}
+    early = "" if record.stopped == "all trials" else f", stopped: {record.stopped}"
+    trials = min(record.trials_done.noise, record.trials_done.signal)
+    return f"{trials:,} trials{methods.get(record.sampling, '')}{early}"
+
+
 def _show_point(console: Console, record: PointRecord, rows: pd.DataFrame) -> None:
-    prefix, title, show = DISMISSAL_AT, "False dismissal", _probability
-    if record.population:
-        prefix, title, show = VOLUME_AT, "Sensitive volume, in SNR⁻³,", _volume
+    where = f"{name_swept(record.swept)}; {_size(record)}".lstrip("; ")
+    tables = [(DISMISSAL_AT, "False dismissal", _probability)]
+    if record.volume_unit:
+        unit = "as a" if record.volume_unit.startswith("share") else "in"
+        tables = [(VOLUME_AT, f"Sensitive volume, {unit} {record.volume_unit},", _volume)]
+    if rows.filter(like=DISTANCE_AT).notna().any(axis=None):
+        tables.append((DISTANCE_AT, "Sensitive distance, in Mpc,", _distance))
+    if record.is_evaluation:
+        tables.append((FOUND_AT, "Injections found", _count))
+    for k, (prefix, title, show) in enumerate(tables):
+        console.print()
+        about = "" if k else f" ({where})"
+        console.print(_text(f"{title} at each false alarm{about}"), soft_wrap=True)
+        _show_values(console, record, rows, prefix, show)
+
+
+def _show_values(
+    console: Console,
+    record: PointRecord,
+    rows: pd.DataFrame,
+    prefix: str,
+    show: Callable[[float], str],
+) -> None:
+    """The summary's columns that start with `prefix`, or as many as fit."""
     names = [name.removeprefix(prefix) for name in rows if name.startswith(prefix)]
     levels = [name for name in names if re.fullmatch(r"[\d.e-]+", name)]
     if len(levels) > 5:
         levels = levels[2::2] if len(levels) % 2 else levels[2:]
     alarms = {name: float(name) for name in levels[max(len(levels) + len(record.rates) - 5, 0) :]}
     levels = sorted(alarms := alarms | record.rates, key=alarms.__getitem__, reverse=True)
-    early = "" if record.stopped == "all trials" else f", stopped: {record.stopped}"
-    size = f"{min(record.trials_done.noise, record.trials_done.signal):,} trials"
-    size += {"importance": ", importance sampling", "plain": ", ordinary Monte Carlo"}.get(
-        record.sampling, ""
-    )
-    size += early
-    where = f"{name_swept(record.swept)}; {size}".lstrip("; ")
-    console.print()
-    console.print(_text(f"{title} at each false alarm ({where})"), soft_wrap=True)
     values = rows[["statistic", *(prefix + name for name in levels)]].itertuples(index=False)
     header = [
         name if name in record.rates else record.alarm_unit.heading(alarms[name]) for name in levels

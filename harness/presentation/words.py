@@ -133,6 +133,12 @@ def shared_unit(records: Sequence[PointRecord]) -> AlarmUnit:
     return records[0].alarm_unit if len({k.duration for k in records}) == 1 else PROBABILITIES
 
 
+def has_distances(result: Result, point: int) -> bool:
+    """Whether a point's volumes come with sensitive distances."""
+    rows = result.volume
+    return "distance" in rows and bool(rows["distance"][rows["point"] == point].notna().any())
+
+
 def efficiency_rows(result: Result, point: int) -> pd.DataFrame:
     """Those at the smallest false alarm that most statistics reach, or that was asked for."""
     rows = result.efficiency[result.efficiency["point"] == point]

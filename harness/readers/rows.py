@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from harness.readers.formats.base import damage_reported
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Source: TypeAlias = "Path | pd.DataFrame"
 
 _SPELLINGS = {
     "mass1": ("mass1", "m1", "mass1detector", "mass1det", "m1det"),
@@ -43,7 +45,6 @@ class Rows:
     def __init__(self, table: Table) -> None:
         self.table, self.name = table, Path(table.origin).name
         self.names = [column.name or "" for column in table.columns]
-        self.facts = {key.rpartition("/")[2]: value for key, value in table.facts.items()}
 
     def __len__(self) -> int:
         return len(self.table.columns[0])
@@ -96,8 +97,8 @@ class Rows:
         """The first of these that the file states as a positive number, beside its columns."""
         for name in names:
             with contextlib.suppress(KeyError, TypeError, ValueError):
-                if 0 < float(self.facts[name]) < np.inf:
-                    return float(self.facts[name])
+                if 0 < float(self.table.facts[name]) < np.inf:
+                    return float(self.table.facts[name])
         return None
 
 
@@ -153,5 +154,12 @@ def frame_table(frame: "pd.DataFrame") -> Table:
     return Table("table", columns, facts, row_names=frame.index)
 
 
-def frame_rows(frame: "pd.DataFrame") -> Rows:
-    return _named(frame_table(frame))
+@contextlib.contextmanager
+def open_table_or_frame(source: Source, places: Sequence[str]) -> Iterator[Rows]:
+    """As `open_rows`, but for a DataFrame too."""
+    if isinstance(source, Path):
+        with open_rows(source, places) as rows:
+            yield rows
+    else:
+        with np.errstate(all="ignore"):
+            yield _named(frame_table(source))

@@ -61,7 +61,7 @@ def read_table(path: Path, columns: list[str]) -> pd.DataFrame:
                 frame[column] = frame[column].fillna("").str.removeprefix("'")
             else:
                 frame[column] = frame[column].astype(
-                    "int64" if column in ("point", "check", "rank") else float
+                    "int64" if column in ("point", "check", "rank", "injection") else float
                 )
     except (OSError, ValueError) as error:
         raise InputError(

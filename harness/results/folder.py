@@ -32,6 +32,7 @@ TABLES = (
     "traces",
     "best",
     "causes",
+    "injections",
 )
 _LOCK = ".lock"
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "joblib")

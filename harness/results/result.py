@@ -27,15 +27,15 @@ def _empty(name: str) -> pd.DataFrame:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
-    """The tables of a run. Make one with `harness.run`, `harness.compare` or `open_result`.
+    """The tables of a run. Make one with `harness.run`, `compare`, `evaluate` or `open_result`.
 
     Attributes
     ----------
     curves, checks, gaps, summary : pandas.DataFrame
         The content of the CSV files of the same names.
     volume, efficiency : pandas.DataFrame
-        For ``snr = "population"``, the volume at each false alarm, and the share of sources that
-        is found at each SNR. Else empty.
+        For ``snr = "population"``, the volume and any sensitive distance at each false alarm,
+        and the share of sources that is found at each SNR. Else empty.
     loudest, traces : pandas.DataFrame
         For a recording, its loudest noise trials and the samples of the first few. Else empty.
     best : pandas.DataFrame
@@ -43,6 +43,9 @@ class Result:
     causes : pandas.DataFrame
         For a waveform among simulated glitches, the share of the false alarms that each class of
         glitch makes. Else empty.
+    injections : pandas.DataFrame
+        From `evaluate`, up to 2,000 of each search's injections with their false-alarm rates. Else
+        empty.
     manifest : dict
         The content of ``manifest.json``.
     folder : pathlib.Path or None
@@ -61,6 +64,7 @@ class Result:
     traces: pd.DataFrame = field(default_factory=lambda: _empty("traces"))
     best: pd.DataFrame = field(default_factory=lambda: _empty("best"))
     causes: pd.DataFrame = field(default_factory=lambda: _empty("causes"))
+    injections: pd.DataFrame = field(default_factory=lambda: _empty("injections"))
 
     @functools.cached_property
     def _manifest(self) -> Manifest:
@@ -110,7 +114,7 @@ class Result:
             lines.append(f"{len(warnings) - _SHOWN:,} more are in .warnings.")
         if self.folder:
             lines.append(f"Stored in {self.folder}.")
-        prefix = VOLUME_AT if manifest.points[0].population else DISMISSAL_AT
+        prefix = VOLUME_AT if manifest.points[0].volume_unit else DISMISSAL_AT
         keys = [name for name in rows if name in ("statistic", *manifest.points[0].swept)]
         values = rows.filter(like=prefix).dropna(axis=1, how="all").iloc[:_SHOWN, -4:]
         table = [[*keys, *values.columns]] + [

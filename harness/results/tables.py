@@ -42,6 +42,7 @@ OPTIONAL = {
     "loudest": ["statistic", "rank", "score", "file", "gps_time", "peak_time", "peak"],
     "best": ["statistic", "false_alarm", "standing", "found", "found_low", "found_high"],
     "causes": ["statistic", "false_alarm", "cause", "share", "share_low", "share_high"],
+    "injections": ["statistic", "injection", "weight", "false_alarm_rate"],
     "traces": ["statistic", "rank", "time", "sample"],
 }  # fmt: skip
 """Tables that only some results have."""
@@ -51,6 +52,7 @@ ENDS = ("", "_low", "_high")
 
 STANDARD_ALARMS = (0.1, 0.01, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12, 1e-15)
 DISMISSAL_AT, VOLUME_AT, DISTANCE_AT = "false_dismissal_at_", "volume_at_", "distance_at_"
+FOUND_AT = "found_at_"
 DISTANCES = [f"distance{end}" for end in ENDS]
 _STANDARD_REACH = 1e-6
 RATE = "false_alarm_rate"

@@ -2,7 +2,6 @@
 
 import collections
 import functools
-import glob
 import hashlib
 import itertools
 import os
@@ -22,21 +21,9 @@ from harness.models.recordings.usable import Vetoes
 from harness.models.recordings.whitened import Whitened
 from harness.models.recordings.whitening import MIN_SEGMENTS, Colour
 from harness.readers.formats import segments_of
+from harness.readers.listing import files_named
 from harness.settings import Context, Count, Names, OneOrMore, Ordered
 
-_NOT_DATA = (
-    ".md",
-    ".rst",
-    ".json",
-    ".toml",
-    ".py",
-    ".sh",
-    ".log",
-    ".png",
-    ".pdf",
-    ".md5",
-    ".sha256",
-)
 _DETECTOR = re.compile(r"(?:[A-Z]-)?([A-Z]\d)(?![A-Za-z0-9])")
 _GPS = 1e8  # a later time is on that clock, and an earlier one is not
 
@@ -45,27 +32,6 @@ def _intervals(value: Any) -> Any:
     if not (isinstance(value, list | tuple) and all(isinstance(v, list | tuple) for v in value)):
         raise ValueError("must be a list of times, [[start, end], ...]")
     return tuple(value)
-
-
-def _is_data(name: str) -> bool:
-    lower = name.lower()
-    return not (lower.startswith((".", "readme", "license")) or lower.endswith(_NOT_DATA))
-
-
-def _expand(folder: Path, name: str) -> list[str]:
-    """The files in a folder or those that a pattern matches, in order. Any other name stays."""
-    path = os.path.join(folder, os.path.expanduser(name))
-    if os.path.isdir(path):
-        pattern = os.path.join(glob.escape(os.path.expanduser(name)), "*")
-    elif os.path.exists(path) or glob.escape(name) == name or "\0" in name:
-        return [name]
-    else:
-        pattern = os.path.expanduser(name)
-    matches = sorted(glob.glob(pattern, root_dir=folder, recursive=True))
-    found = [m for m in matches if _is_data(Path(m).name) and not (folder / m).is_dir()]
-    if not found:
-        raise InputError(f"{path}: no file of data is there. Check the folder or the pattern.")
-    return found
 
 
 class Filtered(Noise):
@@ -134,7 +100,7 @@ class Recorded(Filtered):
     def opened(self, context: Context) -> Self:
         if "sigma" in self.model_fields_set:
             raise InputError("sigma does not apply to a recording, which is whitened. Remove it.")
-        names = tuple(name for given in self.file for name in _expand(context.folder, given))
+        names = tuple(name for given in self.file for name in files_named(context.folder, given))
         if not names:
             raise InputError("file is an empty list. Name a file, a folder or a pattern.")
         vetoes = Vetoes(self.exclude, self.quality, self.hardware_injections)

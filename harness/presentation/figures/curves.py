@@ -151,7 +151,7 @@ def point_figure(result: Result, style: Style, point: int = 0) -> Drawn:
     """The curves, with each checked pair's gap beneath. Ratios of volumes are drawn elsewhere."""
     record = record_of(result, point)
     numbered = enumerate(record.checks, start=1)
-    checks = [k for k, check in numbered if not (check.of_volume and record.population)][:MAX_GAPS]
+    checks = [k for k, check in numbered if not (check.of_volume and record.volume_unit)][:MAX_GAPS]
     figure, top, below = stacked_axes(style, len(checks))
     numbers = [draw_curves(top, result, point, detection=style.detection)]
     numbers += [draw_gap(ax, result, point, k) for k, ax in zip(checks, below, strict=True)]

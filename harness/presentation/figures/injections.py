@@ -18,7 +18,7 @@ from harness.results.result import Result
 from harness.results.tables import STANDARD_ALARMS
 
 _SHOWN = 1500  # injections, beyond which the markers would hide each other
-_MOST_PANELS = 12
+MOST_PANELS = 12
 _FEW_VALUES = 40
 _NOT_INTRINSIC = (
     "signal",
@@ -75,7 +75,7 @@ def _varies(injections: pd.DataFrame, name: str) -> bool:
     return name == "trial" or (name in injections and injections[name].nunique() > 1)
 
 
-def _positions(values: pd.Series) -> pd.Series:
+def positions(values: pd.Series) -> pd.Series:
     """Along the axis. The few values of a grid are jittered, so that the markers can be seen."""
     if values.dtype.kind not in "fiu":
         return values.map(lambda text: plain(str(text).removeprefix("'")))
@@ -86,14 +86,21 @@ def _positions(values: pd.Series) -> pd.Series:
     return values + np.random.default_rng(0).uniform(-reach, reach, values.size)
 
 
+def draw_markers(ax: Axes, x: pd.Series, y: pd.Series, found: pd.Series, title: str) -> None:
+    """A marker for each injection, of one kind if it is found and of another if it is missed."""
+    for name, own in (("Found", found), ("Missed", ~found)):
+        ax.plot(x[own], y[own], linestyle="", gid=name, label=name, **_MARKERS[name])
+    ax.set_title(wrapped(title, title_room(ax), size_of("axes.titlesize")), loc="left", pad=3)
+
+
 def _draw(ax: Axes, kept: _Kept, label: str, column: str) -> pd.DataFrame:
     """Against the SNR or, where all injections have the same, against their scores."""
     record, injections, scores = kept.record, kept.injections, kept.scores[label]
-    found, x = scores > kept.thresholds[label], _positions(injections[column])
+    found, x = scores > kept.thresholds[label], positions(injections[column])
     by_snr = _varies(injections, "snr")
     y = abs(injections["snr"]) if by_snr else scores
-    for name, own in (("Found", found), ("Missed", ~found)):
-        ax.plot(x[own], y[own], linestyle="", gid=name, label=name, **_MARKERS[name])
+    title = f"{statistic_names([record])[label]}, at {alarm_name(kept.alarm, record.alarm_unit)}"
+    draw_markers(ax, x, y, found, title)
     unit = "s" if record.settings.get("sample_rate") else "samples"
     names = {"time": f"Time ({unit})", "gps_time": "GPS time (s)"}
     ax.set(
@@ -102,8 +109,6 @@ def _draw(ax: Axes, kept: _Kept, label: str, column: str) -> pd.DataFrame:
     if record.population:
         ax.set_yscale("log")
         plain_decades(ax.yaxis)
-    title = f"{statistic_names([record])[label]}, at {alarm_name(kept.alarm, record.alarm_unit)}"
-    ax.set_title(wrapped(title, title_room(ax), size_of("axes.titlesize")), loc="left", pad=3)
     table = {"point": record.point, "statistic": label, "false_alarm": kept.alarm}
     shown = injections[list(dict.fromkeys(["trial", "snr", column]))]
     return pd.DataFrame({**table, **shown, "score": scores, "found": np.where(found, 1, 0)})
@@ -131,7 +136,7 @@ def injections_figure(result: Result, style: Style, point: int = 0) -> Drawn | N
     kept = _kept(result, point)
     if kept is None:
         return None
-    labels, column = list(kept.thresholds)[:_MOST_PANELS], _default_column(kept.injections)
+    labels, column = list(kept.thresholds)[:MOST_PANELS], _default_column(kept.injections)
     figure, axes = grid_of_axes(style, len(labels), 2.1, sharey=_varies(kept.injections, "snr"))
     numbers = [_draw(ax, kept, label, column) for ax, label in zip(axes, labels, strict=True)]
     legend_above(figure)

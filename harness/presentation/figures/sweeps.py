@@ -195,15 +195,21 @@ def label_panels(figure: Figure, across: str, up: str, note: str = "") -> None:
         figure.supylabel(up)
 
 
-def sweep_figure(result: Result, style: Style, asked: Placement = AUTOMATIC) -> Drawn:
-    """Volume, false dismissal or detection probability, at one false alarm."""
+def sweep_figure(
+    result: Result, style: Style, asked: Placement = AUTOMATIC, *, distance: bool = False
+) -> Drawn:
+    """Volume or `distance`, false dismissal or detection probability, at one false alarm."""
     records = manifest_of(result).points
     layout, of_volume = layout_of(records, asked), all(record.population for record in records)
     if result.curves.empty:
         raise InputError(f"{result.name} has no curves yet. Run its scenario, or raise trials.")
     rows, where = at_one_false_alarm(result, result.volume if of_volume else result.curves)
     column, quantity = "false_dismissal", "False dismissal β"
-    if of_volume:
+    if distance:
+        if "distance" not in rows:
+            raise InputError(f"{result.name} has no distances. Leave out distance.")
+        column, quantity, rows = "distance", "Distance (Mpc)", rows.dropna(subset="distance")
+    elif of_volume:
         column, quantity = "volume", "Volume V (SNR⁻³)"
     elif style.detection:
         column, quantity, rows = "detection", "Detection probability", with_detection(rows)

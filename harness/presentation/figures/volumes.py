@@ -1,4 +1,4 @@
-"""A population's figures: volume against false-alarm rate, and efficiency against SNR."""
+"""A population's figures: volume and distance by false-alarm rate, and efficiency by SNR."""
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,9 +13,10 @@ from harness.presentation.figures.curves import (
 )
 from harness.presentation.figures.parts import draw_intervals, line, plain_decades
 from harness.presentation.figures.style import Drawn, Style
-from harness.presentation.names import SNR, VOLUME, alarm_name
+from harness.presentation.names import DISTANCE, SNR, alarm_name, volume_name
 from harness.presentation.palette import looks
-from harness.presentation.words import efficiency_rows
+from harness.presentation.words import efficiency_rows, has_distances
+from harness.results.records import PointRecord
 from harness.results.result import Result
 
 
@@ -28,10 +29,47 @@ def draw_volume(ax: Axes, result: Result, point: int) -> pd.DataFrame:
     x, name = record.alarm_unit.values(rows["false_alarm"]), record.alarm_unit.label
     draw_intervals(ax, x, rows, "volume", looks([record]))
     top = rows["volume_high"].max()
-    ax.set(xscale="log", yscale="log", xlabel=name, ylabel=VOLUME, xlim=(x.min(), x.max()))
+    ax.set(
+        xscale="log", yscale="log", xlabel=name, ylabel=volume_name(record), xlim=(x.min(), x.max())
+    )
     ax.set_ylim(max(rows["volume_low"].min(), top / 1e4) / 1.3, top * 1.3)
     plain_decades(ax.yaxis)
     return rows
+
+
+def draw_distance(ax: Axes, result: Result, point: int) -> pd.DataFrame:
+    """Draw the sensitive distances with their intervals, and return the plotted numbers."""
+    record = record_of(result, point)
+    if not has_distances(result, point):
+        raise InputError(
+            f"{result.name} has no distances. They need a population of inspirals and a PSD of "
+            "strain or, from evaluate, volumes in Mpc³."
+        )
+    rows = result.volume[result.volume["point"] == point]
+    x, name = record.alarm_unit.values(rows["false_alarm"]), record.alarm_unit.label
+    draw_intervals(ax, x, rows, "distance", looks([record]))
+    ax.set(xscale="log", xlabel=name, ylabel=DISTANCE, xlim=(x.min(), x.max()))
+    ax.set_ylim(0, 1.08 * rows["distance_high"].max())
+    return rows
+
+
+def _end_near_the_checks(ax: Axes, record: PointRecord) -> None:
+    """Far beyond them, every statistic finds every source."""
+    if ends := [check.false_alarm[1] for check in record.checks if check.of_volume]:
+        right = float(record.alarm_unit.values(min(100 * max(ends), 0.79)))
+        left, widest = ax.get_xlim()
+        right = max(right, 10 * left)
+        ax.set_xlim(right=min(right, widest) if record.is_evaluation else right)
+
+
+def distance_figure(result: Result, style: Style, point: int = 0) -> Drawn:
+    figure, ax, _ = stacked_axes(style, 0)
+    record, rows = record_of(result, point), draw_distance(ax, result, point)
+    _end_near_the_checks(ax, record)
+    shown = record.alarm_unit.values(rows["false_alarm"]) <= 1.26 * ax.get_xlim()[1]
+    ax.set_ylim(0, 1.08 * rows["distance_high"][shown].max())
+    finish_stack(figure, result, point)
+    return figure, rows
 
 
 def _draw_ratios(ax: Axes, result: Result, point: int, rows: pd.DataFrame) -> None:
@@ -56,10 +94,7 @@ def volume_figure(result: Result, style: Style, point: int = 0) -> Drawn:
         numbers.append(draw_gap(ax, result, point, k))
     if below and not checks:
         _draw_ratios(below[0], result, point, numbers[0])
-    if checks:  # far beyond them, every statistic finds every source
-        highest = max(record.checks[k - 1].false_alarm[1] for k in checks)
-        right = float(record.alarm_unit.values(min(100 * highest, 0.79)))
-        top.set_xlim(right=max(right, 10 * top.get_xlim()[0]))
+    _end_near_the_checks(top, record)
     finish_stack(figure, result, point)
     return figure, pd.concat(numbers, ignore_index=True)
 
@@ -67,6 +102,8 @@ def volume_figure(result: Result, style: Style, point: int = 0) -> Drawn:
 def draw_efficiency(ax: Axes, result: Result, point: int) -> pd.DataFrame:
     """Draw the share of a population that is found at each SNR, and return the plotted numbers."""
     record, rows = record_of(result, point), efficiency_rows(result, point)
+    if rows.empty and record.is_evaluation:
+        raise InputError(f"{result.name} has no efficiencies, as its injections have no SNRs.")
     if rows.empty:
         raise InputError(f'{result.name} has no efficiencies. Run it with snr = "population".')
     draw_intervals(ax, rows["snr"].to_numpy(), rows, "efficiency", looks([record]))

@@ -5,21 +5,23 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from harness.presentation.figures.curves import point_figure, record_of
+from harness.presentation.figures.found_missed import found_and_missed_figure
 from harness.presentation.figures.injections import injections_figure
 from harness.presentation.figures.loudest import loudest_figure
 from harness.presentation.figures.style import Drawn, Style, save_figure
 from harness.presentation.figures.sweeps import sweep_figure
 from harness.presentation.figures.verdict_maps import verdict_figure
-from harness.presentation.figures.volumes import efficiency_figure, volume_figure
+from harness.presentation.figures.volumes import distance_figure, efficiency_figure, volume_figure
 from harness.presentation.layout import AUTOMATIC, Placement, layout_of
-from harness.presentation.words import users_text
+from harness.presentation.words import has_distances, users_text
 from harness.results.result import Result, manifest_of
 from harness.results.tables import RATE, rounded
 
 MAX_POINT_FIGURES = 12
 
 _OURS = re.compile(
-    r"(curves|loudest|sweep|verdicts|point-\d+|(volume|efficiency|injections)(-\d+)?)\.(pdf|png|csv)"
+    r"(curves|loudest|sweep(-distance)?|verdicts|found-missed|point-\d+"
+    r"|(volume|distance|efficiency|injections)(-\d+)?)\.(pdf|png|csv)"
 )
 
 
@@ -31,6 +33,10 @@ def overviews(
         yield "loudest", loudest_figure(result, style)
     if len(manifest_of(result).points) > 1 and not result.curves.empty:
         yield "sweep", sweep_figure(result, style, asked)
+        if all(has_distances(result, record.point) for record in manifest_of(result).points):
+            yield "sweep-distance", sweep_figure(result, style, asked, distance=True)
+    if drawn := found_and_missed_figure(result, style):
+        yield "found-missed", drawn
 
 
 def _of_whole(result: Result, style: Style, asked: Placement) -> Iterator[tuple[str, Drawn]]:
@@ -41,7 +47,10 @@ def _of_whole(result: Result, style: Style, asked: Placement) -> Iterator[tuple[
 
 def _of_point(result: Result, style: Style, point: int) -> Iterator[tuple[str, Drawn]]:
     alone = len(manifest_of(result).points) == 1
-    yield "curves" if alone else f"point-{point}", point_figure(result, style, point)
+    if not record_of(result, point).is_evaluation:  # whose volumes say the same
+        yield "curves" if alone else f"point-{point}", point_figure(result, style, point)
+    if has_distances(result, point):
+        yield "distance" if alone else f"distance-{point}", distance_figure(result, style, point)
     for name, draw in {"volume": volume_figure, "efficiency": efficiency_figure}.items():
         if (getattr(result, name)["point"] == point).any():
             yield name if alone else f"{name}-{point}", draw(result, style, point)

@@ -81,11 +81,16 @@ function drawGaps(parent, gaps, across) {
   }
 }
 
-function showPopulation({ volumes, axis, efficiency, found, gaps }, left, right) {
+function showPopulation({ volumes, volume_name, distances, axis, efficiency, found, gaps }, left, right) {
   const across = logAxis(least(volumes, 0), most(volumes, 0), axis), top = most(volumes, 3);
   const up = logAxis(Math.max(least(volumes, 2), top / 1e4) / 1.3, 1.3 * top);
-  drawCurves(left, volumes, across, up, "Sensitive volume V (SNR⁻³)");
+  drawCurves(left, volumes, across, up, volume_name);
   drawGaps(left, gaps.filter((gap) => gap.ratio), across);
+  if (distances) {
+    const furthest = most(distances, 3), step = Number((furthest / 4).toPrecision(1));
+    const ticks = [0, 1, 2, 3, 4, 5].map((k) => k * step).filter((tick) => tick <= 1.1 * furthest);
+    drawCurves(right, distances, across, linearAxis(0, furthest, ticks), "Sensitive distance (Mpc)");
+  }
   if (!efficiency) return;
   const snrs = logAxis(least(efficiency, 0), most(efficiency, 0), "Signal-to-noise ratio ρ");
   drawCurves(right, efficiency, snrs, linearAxis(0, 1, [0, 0.5, 1]), found);
@@ -100,17 +105,17 @@ function show(number) {
   for (const cell of document.querySelectorAll(".map .shown")) cell.classList.remove("shown");
   for (const cell of document.querySelectorAll(`.map [data-point="${number}"]`)) cell.classList.add("shown");
   if (!curves.length) {
-    main.textContent = "This point has too few trials for a curve.";
+    (main ?? legend).textContent = "This point has too few trials for a curve.";
     return;
   }
   const across = logAxis(least(curves, 0), 1.26 * most(curves, 0), axis);
-  drawCurves(main, curves, across, logAxis(Math.max(least(curves, 1) / 2, 1e-4), 1.2), "False-dismissal probability β");
+  if (main) drawCurves(main, curves, across, logAxis(Math.max(least(curves, 1) / 2, 1e-4), 1.2), "False-dismissal probability β");
   for (const curve of curves) {
     const entry = legend.appendChild(document.createElement("span"));
     shape(shape(entry, "svg", {}), "path", { d: "M0 6h40", ...stroke(curve) });
     entry.append(curve.label);
   }
-  drawGaps(side, gaps.filter((gap) => !(gap.ratio && volumes)), across);
+  if (side) drawGaps(side, gaps.filter((gap) => !(gap.ratio && volumes)), across);
   if (volumes) showPopulation(points[number], left, right);
 }
 

@@ -121,6 +121,14 @@ def segments(path: Path, channel: str | None) -> list[str]:
     return [name for *_, name in spans] if apart and len(spans) == len(found[0]) else []
 
 
+def spans_of_series(path: Path) -> list[tuple[float, float]]:
+    """The start and the end of each series that states its times."""
+    with open_file(path) as file:
+        series = [each for each in _datasets(_nodes(file)).values() if each.ndim == 1]
+        clocks = [(*_clock(path, dataset), dataset.size) for dataset in series]
+    return [(t, t + size * step) for t, step, size in clocks if t is not None and step is not None]
+
+
 def hash_of_external_data(path: Path) -> str:
     """A hash of the values that lie in other files, as a virtual dataset's do, or "" if none do."""
     digest, found = hashlib.sha256(), False

@@ -1,6 +1,7 @@
 """A table in an HDF5 file: a group with a dataset for each column, or one compound dataset."""
 
 import collections
+import itertools
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from harness.errors import InputError
 from harness.readers.columns import Column, Table, as_text
 from harness.readers.formats import source_of
 from harness.readers.formats.arrays import Stored
@@ -45,10 +47,10 @@ def _members(path: Path, group: h5py.Group) -> list[Column]:
     return columns
 
 
-def table_at(path: Path, file: h5py.File, place: str) -> Table | None:
+def _table_at(path: Path, file: h5py.File, place: str) -> Table | None:
     """The table of this name, with the attributes of the file and its own."""
     node: Any = file.get(place or "/")
-    if node is None or "pandas_type" in node.attrs:
+    if node is None:
         return None
     if isinstance(node, h5py.Dataset):
         columns = _fields(path, node) if node.ndim == 1 else []
@@ -58,6 +60,18 @@ def table_at(path: Path, file: h5py.File, place: str) -> Table | None:
 
 
 def read(path: Path, places: Sequence[str], stack: ExitStack) -> Table | None:
-    """The table at the first of these places that has one."""
+    """The table at the first of these places that has one, or in the file's only member.
+
+    It is None for a file of pandas's or MATLAB's, which have readers of their own.
+    """
     file = stack.enter_context(open_file(source_of(path)))
-    return next(filter(None, (table_at(path, file, place) for place in places)), None)
+    if any({"pandas_type", "MATLAB_class"} & {*node.attrs} for node in file.values() if node):
+        return None
+    for place in [*places, *(file if len(file) == 1 else ())]:
+        if table := _table_at(path, file, place):
+            return table
+    members = ", ".join(itertools.islice(file, 12)) or "nothing"
+    raise InputError(
+        f"{path}: holds no table with a dataset for each column, but {members}. Check that it is "
+        "the right file."
+    )

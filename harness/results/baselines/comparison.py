@@ -61,12 +61,13 @@ def _asked(
 ) -> tuple[Check, AlarmUnit]:
     """The check to make of a baseline's point, and the unit in which it was asked for."""
     if tolerance is None:
-        tolerance = VOLUME_TOLERANCE if record.population else TOLERANCE
+        tolerance = VOLUME_TOLERANCE if record.volume_unit else TOLERANCE
+    usual = record.settings["evaluation"]["false_alarm"] if record.is_evaluation else FALSE_ALARM
     table = {
         "statistics": ["result", "baseline"],
         "tolerance": tolerance,
-        "false_alarm": FALSE_ALARM if false_alarm is None else false_alarm,
-        "measure": "volume" if record.population else "false_dismissal",
+        "false_alarm": usual if false_alarm is None else false_alarm,
+        "measure": "volume" if record.volume_unit else "false_dismissal",
     }
     rates = Rates(record.duration)
     check = Check.read(rates.table(table, ""))
@@ -105,6 +106,7 @@ def against(
     changes: list[str] = []
     for record, ours in zip(theirs, pair_points(manifest_of(result).points, theirs), strict=True):
         check, unit = _asked(record, tolerance, false_alarm)
+        more = "Use more injections or background" if record.is_evaluation else "Raise trials"
         new, old = tables["volume" if check.of_volume else "curves"]
         lengths = ours and _trial_lengths(ours, record, false_alarm)
         if ours:
@@ -115,15 +117,19 @@ def against(
                 f"They are compared at equal false alarm per {'second' if lengths else 'trial'}."
             )
         for label in record.statistics:
-            if ours and label in ours.statistics and (ours.population or not check.of_volume):
+            alike = ours and (ours.volume_unit == record.volume_unit or not check.of_volume)
+            if ours and label in ours.statistics and alike:
                 pair = new.get((ours.point, label), none), old.get((record.point, label), none)
                 pair = at_equal_rates(*pair, *lengths, check) if lengths else pair[0].align(pair[1])
                 one, two = (Interval(*side.to_numpy(float).T) for side in pair)
-                found = match(pair[0].index.to_numpy(float), one, two, check, unit)
+                found = match(pair[0].index.to_numpy(float), one, two, check, unit, more)
             else:
                 what = f"the point {name_swept(record.swept) or 'with no sweep'}"
                 if ours:
-                    what = "a population" if label in ours.statistics else label
+                    what = (
+                        f"volumes in {record.volume_unit}" if ours.volume_unit else "a population"
+                    )
+                    what = what if label in ours.statistics else label
                 found = Match("different", math.nan, math.nan, f"The result lacks {what}.")
             rows.append((record.point, label, check.tolerance, found))
     # A curve that says nothing cannot pass. It holds nothing up if others do guard the result.

@@ -49,7 +49,7 @@ def _wanted(alarms: Array, telling: Mask, required: tuple[float, float]) -> Arra
 
 
 def match(
-    alarms: Array, new: Interval, old: Interval, check: Check, alarm_unit: AlarmUnit
+    alarms: Array, new: Interval, old: Interval, check: Check, alarm_unit: AlarmUnit, more: str
 ) -> Match:
     """Compare two independent ROC curves.
 
@@ -66,6 +66,8 @@ def match(
         The tolerance, the range and the measure.
     alarm_unit
         How the explanation gives false alarms.
+    more
+        How the user gets narrower intervals, such as "Raise trials".
     """
     tolerance, margin = check.tolerance, min(check.tolerance, _MARGIN)
     telling = (old.value > margin) & (abs(1 - alarms - old.value) > margin)
@@ -79,11 +81,11 @@ def match(
     precise = regular & ((old.high - old.low) / 2 <= tolerance / _DECIDABLE)
     needed = np.isin(alarms, wanted) | precise
     if check.of_volume and not telling.any():
-        text = "The baseline finds too few sources for a volume. Raise trials or population.max."
+        text = f"The baseline finds too few sources for a volume. {more}, or make some louder."
         return Match("inconclusive", math.nan, math.nan, text, empty=True)
     both = np.isfinite(new.value + old.value)
     if not both.any():
-        return Match("inconclusive", math.nan, math.nan, "They share no false alarm. Raise trials.")
+        return Match("inconclusive", math.nan, math.nan, f"They share no false alarm. {more}.")
 
     # Bonferroni's bound turns the 95% intervals into ones that hold for all false alarms at once.
     stretch = ndtri(ERROR_RATE / 2 / both.sum()) / ndtri(ERROR_RATE / 2)
@@ -107,7 +109,7 @@ def match(
         return Match(verdict, largest, bound, text)
     lacking = np.setdiff1d(np.r_[wanted, alarms[needed]], alarms[both])
     if lacking.size:
-        text = f"One of them does not resolve {alarm_unit.name(lacking.max())}. Raise trials."
+        text = f"One of them does not resolve {alarm_unit.name(lacking.max())}. {more}."
         return Match("inconclusive", largest, bound, text)
     verdict = classify(gap, tolerance)
     low, high = (
@@ -126,6 +128,6 @@ def match(
     else:
         text = (
             f"The gap may reach {bound:.2g} {where}, and the tolerance is {tolerance:g}. "
-            "Raise trials on both sides, or the tolerance."
+            f"{more} on both sides, or raise the tolerance."
         )
     return Match(verdict, largest, bound, text)

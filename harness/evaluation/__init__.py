@@ -1,0 +1,1 @@
+"""Other searches' own results: their injections become sensitive volumes and verdicts."""
