@@ -40,13 +40,18 @@ class Mock:
     loudest_rate: float = 1e-4  # Hz, of all the events that a search reports
     tails: tuple = (0.3, 0.4)  # the rise in each threshold for a factor e in rate
     glitchy: float = 0.0  # makes it rise as a power of the rate instead
+    cliff: tuple = (1.0, 0.0)  # events a day, and the rise in the first's threshold under that rate
     burst: int = 1  # events that come together
     false_alarm: tuple = ("1/day", "1/day")
 
     def threshold(self, k, rates):
         rarity = np.log(self.loudest_rate / rates)
-        return 6 + self.tails[k] * (
-            np.expm1(self.glitchy * rarity) / self.glitchy if self.glitchy else rarity
+        step = self.cliff[1] * (k == 0) * ndtr(np.log(self.cliff[0] / DAY / rates) / 0.03)
+        return (
+            6
+            + step
+            + self.tails[k]
+            * (np.expm1(self.glitchy * rarity) / self.glitchy if self.glitchy else rarity)
         )
 
     def rate(self, k, scores):
@@ -148,6 +153,7 @@ REPEATED = {
     "events, own noises": Mock(kind="events", injections=50_000, correlation=0.0),
     "events, alike": Mock(kind="events", injections=50_000, correlation=0.99, tails=(0.4, 0.4)),
     "events, in bursts": Mock(kind="events", injections=50_000, live_time=300 * DAY, burst=10),
+    "events, at a cliff": Mock(kind="events", injections=50_000, cliff=(0.9, 1.0)),
     "events, a range": Mock(
         kind="events", masses=True, knows_furthest=True, false_alarm=("1/day", "5/day")
     ),
@@ -174,13 +180,14 @@ def random_mock(seed):
         live_time=live_time,
         tails=(dice.size(0.1, 1), dice.size(0.1, 1)),
         glitchy=dice.pick(0.0, dice.size(0.1, 0.7)),
+        cliff=(dice.size(0.5, 2), dice.size(0.2, 3) * (kind == "events") * dice.chance(0.3)),
         burst=dice.pick(1, 1, dice.count(2, 20)),
         false_alarm=("1/day", dice.pick("1/day", "5/day")),
     )
 
 
 def examine(mock, seed):
-    """A row for each volume in the check's range and under it, and one for the ratio's whole range."""
+    """A row for each volume at a named rate, and one for the ratio over its whole range."""
     result = mock.evaluate(np.random.default_rng(seed))
     rows = result.volume[result.volume["false_alarm_rate"] < 0.6 * mock.loudest_rate]
     found = []
@@ -228,7 +235,7 @@ def summary(rows, by):
 
 
 def report(settings, seed):
-    """Print the coverage in 500 repeats of each fixed case, and in random ones. True if it holds."""
+    """Print the coverage in 500 repeats of each fixed case, and in random ones. True if sound."""
     parts = [repeats(mock, 500, seed, -1).assign(case=name) for name, mock in REPEATED.items()]
     tables = [
         summary(pd.concat(parts), ["measure", "case"]),

@@ -32,21 +32,21 @@ MAX_WEIGHT_SHARE = 0.05
 _WIDEST_CELL = 10.0  # ratio of the false alarms at neighbouring thresholds
 
 _TAIL = 0.025
-_Z = 1.959964
+Z95 = 1.959964
 """A 95% interval leaves `_TAIL` on each side, which is this many normal standard deviations."""
 
-_WORST_MISS = 3
+WORST_MISS = 3
 """The truth may lie outside an interval, but should never be more than this many half-widths from
 the estimate. For a normal error that is 5.9 standard deviations. Skewed errors need the interval
-widened for it: a miss of m needs a full width of 2m/_WORST_MISS."""
+widened for it: a miss of m needs a full width of 2m/WORST_MISS."""
 
 _RARE_COUNT = 1e-4
-_RARE_THRESHOLD = 2.5 * _Z
+_RARE_THRESHOLD = 2.5 * Z95
 """The rarest errors that the widening allows for: the tail probability of a count, and the standard
 deviations of a threshold, which are exceeded once in two million times. Both are choices."""
 
 _FEW = 8
-"""From this count upwards, Jeffreys's interval is wide enough for `_WORST_MISS` as it is."""
+"""From this count upwards, Jeffreys's interval is wide enough for `WORST_MISS` as it is."""
 
 _RULE_OF_THREE = 3
 """An event that was never seen may have an expected count of −ln 0.05 ≈ 3, at 95% confidence
@@ -110,7 +110,7 @@ def count_interval(share: Array, trials: Array) -> tuple[Array, Array]:
     # A small count has a long upper tail, so its interval is widened on that side.
     few, rare = np.minimum(some, others), np.zeros(np.shape(low))
     betaincinv(few + 0.5, trials - few + 0.5, 1 - _RARE_COUNT, out=rare, where=few < _FEW)
-    width = np.maximum(high - low, 2 / _WORST_MISS * (rare - few / trials))
+    width = np.maximum(high - low, 2 / WORST_MISS * (rare - few / trials))
     return np.where(some < others, low, high - width), np.where(some < others, low + width, high)
 
 
@@ -347,7 +347,7 @@ class Curve:
             weight, count = np.minimum(_HALF_AS_LOUD * step, heaviest), value / step
             unseen = _RULE_OF_THREE * weight * np.exp(-count / _FOUND_TO_FADE)
             up = np.hypot(up, np.where(value > 0, unseen, 0.0))
-        return np.array([np.hypot(up, _Z * np.sqrt(weak.variance)), down])
+        return np.array([np.hypot(up, Z95 * np.sqrt(weak.variance)), down])
 
     def found(self, alarms: Array) -> Interval:
         """The detection probability at each false-alarm probability, with a 95% interval.
@@ -366,7 +366,7 @@ class Curve:
         weak = self.weak_sources(alarms)
         # Each of these errors has two rows: up, and then down.
         counting = self._counting_error(value, column, weak)
-        usual, rare = (self._shifted(alarms, z) for z in (_Z, _RARE_THRESHOLD))
+        usual, rare = (self._shifted(alarms, z) for z in (Z95, _RARE_THRESHOLD))
         threshold, rare_threshold = (abs(self.detection(ends) - value) for ends in (usual, rare))
         interpolation = np.maximum(self._outward_error(usual), self.interpolation_error(alarms))
         cross = -2 * self.noise.correlation(self.signal, column) * counting * threshold
@@ -374,7 +374,7 @@ class Curve:
 
         # A cliff just past the interval's end would make a rare miss an enormous one.
         worst = rare_threshold + self._outward_error(rare)
-        up, down = np.maximum(half, 2 / _WORST_MISS * worst - half[::-1])
+        up, down = np.maximum(half, 2 / WORST_MISS * worst - half[::-1])
         # Both terms are for weak sources that no injection found, so only the larger counts. What
         # the model expects of them is a shortfall and not a scatter, and so adds linearly.
         up = np.maximum(np.hypot(up, self.by_chance(alarms)), up + weak.missing)

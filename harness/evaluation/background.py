@@ -8,20 +8,21 @@ Two searches of the same noise share blocks, and so a glitch that both see is co
 """
 
 import numpy as np
-from scipy.special import ndtri
+from numpy.typing import NDArray
+from scipy.special import log_ndtr
 
-from harness.arrays import Array
+from harness.arrays import Array, Indices
 
 BLOCKS = 1024
 
 _ROUNDING = 1 + 1e-12
-_Z = float(ndtri(0.975))
+_TO_SHOW_BURSTS = 100  # events
 
 
 class Background:
     """Its scores in falling order, and the block of time that each is in."""
 
-    def __init__(self, scores: Array, blocks: np.ndarray, live_time: float) -> None:
+    def __init__(self, scores: Array, blocks: NDArray[np.int16], live_time: float) -> None:
         order = np.argsort(-scores, kind="stable")
         self._negated, self._blocks, self.live_time = -scores[order], blocks[order], live_time
         self.size = scores.size
@@ -30,7 +31,7 @@ class Background:
         """Per second, for events with these scores."""
         return np.searchsorted(self._negated, -scores, "right") / self.live_time
 
-    def allowed(self, rates: Array) -> np.ndarray:
+    def allowed(self, rates: Array) -> Indices:
         """The number of events that may lie above the threshold at each rate."""
         return np.floor(rates * self.live_time * _ROUNDING).astype(int)
 
@@ -38,24 +39,32 @@ class Background:
         """An event is found if its score is higher."""
         return -self._negated[np.minimum(self.allowed(rates), self.size - 1)]
 
-    def differences(self, rates: Array) -> Array:
+    def _differences(self, ends: Indices) -> Array:
         """(pairs of blocks, rates): the events above each threshold in one block, less the next's.
 
-        The sum of a column's squares estimates the variance of their total. It is scaled up where
-        that falls under the variance of a Poisson count. The rates must be in rising order.
+        The sum of a column's squares estimates the variance of their total. `ends` are the numbers
+        of events above the thresholds, in rising order.
         """
-        ends = np.clip(self.allowed(rates), 1, self.size)
         parts = np.split(self._blocks[: ends[-1]], ends[:-1])
         counts = np.cumsum([np.bincount(part, minlength=BLOCKS) for part in parts], axis=0).T
         differences = (counts[::2] - counts[1::2]).astype(float)
         differences[0, ~differences.any(axis=0)] = 1
-        variances = np.square(differences).sum(axis=0)
-        least = rates * self.live_time
-        return differences * np.sqrt(np.maximum(variances / ends, 1) * least / variances)
+        return differences
+
+    def directions(self, rates: Array) -> Array:
+        """Those differences with unit norm, whose products are the correlations of the counts."""
+        differences = self._differences(np.clip(self.allowed(rates), 1, self.size))
+        return differences / np.linalg.norm(differences, axis=0)
 
     def dispersion(self, rates: Array) -> Array:
-        """The variance of the number of events over its mean, which is 1 without bursts."""
-        return np.square(self.differences(rates)).sum(axis=0) / (rates * self.live_time)
+        """The variance of the number of events over its mean, which is 1 without bursts.
+
+        A few events may show no burst by luck, so it is also measured among the loudest hundred.
+        """
+        counts = self.allowed(rates)
+        both = [np.clip(counts, least, self.size) for least in (1, min(_TO_SHOW_BURSTS, self.size))]
+        measured = [np.square(self._differences(ends)).sum(axis=0) / ends for ends in both]
+        return np.max(measured, axis=0, initial=1.0)
 
     def ranks(self, rates: Array, deviations: Array) -> Array:
         """Where the true threshold lies among the scores, counted from 0 at the loudest.
@@ -67,9 +76,9 @@ class Background:
         skewness = dispersion * (deviations**2 - 1) / 6
         return mean - 0.5 + deviations * np.sqrt(dispersion * mean) + skewness
 
-    def rank_interval(self, rates: Array) -> Array:
-        """(2, rates): the ends of a 95% interval on those. Under 0 is above every event."""
-        ends = self.ranks(rates, np.array([[-_Z], [_Z]]))
-        may_be_none = rates * self.live_time < -np.log(0.025) * self.dispersion(rates)
+    def rank_interval(self, rates: Array, z: float) -> Array:
+        """(2, rates): those at z standard deviations to either side. −1 is above every event."""
+        ends = self.ranks(rates, np.array([[-z], [z]]))
+        may_be_none = rates * self.live_time < -log_ndtr(-z) * self.dispersion(rates)
         ends[0] = np.where(may_be_none, -1, np.maximum(ends[0], 0))
         return ends

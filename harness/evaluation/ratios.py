@@ -16,13 +16,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from harness.analysis.curves import Interval
+from harness.analysis.curves import WORST_MISS, Z95, Interval
 from harness.analysis.gaps import ERROR_RATE
 from harness.arrays import Array, Indices
 from harness.evaluation.background import BLOCKS
-from harness.evaluation.volume_curves import VolumeCurve
+from harness.evaluation.volume_curves import RARE, VolumeCurve
 
 _REPLICATES = 4000
+_ENDS = (ERROR_RATE / 2, 1 - ERROR_RATE / 2)
+_FITTED = 3.5  # standard deviations of a threshold's rank, to either side
+_BY_CHANCE = 1.0  # standard deviations of a curve's roughness
 _LARGEST = 1e9  # ratio, for a replicate in which the second search finds nothing
 
 
@@ -73,13 +76,44 @@ def log_ratio_covariance(
     return own - cross - cross.T
 
 
-def _with_other_thresholds(curve: VolumeCurve, rates: Array) -> Array:
-    """(replicates, rates) volumes. Every search gets the same multipliers for the same blocks."""
-    if curve.background is None:
-        return curve.value(rates)[None]
-    differences = curve.background.differences(rates)
-    deviations = _normals(BLOCKS // 2, 0) @ (differences / np.linalg.norm(differences, axis=0))
-    return curve.at_ranks(np.maximum(curve.background.ranks(rates, deviations), 0))
+def _smoothed(curve: VolumeCurve, rates: Array, ranks: Array) -> Array:
+    """The volumes at (replicates, rates) ranks of the threshold, without the curve's roughness.
+
+    The curve is rough from the chance spacing of its events and injections. The replicates have
+    that scatter already, and reading them off the rough curve would count it twice. So they are
+    read off a fitted line, except where the curve leaves that by more than chance, as at a cliff.
+    """
+    assert curve.background
+    dispersion, middle = curve.background.dispersion(rates), curve.background.allowed(rates)
+    steps = np.linspace(-_FITTED, _FITTED, 25)[:, None]
+    places = np.clip(curve.background.ranks(rates, steps), 0, curve.background.size - 1)
+    x, y = np.log1p(places), curve.at_ranks(places)
+    x -= x.mean(axis=0)
+    slope = (x * y).sum(axis=0) / (x * x).sum(axis=0)
+    value = curve.value(rates)
+    line = value + slope * np.log((1 + ranks) / (1 + middle))
+    by_spacing = _BY_CHANCE * np.sqrt(dispersion * abs(ranks - middle))
+    by_counting = _BY_CHANCE * np.sqrt(abs(line - value) * curve.typical_volume(rates))
+    low, high = (curve.at_ranks(np.maximum(ranks + k * by_spacing, 0)) for k in (-1, 1))
+    return np.maximum(np.clip(line, low - by_counting, high + by_counting), 0)
+
+
+def _at_other_thresholds(
+    first: VolumeCurve, second: VolumeCurve, rates: Array, scale: float
+) -> Array:
+    """(replicates, rates) ratios, with the thresholds' errors enlarged by `scale`.
+
+    Both searches get the same multipliers for the same blocks of time.
+    """
+    volumes = []
+    for curve in (first, second):
+        if curve.background is None:
+            volumes.append(curve.value(rates)[None])
+        else:
+            deviations = scale * (_normals(BLOCKS // 2, 0) @ curve.background.directions(rates))
+            ranks = np.maximum(curve.background.ranks(rates, deviations), 0)
+            volumes.append(_smoothed(curve, rates, ranks))
+    return volumes[0] / np.maximum(volumes[1], second.value(rates) / _LARGEST)
 
 
 def volume_ratio(
@@ -91,10 +125,9 @@ def volume_ratio(
     covariance = log_ratio_covariance(first, second, shared, rates)
     variances, axes = np.linalg.eigh(covariance * np.outer(ratio > 0, ratio > 0))
     counting = np.exp(_normals(rates.size, 1) @ (axes * np.sqrt(np.maximum(variances, 0))).T)
-    one, two = (_with_other_thresholds(curve, rates) for curve in (first, second))
-    thresholds = one / np.maximum(two, unit / _LARGEST)
+    thresholds = _at_other_thresholds(first, second, rates, 1.0)
     replicates = thresholds * counting
-    low, middle, high = np.quantile(replicates, [ERROR_RATE / 2, 0.5, 1 - ERROR_RATE / 2], axis=0)
+    low, middle, high = np.quantile(replicates, [_ENDS[0], 0.5, _ENDS[1]], axis=0)
 
     # No replicate can show a disagreement that no injection happened to have.
     grain = np.maximum(first.typical_volume(rates), ratio * second.typical_volume(rates)) / unit
@@ -103,8 +136,13 @@ def volume_ratio(
     worst = np.maximum((middle - replicates) / down, (replicates - middle) / up).max(axis=1)
     factor = max(float(np.quantile(worst, 1 - ERROR_RATE)), 1.0)
 
+    # A cliff just past the interval's end would make a rare miss an enormous one.
+    rare = np.quantile(_at_other_thresholds(first, second, rates, RARE / Z95), _ENDS, axis=0)
+    half = factor * np.array([down, up])
+    half = np.maximum(half, 2 / WORST_MISS * abs(rare - middle) - half[::-1])
+
     bias = first.injections.shortfall / second.injections.shortfall
-    low = np.clip(middle - factor * down, 0, ratio) * min(bias, 1)
-    high = np.maximum(middle + factor * up, ratio) * max(bias, 1)
-    spread = np.ptp(np.quantile(thresholds, [ERROR_RATE / 2, 1 - ERROR_RATE / 2], axis=0), axis=0)
+    low = np.clip(middle - half[0], 0, ratio) * min(bias, 1)
+    high = np.maximum(middle + half[1], ratio) * max(bias, 1)
+    spread = np.ptp(np.quantile(thresholds, _ENDS, axis=0), axis=0)
     return Ratio(Interval(ratio - 1, low - 1, high - 1), np.minimum(spread / (down + up), 1) ** 2)

@@ -7,12 +7,22 @@ import math
 
 import numpy as np
 
-from harness.analysis.curves import MIN_EVENTS, Interval, count_interval
+from harness.analysis.curves import (
+    MIN_EVENTS,
+    WORST_MISS,
+    Z95,
+    Interval,
+    count_interval,
+)
 from harness.analysis.volumes import PRECISION
 from harness.arrays import Array, Indices, Mask
 from harness.evaluation.background import Background
 from harness.evaluation.injection_sets import InjectionSet, as_shares
 from harness.rates import name_span
+
+RARE = 3.5
+"""The standard deviations of a threshold's error, exceeded once in 2,000 times, up to which
+a miss is kept within `WORST_MISS` half-widths. That is a choice."""
 
 _ROUNDING = 1 + 1e-12
 _NONE_SEEN = -math.log(0.025)  # the largest mean of a Poisson count that may well come out as 0
@@ -156,8 +166,13 @@ class VolumeCurve:
     def _interval(self, rates: Array) -> Interval:
         value, (down, up) = self.value(rates), self._counting_error(rates)
         if self.background:
-            low, high = self.at_ranks(self.background.rank_interval(rates))
-            down, up = np.hypot(down, np.maximum(value - low, 0)), np.hypot(up, high - value)
+            usual, rare = (
+                abs(self.at_ranks(self.background.rank_interval(rates, z)) - value)
+                for z in (Z95, RARE)
+            )
+            half = np.hypot([down, up], usual)
+            # A cliff just past the interval's end would make a rare miss an enormous one.
+            down, up = np.maximum(half, 2 / WORST_MISS * rare - half[::-1])
         return Interval(value, np.maximum(value - down, 0), value + up)
 
     def volume(self, rates: Array) -> Interval:

@@ -42,11 +42,13 @@ class BankFile:
         replaced = MASSES if "mass1" in row else ()
         return {key: v for key, v in self.signal.items() if key not in replaced} | row
 
-    def waveform(self, k: int, context: Context) -> Any:
+    def waveform(self, k: int, context: Context) -> Waveform:
         try:
-            return choose(SIGNALS, self.settings(k), "signal", context)
+            waveform = choose(SIGNALS, self.settings(k), "signal", context)
         except InputError as error:
             raise InputError(f"{self.name}, row {self.rows.numbers[k]}: {error}") from None
+        assert isinstance(waveform, Waveform)
+        return waveform.in_bank_file()
 
     def waveforms(self, context: Context) -> tuple[Waveform, ...]:
         count = self.rows.numbers.size

@@ -128,7 +128,8 @@ def _from_file(
     # Injections have no spins unless they are given some.
     first = {key: value for key, value in file.settings(0).items() if not key.startswith("spin")}
     spins = {key: value for key, value in file.signal.items() if key.startswith("spin")}
-    return waveforms, _separate_region(table, first | spins, context)
+    region = _separate_region(table, first | spins, context)
+    return waveforms, replace(region, kinds=(region.kinds[0].in_bank_file(),))
 
 
 def _from_grids(

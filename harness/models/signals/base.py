@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -60,6 +60,10 @@ class Waveform(Signal):
     def amplitude_at_1_mpc(self, sampling: Sampling) -> Array:
         """If it `has_distance`: |h(f)| in the band's bins, per Hz, face-on and overhead."""
         raise NotImplementedError
+
+    def in_bank_file(self) -> Self:
+        """The waveform as a bank from a file, and its injections, have it."""
+        return self
 
     def placed(self, sampling: Sampling) -> Complex:
         """`series`, but in a stretch with margins it arrives at the start of the trial."""

@@ -9,7 +9,7 @@ import math
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from harness.arrays import Array, Complex
 from harness.errors import InputError
@@ -38,6 +38,7 @@ class Inspiral(Waveform):
     approximant: str | None = None
     spin1z: Spin = 0.0
     spin2z: Spin = 0.0
+    _merges_on_a_sample: bool = PrivateAttr(default=False)
 
     def uses_band(self) -> bool:
         return True
@@ -61,6 +62,10 @@ class Inspiral(Waveform):
                 "another that has aligned spins."
             )
         return self
+
+    def in_bank_file(self) -> Self:
+        """It is then searched at the very times that other programs try, and has their SNRs."""
+        return self.holding(_merges_on_a_sample=self.approximant is not None)
 
     def describe(self) -> dict[str, Any]:
         return {k: v for k, v in super().describe().items() if v or k not in _SAID_ONLY_IF_SET}
@@ -136,6 +141,8 @@ class Inspiral(Waveform):
                 f"signal: from {f[0]:g} Hz this inspiral lasts {duration:.3g} s, and a trial has "
                 f"room for {room:.3g} s. Raise {remedy}the bottom of band."
             )
+        if self._merges_on_a_sample:
+            room = round(room * sampling.rate) / sampling.rate
         spectrum = np.zeros(sampling.samples, dtype=complex)
         spectrum[bins] = self._spectrum(f, sampling) * np.exp(
             1j * (self.phase - 2 * math.pi * f * room)
