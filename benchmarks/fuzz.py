@@ -15,6 +15,8 @@ import traceback
 import warnings
 from pathlib import Path
 
+import pandas as pd
+
 import harness
 from harness.readers.series import read_series
 from harness.readers.spectrum import read_spectrum
@@ -83,7 +85,36 @@ def scenario(rng, path):
     harness.load(path)
 
 
-TARGETS = {"table": table, "scenario": scenario}
+def rows(rng, path):
+    """A table that is a bank, a list of events and a search's injections at once."""
+    text = "tc,distance,mass1,mass2,spin1z,far_a,ifar_b,weight,sampling_pdf\n" + "".join(
+        f"{100 * k},{10 * k},{30 + k},30,0,{k}e-3,{k % 5},1,0.5\n" for k in range(1, 13)
+    )
+    events = "time,stat,var\n" + "".join(f"{100 * k},{k},0.1\n" for k in range(1, 13))
+    kind, other = rng.randrange(4), path.with_suffix(".csv")
+    damaged, whole = (events, text) if kind == 3 else (text, events)
+    path.write_bytes(_damaged(rng, damaged, lambda: ",".join(rng.choices(_VALUES, k=3))))
+    other.write_text(whole)
+    noise = pd.DataFrame({"stat": range(40)})
+    options = rng.choice([{}, {"distribution": "log"}, {"population": lambda _: 1.0}])
+    bank = {
+        "samples": 512,
+        "sample_rate": 512,
+        "band": [30, 200],
+        "snr": 5,
+        "bank": {"table": path},
+    }
+    [
+        lambda: harness.load(
+            {**bank, "noise": {"model": "gaussian"}, "signal": {"model": "inspiral"}}
+        ),
+        lambda: harness.evaluate(path, **options),
+        lambda: harness.evaluate(path, {"a": (other, noise)}, 1e6, **options),
+        lambda: harness.evaluate(other, {"a": (path, noise)}, 1e6, **options),
+    ][kind]()
+
+
+TARGETS = {"table": table, "scenario": scenario, "rows": rows}
 
 
 class Hang(BaseException):

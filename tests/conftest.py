@@ -26,7 +26,7 @@ def here(tmp_path, monkeypatch):
 
 @pytest.fixture
 def real_data():
-    """A folder with strain/, spectra/ and templates/ from the Open Science Center."""
+    """A folder with strain/, spectra/, templates/ and searches/, of real files."""
     folder = os.environ.get("ROC_HARNESS_DATA")
     if not (folder and Path(folder, "strain").is_dir()):
         pytest.skip("ROC_HARNESS_DATA does not name a folder of real detector files")

@@ -6,7 +6,7 @@ import sys
 import joblib
 import numpy as np
 
-from benchmarks.truth import bayes, evaluations, events
+from benchmarks.truth import bayes, distances, evaluations, events
 from benchmarks.truth.study import faults, study, summarise
 
 
@@ -24,9 +24,11 @@ def main():
     parser.add_argument(
         "--evaluations", action="store_true", help="other searches' files, for evaluate, instead"
     )
+    parser.add_argument("--distances", action="store_true", help="distances in Mpc instead")
     options = parser.parse_args()
-    if options.evaluations:
-        sys.exit(0 if evaluations.report(options.scenarios, options.seed) else 1)
+    if options.evaluations or options.distances:
+        report = evaluations.report if options.evaluations else distances.report
+        sys.exit(0 if report(options.scenarios, options.seed) else 1)
     if options.events:
         rows = study(range(options.scenarios), options.seed, jobs=-1, kinds=events.KINDS)
         if options.csv:

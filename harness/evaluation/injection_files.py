@@ -1,5 +1,6 @@
 """One file of injections: PyCBC's HDFINJFIND, a release of the LVK's, or any table."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from harness.arrays import Array, Mask
+from harness.errors import InputError
 from harness.evaluation.rate_columns import chosen_searches, rate_columns, read_rates
 from harness.evaluation.segments import PADDING, Segments
 from harness.evaluation.target_population import Density, target_weights
@@ -94,14 +96,17 @@ def _snrs(rows: Rows) -> Array | None:
     return np.sqrt(np.nansum(np.square(columns), axis=0)) if columns else None
 
 
-def _parameters(rows: Rows) -> dict[str, Array]:
+def _parameters(rows: Rows, *, needs_times: bool) -> dict[str, Array]:
+    times = None
+    with contextlib.suppress(*([] if needs_times else [InputError])):  # as for dates in words
+        times = rows.times()
     masses = component_masses(rows)
     if masses is None and (masses := component_masses(rows, source_frame=True)):
         redshifts = rows.get("redshift", 0)
         stretch = 1 if redshifts is None else 1 + redshifts
         masses = masses[0] * stretch, masses[1] * stretch
     found = {
-        "time": rows.times(),
+        "time": times,
         "distance": rows.get("distance", 0),
         "chirp_mass": chirp_mass(*masses) if masses else None,
         "snr": _snrs(rows),
@@ -224,7 +229,12 @@ def read_injection_file(source: Source, reading: Reading) -> InjectionFile:
         if not len(rows):
             raise rows.refuse("holds no injections. Check that it is the right file.")
         pycbc = found_by_pycbc(source, len(rows)) if isinstance(source, Path) else None
-        parameters = _parameters(rows)
+        generated, early = _generated(rows, reading), np.zeros(len(rows), bool)
+        if generated:
+            early = _without_searches(rows)
+        usable = pycbc.analysed if pycbc else ~early
+        rows.unused = ~usable
+        parameters = _parameters(rows, needs_times=reading.with_events)
         if reading.with_events and (
             pycbc or "time" not in parameters or rows.find("stat") is not None
         ):
@@ -232,10 +242,6 @@ def read_injection_file(source: Source, reading: Reading) -> InjectionFile:
                 "is not a list of injections with their times, tc, which events are matched to. "
                 f"Name that file first. {'It has rates of its own.' if pycbc else rows.listing()}"
             )
-        generated, early = _generated(rows, reading), np.zeros(len(rows), bool)
-        if generated:
-            early = _without_searches(rows)
-        usable = pycbc.analysed if pycbc else ~early
         counted, draws, said = _counted(rows, usable, reading)
         if not usable.all():
             why = (
@@ -251,7 +257,7 @@ def read_injection_file(source: Source, reading: Reading) -> InjectionFile:
             parameters={name: values[counted] for name, values in parameters.items()},
             weights=np.ones(counted.sum()),
             generated=generated,
-            seconds=rows.fact("analysis_time_s", "total_analysis_time", "foreground_time_exc"),
+            seconds=rows.fact("analysis_time_s", "total_analysis_time"),
             has_chirp_distance=rows.find("chirp_distance") is not None,
             is_partial=bool(early.any()),
             every_time=parameters.get("time"),

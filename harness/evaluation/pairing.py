@@ -1,51 +1,70 @@
-"""Which injections two sets have in common, whatever their order and precision."""
+"""Which injections two sets have in common, whatever their order and precision.
+
+A false match would make two independent sets look alike, and their ratio too precise. So without
+times, values must agree far more closely than those of unrelated injections do by chance.
+"""
 
 import numpy as np
 import pandas as pd
 
-from harness.arrays import Array, Indices
+from harness.arrays import Array, Indices, Mask
 
-_CLOSE = 1e-4  # in the logarithm of a distance, a mass or an SNR
+Parameters = dict[str, Array]
+"""As in `InjectionFile`."""
+
 _SAME_TIME = 0.01  # seconds
+_PRINTED, _SINGLE, _DOUBLE = 1e-4, 3e-7, 1e-13
+"""The relative errors of a value in a text file, and in the two binary precisions."""
+_BY_CHANCE = 0.01  # the share of the matches that may be false
 
 
-def shared_injections(one: dict[str, Array], two: dict[str, Array]) -> tuple[Indices, Indices]:
-    """The rows in each of those that both hold. The arguments are as `InjectionFile.parameters`.
+def _agree(
+    one: Parameters, two: Parameters, first: Indices, second: Indices, within: float
+) -> Mask:
+    limits = {name: _SAME_TIME if name == "time" else within for name in one}
+    return np.all([abs(one[k][first] - two[k][second]) <= limits[k] for k in one], axis=0)
 
-    Two are the same if they agree in all that both sets give of time, distance and chirp mass.
-    Two runs may compute SNRs with different PSDs, so those are compared only if nothing else is.
+
+def _matches(one: Parameters, two: Parameters, within: float) -> tuple[Indices, Indices]:
+    """Each row is tried against the other set's nearest in the first column, in the same second.
+
+    Several sets of injections are often made at the same times, so a time alone would not do.
     """
-    names: list[str] = [name for name in ("distance", "chirp_mass") if name in one and name in two]
-    timed = "time" in one and "time" in two
-    if not (names or timed):
-        names = ["snr"] if "snr" in one and "snr" in two else []
-    sides = [
-        {name: np.log(np.maximum(side[name], 1e-300)) / _CLOSE for name in names}
-        | ({"time": side["time"] / _SAME_TIME} if timed else {})
-        for side in (one, two)
-    ]
-    if not sides[0]:
-        return np.empty(0, int), np.empty(0, int)
-
-    def agree(first: Indices, second: Indices) -> np.ndarray:
-        return np.all(
-            [abs(sides[0][k][first] - sides[1][k][second]) <= 1 for k in sides[0]], axis=0
-        )
-
-    key = next(iter(sides[0]))
-    if sides[0][key].size == sides[1][key].size:
-        every = np.arange(sides[0][key].size)
-        if agree(every, every).all():
-            return every, every
-    # Several sets of injections are often made at the same times, so a time alone is no match.
+    key = next(iter(one))
     frames = [
-        pd.DataFrame({"key": side[key], "second": np.rint(own["time"]) if timed else 0.0})
+        pd.DataFrame({"key": side[key], "second": np.rint(side.get("time", 0.0))})
         .reset_index()
         .sort_values("key")
-        for side, own in zip(sides, (one, two), strict=True)
+        for side in (one, two)
     ]
-    nearest = pd.merge_asof(*frames, on="key", by="second", direction="nearest", tolerance=1.0)
+    nearest = pd.merge_asof(*frames, on="key", by="second", direction="nearest")
     first, second = nearest.dropna()[["index_x", "index_y"]].to_numpy(int).T
-    same = agree(first, second)
+    same = _agree(one, two, first, second, within)
     second, once = np.unique(second[same], return_index=True)
     return first[same][once], second
+
+
+def shared_injections(one: Parameters, two: Parameters) -> tuple[Indices, Indices]:
+    """The rows in each of those that both hold.
+
+    Two are the same if they agree in all that both sets give of distance, chirp mass and time.
+    Two runs may compute SNRs with different PSDs, so those are compared only if nothing else is.
+    """
+    both = one.keys() & two.keys()
+    names = [name for name in ("distance", "chirp_mass", "time") if name in both] or [*both]
+    if not names:
+        return np.empty(0, int), np.empty(0, int)
+    one, two = (
+        {k: side[k] if k == "time" else np.log(np.maximum(side[k], 1e-300)) for k in names}
+        for side in (one, two)
+    )
+    every = np.arange(one[names[0]].size)
+    if every.size == two[names[0]].size and _agree(one, two, every, every, _PRINTED).all():
+        return every, every
+    if "time" in names:
+        return _matches(one, two, _PRINTED)
+    found = _matches(one, two, _SINGLE)
+    moved = two | {names[0]: two[names[0]] + 10 * _SINGLE}
+    if _matches(one, moved, _SINGLE)[0].size <= _BY_CHANCE * found[0].size:
+        return found
+    return _matches(one, two, _DOUBLE)

@@ -20,9 +20,9 @@ DURATION = 1.0  # seconds
 _ROUND_RATES = ("1/year", "1/month", "1/day", "1/hour", "1/minute", "1/second")
 _NAMED = 4  # of those, in the summary
 _LOWEST, _HIGHEST = (
-    3e-12,
+    3e-11,
     0.01,
-)  # in Hz, unless more is asked for. The first is one in 10,000 years.
+)  # in Hz, unless more is asked for. The first is one in 1,000 years.
 
 
 def usual_range(curves: Sequence[VolumeCurve]) -> tuple[str, str]:
@@ -35,7 +35,7 @@ def usual_range(curves: Sequence[VolumeCurve]) -> tuple[str, str]:
 
 def require_rates(value: Any, where: str) -> None:
     """A bare number could be per second or per year."""
-    if not (isinstance(value, list | tuple) and all(isinstance(end, str) for end in value)):
+    if not (isinstance(value, list | tuple) and [*map(type, value)] == [str, str]):
         raise InputError(
             f'{where} must be two rates with their units, such as "1/year" and "1/month", but it '
             f"is {repr(value)[:60]}."

@@ -103,7 +103,7 @@ def _zeros_are_found(rows: Rows, k: int, rates: Array, loudness: Array | None) -
             "or a very loud one, and nothing here tells which. Write inf for a missed one, and a "
             "rate above zero for a loud one."
         )
-    return bool(np.median(loudness[rates == 0]) >= np.median(loudness[found]))
+    return bool(np.nanmedian(loudness[rates == 0]) >= np.nanmedian(loudness[found]))
 
 
 def read_rates(

@@ -84,7 +84,7 @@ def read_bank_rows(path: Path, settings: tuple[str, ...], ranges: Ranges) -> Ban
                 f"{rows.listing()}"
             )
         kept = rows_within(rows, ranges, "bank.keep")
-        reading = f"{rows.name}: {len(rows):,} templates, with {', '.join(columns)}."
+        reading = f"{rows.name} has {len(rows):,} templates, with {', '.join(columns)}."
         if ranges:
             reading += (
                 f" bank.keep takes the {kept.sum():,} with {name_ranges(ranges)}, and leaves out "

@@ -85,7 +85,7 @@ def rows_within(rows: Rows, ranges: Ranges, where: str) -> Mask:
         if not (kept & inside).any():
             raise rows.refuse(
                 f"{where} leaves none of its {len(rows):,} rows. Their {name} runs from "
-                f"{values[kept].min():.4g} to {values[kept].max():.4g}. Widen the range."
+                f"{np.nanmin(values[kept]):.4g} to {np.nanmax(values[kept]):.4g}. Widen it."
             )
         kept &= inside
     return kept

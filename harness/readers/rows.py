@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from harness.arrays import Array
+from harness.arrays import Array, Mask
 from harness.errors import InputError
 from harness.readers.columns import Column, Table, key_of
 from harness.readers.formats import kind_of_file, open_table
@@ -40,11 +40,18 @@ _LISTED = 25  # columns, in a message
 
 
 class Rows:
-    """The named columns of one table. Those of a file can be read only while it is open."""
+    """The named columns of one table. Those of a file can be read only while it is open.
+
+    Attributes
+    ----------
+    unused
+        The rows that may hold anything, as their values will not be used.
+    """
 
     def __init__(self, table: Table) -> None:
         self.table, self.name = table, Path(table.origin).name
         self.names = [column.name or "" for column in table.columns]
+        self.unused: Mask | bool = False
 
     def __len__(self) -> int:
         return len(self.table.columns[0])
@@ -73,7 +80,7 @@ class Rows:
     def numbers(self, k: int, low: float = -np.inf, *, closed: bool = False) -> Array:
         """A column whose values must be finite and above `low`, or if `closed` at least that."""
         values = self.table.columns[k].numbers()
-        valid = np.isfinite(values) & ((values >= low) if closed else (values > low))
+        valid = np.isfinite(values) & ((values >= low) if closed else (values > low)) | self.unused
         if not valid.all():
             bound = "" if low == -np.inf else f" of {low:g} or more" if closed else f" over {low:g}"
             where = self.table.cell(int(valid.argmin()), k)

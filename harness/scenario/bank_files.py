@@ -69,6 +69,12 @@ class BankFile:
         own = {*self.rows.columns.get("approximant", ())} - {self.signal.get("approximant")}
         if own and "approximant" in self.signal:
             notes.append(f"signal.approximant takes the place of its {', '.join(sorted(own))}.")
+        given = {*self.rows.columns, *(MASSES if "mass1" in self.rows.columns else ())}
+        if replaced := sorted(self.signal.keys() & given - {"approximant"}):
+            cautions.append(
+                f"The rows of {Path(self.name).name} take the place of the signal's "
+                f"{', '.join(replaced)}, in the templates and in any injections from among them."
+            )
         if sampling.band and self.rows.highest_start > sampling.band[0] + 1e-3:
             cautions.append(
                 f"{Path(self.name).name} starts some templates as high as "

@@ -59,7 +59,9 @@ def _end_near_the_checks(ax: Axes, record: PointRecord) -> None:
         right = float(record.alarm_unit.values(min(100 * max(ends), 0.79)))
         left, widest = ax.get_xlim()
         right = max(right, 10 * left)
-        ax.set_xlim(right=min(right, widest) if record.is_evaluation else right)
+        ax.set_xlim(
+            right=min(right, widest) if record.has_distances or record.is_evaluation else right
+        )
 
 
 def distance_figure(result: Result, style: Style, point: int = 0) -> Drawn:

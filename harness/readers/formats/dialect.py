@@ -171,7 +171,8 @@ def sniff(path: Path, text: str) -> Dialect:
         cells = split(without_remark(line), delimiter)
         words = sum(bool(cell) and number(cell) is None for cell in cells)
         found = _numbers(line, delimiter)
-        return found > 0 and words <= width - usual and (found > 1 or usual == 1 or not words)
+        most = max(width - usual, 0)  # rows whose last cells are empty are short
+        return found > 0 and words <= most and (found > 1 or usual == 1 or not words)
 
     start = next((k for k, (_, line) in enumerate(sample) if is_row(line)), None)
     if start is None:
@@ -182,8 +183,9 @@ def sniff(path: Path, text: str) -> Dialect:
             break
         start -= 1
     titles, slots = [line for _, line in sample[:start]], len(last[-1].split(delimiter))
-    if not _names(titles, delimiter, width) and _names(titles, delimiter, slots):
-        width = max(width, slots)  # the last columns have names, and nothing in them
+    for wider in (slots, max(widths)):
+        if not _names(titles, delimiter, width) and _names(titles, delimiter, wider):
+            width = max(width, wider)  # the last columns have names, and little or nothing in them
     headed = _names(titles, delimiter, width) is not None
     opening = [split(line, delimiter) for _, line in sample[start : start + 3]]
     numbered = not headed and _is_numbering(opening)
