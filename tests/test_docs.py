@@ -8,8 +8,9 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from support import COMMAND, ROOT, quotes, scenario
+from support import COMMAND, ROOT, cli, quotes, scenario
 from support.recordings import strain, write
+from support.searches import event_lists, injections, write_hdf, write_hdfinjfind
 
 import harness
 
@@ -88,10 +89,13 @@ def test_the_readme_scenario(here):
         "conditioning",
     ],
 )
-def test_fragments_of_scenarios_load(page):
+def test_fragments_of_scenarios_load(page, here):
+    write_hdf("bank.hdf", {"mass1": [30.0, 2.0], "mass2": [25.0, 1.0], "spin1z": [0.5, 0.0]})
     check = {"statistics": ["matched_filter", "clipped"]}
     for text in blocks(f"docs/{page}.md", "toml"):
         fragment = tomllib.loads(text)
+        if "table" in fragment.get("bank", {}):
+            fragment |= {"samples": 1024, "sample_rate": 512, "band": [25, 250]}
         if "extends" in fragment:
             assert harness.load(fragment).settings["noise"]["tail_scale"] == 10
             continue
@@ -120,3 +124,23 @@ def test_the_example_of_real_glitches(real_data, monkeypatch):
         assert f"| `{row.statistic}` | {row.false_dismissal:.3f} {band}" in page
     for time in result.loudest.query("rank == 1")["peak_time"]:
         assert f"{time:.2f}" in page
+
+
+@pytest.mark.long
+def test_the_examples_of_other_searches_results(here):
+    table = injections(5000)
+    for name, factor in (("new", 1), ("old", 100)):
+        Path(name).mkdir()
+        write_hdfinjfind(f"{name}/run.hdf", table.assign(far=table["far"] * factor))
+    sources = {"mass1_source": table["mass1"], "mass2_source": table["mass2"], "redshift": 0.2}
+    lvk = table.assign(far_gstlal=table["far"], far_mbta=table["far"], sampling_pdf=1.0, **sources)
+    write_hdf("o3.hdf5", {f"injections/{k}": lvk[k] for k in lvk}, total_generated=9000)
+    write_hdf("injections.hdf", table)
+    for seed, name in enumerate(("net", "filter")):
+        for kind, events in zip(("fg", "bg"), event_lists(table, seed), strict=True):
+            write_hdf(f"{name}-{kind}.hdf", events)
+    for line in "".join(blocks("docs/evaluate.md", "sh")).replace("\\\n", " ").splitlines():
+        done = cli(*shlex.split(line)[1:], "--no-plots")
+        assert done.returncode == 0, done.stderr
+    Path("mine.py").write_text(*blocks("docs/evaluate.md", "python"))
+    assert "distance" in harness.evaluate("o3.hdf5", population="mine.py:density").volume

@@ -114,6 +114,16 @@ def count_interval(share: Array, trials: Array) -> tuple[Array, Array]:
     return np.where(some < others, low, high - width), np.where(some < others, low + width, high)
 
 
+def heavier_unseen(found: Array, typical: Array, heaviest: Array | float) -> Array:
+    """An allowance, upwards, on the sum of the weights of the injections that were found.
+
+    If few were found, they are loud and light. Sources half as loud weigh far more, and may
+    sometimes be found though none was. `typical` is the weight of one that was found.
+    """
+    weight, count = np.minimum(_HALF_AS_LOUD * typical, heaviest), found / typical
+    return np.where(found > 0, _RULE_OF_THREE * weight * np.exp(-count / _FOUND_TO_FADE), 0.0)
+
+
 class Curve:
     """Column j of its arrays is the j-th threshold, with −∞ and +∞ added at the ends."""
 
@@ -341,12 +351,8 @@ class Curve:
         low, high = count_interval(value, self.signal.effective_trials(value, column))
         up, down = abs(high - value), abs(low - value)
         if self.signal.weighted:
-            # If few injections were found, they are loud and light. Sources half as loud weigh far
-            # more, and may sometimes be found though none was.
             step, heaviest = self.signal.step(column), self.signal.largest_step(0 * column)
-            weight, count = np.minimum(_HALF_AS_LOUD * step, heaviest), value / step
-            unseen = _RULE_OF_THREE * weight * np.exp(-count / _FOUND_TO_FADE)
-            up = np.hypot(up, np.where(value > 0, unseen, 0.0))
+            up = np.hypot(up, heavier_unseen(value, step, heaviest))
         return np.array([np.hypot(up, Z95 * np.sqrt(weak.variance)), down])
 
     def found(self, alarms: Array) -> Interval:

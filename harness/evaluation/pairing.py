@@ -51,7 +51,9 @@ def shared_injections(one: Parameters, two: Parameters) -> tuple[Indices, Indice
     Two runs may compute SNRs with different PSDs, so those are compared only if nothing else is.
     """
     both = one.keys() & two.keys()
-    names = [name for name in ("distance", "chirp_mass", "time") if name in both] or [*both]
+    names: list[str] = [name for name in ("distance", "chirp_mass", "time") if name in both] or [
+        *both
+    ]
     if not names:
         return np.empty(0, int), np.empty(0, int)
     one, two = (

@@ -25,7 +25,7 @@ from harness.evaluation.volume_curves import RARE, VolumeCurve
 _REPLICATES = 4000
 _ENDS = (ERROR_RATE / 2, 1 - ERROR_RATE / 2)
 _FITTED = 3.5  # standard deviations of a threshold's rank, to either side
-_BY_CHANCE = 1.0  # standard deviations of a curve's roughness
+_BY_CHANCE = 2.25  # standard deviations of a curve's roughness
 _LARGEST = 1e9  # ratio, for a replicate in which the second search finds nothing
 
 
@@ -81,21 +81,26 @@ def _smoothed(curve: VolumeCurve, rates: Array, ranks: Array) -> Array:
 
     The curve is rough from the chance spacing of its events and injections. The replicates have
     that scatter already, and reading them off the rough curve would count it twice. So they are
-    read off a fitted line, except where the curve leaves that by more than chance, as at a cliff.
+    read off a fitted line, unless the curve leaves that by more than chance, as at a cliff.
     """
-    assert curve.background
-    dispersion, middle = curve.background.dispersion(rates), curve.background.allowed(rates)
+    background = curve.background
+    assert background
+    value, middle = curve.value(rates), background.allowed(rates)
     steps = np.linspace(-_FITTED, _FITTED, 25)[:, None]
-    places = np.clip(curve.background.ranks(rates, steps), 0, curve.background.size - 1)
-    x, y = np.log1p(places), curve.at_ranks(places)
-    x -= x.mean(axis=0)
-    slope = (x * y).sum(axis=0) / (x * x).sum(axis=0)
-    value = curve.value(rates)
-    line = value + slope * np.log((1 + ranks) / (1 + middle))
-    by_spacing = _BY_CHANCE * np.sqrt(dispersion * abs(ranks - middle))
-    by_counting = _BY_CHANCE * np.sqrt(abs(line - value) * curve.typical_volume(rates))
-    low, high = (curve.at_ranks(np.maximum(ranks + k * by_spacing, 0)) for k in (-1, 1))
-    return np.maximum(np.clip(line, low - by_counting, high + by_counting), 0)
+    places = np.clip(background.ranks(rates, steps), 0, background.size - 1)
+    x = np.log1p(places) - np.log1p(places).mean(axis=0)
+    slope = (x * curve.at_ranks(places)).sum(axis=0) / (x * x).sum(axis=0)
+
+    def line(ranks: Array) -> Array:
+        return value + slope * np.log((1 + ranks) / (1 + middle))
+
+    fitted = line(places)
+    by_spacing = _BY_CHANCE * np.sqrt(background.dispersion(rates) * (abs(places - middle) + 1))
+    grain = curve.typical_volume(rates)
+    by_counting = _BY_CHANCE * np.sqrt((abs(fitted - value) + grain) * grain)
+    low, high = (curve.at_ranks(np.maximum(places + k * by_spacing, 0)) for k in (-1, 1))
+    is_smooth = ((low - by_counting <= fitted) & (fitted <= high + by_counting)).all(axis=0)
+    return np.where(is_smooth, np.maximum(line(ranks), 0), curve.at_ranks(ranks))
 
 
 def _at_other_thresholds(

@@ -13,6 +13,7 @@ from harness.analysis.curves import (
     Z95,
     Interval,
     count_interval,
+    heavier_unseen,
 )
 from harness.analysis.volumes import PRECISION
 from harness.arrays import Array, Indices, Mask
@@ -158,8 +159,10 @@ class VolumeCurve:
         share = np.clip(1 - variance * count, 1e-6, 1)
         low, high = count_interval(share, count / share)
         down, up = value * (1 - low / share), value * (high / share - 1)
-        # The furthest injections weigh most, and noise may have them found though it had none.
         volumes = self.injections.volumes
+        if np.ptp(volumes) > 0:
+            up = np.hypot(up, heavier_unseen(value, typical, volumes.max()))
+        # The furthest injections weigh most, and noise may have them found though it had none.
         by_chance = np.minimum(rates * _MATCHED_WITHIN * volumes.sum(), _NONE_SEEN * volumes.max())
         return np.array([down, np.hypot(np.where(value > 0, up, _NONE_SEEN * typical), by_chance)])
 
