@@ -159,9 +159,11 @@ def test_times_beside_an_empty_column_are_not_taken_for_a_waveform(here):
 @pytest.mark.parametrize("delimiter", [",", "\t", ";"])
 @pytest.mark.parametrize("keeps_delimiter", [True, False])
 def test_a_last_column_that_is_mostly_empty(here, delimiter, keeps_delimiter):
-    rows = [[k, k / 2, *([7] if k % 9 == 8 else [""] * keeps_delimiter)] for k in range(90)]
-    lines = [delimiter.join(map(str, row)) for row in [["a", "b", "rate of mine"], *rows]]
+    rows = [
+        [k, f"GW{k}", k / 2, *([7] if k % 9 == 8 else [""] * keeps_delimiter)] for k in range(90)
+    ]
+    lines = [delimiter.join(map(str, row)) for row in [["a", "name", "b", "rate of mine"], *rows]]
     Path("t.txt").write_text("\n".join(lines))
     with open_table(Path("t.txt")) as table:
-        assert [column.name for column in table.columns] == ["a", "b", "rate of mine"]
-        assert np.nansum(table.columns[2].numbers()) == 70
+        assert [column.name for column in table.columns] == ["a", "name", "b", "rate of mine"]
+        assert np.nansum(table.columns[3].numbers()) == 70

@@ -97,6 +97,11 @@ def _numbers(line: str, delimiter: str | None) -> int:
     return sum(number(cell) is not None for cell in split(without_remark(line), delimiter))
 
 
+def _words(line: str, delimiter: str | None) -> int:
+    cells = split(without_remark(line), delimiter)
+    return sum(bool(cell) and number(cell) is None for cell in cells)
+
+
 def _is_one_number(word: str) -> bool:
     return bool(_DECIMAL_COMMA.fullmatch(word)) if "," in word else number(word) is not None
 
@@ -167,26 +172,29 @@ def sniff(path: Path, text: str) -> Dialect:
     widths = [len(split(without_remark(line), delimiter)) for line in last]
     width, usual = max(widths, key=widths.count), max(_numbers(line, delimiter) for line in last)
 
+    # The last columns may have names and little or nothing in them, which leaves rows short.
+    wider = [each for each in (len(last[-1].split(delimiter)), max(widths)) if each > width]
+    most_words = max(width - usual, min(_words(line, delimiter) for line in last))
+
     def is_row(line: str) -> bool:
-        cells = split(without_remark(line), delimiter)
-        words = sum(bool(cell) and number(cell) is None for cell in cells)
-        found = _numbers(line, delimiter)
-        most = max(width - usual, 0)  # rows whose last cells are empty are short
-        return found > 0 and words <= most and (found > 1 or usual == 1 or not words)
+        found, words = _numbers(line, delimiter), _words(line, delimiter)
+        return found > 0 and words <= most_words and (found > 1 or usual == 1 or not words)
+
+    def named_width(stop: int) -> int | None:
+        """That of the header among so many first lines, if there is one."""
+        titles = [line for _, line in sample[:stop]]
+        return next((each for each in (width, *wider) if _names(titles, delimiter, each)), None)
 
     start = next((k for k, (_, line) in enumerate(sample) if is_row(line)), None)
     if start is None:
         raise InputError(f"{path}: cannot tell how its columns are separated. Use commas or tabs.")
     # A first row with a bad cell is still a row, if the header stands above it.
     while start > 1 and _numbers(sample[start - 1][1], delimiter):
-        if _names([line for _, line in sample[: start - 1]], delimiter, width) is None:
+        if named_width(start - 1) is None:
             break
         start -= 1
-    titles, slots = [line for _, line in sample[:start]], len(last[-1].split(delimiter))
-    for wider in (slots, max(widths)):
-        if not _names(titles, delimiter, width) and _names(titles, delimiter, wider):
-            width = max(width, wider)  # the last columns have names, and little or nothing in them
-    headed = _names(titles, delimiter, width) is not None
+    headed = named_width(start)
+    width = headed or width
     opening = [split(line, delimiter) for _, line in sample[start : start + 3]]
     numbered = not headed and _is_numbering(opening)
     first_line = sample[start + numbered][0]
