@@ -17,7 +17,7 @@ from harness.arrays import Array
 from harness.tallies.tally import Tally
 
 HORIZON_OVER_RANGE = 2.2648
-"""⟨w³⟩^(−1/3) for one detector (Finn and Chernoff, arXiv gr-qc/9301003)."""
+"""⟨w³⟩^(−1/3) for one detector, over all directions and inclinations."""
 
 
 def radius_of(volume: Array) -> Array:

@@ -2,9 +2,9 @@
 
 As in MLGWSC-1, an event's rate is the number of background events that are at least as loud, over
 the live time. That number is Poisson if the events are independent, and scatters more if they come
-in bursts. So its variance is measured too, from the differences between neighbouring blocks of time
-(Wolter, "Introduction to Variance Estimation", chapter 8). Slow drifts and gaps hardly touch those.
-Two searches of the same noise share blocks, and so a glitch that both see is counted in pairs.
+in bursts. So its variance is measured too, from the differences between neighbouring blocks of
+time, which is the successive-difference estimator. Slow drifts and gaps hardly touch those. Two
+searches of the same noise share blocks, and so a glitch that both see is counted in pairs.
 """
 
 import numpy as np

@@ -1,8 +1,7 @@
 """The volume that an injection stands for, given the distribution that distances were drawn from.
 
-The estimate is PyCBC's `volume_montecarlo` (Usman et al., arXiv 1508.02357), of which MLGWSC-1's is
-the case `volume` (Schäfer et al., arXiv 2209.11146). If D^(3−k) was drawn uniformly, an injection
-has the weight w = D^k, and
+The estimate is PyCBC's `volume_montecarlo`, of which MLGWSC-1's is the case `volume`. If D^(3−k)
+was drawn uniformly, an injection has the weight w = D^k, and
 
     V = (4π/3) D_max³ Σ_found w / Σ_all w
 

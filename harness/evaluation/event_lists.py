@@ -112,6 +112,9 @@ class Matcher:
         sizes = (max(self._times.size // 20, 20), self._times.size, events.scores.size)
         if any(self._follow_injections(events, events.tolerances, size) for size in sizes):
             return
+        # With few events, or wide tolerances, even a perfect match could be chance.
+        if np.mean(abs(self._nearest(events.times)[1]) <= events.tolerances) >= 0.5:
+            return
         loudest = np.argsort(-events.scores)[: sizes[0]]
         low, offset, high = np.quantile(self._nearest(events.times[loudest])[1], [0.3, 0.5, 0.7])
         if events.times.min() > self._every[-1] or events.times.max() < self._every[0]:

@@ -1,6 +1,6 @@
 """Reweighting injections from the population that was drawn to one that the user gives.
 
-This is importance sampling (Tiwari, arXiv 1712.00482). The user gives the density p of the sources'
+This is importance sampling. The user gives the density p of the sources'
 masses and spins, and the sources are spread evenly through comoving volume and their own time. An
 injection that was drawn with the density q then has the weight
 
@@ -23,7 +23,7 @@ from harness.readers.rows import Rows
 Density = Callable[[Mapping[str, Array]], Any]
 
 HUBBLE_CONSTANT, MATTER_DENSITY = 67.9, 0.3065
-"""In km/s/Mpc, and as a share of the critical density: Planck 2015 (arXiv 1502.01589)."""
+"""In km/s/Mpc, and as a share of the critical density: the values of Planck 2015."""
 
 _LIGHT = 299_792.458  # km/s
 _FACTORS = (

@@ -21,9 +21,9 @@ def _remedy(factor: float, from_background: float, injections: int) -> str:
     """What would divide the variance by `factor`, given the share that is the thresholds'."""
     if factor * from_background > _ROOM_FOR_INJECTIONS:
         return (
-            f"More injections alone will not settle it, as {from_background:.0%} of the variance "
-            f"is the thresholds'. About {_one_figure((factor - 1) * injections)} more might, with "
-            f"{_one_figure(factor)} times as much background."
+            f"More injections alone will not settle it, as {min(from_background, 0.99):.0%} of the "
+            f"variance is the thresholds'. About {_one_figure((factor - 1) * injections)} more "
+            f"might, with {_one_figure(factor)} times as much background."
         )
     times = (1 - from_background) / (1 / factor - from_background)
     return f"About {_one_figure(max(times - 1, 1) * injections)} more injections might settle it."

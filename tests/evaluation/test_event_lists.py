@@ -2,6 +2,7 @@
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 from support.searches import chirp_masses, event_lists, injections, write_hdf
 
@@ -122,3 +123,13 @@ def test_the_real_list_of_events_does_not_match_other_injections(real_data):
     events = real_data / "searches/output_32000.hdf"
     with pytest.raises(harness.InputError, match=r"output_32000\.hdf: its events do not match"):
         evaluate(injections(3500, start=1238205100), events)
+
+
+def test_a_tiny_example_by_hand():
+    """The second injection is under the loudest noise event, and the third has no event."""
+    table = pd.DataFrame({"tc": [10.0, 20.0, 30.0], "distance": [100.0, 200.0, 300.0]})
+    foreground = pd.DataFrame({"time": [10.1, 19.9, 25.0], "stat": [9, 6, 8], "var": 2.0})
+    noise = pd.DataFrame({"time": [5.0, 15.0, 25.0], "stat": [7, 6, 5]})
+    result = evaluate(table, foreground, noise, live_time=86400, false_alarm=("1/day", "2/day"))
+    volumes = result.summary[["volume_at_1/day", "volume_at_2/day"]].iloc[0]
+    np.testing.assert_allclose(volumes, 4 / 3 * np.pi * 300**3 * np.array([1, 2]) / 3, rtol=1e-7)

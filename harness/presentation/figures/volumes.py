@@ -32,7 +32,8 @@ def draw_volume(ax: Axes, result: Result, point: int) -> pd.DataFrame:
     ax.set(
         xscale="log", yscale="log", xlabel=name, ylabel=volume_name(record), xlim=(x.min(), x.max())
     )
-    ax.set_ylim(max(rows["volume_low"].min(), top / 1e4) / 1.3, top * 1.3)
+    bottom = max(rows["volume_low"].min(), rows["volume"].min() / 10, top / 1e4)
+    ax.set_ylim(bottom / 1.3, top * 1.3)
     plain_decades(ax.yaxis)
     return rows
 

@@ -83,7 +83,7 @@ function drawGaps(parent, gaps, across) {
 
 function showPopulation({ volumes, volume_name, distances, axis, efficiency, found, gaps }, left, right) {
   const across = logAxis(least(volumes, 0), most(volumes, 0), axis), top = most(volumes, 3);
-  const up = logAxis(Math.max(least(volumes, 2), top / 1e4) / 1.3, 1.3 * top);
+  const up = logAxis(Math.max(least(volumes, 2), least(volumes, 1) / 10, top / 1e4) / 1.3, 1.3 * top);
   drawCurves(left, volumes, across, up, volume_name);
   drawGaps(left, gaps.filter((gap) => gap.ratio), across);
   if (distances) {

@@ -1,7 +1,7 @@
 """The SNR σ that a source would have at 1 Mpc, face-on and overhead.
 
-It is σ² = 4 ∫ |h(f)|²/S(f) df over the band, for the one-sided PSD S (Allen et al., arXiv
-gr-qc/0509116). An injection with the SNR ρ then lies at the effective distance σ/ρ.
+It is σ² = 4 ∫ |h(f)|²/S(f) df over the band, for the one-sided PSD S. An injection with the SNR ρ
+then lies at the effective distance σ/ρ.
 """
 
 import functools
