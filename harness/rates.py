@@ -1,6 +1,7 @@
 """False alarms as rates, such as "1/year". Trials of τ seconds have the rate −ln(1 − α)/τ."""
 
 import math
+import numbers
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -55,7 +56,7 @@ def per_second(text: str, key: str) -> float:
 
 def seconds_of(value: object, key: str) -> float:
     """A length of time: a number of seconds, or text with its units, such as "1h30m"."""
-    total = value if isinstance(value, int | float) else 0.0
+    total = float(value) if isinstance(value, numbers.Real) else 0.0
     part = r"(\d+\.?\d*|\.\d+) *(s|min|m|h|d) *"
     if isinstance(value, str) and re.fullmatch(f"({part})+", value):
         units = _SPELLINGS | {"m": 60.0}

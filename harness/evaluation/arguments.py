@@ -1,6 +1,7 @@
 """The arguments of `evaluate`, validated."""
 
 import math
+import numbers
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -49,12 +50,14 @@ def as_choice(value: Any, choices: Sequence[str], where: str) -> str | None:
 
 
 def as_law(distribution: Any, parameter: Any, largest: Any) -> Law:
-    if largest is not None and not (isinstance(largest, int | float) and 0 < largest < math.inf):
+    if largest is not None and not (
+        isinstance(largest, numbers.Real) and 0 < float(largest) < math.inf
+    ):
         raise InputError(f"max_distance must be a positive number of Mpc, not {largest!r}.")
     return Law(
         as_choice(distribution, [*POWERS], "distribution"),
         as_choice(parameter, PARAMETERS, "distance_param"),
-        largest,
+        None if largest is None else float(largest),
     )
 
 

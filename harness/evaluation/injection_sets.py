@@ -96,6 +96,10 @@ def _from_draws(files: Sequence[InjectionFile], parameters: dict[str, Array]) ->
             f"A volume is the mean over {seconds.sum() / UNITS['year']:.5g} years. Multiply by "
             "that for VT."
         )
+    caution = (
+        f"{name_of(files)} state the same length of time, and were pooled as different times. If "
+        "they are different populations in one run, evaluate each alone."
+    )
     if not files[0].are_volumes:
         notes.append("It is a share of the population that was drawn. For Mpc³, give a population.")
     return InjectionSet(
@@ -105,6 +109,7 @@ def _from_draws(files: Sequence[InjectionFile], parameters: dict[str, Array]) ->
         unit=MPC3 if files[0].are_volumes else SHARE,
         parameters=parameters,
         notes=(" ".join(notes),) if notes else (),
+        cautions=(caution,) if len(files) > 1 and np.ptp(seconds) == 0 else (),
     )
 
 

@@ -1,5 +1,6 @@
 """The masses of the binaries in a table, and the choice of its rows by ranges of them."""
 
+import numbers
 from collections.abc import Mapping
 from typing import Any
 
@@ -65,7 +66,7 @@ def read_ranges(value: Any, where: str) -> Ranges:
     for name, ends in table.items():
         is_pair = isinstance(ends, list | tuple) and len(ends) == 2
         if not (
-            is_pair and all(isinstance(end, int | float) for end in ends) and ends[0] <= ends[1]
+            is_pair and all(isinstance(end, numbers.Real) for end in ends) and ends[0] <= ends[1]
         ):
             raise InputError(f"{advice}, but {name} is {repr(ends)[:60]}.")
     return tuple((str(name), float(low), float(high)) for name, (low, high) in table.items())

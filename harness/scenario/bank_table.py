@@ -91,6 +91,16 @@ def _as_ranges(ends: Mapping[str, Sequence[float]]) -> tuple[tuple[str, float, f
     return tuple((key, float(low), float(high)) for key, (low, high) in ends.items())
 
 
+def _require_given(varied: Sequence[str], table: Mapping[str, Any]) -> None:
+    """Refuse a table of injections that leaves open a setting in which the templates differ."""
+    for key in varied:
+        if key not in table and not (key in MASSES and any(each in table for each in MASSES)):
+            raise InputError(
+                f"bank.injections does not give {key}, which differs between the templates. Make "
+                "it a table with a value or a range [low, high] for that."
+            )
+
+
 def _separate_region(
     table: Mapping[str, Any], settings: dict[str, Any], context: Context
 ) -> Region:
@@ -118,13 +128,8 @@ def _from_file(
     if options.injections == "members":
         return waveforms, None
     table = file.ranges() if options.injections == "between" else options.injections
-    for key in file.rows.columns.keys() - table.keys():
-        given = key in file.signal or (key in MASSES and any(each in table for each in MASSES))
-        if not given and not key.startswith("spin") and np.unique(file.rows.columns[key]).size > 1:
-            raise InputError(
-                f"bank.injections does not give {key}, which differs between the rows of "
-                f"{file.name}. Make it a table with a value or a range [low, high] for that."
-            )
+    varied = [key for key, values in file.rows.columns.items() if np.unique(values).size > 1]
+    _require_given([k for k in varied if k not in file.signal and not k.startswith("spin")], table)
     # Injections have no spins unless they are given some.
     first = {key: value for key, value in file.settings(0).items() if not key.startswith("spin")}
     spins = {key: value for key, value in file.signal.items() if key.startswith("spin")}
@@ -165,6 +170,7 @@ def _from_grids(
     if options.injections == "members":
         return found, None
     if options.injections != "between":
+        _require_given([k for k, v in (grids | ends).items() if len(v) > 1], options.injections)
         return found, _separate_region(options.injections, dict(settings), context)
     ends |= {k: [min(v), max(v)] for k, v in grids.items() if _is_continuous(signal, k)}
     return found, region(ends)

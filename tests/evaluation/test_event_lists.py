@@ -130,6 +130,8 @@ def test_a_tiny_example_by_hand():
     table = pd.DataFrame({"tc": [10.0, 20.0, 30.0], "distance": [100.0, 200.0, 300.0]})
     foreground = pd.DataFrame({"time": [10.1, 19.9, 25.0], "stat": [9, 6, 8], "var": 2.0})
     noise = pd.DataFrame({"time": [5.0, 15.0, 25.0], "stat": [7, 6, 5]})
-    result = evaluate(table, foreground, noise, live_time=86400, false_alarm=("1/day", "2/day"))
+    result = evaluate(
+        table, foreground, noise, live_time=np.int64(86400), false_alarm=("1/day", "2/day")
+    )
     volumes = result.summary[["volume_at_1/day", "volume_at_2/day"]].iloc[0]
     np.testing.assert_allclose(volumes, 4 / 3 * np.pi * 300**3 * np.array([1, 2]) / 3, rtol=1e-7)

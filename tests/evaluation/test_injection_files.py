@@ -122,6 +122,8 @@ def test_runs_are_pooled_by_their_times(here):
     found = table["mixture_weight"] * (table["far"] <= 1)
     expected = 0.75 * found[:1000].sum() / 20_000 + 0.25 * found[1000:].sum() / 30_000
     assert volume_at(harness.evaluate([one, two])) == pytest.approx(expected, rel=1e-7)
+    write_gwtc3(two, table[1000:], analysis_time_s=3e7)
+    assert "same length of time" in " ".join(harness.evaluate([one, two]).warnings)
 
 
 def write_gwtc4(path, table, searches):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from support.figures import NASTY
+from support.searches import injections
 
 import harness
 from harness.presentation.report import write_report
@@ -134,3 +135,18 @@ def test_tables_sort_and_filter(night, browser):
     assert column(browser, "summary", "point") == ["1", "1"]
     numbers = "return ['4,096', '−0.5', '(3 ± 1) × 10⁻⁶', '10⁶', '< 0.01'].map(numberIn)"
     assert browser.execute_script(numbers) == pytest.approx([4096, -0.5, 3e-6, 1e6, 0.01])
+
+
+@pytest.mark.long
+def test_the_report_of_evaluated_searches(here, browser):
+    groups = dict.fromkeys(NASTY[:2], injections())
+    result = harness.evaluate(groups, distribution="volume", out=here, plots=False)
+    browser.get((result.folder / "report.html").as_uri())
+    assert texts(browser, "#legend span") == NASTY[:2]
+    labels = [
+        each.get_attribute("aria-label")
+        for each in browser.find_elements("css selector", "svg[role]")
+    ]
+    assert labels[:3] == ["Sensitive volume V (Mpc³)", "ΔV/V", "Sensitive distance (Mpc)"]
+    assert browser.execute_script("return window.hacked") is None
+    assert not browser.get_log("browser")

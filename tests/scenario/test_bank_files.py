@@ -182,6 +182,12 @@ def test_a_bad_bank_is_refused_with_the_cause(here, rows, changes, cause):
         harness.load(search(write_hdf("bank.hdf", rows), **changes))
 
 
+def test_injections_beside_a_grid_must_give_all_that_it_varies():
+    bank = {"frequency": [0.1, 0.2], "width": [2, 4], "injections": {"frequency": [0.1, 0.3]}}
+    with pytest.raises(harness.InputError, match="does not give width"):
+        harness.load(scenario(signal="sine_gaussian", bank=bank))
+
+
 def test_the_real_bank(real_data):
     path = str(real_data / "searches/SMALLER_BANK_FOR_GW150914.hdf")
     with pytest.raises(harness.InputError, match=r"1 of 255 templates .* row 1 \(masses 2.668"):
