@@ -59,7 +59,7 @@ def test_every_bundled_scenario_loads_and_expects_something(name):
         ({**VALUES_PER_PSD, "statistics": ["second_order"]}, "does not cover second_order"),
         ({"bank": {"phase": "all"}}, 'bank.phase must be "any", true or a number'),
         ({"bank": {"phase": "any"}, "signal": "constant"}, "vanishes at some phase"),
-        ({"bank": {"injections": "anywhere"}}, "bank.injections must be 'members' or 'between'"),
+        ({"bank": {"injections": "anywhere"}}, 'bank.injections must be "members", "between"'),
         ({"bank": {"end_frequency": {**COVERED, "count": 3}}}, "takes the place of count"),
         ({"bank": {"end_frequency": {**COVERED, "minimal_match": 97}}}, "must be at most 0.9999"),
         ({"bank": {"end_frequency": {**COVERED, "stop": 3}}}, "Nyquist"),

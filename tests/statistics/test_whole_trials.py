@@ -138,7 +138,10 @@ def by_the_batch(data, context):
         (whole(lambda x, c: energy(by_the_batch(x, c), c)), "must not depend on the other trials"),
         (whole(lambda x, c: energy(x - x.mean(axis=0), c), batch=2), "must not depend"),
         ({"model": "matched_filter", "conditioning": [by_the_batch]}, "must not depend"),
-        (whole(lambda x, c: energy(x, c) * np.random.default_rng().random()), "and then .* seed"),
+        (
+            whole(lambda x, c: energy(x, c) * np.random.default_rng().random(len(x))),
+            "and then .* seed",
+        ),
     ],
 )
 def test_a_score_that_depends_on_more_than_its_trial_is_refused(
