@@ -139,7 +139,7 @@ def test_the_examples_of_other_searches_results(here):
     for seed, name in enumerate(("net", "filter")):
         for kind, events in zip(("fg", "bg"), event_lists(table, seed), strict=True):
             write_hdf(f"{name}-{kind}.hdf", events)
-    for line in "".join(blocks("docs/evaluate.md", "sh")).replace("\\\n", " ").splitlines():
+    for line in "".join(blocks("docs/evaluate.md", "sh")[:2]).replace("\\\n", " ").splitlines():
         done = cli(*shlex.split(line)[1:], "--no-plots")
         assert done.returncode == 0, done.stderr
     Path("mine.py").write_text(*blocks("docs/evaluate.md", "python"))

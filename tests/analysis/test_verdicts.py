@@ -87,7 +87,7 @@ def test_bands_cover_and_are_not_wide():
 
 @pytest.mark.long
 def test_the_study_would_catch_bands_that_are_too_narrow(monkeypatch):
-    monkeypatch.setattr("harness.analysis.curves._Z", 0.5)
+    monkeypatch.setattr("harness.analysis.curves.Z95", 0.5)
     assert stats.binom.cdf(calibration.plain_study(100)["coverage"].min() * 100, 100, 0.95) < 1e-4
 
 
