@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from harness.analysis.curves import Curve, Interval, count_interval
+from harness.analysis.curves import Curve, Interval
+from harness.analysis.intervals import count_interval
 from harness.analysis.tails import from_the_top
 from harness.arrays import Array
 

@@ -11,8 +11,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv
 
+from harness.analysis.intervals import RULE_OF_THREE, Z95, count_interval, heavier_unseen, widened
 from harness.analysis.tails import Tail, from_the_top
 from harness.analysis.weak_sources import WeakSources, weak_sources
 from harness.arrays import Array, Indices, Mask
@@ -31,35 +31,13 @@ MAX_WEIGHT_SHARE = 0.05
 
 _WIDEST_CELL = 10.0  # ratio of the false alarms at neighbouring thresholds
 
-_TAIL = 0.025
-Z95 = 1.959964
-"""A 95% interval leaves `_TAIL` on each side, which is this many normal standard deviations."""
-
-WORST_MISS = 3
-"""The truth may lie outside an interval, but should never be more than this many half-widths from
-the estimate. For a normal error that is 5.9 standard deviations. Skewed errors need the interval
-widened for it: a miss of m needs a full width of 2m/WORST_MISS."""
-
-_RARE_COUNT = 1e-4
 _RARE_THRESHOLD = 2.5 * Z95
-"""The rarest errors that the widening allows for: the tail probability of a count, and the standard
-deviations of a threshold, which are exceeded once in two million times. Both are choices."""
+"""The rarest error of a threshold that intervals are `widened` for, in standard deviations. It is
+exceeded once in two million times, which is a choice."""
 
-_FEW = 8
-"""From this count upwards, Jeffreys's interval is wide enough for `WORST_MISS` as it is."""
-
-_RULE_OF_THREE = 3
-"""An event that was never seen may have an expected count of −ln 0.05 ≈ 3, at 95% confidence
-(Hanley and Lippman-Hand 1983)."""
-
-_HALF_AS_LOUD = 2**3
-"""An injection's weight goes as the volume inside its SNR, and so as SNR⁻³."""
-
-_FOUND_TO_FADE = 4
 _CHANCE_MARGIN = 2
-"""Two margins for a population, which are not derived. The truth study measures the coverage that
-they give. The allowance for unseen sources falls by e for every `_FOUND_TO_FADE` that were found,
-and the weakest sources may be found `_CHANCE_MARGIN` times as often as noise alone is."""
+"""A population's weakest sources may be found this many times as often as noise alone is. It is not
+derived, and the truth study measures the coverage that it gives."""
 
 
 def false_alarm_grid(low: float, high: float = 1.0) -> Array:
@@ -86,42 +64,6 @@ def interpolation_bounds(place: Array, ratio: Array) -> Array:
     ratio, rest = np.clip(np.nan_to_num(ratio, nan=np.inf), 1, 1e12), 1 - place
     down = place - np.maximum(place / ratio, 1 - rest * ratio)
     return np.maximum([down, np.minimum(place * ratio, 1 - rest / ratio) - place], 0.0)
-
-
-def count_interval(share: Array, trials: Array) -> tuple[Array, Array]:
-    """The (low, high) ends of a 95% interval on a binomial proportion.
-
-    It is the modified Jeffreys interval of Brown, Cai and DasGupta (2001): the quantiles of the
-    posterior for a Beta(½, ½) prior, with two changes at the ends. A count of 0 or 1 has a lower
-    limit of zero, and no upper limit is under Clopper and Pearson's for a count of 0.
-
-    Parameters
-    ----------
-    share
-        The observed proportions.
-    trials
-        The effective number of trials for each, which need not be whole.
-    """
-    some, others = share * trials, (1 - share) * trials
-    low, high = (betaincinv(some + 0.5, others + 0.5, level) for level in (_TAIL, 1 - _TAIL))
-    none_seen = -np.expm1(math.log(_TAIL) / trials)
-    low = np.where(some < 1.5, 0.0, np.minimum(low, 1 - none_seen))
-    high = np.where(others < 1.5, 1.0, np.maximum(high, none_seen))
-    # A small count has a long upper tail, so its interval is widened on that side.
-    few, rare = np.minimum(some, others), np.zeros(np.shape(low))
-    betaincinv(few + 0.5, trials - few + 0.5, 1 - _RARE_COUNT, out=rare, where=few < _FEW)
-    width = np.maximum(high - low, 2 / WORST_MISS * (rare - few / trials))
-    return np.where(some < others, low, high - width), np.where(some < others, low + width, high)
-
-
-def heavier_unseen(found: Array, typical: Array, heaviest: Array | float) -> Array:
-    """An allowance, upwards, on the sum of the weights of the injections that were found.
-
-    If few were found, they are loud and light. Sources half as loud weigh far more, and may
-    sometimes be found though none was. `typical` is the weight of one that was found.
-    """
-    weight, count = np.minimum(_HALF_AS_LOUD * typical, heaviest), found / typical
-    return np.where(found > 0, _RULE_OF_THREE * weight * np.exp(-count / _FOUND_TO_FADE), 0.0)
 
 
 class Curve:
@@ -330,7 +272,7 @@ class Curve:
         if not self.signal.weighted:
             return np.zeros(alarms.size)
         heaviest = self.signal.largest_step(np.zeros(1, int))
-        return np.minimum(_CHANCE_MARGIN * alarms, _RULE_OF_THREE * heaviest)
+        return np.minimum(_CHANCE_MARGIN * alarms, RULE_OF_THREE * heaviest)
 
     def weak_sources(self, alarms: Array) -> WeakSources:
         """What a population's weakest sources may add, unseen. For other signals that is zero."""
@@ -378,9 +320,8 @@ class Curve:
         cross = -2 * self.noise.correlation(self.signal, column) * counting * threshold
         half = np.sqrt(np.maximum(counting**2 + threshold**2 + cross, 0.0) + interpolation**2)
 
-        # A cliff just past the interval's end would make a rare miss an enormous one.
         worst = rare_threshold + self._outward_error(rare)
-        up, down = np.maximum(half, 2 / WORST_MISS * worst - half[::-1])
+        up, down = widened(half, worst)
         # Both terms are for weak sources that no injection found, so only the larger counts. What
         # the model expects of them is a shortfall and not a scatter, and so adds linearly.
         up = np.maximum(np.hypot(up, self.by_chance(alarms)), up + weak.missing)

@@ -10,9 +10,9 @@ a heavy source, which is seen further, counts for more.
 """
 
 import numpy as np
-from scipy.special import ndtri
 
 from harness.analysis.curves import Curve, Interval
+from harness.analysis.intervals import Z95
 from harness.arrays import Array
 from harness.tallies.tally import Tally
 
@@ -31,7 +31,7 @@ def sensitive_distance(curve: Curve, signal: Tally, k: int, alarms: Array) -> In
     assert population
     mean, square = tally.moments / signal.trials
     # The mean of σ³ is itself measured from the injections, which adds a little to the error.
-    error = ndtri(0.975) * np.sqrt(max(square / mean**2 - 1, 0) / signal.trials)
+    error = Z95 * np.sqrt(max(square / mean**2 - 1, 0) / signal.trials)
     share, low, high = curve.reweighted(tally.in_place_of(signal), k).found(alarms)
     low = np.maximum(share - np.hypot(share - low, error * share), 0)
     high = share + np.hypot(high - share, error * share)

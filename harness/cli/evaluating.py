@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from harness.cli.console import Status, output
+from harness.cli.inspecting import number_or_text
 from harness.cli.running import NoPlots, Out, conclude
 from harness.errors import InputError
 
@@ -46,13 +47,7 @@ def _events(foreground: list[str] | None, background: list[str] | None) -> Any:
 
 
 def _live_time(words: list[str] | None, events: Any) -> Any:
-    def seconds(text: str) -> float | str:
-        try:
-            return float(text)
-        except ValueError:
-            return text
-
-    given = {name: seconds(values[-1]) for name, values in _by_name(words).items()}
+    given = {name: number_or_text(values[-1]) for name, values in _by_name(words).items()}
     for name in sorted(given.keys() - {"", *(events or given)}):
         raise InputError(f"--live-time names {name}, which has no events. Check the spelling.")
     return {name: given.get(name, given.get("")) for name in events} if events else given or None

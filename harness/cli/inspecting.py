@@ -20,16 +20,16 @@ FalseAlarm = Annotated[
 ]
 
 
+def number_or_text(word: str) -> float | str:
+    try:
+        return float(word)
+    except ValueError:
+        return word
+
+
 def false_alarms(words: tuple[str, str]) -> tuple[float | str, float | str]:
     """Numbers become probabilities, and the rest is left to be read as rates."""
-
-    def read(word: str) -> float | str:
-        try:
-            return float(word)
-        except ValueError:
-            return word
-
-    return read(words[0]), read(words[1])
+    return number_or_text(words[0]), number_or_text(words[1])
 
 
 def check(

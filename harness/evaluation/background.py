@@ -15,7 +15,9 @@ from harness.arrays import Array, Indices
 
 BLOCKS = 1024
 
-_ROUNDING = 1 + 1e-12
+ROUNDING = 1 + 1e-12
+"""A rate times this still admits the events that have exactly that rate."""
+
 _TO_SHOW_BURSTS = 100  # events
 
 
@@ -33,7 +35,7 @@ class Background:
 
     def allowed(self, rates: Array) -> Indices:
         """The number of events that may lie above the threshold at each rate."""
-        return np.floor(rates * self.live_time * _ROUNDING).astype(int)
+        return np.floor(rates * self.live_time * ROUNDING).astype(int)
 
     def thresholds(self, rates: Array) -> Array:
         """An event is found if its score is higher."""

@@ -10,6 +10,7 @@ drawn, w = D^k Mc^(5(3−k)/6) for the chirp mass Mc. The lighter sources then s
 and each term of the lower sum gains the factor (Mc_max/Mc)^(5/2).
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -82,7 +83,7 @@ class Shell:
     distribution: str
     largest: float | None
 
-    @property
+    @functools.cached_property
     def drawn(self) -> Array:
         return self.distances / _mass_factor(self.chirp_masses)
 
@@ -93,7 +94,7 @@ class Shell:
             return float(self.distances.max())
         return self.largest * float(np.max(_mass_factor(self.chirp_masses)))
 
-    @property
+    @functools.cached_property
     def shortfall(self) -> float:
         """The factor by which that falls short in volume, as the heaviest source is not the
         furthest in chirp distance too."""

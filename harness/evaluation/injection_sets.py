@@ -94,7 +94,7 @@ def _from_draws(files: Sequence[InjectionFile], parameters: dict[str, Array]) ->
     if np.isfinite(seconds).all():
         notes.append(
             f"A volume is the mean over {seconds.sum() / UNITS['year']:.5g} years. Multiply by "
-            "that for VT."
+            "that for the volume × time, VT."
         )
     caution = (
         f"{name_of(files)} state the same length of time, and were pooled as different times. If "

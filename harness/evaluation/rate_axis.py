@@ -19,10 +19,8 @@ DURATION = 1.0  # seconds
 
 _ROUND_RATES = ("1/year", "1/month", "1/day", "1/hour", "1/minute", "1/second")
 _NAMED = 4  # of those, in the summary
-_LOWEST, _HIGHEST = (
-    3e-11,
-    0.01,
-)  # in Hz, unless more is asked for. The first is one in 1,000 years.
+_LOWEST, _HIGHEST = 3e-11, 0.01
+"""In Hz, unless more is asked for. The first is one in 1,000 years."""
 
 
 def usual_range(curves: Sequence[VolumeCurve]) -> tuple[str, str]:

@@ -12,6 +12,7 @@ import numpy as np
 from harness.arrays import Array, Mask
 from harness.errors import suggest
 from harness.rates import UNITS
+from harness.readers.labels import MISSING
 from harness.readers.rows import Rows
 
 RATE_UNITS = {
@@ -85,7 +86,7 @@ def _values(rows: Rows, column: RateColumn) -> Array:
     values = own.numbers()
     if np.isnan(values).any() and (own.text or not own.is_numeric):
         words = np.char.lower(np.array(own.words(), str))
-        blank = np.isin(words, ["", "nan", "na", "n/a", "#n/a", "<na>", "none", "null", "-"])
+        blank = np.isin(words, [*MISSING, "none", "null", "-"])
         for row in np.flatnonzero(np.isnan(values) & ~blank)[:1]:
             raise rows.refuse(
                 f"{rows.table.cell(int(row), column.number)}, which is no rate. For a missed "

@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from harness.analysis.curves import WORST_MISS, Z95, Interval
+from harness.analysis.curves import Interval
 from harness.analysis.gaps import ERROR_RATE
+from harness.analysis.intervals import Z95, widened
 from harness.arrays import Array, Indices
 from harness.evaluation.background import BLOCKS
 from harness.evaluation.volume_curves import RARE, VolumeCurve
@@ -141,10 +142,8 @@ def volume_ratio(
     worst = np.maximum((middle - replicates) / down, (replicates - middle) / up).max(axis=1)
     factor = max(float(np.quantile(worst, 1 - ERROR_RATE)), 1.0)
 
-    # A cliff just past the interval's end would make a rare miss an enormous one.
     rare = np.quantile(_at_other_thresholds(first, second, rates, RARE / Z95), _ENDS, axis=0)
-    half = factor * np.array([down, up])
-    half = np.maximum(half, 2 / WORST_MISS * abs(rare - middle) - half[::-1])
+    half = widened(factor * np.array([down, up]), abs(rare - middle))
 
     bias = first.injections.shortfall / second.injections.shortfall
     low = np.clip(middle - half[0], 0, ratio) * min(bias, 1)

@@ -98,7 +98,7 @@ def from_rates(groups: Mapping[str, Sequence[Source]], reading: Reading, law: La
     if searches.is_partial:
         searches.cautions.append(
             "This is a mixture of observing runs, and a search has rates for only some of its "
-            "time. Its volume is its VT over the whole time, so there is no sensitive distance."
+            "time. Its volume is a mean over the whole time, so there is no sensitive distance."
         )
     return searches
 

@@ -1,6 +1,5 @@
 """Evaluated searches, laid out as a `Result`."""
 
-import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -23,7 +22,6 @@ from harness.results.result import Result
 from harness.results.tables import (
     COLUMNS,
     DISTANCE_AT,
-    DISTANCES,
     ENDS,
     FOUND_AT,
     RATE,
@@ -140,7 +138,6 @@ def _warnings(
     yield from _limit_warnings(label, curve, alarms[abs(np.log(alarms / usual)).argmin()], axis)
 
 
-@functools.lru_cache(maxsize=1)
 def _shared(one: InjectionSet, two: InjectionSet) -> tuple[Indices, Indices]:
     if one is two:
         return np.arange(one.volumes.size), np.arange(one.volumes.size)
@@ -172,7 +169,7 @@ class _Layout:
         volume = curve.volume(rates)
         row = at | _with_ends("volume", volume) | {RATE: rates}
         if self.has_distances:
-            row |= dict(zip(DISTANCES, map(rounded, radius_of(np.array(volume))), strict=True))
+            row |= _with_ends("distance", radius_of(np.array(volume)))
         self._add("volume", row)
         self._add("curves", at | _curve_rows(curve, rates) | {RATE: rates})
         named = np.isin(alarms, [*axis.named.values()])
@@ -183,7 +180,7 @@ class _Layout:
         first, second = (self.searches.curves[name] for name in check.statistics)
         shared, pair = _shared(first.injections, second.injections), " and ".join(check.statistics)
         count, most = shared[0].size, max(first.rates.size, second.rates.size)
-        if first.injections is second.injections or count == most:
+        if count == most:
             self.notes.append("Searches of the same injections are compared in pairs.")
         elif 2 * count > min(first.rates.size, second.rates.size):
             self.notes.append(f"{pair} are paired on the {count:,} injections that both count.")
@@ -224,7 +221,6 @@ def as_result(
         layout.add_search(label, axis.named[settings["false_alarm"][0]])
     for number, check in enumerate(checks, start=1):
         layout.add_check(number, check)
-    _shared.cache_clear()
     done = Done(
         noise=max(curve.background.size if curve.background else 0 for curve in curves.values()),
         signal=max(curve.rates.size for curve in curves.values()),

@@ -17,6 +17,7 @@ import numpy as np
 
 from harness.arrays import Array, Mask
 from harness.errors import InputError
+from harness.models.sites import LIGHT
 from harness.readers.functions import explain
 from harness.readers.rows import Rows
 
@@ -25,7 +26,6 @@ Density = Callable[[Mapping[str, Array]], Any]
 HUBBLE_CONSTANT, MATTER_DENSITY = 67.9, 0.3065
 """In km/s/Mpc, and as a share of the critical density: the values of Planck 2015."""
 
-_LIGHT = 299_792.458  # km/s
 _FACTORS = (
     ("mass1_source_mass2_source_sampling_pdf", "redshift_sampling_pdf"),
     ("lnpdraw_mass1_source", "lnpdraw_mass2_source_GIVEN_mass1_source", "lnpdraw_z"),
@@ -42,7 +42,14 @@ def comoving_shell(redshifts: Array) -> Array:
     slopes = np.exp(logs) / np.sqrt(MATTER_DENSITY * np.exp(3 * logs) + 1 - MATTER_DENSITY)
     distances = np.append(0, np.cumsum(np.diff(logs) * (slopes[1:] + slopes[:-1]) / 2))
     distance, slope = (np.interp(np.log1p(redshifts), logs, each) for each in (distances, slopes))
-    return 4 * np.pi * (_LIGHT / HUBBLE_CONSTANT) ** 3 * distance**2 * slope / (1 + redshifts) ** 2
+    return (
+        4
+        * np.pi
+        * (LIGHT / 1000 / HUBBLE_CONSTANT) ** 3
+        * distance**2
+        * slope
+        / (1 + redshifts) ** 2
+    )
 
 
 class _Columns(Mapping[str, Array]):

@@ -7,25 +7,18 @@ import math
 
 import numpy as np
 
-from harness.analysis.curves import (
-    MIN_EVENTS,
-    WORST_MISS,
-    Z95,
-    Interval,
-    count_interval,
-    heavier_unseen,
-)
+from harness.analysis.curves import MIN_EVENTS, Interval
+from harness.analysis.intervals import Z95, count_interval, heavier_unseen, widened
 from harness.analysis.volumes import PRECISION
 from harness.arrays import Array, Indices, Mask
-from harness.evaluation.background import Background
+from harness.evaluation.background import ROUNDING, Background
 from harness.evaluation.injection_sets import InjectionSet, as_shares
 from harness.rates import name_span
 
 RARE = 3.5
-"""The standard deviations of a threshold's error, exceeded once in 2,000 times, up to which
-a miss is kept within `WORST_MISS` half-widths. That is a choice."""
+"""The rarest error of a threshold that intervals are `widened` for, in standard deviations. It is
+exceeded once in 2,000 times, which is a choice."""
 
-_ROUNDING = 1 + 1e-12
 _NONE_SEEN = -math.log(0.025)  # the largest mean of a Poisson count that may well come out as 0
 _MATCHED_WITHIN = 1.0  # seconds, in which a false alarm may be taken for an injection
 
@@ -47,7 +40,7 @@ class VolumeCurve:
 
     def found(self, rates: Array) -> Indices:
         """The number of injections that are found at each rate."""
-        return np.searchsorted(self._sorted, rates * _ROUNDING, "right")
+        return np.searchsorted(self._sorted, rates * ROUNDING, "right")
 
     def sum_found(self, values: Array, rates: Array) -> Array:
         """The sum of a value of each injection's over those."""
@@ -55,7 +48,7 @@ class VolumeCurve:
 
     def first_found(self, rates: Array) -> Indices:
         """For each injection, the first of the rates at which it is found, or else their number."""
-        return np.searchsorted(rates * _ROUNDING, self.rates)
+        return np.searchsorted(rates * ROUNDING, self.rates)
 
     def value(self, rates: Array) -> Array:
         return self._cumulative[self.found(rates)]
@@ -69,9 +62,8 @@ class VolumeCurve:
     def reach(self) -> tuple[float, float]:
         """The lowest and the highest rate that the files say anything of."""
         if self.background:
-            return 1 / self.background.live_time, (
-                self.background.size - 1
-            ) / self.background.live_time
+            live_time = self.background.live_time
+            return 1 / live_time, (self.background.size - 1) / live_time
         return (self._sorted[0], self._sorted[-1]) if self._sorted.size else (math.inf, 0.0)
 
     def resolved(self, rates: Array) -> Mask:
@@ -85,12 +77,6 @@ class VolumeCurve:
             return (allowed >= 1) & (allowed < self.background.size)
         return self.found(rates) > 0
 
-    def independent_events(self, rates: Array) -> Array:
-        """The effective number of background events over each threshold."""
-        if self.background is None:
-            return np.full(rates.size, np.inf)
-        return rates * self.background.live_time / self.background.dispersion(rates) * _ROUNDING
-
     def comparable(self, rates: Array) -> Mask:
         """Where the threshold is known well enough for a ratio of volumes to have an interval.
 
@@ -99,7 +85,8 @@ class VolumeCurve:
         if self.background is None:
             return self.resolved(rates)
         enough = self.background.allowed(rates) >= MIN_EVENTS
-        return self.resolved(rates) & enough & (1.5 * self.independent_events(rates) >= MIN_EVENTS)
+        independent = rates * self.background.live_time / self.background.dispersion(rates)
+        return self.resolved(rates) & enough & (1.5 * (independent * ROUNDING) >= MIN_EVENTS)
 
     def why_not_comparable(self, rate: float) -> str:
         """The end of a sentence that starts with the search's name, and one on what to do."""
@@ -173,9 +160,7 @@ class VolumeCurve:
                 abs(self.at_ranks(self.background.rank_interval(rates, z)) - value)
                 for z in (Z95, RARE)
             )
-            half = np.hypot([down, up], usual)
-            # A cliff just past the interval's end would make a rare miss an enormous one.
-            down, up = np.maximum(half, 2 / WORST_MISS * rare - half[::-1])
+            down, up = widened(np.hypot([down, up], usual), rare)
         return Interval(value, np.maximum(value - down, 0), value + up)
 
     def volume(self, rates: Array) -> Interval:

@@ -9,7 +9,7 @@ from harness.arrays import Array
 
 Site = Literal["H1", "L1", "V1", "K1"]
 
-_LIGHT = 299_792_458.0
+LIGHT = 299_792_458.0  # m/s
 # The vertex in metres from the Earth's centre, then the two arms' directions, as in LALSuite.
 SITES = {
     "H1": (
@@ -52,7 +52,7 @@ def overlap(first: Site, second: Site, frequencies: Array) -> Array:
     one, two = ((np.outer(x, x) - np.outer(y, y)) / 2 for _, x, y in places)
     between = places[1][0] - places[0][0]
     distance = np.linalg.norm(between)
-    s, x = between / distance, np.maximum(2 * np.pi * frequencies * distance / _LIGHT, 1e-6)
+    s, x = between / distance, np.maximum(2 * np.pi * frequencies * distance / LIGHT, 1e-6)
     bessels = np.array([spherical_jn(n, x) / x**n for n in range(3)])
     contractions = np.array([(one * two).sum(), s @ one @ two @ s, (s @ one @ s) * (s @ two @ s)])
     return contractions @ np.array([[5, -10, 5], [-10, 40, -50], [2.5, -25, 87.5]]) @ bessels

@@ -13,7 +13,7 @@ from harness.readers.binaries import Ranges, component_masses, name_ranges, rows
 from harness.readers.rows import Rows, open_rows
 
 _PLACES = ("sngl_inspiral", "")
-_MASSES = ("mass1", "mass2", "chirp_mass", "mass_ratio")
+MASSES = ("mass1", "mass2", "chirp_mass", "mass_ratio")
 _NOT_MODELLED = (
     "spin1x", "spin1y", "spin2x", "spin2y", "eccentricity", "lambda1", "lambda2", "inclination",
 )  # fmt: skip
@@ -55,9 +55,9 @@ def _columns(rows: Rows, settings: tuple[str, ...]) -> Iterator[tuple[str, NDArr
                 "is no bank of inspirals, as it has neither mass1 and mass2 nor chirp_mass. "
                 f"{rows.listing()}"
             )
-        yield from zip(_MASSES, masses, strict=False)
+        yield from zip(MASSES, masses, strict=False)
     for name in settings:
-        k = None if name in _MASSES else rows.find(name)
+        k = None if name in MASSES else rows.find(name)
         if k is not None and name == "approximant":
             words = rows.table.columns[k].words()
             if any(words):

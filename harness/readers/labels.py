@@ -12,14 +12,14 @@ groundtruth class trueclass injection injected isinjection inj hypothesis foregr
 category outcome response"""
 _SIGNALS = "1 signal sig s injection injected inj foreground fg positive pos present event h1 t y"
 _NOISES = "0 -1 noise n background bg bkg negative neg absent none null nosignal h0 f"
-_MISSING = ("", "nan", "na", "n/a", "#n/a", "<na>")
+MISSING = ("", "nan", "na", "n/a", "#n/a", "<na>")
 
 
 def _word(text: str) -> str:
     """One spelling for 1, 1.0 and TRUE, and for a word in any case."""
     value = number(text)
     return (
-        "" if text.lower() in _MISSING else key_of(text) or text if value is None else f"{value:g}"
+        "" if text.lower() in MISSING else key_of(text) or text if value is None else f"{value:g}"
     )
 
 

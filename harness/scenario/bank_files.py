@@ -13,13 +13,11 @@ from harness.models.sampling import MAX_SAMPLES, Sampling
 from harness.models.signals import SIGNALS
 from harness.models.signals.base import Signal, Waveform
 from harness.models.signals.parameters import BankOrigin
-from harness.readers.banks import BankRows, read_bank_rows
+from harness.readers.banks import MASSES, BankRows, read_bank_rows
 from harness.readers.binaries import chirp_mass, read_ranges
 from harness.readers.content import read_once
 from harness.searches.waveform.bank.placement import MAX_WAVEFORMS
 from harness.settings import Context, choose
-
-MASSES = ("mass1", "mass2", "chirp_mass", "mass_ratio")
 
 _NOT_COLUMNS = ("file", "channel", "column", "sample_rate", "distance")
 _NAMED = 5  # templates, in a message

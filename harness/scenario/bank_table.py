@@ -13,8 +13,9 @@ from harness.errors import InputError, suggest
 from harness.models.signals import SIGNALS
 from harness.models.signals.base import Signal, Waveform
 from harness.models.signals.parameters import ParameterSpace, Region
+from harness.readers.banks import MASSES
 from harness.readers.binaries import read_ranges
-from harness.scenario.bank_files import MASSES, BankFile
+from harness.scenario.bank_files import BankFile
 from harness.scenario.sweep import listed
 from harness.searches.waveform.bank.factory import TemplateFactory
 from harness.searches.waveform.bank.placement import MAX_WAVEFORMS, place

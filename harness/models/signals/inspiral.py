@@ -16,11 +16,11 @@ from harness.errors import InputError
 from harness.models.sampling import MAX_SAMPLES, Sampling
 from harness.models.signals.approximants import MEGAPARSEC, Binary, require_approximant, spectrum_of
 from harness.models.signals.base import Waveform
+from harness.models.sites import LIGHT
 from harness.settings import Context
 
 _SOLAR_MASS = 4.925490947e-6  # GM/c³, in seconds
 _COALESCENCE = 0.9
-_LIGHT = 299_792_458.0  # m/s
 _SAID_ONLY_IF_SET = ("approximant", "spin1z", "spin2z")
 
 Mass = Annotated[float, Field(ge=1e-12, le=1e12)]
@@ -109,7 +109,7 @@ class Inspiral(Waveform):
         if self.approximant:
             return np.abs(spectrum_of(self.approximant, self._binary(), sampling))
         (mass, eta), f = self._masses(), sampling.frequencies[sampling.bins]
-        size = math.sqrt(5 * eta / 24) * math.pi ** (-2 / 3) * mass ** (5 / 6) * _LIGHT / MEGAPARSEC
+        size = math.sqrt(5 * eta / 24) * math.pi ** (-2 / 3) * mass ** (5 / 6) * LIGHT / MEGAPARSEC
         return size * f ** (-7 / 6) * (f <= self._last_frequency())
 
     def samples_needed(self, sampling: Sampling) -> int:

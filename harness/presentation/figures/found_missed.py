@@ -8,11 +8,12 @@ from harness.errors import InputError, suggest
 from harness.presentation.figures.injections import MOST_PANELS, draw_markers, positions
 from harness.presentation.figures.parts import grid_of_axes, legend_above, plain_decades
 from harness.presentation.figures.style import Drawn, Style
+from harness.rates import DAY
 from harness.results.result import Result, manifest_of
 from harness.results.tables import RATE
 
 _AXES = {
-    "chirp_mass": "Chirp mass in the detector (M☉)",
+    "chirp_mass": "Detector-frame chirp mass (M☉)",
     "time": "Time from the first injection (days)",
     "injection": "Injection",
     "distance": "Distance (Mpc)",
@@ -45,7 +46,7 @@ def draw_found_and_missed(
     usual = record.rates[record.settings["evaluation"]["false_alarm"][0]]
     at = volumes.iloc[np.argmin(abs(np.log(volumes["false_alarm"] / usual)))]
     found = rows[RATE] <= at[RATE] * (1 + 1e-12)
-    across = (rows[x] - rows[x].min()) / 86400 if x == "time" else positions(rows[x])
+    across = (rows[x] - rows[x].min()) / DAY if x == "time" else positions(rows[x])
     draw_markers(
         ax, across, rows[y], found, f"{label}, at {record.alarm_unit.name(at['false_alarm'])}"
     )

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_ZIP = b"PK\x03\x04"
 _MARKS = {
     b"\x93NUMPY": "numpy_files",
     b"MATLAB": "matlab",
@@ -63,7 +64,7 @@ def segments_of(path: Path, channel: str | None) -> list[str | None]:
 def _recognise(path: Path, source: Source, start: bytes) -> str:
     if is_hdf5(start):
         return "hdf5"
-    if start.startswith(b"PK\x03\x04"):
+    if start.startswith(_ZIP):
         from harness.readers.formats.zips import members
 
         names = members(path, source)
@@ -103,7 +104,9 @@ def source_of(path: Path) -> Source:
 
 def kind_of_file(path: Path) -> str:
     """The name of the module that reads it."""
-    return _recognise(path, source_of(path), read_start(path, unpack=True))
+    start = read_start(path, unpack=True)
+    # Only a zip file has to be unpacked for that.
+    return _recognise(path, source_of(path) if start.startswith(_ZIP) else path, start)
 
 
 @contextlib.contextmanager

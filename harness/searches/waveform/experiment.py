@@ -33,7 +33,12 @@ from harness.searches.core.experiment import (
 from harness.searches.core.setup import Entry, Setup
 from harness.searches.core.statistic import Scorer
 from harness.searches.waveform.assumptions import WaveformAssumptions
-from harness.searches.waveform.bank.factory import TemplatesForUsers, factory_for, shared_bank
+from harness.searches.waveform.bank.factory import (
+    TemplateFactory,
+    TemplatesForUsers,
+    factory_for,
+    shared_bank,
+)
 from harness.searches.waveform.events.clustering import Clustering
 from harness.searches.waveform.events.stretch import template_extent
 from harness.searches.waveform.injection_parameters import InjectionParameters
@@ -72,9 +77,6 @@ class WaveformExperiment(SampledExperiment):
         self._mean_factory = self.factory.on_average()
         templates = TemplatesForUsers(self._mean_factory, self.parameter_space)
         self.context = setup.trial_context(templates)
-        sources = self.noise.sigma, self.parameter_space.waveforms, self.bank
-        self._optimal_snrs = OptimalSnrs(self.factory, *sources)
-        self.has_distances = OptimalSnrs(self._mean_factory, *sources).is_physical
         self.glitch_classes = len(detector.glitches)
         self.clustering, self._searched = None, None
         if setup.events:
@@ -158,6 +160,18 @@ class WaveformExperiment(SampledExperiment):
             return slice(None)
         before, after = template_extent(self.factory, self.parameter_space.waveforms)
         return slice(max(trial.start - before, 0), trial.start + trial.length + after)
+
+    def _snrs_with(self, factory: TemplateFactory) -> OptimalSnrs:
+        return OptimalSnrs(factory, self.noise.sigma, self.parameter_space.waveforms, self.bank)
+
+    @functools.cached_property
+    def _optimal_snrs(self) -> OptimalSnrs:
+        return self._snrs_with(self.factory)
+
+    @functools.cached_property
+    def has_distances(self) -> bool:  # type: ignore[override]
+        """By a recording's mean PSD, so that all of its pieces agree."""
+        return self._snrs_with(self._mean_factory).is_physical
 
     def snrs_at_1_mpc(self, sources: Sources) -> Array:
         assert sources.parameters

@@ -13,6 +13,7 @@ from harness.arrays import Array
 from harness.models.signals.base import Waveform
 from harness.models.signals.parameters import OffGrid, OnGrid
 from harness.searches.waveform.bank.factory import TemplateFactory
+from harness.searches.waveform.bank.quadratures import filter_gain
 from harness.searches.waveform.bank.templates import Templates
 
 _STRAIN = (1e-28, 1e-16)
@@ -38,8 +39,9 @@ class OptimalSnrs:
         flat = np.ones(frequencies.size)
         if recording:
             colour = recording.colour()
-            steps = np.linspace(0, sampling.rate / 2, colour.response.size)
-            gain = np.interp(frequencies, steps, colour.response) * np.exp(colour.log_scale)
+            gain = filter_gain(colour.response, frequencies, sampling.rate) * np.exp(
+                colour.log_scale
+            )
             return gain, colour.powers(sampling.samples)[sampling.bins]
         variance = psd.power(frequencies, sampling.rate) * sampling.rate / 2 if psd else flat
         return 1 / (self._scale * np.sqrt(variance)), flat

@@ -14,6 +14,7 @@ from harness.models.signals.parameters import OffGrid, ParameterSpace
 from harness.models.spaces import Space
 from harness.models.spectra.base import Psd
 from harness.searches.waveform.bank.matching import Bank
+from harness.searches.waveform.bank.quadratures import filter_gain
 
 _TRIED = 200  # injections, to report their matches
 
@@ -25,8 +26,7 @@ class _FilterPsd:
     response: Array
 
     def power(self, frequencies: Array, rate: float) -> Array:
-        steps = np.linspace(0, rate / 2, self.response.size)
-        return np.maximum(np.interp(frequencies, steps, self.response), 1e-30) ** -2
+        return np.maximum(filter_gain(self.response, frequencies, rate), 1e-30) ** -2
 
 
 @dataclass(frozen=True)

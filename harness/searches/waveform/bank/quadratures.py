@@ -18,6 +18,11 @@ def waves(waveforms: tuple[Waveform, ...], sampling: Sampling) -> Array:
     return pairs
 
 
+def filter_gain(response: Array, frequencies: Array, rate: float) -> Array:
+    """At these frequencies, from its `response` at even steps up to the Nyquist frequency."""
+    return np.interp(frequencies, np.linspace(0, rate / 2, response.size), response)
+
+
 def share_inside(series: Array, sampling: Sampling) -> float:
     """The least share of any of these time series' power that is inside the band."""
     power = abs(np.fft.rfft(series)) ** 2

@@ -16,6 +16,7 @@ from harness.models.signals.parameters import OnGrid, ParameterSpace
 from harness.models.spaces import FrequencyBins, Space
 from harness.searches.waveform.bank.alignment import Pairings, Quadratures
 from harness.searches.waveform.bank.quadratures import (
+    filter_gain,
     filtered_noise_scales,
     principal_axes,
     share_inside,
@@ -195,8 +196,7 @@ class Templates:
         sampling, space, response = self.sampling, self.space, self._response
         pairs = self._waves(portion)
         if response is not None:
-            steps = np.linspace(0, sampling.rate / 2, response.size)
-            gain = np.interp(sampling.frequencies, steps, response)
+            gain = filter_gain(response, sampling.frequencies, sampling.rate)
             pairs = np.fft.irfft(np.fft.rfft(pairs) * gain, sampling.samples)
         if self.cutoff:
             passed = sampling.frequencies >= self.cutoff
