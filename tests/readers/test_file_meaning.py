@@ -12,6 +12,7 @@ from support import scenario
 from support.recordings import RATE, START, recorded, strain, write
 
 import harness
+from harness.readers.rows import open_rows
 from harness.readers.scores import Choices, read_scores
 from harness.readers.series import read_series
 from harness.scenario.scenario import only_setup, points_of
@@ -204,6 +205,14 @@ def test_a_filter_that_is_missing_is_not_called_damage(here, monkeypatch):
     monkeypatch.setattr(h5py.h5z, "filter_avail", lambda code: code < 256)
     with pytest.raises(harness.InputError, match=r'compressed with blosc.*extra "tables"'):
         read_scores(Path("a.h5"), Choices())
+
+
+def test_a_filter_that_a_compound_dataset_lacks_is_named(here):
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("events", (99,), "f8,f8", compression=511, allow_unknown_filter=True)
+    refusal = pytest.raises(harness.InputError, match=r'compressed with 511.*extra "tables"')
+    with refusal, open_rows(Path("a.h5"), ["events"]):
+        pass
 
 
 def test_counts_give_the_curves_of_the_rows_that_they_stand_for():

@@ -25,7 +25,7 @@ def is_matlab_object(dataset: h5py.Dataset) -> bool:
     return not kind.startswith(_MATLAB_NUMBERS) or bool(dataset.attrs.get("MATLAB_empty", 0))
 
 
-def _require_filters(path: Path, dataset: h5py.Dataset) -> None:
+def require_filters(path: Path, dataset: h5py.Dataset) -> None:
     """Refuse a sound dataset that is compressed in a way that this HDF5 library cannot undo."""
     layout = dataset.id.get_create_plist()
     for code, *_, name in map(layout.get_filter, range(layout.get_nfilters())):
@@ -62,7 +62,7 @@ def stored(path: Path, dataset: h5py.Dataset) -> Stored:
     categories = {k: found for k, kind in fields.items() if (found := h5py.check_enum_dtype(kind))}
 
     def fetch(key: Any) -> Any:
-        _require_filters(path, dataset)
+        require_filters(path, dataset)
         values = dataset[key]
         if is_complex:
             return values[dataset.dtype.names[0]] + 1j * values[dataset.dtype.names[1]]

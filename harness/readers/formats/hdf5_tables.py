@@ -15,11 +15,12 @@ from harness.readers.columns import Column, Table, as_text
 from harness.readers.formats import source_of
 from harness.readers.formats.arrays import Stored
 from harness.readers.formats.hdf5 import open_file
-from harness.readers.formats.hdf5_datasets import attributes, stored
+from harness.readers.formats.hdf5_datasets import attributes, require_filters, stored
 
 
 def _fields(path: Path, dataset: h5py.Dataset) -> list[Column]:
     """Each is read only when it is asked for, as there may be hundreds."""
+    require_filters(path, dataset)
     names = [name for name in dataset.dtype.names or () if not dataset.dtype[name].shape]
     return [
         Column(

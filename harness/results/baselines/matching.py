@@ -81,7 +81,10 @@ def match(
     precise = regular & ((old.high - old.low) / 2 <= tolerance / _DECIDABLE)
     needed = np.isin(alarms, wanted) | precise
     if check.of_volume and not telling.any():
-        text = f"The baseline finds too few sources for a volume. {more}, or make some louder."
+        text = (
+            f"The baseline finds too few sources for a volume. {more}, or make the loudest "
+            "sources louder, which population.max does in a scenario."
+        )
         return Match("inconclusive", math.nan, math.nan, text, empty=True)
     both = np.isfinite(new.value + old.value)
     if not both.any():
