@@ -16,11 +16,14 @@ Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 Block = Annotated[Array, "...", "trial", "..."]
-"""Any of the five kinds below."""
+"""Any of the six kinds below."""
 
 SeriesBlock = Annotated[Array, "part", "trial", "sample"]
 """One detector's data. In white noise a sample is a time sample, which has one part. In coloured
 noise it is a frequency bin, whose two parts are the real and the imaginary one."""
+
+NetworkBlock = Annotated[Array, "detector × part", "trial", "sample"]
+"""The `SeriesBlock`s of a network's detectors, one after another along the first axis."""
 
 PairBlock = Annotated[Array, "detector", "trial", "sample"]
 """Two detectors' time samples."""
@@ -50,6 +53,9 @@ Scores = Annotated[Array, "statistic", "trial"]
 
 TriggerSeries = Annotated[Array, "trial", "arrival time"]
 """In continuous data, a statistic's value at each arrival time, or −∞ where it has no trigger."""
+
+Triggers = Annotated[NDArray[Any], "trigger"]
+"""A list of triggers, as a structured array. `tallies/slides.py` names its fields."""
 
 Columns = dict[str, NDArray[Any]]
 """A table with a row for each trial, by the names of its columns."""

@@ -95,7 +95,7 @@ class Curve:
         untargeted
             Any kind of false alarm that importance sampling does not aim at.
         continuous
-            Whether the trials are of continuous data. Some then have no event, so even the lowest
+            Whether the trials are of continuous data or of a network. Some then have no event, so even the lowest
             threshold has a false alarm under 1, and the curve ends there.
         """
         self._continuous = continuous
@@ -194,6 +194,21 @@ class Curve:
         blocked = np.any(list(self._obstacles(alarms).values()), axis=0)
         return ~blocked & (alarms > self._first_failure[0]) & (alarms <= self._highest)
 
+    def supports_verdict(self, alarms: Array) -> Mask:
+        """Whether a check may rest on each false alarm."""
+        return self.resolved(alarms)
+
+    def remedy(self, alarm: float, unit: AlarmUnit) -> str:
+        """What would let a check reach a false alarm that is unresolved."""
+        if alarm > self._highest:
+            return "Narrow the check's false_alarm or, in a network, lower network.threshold."
+        if self.dependent:
+            return "Use more data, or narrow the check's false_alarm."
+        if self.noise.weighted or alarm >= 1e-4:
+            return "Raise trials, or narrow the check's false_alarm."
+        value = f'"{unit.heading(alarm).replace(",", "")}"' if unit.unit else f"{alarm:.3g}"
+        return f"Set min_false_alarm = {value}."
+
     @property
     def _highest(self) -> float:
         return float(self.noise.rate[1]) if self._continuous else 1.0
@@ -202,9 +217,9 @@ class Curve:
         """The reason that the curve stops short of this false alarm."""
         edge, cause = self._first_failure
         if alarm > self._highest:
-            return (
-                f"even the lowest threshold has only {unit.name(self._highest)}, after clustering"
-            )
+            if not self._highest:
+                return "no trial of noise has an event at all"
+            return f"even the lowest threshold has only {unit.name(self._highest)}, as few trials have an event"
         if cause == "cell":
             return f"the scores change too abruptly near {unit.name(edge)} to go further"
         if cause == "replicates":

@@ -14,10 +14,8 @@ import numpy as np
 from harness.analysis.curves import Curve, Interval
 from harness.analysis.intervals import Z95
 from harness.arrays import Array
+from harness.models.antenna import HORIZON_OVER_RANGE
 from harness.tallies.tally import Tally
-
-HORIZON_OVER_RANGE = 2.2648
-"""⟨w³⟩^(−1/3) for one detector, over all directions and inclinations."""
 
 
 def radius_of(volume: Array) -> Array:

@@ -20,14 +20,20 @@ def _resamples(error_rate: float) -> int:
     return 1000 if error_rate >= ERROR_RATE else 4000
 
 
-def _reach(replicates: Array, error_rate: float, tail: Tail) -> Array:
-    """A half-width from the largest studentised deviation of a paired bootstrap."""
+def simultaneous_level(replicates: Array, error_rate: float, groups: int) -> float:
+    """The standard deviations that an interval must reach, to hold for every column of the
+    (replicates, columns) at once: a quantile of the largest studentised deviation."""
     deviations = replicates - replicates.mean(axis=0)
-    spread = deviations.std(axis=0)
-    largest = (abs(deviations) / np.maximum(spread, 1e-12)).max(axis=1)
+    largest = (abs(deviations) / np.maximum(deviations.std(axis=0), 1e-12)).max(axis=1)
     factor = min(max(np.quantile(largest, 1 - error_rate), -ndtri(error_rate / 2)), 6.0)
     # The spread is itself measured, from few groups.
-    return -stdtrit(tail.groups - 1, ndtr(-factor)) * math.sqrt(tail.scatter_factor) * spread
+    return -stdtrit(groups - 1, ndtr(-factor))
+
+
+def _reach(replicates: Array, error_rate: float, tail: Tail) -> Array:
+    """Half-widths, from a paired bootstrap."""
+    level = simultaneous_level(replicates, error_rate, tail.groups)
+    return level * math.sqrt(tail.scatter_factor) * replicates.std(axis=0)
 
 
 def _margins(

@@ -80,7 +80,7 @@ def judge(
         How the explanation gives false alarms.
     """
     wanted = check_grid(*check.false_alarm)
-    resolved = [curve.resolved(wanted) for curve in (first, second)]
+    resolved = [curve.supports_verdict(wanted) for curve in (first, second)]
     alarms = reached = wanted[resolved[0] & resolved[1]]
     if check.of_volume:
         alarms = reached[can_divide(second, reached)]
@@ -90,9 +90,12 @@ def judge(
         gap = paired(first, second, alarms, ERROR_RATE / looks)
     unresolved = None
     if reached.size < wanted.size:
-        curve = second if resolved[0].all() else first
-        reason = curve.why_unresolved(wanted[0], unit)
-        unresolved = f"{_capital(reason)}. {_remedy(curve, wanted[0], unit)}"
+        # The range's lowest false alarm, unless only its top is out of reach.
+        missing = np.setdiff1d(wanted, reached)[0]
+        curve = first if missing in wanted[~resolved[0]] else second
+        unresolved = (
+            f"{_capital(curve.why_unresolved(missing, unit))}. {curve.remedy(missing, unit)}"
+        )
     elif alarms.size < wanted.size:
         unresolved = (
             f"The volume of {check.statistics[1]} is not known to {PRECISION:.0%} at "
@@ -157,15 +160,6 @@ def percent(value: float, error: float | None = None) -> str:
 
 def _capital(text: str) -> str:
     return text[0].upper() + text[1:]
-
-
-def _remedy(curve: Curve, alarm: float, unit: AlarmUnit) -> str:
-    if curve.dependent:
-        return "Use more data, or narrow the check's false_alarm."
-    if curve.noise.weighted or alarm >= 1e-4:
-        return "Raise trials, or narrow the check's false_alarm."
-    value = f'"{unit.heading(alarm).replace(",", "")}"' if unit.unit else f"{alarm:.3g}"
-    return f"Set min_false_alarm = {value}."
 
 
 def _outcome(check: Check, verdict: Verdict, gap: Interval, all_resolved: bool) -> Outcome:

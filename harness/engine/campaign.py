@@ -7,6 +7,7 @@ from collections.abc import Callable
 from harness.analysis.verdicts import check_grid, judge
 from harness.engine.collector import Collector, Goal
 from harness.engine.plan import Job
+from harness.engine.slides import count_slides
 from harness.engine.streams import Stream
 from harness.tallies.store import Store
 
@@ -86,6 +87,7 @@ def _measure(jobs: list[Job], collector: Collector, done: dict[tuple[str, int], 
 def _precise_enough(job: Job, store: Store) -> str | None:
     """The reason to stop at this look, if there is one."""
     stop = job.point.stop
+    count_slides(job.noise, job.trials, store)
     thresholds = store.thresholds(job.noise.key)
     noise, signal = (store.latest(stream.key, job.trials) for stream in job.streams)
     assert stop and thresholds and noise and signal

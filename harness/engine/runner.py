@@ -18,6 +18,7 @@ from harness.engine.collector import Collector
 from harness.engine.plan import Job, plan
 from harness.engine.progress import Listener, Meter, duration
 from harness.engine.reuse import discard_all, discard_stale, stored_trials
+from harness.engine.slides import count_slides
 from harness.engine.warm_up import announcing_compilation, prepare
 from harness.engine.workers import LocalPool, Pool, default_jobs
 from harness.readers import users_code
@@ -167,6 +168,8 @@ def _conclude(
 
     store, meter = collector.store, collector.meter
     meter.begin("Analysing", len(manifest.points))
+    for job in jobs:
+        count_slides(job.noise, job.trials, store)
     frames, records = analyse(manifest.points, store, meter.advance)
     frames |= loudest_tables(jobs, store)
     reasons = {record.stopped for record in records}

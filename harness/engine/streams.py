@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.arrays import Array, Block, Columns, Indices, Scores
+from harness.arrays import Array, Block, Columns, Indices, Scores, Triggers
 from harness.engine.schedule import (
     PlannedBatch,
     PlannedBlock,
@@ -26,6 +26,7 @@ from harness.searches.core.experiment import Experiment
 from harness.searches.core.proposal import Sampler
 from harness.searches.core.setup import Setup
 from harness.searches.registry import proposal_for, search_for
+from harness.tallies.slides import joined_triggers
 from harness.tallies.store import FAMILY
 from harness.tallies.thresholds import Thresholds
 from harness.version import NUMERICS
@@ -69,6 +70,8 @@ class Batch(NamedTuple):
         (trials,) for noise with glitches, as in `Causes`.
     sigmas
         (trials,) for a population in physical units, each source's SNR at 1 Mpc.
+    triggers
+        For time slides, each statistic's.
     """
 
     first: int
@@ -79,6 +82,7 @@ class Batch(NamedTuple):
     injections: Columns | None = None
     causes: Indices | None = None
     sigmas: Array | None = None
+    triggers: tuple[Triggers, ...] | None = None
 
 
 class _Drawn(NamedTuple):
@@ -153,6 +157,11 @@ class Stream:
     def glitch_classes(self) -> int:
         """The number that its false alarms are put down to, if any."""
         return self.experiment.glitch_classes if self.is_noise and self.setup.has_glitches else 0
+
+    @property
+    def keeps_triggers(self) -> bool:
+        """Whether its triggers are stored, for time slides."""
+        return self.is_noise and self.setup.has_slides
 
     @property
     def population(self) -> Population | None:
@@ -273,7 +282,7 @@ class Stream:
         proposal, scored = self.proposal(), self.scored
         lenient = pilot and not self.is_noise
         for batch in self.schedule(start, stop, Purpose.PILOT if pilot else Purpose.RUN):
-            parts = {}
+            parts, triggers = {}, []
             for plan in batch.blocks:
                 wanted = plan.wanted(start, stop)
                 block, *about, arrivals = self._draw(plan, proposal, wanted, describe)
@@ -282,11 +291,16 @@ class Stream:
                 if lenient:
                     scores = plan.experiment.try_scoring(block, scored, arrivals)
                 else:
-                    scores = plan.experiment.score(block, seconds, scored, arrivals)
+                    found: list[Triggers] | None = [] if self.keeps_triggers else None
+                    scores = plan.experiment.score(block, seconds, scored, arrivals, found)
+                    for own in found or ():
+                        own["trial"] += max(plan.first, start)
+                    triggers += [found] if found else []
                 parts[plan.first] = scores, *about
             in_order = zip(*(parts[first] for first in sorted(parts)), strict=True)
             scores, weights, *rest = map(joined, in_order)
-            yield Batch(batch.first, scores, weights, batch.groups, *rest)
+            done = Batch(batch.first, scores, weights, batch.groups, *rest)
+            yield done._replace(triggers=joined_triggers(triggers))
 
 
 def joined(parts: Sequence[Any]) -> Any:

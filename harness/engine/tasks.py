@@ -16,6 +16,7 @@ from harness.errors import InputError, RunError
 from harness.models.injections import BroadSnrs, Injections
 from harness.readers import users_code, users_files
 from harness.tallies.counting import Counter
+from harness.tallies.slides import joined_triggers
 from harness.tallies.tally import Tally
 from harness.tallies.thresholds import Thresholds, from_pilot
 from harness.version import NUMERICS
@@ -96,7 +97,8 @@ class Pilot:
             np.hstack(weights) if weights else None,
             signals,
             stream.depth,
-            stream.setup.events is not None,
+            stream.setup.may_have_no_event,
+            [stream.experiment.known_thresholds(k) for k in stream.scored],
         )
         proposal = stream.proposal()
         return replace(
@@ -132,10 +134,11 @@ class Stretch:
             bins=stream.population.weights.size if stream.population else 0,
             glitch_classes=stream.glitch_classes,
         )
-        seconds, kept, tables = np.zeros(len(stream.scored) + 1), [], []
+        seconds, kept, tables, triggers = np.zeros(len(stream.scored) + 1), [], [], []
         start = time.perf_counter()
         batches = stream.batches(self.start, self.stop, seconds, describe=self.keep_scores)
-        for first, scores, weights, groups, bins, injections, causes, sigmas in batches:
+        for first, scores, weights, groups, bins, injections, causes, sigmas, found in batches:
+            triggers.append(found)
             counter.add(first, scores, weights, groups, bins, causes)
             if sigmas is not None and weights is not None:
                 counter.add_in_space(scores, weights, groups, sigmas)
@@ -143,9 +146,10 @@ class Stretch:
                 kept.append(scores if weights is None else np.vstack([scores, weights]))
                 tables.append(injections)
         seconds[-1] = time.perf_counter() - start
+        tally = replace(counter.tally(seconds), triggers=joined_triggers(triggers))
         if not kept:
-            return Counted(counter.tally(seconds), None, None)
-        return Counted(counter.tally(seconds), joined(kept), joined(tables))
+            return Counted(tally, None, None)
+        return Counted(tally, joined(kept), joined(tables))
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,9 @@ def announcing_compilation(then: Callable[[], None] | None = None) -> Iterator[N
 def _kind(job: Job) -> tuple[Any, ...]:
     """Points of one kind need the same kernels."""
     setup = job.point.setup
-    entries = tuple((e.statistic.name, e.assumed[0].name, e.known) for e in setup.entries)
+    entries = tuple(
+        (e.statistic.name, e.assumed[0].name, e.known, e.combination) for e in setup.entries
+    )
     first = setup.detectors[0]
     return first.noise.name, type(first.psd), entries, job.noise.depth is None
 

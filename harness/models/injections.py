@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array, Indices
+from harness.arrays import Array, Complex, Indices
+from harness.models.antenna import Angles
 from harness.models.population import Population
 from harness.models.priors import Prior
 from harness.models.signals.parameters import OffGrid, OnGrid, ParameterSpace
@@ -24,6 +25,25 @@ class BroadSnrs:
         return 10 * np.tan(np.arctan(5) * rng.random(count))
 
 
+class Projections(NamedTuple):
+    """How a network's detectors see some sources.
+
+    Attributes
+    ----------
+    angles, phases
+        Each source's place and orientation, and the phase that is added to its waveform.
+    amplitudes
+        (sources, detectors) complex amplitudes. Their magnitudes are the detectors' SNRs.
+    delays
+        (sources, detectors) arrival times, in samples that need not be whole.
+    """
+
+    angles: Angles
+    phases: Array
+    amplitudes: Complex
+    delays: Array
+
+
 class Sources(NamedTuple):
     """The sources of one block's injections. Each array has an entry for each trial.
 
@@ -37,12 +57,15 @@ class Sources(NamedTuple):
         For a population, the volume of space that each source stands for, up to a factor.
     bins
         For a population, the bin of SNR in which each source is counted.
+    projections
+        In a network, what each detector sees of them.
     """
 
     snr: Array
     parameters: OnGrid | OffGrid | None = None
     weights: Array | None = None
     bins: Indices | None = None
+    projections: Projections | None = None
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Where the detectors are, and how much of an isotropic background two of them share."""
 
+import math
 from typing import Literal
 
 import numpy as np
@@ -33,6 +34,11 @@ SITES = {
         (0.7164378, 0.01114076, 0.6975620),
     ),
 }
+
+
+def light_travel_time(first: Site, second: Site) -> float:
+    """In seconds, between two observatories."""
+    return math.dist(SITES[first][0], SITES[second][0]) / LIGHT
 
 
 def overlap(first: Site, second: Site, frequencies: Array) -> Array:

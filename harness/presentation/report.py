@@ -123,6 +123,14 @@ def _named(result: Result, rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(statistic=[shown[point][label] for point, label in pairs])
 
 
+def _loudest(result: Result) -> list[dict[Any, Any]]:
+    """The rows of the point that is traced, with a network's rates in words."""
+    rows = result.loudest[result.loudest["point"].isin(result.traces["point"])]
+    return [
+        row | {"rate": words.slide_rate(row)} for row in _named(result, rows).to_dict("records")
+    ]
+
+
 def _causes(result: Result) -> dict[str, Any] | None:
     """The table of what makes each statistic's rarest false alarms that are resolved."""
     if result.causes.empty:
@@ -166,9 +174,8 @@ def write_report(result: Result, folder: Path, pictures: dict[str, bytes] | None
         images={
             name: (_ALT[name], base64.b64encode(png).decode()) for name, png in pictures.items()
         },
-        loudest=_named(
-            result, result.loudest[result.loudest["point"].isin(result.traces["point"])]
-        ).to_dict("records"),
+        loudest=_loudest(result),
+        network=bool(manifest.points[0].sites),
         columns=[_heading(name, unit) for name in result.summary],
         summary=[
             list(map(_cell, row)) for row in _named(result, result.summary).itertuples(index=False)

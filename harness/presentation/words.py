@@ -1,5 +1,6 @@
 """Checks and runs in plain words, as the terminal, the report and CI summaries all give them."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from harness.presentation.names import statistic_names
-from harness.rates import PROBABILITIES, AlarmUnit
+from harness.rates import PROBABILITIES, UNITS, AlarmUnit
 from harness.results.answer import VERDICTS, Answer, answers
 from harness.results.records import PointRecord
 from harness.results.result import Result, manifest_of, name_points
 from harness.results.sweep_axes import name_swept
+from harness.results.tables import ENDS, RATE
 
 URGENCY = ("fails", "inconclusive", "holds", "reported")
 
@@ -146,3 +148,15 @@ def efficiency_rows(result: Result, point: int) -> pd.DataFrame:
     common = reached.index[reached == reached.max()]
     named = common[common.isin(manifest_of(result).points[point].rates.values())]
     return rows[rows["false_alarm"] == (named if len(named) else common).min()]
+
+
+def slide_rate(row: Mapping[Any, Any]) -> str:
+    """The false-alarm rate in a network's row of `loudest.csv`, if time slides gave it one."""
+    value, low, high = (row.get(RATE + end, math.nan) for end in ENDS)
+    if math.isnan(value):
+        return "–"
+    unit = next((name for name in ("year", "day") if high * UNITS[name] < 100), "hour")
+    value, low, high = (f"{float(f'{each * UNITS[unit]:.2g}'):,g}" for each in (value, low, high))
+    if row["resolved"]:
+        return f"{value} per {unit} ({low} to {high})"
+    return f"unresolved: {value} per {unit} were counted, and it may be {high}"

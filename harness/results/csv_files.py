@@ -12,6 +12,7 @@ _ROUNDS_BADLY = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _TEXT_COLUMNS = (
     "cause",
+    "detector",
     "statistic",
     "first",
     "second",

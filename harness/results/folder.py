@@ -33,6 +33,7 @@ TABLES = (
     "best",
     "causes",
     "injections",
+    "slides",
 )
 _LOCK = ".lock"
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "joblib")

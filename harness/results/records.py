@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict
 
 from harness.analysis.curves import Curve
+from harness.analysis.slide_curves import SlideCurve
 from harness.models.population import Population
 from harness.rates import AlarmUnit, searched_samples
 from harness.scenario.schema import Check
@@ -76,13 +77,21 @@ class PointRecord(_Stored):
 
     def curves(self, thresholds: Thresholds, noise: Tally, signal: Tally) -> dict[str, Curve]:
         """Each statistic's, by its label."""
-        about, continuous = (self.overlap, self.population), "events" in self.settings
+        about, slides = (self.overlap, self.population), noise.slides or {}
+        continuous = bool("events" in self.settings or self.sites)
         return {
-            label: Curve(
+            label: SlideCurve(thresholds, slides[k], signal, k, *about, self.sites)
+            if k in slides
+            else Curve(
                 thresholds, noise, signal, k, *about, self.blind_spots.get(label), continuous
             )
             for k, label in enumerate(self.statistics)
         }
+
+    @property
+    def sites(self) -> list[str]:
+        """The detectors of its network, if it has one."""
+        return self.settings.get("network", {}).get("detectors", [])
 
     @property
     def statistics(self) -> dict[str, dict[str, Any]]:
@@ -97,7 +106,13 @@ class PointRecord(_Stored):
     @property
     def causes(self) -> list[str]:
         """The names of the rows of `Tally.by_cause`. Classes of one model are numbered."""
-        models = [table["model"] for table in self.settings["noise"].get("glitches", [])]
+        noise = self.settings["noise"]
+        detectors = {f"{site} ": noise[site] for site in self.sites} or {"": noise}
+        models = [
+            site + table["model"]
+            for site, own in detectors.items()
+            for table in own.get("glitches", [])
+        ]
         names = [
             f"{name} {k}" if models.count(name) > 1 else name for k, name in enumerate(models, 1)
         ]

@@ -43,6 +43,9 @@ class Result:
     causes : pandas.DataFrame
         For a waveform among simulated glitches, the share of the false alarms that each class of
         glitch makes. Else empty.
+    slides : pandas.DataFrame
+        For a network with time slides, the false-alarm rate at each of some thresholds, with its
+        confidence interval and the stretch of data that adds most to it. Else empty.
     injections : pandas.DataFrame
         From `evaluate`, up to 2,000 of each search's injections with their false-alarm rates. Else
         empty.
@@ -64,6 +67,7 @@ class Result:
     traces: pd.DataFrame = field(default_factory=lambda: _empty("traces"))
     best: pd.DataFrame = field(default_factory=lambda: _empty("best"))
     causes: pd.DataFrame = field(default_factory=lambda: _empty("causes"))
+    slides: pd.DataFrame = field(default_factory=lambda: _empty("slides"))
     injections: pd.DataFrame = field(default_factory=lambda: _empty("injections"))
 
     @functools.cached_property

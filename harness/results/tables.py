@@ -10,10 +10,12 @@ import pandas as pd
 from harness.analysis import sensitivity
 from harness.analysis.causes import shares_by_cause
 from harness.analysis.curves import Curve, false_alarm_grid
+from harness.analysis.slide_curves import SlideCurve
 from harness.analysis.verdicts import judge
 from harness.arrays import Array
 from harness.rates import rate_of
 from harness.results.records import Done, PointRecord
+from harness.results.slide_rows import dominance_warning, slide_columns
 from harness.results.snr_sweeps import SnrSweeps
 from harness.results.tuning import Tuning
 from harness.results.volume_rows import PopulationRows
@@ -43,6 +45,10 @@ OPTIONAL = {
     "best": ["statistic", "false_alarm", "standing", "found", "found_low", "found_high"],
     "causes": ["statistic", "false_alarm", "cause", "share", "share_low", "share_high"],
     "injections": ["statistic", "injection", "weight", "false_alarm_rate"],
+    "slides": [
+        "statistic", "threshold", "events", "false_alarm", "false_alarm_low", "false_alarm_high",
+        "detector", "start", "end", "share",
+    ],
     "traces": ["statistic", "rank", "time", "sample"],
 }  # fmt: skip
 """Tables that only some results have."""
@@ -99,7 +105,7 @@ class Tables:
             return
         curves = record.curves(thresholds, noise, signal)
         costs = (noise.seconds + signal.seconds) / (done.noise + done.signal)
-        self.add(record, curves, costs, signal)
+        self.add(self._records[record.point], curves, costs, signal)
         if noise.by_cause is not None:
             self._add_causes(record, curves, noise.by_cause)
 
@@ -147,7 +153,9 @@ class Tables:
                 **({} if record.omega is None else {"omega": rounded([record.omega])[0]}),
                 "area_under_curve": rounded([curve.area()])[0],
                 "seconds_per_trial": math.nan if costs is None else float(f"{costs[k]:.3g}"),
-                "noise_trials": curve.noise.trials,
+                "noise_trials": record.trials_done.noise
+                if costs is not None
+                else curve.noise.trials,
                 "signal_trials": curve.signal.trials,
                 "stopped": record.stopped,
             }
@@ -193,6 +201,10 @@ class Tables:
             thresholds = curve.threshold(alarms)
             kept = [float(f"{value:.13g}") for value in thresholds]
             self._add("curves", record.point, label, alarms.tolist(), *band, kept)
+        if isinstance(curve, SlideCurve):
+            warnings += dominance_warning(label, curve)
+            if alarms.size:
+                self._add("slides", record.point, label, *slide_columns(curve, alarms))
         return alarms
 
     def _add_check(
@@ -230,6 +242,12 @@ class Tables:
         for name in frames.keys() & {"curves", "volume", "efficiency", "best", "causes"}:
             if np.isfinite(durations).any() and len(frame := frames[name]):
                 frame[RATE] = rounded(rate_of(frame["false_alarm"], durations[frame["point"]]))
+        if "slides" in frames and np.isfinite(durations).any():
+            frame = frames["slides"]
+            for end in ENDS:
+                frame[RATE + end] = rounded(
+                    rate_of(frame[f"false_alarm{end}"], durations[frame["point"]])
+                )
         if any(np.isfinite(part).any() for part in self._distances):
             for name, values in zip(DISTANCES, np.hstack(self._distances), strict=True):
                 frames["volume"][name] = rounded(values)

@@ -35,7 +35,7 @@ def design_factory(
 
 def with_events(setup: Setup, rules: EventRules) -> Setup:
     """The same search of continuous data. Injections and events lie in the trial."""
-    (detector,), trial, parameter_space = setup.detectors, setup.sampling, setup.parameter_space
+    trial, parameter_space = setup.sampling, setup.parameter_space
     assert parameter_space
     assert parameter_space.time_step
     step, waveforms = parameter_space.time_step, parameter_space.to_hold
@@ -49,13 +49,14 @@ def with_events(setup: Setup, rules: EventRules) -> Setup:
             f"bank.time_step is {step / trial.rate:g} s, so no arrival time need be within "
             "events.found_within of a signal. Lower it, or raise events.found_within."
         )
-    noises = [detector.noise, *(entry.assumed[0] for entry in setup.entries)]
+    noises = [*setup.noises, *(noise for entry in setup.entries for noise in entry.assumed)]
     multiple = math.lcm(*(each.outlier_length for each in noises if isinstance(each, Family)))
     reach = max(entry.statistic.reach(trial) for entry in setup.entries)
-    design = design_factory(detector, trial, waveforms)
+    reach += setup.network.widest_window if setup.network else 0.0
+    designs = [design_factory(detector, trial, waveforms) for detector in setup.detectors]
     return replace(
         setup,
         events=rules,
-        sampling=stretch_sampling(design, waveforms, rules, reach, multiple),
+        sampling=stretch_sampling(designs, waveforms, rules, reach, multiple),
         parameter_space=replace(parameter_space, reach=(0, trial.samples - 1)),
     )

@@ -11,7 +11,7 @@ from harness.models.noise import FAMILIES
 from harness.models.noise.base import Family, Noise
 from harness.models.noise.users import PythonNoise, ScipyNoise
 from harness.models.recordings.recorded import Recorded
-from harness.models.sites import Site
+from harness.models.sites import SITES, Site
 from harness.models.spectra import SPECTRA
 from harness.models.spectra.base import Psd
 from harness.rates import per_second
@@ -32,6 +32,24 @@ def _second(table: dict[str, Any], where: str, detectors: int) -> dict[str, Any]
     return None if second is None else as_table(second, f"{where}.second")
 
 
+def tables_by_site(
+    table: dict[str, Any], sites: tuple[Site, ...], where: str
+) -> dict[Site, dict[str, Any]]:
+    """Take the own tables of a network's detectors out of `table`. Without one, `sites` is empty."""
+    for key in table:
+        if key in SITES and not sites:
+            raise InputError(
+                f"{where}.{key} is for a network. Remove it, or add [network] with a list of "
+                'detectors such as ["H1", "L1"].'
+            )
+        if sites and key not in sites and (key.upper() in SITES or key == "second"):
+            raise InputError(
+                f"{where}.{key} is not among network.detectors, which are {', '.join(sites)}. "
+                f"Name one of those, as in [{where}.{sites[1]}]."
+            )
+    return {site: as_table(table.pop(site, {}), f"{where}.{site}") for site in sites}
+
+
 def read_detectors(
     value: Any, count: int, sites: tuple[Site, ...], context: Context
 ) -> tuple[Detector, ...]:
@@ -49,36 +67,54 @@ def read_detectors(
         Where to find the files that the table names.
     """
     table = as_table(value, "noise")
+    tables_by_site(table, (), "noise")
     second = _second(table, "noise", count) or {}
-    glitches, second_glitches = table.pop("glitches", []), second.pop("glitches", None)
-    psd, second_psd = table.pop("spectrum", None), second.pop("spectrum", None)
-    noise = choose(NOISES, table, "noise", context)
-    first = Detector(
-        noise=noise,
-        psd=_spectrum(psd, "noise.spectrum", noise, context),
-        glitches=_glitches(glitches, "noise.glitches", noise, context),
-        site=sites[0] if sites else None,
-    )
+    first = read_detector(table, {}, "noise", context)
     if count == 1:
-        return (first,)
+        return (replace(first, site=sites[0] if sites else None),)
+    if "spectrum" in second and first.psd is None:
+        raise InputError("noise.second.spectrum needs the first's too. Add [noise.spectrum].")
+    other = read_detector(table, second, "noise.second", context)
+    if isinstance(first.noise, Recorded) or isinstance(other.noise, Recorded):
+        _require_a_pair(first.noise, other.noise)
+    if other.glitches == first.glitches:
+        other = replace(other, glitch_table="noise")
+    pair = first, other
+    return tuple(replace(each, site=sites[k] if sites else None) for k, each in enumerate(pair))
 
-    if second.get("model", noise.name) != noise.name:
+
+def read_detector(
+    shared: dict[str, Any], own: dict[str, Any], where: str, context: Context
+) -> Detector:
+    """One detector, with no site.
+
+    Parameters
+    ----------
+    shared
+        The settings of `[noise]`.
+    own, where
+        Those that differ in this detector, and their table's dotted name. Another model inherits
+        only the sigma, the PSD and the glitches.
+    context
+        Where to find the files that they name.
+    """
+    table, changes = dict(shared), dict(own)
+    glitch_table = where if "glitches" in changes else "noise"
+    glitches = changes.pop("glitches", table.pop("glitches", []))
+    psd, own_psd = table.pop("spectrum", None), changes.pop("spectrum", None)
+    if "model" in table and changes.get("model", table["model"]) != table["model"]:
         table = {key: table[key] for key in ("sigma",) if key in table}
-    noise = choose(NOISES, {**table, **second}, "noise.second", context)
-    if isinstance(first.noise, Recorded) or isinstance(noise, Recorded):
-        _require_a_pair(first.noise, noise)
-    if second_psd is not None:
-        if first.psd is None:
-            raise InputError("noise.second.spectrum needs the first's too. Add [noise.spectrum].")
-        changes = as_table(second_psd, "noise.second.spectrum")
-        psd = psd | changes if changes.get("model", first.psd.name) == first.psd.name else changes
-    psd = _spectrum(psd, "noise.second.spectrum", noise, context)
-    other = replace(first, noise=noise, psd=psd, site=sites[1] if sites else None)
-    if second_glitches is not None:
-        glitches = _glitches(second_glitches, "noise.second.glitches", noise, context)
-        if glitches != first.glitches:
-            other = replace(other, glitches=glitches, glitch_table="noise.second")
-    return first, other
+    noise = choose(NOISES, {**table, **changes}, where, context)
+    if own_psd is not None:
+        usual = as_table({} if psd is None else psd, "noise.spectrum")
+        psd = as_table(own_psd, f"{where}.spectrum")
+        psd = usual | psd if psd.get("model", usual.get("model")) == usual.get("model") else psd
+    return Detector(
+        noise=noise,
+        psd=_spectrum(psd, f"{where}.spectrum", noise, context),
+        glitches=_glitches(glitches, f"{glitch_table}.glitches", noise, context),
+        glitch_table=glitch_table,
+    )
 
 
 def _glitches(tables: Any, key: str, noise: Noise | None, context: Context) -> tuple[Glitch, ...]:
@@ -120,17 +156,25 @@ def _require_a_pair(first: Noise, other: Noise) -> None:
             "a stochastic signal needs each detector's files apart. Give patterns such as "
             '"H-H1*" in noise.file and "L-L1*" in noise.second.file.'
         )
-    one, two = first.describe(), other.describe()
-    shared = {file["sha256"] for file in one["file"]} & {file["sha256"] for file in two["file"]}
-    if shared and (first.channel, first.column) == (other.channel, other.column):
+    if is_same_data(first, other):
         raise InputError(
             "a stochastic signal needs a second detector's data. Add [noise.second] with its file "
             "or its channel."
         )
-    if first.rate == other.rate and first.band != other.band:
-        raise InputError("the two detectors are valid at different frequencies. Set band.")
+    require_same_sampling(first, other, "the two detectors")
+
+
+def is_same_data(first: Recorded, other: Recorded) -> bool:
+    """Whether two recordings have a series in common."""
+    shared = {file.sha256 for file in first.files} & {file.sha256 for file in other.files}
+    return bool(shared) and (first.channel, first.column) == (other.channel, other.column)
+
+
+def require_same_sampling(first: Recorded, other: Recorded, names: str) -> None:
     if first.rate != other.rate:
-        raise InputError("the two detectors have different rates. Set sample_rate to the lower.")
+        raise InputError(f"{names} have different rates. Set sample_rate to the lower.")
+    if first.band != other.band:
+        raise InputError(f"{names} are valid at different frequencies. Set band.")
 
 
 def _assumed_family(
@@ -174,8 +218,22 @@ def read_assumed_glitches(
     return _glitches(value, key, None, context)
 
 
+def _changed(
+    shared: dict[str, Any], own: dict[str, Any], where: str, site: Site
+) -> tuple[dict[str, Any], str]:
+    """What is assumed of one detector of a network, and the name of its table."""
+    if own.get("model", shared.get("model")) != shared.get("model"):
+        shared = {key: shared[key] for key in ("sigma",) if key in shared}
+    return shared | own, f"{where}.{site}" if own else where
+
+
 def read_assumed(
-    value: Any, noises: tuple[Noise, ...], where: str, context: Context, only_scale: bool = False
+    value: Any,
+    noises: tuple[Noise, ...],
+    sites: tuple[Site, ...],
+    where: str,
+    context: Context,
+    only_scale: bool = False,
 ) -> tuple[tuple[Family, ...], bool]:
     """Read an `assume` table.
 
@@ -185,6 +243,8 @@ def read_assumed(
         The table or None, and its dotted name for messages.
     noises
         Each detector's true noise, which is what is assumed by default.
+    sites
+        In a network, their names. A table under one of those has what differs for that detector.
     context
         Where to find files.
     only_scale
@@ -196,6 +256,7 @@ def read_assumed(
     """
     table = as_table({} if value is None else value, where)
     table.pop("glitches", None)
+    own = tables_by_site(table, sites, where)
     known, second = table.pop("known", True), _second(table, where, len(noises))
     if not isinstance(known, bool):
         raise InputError(f"{where}.known must be true or false, but it is {known!r}.")
@@ -203,6 +264,8 @@ def read_assumed(
         if (guess := suggest(key, ["known", "glitches"])).startswith("Did"):
             raise InputError(f"{where}.{key} is not a setting. {guess}")
     tables = [(table, where), (table, where) if second is None else (second, f"{where}.second")]
+    if sites:
+        tables = [_changed(table, own[site], where, site) for site in sites]
     pairs = zip(noises, tables, strict=False)
     return tuple(
         _assumed_family(noise, *changes, context, only_scale) for noise, changes in pairs

@@ -19,6 +19,7 @@ from harness.scenario.bank_files import open_bank_file
 from harness.scenario.bank_table import read_bank, with_first_values
 from harness.scenario.checks import read_checks
 from harness.scenario.events_table import design_factory, read_events, with_events
+from harness.scenario.network_table import read_network, with_any_phase
 from harness.scenario.noise_tables import read_detectors
 from harness.scenario.schema import MOST_SAMPLES, Check, Depth, Stop, Top
 from harness.scenario.statistic_tables import read_entries
@@ -121,11 +122,18 @@ def resolve(
     signal = (
         bank_file.waveform(0, context) if bank_file else choose(SIGNALS, table, "signal", context)
     )
-    kind = kind_for(signal)
+    kind = kind_for(signal, top.network is not None)
+    if top.network is not None:
+        kind.check_option("network")
     population = Population.read({} if top.population is None else top.population, "population")
     prior = _prior(top.prior, kind, population, context)
-    detectors = read_detectors(top.noise, kind.detector_count, signal.sites(), context)
-    sampling, parameter_space = _sampling(top, kind, signal, detectors[0]), None
+    network, bank = None, top.bank
+    if top.network is None:
+        detectors = read_detectors(top.noise, kind.detector_count, signal.sites(), context)
+    else:
+        network, detectors = read_network(top.network, top.noise, context)
+        bank = with_any_phase(bank)
+    sampling, parameter_space = _sampling(top, kind, signal, detectors), None
     events = None
     if top.events is not None:
         kind.check_option("events")
@@ -136,10 +144,10 @@ def resolve(
             return design_factory(detectors[0], sampling, waveforms)
         return factory_for(detectors[0], sampling)
 
-    if top.bank is not None:
+    if bank is not None:
         kind.check_option("bank")
         parameter_space = read_bank(
-            top.bank, table, signal, bank_file, factory, prior.positive, context
+            bank, table, signal, bank_file, factory, prior.positive, context
         )
     setup = Setup(
         sampling=sampling,
@@ -148,7 +156,8 @@ def resolve(
         parameter_space=parameter_space,
         prior=prior,
         segments=top.segments,
-        entries=read_entries(top, kind, detectors, context),
+        entries=read_entries(top, kind, detectors, network, context),
+        network=network,
     )
     setup = with_events(setup, events) if events else setup
     search = search_for(setup)
@@ -201,8 +210,10 @@ def _injections(
     return Injections(prior if top.snr == "prior" else top.snr)
 
 
-def _sampling(top: Top, kind: type[Search], signal: Signal, detector: Detector) -> Sampling:
-    samples, noise = top.samples * top.segments, detector.noise
+def _sampling(
+    top: Top, kind: type[Search], signal: Signal, detectors: Sequence[Detector]
+) -> Sampling:
+    samples, noise = top.samples * top.segments, detectors[0].noise
     if top.segments > 1:
         kind.check_option("segments")
     if samples > MOST_SAMPLES:
@@ -213,7 +224,7 @@ def _sampling(top: Top, kind: type[Search], signal: Signal, detector: Detector) 
         return Sampling(samples, noise.rate, noise.band)
     sampling = Sampling(samples, top.sample_rate, top.band)
     if top.band:
-        if not (detector.psd or detector.glitches or signal.uses_band()):
+        if not (any(each.psd or each.glitches for each in detectors) or signal.uses_band()):
             raise InputError(
                 "band does not apply to this signal in white noise. "
                 "Remove it, or add a [noise.spectrum]."

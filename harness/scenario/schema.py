@@ -96,6 +96,7 @@ class Top(Figure):
     assume: Any = None
     bank: Any = None
     events: Any = None
+    network: Any = None
     check: Any = None
     stop: Any = None
     sweep: Any = None

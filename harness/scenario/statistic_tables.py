@@ -7,7 +7,9 @@ from harness.conditioning.base import Step
 from harness.errors import InputError
 from harness.models.detector import Detector
 from harness.models.glitches.base import Glitch
+from harness.models.network import Network
 from harness.models.recordings.recorded import Recorded
+from harness.scenario.network_table import read_combination
 from harness.scenario.noise_tables import read_assumed, read_assumed_glitches
 from harness.scenario.schema import Top
 from harness.searches.core.search import Search
@@ -59,7 +61,11 @@ def _assumed_glitches(
 
 
 def read_entries(
-    top: Top, kind: type[Search], detectors: tuple[Detector, ...], context: Context
+    top: Top,
+    kind: type[Search],
+    detectors: tuple[Detector, ...],
+    network: Network | None,
+    context: Context,
 ) -> tuple[Entry, ...]:
     """Each statistic of a scenario, with the noise that it assumes."""
     value, noises = top.statistics, tuple(detector.noise for detector in detectors)
@@ -77,7 +83,8 @@ def read_entries(
             f"statistics must be a list of 1 to {MAX_STATISTICS} names, or a table for each, "
             f"but it is {repr(value)[:60]}."
         )
-    read_assumed(top.assume, noises, "assume", context)
+    sites = network.detectors if network else ()
+    read_assumed(top.assume, noises, sites, "assume", context)
     _assumed_glitches(top.assume, "assume", kind, detectors[0], context)
     entries = []
     for label, options in value.items():
@@ -96,6 +103,7 @@ def read_entries(
                 f"but it is {repr(legend)[:60]}."
             )
         can_model = STATISTICS.get(str(table.get("model", label)), Statistic).models_glitches
+        combining: dict[str, Any] = {key: table.pop(key) for key in ("combine", "cap") if key in table}
         statistic = _statistic(table, label, kind, context)
         glitches = _assumed_glitches(assume, key, kind, detectors[0], context)
         if glitches and not can_model and key != "assume":
@@ -104,7 +112,9 @@ def read_entries(
         if glitches and isinstance(noises[0], Recorded):
             # The glitches take the place of the outliers that would otherwise be fitted.
             assume = {"model": "gaussian", **assume}
-        assumed, known = read_assumed(assume, noises, key, context, statistic.needs_only_scale)
+        assumed, known = read_assumed(
+            assume, noises, sites, key, context, statistic.needs_only_scale
+        )
         entries.append(
             Entry(
                 label=str(label),
@@ -113,6 +123,7 @@ def read_entries(
                 known=known,
                 glitches=glitches,
                 legend=legend,
+                combination=read_combination(combining, statistic, network, where),
             )
         )
     return tuple(entries)

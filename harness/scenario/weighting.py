@@ -42,6 +42,13 @@ def weighting_of(
         Says which proposals there are.
     """
     depth = wanted.min_false_alarm
+    if search.setup.has_slides and not search.experiment.recording:
+        if wanted.sampling == "importance":
+            raise InputError(
+                'sampling = "importance" and network.slides are two ways to reach rare false '
+                "alarms, and do not combine. Remove one of them."
+            )
+        return Weighting()
     if wanted.sampling == "importance":
         depth = depth or min([_SHALLOWEST, *(check.false_alarm[0] for check in checks)])
         key, remedy = "sampling", 'Set sampling = "plain".'

@@ -7,19 +7,21 @@ from harness.searches.core.experiment import Experiment
 from harness.searches.core.proposal import Sampler
 from harness.searches.core.search import Search
 from harness.searches.core.setup import Setup
+from harness.searches.network.search import NetworkSearch
 from harness.searches.stochastic.binned.search import BinnedSearch
 from harness.searches.stochastic.white.search import WhiteSearch
 from harness.searches.waveform.search import WaveformSearch
 
-SEARCHES: tuple[type[Search], ...] = (WaveformSearch, WhiteSearch, BinnedSearch)
+SEARCHES: tuple[type[Search], ...] = (WaveformSearch, WhiteSearch, BinnedSearch, NetworkSearch)
 
 
-def kind_for(signal: Signal) -> type[Search]:
+def kind_for(signal: Signal, in_network: bool) -> type[Search]:
     """A kind of search for this signal, whose class attributes guide the reading of a scenario.
 
-    Kinds that look for the same signal agree on its detectors, its defaults and its `refusals`.
+    Kinds that the same arguments could give agree on its detectors, its defaults and its `refusals`.
     """
-    return next(kind for kind in SEARCHES if isinstance(signal, kind.signal_type))
+    kinds = [kind for kind in SEARCHES if isinstance(signal, kind.signal_type)]
+    return next((kind for kind in kinds if kind.is_network == in_network), kinds[0])
 
 
 @users_code.cache(maxsize=3)

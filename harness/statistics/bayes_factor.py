@@ -6,6 +6,9 @@ probability. The score is ln Λ. Each kind of search chooses its own method of c
 """
 
 from harness.searches.core.statistic import Scorer
+from harness.searches.network.assumptions import NetworkAssumptions
+from harness.searches.network.coherent import bayes as coherent
+from harness.searches.network.statistic import NetworkStatistic
 from harness.searches.stochastic.assumptions import PairScorer
 from harness.searches.stochastic.binned import bayes as binned_bayes
 from harness.searches.stochastic.binned.assumptions import BinnedAssumptions
@@ -27,10 +30,11 @@ def _caveat(approximation: str | None) -> str | None:
     return f"{approximation}. {consequence}"
 
 
-class BayesFactor(WaveformStatistic, WhiteStatistic, BinnedStatistic):
+class BayesFactor(WaveformStatistic, NetworkStatistic, WhiteStatistic, BinnedStatistic):
     name = "bayes_factor"
     uses_likelihood = True
     models_glitches = True
+    can_be_coherent = True
 
     def suits_default_proposal(self) -> bool:
         return True
@@ -43,6 +47,12 @@ class BayesFactor(WaveformStatistic, WhiteStatistic, BinnedStatistic):
     def waveform_caveat(self, assumed: WaveformAssumptions) -> str | None:
         method = glitch_bayes if assumed.glitches else waveform_bayes
         return _caveat(method.approximation(assumed))
+
+    def for_network(self, assumed: NetworkAssumptions) -> Scorer:
+        return coherent.bayes_scorer(assumed)
+
+    def network_caveat(self, assumed: NetworkAssumptions) -> str | None:
+        return _caveat(coherent.approximation(assumed))
 
     def for_white_background(self, assumed: WhiteAssumptions) -> PairScorer:
         return white_bayes.bayes_scorer(assumed)

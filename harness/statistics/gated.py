@@ -15,6 +15,10 @@ class Gated(GateSettings, WaveformStatistic):
     name = "gated"
     needs_only_scale = True
 
+    @property
+    def reads_as_snr(self) -> bool:
+        return True
+
     def _step(self) -> Gate:
         return Gate(level=self.level, pad=self.pad, taper=self.taper)
 

@@ -3,6 +3,9 @@
 It is the best statistic for weak signals. For a waveform it is Σ ψ(x)·ŝ, where ψ = f′ is the
 noise's score function. See sections III.C and III.D of Allen et al. (arXiv gr-qc/0205015).
 
+In a network it is either a trigger's value, or, in its coherent form, the Bayes factor with the log
+likelihood ratio expanded to second order.
+
 For a white background it is the mean of the cross term ψ₁ψ₂ and each detector's auto-correlation
 term (ψ² − ψ′)/2, scaled to estimate the background's variance in Gaussian noise (their sections
 IV.A and IV.C). In the frequency domain it is the slope itself.
@@ -10,12 +13,14 @@ IV.A and IV.C). In the frequency domain it is the slope itself.
 
 import numpy as np
 
-from harness.arrays import Array, PairBlock, SeriesBlock
+from harness.arrays import Array, PairBlock
 from harness.errors import InputError
 from harness.kernels.radial import Influence, auto_terms
 from harness.models.noise.base import Family
-from harness.models.noise.block_outliers import apply_psi_to_blocks
 from harness.searches.core.statistic import Scorer
+from harness.searches.network.assumptions import NetworkAssumptions
+from harness.searches.network.coherent.bayes import locally_optimal_scorer
+from harness.searches.network.statistic import NetworkStatistic
 from harness.searches.stochastic.assumptions import PairAssumptions, PairScorer
 from harness.searches.stochastic.binned.assumptions import BinnedAssumptions
 from harness.searches.stochastic.binned.products import binned_auto_terms
@@ -41,9 +46,10 @@ def _require_auto_terms(assumed: PairAssumptions) -> None:
             )
 
 
-class LocallyOptimal(Linear, WhiteStatistic, BinnedStatistic):
+class LocallyOptimal(Linear, NetworkStatistic, WhiteStatistic, BinnedStatistic):
     name = "locally_optimal"
     has_auto_terms = True
+    can_be_coherent = True
 
     def suits_default_proposal(self) -> bool:
         return True
@@ -52,15 +58,12 @@ class LocallyOptimal(Linear, WhiteStatistic, BinnedStatistic):
         return noise.density(parts)
 
     def for_waveform(self, assumed: WaveformAssumptions) -> Scorer:
-        if (length := assumed.noise.outlier_length) == 1:
+        if assumed.noise.outlier_length == 1:
             return super().for_waveform(assumed)
-        density, _ = assumed.noise.joint(assumed.parts)
+        return lambda block: assumed.filtered(assumed.score_function(block))
 
-        def score(block: SeriesBlock) -> Array:
-            psi = apply_psi_to_blocks(density, assumed.standardise(block), length)
-            return assumed.filtered(psi)
-
-        return score
+    def for_network(self, assumed: NetworkAssumptions) -> Scorer:
+        return locally_optimal_scorer(assumed)
 
     def for_white_background(self, assumed: WhiteAssumptions) -> PairScorer:
         _require_auto_terms(assumed)

@@ -19,6 +19,8 @@ from harness.models.noise.gaussian import GaussianDensity
 from harness.models.trial_context import TrialContext
 from harness.models.users_function import UsersFunction, calling_users_code
 from harness.searches.core.statistic import Scorer
+from harness.searches.network.assumptions import NetworkAssumptions
+from harness.searches.network.statistic import NetworkStatistic
 from harness.searches.stochastic.assumptions import PairAssumptions, PairScorer
 from harness.searches.stochastic.binned.assumptions import BinnedAssumptions, end_to_end
 from harness.searches.stochastic.binned.statistic import BinnedStatistic
@@ -79,7 +81,7 @@ def _scores(
     return events.from_times(scores, times) if events else scores.max(axis=1, initial=-np.inf)
 
 
-class Python(UsersFunction, WaveformStatistic, WhiteStatistic, BinnedStatistic):
+class Python(UsersFunction, WaveformStatistic, NetworkStatistic, WhiteStatistic, BinnedStatistic):
     name = "python"
     users_code = True
 
@@ -99,7 +101,11 @@ class Python(UsersFunction, WaveformStatistic, WhiteStatistic, BinnedStatistic):
         return super().describe() | ({"per": self.per} if self.per == "trial" else {})
 
     @property
-    def has_whole_trial_function(self) -> bool:
+    def reads_as_snr(self) -> bool:
+        return self.per == "template"
+
+    @property
+    def sees_whole_trials(self) -> bool:
         return self.per == "trial"
 
     def is_by_sample(self, parts: int) -> bool:
@@ -155,7 +161,7 @@ class Python(UsersFunction, WaveformStatistic, WhiteStatistic, BinnedStatistic):
         bank, space = assumed.bank, assumed.bank.space
         phases = np.arange(_PHASES)[:, None] * 2 * np.pi / _PHASES
 
-        columns = bank.shifts.size if assumed.events else 1
+        columns = assumed.separate_values
 
         def templates() -> Iterator[tuple[int, Array]]:
             for number in np.arange(bank.size)[:, None]:
@@ -170,9 +176,12 @@ class Python(UsersFunction, WaveformStatistic, WhiteStatistic, BinnedStatistic):
             # Each call gets arrays of its own, which the function is free to change.
             for k, template in templates():
                 best[k] = np.maximum(best[k], self._call(data * assumed.true_sigma, template))
-            return best.T if assumed.events else best[0]
+            return assumed.largest(best.T)
 
         return score
+
+    def for_network(self, assumed: NetworkAssumptions) -> Scorer:
+        return self._of_whole_trials(assumed.whitened_trials, assumed.context, assumed.events)
 
     def _of_whole_pairs(self, assumed: PairAssumptions) -> PairScorer:
         return PairScorer(self._of_whole_trials(assumed.whitened_trials, assumed.context))

@@ -18,7 +18,6 @@ from harness.models.noise.gaussian import GaussianDensity
 from harness.searches.core.statistic import Scorer
 from harness.searches.waveform.assumptions import WaveformAssumptions
 from harness.searches.waveform.bank.chi_square import ChiSquare
-from harness.searches.waveform.events.snr_series import ranked_peaks
 from harness.searches.waveform.statistic import WaveformStatistic
 from harness.settings import Count
 
@@ -35,6 +34,10 @@ class ReweightedSnr(WaveformStatistic):
     takes_many_outliers = True  # one in each band passes the χ² test
 
     bins: Count = Field(default=16, ge=2, le=1024)
+
+    @property
+    def reads_as_snr(self) -> bool:
+        return True
 
     def influences(self, noise: Family, parts: int) -> list[Influence]:
         return [GaussianDensity(), noise.density(parts)]
@@ -59,8 +62,6 @@ class ReweightedSnr(WaveformStatistic):
                 width = 1.0 if bank.noise_scales is None else bank.noise_scales[templates]
                 return reweigh((snr if positive else abs(snr)) / width, reduced / width**2)
 
-            if assumed.events:
-                return ranked_peaks(bank, assumed.events, data, positive, rank)
-            return bank.best_trigger(data, positive, rank)[1]
+            return assumed.ranked(data, rank)
 
         return score

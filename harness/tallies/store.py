@@ -18,6 +18,7 @@ import numpy as np
 
 from harness.arrays import Array, Columns
 from harness.files import replacing
+from harness.tallies.slides import SlideCounts
 from harness.tallies.tally import SpatialTally, Tally
 from harness.tallies.thresholds import Thresholds
 from harness.version import FORMAT
@@ -29,7 +30,12 @@ FAMILY = 16
 """Keys that agree in this many first characters are of the same trials."""
 _DEPENDANT = "dependant-"
 _INJECTED = "injection."
-_IN_SPACE = "in_space."
+_IN_SPACE, _TRIGGERS, _SLIDES = "in_space.", "triggers.", "slides."
+
+
+def _under(prefix: str, arrays: Arrays) -> Arrays:
+    """Those whose names start with this, by the rest of their names."""
+    return {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
 
 
 class Kept(NamedTuple):
@@ -118,11 +124,9 @@ class Store:
         for trials in reversed(self.snapshots(key)):
             arrays = self._read(key, f"tally-{trials}") if trials <= limit else None
             if arrays is not None:
-                spatial = {
-                    name.removeprefix(_IN_SPACE): values
-                    for name, values in arrays.items()
-                    if name.startswith(_IN_SPACE)
-                }
+                spatial, triggers = _under(_IN_SPACE, arrays), _under(_TRIGGERS, arrays)
+                slid = {int(name.partition(".")[0]) for name in _under(_SLIDES, arrays)}
+                slides = {k: SlideCounts(**_under(f"{_SLIDES}{k}.", arrays)) for k in slid}
                 empty = int(arrays["cells"]) - arrays["sums"].shape[2]
                 return Tally(
                     sizes=arrays["sizes"],
@@ -135,6 +139,8 @@ class Store:
                     by_snr=arrays["by_snr"].astype(float) if "by_snr" in arrays else None,
                     by_cause=arrays.get("by_cause"),
                     in_space=SpatialTally(**spatial) if spatial else None,
+                    triggers=tuple(triggers[str(k)] for k in range(len(triggers))) or None,
+                    slides=slides or None,
                 )
         return None
 
@@ -151,6 +157,9 @@ class Store:
         if tally.in_space:
             spatial = vars(arrays.pop("in_space"))
             arrays.update({_IN_SPACE + name: values for name, values in spatial.items()})
+        arrays.update({f"{_TRIGGERS}{k}": own for k, own in enumerate(arrays.pop("triggers", ()))})
+        for k, counts in arrays.pop("slides", {}).items():
+            arrays.update({f"{_SLIDES}{k}.{name}": values for name, values in vars(counts).items()})
         self._write(key, f"tally-{tally.trials}", arrays, compress)
 
     def drop(self, key: str, trials: int) -> None:
@@ -173,11 +182,7 @@ class Store:
                     self._read(key, f"scores-{start}-{stop}"),
                     slice(done - start, limit - start),
                 )
-                injections = {
-                    name.removeprefix(_INJECTED): column[own]
-                    for name, column in (arrays or {}).items()
-                    if name.startswith(_INJECTED)
-                }
+                injections = {k: v[own] for k, v in _under(_INJECTED, arrays or {}).items()}
                 if arrays is not None and (injections or not with_injections):
                     yield Kept(arrays["scores"][:, own], injections)
                     done = stop

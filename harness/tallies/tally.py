@@ -1,12 +1,13 @@
 """Trials reduced to counts between thresholds. Tallies merge by addition, exactly."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.arrays import Array
+from harness.arrays import Array, Triggers
+from harness.tallies.slides import SlideCounts, joined_triggers
 
 GROUPS = 64
 """Trials fall into this many groups, which are independent and which the bootstrap resamples."""
@@ -72,6 +73,11 @@ class Tally:
     squares. The causes are no glitch, then one of each class, and last several glitches."""
     in_space: SpatialTally | None = None
     """For a population whose sources have distances."""
+    triggers: tuple[Triggers, ...] | None = None
+    """For time slides, each statistic's."""
+    slides: Mapping[int, SlideCounts] | None = None
+    """By the number of each statistic that has triggers, once those have been slid. A slide pairs
+    all the trials with each other, so these counts do not add, and a sum of tallies has none."""
 
     @property
     def trials(self) -> int:
@@ -93,6 +99,7 @@ class Tally:
             by_snr=_added(self.by_snr, later.by_snr),
             by_cause=_added(self.by_cause, later.by_cause),
             in_space=self.in_space + later.in_space if self.in_space and later.in_space else None,
+            triggers=joined_triggers([self.triggers, later.triggers]),
         )
 
 
@@ -130,6 +137,7 @@ def side_by_side(parts: list[tuple[Tally, int]], cells: int) -> Tally:
         in_space = SpatialTally(**arrays, moments=spatial[0][0].moments)
     return Tally(
         in_space=in_space,
+        triggers=tuple(tally.triggers[k] for tally, k in parts if tally.triggers) or None,
         sizes=first.sizes,
         sums=rows("sums"),
         squares=None if first.squares is None else rows("squares"),

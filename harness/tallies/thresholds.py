@@ -6,6 +6,7 @@ which a signal may go from always found to always missed. Wherever the pilot rea
 own scores, so statistics that rank trials alike get the same cells.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,6 +54,7 @@ def from_pilot(
     signals: Array,
     depth: float | None,
     continuous: bool = False,
+    known: Sequence[Array] = (),
 ) -> Thresholds:
     """Choose each statistic's thresholds.
 
@@ -68,11 +70,13 @@ def from_pilot(
         The false-alarm probability that importance sampling must reach, if it is used.
     continuous
         Whether −∞ means that a trial has no event, and is no score that many trials share.
+    known
+        For each statistic, any thresholds that it has whatever the pilot finds.
     """
     count = noise.shape[1]
     shares = np.full(count, 1 / count) if weights is None else weights / weights.sum()
     rows, tied, tails = [], [], []
-    for row, loud in zip(noise, signals, strict=True):
+    for k, (row, loud) in enumerate(zip(noise, signals, strict=True)):
         order = np.argsort(-row, kind="stable")
         finite = np.isfinite(row[order])
         ranked, tail = row[order][finite], shares[order].cumsum()[finite]
@@ -81,6 +85,7 @@ def from_pilot(
         loud = np.sort(loud[np.isfinite(loud)])
         values = _follow_signals(_quantiles(ranked, tail, depth), loud)
         values = _fill_in(values, _extension(ranked, tail, depth))
+        values = np.union1d(values, known[k] if known else [])
         values, highest_tie = _isolate_ties(values, ranked[::-1], loud)
         rows.append(values)
         # Ties at the bottom, as in a maximum over positive strengths, touch no useful threshold.

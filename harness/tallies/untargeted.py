@@ -6,7 +6,7 @@ NOISE_SHARE = 0.125
 """Of a proposal's trials, those drawn from the noise itself. It keeps every weight under 8."""
 
 _SEEN = 20  # such trials above a threshold, among which any large kind of false alarm shows
-_HARMLESS = 0.05  # of a false alarm
+HARMLESS = 0.05  # of a false alarm
 
 
 class UntargetedEvent(NamedTuple):
@@ -18,4 +18,4 @@ class UntargetedEvent(NamedTuple):
 
     def floor(self, trials: int) -> float:
         """The least false alarm at which such trials are either seen, or too rare to matter."""
-        return min(_SEEN / (NOISE_SHARE * trials), self.chance / _HARMLESS)
+        return min(_SEEN / (NOISE_SHARE * trials), self.chance / HARMLESS)

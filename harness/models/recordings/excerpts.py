@@ -14,31 +14,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.arrays import Array, Columns
+from harness.arrays import Array, Columns, Indices
 from harness.errors import InputError
 from harness.models.recordings.recorded import Piece, Recorded
+from harness.models.recordings.stretches import Place, Stretch, pooled_stretches, shared_stretches
 from harness.models.sampling import Sampling, Span
 from harness.tallies.tally import GROUPS
 
 _MIN_TRIALS = 8
 _GROUP_OVER_OVERLAP = 4
 _EXCERPT_SAMPLES = 1 << 17
-
-
-class Place(NamedTuple):
-    """Of one detector's sample."""
-
-    file: int
-    sample: int
-    time: float
-
-    def later(self, samples: int, rate: float) -> "Place":
-        return Place(self.file, self.sample + samples, self.time + samples / rate)
-
-
-class _Stretch(NamedTuple):
-    places: tuple[Place, ...]  # of its start, in each detector
-    length: int
 
 
 class Excerpt(NamedTuple):
@@ -59,60 +44,34 @@ class Excerpt(NamedTuple):
         return np.array(windows[:, :: self.step][:, start:stop], dtype=float, order="C")
 
 
-def _stretches(noise: Recorded) -> list[_Stretch]:
-    found = []
-    for number, file in enumerate(noise.files):
-        first = 0
-        for time, length in file.stretches:
-            found.append(_Stretch((Place(number, first, time),), length))
-            first += length
-    return found
-
-
-def _coincident(first: Recorded, second: Recorded) -> list[_Stretch]:
-    """Files with clocks are paired by them, and files with none in the order of their lists."""
-    clocks, rate = {file.has_clock for file in (*first.files, *second.files)}, first.rate
-    in_order = clocks != {True} and max(len(first.files), len(second.files)) > 1
-    if in_order and (True in clocks or len(first.files) != len(second.files)):
-        raise InputError(
-            "some of the two detectors' files do not say when they start. Give every file its "
-            "times or none, and in that case list as many for each, to be paired in order."
-        )
-
-    def order(stretch: _Stretch) -> tuple[int, float]:
-        return stretch.places[0].file * in_order, stretch.places[0].time
-
-    ones, twos = (sorted(_stretches(noise), key=order, reverse=True) for noise in (first, second))
-    found = []
-    while ones and twos:
-        pair = ones[-1], twos[-1]
-        begin = max(each.places[0].time for each in pair)
-        skips = [round((begin - each.places[0].time) * rate) for each in pair]
-        ends = [(order(each)[0], each.length - k) for each, k in zip(pair, skips, strict=True)]
-        if ends[0][0] == ends[1][0] and min(ends)[1] > 0:
-            places = (each.places[0].later(k, rate) for each, k in zip(pair, skips, strict=True))
-            found.append(_Stretch(tuple(places), min(ends)[1]))
-        (ones if ends[0] <= ends[1] else twos).pop()
-    return found
-
-
 class Excerpts:
     """The groups take turns, with excerpts that grow, so any first trials span all the data.
 
     A trial comes with any margins that it has, which makes `samples` in all. `trial` is its place
     among those. Neighbouring trials share their margins.
+
+    With `pool`, the times that only one of two detectors has are paired with the other's, too.
     """
 
     def __init__(
-        self, noises: tuple[Recorded, ...], samples: int, trial: Span | None = None
+        self,
+        noises: tuple[Recorded, ...],
+        samples: int,
+        trial: Span | None = None,
+        pool: bool = False,
     ) -> None:
         self.noises, self.samples, self.trial = noises, samples, trial or Span(0, samples)
         length, margins = self.trial.length, samples - self.trial.length
         self.step = noises[0].step or length
-        self._stretches = _coincident(*noises) if len(noises) > 1 else _stretches(noises[0])
+        self._stretches = shared_stretches(noises)
+        self._simultaneous = len(self._stretches)
+        if pool:
+            self._stretches += pooled_stretches(noises, self._stretches, samples)
         slots = sum(max(stretch.length - margins, 0) // length for stretch in self._stretches)
         if slots < _MIN_TRIALS:
-            shared = " at times that both detectors have" if len(noises) > 1 else ""
+            shared = ["", " at times that both detectors have", " at times that all three have"][
+                len(noises) - 1
+            ]
             shared += f" with margins of {margins:,}" if margins else ""
             raise InputError(
                 f"the recorded data holds {slots} separate trials of {length:,} samples{shared}, "
@@ -132,7 +91,7 @@ class Excerpts:
         self.overlap = self.supply / slots
         """How many trials there are for each that overlaps no other."""
 
-    def _trials_in(self, stretch: _Stretch) -> int:
+    def _trials_in(self, stretch: Stretch) -> int:
         return len(range(0, stretch.length - self.samples + 1, self.step))
 
     def _spans(self) -> Iterator[tuple[int, int, int, int]]:
@@ -159,6 +118,36 @@ class Excerpts:
         if self.step > searched:
             return f"{text} With noise.step = {searched} only the ends of stretches are left out."
         return f"{text} The rest is at the ends of stretches." if covered < whole else text
+
+    def seconds(self) -> tuple[float, float, list[float]]:
+        """Of whitened data: what the detectors share, what was pooled, and what each one has."""
+        rate, lengths = self.noises[0].rate, [stretch.length for stretch in self._stretches]
+        shared, pooled = sum(lengths[: self._simultaneous]), sum(lengths[self._simultaneous :])
+        own = [sum(n for file in noise.files for _, n in file.stretches) for noise in self.noises]
+        return shared / rate, pooled / rate, [each / rate for each in own]
+
+    def is_simultaneous(self, trial: int) -> bool:
+        """Whether its detectors' data are of the same time, and were not pooled."""
+        return bool(self._rows[self._row_of(trial), 1] < self._simultaneous)
+
+    def groups(self, trials: int) -> Indices:
+        """The group of each of so many first trials."""
+        return np.repeat(self._rows[:, 0], self._rows[:, 3])[:trials]
+
+    def group_times(self) -> Array:
+        """(detectors, groups, 2): the earliest and the latest time of each group's trials."""
+        found = np.tile([np.inf, -np.inf], (len(self.noises), GROUPS, 1))
+        for group, number, start, count in self._rows.tolist():
+            length = (count - 1) * self.step + self.trial.length
+            for own, (noise, place) in zip(
+                found, self._places(number, start + self.trial.start), strict=True
+            ):
+                earliest, latest = own[group]
+                own[group] = (
+                    min(earliest, place.time),
+                    max(latest, place.time + length / noise.rate),
+                )
+        return found
 
     def _places(self, number: int, start: int) -> list[tuple[Recorded, Place]]:
         pairs = zip(self.noises, self._stretches[number].places, strict=True)
@@ -232,6 +221,6 @@ class Excerpts:
 
 
 @functools.lru_cache(maxsize=2)
-def excerpts_of(noises: tuple[Recorded, ...], sampling: Sampling) -> Excerpts:
+def excerpts_of(noises: tuple[Recorded, ...], sampling: Sampling, pool: bool) -> Excerpts:
     """The points of a sweep mostly share them."""
-    return Excerpts(noises, sampling.samples, sampling.trial)
+    return Excerpts(noises, sampling.samples, sampling.trial, pool)

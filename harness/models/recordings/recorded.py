@@ -6,7 +6,7 @@ import hashlib
 import itertools
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -26,6 +26,12 @@ from harness.settings import Context, Count, Names, OneOrMore, Ordered
 
 _DETECTOR = re.compile(r"(?:[A-Z]-)?([A-Z]\d)(?![A-Za-z0-9])")
 _GPS = 1e8  # a later time is on that clock, and an earlier one is not
+
+
+def detectors_named(files: Sequence[str]) -> list[str]:
+    """Each file's, if all the names tell as the Open Science Center's do, and otherwise ""."""
+    found = [_DETECTOR.match(Path(name).name) for name in files]
+    return [each[1] if each and all(found) else "" for each in found]
 
 
 def _intervals(value: Any) -> Any:
@@ -138,9 +144,7 @@ class Recorded(Filtered):
 
     @property
     def detectors(self) -> list[str]:
-        """Each file's, if all the names tell as the Open Science Center's do, and otherwise ""."""
-        found = [_DETECTOR.match(Path(name).name) for name in self.file]
-        return [each[1] if each and all(found) else "" for each in found]
+        return detectors_named(self.file)
 
     def _require_separate_times(self) -> None:
         rows = zip(self.detectors, self._files, self.file, strict=True)

@@ -17,6 +17,7 @@ from harness.arrays import (
     RecordedBlock,
     Scores,
     TimeSeries,
+    Triggers,
     WhitenedTrials,
 )
 from harness.errors import InputError, RunError
@@ -27,6 +28,7 @@ from harness.models.recordings.excerpts import excerpts_of
 from harness.models.recordings.recorded import Recorded
 from harness.searches.core.setup import Entry, Setup
 from harness.searches.core.statistic import Scorer
+from harness.tallies.slides import TRIGGER, SlideCounts
 
 T = TypeVar("T")
 
@@ -95,7 +97,8 @@ class Experiment(ABC):
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         recorded = tuple(noise for noise in setup.noises if isinstance(noise, Recorded))
-        self.recording = excerpts_of(recorded, setup.sampling) if recorded else None
+        pool = setup.network is not None and setup.network.pool
+        self.recording = excerpts_of(recorded, setup.sampling, pool) if recorded else None
 
     @property
     @abstractmethod
@@ -158,12 +161,31 @@ class Experiment(ABC):
     def _score_with(self, statistic: int, block: Block, arrivals: Indices | None) -> Array:
         return self.scorers[statistic](block)
 
+    def _score_and_triggers(self, statistic: int, block: Block) -> tuple[Array, Triggers]:
+        return self._score_with(statistic, block, None), np.empty(0, TRIGGER)
+
+    def known_thresholds(self, statistic: int) -> Array:
+        """Any scores between which to count, whatever the pilot run finds."""
+        return np.empty(0)
+
+    def count_slides(
+        self, statistic: int, triggers: Triggers, groups: Indices, thresholds: Array
+    ) -> SlideCounts:
+        """If the setup has slides: count their events, given each trial's group."""
+        raise NotImplementedError
+
+    def loudest_triggers(self, statistic: int, block: Block) -> dict[int, tuple[int, float]]:
+        """If a block's one trial is scored by a coincidence: by detector, the sample at which its
+        trigger peaks, and that trigger's value."""
+        return {}
+
     def score(
         self,
         block: Block,
         seconds: Array | None = None,
         only: Sequence[int] | None = None,
         arrivals: Indices | None = None,
+        triggers: list[Triggers] | None = None,
     ) -> Scores:
         """Score a block with the statistics. A NaN raises `RunError`.
 
@@ -177,6 +199,8 @@ class Experiment(ABC):
             The numbers of the statistics to use, if not all.
         arrivals
             Those of the block's injections, if it has any.
+        triggers
+            For time slides, a list to which each statistic's triggers are added.
         """
         verify_kernels()
         chosen = range(len(self.scorers)) if only is None else only
@@ -184,7 +208,11 @@ class Experiment(ABC):
         for row, k in enumerate(chosen):
             start = time.perf_counter()
             try:
-                scores[row] = self._score_with(k, block, arrivals)
+                if triggers is None:
+                    scores[row] = self._score_with(k, block, arrivals)
+                else:
+                    scores[row], own = self._score_and_triggers(k, block)
+                    triggers.append(own)
             except RunError as error:
                 raise RunError(f"statistics.{self.setup.labels[k]} {error}") from None
             if seconds is not None:

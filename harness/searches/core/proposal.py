@@ -150,6 +150,10 @@ class IndependentSampler(Sampler):
         """What these glitches add to a block of so many trials."""
         raise NotImplementedError
 
+    def change(self, rng: Generator, noise: Block) -> list[ClassEvents]:
+        """Turn trials of the true noise into draws from it, in place. Returns their glitches."""
+        raise NotImplementedError
+
     @abstractmethod
     def weigh_given(self, noise: Block, events: Sequence[ClassEvents]) -> Weighted:
         """The trials that have this noise and just these glitches."""

@@ -18,6 +18,7 @@ Option = Literal[
     "assumed glitches",
     "bank",
     "events",
+    "network",
     "population",
     "population prior",
     "segments",
@@ -42,8 +43,8 @@ class Search(ABC):
         The class of signal that it looks for.
     statistic_type, statistic_refusal
         The class of the statistics that can score it, and what to say of any other.
-    detector_count
-        The number of detectors in its setups.
+    is_network, detector_count
+        Whether `[network]` names its detectors, and otherwise how many it has.
     default_statistics
         The names of the statistics for a scenario that lists none.
     linear_statistic
@@ -57,6 +58,7 @@ class Search(ABC):
     signal_type: ClassVar[type[Signal]]
     statistic_type: ClassVar[type[Statistic]]
     statistic_refusal: ClassVar[str]
+    is_network: ClassVar[bool] = False
     detector_count: ClassVar[int]
     default_statistics: ClassVar[tuple[str, ...]]
     linear_statistic: ClassVar[str]
@@ -72,7 +74,7 @@ class Search(ABC):
 
     @classmethod
     def applies_to(cls, setup: Setup) -> bool:
-        return isinstance(setup.signal, cls.signal_type)
+        return isinstance(setup.signal, cls.signal_type) and cls.is_network == bool(setup.network)
 
     @classmethod
     def check_option(cls, option: Option) -> None:
@@ -136,7 +138,7 @@ class Search(ABC):
     def _choose_proposal(self) -> type[Proposal]:
         """The same, given that the noise is of a built-in family."""
 
-    def _own_proposal(self, depth: float) -> IndependentSampler:
+    def own_proposal(self, depth: float) -> IndependentSampler:
         """The proposal that is made for the built-in statistics."""
         return self.proposal_type()(self.experiment, depth)
 
@@ -160,7 +162,7 @@ class Search(ABC):
 
     def proposal(self, depth: float) -> Sampler:
         """A proposal that takes every statistic down to the false-alarm probability `depth`."""
-        own = self._own_proposal(depth)
+        own = self.own_proposal(depth)
         if self.replicate_trials(depth) is None:
             return own
         return SubsetSampler(self.experiment.sampled, own, depth, self._beyond_own_proposal(depth))

@@ -1,5 +1,6 @@
 """The setup: everything that determines a trial's scores, but for the seed and the injections."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,6 +9,7 @@ from harness.arrays import Array
 from harness.models.detector import Detector
 from harness.models.event_rules import EventRules
 from harness.models.glitches.base import Glitch
+from harness.models.network import Combination, Network
 from harness.models.noise.base import Family, Noise
 from harness.models.priors import Prior
 from harness.models.sampling import Sampling
@@ -35,6 +37,8 @@ class Entry:
         The classes of glitch that it assumes, which may be wrong too.
     legend
         Its name in figures, if that is not the usual one.
+    combination
+        In a network, how it combines the detectors. A function of whole trials does so itself.
     """
 
     label: str
@@ -43,13 +47,20 @@ class Entry:
     known: bool
     glitches: tuple[Glitch, ...] = ()
     legend: str | None = None
+    combination: Combination | None = None
+
+    @property
+    def is_coincident(self) -> bool:
+        """Whether it ranks coincidences of the detectors' triggers."""
+        return self.combination is not None and self.combination.is_coincident
 
     def describe(self) -> dict[str, Any]:
         """Everything that its scores depend on, as plain data."""
         assumed = _as_one_table([noise.describe() for noise in self.assumed])
         if self.glitches:
             assumed["glitches"] = [glitch.describe() for glitch in self.glitches]
-        return {**self.statistic.describe(), "assume": {**assumed, "known": self.known}}
+        combined = self.combination.model_dump(exclude_none=True) if self.combination else {}
+        return {**self.statistic.describe(), **combined, "assume": {**assumed, "known": self.known}}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +81,8 @@ class Setup:
         The number of equal segments in a trial, which are Fourier transformed separately.
     events
         For a search of continuous data, how it counts events.
+    network
+        For a waveform in several detectors, their observatories and the rules of coincidence.
     """
 
     sampling: Sampling
@@ -80,6 +93,16 @@ class Setup:
     entries: tuple[Entry, ...]
     segments: int = 1
     events: EventRules | None = None
+    network: Network | None = None
+
+    @property
+    def may_have_no_event(self) -> bool:
+        """Whether a score of −∞ is usual, and means that a trial has no event to rank."""
+        return bool(self.events or self.network)
+
+    @property
+    def has_slides(self) -> bool:
+        return self.network is not None and self.network.slides
 
     @property
     def segment(self) -> Sampling:
@@ -97,6 +120,14 @@ class Setup:
     @property
     def has_glitches(self) -> bool:
         return any(detector.glitches for detector in self.detectors)
+
+    @property
+    def glitch_chance(self) -> float:
+        """That a glitch arrives in a trial."""
+        sampling = self.sampling
+        seconds = (sampling.trial.length if sampling.trial else sampling.samples) / sampling.rate
+        rate = sum(glitch.rate for detector in self.detectors for glitch in detector.glitches)
+        return -math.expm1(-seconds * rate)
 
     def without_glitches(self) -> "Setup":
         return replace(self, detectors=tuple(replace(each, glitches=()) for each in self.detectors))
@@ -164,12 +195,15 @@ class Setup:
     def describe(self) -> dict[str, Any]:
         """The settings as a scenario would give them, with defaults filled in."""
         tables = [detector.noise.describe() for detector in self.detectors]
-        noise = _as_one_table(tables)
-        for table, detector in zip([noise, *tables[1:]], self.detectors, strict=True):
+        for table, detector in zip(tables, self.detectors, strict=True):
             if detector.psd:
                 table["spectrum"] = detector.psd.describe()
             if self.has_glitches:
                 table["glitches"] = [glitch.describe() for glitch in detector.glitches]
+        noise, network = _as_one_table(tables), {}
+        if self.network:
+            noise = dict(zip(self.network.detectors, tables, strict=True))
+            network["network"] = self.network.model_dump(mode="json")
         continuous = {}
         if (trial := self.sampling.trial) and self.events:
             margins = [trial.start, self.sampling.samples - trial.start - trial.length]
@@ -177,6 +211,7 @@ class Setup:
         return {
             "samples": trial.length if trial else self.segment.samples,
             **continuous,
+            **network,
             **({"segments": self.segments} if self.segments > 1 else {}),
             "sample_rate": self.sampling.sample_rate,
             "band": self.sampling.band,
@@ -192,6 +227,6 @@ class Setup:
 
 
 def _as_one_table(tables: list[dict[str, Any]]) -> dict[str, Any]:
-    """Detectors' tables as a scenario nests them, with the other detector's inside the first's."""
+    """Detectors' tables as a scenario nests them, with the others inside the first's."""
     first, *others = tables
-    return {**first, "second": others[0]} if others else first
+    return {**first, **dict(zip(("second", "third"), others, strict=False))}

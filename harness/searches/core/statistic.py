@@ -28,6 +28,8 @@ class Statistic(Model):
     """Whether all that it takes from the assumed noise is its scale."""
     uses_likelihood: ClassVar[bool] = False
     """Whether noise that looks like a signal makes false alarms, however loud that signal is."""
+    can_be_coherent: ClassVar[bool] = False
+    """Whether, in a network, it has a form that uses the detectors' data together."""
     models_glitches: ClassVar[bool] = False
     """Whether, for a waveform, classes of glitch can be part of the noise that it assumes."""
     has_auto_terms: ClassVar[bool] = False
@@ -41,6 +43,16 @@ class Statistic(Model):
     """Whether its false alarms take several outliers in a pattern that no proposal follows."""
 
     @property
+    def reads_as_snr(self) -> bool:
+        """Whether each template has a value on the scale of an SNR, which can make a trigger."""
+        return False
+
+    @property
+    def sees_whole_trials(self) -> bool:
+        """Whether it is a user's function that does its own search, in all the detectors."""
+        return False
+
+    @property
     def cutoff(self) -> float:
         """The frequency under which it ignores the data, and its templates."""
         return 0.0
@@ -52,7 +64,7 @@ class Statistic(Model):
     @property
     def has_whole_trial_function(self) -> bool:
         """Whether it, or a conditioning step before it, is a user's function of whole trials."""
-        return False
+        return self.sees_whole_trials
 
     def users_files(self) -> list[UsersFiles]:
         """The files that must travel with it."""

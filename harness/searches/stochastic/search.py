@@ -40,6 +40,10 @@ class StochasticSearch(Search):
         "assumed glitches": "assume.glitches does not apply to a stochastic signal. Remove it.",
         "bank": "bank does not apply to a stochastic signal. Remove it.",
         "events": "events does not apply to a stochastic signal, which never ends. Remove it.",
+        "network": (
+            "network does not apply to a stochastic signal, which always has two detectors. Remove "
+            "it, and name them in signal.detectors."
+        ),
         "population": (
             'snr = "population" does not apply to a stochastic signal, which has no distance. '
             "Give snr a number, or sweep it."

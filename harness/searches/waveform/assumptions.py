@@ -5,6 +5,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from harness.kernels.panels import PriorDensity
 from harness.kernels.radial import Density, Influence, apply_psi, correlate_psi
 from harness.models.glitches.base import Glitch
 from harness.models.noise.base import Family
+from harness.models.noise.block_outliers import apply_psi_to_blocks
 from harness.models.noise.gaussian import GaussianDensity
 from harness.models.priors import Prior
 from harness.models.trial_context import TrialContext
@@ -24,7 +26,7 @@ from harness.searches.waveform.bank.factory import TemplateFactory
 from harness.searches.waveform.bank.matching import Bank
 from harness.searches.waveform.bank.templates import MAX_VALUES
 from harness.searches.waveform.events.clustering import Clustering
-from harness.searches.waveform.events.snr_series import best_snrs
+from harness.searches.waveform.events.snr_series import best_snrs, ranked_peaks
 from harness.searches.waveform.likelihoods.block_outliers import BlockLikelihood
 from harness.searches.waveform.likelihoods.exact import expand_templates, solve_templates
 from harness.searches.waveform.likelihoods.on_demand import OnDemandLikelihood, over_phases
@@ -101,6 +103,13 @@ class WaveformAssumptions:
         """The block in units of the assumed sigma or, if that is unknown, of its estimates."""
         return self.rescale(block) if self.known else block / self.scales(block)
 
+    def score_function(self, block: SeriesBlock) -> SeriesBlock:
+        """The assumed noise's ψ = f′, at each sample of the standardised block."""
+        data, length = self.standardise(block), self.noise.outlier_length
+        if length > 1:
+            return apply_psi_to_blocks(self.noise.joint(self.parts)[0], data, length)
+        return data if self.noise.is_gaussian else apply_psi(self._density[0], data)
+
     def snr(self, influence: Influence, block: SeriesBlock) -> Array:
         """(trials,) the largest Σ ψ(u)·ŝ over the bank, divided by the noise's scale along ŝ.
 
@@ -122,6 +131,21 @@ class WaveformAssumptions:
         if self.events:
             return best_snrs(self.bank, data, self.prior.positive)
         return self.bank.snr(data, self.prior.positive)
+
+    def ranked(self, data: SeriesBlock, rank: Callable[[Indices, Indices], Array]) -> Array:
+        """(trials,) the best of the triggers that are found by their SNR, and then ranked.
+
+        `rank` goes from the numbers of some triggers' trials and templates to their values, none of
+        which is more than the size of its SNR.
+        """
+        if self.events:
+            return ranked_peaks(self.bank, self.events, data, self.prior.positive, rank)
+        return self.bank.best_trigger(data, self.prior.positive, rank)[1]
+
+    @property
+    def separate_values(self) -> int:
+        """`largest` need only tell templates apart by their number modulo this."""
+        return self.bank.shifts.size if self.events else 1
 
     def largest(self, values: NDArray) -> Array:
         """Each trial's largest of (trials, templates) values, for some or all of the waveforms."""

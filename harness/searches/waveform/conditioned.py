@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from harness.arrays import Array, SeriesBlock
+from harness.arrays import SeriesBlock
 from harness.conditioning.base import Stage, Step
 from harness.conditioning.chain import Chain
 from harness.kernels.radial import Influence
@@ -17,7 +17,7 @@ from harness.searches.waveform.assumptions import WaveformAssumptions
 from harness.searches.waveform.statistic import WaveformStatistic
 
 
-def _chain(
+def chain_for(
     steps: Sequence[Step], assumed: WaveformAssumptions
 ) -> tuple[Chain, WaveformAssumptions]:
     """The chain, and what the statistic after it assumes."""
@@ -26,6 +26,12 @@ def _chain(
     chain = Chain(steps, bank.space, Stage(bank.sampling, bank.filled, assumed.context))
     bank = bank.high_passed(max(step.cutoff for step in steps))
     return chain, replace(assumed, bank=bank, context=chain.last.context)
+
+
+def in_usual_units(chain: Chain, assumed: WaveformAssumptions, block: SeriesBlock) -> SeriesBlock:
+    """The block after the chain, for a statistic that then finds the noise's scale as usual."""
+    scales = assumed.scales(block)
+    return chain(block / scales) * scales
 
 
 def after_steps(
@@ -37,7 +43,7 @@ def after_steps(
 
     An unknown scale is estimated once, before the steps, since the zeros of a gate would bias it.
     """
-    chain, after = _chain(steps, assumed)
+    chain, after = chain_for(steps, assumed)
     score = scorer_for(replace(after, known=True, true_sigma=after.noise.sigma))
     return lambda block: score(chain(assumed.standardise(block)))
 
@@ -84,23 +90,30 @@ class Conditioned(WaveformStatistic):
     def for_waveform(self, assumed: WaveformAssumptions) -> Scorer:
         if self.statistic.needs_only_scale:
             return after_steps(self.steps, assumed, self.statistic.for_waveform)
-        chain, after = _chain(self.steps, assumed)
+        chain, after = chain_for(self.steps, assumed)
         inner = self.statistic.for_waveform(after)
 
-        def score(block: SeriesBlock) -> Array:
-            """The statistic gets the data in its usual units, and finds its scale as usual."""
-            scales = assumed.scales(block)
-            return inner(chain(block / scales) * scales)
-
-        return score
+        return lambda block: inner(in_usual_units(chain, assumed, block))
 
     def waveform_caveat(self, assumed: WaveformAssumptions) -> str | None:
-        return self.statistic.waveform_caveat(_chain(self.steps, assumed)[1])
+        return self.statistic.waveform_caveat(chain_for(self.steps, assumed)[1])
 
     @property
     def has_whole_trial_function(self) -> bool:
         in_a_step = any(step.users_code for step in self.steps)
         return in_a_step or self.statistic.has_whole_trial_function
+
+    @property
+    def reads_as_snr(self) -> bool:
+        return self.statistic.reads_as_snr
+
+    @property
+    def sees_whole_trials(self) -> bool:
+        return self.statistic.sees_whole_trials
+
+    @property
+    def can_be_coherent(self) -> bool:  # type: ignore[override]
+        return self.statistic.can_be_coherent
 
     def reach(self, sampling: Sampling) -> float:
         return sum(part.reach(sampling) for part in self._parts)

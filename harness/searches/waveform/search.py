@@ -1,6 +1,5 @@
 """The search for a known waveform in one detector, with one template or with a bank."""
 
-import math
 from typing import Any, ClassVar
 
 import numpy as np
@@ -43,10 +42,36 @@ from harness.tallies.untargeted import UntargetedEvent
 
 _LITTLE_POWER = 0.25  # the share of a template's power inside the band that earns a warning
 _SATURATING = 0.3  # a unit template's largest sample, beyond which a signal saturates a clip
-_FAR_UNDER_GLITCHES = 1e-3  # a false-alarm probability, over the chance of a glitch in a trial
+FAR_UNDER_GLITCHES = 1e-3  # a false-alarm probability, over the chance of a glitch in a trial
 
 # In Gaussian noise these rank trials exactly as the matched filter does.
 _LIKE_THE_MATCHED_FILTER = ("matched_filter", "locally_optimal", "maximum_likelihood")
+
+
+def check_tail_length(setup: Setup, noise: Noise, where: str) -> None:
+    """Refuse blocks of outliers that a trial cannot have."""
+    length = noise.outlier_length if isinstance(noise, Family) else 1
+    samples = setup.sampling.samples
+    if length > 1 and setup.detectors[0].psd:
+        raise InputError(
+            f"{where}.tail_length does not apply to coloured noise, whose outliers strike "
+            "frequency bins. Remove it, and use [[noise.glitches]] for what lasts in time."
+        )
+    if samples % length:
+        raise InputError(
+            f"{where}.tail_length is {length:,}, and a trial must hold whole blocks of that "
+            f"length. Make samples a multiple of it, such as {samples + -samples % length}."
+        )
+
+
+def check_assumed(setup: Setup, entry: Entry) -> None:
+    """Refuse what a statistic cannot assume of these trials."""
+    for noise in entry.assumed:
+        check_tail_length(setup, noise, "assume")
+    if not entry.known and setup.sampling.samples < 4:
+        raise InputError(
+            "known = false needs at least 4 samples to estimate the noise. Raise samples."
+        )
 
 
 class WaveformSearch(Search):
@@ -80,29 +105,11 @@ class WaveformSearch(Search):
         return Conditioned(steps=steps, statistic=statistic)
 
     def _check_setup(self) -> None:
-        self._check_tail_length(self.detector.noise, "noise")
+        check_tail_length(self.setup, self.detector.noise, "noise")
 
     def _check_entry(self, entry: Entry) -> None:
-        self._check_tail_length(entry.assumed[0], "assume")
-        if not entry.known and self.setup.sampling.samples < 4:
-            raise InputError(
-                "known = false needs at least 4 samples to estimate the noise. Raise samples."
-            )
+        check_assumed(self.setup, entry)
         super()._check_entry(entry)
-
-    def _check_tail_length(self, noise: Noise, where: str) -> None:
-        length = noise.outlier_length if isinstance(noise, Family) else 1
-        samples = self.setup.sampling.samples
-        if length > 1 and self.detector.psd:
-            raise InputError(
-                f"{where}.tail_length does not apply to coloured noise, whose outliers strike "
-                "frequency bins. Remove it, and use [[noise.glitches]] for what lasts in time."
-            )
-        if samples % length:
-            raise InputError(
-                f"{where}.tail_length is {length:,}, and a trial must hold whole blocks of that "
-                f"length. Make samples a multiple of it, such as {samples + -samples % length}."
-            )
 
     @property
     def template(self) -> Array:
@@ -113,13 +120,15 @@ class WaveformSearch(Search):
         return any(glitch.rate for glitch in self.detector.glitches)
 
     def notes(self) -> list[str]:
+        return self.bank_notes() + super().notes()
+
+    def bank_notes(self) -> list[str]:
         if self.setup.parameter_space is None:
-            return super().notes()
+            return []
         positive, origin = self.experiment.prior.positive, self.setup.parameter_space.origin
         return [
             *([origin.note] if origin else []),
             *report(self.experiment.factory, self.setup.parameter_space, positive),
-            *super().notes(),
         ]
 
     def cautions(self, uses_rates: bool) -> list[str]:
@@ -175,7 +184,7 @@ class WaveformSearch(Search):
         parts = [kind(experiment.high_passed(cutoff), depth) for cutoff in cutoffs]
         return MixedProposal(parts) if len(parts) > 1 else parts[0]
 
-    def _own_proposal(self, depth: float) -> IndependentSampler:
+    def own_proposal(self, depth: float) -> IndependentSampler:
         if not self.detector.glitches:
             return self._noise_proposal(self.experiment, depth)
         quiet = self._noise_proposal(WaveformExperiment(self.setup.without_glitches()), depth)
@@ -198,10 +207,8 @@ class WaveformSearch(Search):
 
         The false alarms of a likelihood look like signals, which mean shifts do make.
         """
-        sampling, entries = self.setup.sampling, self.setup.entries
-        seconds = (sampling.trial.length if sampling.trial else sampling.samples) / sampling.rate
-        chance = -math.expm1(-seconds * sum(glitch.rate for glitch in self.detector.glitches))
-        if not self.experiment.parameter_space.time_step or depth >= _FAR_UNDER_GLITCHES * chance:
+        entries, chance = self.setup.entries, self.setup.glitch_chance
+        if not self.experiment.parameter_space.time_step or depth >= FAR_UNDER_GLITCHES * chance:
             return []
         return [
             k

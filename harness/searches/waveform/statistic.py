@@ -30,6 +30,10 @@ class Linear(WaveformStatistic):
     def influence(self, noise: Family, parts: int) -> Influence:
         """The function ψ, for the assumed noise and for samples of this many parts."""
 
+    @property
+    def reads_as_snr(self) -> bool:
+        return True
+
     def influences(self, noise: Family, parts: int) -> list[Influence]:
         return [self.influence(noise, parts)]
 

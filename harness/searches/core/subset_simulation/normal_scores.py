@@ -90,6 +90,14 @@ class NormalScores:
         gains = _gains(self.squares(normals), self._table, self._step)
         return (self._by_unit(normals) * gains[..., None]).reshape(normals.shape)
 
+    def normals_from(self, noise: SeriesBlock) -> SeriesBlock:
+        """The inverse of `noise_from`."""
+        if self.noise.is_gaussian:
+            return noise
+        sizes = np.sqrt(self.squares(noise)).clip(1e-100)
+        gains = np.interp(sizes, self._table, self._step * np.arange(_STEPS)) / sizes
+        return (self._by_unit(noise) * gains[..., None]).reshape(noise.shape)
+
     def move_one_unit(self, rng: Generator, block: SeriesBlock, tails: Array) -> None:
         """Give a random unit of each trial the magnitude with this (trials,) tail probability."""
         trials, chosen = np.arange(tails.size), rng.integers(self.units, size=tails.size)

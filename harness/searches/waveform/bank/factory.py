@@ -77,8 +77,8 @@ def factory_for(detector: Detector, sampling: Sampling) -> TemplateFactory:
     return TemplateFactory(sampling, detector.psd, noise if isinstance(noise, Filtered) else None)
 
 
-# The points of a sweep mostly share their templates.
-@functools.lru_cache(maxsize=2)
+# The points of a sweep mostly share their templates. A network has a bank for each detector.
+@functools.lru_cache(maxsize=3)
 def shared_bank(factory: TemplateFactory, parameter_space: ParameterSpace) -> Bank:
     return factory.bank(parameter_space)
 

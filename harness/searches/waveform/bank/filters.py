@@ -36,6 +36,7 @@ from harness.models.spaces import Space
 
 _LEFT_OUT = 1e-12  # of a filter's power, at each end of its band
 _OVERSAMPLING = 2.8  # a short transform's least length over K, for a bound at most 18% too high
+_CACHED = 1 << 16  # values of z that are computed at once
 _ORDINARY = 1e15  # times 1 or 1 over this, a scale that single precision can hold in any sum
 
 
@@ -245,9 +246,10 @@ def _products(
 
 @kernel
 def _at_delays(rows: Singles, shifts: Indices) -> NDArray[np.complex64]:
-    out = np.empty((len(rows), shifts.size), np.complex64)
+    """`shifts` has a row for each of these, or one for all."""
+    out = np.empty((len(rows), shifts.shape[1]), np.complex64)
     for row, z in enumerate(rows):
-        for j, shift in enumerate(shifts):
+        for j, shift in enumerate(shifts[row % len(shifts)]):
             out[row, j] = element(z, shift)
     return out
 
@@ -353,6 +355,18 @@ class Filters:
         if ordinary:
             values *= scales[:, None, None].astype(F)
         trials = np.arange(len(values)).repeat(waveforms.size)
-        z = _at_delays(self.outputs(values, trials, np.tile(waveforms, len(values))), shifts)
+        z = _at_delays(self.outputs(values, trials, np.tile(waveforms, len(values))), shifts[None])
         z = z.reshape(len(values), waveforms.size, shifts.size)
         return z if ordinary else z * scales[:, None, None]
+
+    def at(
+        self, block: SeriesBlock, trials: Indices, waveforms: Indices, delays: Indices
+    ) -> NDArray:
+        """Values of z for pairs of a trial and a waveform, each at its own row of `delays`."""
+        (values, scales), samples = self.spectra(block), self.space.samples
+        z, step = np.empty(delays.shape, np.complex64), max(_CACHED // samples, 1)
+        for some in (slice(first, first + step) for first in range(0, trials.size, step)):
+            z[some] = _at_delays(
+                self.outputs(values, trials[some], waveforms[some]), delays[some] % samples
+            )
+        return z * scales[trials, None]

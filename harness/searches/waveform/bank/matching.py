@@ -165,6 +165,17 @@ class Bank(Templates):
             return np.zeros((block.shape[1], 1)), triggers
         return filters.bounds(spectra) / self._least_scales, triggers
 
+    def triggers_over(self, block: SeriesBlock, least: float) -> tuple[Indices, Indices, Array]:
+        """Each waveform's loudest template, if it has this SNR: its trial, its number, its SNR."""
+        bounds, triggers = self._triggers(block, False)
+        trials, waveforms = map(
+            np.ascontiguousarray, np.nonzero((bounds >= least) | (self.count == 1))
+        )
+        if not trials.size:
+            return trials, waveforms, np.empty(0)
+        templates, snrs = triggers(trials, waveforms)
+        return trials[snrs >= least], templates[snrs >= least], snrs[snrs >= least].astype(float)
+
     def best_trigger(
         self,
         block: SeriesBlock,

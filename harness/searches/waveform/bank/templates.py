@@ -240,18 +240,19 @@ class Templates:
         return np.roll(series, -self.sampling.trial.start, 1) if self.sampling.trial else series
 
     @functools.cached_property
-    def _principal(self) -> tuple[Quadratures, Array, Array]:
+    def _principal(self) -> tuple[Quadratures, Array, Array, Array]:
         # Single precision halves the memory of a very large bank, and moves an SNR by under 1e-7.
         kind = float if self.count * self.sampling.samples <= MAX_VALUES // 4 else np.float32
         axes = np.empty((2, self.space.parts, self.count, self.space.size), kind)
         axis_ratio, spans = np.empty(self.count), np.empty((self.count, 2), int)
-        turns = np.empty(self.count)
+        turns, norms = np.empty((2, self.count))
         for portion in self.portions:
             pairs = self._whitened(portion)
             self._at_each_phase(pairs)
+            norms[portion] = np.sqrt(np.square(pairs).sum(axis=(0, 1, 3)) / 2)
             axes[:, :, portion], axis_ratio[portion], turns[portion] = principal_axes(pairs)
             spans[portion] = supports(abs(axes[:, :, portion]).max(axis=(0, 1)))
-        return Quadratures(axes, spans, self.space.samples), axis_ratio, turns
+        return Quadratures(axes, spans, self.space.samples), axis_ratio, turns, norms
 
     def axes_in_portions(self) -> Iterator[Array]:
         """The quadratures' `axes` for each of `portions`, in double precision."""
@@ -272,6 +273,16 @@ class Templates:
     def axis_ratio(self) -> Array:
         """(waveforms,) the least norm over phase, over the greatest. Many cycles give 1."""
         return self._principal[1]
+
+    @property
+    def turns(self) -> Array:
+        """(waveforms,) the phase of each one's first quadrature, in radians."""
+        return self._principal[2]
+
+    @property
+    def norms(self) -> Array:
+        """(waveforms,) each one's whitened norm, for a largest sample of 1 before whitening."""
+        return self._principal[3]
 
     @functools.cached_property
     def directions(self) -> Array:
@@ -355,7 +366,7 @@ class Templates:
         waveform, step = np.divmod(row, self.phases)
         if parameters.phases is None:
             return waveform, np.array(self._parameter_space.phases)[step], self.shifts[time]
-        return waveform, parameters.phases + self._principal[2][waveform], self.shifts[time]
+        return waveform, parameters.phases + self.turns[waveform], self.shifts[time]
 
     def draw(self, rng: Generator, count: int) -> SeriesBlock:
         """`signals` for templates that are chosen at random."""

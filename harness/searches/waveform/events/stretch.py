@@ -65,7 +65,7 @@ def template_extent(factory: TemplateFactory, waveforms: Sequence[Waveform]) -> 
 
 
 def stretch_sampling(
-    design: TemplateFactory,
+    designs: Sequence[TemplateFactory],
     waveforms: Sequence[Waveform],
     rules: EventRules,
     reach: float,
@@ -75,8 +75,8 @@ def stretch_sampling(
 
     Parameters
     ----------
-    design
-        Makes templates with the `design_sampling`.
+    designs
+        For each detector, what makes its templates with the `design_sampling`.
     waveforms
         Those of the bank.
     rules
@@ -86,9 +86,9 @@ def stretch_sampling(
     multiple
         A number that must divide the stretch's length.
     """
-    sampling = design.sampling
+    sampling = designs[0].sampling
     assert sampling.trial
-    before, after = template_extent(design, waveforms)
+    before, after = np.max([template_extent(each, waveforms) for each in designs], axis=0).tolist()
     margin = (rules.cluster + 2 * rules.found_within + max(reach, LEAST_REACH)) * sampling.rate
     needed = sampling.trial.length + before + after + 2 * math.ceil(margin)
     length = _power_of_two(max(needed, *(each.samples_needed(sampling) for each in waveforms)))

@@ -269,6 +269,19 @@ class AddedGlitches:
         clustered, shifted
             (trials,) which of those get offspring too, and which get a mean shift.
         """
+        return self._with_more(noise, *self._draw(rng, noise, adding, clustered, shifted))
+
+    def draw_unweighted(
+        self, rng: Generator, noise: SeriesBlock, *masks: Mask
+    ) -> list[ClassEvents]:
+        """`draw`, for trials that will be weighed by `given`."""
+        _, laid, others = self._draw(rng, noise, *masks)
+        return [(each.process, each.events) for each in laid] + others
+
+    def _draw(
+        self, rng: Generator, noise: SeriesBlock, adding: Mask, clustered: Mask, shifted: Mask
+    ) -> tuple[Array, list[Laid], list[ClassEvents]]:
+        """A block of the added glitches, those themselves, and all the other glitches."""
         alone, parents = (rng.choice(len(self.components), adding.size, p=p) for p in self.shares)
         kinds = np.where(adding, np.where(clustered, parents, alone), -1)
         glitches = np.zeros_like(noise)
@@ -277,7 +290,7 @@ class AddedGlitches:
         self._shift_noise(rng, noise, laid, kinds, clustered, shifted)
         others = [*self._offspring(rng, laid, clustered)]
         others += [(process, process.draw(rng, adding.size)) for process in self.processes]
-        return self._with_more(noise, glitches, laid, others)
+        return glitches, laid, others
 
     def given(self, noise: SeriesBlock, events: Sequence[ClassEvents]) -> Drawn:
         """The same for trials that have just these glitches, however they came about."""

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array, Indices, SeriesBlock
+from harness.arrays import Array, Indices, Mask, SeriesBlock
 from harness.models.glitches.process import ClassEvents, GlitchProcess, add_events
 from harness.searches.core.proposal import IndependentSampler, Weighted
 from harness.searches.waveform.proposals.added_glitches import AddedGlitches, Drawn
@@ -101,6 +101,16 @@ class GlitchMixture(IndependentSampler):
 
     def sample_with_glitches(self, rng: Generator, wanted: slice) -> Weighted:
         noise = self.quiet.experiment.draw(rng).block
+        return self._weighted(
+            noise, self.adder.draw(rng, noise, *self._choices(rng, noise)), wanted
+        )
+
+    def change(self, rng: Generator, noise: SeriesBlock) -> list[ClassEvents]:
+        return self.adder.draw_unweighted(rng, noise, *self._choices(rng, noise))
+
+    def _choices(self, rng: Generator, noise: SeriesBlock) -> tuple[Mask, Mask, Mask]:
+        """The masks that `AddedGlitches.draw` takes. The noise of trials that are not to be shifted
+        is drawn from the other proposal, in place."""
         count: int = noise.shape[1]
         uniform = rng.random(count)
         adding = uniform < _ADDED
@@ -109,5 +119,4 @@ class GlitchMixture(IndependentSampler):
             noise[:, ~shifted] = self.quiet.from_noise(
                 rng, np.ascontiguousarray(noise[:, ~shifted])
             )
-        drawn = self.adder.draw(rng, noise, adding, uniform < _ADDED * self.clustered, shifted)
-        return self._weighted(noise, drawn, wanted)
+        return adding, uniform < _ADDED * self.clustered, shifted

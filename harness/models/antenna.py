@@ -1,0 +1,135 @@
+"""What a network's detectors see of a binary: antenna patterns, delays, and the sources' angles.
+
+Coordinates are fixed to the Earth, so no clock is needed. A source at the longitude λ and the
+latitude β lies in the direction n. With the polarisation angle ψ and the inclination ι, a detector
+whose arms are x and y, and whose vertex is r, has
+
+    n = (cos β cos λ, cos β sin λ, sin β)
+    m = (sin λ, −cos λ, 0) + i (−sin β cos λ, −sin β sin λ, cos β)
+    F₊ + iF× = ½ [(m·x)² − (m·y)²] e^(−2iψ)        the antenna patterns
+    R = F₊ (1 + cos²ι)/2 − i F× cos ι              its complex response
+    τ = −n·r/c                                     its delay from the Earth's centre
+
+Let σ be its SNR for the source face-on and overhead, at unit distance. The network's SNR is then g
+over the distance, where g² = Σ σ²|R|². Sources that are uniform in space and have one given SNR
+therefore have angles whose density goes as g³ (Schutz 2011, arXiv 1102.5421).
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from harness.arrays import Array, Complex
+from harness.models.sites import LIGHT, SITES, Site
+
+HORIZON_OVER_RANGE = 2.2648
+"""⟨|R|³⟩^(−1/3) for one detector, over all directions and inclinations."""
+_CANDIDATES = 16  # for each source in a round of rejection sampling, which accepts about 1 in 12
+_EVEN_SOURCES = 1 << 17
+
+
+class Angles(NamedTuple):
+    """Of some sources, in radians."""
+
+    longitude: Array
+    latitude: Array
+    polarization: Array
+    inclination: Array
+
+    @staticmethod
+    def isotropic(uniforms: Array) -> "Angles":
+        """From (4, sources) uniform variates."""
+        around, up, turn, tilt = uniforms
+        return Angles(
+            2 * np.pi * around, np.arcsin(2 * up - 1), np.pi * turn, np.arccos(2 * tilt - 1)
+        )
+
+
+def antenna_patterns(sites: Sequence[Site], angles: Angles) -> Complex:
+    """(sources, detectors) values of F₊ + iF×."""
+    _, x, y = np.array([SITES[site] for site in sites]).transpose(1, 2, 0)
+    cosine, sine, up = np.cos(angles.longitude), np.sin(angles.longitude), np.sin(angles.latitude)
+    m = np.stack(
+        [sine - 1j * up * cosine, -cosine - 1j * up * sine, 1j * np.cos(angles.latitude)], 1
+    )
+    return ((m @ x) ** 2 - (m @ y) ** 2) / 2 * np.exp(-2j * angles.polarization)[:, None]
+
+
+def responses(sites: Sequence[Site], angles: Angles) -> Complex:
+    """(sources, detectors) values of R."""
+    patterns, cosine = antenna_patterns(sites, angles), np.cos(angles.inclination)[:, None]
+    return patterns.real * (1 + cosine**2) / 2 - 1j * patterns.imag * cosine
+
+
+def delays(sites: Sequence[Site], angles: Angles) -> Array:
+    """(sources, detectors) values of τ, in seconds."""
+    across, around = np.cos(angles.latitude), angles.longitude
+    n = np.stack([across * np.cos(around), across * np.sin(around), np.sin(angles.latitude)], 1)
+    return -n @ np.array([SITES[site][0] for site in sites]).T / LIGHT
+
+
+def draw_angles(rng: Generator, sites: Sequence[Site], sigmas: Array) -> Angles:
+    """Angles in proportion to g³, given each source's (sources, detectors) σ at any scale."""
+    bounded = sigmas / np.linalg.norm(sigmas, axis=1, keepdims=True)  # so that g is at most 1
+    found, waiting = np.empty((4, len(sigmas))), np.arange(len(sigmas))
+    while waiting.size:
+        owners = waiting.repeat(_CANDIDATES)
+        angles = Angles.isotropic(rng.random((4, owners.size)))
+        cubes = np.linalg.norm(bounded[owners] * responses(sites, angles), axis=1) ** 3
+        accepted = np.flatnonzero(rng.random(owners.size) < cubes)
+        done, first = np.unique(owners[accepted], return_index=True)
+        found[:, done] = np.array(angles)[:, accepted[first]]
+        waiting = np.setdiff1d(waiting, done)
+    return Angles(*found)
+
+
+def kronecker_sequence(count: int, dimensions: int) -> Array:
+    """(dimensions, points) that fill the unit cube evenly: multiples of powers of the generalised
+    golden ratio, modulo 1."""
+    root = 2.0
+    for _ in range(60):
+        root = (1 + root) ** (1 / (dimensions + 1))
+    return (0.5 + np.outer(root ** -np.arange(1.0, dimensions + 1), np.arange(count))).astype(float) % 1
+
+
+@functools.lru_cache(maxsize=4)
+def _isotropic(sites: tuple[Site, ...]) -> tuple[Complex, Array]:
+    angles = Angles.isotropic(kronecker_sequence(_EVEN_SOURCES, 4))
+    return responses(sites, angles), delays(sites, angles)
+
+
+def even_sources(sites: tuple[Site, ...], sigmas: Array, count: int) -> tuple[Complex, Array]:
+    """Sources that follow g³ more evenly than random ones, and are always the same.
+
+    Returns their (count, detectors) shares u = σR/g of the network's complex amplitude, and their
+    delays in seconds after the first detector.
+    """
+    every, times = _isotropic(sites)
+    sizes = np.linalg.norm(amplitudes := every * sigmas / sigmas.max(), axis=1)
+    ends = np.cumsum(sizes**3)
+    chosen = np.searchsorted(ends, (np.arange(count) + 0.5) / count * ends[-1])
+    return amplitudes[chosen] / sizes[chosen, None], times[chosen] - times[chosen, :1]
+
+
+@functools.lru_cache(maxsize=4)
+def _quadrature(sites: tuple[Site, ...]) -> tuple[Array, Array]:
+    """(detectors, nodes) values of |R|², and the nodes' weights for a mean over isotropic angles.
+
+    |R| is the same for −cos ι, and for ψ a quarter turn on.
+    """
+    (up, up_weights), (tilt, tilt_weights) = map(np.polynomial.legendre.leggauss, (14, 5))
+    axes = np.arange(27) / 27, (up + 1) / 2, np.arange(6) / 12, (tilt + 3) / 4
+    angles = Angles.isotropic(np.reshape(np.meshgrid(*axes, indexing="ij"), (4, -1)))
+    weights = np.broadcast_to(np.outer(up_weights, tilt_weights)[:, None], (27, 14, 6, 5)).ravel()
+    return np.square(abs(responses(sites, angles).T), dtype=float), weights / weights.sum()
+
+
+def mean_cubes(sites: tuple[Site, ...], sigmas: Array) -> Array:
+    """(sources,) ⟨g³⟩ over isotropic angles, for (sources, detectors) values of σ."""
+    powers, weights = _quadrature(sites)
+    distinct, numbers = np.unique(sigmas, axis=0, return_inverse=True)
+    squares = np.square(distinct) @ powers
+    return ((squares * np.sqrt(squares)) @ weights)[numbers.ravel()]

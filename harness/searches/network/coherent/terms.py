@@ -1,0 +1,255 @@
+"""The terms of the coherent Bayes factor, for one trial whose filter outputs are known.
+
+In Gaussian noise Λ is the mean of G(|x|) over waveforms, arrival times and sources, where
+
+    x = Σ_d u_d* z_d(t + τ_d),      G(x) = ∫ p(ρ) e^(−ρ²/2) I₀(ρx) dρ.
+
+That is far too many terms, and nearly all are negligible. For one waveform and time, |x|² is about
+at most the sum of each detector's largest |z|² within its delays. So such a *cell* gets a number of
+sources in proportion to G at that bound, by systematic sampling, and each counts for the sources
+that it stands for. The loudest cells get the whole table.
+
+Delays are no whole samples. An output z has only positive frequencies, which fill half of the
+spectrum, so a short windowed sinc interpolates it to 1e-3.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from harness.arrays import Array, Complex, Indices
+from harness.kernels.jit import allocating, helper, inline, kernel
+from harness.kernels.single import F, Singles
+from harness.kernels.vector import decay, logarithm
+from harness.searches.network.coherent.source_table import SourceTable
+from harness.searches.waveform.likelihoods.by_time import SnrTable, log_bayes_at
+
+TAPS = 8
+_FRACTIONS = 128  # of a sample, to which delays are rounded
+_KAISER = 6.2  # the window's β
+_BINS = 512  # of the bound, in each of which the cells are sampled alike
+_SPAN = 128.0  # of the squared bound under the largest, beyond which no cell matters
+_SHARP = 48.0
+"""Above this squared bound, the best cell may have less than the best bound. So the sampling is
+tempered, and spreads over more of them."""
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def _interpolators() -> Singles:
+    """(fractions, 2, 2 × taps): what gives z's real part from its neighbours' interleaved parts,
+    and what gives its imaginary part."""
+    away = np.arange(_FRACTIONS)[:, None] / _FRACTIONS - np.arange(1 - TAPS // 2, 1 + TAPS // 2)
+    window = np.i0(_KAISER * np.sqrt(np.maximum(1 - (2 * away / TAPS) ** 2, 0))) / np.i0(_KAISER)
+    taps = np.sinc(away) * window * np.exp(0.5j * np.pi * away)
+    return np.stack([taps.conj(), 1j * taps.conj()], axis=1).astype(np.complex64, order="C").view(F)
+
+
+class Prior(NamedTuple):
+    """The sources and the SNRs that Λ is a mean over, in the form that compiled code takes.
+
+    The table is for typical σ. For a waveform whose σ are `factors` times those, a source's shares
+    are multiplied by them and scaled to norm 1, and it is as much likelier as the cube of the norm.
+    """
+
+    shares: Complex
+    """(sources, detectors)."""
+    starts: Indices
+    """(sources, detectors): where the taps start, from a cell's own column."""
+    fractions: Indices
+    interpolators: Singles
+    reaches: Indices
+    """(detectors,) the largest delay."""
+    factors: Array
+    """(waveforms, detectors), scaled for the mean of the cubes to be 1."""
+    information: Array
+    """(detectors,) the Fisher information I of each one's noise. z is given over √I."""
+    levels: Array
+    """Rising values of Σ|u|²I, for each of which `near` and `far` have a row."""
+    near: Array
+    far: Array
+    quiet: NDArray[np.float32]
+    """These three are as in `SnrTable`."""
+
+    @staticmethod
+    def of(
+        table: SourceTable, factors: Array, information: Array, levels: Array, snrs: list[SnrTable]
+    ) -> "Prior":
+        wholes, fractions = np.divmod(
+            np.rint(table.delays * _FRACTIONS).astype(np.int64), _FRACTIONS
+        )
+        cubes = [np.mean((abs(table.shares) ** 2 @ row**2) ** 1.5) for row in factors]
+        return Prior(
+            shares=table.shares,
+            starts=wholes + 1 - TAPS // 2,
+            fractions=fractions,
+            interpolators=_interpolators(),
+            reaches=np.rint(abs(table.delays).max(axis=0) - 1e-9).astype(np.int64),
+            factors=np.ascontiguousarray(factors / np.cbrt(cubes)[:, None]),
+            information=information,
+            levels=levels,
+            near=np.array([each.near for each in snrs]),
+            far=np.array([each.far for each in snrs]),
+            quiet=snrs[0].quiet,
+        )
+
+    @property
+    def margin(self) -> int:
+        """The columns of z that are needed before the first cell, and after the last."""
+        return int(self.reaches.max()) + TAPS // 2 + 1
+
+
+class Terms(NamedTuple):
+    """Those that were evaluated."""
+
+    cells: Indices
+    """(terms, 3): each one's waveform, its column of z and its source."""
+    outputs: Complex
+    """x, over the root of Σ|u|²I."""
+    log_bayes: Array
+    """ln G."""
+    logs: Array
+    """ln of each one's part of the sum over the cells."""
+
+
+@allocating
+def _bounds(z: tuple, reaches: Indices, start: int, stop: int) -> Singles:
+    """(waveforms, columns) squared bounds, for the cells from the column `start` to `stop`."""
+    out = np.zeros((len(z[0]), stop - start), F)
+    old, new = np.empty((2, stop - start + 2 * reaches.max()), F)
+    for k in range(len(out)):
+        for detector in range(len(z)):
+            reach, width = reaches[detector], 1
+            parts, size = z[detector][k, 2 * (start - reach) :], stop - start + 2 * reach
+            for j in range(size):
+                old[j] = parts[2 * j] * parts[2 * j] + parts[2 * j + 1] * parts[2 * j + 1]
+            while width <= 2 * reach:  # Each pass doubles the width of the running maximum.
+                step = min(width, 2 * reach + 1 - width)
+                later, size, width = old[step:], size - step, width + step
+                for j in range(size):
+                    new[j] = old[j] if old[j] > later[j] else later[j]
+                old, new = new, old
+            row = out[k]
+            for j in range(size):
+                row[j] += old[j]
+    return out
+
+
+@allocating
+def _allocation(bounds: Singles, table: SnrTable, budget: int) -> tuple[NDArray[np.uint32], Array]:
+    """Each cell's bin, and the number of sources for a cell in each bin."""
+    highest = np.int32(0)
+    for value in bounds.ravel().view(np.int32):  # The bits rank as the numbers do.
+        highest = max(highest, value)
+    top = np.float64(np.int32(highest).view(F)) + 1e-6
+    low = max(top - max(_SPAN, top / 4), 0.0)
+    width, bins = (top - low) / _BINS, np.empty(bounds.size, np.uint32)
+    squares, origin, scale = bounds.ravel(), F(low), F(1 / width)
+    for j in range(bins.size):
+        bins[j] = np.int32(min(max((squares[j] - origin) * scale, F(0)), F(_BINS - 1)))
+    cells, counts = np.zeros(_BINS), np.empty(_BINS)
+    for number in bins:
+        cells[number] += 1
+    peak, power = log_bayes_at(table, math.sqrt(top)), min(_SHARP / top, 1.0)
+    for k in range(_BINS):
+        fall = log_bayes_at(table, math.sqrt(low + (k + 0.5) * width)) - peak
+        counts[k] = decay(min(power * fall, 0.0)) if k or not low else 0.0
+    return bins, counts * (budget / max((cells * counts).sum(), 1e-300))
+
+
+@helper
+def _choose(
+    bins: NDArray[np.uint32],
+    counts: Array,
+    sources: int,
+    columns: int,
+    cells: Indices,
+    weights: Array,
+) -> int:
+    """Fill in the terms to evaluate, and what each stands for. Returns their number."""
+    owed, offset, done = 0.5, 0.5, 0
+    for cell in range(bins.size):
+        expected = counts[bins[cell]]
+        owed += expected
+        if owed < 1:
+            continue
+        taken, offset = int(owed), (offset + _GOLDEN) % 1
+        owed -= taken
+        taken = min(taken, sources)
+        waveform, column = divmod(cell, columns)
+        for j in range(taken):
+            source = int((j + offset) * sources / taken)
+            cells[done, 0], cells[done, 1], cells[done, 2] = waveform, column, source
+            weights[done] = 1 / (taken if expected >= 1 else expected)
+            done += 1
+    return done
+
+
+@inline
+def _dot(taps: Singles, parts: Singles, first: int) -> F:
+    total = F(0)
+    for j in range(2 * TAPS):
+        total += taps[j] * parts[np.uint64(first + j)]
+    return total
+
+
+@helper
+def _evaluate(
+    z: tuple, prior: Prior, cells: Indices, outputs: Complex, weights: Array, logs: Array
+) -> None:
+    """Fill in x and ln G, and turn each weight into ln of its term."""
+    least, last = prior.levels[0], prior.levels.size - 1
+    rows_per_unit = last / (prior.levels[last] - least) if last else 0.0
+    for i in range(outputs.size):
+        k, column, source = cells[i, 0], cells[i, 1], cells[i, 2]
+        total, square, information = 0j, 0.0, 0.0
+        for detector in range(len(z)):
+            parts, taps = z[detector][k], prior.interpolators[prior.fractions[source, detector]]
+            first = 2 * (column + prior.starts[source, detector])
+            share = prior.shares[source, detector] * prior.factors[k, detector]
+            own = share.real * share.real + share.imag * share.imag
+            output = complex(_dot(taps[0], parts, first), _dot(taps[1], parts, first))
+            total += share.conjugate() * output * math.sqrt(prior.information[detector])
+            square, information = square + own, information + own * prior.information[detector]
+        outputs[i] = total * (1 / math.sqrt(information))
+        row = min(max(int((information / square - least) * rows_per_unit + 0.5), 0), last)
+        size = math.sqrt(outputs[i].real ** 2 + outputs[i].imag ** 2)
+        logs[i] = log_bayes_at(SnrTable(prior.near[row], prior.far[row], prior.quiet), size)
+        weights[i] *= square * math.sqrt(square)
+    for i in range(logs.size):
+        weights[i] = logs[i] + logarithm(weights[i])
+
+
+@kernel
+def _terms(
+    z: tuple, prior: Prior, start: int, stop: int, budget: int
+) -> tuple[Indices, Complex, Array, Array]:
+    middle = prior.levels.size // 2
+    table = SnrTable(prior.near[middle], prior.far[middle], prior.quiet)
+    bins, counts = _allocation(_bounds(z, prior.reaches, start, stop), table, budget)
+    cells, weights = np.empty((budget + 2, 3), np.int64), np.empty(budget + 2)
+    done = _choose(bins, counts, len(prior.shares), stop - start, cells, weights)
+    cells[:done, 1] += start
+    outputs, logs = np.empty(done, np.complex128), np.empty(done)
+    _evaluate(z, prior, cells, outputs, weights, logs)
+    return cells[:done], outputs, logs, weights[:done]
+
+
+def evaluate_terms(
+    z: tuple[NDArray[np.complex64], ...], prior: Prior, columns: range, budget: int
+) -> Terms:
+    """About `budget` terms, from the cells in these columns of each detector's (waveforms, times) z."""
+    parts = tuple(each.view(F) for each in z)
+    return Terms(*_terms(parts, prior, columns.start, columns.stop, budget))
+
+
+@kernel
+def log_sums_by(logs: Array, owners: Indices, count: int) -> Array:
+    """ln Σ e^logs for each of `count` owners, or −∞ for one with no terms."""
+    tops, sums = np.full(count, -np.inf), np.zeros(count)
+    for i, owner in enumerate(owners):
+        tops[owner] = max(tops[owner], logs[i])
+    for i, owner in enumerate(owners):
+        sums[owner] += decay(logs[i] - tops[owner])
+    return tops + np.log(sums)
