@@ -92,7 +92,9 @@ def kronecker_sequence(count: int, dimensions: int) -> Array:
     root = 2.0
     for _ in range(60):
         root = (1 + root) ** (1 / (dimensions + 1))
-    return (0.5 + np.outer(root ** -np.arange(1.0, dimensions + 1), np.arange(count))).astype(float) % 1
+    return (0.5 + np.outer(root ** -np.arange(1.0, dimensions + 1), np.arange(count))).astype(
+        float
+    ) % 1
 
 
 @functools.lru_cache(maxsize=4)

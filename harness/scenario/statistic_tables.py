@@ -103,7 +103,9 @@ def read_entries(
                 f"but it is {repr(legend)[:60]}."
             )
         can_model = STATISTICS.get(str(table.get("model", label)), Statistic).models_glitches
-        combining: dict[str, Any] = {key: table.pop(key) for key in ("combine", "cap") if key in table}
+        combining: dict[str, Any] = {
+            key: table.pop(key) for key in ("combine", "cap") if key in table
+        }
         statistic = _statistic(table, label, kind, context)
         glitches = _assumed_glitches(assume, key, kind, detectors[0], context)
         if glitches and not can_model and key != "assume":

@@ -23,7 +23,9 @@ def coincidence_windows(setup: Setup) -> dict[Pair, int]:
     assert network
     assert setup.parameter_space
     pairs = itertools.combinations(range(len(network.detectors)), 2)
-    most = sampling.samples if setup.parameter_space.time_step else 0
+    # Half of a trial that wraps around reaches all of it.
+    most = sampling.samples if setup.parameter_space.reach else (sampling.samples - 1) // 2
+    most = most if setup.parameter_space.time_step else 0
     return {p: min(math.floor(network.window(*p) * sampling.rate + 1e-9), most) for p in pairs}
 
 

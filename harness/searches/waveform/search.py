@@ -188,7 +188,7 @@ class WaveformSearch(Search):
         if not self.detector.glitches:
             return self._noise_proposal(self.experiment, depth)
         quiet = self._noise_proposal(WaveformExperiment(self.setup.without_glitches()), depth)
-        if self.proposal_type() is MeanShiftProposal:
+        if self.setup.events and self.proposal_type() is MeanShiftProposal:
             return ContinuousGlitchProposal(self.experiment, quiet, depth)
         return GlitchProposal(self.experiment, quiet, depth) if self._glitches_occur else quiet
 

@@ -2,9 +2,9 @@
 
 import functools
 import math
+from collections.abc import Hashable
 from dataclasses import replace
 
-from collections.abc import Hashable
 from harness.kernels.radial import Influence
 from harness.models.noise.base import Family
 from harness.searches.core.proposal import IndependentSampler, Proposal

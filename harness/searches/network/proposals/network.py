@@ -1,114 +1,49 @@
 """The proposal for a network: one detector leads, and the others follow its triggers.
 
 A network's false alarm needs a loud trigger in one detector and, most often, a partner for it in
-another. So a random detector, the *leader*, is drawn from the proposal that it would have alone,
-which knows its glitches and its outliers. A statistic is chosen at random, and then one of that
-statistic's triggers in the leader, as a target. Each other detector is then one of:
+another. So a random detector, the *leader*, is drawn from the proposal that it would have alone, or
+gets one more glitch. A statistic is chosen too. Each other detector then takes one of that
+statistic's triggers in the leader as its target, and gets a mean shift or a glitch there.
+`detector.py` lists these components, and among glitches `shares.py` learns how often to use each.
 
-- noise, as it is;
-- a draw from its own proposal, whatever the target is;
-- noise with a mean shift or with a glitch that is aimed at the target, as in `partners.py`.
-
-The density of the leader's data, times that of the others' given it, is exact. Any detector may
-have been the leader, so a trial's weight uses the mean over all of them.
+The density of the leader's data, times that of the others' given it, is exact.
 """
 
 import copy
-import functools
-import itertools
 import json
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array, Indices, Mask, NetworkBlock, SeriesBlock, Triggers
-from harness.models.glitches.process import ClassEvents, Events, GlitchProcess
-from harness.models.noise.base import Family
-from harness.searches.core.proposal import IndependentSampler, Weighted, z_levels
+from harness.arrays import Array, Indices, NetworkBlock, Triggers
+from harness.models.glitches.process import ClassEvents, GlitchProcess
+from harness.searches.core.proposal import IndependentSampler, Weighted
 from harness.searches.core.setup import Entry
 from harness.searches.network.coincident import coincidence_windows
 from harness.searches.network.experiment import NetworkExperiment
-from harness.searches.network.proposals.partners import MeanShifts, NearbyGlitches
-from harness.searches.network.templates import ComplexTemplates
-from harness.searches.network.triggers import trigger_finder
+from harness.searches.network.proposals.detector import OWN, UNCHANGED, DetectorProposal
+from harness.searches.network.proposals.shares import (
+    Table,
+    importance_weights,
+    importances,
+    improved,
+)
 from harness.tallies.untargeted import NOISE_SHARE
+from harness.waiting import activity
 
-_UNCHANGED, _OWN, _SHIFTED, _WITH_GLITCH = range(4)
-_SHARES = np.array([[0.1, 0.1, 0.8, 0.0], [0.1, 0.1, 0.6, 0.2]])
-"""Of those four, for a detector without glitches and for one with."""
-_TARGETS = 12  # the loudest of a statistic's triggers in a trial
-_PREFERENCE = 8  # the power of its value, in proportion to which a target is chosen
-_COHERENT_TARGET = 3.0  # the least value of a target, for a statistic that has no threshold
+_ROUNDS, _TRIALS = 5, 2500
 
 
-def _chances(triggers: Triggers) -> tuple[Triggers, Array]:
-    """The triggers that may be targets, in the order of their trials, and each one's chance."""
-    triggers = triggers[np.lexsort((-triggers["value"], triggers["trial"]))]
-    firsts = np.searchsorted(triggers["trial"], triggers["trial"])
-    values = triggers["value"].astype(float).clip(1e-30)
-    odds = (values / values[firsts]) ** _PREFERENCE
-    kept = np.arange(triggers.size) - firsts < _TARGETS
-    triggers, odds = triggers[kept], odds[kept]
-    return triggers, odds / np.bincount(triggers["trial"], odds)[triggers["trial"]]
+def _choose(rng: Generator, shares: Array) -> Indices:
+    """A column for each row of shares."""
+    return (shares.cumsum(axis=1)[:, :-1] < rng.random((len(shares), 1))).sum(axis=1)
 
 
-def _of_trials(events: Sequence[ClassEvents], trials: Indices) -> list[ClassEvents]:
-    """From glitches whose trials were numbered by their place among these."""
-    return [(process, Events(trials[own], points)) for process, (own, points) in events]
-
-
-class _Detector:
-    """What the proposal needs of one detector."""
-
-    def __init__(
-        self,
-        experiment: NetworkExperiment,
-        number: int,
-        entries: Sequence[Entry],
-        own: IndependentSampler,
-        depth: float,
-    ) -> None:
-        single, threshold = experiment.singles[number], experiment.network.threshold
-        assert isinstance(single.noise, Family)
-        self.proposal, self.processes = own, own.glitch_processes
-        self.shares = _SHARES[int(bool(self.processes))]
-        self._events = experiment.clustering
-        self._finders = [
-            trigger_finder(
-                entry.statistic,
-                experiment.assumptions(entry).detectors[number],
-                threshold if entry.is_coincident else _COHERENT_TARGET,
-            )
-            for entry in entries
-        ]
-        # A partner is no louder than the leader, so it has at most half of the squared SNR.
-        loudest = max(z_levels(depth / single.bank.size)[-1] / math.sqrt(2), min(threshold, 30))
-
-        @functools.cache
-        def shifts(cutoff: float) -> MeanShifts:
-            assert isinstance(single.noise, Family)
-            return MeanShifts(
-                ComplexTemplates(single.bank.high_passed(cutoff)), single.noise, loudest
-            )
-
-        self.shifts = [shifts(entry.statistic.cutoff) for entry in entries]
-        """For each statistic."""
-        self.glitches = NearbyGlitches(experiment.signals.templates[number], self.processes)
-
-    def data(self, noise: SeriesBlock, events: Sequence[ClassEvents]) -> SeriesBlock:
-        return noise + self.proposal.glitch_block(events, noise.shape[1]) if events else noise
-
-    def targets(self, data: SeriesBlock, statistic: int) -> tuple[Triggers, Array]:
-        """As `_chances` gives them. In continuous data, those deep in a margin are left out."""
-        triggers = self._finders[statistic](data)
-        if self._events and (trial := self._events.sampling.trial):
-            reach = self._events.rules.found_within * self._events.sampling.rate
-            triggers = triggers[
-                abs(triggers["time"] - trial.length / 2) <= trial.length / 2 + reach
-            ]
-        return _chances(triggers)
+def _one_a_trial(rng: Generator, targets: Triggers, chances: Array) -> Triggers:
+    count = np.unique(targets["trial"]).size  # each of whose chances add up to 1
+    marks = np.arange(count) + rng.random(count).clip(1e-9, 1 - 1e-9)
+    return targets[np.searchsorted(chances.cumsum(), marks)]
 
 
 class NetworkProposal(IndependentSampler):
@@ -130,8 +65,9 @@ class NetworkProposal(IndependentSampler):
         )
         self._windows = coincidence_windows(experiment.setup)
         self._detectors = [
-            _Detector(experiment, k, entries, own, depth) for k, own in enumerate(leaders)
+            DetectorProposal(experiment, k, entries, own, depth) for k, own in enumerate(leaders)
         ]
+        self._shares = [self._first_shares(k) for k in range(len(leaders))]
         # Detectors that are alike share a proposal, so copies tell their glitches apart.
         self._owners = {
             copy.copy(process): (k, process)
@@ -139,19 +75,71 @@ class NetworkProposal(IndependentSampler):
             for process in detector.processes
         }
 
-    def trained(self, learned: bytes | None) -> "NetworkProposal":
-        distinct = list(dict.fromkeys(self._leaders))
-        parts = (
-            [text.encode() for text in json.loads(learned)]
-            if learned
-            else [learned] * len(distinct)
+    def _others(self, leader: int) -> list[tuple[int, DetectorProposal, int]]:
+        """Each partner, after its number and before the largest lag between the two."""
+        others = [k for k in range(len(self._detectors)) if k != leader]
+        return [
+            (k, self._detectors[k], self._windows[min(k, leader), max(k, leader)]) for k in others
+        ]
+
+    def _first_shares(self, leader: int) -> Table:
+        shares = np.tile(
+            self._detectors[leader].as_leader / len(self._entries), (len(self._entries), 1)
         )
+        return Table(
+            shares,
+            tuple(
+                np.tile(each.as_partner, (*shares.shape, 1)) for _, each, _ in self._others(leader)
+            ),
+        )
+
+    @activity("learning which coincidences make false alarms")
+    def _learn_shares(self) -> None:
+        rng, first, every = (
+            np.random.default_rng(0),
+            self._shares,
+            range(len(self.experiment.scorers)),
+        )
+        scores, weights, ratios = [], [], []
+        for _ in range(_ROUNDS):
+            for _ in range(0, _TRIALS, self.experiment.block_trials):
+                block = self.experiment.stationary_noise(rng, None)
+                trials, own = self._weighted(block, self._draw(rng, block))
+                scores.append(self.experiment.try_scoring(trials.block, every))
+                weights.append(trials.weights)
+                ratios.append(own)
+            masses = np.hstack(weights) * importances(
+                np.hstack(scores), np.hstack(weights), self._depth
+            )
+            if masses.any():
+                pooled = [
+                    Table.joined(each).of_trials(masses > 0) for each in zip(*ratios, strict=True)
+                ]
+                alike = len(set(self._leaders)) == 1
+                self._shares = improved(self._shares, first, pooled, masses[masses > 0], alike)
+
+    def trained(self, learned: bytes | None) -> "NetworkProposal":
+        distinct, tables = list(dict.fromkeys(self._leaders)), None
+        parts = [learned] * len(distinct)
+        if learned:
+            texts, tables = json.loads(learned)
+            parts = [text.encode() for text in texts]
         trained = {own: own.trained(part) for own, part in zip(distinct, parts, strict=True)}
-        leaders = [trained[own] for own in self._leaders]
-        return NetworkProposal(self.experiment, self._entries, leaders, self._depth)
+        proposal = NetworkProposal(
+            self.experiment, self._entries, [trained[own] for own in self._leaders], self._depth
+        )
+        if tables:
+            proposal._shares = [
+                Table(np.array(first), tuple(map(np.array, rest))) for first, *rest in tables
+            ]
+        elif learned is None and self.glitch_processes:
+            proposal._learn_shares()
+        return proposal
 
     def learned(self) -> bytes:
-        return json.dumps([own.learned().decode() for own in dict.fromkeys(self._leaders)]).encode()
+        texts = [own.learned().decode() for own in dict.fromkeys(self._leaders)]
+        tables = [[each.tolist() for each in (own.leader, *own.partners)] for own in self._shares]
+        return json.dumps([texts, tables]).encode()
 
     @property
     def glitch_processes(self) -> list[GlitchProcess]:
@@ -171,109 +159,83 @@ class NetworkProposal(IndependentSampler):
             [each.data(np.zeros((parts, trials, size)), own) for each, own in pairs]
         )
 
-    def _window(self, one: int, two: int) -> int:
-        return self._windows[min(one, two), max(one, two)]
-
-    def _unaimed(
-        self, rng: Generator, number: int, noise: SeriesBlock, own: Mask
-    ) -> list[ClassEvents]:
-        """Draw the trials `own` from a detector's proposal, and give the rest their true glitches."""
-        detector, others = self._detectors[number], np.flatnonzero(~own)
-        events = _of_trials(
-            [(each, each.draw(rng, others.size)) for each in detector.processes], others
+    def _components(self, rng: Generator, count: int) -> tuple[Indices, Indices, Indices]:
+        """Each trial's statistic, and its (detectors, trials) components as the leader, or −1, and
+        as a partner."""
+        shape = len(self._detectors), count
+        leaders = np.where(rng.random(count) < NOISE_SHARE, -1, rng.integers(shape[0], size=count))
+        statistics, leading, following = (
+            np.zeros(count, np.int64),
+            np.full(shape, -1),
+            np.full(shape, UNCHANGED),
         )
-        if own.any():
-            part = np.ascontiguousarray(noise[:, own])
-            events += _of_trials(detector.proposal.change(rng, part), np.flatnonzero(own))
-            noise[:, own] = part
-        return events
-
-    def _chosen_targets(
-        self, rng: Generator, leader: int, data: SeriesBlock, leads: Mask
-    ) -> Iterator[tuple[int, Triggers]]:
-        """For each statistic, one target in each of the leader's trials that chose it and has any."""
-        statistics = rng.integers(len(self._entries), size=leads.size)
-        for statistic in np.unique(statistics[leads]).tolist():
-            trials = np.flatnonzero(leads & (statistics == statistic))
-            targets, chances = self._detectors[leader].targets(
-                np.ascontiguousarray(data[:, trials]), statistic
+        for leader, shares in enumerate(self._shares):
+            trials = np.flatnonzero(leaders == leader)
+            chosen = rng.choice(shares.leader.size, trials.size, p=shares.leader.ravel())
+            statistics[trials], leading[leader, trials] = given = np.divmod(
+                chosen, shares.leader.shape[1]
             )
-            count = np.unique(targets["trial"]).size  # each of whose chances add up to 1
-            marks = np.arange(count) + rng.random(count).clip(1e-9, 1 - 1e-9)
-            targets = targets[np.searchsorted(chances.cumsum(), marks)]
-            targets["trial"] = trials[targets["trial"]]
-            yield statistic, targets
+            for (k, _, _), own in zip(self._others(leader), shares.partners, strict=True):
+                following[k, trials] = _choose(rng, own[given])
+        return statistics, leading, following
 
     def _draw(self, rng: Generator, block: NetworkBlock) -> list[list[ClassEvents]]:
         """Change a block of noise in place, and return each detector's glitches."""
-        count, noises = block.shape[1], self.experiment.by_detector(block)
-        leaders = np.where(
-            rng.random(count) < NOISE_SHARE, -1, rng.integers(len(noises), size=count)
-        )
-        roles = np.array([rng.choice(4, count, p=each.shares) for each in self._detectors])
-        roles[:, leaders < 0] = _UNCHANGED
-        roles[leaders == np.arange(len(noises))[:, None]] = _OWN
-        events = [self._unaimed(rng, k, noise, roles[k] == _OWN) for k, noise in enumerate(noises)]
+        noises = self.experiment.by_detector(block)
+        statistics, leading, following = self._components(rng, block.shape[1])
+        events = [
+            each.draw_unaimed(rng, noises[k], leading[k], following[k] == OWN)
+            for k, each in enumerate(self._detectors)
+        ]
         data = [each.data(noises[k], events[k]) for k, each in enumerate(self._detectors)]
-        for leader in range(len(noises)):
-            for statistic, targets in self._chosen_targets(
-                rng, leader, data[leader], leaders == leader
-            ):
-                for k, other in enumerate(self._detectors):
-                    role = roles[k, targets["trial"]]
-                    if (role == _SHIFTED).any():
-                        other.shifts[statistic].apply(
-                            rng, noises[k], targets[role == _SHIFTED], self._window(leader, k)
-                        )
-                    if (role == _WITH_GLITCH).any():
-                        events[k] += other.glitches.draw(rng, targets[role == _WITH_GLITCH])
+        for leader, detector in enumerate(self._detectors):
+            for statistic in np.unique(statistics[leading[leader] >= 0]).tolist():
+                trials = np.flatnonzero((leading[leader] >= 0) & (statistics == statistic))
+                targets, chances = detector.targets(
+                    np.ascontiguousarray(data[leader][:, trials]), statistic
+                )
+                targets["trial"] = trials[targets["trial"]]
+                for k, other, window in self._others(leader):
+                    own = _one_a_trial(rng, targets, chances)
+                    events[k] += other.aim(
+                        rng, noises[k], statistic, own, following[k, own["trial"]], window
+                    )
         return events
 
-    def _weighted(self, block: NetworkBlock, events: list[list[ClassEvents]]) -> Weighted:
-        count, noises, statistics = (
-            block.shape[1],
-            self.experiment.by_detector(block),
-            len(self._entries),
-        )
+    def _weighted(
+        self, block: NetworkBlock, events: list[list[ClassEvents]]
+    ) -> tuple[Weighted, list[Table]]:
+        """The trials, and each component's density there over the true one."""
+        noises, ratios = self.experiment.by_detector(block), []
         alone = [
-            each.proposal.weigh_given(noises[k], events[k]) for k, each in enumerate(self._detectors)
+            each.own.weigh_given(noises[k], events[k]) for k, each in enumerate(self._detectors)
         ]
-        own_ratios, total = [1 / each.weights.clip(1e-90) for each in alone], np.zeros(count)
-        for leader, statistic in itertools.product(range(len(noises)), range(statistics)):
-            targets, chances = self._detectors[leader].targets(alone[leader].block, statistic)
-            trials = targets["trial"]
-            with_target, without = chances, np.bincount(trials, minlength=count) == 0
-            for k, other in enumerate(self._detectors):
-                if k != leader:
-                    shares = other.shares
-                    unaimed = shares[_UNCHANGED] + shares[_OWN] * own_ratios[k]
-                    shifted = other.shifts[statistic].ratios(
-                        noises[k], targets, self._window(leader, k)
-                    )
-                    aimed = shares[_SHIFTED] * shifted + shares[
-                        _WITH_GLITCH
-                    ] * other.glitches.ratios(events[k], targets)
-                    with_target = with_target * (unaimed[trials] + aimed)
-                    without = without * (unaimed + shares[_SHIFTED:].sum())
-            total += own_ratios[leader] * (np.bincount(trials, with_target, count) + without)
-        weights = 1 / (NOISE_SHARE + (1 - NOISE_SHARE) * total / (len(noises) * statistics))
+        own = [1 / each.weights.clip(1e-90) for each in alone]
+        for leader, detector in enumerate(self._detectors):
+            targets = [detector.targets(alone[leader].block, k) for k in range(len(self._entries))]
+            partners = (
+                other.ratios_as_partner(noises[k], events[k], own[k], targets, window)
+                for k, other, window in self._others(leader)
+            )
+            ratios.append(
+                Table(detector.ratios_as_leader(events[leader], own[leader]), tuple(partners))
+            )
         data, _, glitches, causes = zip(*alone, strict=True)
-        return Weighted(
-            np.concatenate(data),
-            weights,
-            np.sum(glitches, axis=0),
+        weights, joint = (
+            importance_weights(self._shares, ratios),
             self.experiment.joint_causes(causes),
         )
+        return Weighted(np.concatenate(data), weights, np.sum(glitches, axis=0), joint), ratios
 
     def weigh_given(self, noise: NetworkBlock, events: Sequence[ClassEvents]) -> Weighted:
-        return self._weighted(noise, self._by_detector(events))
+        return self._weighted(noise, self._by_detector(events))[0]
 
     def sample_with_glitches(self, rng: Generator, wanted: slice) -> Weighted:
         block = self.experiment.stationary_noise(rng, None)
         events, trials = self._draw(rng, block), np.arange(block.shape[1])
         if not trials[wanted].size:
             return Weighted.quiet(block[:, wanted], np.empty(0))
-        weighted = self._weighted(block, events)
+        weighted, _ = self._weighted(block, events)
         return weighted if trials[wanted].size == trials.size else weighted.taken(trials[wanted])
 
     def sample(self, rng: Generator, wanted: slice) -> tuple[NetworkBlock, Array]:
