@@ -6,7 +6,7 @@ import sys
 import joblib
 import numpy as np
 
-from benchmarks.truth import bayes, distances, evaluations, events
+from benchmarks.truth import bayes, coherent, distances, evaluations, events, networks, slides
 from benchmarks.truth.study import faults, study, summarise
 
 
@@ -25,10 +25,22 @@ def main():
         "--evaluations", action="store_true", help="other searches' files, for evaluate, instead"
     )
     parser.add_argument("--distances", action="store_true", help="distances in Mpc instead")
+    parser.add_argument("--networks", action="store_true", help="curves of networks instead")
+    parser.add_argument(
+        "--slides", action="store_true", help="time slides in bursts and drifts instead"
+    )
+    parser.add_argument("--coherent", action="store_true", help="the coherent Bayes factor instead")
     options = parser.parse_args()
-    if options.evaluations or options.distances:
-        report = evaluations.report if options.evaluations else distances.report
-        sys.exit(0 if report(options.scenarios, options.seed) else 1)
+    apart = {
+        "evaluations": evaluations,
+        "distances": distances,
+        "networks": networks,
+        "slides": slides,
+        "coherent": coherent,
+    }
+    for name, module in apart.items():
+        if getattr(options, name):
+            sys.exit(0 if module.report(options.scenarios, options.seed) else 1)
     if options.events:
         rows = study(range(options.scenarios), options.seed, jobs=-1, kinds=events.KINDS)
         if options.csv:

@@ -354,6 +354,10 @@ class Curve:
         one_signal = max(self.signal.overlap, 1.0) * self.signal.step(column)
         return np.hypot(one_signal, 2 * slope * self.noise.step(column - 1) / alarms)
 
+    def skewness_allowance(self, alarms: Array) -> Array:
+        """What is added to the half-width of a gap's interval for the skewness of small counts."""
+        return np.zeros(alarms.size)
+
     def replicates(self, alarms: Array, count: int = 1000) -> Array:
         """(count, alarms) detections from resampled groups."""
         reach = self.columns(np.array([alarms.max() * 3, alarms.min() / 10]))

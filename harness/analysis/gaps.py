@@ -52,7 +52,10 @@ def _margins(
     interpolation_error = apart * (
         first.interpolation_error(alarms)[::-1] + ratio * second.interpolation_error(alarms)
     )
-    return np.hypot(reach, np.hypot(unseen, interpolation_error) / unit)
+    skewness = np.maximum(
+        first.skewness_allowance(alarms), ratio * second.skewness_allowance(alarms)
+    )
+    return np.hypot(reach, np.hypot(unseen, interpolation_error) / unit) + skewness / unit
 
 
 def dismissal_gap(first: Curve, second: Curve, alarms: Array, error_rate: float) -> Interval:

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.analysis.curves import MIN_EVENTS, Curve, Interval
 from harness.analysis.gaps import ERROR_RATE, simultaneous_level
+from harness.analysis.intervals import RULE_OF_THREE
 from harness.analysis.slide_rates import SlideTail, as_tally
 from harness.arrays import Array, Indices, Mask
 from harness.models.population import Population
@@ -60,6 +61,12 @@ class SlideCurve(Curve):
         column = self.columns(alarms) - 1
         ends = self.noise.interval(column, z) / np.maximum(self.noise.rate[column], 1e-300)
         return np.clip(alarms / np.maximum(ends, 1e-9), 1e-9 * alarms, 1.0)
+
+    def skewness_allowance(self, alarms: Array) -> Array:
+        """Slides fix the threshold well, so a gap may rest on a few injections that only one of the
+        statistics finds. A Poisson count's upper limit lies (z² + 2)/3 beyond the normal one, which
+        is about 3 at the level that a whole range needs."""
+        return RULE_OF_THREE * self.signal.step(self.columns(alarms))
 
     def threshold_at(self, columns: Indices) -> Array:
         return self._thresholds[columns]

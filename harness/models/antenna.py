@@ -28,7 +28,7 @@ from harness.models.sites import LIGHT, SITES, Site
 HORIZON_OVER_RANGE = 2.2648
 """⟨|R|³⟩^(−1/3) for one detector, over all directions and inclinations."""
 _CANDIDATES = 16  # for each source in a round of rejection sampling, which accepts about 1 in 12
-_EVEN_SOURCES = 1 << 17
+_EVEN_SOURCES = 1 << 18
 
 
 class Angles(NamedTuple):
@@ -103,17 +103,22 @@ def _isotropic(sites: tuple[Site, ...]) -> tuple[Complex, Array]:
     return responses(sites, angles), delays(sites, angles)
 
 
-def even_sources(sites: tuple[Site, ...], sigmas: Array, count: int) -> tuple[Complex, Array]:
-    """Sources that follow g³ more evenly than random ones, and are always the same.
+def even_sources(
+    sites: tuple[Site, ...], sigmas: Array, count: int, power: float = 3
+) -> tuple[Complex, Array]:
+    """Sources that follow g³, or another `power` of g, more evenly than random ones, and are always the same.
 
     Returns their (count, detectors) shares u = σR/g of the network's complex amplitude, and their
-    delays in seconds after the first detector.
+    delays in seconds after the first detector. With another power each u is scaled, for the cube of
+    its norm to be the source's weight.
     """
     every, times = _isotropic(sites)
     sizes = np.linalg.norm(amplitudes := every * sigmas / sigmas.max(), axis=1)
-    ends = np.cumsum(sizes**3)
+    ends = np.cumsum(sizes**power)
     chosen = np.searchsorted(ends, (np.arange(count) + 0.5) / count * ends[-1])
-    return amplitudes[chosen] / sizes[chosen, None], times[chosen] - times[chosen, :1]
+    return amplitudes[chosen] / sizes[chosen, None] ** (power / 3), times[chosen] - times[
+        chosen, :1
+    ]
 
 
 @functools.lru_cache(maxsize=4)

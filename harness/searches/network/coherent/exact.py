@@ -17,7 +17,7 @@ from harness.kernels.radial import Density, misfit_of_squares
 from harness.models.antenna import kronecker_sequence
 from harness.searches.network.assumptions import NetworkAssumptions
 from harness.searches.network.coherent.gaussian import GaussianSum, scaled_prior
-from harness.searches.network.coherent.terms import Terms
+from harness.searches.network.coherent.terms import Terms, log_sum
 from harness.searches.waveform.likelihoods.amplitudes import draw_amplitudes
 
 _ERROR = 0.05  # the standard error of ln Λ at which sampling stops, if the points were random
@@ -50,11 +50,6 @@ def _log_likelihoods(density: Density, length: int, data: Array, signals: Series
         else:
             out[i] = density.quadratic * gain + null - misfit
     return out
-
-
-def _log_sum(logs: Array) -> float:
-    top = logs.max()
-    return float(top + math.log(np.exp(logs - top).sum()))
 
 
 class ExactCorrection:
@@ -91,7 +86,7 @@ class ExactCorrection:
         """(2, points): ln of the exact integrand over the density of the amplitudes that were
         drawn, and the same of the surrogate. Both are over the surrogate's term."""
         prior, cells, x = self._surrogate.prior, terms.cells[chosen], terms.outputs[chosen]
-        shares = prior.shares[cells[:, 2]] * prior.factors[cells[:, 0]]
+        shares = (prior.shares[:, cells[:, 2]] * prior.factors[:, cells[:, 0]]).T
         shares /= np.linalg.norm(shares, axis=1, keepdims=True)
         roots = np.sqrt(abs(shares) ** 2 @ prior.information)
         usual = float(roots.mean())
@@ -115,7 +110,7 @@ class ExactCorrection:
             chosen = np.searchsorted(ends[:-1], uniforms[0])
             found = self._points(trial, terms, chosen, uniforms[1:].copy())
             logs = np.hstack([logs, found + terms.logs[chosen] - np.log(chances[chosen])])
-            exact, surrogate = map(_log_sum, logs)
+            exact, surrogate = map(log_sum, logs)
             variance = np.square(np.exp(logs[0] - exact) - np.exp(logs[1] - surrogate)).sum()
             allowed = _ERROR * max((log_bayes + exact - surrogate) / _LOUD, 1.0) ** 2
             if variance <= allowed**2 or wanted == self._most:

@@ -9,17 +9,26 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from harness.arrays import Array, SeriesBlock
 from harness.kernels.branch_and_bound import UNBOUNDED
 from harness.kernels.panels import PriorDensity
 from harness.searches.network.assumptions import NetworkAssumptions
 from harness.searches.network.coherent.source_table import source_table
-from harness.searches.network.coherent.terms import Prior, Terms, evaluate_terms, log_sums_by
+from harness.searches.network.coherent.terms import (
+    Prior,
+    Terms,
+    evaluate_terms,
+    log_sum,
+    log_sums_by,
+)
 from harness.searches.network.templates import ComplexTemplates
 from harness.searches.waveform.likelihoods.by_time import SnrTable
 
-_BUDGET = {2: 1 << 13, 3: 1 << 15}  # terms in a trial, by the number of detectors
+_BUDGET = {2: 1 << 14, 3: 1 << 16}  # terms in a trial, by the number of detectors
+_FIRST_LOOK = 12  # times fewer, which are enough unless ln Λ is in the range that follows
+_NEAR_THRESHOLDS = (0.0, 60.0)
 _SHORTEST_SEGMENT, _FULL_SEGMENT = 64, 512  # samples. A shorter one has less than half the budget
 _LEVEL_STEP = 0.02  # between tabulated values of I, as a share of the least
 _MOST_LEVELS = 48
@@ -95,6 +104,16 @@ class GaussianSum:
             some = self.cells[start : start + length]
             yield some, max(budget * min(len(some), _FULL_SEGMENT) // (2 * _FULL_SEGMENT), 64)
 
+    def _terms_of(self, z: tuple[NDArray[np.complex64], ...], cells: range, budget: int) -> Terms:
+        terms = evaluate_terms(z, self.prior, cells, max(budget // _FIRST_LOOK, 64))
+        low, high = _NEAR_THRESHOLDS
+        if low < self._log_mean(terms, len(cells)) < high:
+            return evaluate_terms(z, self.prior, cells, budget)
+        return terms
+
+    def _log_mean(self, terms: Terms, columns: int) -> float:
+        return log_sum(terms.logs) - math.log(self.templates[0].bank.count * columns)
+
     def terms(self, ys: Sequence[SeriesBlock]) -> Iterator[Terms]:
         """Each trial's."""
         step = max(_CACHED // (self.templates[0].bank.count * self.delays.size), 1)
@@ -104,7 +123,7 @@ class GaussianSum:
                 for own, y in zip(self.templates, ys, strict=True)
             ]
             for z in zip(*outputs, strict=True):
-                parts = [evaluate_terms(z, self.prior, *segment) for segment in self._segments()]
+                parts = [self._terms_of(z, *segment) for segment in self._segments()]
                 yield (
                     Terms(*map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]
                 )
@@ -120,5 +139,4 @@ class GaussianSum:
         return sums - math.log(bank.count * self.step)
 
     def log_bayes(self, terms: Terms) -> float:
-        total = log_sums_by(terms.logs, np.zeros(terms.logs.size, np.int64), 1)[0]
-        return float(total) - math.log(self.templates[0].bank.count * len(self.cells))
+        return self._log_mean(terms, len(self.cells))

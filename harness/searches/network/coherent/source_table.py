@@ -4,6 +4,9 @@ All that matters of a source is its share u of the amplitude in each detector, a
 random table of those would need to be very long. So many sources are sorted into a k-d tree, each
 of whose leaves holds as many, and the table has one from each leaf: stratified sampling. Rows that
 are neighbours are then alike, so every n-th row is an even table too.
+
+Most sources are seen alike by the detectors, but a glitch or an outlier in one of them is best fitted
+by a rare source that is not. So the table follows g² and not g³, and its rows have weights.
 """
 
 import functools
@@ -16,8 +19,9 @@ from harness.arrays import Array, Complex
 from harness.models.antenna import even_sources, kronecker_sequence
 from harness.models.sites import Site
 
-_SOURCES = 1 << 16
-_ROWS = {2: 1 << 12, 3: 1 << 14}  # by the number of detectors
+_SOURCES = 1 << 17
+_POWER = 2.0
+_ROWS = {2: 1 << 13, 3: 1 << 15}  # by the number of detectors
 
 
 class SourceTable(NamedTuple):
@@ -58,13 +62,23 @@ def source_table(
         Typical ones of the templates, in cycles per sample. They only say what makes two sources
         differ: a delay turns the phase at the first, and lowers the match at the second.
     """
-    shares, seconds = even_sources(sites, np.array(sigmas), _SOURCES)
+    shares, seconds = even_sources(sites, np.array(sigmas), _SOURCES, _POWER)
     within_a_sample = kronecker_sequence(_SOURCES, 1).T - 0.5
     delays = seconds * rate + within_a_sample * (rate > 0)
-    turned = shares * np.exp(-2j * np.pi * frequency * delays)
+    turned = (
+        shares
+        / np.linalg.norm(shares, axis=1, keepdims=True)
+        * np.exp(-2j * np.pi * frequency * delays)
+    )
     products = [
         turned[:, i] * turned[:, j].conj() for i, j in itertools.combinations(range(len(sites)), 2)
     ]
-    parts = [abs(shares) ** 2, np.real(products).T, np.imag(products).T, np.pi * bandwidth * delays]
+    parts = [
+        abs(turned) ** 2,
+        np.real(products).T,
+        np.imag(products).T,
+        np.pi * bandwidth * delays,
+        np.linalg.norm(shares, axis=1, keepdims=True) ** 3 / 2,
+    ]
     chosen = _stratified(np.hstack(parts).astype(np.float32), _ROWS[len(sites)])
     return SourceTable(shares[chosen], delays[chosen])

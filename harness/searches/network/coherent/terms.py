@@ -10,7 +10,7 @@ sources in proportion to G at that bound, by systematic sampling, and each count
 that it stands for. The loudest cells get the whole table.
 
 Delays are no whole samples. An output z has only positive frequencies, which fill half of the
-spectrum, so a short windowed sinc interpolates it to 1e-3.
+spectrum, so eight taps that are fitted by least squares interpolate it to about 1e-3.
 """
 
 import math
@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harness.arrays import Array, Complex, Indices
-from harness.kernels.jit import allocating, helper, inline, kernel
+from harness.kernels.jit import allocating, helper, kernel
 from harness.kernels.single import F, Singles
 from harness.kernels.vector import decay, logarithm
 from harness.searches.network.coherent.source_table import SourceTable
@@ -28,7 +28,7 @@ from harness.searches.waveform.likelihoods.by_time import SnrTable, log_bayes_at
 
 TAPS = 8
 _FRACTIONS = 128  # of a sample, to which delays are rounded
-_KAISER = 6.2  # the window's β
+_BAND = 0.5  # of the sample rate, over which the interpolation is fitted
 _BINS = 512  # of the bound, in each of which the cells are sampled alike
 _SPAN = 128.0  # of the squared bound under the largest, beyond which no cell matters
 _SHARP = 48.0
@@ -38,12 +38,18 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 def _interpolators() -> Singles:
-    """(fractions, 2, 2 × taps): what gives z's real part from its neighbours' interleaved parts,
-    and what gives its imaginary part."""
+    """(fractions, 4 × taps): what gives z's real part from its neighbours' interleaved parts,
+    and then what gives its imaginary part."""
     away = np.arange(_FRACTIONS)[:, None] / _FRACTIONS - np.arange(1 - TAPS // 2, 1 + TAPS // 2)
-    window = np.i0(_KAISER * np.sqrt(np.maximum(1 - (2 * away / TAPS) ** 2, 0))) / np.i0(_KAISER)
-    taps = np.sinc(away) * window * np.exp(0.5j * np.pi * away)
-    return np.stack([taps.conj(), 1j * taps.conj()], axis=1).astype(np.complex64, order="C").view(F)
+    apart = np.subtract.outer(np.arange(TAPS), np.arange(TAPS))
+    taps = np.linalg.solve(np.sinc(_BAND * apart), np.sinc(_BAND * away).T).T
+    taps = taps * np.exp(0.5j * np.pi * away)  # which centres the band on a quarter of the rate
+    return (
+        np.stack([taps.conj(), 1j * taps.conj()], axis=1)
+        .astype(np.complex64, order="C")
+        .view(F)
+        .reshape(_FRACTIONS, -1)
+    )
 
 
 class Prior(NamedTuple):
@@ -54,15 +60,15 @@ class Prior(NamedTuple):
     """
 
     shares: Complex
-    """(sources, detectors)."""
+    """(detectors, sources)."""
     starts: Indices
-    """(sources, detectors): where the taps start, from a cell's own column."""
+    """(detectors, sources): where the taps start, from a cell's own column."""
     fractions: Indices
     interpolators: Singles
     reaches: Indices
     """(detectors,) the largest delay."""
     factors: Array
-    """(waveforms, detectors), scaled for the mean of the cubes to be 1."""
+    """(detectors, waveforms), scaled for the mean of the cubes to be 1."""
     information: Array
     """(detectors,) the Fisher information I of each one's noise. z is given over √I."""
     levels: Array
@@ -81,12 +87,12 @@ class Prior(NamedTuple):
         )
         cubes = [np.mean((abs(table.shares) ** 2 @ row**2) ** 1.5) for row in factors]
         return Prior(
-            shares=table.shares,
-            starts=wholes + 1 - TAPS // 2,
-            fractions=fractions,
+            shares=table.shares.T.copy(),
+            starts=wholes.T.copy() + 1 - TAPS // 2,
+            fractions=fractions.T.copy(),
             interpolators=_interpolators(),
             reaches=np.rint(abs(table.delays).max(axis=0) - 1e-9).astype(np.int64),
-            factors=np.ascontiguousarray(factors / np.cbrt(cubes)[:, None]),
+            factors=np.ascontiguousarray(factors.T / np.cbrt(cubes)),
             information=information,
             levels=levels,
             near=np.array([each.near for each in snrs]),
@@ -178,47 +184,57 @@ def _choose(
         owed -= taken
         taken = min(taken, sources)
         waveform, column = divmod(cell, columns)
+        stride, weight = sources / taken, 1 / (taken if expected >= 1 else expected)
         for j in range(taken):
-            source = int((j + offset) * sources / taken)
+            source = min(int((j + offset) * stride), sources - 1)
             cells[done, 0], cells[done, 1], cells[done, 2] = waveform, column, source
-            weights[done] = 1 / (taken if expected >= 1 else expected)
+            weights[done] = weight
             done += 1
     return done
 
 
-@inline
-def _dot(taps: Singles, parts: Singles, first: int) -> F:
-    total = F(0)
-    for j in range(2 * TAPS):
-        total += taps[j] * parts[np.uint64(first + j)]
-    return total
+@helper
+def _add_detector(z: Singles, prior: Prior, detector: int, cells: Indices, sums: Array) -> None:
+    """Add one detector's part to the rows of `sums`: x's two parts, Σ|u|² and Σ|u|²I."""
+    shares, starts, fractions = (
+        prior.shares[detector],
+        prior.starts[detector],
+        prior.fractions[detector],
+    )
+    factors, taps = prior.factors[detector], prior.interpolators
+    information, root = prior.information[detector], math.sqrt(prior.information[detector])
+    for i in range(sums.shape[1]):
+        waveform, source = np.uint64(cells[i, 0]), np.uint64(cells[i, 2])
+        first = np.uint64(2 * (cells[i, 1] + starts[source]))
+        own, real, imaginary = np.uint64(fractions[source]), F(0), F(0)
+        for j in range(2 * TAPS):
+            part = z[waveform, first + np.uint64(j)]
+            real += taps[own, np.uint64(j)] * part
+            imaginary += taps[own, np.uint64(2 * TAPS + j)] * part
+        u, v = shares[source].real * factors[waveform], shares[source].imag * factors[waveform]
+        sums[0, i] += root * (u * real + v * imaginary)
+        sums[1, i] += root * (u * imaginary - v * real)
+        sums[2, i] += u * u + v * v
+        sums[3, i] += information * (u * u + v * v)
 
 
 @helper
-def _evaluate(
-    z: tuple, prior: Prior, cells: Indices, outputs: Complex, weights: Array, logs: Array
-) -> None:
+def _evaluate(prior: Prior, sums: Array, outputs: Complex, weights: Array, logs: Array) -> None:
     """Fill in x and ln G, and turn each weight into ln of its term."""
     least, last = prior.levels[0], prior.levels.size - 1
     rows_per_unit = last / (prior.levels[last] - least) if last else 0.0
-    for i in range(outputs.size):
-        k, column, source = cells[i, 0], cells[i, 1], cells[i, 2]
-        total, square, information = 0j, 0.0, 0.0
-        for detector in range(len(z)):
-            parts, taps = z[detector][k], prior.interpolators[prior.fractions[source, detector]]
-            first = 2 * (column + prior.starts[source, detector])
-            share = prior.shares[source, detector] * prior.factors[k, detector]
-            own = share.real * share.real + share.imag * share.imag
-            output = complex(_dot(taps[0], parts, first), _dot(taps[1], parts, first))
-            total += share.conjugate() * output * math.sqrt(prior.information[detector])
-            square, information = square + own, information + own * prior.information[detector]
-        outputs[i] = total * (1 / math.sqrt(information))
-        row = min(max(int((information / square - least) * rows_per_unit + 0.5), 0), last)
-        size = math.sqrt(outputs[i].real ** 2 + outputs[i].imag ** 2)
-        logs[i] = log_bayes_at(SnrTable(prior.near[row], prior.far[row], prior.quiet), size)
-        weights[i] *= square * math.sqrt(square)
+    x, y, squares, information = sums[0], sums[1], sums[2], sums[3]
     for i in range(logs.size):
-        weights[i] = logs[i] + logarithm(weights[i])
+        scale = 1 / math.sqrt(information[i])
+        x[i], y[i] = x[i] * scale, y[i] * scale
+    for i in range(logs.size):
+        logs[i] = math.sqrt(x[i] * x[i] + y[i] * y[i])
+    for i in range(logs.size):
+        weights[i] = logarithm(weights[i] * squares[i] * math.sqrt(squares[i]))
+    for i in range(logs.size):
+        row = min(max(int((information[i] / squares[i] - least) * rows_per_unit + 0.5), 0), last)
+        logs[i] = log_bayes_at(SnrTable(prior.near[row], prior.far[row], prior.quiet), logs[i])
+        outputs[i], weights[i] = complex(x[i], y[i]), weights[i] + logs[i]
 
 
 @kernel
@@ -229,10 +245,13 @@ def _terms(
     table = SnrTable(prior.near[middle], prior.far[middle], prior.quiet)
     bins, counts = _allocation(_bounds(z, prior.reaches, start, stop), table, budget)
     cells, weights = np.empty((budget + 2, 3), np.int64), np.empty(budget + 2)
-    done = _choose(bins, counts, len(prior.shares), stop - start, cells, weights)
+    done = _choose(bins, counts, prior.shares.shape[1], stop - start, cells, weights)
     cells[:done, 1] += start
     outputs, logs = np.empty(done, np.complex128), np.empty(done)
-    _evaluate(z, prior, cells, outputs, weights, logs)
+    sums = np.zeros((4, done))
+    for detector in range(len(z)):
+        _add_detector(z[detector], prior, detector, cells, sums)
+    _evaluate(prior, sums, outputs, weights, logs)
     return cells[:done], outputs, logs, weights[:done]
 
 
@@ -244,12 +263,21 @@ def evaluate_terms(
     return Terms(*_terms(parts, prior, columns.start, columns.stop, budget))
 
 
+def log_sum(logs: Array) -> float:
+    """ln Σ e^logs, far quicker than SciPy's for a short array."""
+    top = logs.max()
+    return float(top + math.log(np.exp(logs - top).sum()))
+
+
 @kernel
 def log_sums_by(logs: Array, owners: Indices, count: int) -> Array:
     """ln Σ e^logs for each of `count` owners, or −∞ for one with no terms."""
     tops, sums = np.full(count, -np.inf), np.zeros(count)
     for i, owner in enumerate(owners):
         tops[owner] = max(tops[owner], logs[i])
+    falls = logs - tops[owners]
+    for i in range(falls.size):  # by itself, this loop vectorises
+        falls[i] = decay(falls[i])
     for i, owner in enumerate(owners):
-        sums[owner] += decay(logs[i] - tops[owner])
+        sums[owner] += falls[i]
     return tops + np.log(sums)

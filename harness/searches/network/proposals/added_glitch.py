@@ -20,6 +20,9 @@ from harness.models.spaces import Space
 from harness.searches.network.triggers import TriggerFinder
 
 _SNR_BINS = 5
+_ANY_TIME = 0.25
+"""The share of aimed glitches that are put at any time. A long one has other triggers once it is
+moved, since the trial then holds another part of it."""
 _NO_TRIGGER = np.iinfo(np.int32).min
 
 
@@ -124,7 +127,8 @@ class AddedGlitch:
                 own["waveform"],
             )
             shifts = own["time"] - times + rng.integers(-window, window + 1, rows.size)
-            shifts = np.where(times == _NO_TRIGGER, rng.integers(samples, size=rows.size), shifts)
+            unaimed = (times == _NO_TRIGGER) | (rng.random(rows.size) < _ANY_TIME)
+            shifts = np.where(unaimed, rng.integers(samples, size=rows.size), shifts)
             noise[:, trials] = self._moved(noise[:, trials], shifts)
             middles = (_centre(process) + shifts) % samples
             points[:, TIME] = (
@@ -170,6 +174,7 @@ class AddedGlitch:
                         times + shifts[glitches] - aimed_at["time"][rows] + window
                     ) % samples <= 2 * window
                     chances = np.where(times == _NO_TRIGGER, 1 / samples, near / (2 * window + 1))
+                    chances = _ANY_TIME / samples + (1 - _ANY_TIME) * chances
                     np.add.at(
                         out,
                         (rows, components[glitches]),

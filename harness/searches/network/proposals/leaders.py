@@ -21,7 +21,6 @@ from harness.searches.waveform.statistic import Linear, WaveformStatistic
 from harness.tallies.untargeted import HARMLESS, UntargetedEvent
 
 _SHALLOWEST = 1e-3
-_SPARE = 4  # times further than a detector's own false alarms are thought to matter
 _GLITCH_SECONDS = 0.1  # around a glitch, in which it may make a trigger
 
 
@@ -96,7 +95,7 @@ class Leaders:
         """For a network that must reach `depth`. A coincidence is far rarer than its loudest
         trigger, but a coherent statistic can have a false alarm in one detector alone."""
         if all(entry.is_coincident for entry in self.entries):
-            depth /= min(_SPARE * max(self._partner_chance, 1e-100), 1)
+            depth /= max(self._partner_chance, 1e-100)
         made = {
             search: search.own_proposal(min(depth, _SHALLOWEST)) for search in set(self.searches)
         }

@@ -53,7 +53,7 @@ class MeanShifts:
         keys = np.array([targets[name] for name in ("trial", "waveform", "time")], np.int64)
         delays = keys[2][:, None] + np.arange(-window, window + 1)
         sizes = abs(self._templates.bank.filters.at(normals, keys[0], keys[1], delays))
-        return _mean_bessel_ratios(sizes, self.snrs)
+        return _mean_bessel_ratios(sizes.astype(float), self.snrs)
 
 
 @kernel
