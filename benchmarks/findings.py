@@ -3,9 +3,14 @@
 `settings` repeats `real-glitches` with one thing changed at a time, and needs the extra `lal`.
 `chains` puts several steps before the filter, among the glitches of `glitches`.
 `outliers` repeats `sensitive-volume` with other templates and outliers.
+`network_outliers` repeats `network` with other noise, detectors and masses.
+`network_glitches` repeats `settings` in two detectors, with time slides.
+`network_strain` slides real strain, from strain/o2-o3 in the folder that ROC_HARNESS_DATA names.
 """
 
 import argparse
+import contextlib
+import os
 import tempfile
 from pathlib import Path
 
@@ -46,6 +51,30 @@ OUTLIER_SETTINGS = {
     "prior": {"prior.model": "population"},
 }
 
+NETWORK_SETTINGS = {
+    "narrow_outliers": {"noise.tail_scale": 3},
+    "wide_outliers": {"noise.tail_scale": 100},
+    "student_t": {
+        "noise": {"model": "student_t", "dof": 5, "spectrum": {"model": "advanced_ligo"}}
+    },
+    "unequal": {"noise.L1.sigma": 1.5, "noise.L1.tail_probability": 0.05},
+    "three_detectors": {"network.detectors": ["H1", "L1", "V1"], "trials": 8000},
+    "heavy": {"bank.chirp_mass": {"start": 30, "stop": 40, "minimal_match": 0.97}},
+    "band_35": {"band": [35, 250], "prior": {"model": "gaussian"}},
+}
+STRAIN_SETTINGS = {
+    "base": {},
+    "threshold_4": {"network.threshold": 4},
+    "light": {"bank.chirp_mass": {"start": 14, "stop": 20, "minimal_match": 0.97}},
+    "band_35": {"band": [35, 400]},
+    "no_merger": {"signal": {"model": "inspiral"}},
+}
+_COINCIDENT = {
+    "matched_filter": {},
+    "capped": {"model": "matched_filter", "cap": 6.5},
+    "truncated": {"domain": "time"},
+    "reweighted_snr": {},
+}
 _TRUNCATE, _IN_BINS, _GATE = (
     {"model": "truncate"},
     {"model": "truncate", "domain": "frequency"},
@@ -80,7 +109,8 @@ def _rows(scenario, jobs):
     return gaps.drop(columns="false_alarm")
 
 
-def _with_glitches(name):
+@contextlib.contextmanager
+def _glitch_changes(name):
     with tempfile.TemporaryDirectory() as folder:
         # Advanced LIGO's PSD, with a wall that doubles it at 35 Hz and rises as f⁻⁸ under that.
         f, path = np.geomspace(10, 256, 400), Path(folder, "steep.txt")
@@ -88,6 +118,11 @@ def _with_glitches(name):
         np.savetxt(path, np.c_[f, psd * (1 + (35 / f) ** 8)])
         changes = _NARROW | GLITCH_SETTINGS[name]
         changes |= {"noise.spectrum.file": str(path)} if "noise.spectrum" in changes else {}
+        yield changes
+
+
+def _with_glitches(name):
+    with _glitch_changes(name) as changes:
         labels = harness.load("real-glitches", overrides=_NARROW).settings["statistics"]
         # That depth adds subset simulation, without which a gate seldom reaches even one a day.
         changes = {"min_false_alarm": "2/week", "trials": 14_000} | changes
@@ -125,8 +160,71 @@ def outliers():
     )
 
 
+def network_outliers():
+    labels = ["clipped", "locally_optimal", "consistent", "coherent"]
+    common = {
+        "check": _against("bayes_factor", labels, "1/day"),
+        "min_false_alarm": "1/day",
+        "trials": 14_000,
+    }
+    return pd.concat(
+        _rows(harness.load("network", overrides=common | changes), None).assign(setting=name)
+        for name, changes in NETWORK_SETTINGS.items()
+    )
+
+
+def _in_a_network(name):
+    with _glitch_changes(name) as changes:
+        changes |= {"network": {"detectors": ["H1", "L1"], "slides": True}, "trials": 50_000}
+        changes |= {
+            "statistics": _COINCIDENT,
+            "check": _against("reweighted_snr", _COINCIDENT, "1/day"),
+        }
+        rows = _rows(harness.load("real-glitches", overrides=changes), 1)
+        return rows[["first", "gap", "gap_low", "gap_high"]].assign(setting=name)
+
+
+def network_glitches():
+    """`alone` is the same gap in one detector, from the table `settings`."""
+    rows = pd.concat(joblib.Parallel(-1)(map(joblib.delayed(_in_a_network), GLITCH_SETTINGS)))
+    shares = 1 + pd.read_csv(FOLDER / "settings.csv").pivot(
+        index="setting", columns="first", values="gap"
+    )
+    alone = shares.div(shares["reweighted_snr"], axis=0).stack().rename("alone") - 1
+    return rows.join(alone, on=["setting", "first"])
+
+
+def _strain_rows(name):
+    """Each gap at the rarest false alarm that allows a verdict, which `per_day` has."""
+    statistics = _COINCIDENT | {"consistent": {"model": "reweighted_snr", "combine": "consistency"}}
+    check = {"measure": "volume", "tolerance": 0.02, "false_alarm": ["1/day", "30/hour"]}
+    files = Path(os.environ["ROC_HARNESS_DATA"], "strain", "o2-o3")
+    settings = {
+        "samples": 1024, "sample_rate": 1024, "band": [25, 400], "snr": "population",
+        "network": {"detectors": ["H1", "L1"], "threshold": 3.5, "pool": True},
+        "population": {"min": 5, "max": 20}, "events": {"cluster": 0.5},
+        "noise": {"model": "recorded", "file": str(files), "step": 256},
+        "signal": {"model": "inspiral", "approximant": "IMRPhenomD"},
+        "bank": {"time": True, "chirp_mass": {"start": 18, "stop": 40, "minimal_match": 0.97}},
+        "statistics": statistics,
+        "check": [{"statistics": [label, "reweighted_snr"], **check} for label in statistics if label != "reweighted_snr"],
+    }  # fmt: skip
+    result = harness.run(harness.load(settings, overrides=STRAIN_SETTINGS[name]), progress=False)
+    rows = result.gaps.sort_values("false_alarm").groupby("first", as_index=False).first()
+    rows["per_day"] = -np.log1p(-rows["false_alarm"]) * 86400
+    rows = rows[["first", "per_day", "gap", "gap_low", "gap_high"]]
+    return rows.merge(result.checks[["first", "verdict"]]).assign(setting=name)
+
+
+def network_strain():
+    return pd.concat(map(_strain_rows, STRAIN_SETTINGS))
+
+
 def main():
-    studies = {"settings": settings, "chains": chains, "outliers": outliers}
+    studies = {
+        each.__name__: each
+        for each in (settings, chains, outliers, network_outliers, network_glitches, network_strain)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=studies)
     name = parser.parse_args().table

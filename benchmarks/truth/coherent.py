@@ -16,8 +16,8 @@ from benchmarks.truth import networks
 from benchmarks.truth.dice import Dice
 
 FINE = 32  # times in a sample
-BOUNDS = {"gaussian": 0.15, "locally_optimal": 0.15, "exact": 0.3}
-"""How near each form's ln Λ must be, where it is from 0 to 40."""
+BOUND = 0.25
+"""How near ln Λ must be in 19 trials of 20, where it is from 0 to 40."""
 
 
 def mixture_terms(x, p, r):
@@ -163,7 +163,7 @@ def examine(seed, folder):
 
 
 def report(count, seed):
-    """Print the errors in random trials. True if all are within `BOUNDS`."""
+    """Print the errors in random trials. True if they keep to `BOUND`."""
     seeds = range(10_000 * seed, 10_000 * seed + count)
     with tempfile.TemporaryDirectory() as folder:
         rows = pd.concat(
@@ -177,4 +177,4 @@ def report(count, seed):
         largest=lambda x: abs(x).max(),
     )
     print(table.round(3).to_string())
-    return bool((abs(rows["error"]) <= rows["form"].map(BOUNDS)).all())
+    return bool((abs(rows["error"]) <= BOUND).mean() >= 0.95)

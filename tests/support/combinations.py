@@ -26,6 +26,11 @@ SEARCHES = {
         "segments": 4,
         "signal": _BACKGROUND | {"spectral_index": 2.5},
     },
+    "network": {
+        "samples": 64,
+        "signal": {"model": "chirp"},
+        "network": {"detectors": ["H1", "L1"]},
+    },
 }
 """The settings that select each search."""
 
@@ -69,10 +74,11 @@ def _features(folder):
         np.save(folder / f"{seed}.npy", np.random.default_rng(seed).standard_normal(256 * 32))
     recorded = {"model": "recorded", "file": str(folder / "1.npy"), "whitening": 0.5}
     pair = recorded | {"second": {"file": str(folder / "2.npy")}}
+    sites = recorded | {"L1": pair["second"]}
     glitches = {"sample_rate": 256, "noise.glitches": [{"model": "blip"}]}
     # A feature is there if the search takes it in any of these forms.
     return {
-        "`[bank]`": [{"bank": {"time": True}}],
+        "`[bank]`": [{"sample_rate": 256, "bank": {"time": True}}],
         "`[events]`": [{"sample_rate": 256, "bank": {"time": True}, "events": {}}],
         '`snr = "population"`': [{"snr": "population"}],
         "`conditioning`": [{"statistics.clipped.conditioning": [{"model": "gate"}]}],
@@ -80,7 +86,7 @@ def _features(folder):
         "`signal.duty_cycle`": [{"signal.duty_cycle": 0.1}],
         "`noise.tail_length`": [{"noise": {"model": "gaussian_mixture", "tail_length": 4}}],
         "`[[noise.glitches]]`": [glitches],
-        "recorded noise": [{"sample_rate": 256, "noise": each} for each in (recorded, pair)],
+        "recorded noise": [{"sample_rate": 256, "noise": each} for each in (recorded, pair, sites)],
         "your own noise": [{"noise": {"model": "scipy", "distribution": "logistic"}}],
         "importance sampling": [{"sampling": "importance"}],
         "the same among glitches": [glitches | {"sampling": "importance"}],

@@ -98,6 +98,10 @@ class NormalScores:
         gains = np.interp(sizes, self._table, self._step * np.arange(_STEPS)) / sizes
         return (self._by_unit(noise) * gains[..., None]).reshape(noise.shape)
 
+    def shifted(self, noise: SeriesBlock, shifts: SeriesBlock) -> SeriesBlock:
+        """The noise once these have been added to its normal variates."""
+        return self.noise_from(self.normals_from(noise) + shifts)
+
     def move_one_unit(self, rng: Generator, block: SeriesBlock, tails: Array) -> None:
         """Give a random unit of each trial the magnitude with this (trials,) tail probability."""
         trials, chosen = np.arange(tails.size), rng.integers(self.units, size=tails.size)
