@@ -64,7 +64,7 @@ NETWORK_SETTINGS = {
 }
 STRAIN_SETTINGS = {
     "base": {},
-    "threshold_4": {"network.threshold": 4},
+    "threshold_4.5": {"network.threshold": 4.5},
     "light": {"bank.chirp_mass": {"start": 14, "stop": 20, "minimal_match": 0.97}},
     "band_35": {"band": [35, 400]},
     "no_merger": {"signal": {"model": "inspiral"}},
@@ -197,17 +197,17 @@ def network_glitches():
 def _strain_rows(name):
     """Each gap at the rarest false alarm that allows a verdict, which `per_day` has."""
     statistics = _COINCIDENT | {"consistent": {"model": "reweighted_snr", "combine": "consistency"}}
-    check = {"measure": "volume", "tolerance": 0.02, "false_alarm": ["1/day", "30/hour"]}
+    check = {"tolerance": 0.02, "false_alarm": ["1/day", "30/hour"]}
     files = Path(os.environ["ROC_HARNESS_DATA"], "strain", "o2-o3")
     settings = {
         "samples": 1024, "sample_rate": 1024, "band": [25, 400], "snr": "population",
-        "network": {"detectors": ["H1", "L1"], "threshold": 3.5, "pool": True},
+        "network": {"detectors": ["H1", "L1"], "pool": True},
         "population": {"min": 5, "max": 20}, "events": {"cluster": 0.5},
-        "noise": {"model": "recorded", "file": str(files), "step": 256},
+        "noise": {"model": "recorded", "file": str(files), "step": 512},
         "signal": {"model": "inspiral", "approximant": "IMRPhenomD"},
         "bank": {"time": True, "chirp_mass": {"start": 18, "stop": 40, "minimal_match": 0.97}},
         "statistics": statistics,
-        "check": [{"statistics": [label, "reweighted_snr"], **check} for label in statistics if label != "reweighted_snr"],
+        "check": [each | check for each in _against("reweighted_snr", statistics, "1/day")],
     }  # fmt: skip
     result = harness.run(harness.load(settings, overrides=STRAIN_SETTINGS[name]), progress=False)
     rows = result.gaps.sort_values("false_alarm").groupby("first", as_index=False).first()

@@ -85,6 +85,7 @@ def test_the_readme_scenario(here):
         "deep-tails",
         "glitches",
         "events",
+        "networks",
         "backgrounds",
         "conditioning",
     ],

@@ -138,7 +138,7 @@ def examine(seed, folder):
     noise = {"model": "gaussian_mixture", "tail_probability": p, "tail_scale": r}
     settings = {
         "samples": size, "sample_rate": rate, "snr": 5, "network": {"detectors": sites},
-        "noise": noise | {site: {"sigma": scale} for site, scale in zip(sites, scales, strict=True)},
+        "noise": noise | {site: {"sigma": scales[k]} for k, site in enumerate(sites)},
         "signal": {"model": "file", "file": str(path)}, "bank": {"time": True},
         "prior": {"model": "population", "min": limits[0], "max": limits[1]},
         "statistics": {

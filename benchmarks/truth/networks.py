@@ -90,8 +90,8 @@ def volumes(settings, alarms, cap):
     grid = np.linspace(np.sqrt(2) * threshold, min(12, np.sqrt(2) * cap * (1 - 1e-9)), 150)
     rates = np.log([detection(x, threshold, 0.0, 0.0, cap) for x in grid])
     return np.array([
-        weights @ detection(x, threshold, snrs * np.cos(angles), snrs * np.sin(angles), cap) @ masses
-        for x in np.interp(-np.log(alarms), -rates, grid)
+        weights @ detection(x, threshold, snrs * np.cos(angles), snrs * np.sin(angles), cap) @
+        masses for x in np.interp(-np.log(alarms), -rates, grid)
     ])  # fmt: skip
 
 
@@ -104,15 +104,18 @@ def random_case(seed):
     low = {"plain": 2e-3, "importance": 10.0 ** -dice.count(8, 14), "slides": 1e-7}[kind]
     cap = float(np.sqrt(-np.log(low)) + dice.size(0.5, 2))  # whose ties are rarer than that
     alarms = [low, min(0.5 * np.exp(-(threshold**2)), 0.1)]
+    capped = {"model": "matched_filter", "cap": max(cap, threshold + 0.5)}
+    check = {"measure": "volume", "false_alarm": sorted(alarms)}
     settings = {
         "samples": dice.count(16, 64), "snr": "population", "seed": seed,
         "population": {"min": dice.size(2, 5), "max": dice.size(20, 60)},
-        "trials": dice.count(15_000, 40_000), "sampling": "importance" if kind == "importance" else "plain",
+        "trials": dice.count(15_000, 40_000),
+        "sampling": "importance" if kind == "importance" else "plain",
         "network": {"detectors": sites, "threshold": threshold, "slides": kind == "slides"},
         "noise": {"model": "gaussian", sites[1]: {"sigma": dice.size(0.5, 2)}},
         "signal": {"model": "chirp"},
-        "statistics": {"matched_filter": {}, "capped": {"model": "matched_filter", "cap": max(cap, threshold + 0.5)}},
-        "check": [{"statistics": ["capped", "matched_filter"], "measure": "volume", "false_alarm": sorted(alarms)}],
+        "statistics": {"matched_filter": {}, "capped": capped},
+        "check": [{"statistics": ["capped", "matched_filter"], **check}],
     }  # fmt: skip
     return kind, settings | ({"min_false_alarm": low} if kind == "importance" else {})
 

@@ -204,7 +204,5 @@ def report(count, seed):
         scenarios=("seed", "nunique"), coverage=("holds", "mean"), furthest=("off", "max")
     )
     print(table.round(3).to_string())
-    print(
-        f"Poisson's interval held {rows['poisson'].dropna().mean():.0%} at the rarest resolved rate."
-    )
+    print(f"Poisson's interval held {rows['poisson'].dropna().mean():.0%} at the rarest such rate.")
     return bool((table["coverage"] >= 0.93).all())

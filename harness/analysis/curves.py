@@ -95,8 +95,8 @@ class Curve:
         untargeted
             Any kind of false alarm that importance sampling does not aim at.
         continuous
-            Whether the trials are of continuous data or of a network. Some then have no event, so even the lowest
-            threshold has a false alarm under 1, and the curve ends there.
+            Whether the trials are of continuous data or of a network. Some then have no event, so
+            even the lowest threshold has a false alarm under 1, and the curve ends there.
         """
         self._continuous = continuous
         self.population, self._untargeted = population, untargeted
@@ -219,7 +219,8 @@ class Curve:
         if alarm > self._highest:
             if not self._highest:
                 return "no trial of noise has an event at all"
-            return f"even the lowest threshold has only {unit.name(self._highest)}, as few trials have an event"
+            most = unit.name(self._highest)
+            return f"even the lowest threshold has only {most}, as few trials have an event"
         if cause == "cell":
             return f"the scores change too abruptly near {unit.name(edge)} to go further"
         if cause == "replicates":

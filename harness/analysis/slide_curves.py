@@ -23,7 +23,7 @@ DOMINATES = 0.2
 
 
 class SlideCurve(Curve):
-    """A false-alarm probability is resolved if N²/V ≥ 20 and N ≥ 10 W, as `slide_rates` has them."""
+    """A false alarm is resolved if N²/V ≥ 20 and N ≥ 10 W, as `slide_rates` has them."""
 
     noise: SlideTail
 
@@ -85,10 +85,13 @@ class SlideCurve(Curve):
 
     def dominant_stretch(self, column: int) -> str | None:
         """Words for a block of a recording that makes much of the events over a threshold."""
-        detector, (start, end), share = self.noise.dominant(column)
+        detector, (start, end, peak), share = self.noise.dominant(column)
         if not self.dependent or share < DOMINATES:
             return None
-        return f"{self.sites[detector]} from {start:.1f} to {end:.1f} s makes {share:.0%} of the events"
+        return (
+            f"{share:.0%} of the events come from {self.sites[detector]} from {start:.0f} to "
+            f"{end:.0f} s, whose loudest trigger is at {peak:.2f} s"
+        )
 
     def why_unresolved(self, alarm: float, unit: AlarmUnit = PROBABILITIES) -> str:
         (edge, cause), at = self._first_failure, np.array([alarm])
@@ -96,10 +99,13 @@ class SlideCurve(Curve):
             return super().why_unresolved(alarm, unit)
         if self.resolved(at)[0]:
             return (
-                f"at {unit.name(alarm)} one more loud glitch could add {1 / self._in_bursts(at)[0]:.1%} to the events of the "
-                f"time slides, and a verdict needs under {1 / FOR_A_VERDICT:.1%}"
+                f"at {unit.name(alarm)} one more loud glitch could add "
+                f"{1 / self._in_bursts(at)[0]:.1%} to the events of the time slides, and a verdict "
+                f"needs under {1 / FOR_A_VERDICT:.1%}"
             )
-        why = f"one more loud glitch could add over {1 / FOR_A_RATE:.0%} to the events of the time slides"
+        why = (
+            f"one more loud glitch could add {1 / FOR_A_RATE:.0%} to the events of the time slides"
+        )
         if cause == "events":
             why = f"the time slides have the precision of under {MIN_EVENTS} independent events"
         stretch = self.dominant_stretch(

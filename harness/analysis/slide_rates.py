@@ -1,18 +1,19 @@
 """A false-alarm probability from time slides, and how well it is known.
 
 Slides use every trigger again and again, so their events are not independent, and a Poisson error
-is far too small (Was et al., arXiv 0906.2120). The error comes from which triggers the data happened
-to hold. So each detector's time is cut into G blocks, and the N events over a threshold are counted
-in a G × G table. As for any two-sample U-statistic, the variance of N is
+is far too small (Was et al., arXiv 0906.2120). The error comes from which triggers the data
+happened to hold. So each detector's time is cut into G blocks, and the N events over a threshold
+are counted in a G × G table. As for any two-sample U-statistic, the variance of N is
 
     V = G var(row sums) + G var(column sums) − G² var(cells),
 
 which is kept over either of its first two terms, and over N. A recording's blocks are correlated if
 its noise drifts, so there V is the largest of those for several lengths of block.
 
-No scatter can show a loud glitch that did not occur. One such would have made W events, and glitches
-that come in bursts make that many times more. The interval is that of Fay and Feuer (1997) for a
-weighted sum of Poisson counts, whose upper end allows for one more term of the largest weight w:
+No scatter can show a loud glitch that did not occur. One such would have made W events, and
+glitches that come in bursts make that many times more. The interval is that of Fay and Feuer (1997)
+for a weighted sum of Poisson counts, whose upper end allows for one more term of the largest weight
+w:
 
     low  = a quantile of the gamma distribution with the mean N and the variance V
     high = one of that with the mean N + w and the variance V + w²,      w = max(W, V/N)
@@ -59,8 +60,11 @@ def _variance(residuals: Array) -> Array:
 
 @functools.lru_cache(maxsize=2)
 def _resampling(replicates: int, blocks: int) -> Array:
-    """(replicates, blocks × blocks): how often each pair of blocks is drawn. The rows and the columns
-    are resampled independently of each other and of the injections, and alike for every statistic."""
+    """(replicates, blocks × blocks): how often each pair of blocks is drawn.
+
+    Rows and columns are resampled independently of each other and of the injections, and alike for
+    every statistic.
+    """
     rng = np.random.default_rng(1)
     rows, columns = rng.multinomial(blocks, np.full(blocks, 1 / blocks), (2, replicates))
     return (rows[:, :, None] * columns[:, None]).reshape(replicates, -1).astype(np.float32)
@@ -141,8 +145,8 @@ class SlideTail(Tail):
         return np.minimum.accumulate(np.minimum(rates, 1), axis=1)
 
     def dominant(self, column: int) -> tuple[int, Array, float]:
-        """The block with the most events over a threshold: its detector's number, the times at
-        which it starts and ends, and its share of them."""
+        """The block with the most events over a threshold: its detector's number, its times as in
+        `SlideCounts`, and its share of them."""
         sums = np.array([self._table[..., column].sum(axis=k) for k in (1, 0)])
         detector, block = map(int, np.unravel_index(sums.argmax(), sums.shape))
         share = sums.max() / max(self.events[column], 1)

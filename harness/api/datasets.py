@@ -86,7 +86,7 @@ def whiten(scenario: Scenario | Source, data: ArrayLike) -> WhitenedTrials:
     Parameters
     ----------
     scenario : Scenario, str, path or dict
-    data : array of shape (trials, N), or (trials, 2, segments × N) for a stochastic signal
+    data : array of shape (trials, N), or (trials, detectors, segments × N) for several detectors
         As `simulate` gives it, and as `score` takes it.
 
     Returns

@@ -55,7 +55,7 @@ def score(scenario: Scenario | Source, data: ArrayLike) -> pd.DataFrame:
     Parameters
     ----------
     scenario : Scenario, str, path or dict
-    data : array of shape (trials, N), or (trials, 2, segments × N) for a stochastic signal
+    data : array of shape (trials, N), or (trials, detectors, segments × N) for several detectors
         In the noise's own units. For recorded noise, whitened and in units of its scale.
 
     Returns

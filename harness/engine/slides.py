@@ -1,4 +1,4 @@
-"""Time slides are counted once a stream's triggers are all in the store, and are stored with them."""
+"""Time slides are counted once a stream's triggers are all stored, and are stored with them."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from harness.waiting import activity
 
 @activity("counting the time slides")
 def count_slides(noise: Stream, trials: int, store: Store) -> None:
-    """For the largest snapshot of at most so many trials, unless it has its counts or needs none."""
+    """For the largest snapshot of at most so many trials, if it needs counts and has none."""
     tally = store.latest(noise.key, trials) if noise.keeps_triggers else None
     thresholds = store.thresholds(noise.key) if tally else None
     if not (tally and thresholds and tally.triggers) or tally.slides or tally.trials < 2:
@@ -22,7 +22,6 @@ def count_slides(noise: Stream, trials: int, store: Store) -> None:
     groups = recording.groups(tally.trials) if recording else np.arange(tally.trials) % GROUPS
     for k, entry in enumerate(noise.setup.entries):
         if entry.is_coincident:
-            counts = experiment.count_slides(k, tally.triggers[k], groups, thresholds.values[k])
-            slides[k] = replace(counts, times=recording.group_times()) if recording else counts
+            slides[k] = experiment.count_slides(k, tally.triggers[k], groups, thresholds.values[k])
     if slides:
         store.save(noise.key, replace(tally, slides=slides))

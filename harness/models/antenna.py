@@ -106,7 +106,7 @@ def _isotropic(sites: tuple[Site, ...]) -> tuple[Complex, Array]:
 def even_sources(
     sites: tuple[Site, ...], sigmas: Array, count: int, power: float = 3
 ) -> tuple[Complex, Array]:
-    """Sources that follow g³, or another `power` of g, more evenly than random ones, and are always the same.
+    """A fixed list of sources that follows g³, or another `power` of g, more evenly than chance.
 
     Returns their (count, detectors) shares u = σR/g of the network's complex amplitude, and their
     delays in seconds after the first detector. With another power each u is scaled, for the cube of

@@ -37,7 +37,8 @@ class Result:
         For ``snr = "population"``, the volume and any sensitive distance at each false alarm,
         and the share of sources that is found at each SNR. Else empty.
     loudest, traces : pandas.DataFrame
-        For a recording, its loudest noise trials and the samples of the first few. Else empty.
+        For a recording, its loudest noise trials and the samples of the first few. Else empty. A
+        network has a row for each detector.
     best : pandas.DataFrame
         For a sweep over a statistic's own settings, which value is best. Else empty.
     causes : pandas.DataFrame

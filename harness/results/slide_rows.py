@@ -31,6 +31,6 @@ def dominance_warning(label: str, curve: SlideCurve) -> list[str]:
     if stretch is None:
         return []
     return [
-        f"In the time slides of {label}, {stretch} over a score of {curve.threshold_at(enough[-1:])[0]:.3g}. A glitch "
-        "would, and so would a real signal. To leave it out, list its time in noise.exclude."
+        f"In the time slides of {label}, over a score of {curve.threshold_at(enough[-1:])[0]:.3g}, "
+        f"{stretch}. It may be a glitch or a real signal. To leave it out, use noise.exclude."
     ]

@@ -47,7 +47,7 @@ OPTIONAL = {
     "injections": ["statistic", "injection", "weight", "false_alarm_rate"],
     "slides": [
         "statistic", "threshold", "events", "false_alarm", "false_alarm_low", "false_alarm_high",
-        "detector", "start", "end", "share",
+        "detector", "start", "end", "peak_time", "share",
     ],
     "traces": ["statistic", "rank", "time", "sample"],
 }  # fmt: skip

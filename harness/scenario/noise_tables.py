@@ -35,7 +35,7 @@ def _second(table: dict[str, Any], where: str, detectors: int) -> dict[str, Any]
 def tables_by_site(
     table: dict[str, Any], sites: tuple[Site, ...], where: str
 ) -> dict[Site, dict[str, Any]]:
-    """Take the own tables of a network's detectors out of `table`. Without one, `sites` is empty."""
+    """Take each detector's own table out of `table`. Without a network, `sites` is empty."""
     for key in table:
         if key in SITES and not sites:
             raise InputError(

@@ -18,7 +18,8 @@ SEARCHES: tuple[type[Search], ...] = (WaveformSearch, WhiteSearch, BinnedSearch,
 def kind_for(signal: Signal, in_network: bool) -> type[Search]:
     """A kind of search for this signal, whose class attributes guide the reading of a scenario.
 
-    Kinds that the same arguments could give agree on its detectors, its defaults and its `refusals`.
+    Kinds that the same arguments could give agree on its detectors, its defaults and its
+    `refusals`.
     """
     kinds = [kind for kind in SEARCHES if isinstance(signal, kind.signal_type)]
     return next((kind for kind in kinds if kind.is_network == in_network), kinds[0])

@@ -12,7 +12,7 @@ TRIGGER = np.dtype([
     ("trial", "<i8"), ("waveform", "<i4"), ("time", "<i4"), ("value", "<f4"), ("phase", "<f4"),
     ("detector", "<i4"),
 ])  # fmt: skip
-"""The fields of `Triggers`. `time` is the template's delay in samples, and `value` the statistic's."""
+"""The fields of `Triggers`. `time` is the template's delay, in samples."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +31,8 @@ class SlideCounts:
         (2, count): in each detector, the groups of the trials with the loudest triggers, from the
         loudest. The rest is −1.
     times
-        (2, groups, 2): in each detector of a recording, when each group starts and ends.
+        (2, groups, 3): in each detector of a recording, when each group starts, when it ends, and
+        when its loudest trigger peaks.
     """
 
     places: NDArray[np.uint32]

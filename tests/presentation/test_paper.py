@@ -45,7 +45,11 @@ def smaller(name):
     settings = read_settings(name).settings
     slow = settings["signal"]["model"] in ("stochastic", "inspiral") or "bank" in settings
     lines = [f'extends = "{name}"', f"trials = {300 if slow else 2000}"]
-    if "glitches" in settings["noise"] or name in ("lasting-outliers", "inspiral-search"):
+    if "glitches" in settings["noise"] or name in (
+        "lasting-outliers",
+        "inspiral-search",
+        "network",
+    ):
         lines += ['sampling = "plain"']
     if name == "inspiral-search":
         lines += [

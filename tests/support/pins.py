@@ -148,12 +148,18 @@ _OTHER_CASES = {
         "statistics": {"mine": {"model": "python", "function": "whole.py:energy", "per": "trial"}},
     },
     "deep, a background among outliers": _BACKGROUND | _DEEP,
+    "recorded network": _WAVEFORM | _SAMPLED | {
+        "network": {"detectors": ["H1", "L1"], "threshold": 0, "pad": 1},
+        "noise": _RECORDED | {"L1": {"file": "two.npy"}},
+        "signal": {"model": "sine_gaussian", "frequency": 50},
+        "bank": {"time": True},
+    },
 }  # fmt: skip
 
-# The first weighted trial of real-glitches takes a minute of learning. Its keys are pinned alone.
-KEYS_ONLY = ("real-glitches",)
+# The first weighted trial of each of these takes a minute of learning. Their keys are pinned alone.
+KEYS_ONLY = ("real-glitches", "network-glitches")
 CASES = [*bundled(), *_OTHER_CASES]
-_BY_PROCESSOR = ("glitches", "inspiral-search", "stochastic-tails")
+_BY_PROCESSOR = ("glitches", "inspiral-search", "network", "stochastic-tails")
 
 
 def scores_key(case):

@@ -77,7 +77,7 @@ def shared_stretches(noises: Sequence[Recorded]) -> list[Stretch]:
 
 
 def _unused(noise: Recorded, used: list[tuple[Place, int]]) -> list[Stretch]:
-    """A detector's stretches in the order of time, without the samples at these starts and lengths."""
+    """A detector's stretches in the order of time, less the samples at these places and lengths."""
     found, used = [], sorted(used)
     for rest in _own_stretches(noise):
         for place, length in used:

@@ -1,6 +1,6 @@
-"""How like a source's two triggers are: the density p of their differences in time and in phase, and
-of the ratio of their SNRs.
+"""The consistency of two triggers with a source.
 
+It is the density p of their differences in time and in phase, and of the ratio of their SNRs.
 Noise has no preferred differences, and sources do, so 2 ln p is added to a coincidence's squared
 SNR. This follows Nitz et al. (arXiv 1705.01513). Here p is a histogram of simulated sources at the
 network SNR `_REFERENCE_SNR`, with the errors that Gaussian noise gives their measurement, and it is

@@ -1,4 +1,4 @@
-"""Trials of a network: each detector's own noise and glitches, and one source that all of them see."""
+"""Trials of a network: each detector's own noise and glitches, and a source that all see."""
 
 import functools
 import math
@@ -183,7 +183,21 @@ class NetworkExperiment(SampledExperiment):
         scorer, step = self.scorers[statistic], self.parameter_space.time_step or 1
         assert isinstance(scorer, CoincidentScorer)
         slides = Slides(scorer.test, self.clustering, triggers, groups)
-        return slides.count(thresholds, self.singles[0].bank.shifts.size * step, step)
+        counts = slides.count(thresholds, self.singles[0].bank.shifts.size * step, step)
+        if self.recording:
+            counts.times[..., :2] = self.recording.group_times()
+            for trigger in slides.loudest_of_each_group():
+                detector, trial = int(trigger["detector"]), int(trigger["trial"])
+                noise, start = self.recording.locate(trial)[detector]
+                counts.times[detector, groups[trial], 2] = (
+                    start.time + self._peak(trigger) / noise.rate
+                )
+        return counts
+
+    def _peak(self, trigger: Triggers) -> int:
+        """The sample at which its template is strongest."""
+        peaks = self.signals.templates[int(trigger["detector"])].peaks
+        return int(peaks[trigger["waveform"]] + trigger["time"]) % self.setup.sampling.samples
 
     def loudest_triggers(self, statistic: int, block: NetworkBlock) -> dict[int, tuple[int, float]]:
         scorer = self.scorers[statistic]
@@ -193,12 +207,8 @@ class NetworkExperiment(SampledExperiment):
         (score,) = self._event_scores(scorer.from_triggers(triggers, 1), None)
         for members, values in scorer.test.at_zero_lag(triggers):
             for row in np.flatnonzero(values == score):
-                found = {}
-                for trigger in (each[row] for each in members):
-                    peak = self.signals.templates[trigger["detector"]].peaks[trigger["waveform"]]
-                    sample = int(peak + trigger["time"]) % self.setup.sampling.samples
-                    found[int(trigger["detector"])] = sample, float(trigger["value"])
-                return found
+                own = (each[row] for each in members)
+                return {int(one["detector"]): (self._peak(one), float(one["value"])) for one in own}
         return {}
 
     @functools.cached_property

@@ -55,8 +55,8 @@ class NetworkSearch(Search):
         assert setup.parameter_space
         if setup.parameter_space.time_step and setup.sampling.sample_rate is None:
             raise InputError(
-                "network needs a sample_rate, in Hz, for the delays between its detectors. Add one, "
-                "such as 1024."
+                "network needs a sample_rate, in Hz, for the delays between its detectors. Add "
+                "one, such as 1024."
             )
         for site, noise in zip(self.network.detectors, setup.noises, strict=True):
             check_tail_length(setup, noise, f"noise.{site}")
@@ -100,8 +100,8 @@ class NetworkSearch(Search):
             others := [e.label for e in self.setup.entries if not e.is_coincident]
         ):
             found.append(
-                f"Time slides need triggers, so the false alarms of {', '.join(others)} are counted "
-                "at zero lag only."
+                f"Time slides need triggers, so the false alarms of {', '.join(others)} are "
+                "counted at zero lag only."
             )
         return found
 

@@ -132,6 +132,15 @@ class Slides:
             self._groups[trials[firsts]], (0, _LOUDEST_TRIALS - firsts.size), constant_values=-1
         )
 
+    def loudest_of_each_group(self) -> Triggers:
+        """In each detector, for the groups that have any trigger."""
+        found = []
+        for triggers in (self._first, self._second):
+            triggers = triggers[self._in_trial(triggers)]
+            triggers = triggers[np.argsort(-triggers["value"], kind="stable")]
+            found.append(triggers[np.unique(self._groups[triggers["trial"]], return_index=True)[1]])
+        return np.concatenate(found)
+
     def count(self, thresholds: Array, searched: int, step: int) -> SlideCounts:
         """Count the events between thresholds. A trial searches so many samples, in these steps."""
         table = np.zeros((GROUPS, GROUPS, thresholds.size + 1), np.int64)
@@ -147,5 +156,5 @@ class Slides:
             loudest_groups=np.array(
                 [self._loudest_groups(each) for each in (self._first, self._second)]
             ),
-            times=np.full((2, GROUPS, 2), np.nan),
+            times=np.full((2, GROUPS, 3), np.nan),
         )

@@ -1,4 +1,4 @@
-"""What a statistic must provide to use a network's detectors together, and not by their triggers."""
+"""What a statistic must provide to use a network's detectors together, with no triggers."""
 
 from abc import abstractmethod
 from collections.abc import Callable

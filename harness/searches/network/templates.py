@@ -80,6 +80,15 @@ class ComplexTemplates:
         powers = (whitened(c) ** 2 + whitened(s) ** 2 for c, s in self.bank.axes_in_portions())
         return np.hstack([each.argmax(axis=1) for each in powers])
 
+    @functools.cached_property
+    def _spectra(self) -> NDArray:
+        """(2, 2, waveforms, bins): the two parts of the Fourier coefficients of c, and of s."""
+        space, axes = self.bank.space, self.bank.quadratures.axes
+        if space.parts == 2:
+            return axes
+        portions = ([space.fourier(axis) for axis in some] for some in self.bank.axes_in_portions())
+        return np.concatenate([np.array(each, axes.dtype) for each in portions], axis=2)
+
     def amplitudes(self, products: Complex, waveforms: Indices) -> Complex:
         """Values of z, from the bank's own outputs for these waveforms."""
         z = products * self._turns[waveforms]
@@ -98,13 +107,10 @@ class ComplexTemplates:
 
     def signals(self, waveforms: Indices, amplitudes: Complex, delays: Array) -> SeriesBlock:
         """A row for each waveform, at an SNR of |amplitude| and a delay that need not be whole."""
-        space, spectra, rows = self.bank.space, self.bank.quadratures.axes, waveforms
-        if space.parts == 1:
-            distinct, rows = np.unique(waveforms, return_inverse=True)
-            spectra = np.array([space.fourier(axis[:, distinct].astype(float)) for axis in spectra])
+        space = self.bank.space
         own = np.where(self.is_reversed[waveforms], amplitudes.conj(), amplitudes)
         own = own / self._turns[waveforms] * self.noise_scales[waveforms]
-        found = _delayed(spectra, rows, own, delays / space.samples, space.first_bin)
+        found = _delayed(self._spectra, waveforms, own, delays / space.samples, space.first_bin)
         if space.parts == 2:
             return found
         doubled = 2 * np.arange(found.shape[2]) % space.samples > 0  # as in `Space.fourier`

@@ -34,7 +34,8 @@ def test_the_reference_values(here):
     h, trials = reference_trials()
     np.save("h.npy", h.real)
     settings = network(
-        samples=32, noise=MIXTURE | {"L1": {"sigma": 1.25}}, signal={"model": "file", "file": "h.npy"},
+        samples=32, noise=MIXTURE | {"L1": {"sigma": 1.25}},
+        signal={"model": "file", "file": "h.npy"},
         bank={"time": True}, prior={"model": "population", "min": 3, "max": 30}, statistics=FORMS,
     )  # fmt: skip
     found = harness.score(settings, trials * [[1], [1.25]])

@@ -117,7 +117,7 @@ def test_the_closed_forms_of_one_template_at_known_times(x, threshold, snrs, ala
 
 
 def test_consistency_favours_what_a_source_can_make():
-    """Hanford and Livingston are nearly opposite, so a source has nearly opposite phases in them."""
+    """The arms of H1 and L1 are nearly opposite, and so are a source's phases in them."""
     statistics = {
         "matched_filter": {},
         "consistent": {"model": "matched_filter", "combine": "consistency"},

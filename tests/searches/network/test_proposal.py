@@ -23,7 +23,7 @@ CASES = {
 
 
 def deviations_from_slides(case):
-    """At the thresholds of the importance-sampled curve: how far the slides' rates are, in errors."""
+    """How far the importance-sampled rates are from the slides', in standard errors."""
     slid = harness.run(network({"slides": True}, **CASES[case], trials=150_000), jobs=1).slides
     weighted = harness.run(
         network(**CASES[case], trials=30_000, min_false_alarm=1e-7), jobs=1

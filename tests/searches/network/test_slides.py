@@ -1,5 +1,7 @@
 """Time slides: their counts, their intervals, and their way through the store."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -140,10 +142,10 @@ def test_a_recordings_loudest_event_its_rate_and_the_stretch_that_dominates(here
     assert not first["resolved"].any()
     assert (first["false_alarm_rate_low"] <= first["false_alarm_rate"]).all()
     assert set(result.traces["detector"]) == {"H1", "L1"}
-    (warning,) = (text for text in result.warnings if "makes" in text)
-    start, end = (float(warning.split(word)[1].split()[0]) - START for word in (" from ", " to "))
-    assert " H1 from" in warning
-    assert start < 30.3 < end < start + 20
+    (warning,) = (text for text in result.warnings if "of the events come from H1" in text)
+    start, end, peak = (float(time) - START for time in re.findall(r"\d{10}(?:\.\d+)?", warning))
+    assert start < peak < end < start + 20
+    assert peak == pytest.approx(30.3, abs=0.02)
     assert "Loudest events at zero lag" in (result.folder / "report.html").read_text(
         encoding="utf-8"
     )
@@ -164,12 +166,13 @@ def test_only_shared_times_are_used_unless_the_rest_are_pooled(here):
     assert (times["H1"] == times["L1"]).all()
 
 
-def test_gw150914_is_the_loudest_coincidence(real_data):
+def test_gw150914_is_the_loudest_coincidence(real_data, monkeypatch):
+    monkeypatch.chdir(real_data)
     settings = {
         "samples": 1024, "sample_rate": 1024, "band": [25, 400], "snr": 10, "events": {},
         "network": {"detectors": ["H1", "L1"]}, "statistics": ["matched_filter", "reweighted_snr"],
-        "noise": {"model": "recorded", "file": str(real_data / "strain/?-?1_LOSC_4_V2-1126259446-32.hdf5")},
-        "signal": {"model": "file", "file": str(real_data / "templates/GW150914_4_NR_waveform.txt")},
+        "noise": {"model": "recorded", "file": "strain/?-?1_LOSC_4_V2-1126259446-32.hdf5"},
+        "signal": {"model": "file", "file": "templates/GW150914_4_NR_waveform.txt"},
         "bank": {"time": True},
     }  # fmt: skip
     loudest = harness.run(settings, jobs=1).loudest.query("rank == 1")

@@ -36,9 +36,10 @@ def _scores(
             continue
         series = window_triggers(events, total.by_time(terms)[None])
         if correct:
-            # Only the triggers that survive clustering are worth the exact likelihood.
+            # Only a trigger that can be the trial's event is worth the exact likelihood.
             columns, series, found = total.columns(terms), np.full_like(series, -np.inf), series
-            for column in peaks(found, events.radius)[1]:
+            survivors = peaks(found, events.radius)[1]
+            for column in survivors[events.may_count(events.delays[survivors])]:
                 near = abs(columns - column) <= events.window_radius
                 value = found[0, column]
                 series[0, column] = value + correct(trial, Terms(*(k[near] for k in terms)), value)

@@ -5,8 +5,8 @@ random table of those would need to be very long. So many sources are sorted int
 of whose leaves holds as many, and the table has one from each leaf: stratified sampling. Rows that
 are neighbours are then alike, so every n-th row is an even table too.
 
-Most sources are seen alike by the detectors, but a glitch or an outlier in one of them is best fitted
-by a rare source that is not. So the table follows g² and not g³, and its rows have weights.
+Most sources are seen alike by the detectors, but a glitch or an outlier in one of them is best
+fitted by a rare source that is not. So the table follows g² and not g³, and its rows have weights.
 """
 
 import functools

@@ -258,7 +258,7 @@ def _terms(
 def evaluate_terms(
     z: tuple[NDArray[np.complex64], ...], prior: Prior, columns: range, budget: int
 ) -> Terms:
-    """About `budget` terms, from the cells in these columns of each detector's (waveforms, times) z."""
+    """About `budget` terms, from these columns of each detector's (waveforms, times) z."""
     parts = tuple(each.view(F) for each in z)
     return Terms(*_terms(parts, prior, columns.start, columns.stop, budget))
 

@@ -120,11 +120,8 @@ class DetectorProposal:
     def targets(self, data: SeriesBlock, statistic: int) -> tuple[Triggers, Array]:
         """As `_chances` gives them. In continuous data, those deep in a margin are left out."""
         triggers = self._finders[statistic](data)
-        if self._events and (trial := self._events.sampling.trial):
-            reach = self._events.rules.found_within * self._events.sampling.rate
-            triggers = triggers[
-                abs(triggers["time"] - trial.length / 2) <= trial.length / 2 + reach
-            ]
+        if self._events:
+            triggers = triggers[self._events.may_count(triggers["time"])]
         return _chances(triggers)
 
     def aim(

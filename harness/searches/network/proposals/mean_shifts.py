@@ -1,8 +1,8 @@
 """Mean shifts that give a *target*, which is another detector's trigger, a partner in this one.
 
-A shift adds the target's waveform at the SNR a, at a random lag and phase. Its density over the true
-one is the mean of e^(−a²/2) I₀(a|z|) over the lags. Noise of any family is a function of normal
-variates, and it is those that are shifted.
+A shift adds the target's waveform at the SNR a, at a random lag and phase. Its density over the
+true one is the mean of e^(−a²/2) I₀(a|z|) over the lags. Noise of any family is a function of
+normal variates, and it is those that are shifted.
 
 A robust statistic hardly counts a mixture's outliers, which would be the largest of those variates.
 So for a long template the outliers and the other samples are each mapped to normal variates by

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.arrays import Array, Indices, TriggerSeries
+from harness.arrays import Array, Indices, Mask, TriggerSeries
 from harness.kernels.jit import helper, kernel
 from harness.models.event_rules import EventRules
 from harness.models.sampling import Sampling
@@ -108,6 +108,12 @@ class Clustering:
     def delays(self) -> Indices:
         """Of each column."""
         return (np.arange(self.columns) - self._lead) * self.step
+
+    def may_count(self, delays: Indices) -> Mask:
+        """Whether a trigger at each delay is in the trial, or could find an injection that is."""
+        assert self.sampling.trial
+        near = self.rules.found_within * self.sampling.rate + 1e-9
+        return (delays >= -near) & (delays < self.sampling.trial.length + near)
 
     def from_times(self, scores: Array, times: Array) -> TriggerSeries:
         """From (trials, triggers) scores, and their times in seconds from the stretch's start."""
