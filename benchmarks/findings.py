@@ -64,10 +64,9 @@ NETWORK_SETTINGS = {
 }
 STRAIN_SETTINGS = {
     "base": {},
-    "threshold_4.5": {"network.threshold": 4.5},
-    "light": {"bank.chirp_mass": {"start": 14, "stop": 20, "minimal_match": 0.97}},
+    "threshold": {"network.threshold": 4.5},
+    "heavy": {"bank.chirp_mass": {"start": 30, "stop": 60, "minimal_match": 0.97}},
     "band_35": {"band": [35, 400]},
-    "no_merger": {"signal": {"model": "inspiral"}},
 }
 _COINCIDENT = {
     "matched_filter": {},
@@ -195,25 +194,27 @@ def network_glitches():
 
 
 def _strain_rows(name):
-    """Each gap at the rarest false alarm that allows a verdict, which `per_day` has."""
+    """The rarest rate that is resolved, and each gap at the rarest that allows a verdict."""
     statistics = _COINCIDENT | {"consistent": {"model": "reweighted_snr", "combine": "consistency"}}
-    check = {"tolerance": 0.02, "false_alarm": ["1/day", "30/hour"]}
+    check = {"tolerance": 0.02, "false_alarm": ["1/day", "60/hour"]}
     files = Path(os.environ["ROC_HARNESS_DATA"], "strain", "o2-o3")
     settings = {
         "samples": 1024, "sample_rate": 1024, "band": [25, 400], "snr": "population",
         "network": {"detectors": ["H1", "L1"], "pool": True},
         "population": {"min": 5, "max": 20}, "events": {"cluster": 0.5},
-        "noise": {"model": "recorded", "file": str(files), "step": 512},
+        "noise": {"model": "recorded", "file": str(files)},
         "signal": {"model": "inspiral", "approximant": "IMRPhenomD"},
         "bank": {"time": True, "chirp_mass": {"start": 18, "stop": 40, "minimal_match": 0.97}},
         "statistics": statistics,
         "check": [each | check for each in _against("reweighted_snr", statistics, "1/day")],
     }  # fmt: skip
     result = harness.run(harness.load(settings, overrides=STRAIN_SETTINGS[name]), progress=False)
-    rows = result.gaps.sort_values("false_alarm").groupby("first", as_index=False).first()
-    rows["per_day"] = -np.log1p(-rows["false_alarm"]) * 86400
-    rows = rows[["first", "per_day", "gap", "gap_low", "gap_high"]]
-    return rows.merge(result.checks[["first", "verdict"]]).assign(setting=name)
+    rows = (86400 * result.slides.groupby("statistic")["false_alarm_rate"].min()).reset_index()
+    rows.columns = ["first", "resolved_per_day"]
+    gaps = result.gaps.sort_values("false_alarm").groupby("first", as_index=False).first()
+    gaps["per_day"] = -np.log1p(-gaps["false_alarm"]) * 86400
+    rows = rows.merge(gaps[["first", "per_day", "gap", "gap_low", "gap_high"]], how="left")
+    return rows.merge(result.checks[["first", "verdict"]], how="left").assign(setting=name)
 
 
 def network_strain():

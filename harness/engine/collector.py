@@ -31,6 +31,7 @@ from harness.tallies.thresholds import Thresholds
 log = logging.getLogger("harness")
 
 _SAVE_SECONDS = 5.0
+_MOST_TRIGGER_BYTES = 4e9
 _TASK_SECONDS = (0.05, 1.0)
 _GRACE_SECONDS = 0.5  # past the deadline, for tasks that are nearly done
 
@@ -177,7 +178,7 @@ class Collector:
         size = min(max(int(seconds / thresholds.seconds_per_trial), fewest), most_trials(stream))
         for unit in (block, replicate or block * stream.experiment.batch_blocks):
             size = size if size < unit else size - size % unit
-        while start < stop and stream.key not in self.failures:
+        while start < stop and not self.failures.keys() & {stream.key, stream.noise.key}:
             end = min(start - start % size + size, stop)
             yield Stretch(stream, start, end, thresholds, self.keep_scores)
             start = end
@@ -245,6 +246,14 @@ class Collector:
         earlier = self._open.get(key) or self.store.latest(key, task.start)
         if (earlier.trials if earlier else 0) != task.start:
             self.failures[key] = "its stored trials changed during the run. Run it again."
+            return
+        size = sum(each.nbytes for each in counted.tally.triggers or ())
+        kept = size / (task.stop - task.start) * self._goals[key].trials
+        if kept > _MOST_TRIGGER_BYTES:
+            self.failures[key] = (
+                f"its time slides would keep about {kept / 1e9:,.0f} GB of triggers. Raise "
+                "network.threshold, which also resolves rarer false alarms, or lower trials."
+            )
             return
         self._open[key] = earlier + counted.tally if earlier else counted.tally
         self.simulated[key] += task.stop - task.start

@@ -164,9 +164,10 @@ def _size(record: PointRecord) -> str:
     if record.is_evaluation:
         return f"{record.trials_done.signal:,} injections"
     methods = {"importance": ", importance sampling", "plain": ", ordinary Monte Carlo"}
+    method = ", time slides" if record.has_slides else methods.get(record.sampling, "")
     early = "" if record.stopped == "all trials" else f", stopped: {record.stopped}"
     trials = min(record.trials_done.noise, record.trials_done.signal)
-    return f"{trials:,} trials{methods.get(record.sampling, '')}{early}"
+    return f"{trials:,} trials{method}{early}"
 
 
 def _show_point(console: Console, record: PointRecord, rows: pd.DataFrame) -> None:

@@ -94,6 +94,10 @@ class PointRecord(_Stored):
         return self.settings.get("network", {}).get("detectors", [])
 
     @property
+    def has_slides(self) -> bool:
+        return self.settings.get("network", {}).get("slides", False)
+
+    @property
     def statistics(self) -> dict[str, dict[str, Any]]:
         """Each statistic's settings, by its label."""
         return self.settings["statistics"]

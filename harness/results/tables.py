@@ -112,6 +112,8 @@ class Tables:
     def _add_causes(self, record: PointRecord, curves: dict[str, Curve], by_cause: Array) -> None:
         levels = np.unique([*self._levels, *record.rates.values(), record.min_false_alarm or 0.1])
         for k, (label, curve) in enumerate(curves.items()):
+            if isinstance(curve, SlideCurve):  # only the trials at zero lag have causes
+                continue
             alarms = levels[curve.resolved(levels)]
             shares = shares_by_cause(curve, by_cause[:, k], alarms)
             for cause, *band in zip(record.causes, *shares, strict=True) if alarms.size else ():

@@ -101,3 +101,10 @@ def test_each_detector_takes_the_files_that_are_named_for_it(here):
     (here / "H-H1_TEST.hdf5").rename("one.hdf5")
     with pytest.raises(harness.InputError, match=r"the same data. Add \[noise.L1\]"):
         harness.load(recorded_network("one.hdf5"))
+
+
+@pytest.mark.parametrize(("noise", "warned"), [("student_t", True), ("gaussian_mixture", False)])
+def test_a_statistic_on_a_smaller_scale_than_an_snr_gets_a_warning(noise, warned, caplog):
+    """The Fisher information of Student's t with 3 degrees of freedom is 2/3."""
+    harness.load(network(noise=noise, statistics=["locally_optimal"]))
+    assert ("standard deviation of 0.82 in the noise of H1" in caplog.text) == warned

@@ -31,6 +31,9 @@ QUANTITIES = {
     "scattered": lambda rows: rows["scattered_light"],
     "blips": lambda rows: rows["blip"],
     "noise": lambda rows: rows["no_glitch"],
+    "alone": lambda rows: -rows["alone"],
+    "resolved": lambda rows: rows["resolved_per_day"],
+    "verdict_rate": lambda rows: rows["per_day"],
     "rank": lambda rows: pd.Series([rows.iloc[:, :2].corr("spearman").iloc[0, 1]]),
 }
 

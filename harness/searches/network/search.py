@@ -3,9 +3,12 @@
 import math
 from typing import Any, ClassVar
 
+import numpy as np
+
 from harness.arrays import Array
 from harness.conditioning.base import Step
 from harness.errors import InputError
+from harness.kernels.radial import apply_psi
 from harness.models.signals.base import Waveform
 from harness.rates import name_span
 from harness.searches.core.proposal import IndependentSampler, Proposal
@@ -17,8 +20,10 @@ from harness.searches.network.proposals.leaders import Leaders
 from harness.searches.network.proposals.network import NetworkProposal
 from harness.searches.network.statistic import after_conditioning
 from harness.searches.waveform.search import WaveformSearch, check_assumed, check_tail_length
-from harness.searches.waveform.statistic import WaveformStatistic
+from harness.searches.waveform.statistic import Linear, WaveformStatistic
 from harness.tallies.untargeted import UntargetedEvent
+
+_SMALL_SCALE, _SAMPLES = 0.9, 1 << 14
 
 
 class NetworkSearch(Search):
@@ -120,9 +125,32 @@ class NetworkSearch(Search):
         assumed = self.experiment.assumptions(entry)
         if entry.is_coincident:
             assert isinstance(entry.statistic, WaveformStatistic)
-            return entry.statistic.waveform_caveat(assumed.detectors[0])
+            return entry.statistic.waveform_caveat(assumed.detectors[0]) or self._small_scale(entry)
         _, statistic, after = after_conditioning(entry.statistic, assumed)
         return statistic.network_caveat(after)
+
+    def _small_scale(self, entry: Entry) -> str | None:
+        """A warning for a statistic whose values in noise are much smaller than an SNR's."""
+        parts = self.experiment.singles[0].space.parts
+        if not (isinstance(entry.statistic, Linear) and entry.statistic.is_by_sample(parts)):
+            return None
+        for site, noise, assumed in zip(
+            self.network.detectors, self.setup.families or (), entry.assumed, strict=False
+        ):
+            noise.draw(
+                np.random.default_rng(0),
+                samples := np.empty((parts, 1, _SAMPLES * noise.outlier_length)),
+            )
+            scale = apply_psi(
+                entry.statistic.influence(assumed, parts), samples * (noise.sigma / assumed.sigma)
+            ).std()
+            if entry.known and 0 < scale < _SMALL_SCALE and self.network.threshold:
+                return (
+                    f"has a standard deviation of {scale:.2g} in the noise of {site}, so "
+                    f"network.threshold is {self.network.threshold / scale:.2g} of those. That may "
+                    "cost it sources. Lower the threshold to compare it fairly."
+                )
+        return None
 
     def _choose_proposal(self) -> type[Proposal]:
         """That of the last detector's noise, once every detector is known to have one."""

@@ -46,6 +46,9 @@ class ComplexTemplates:
         sample.
     is_reversed
         (waveforms,) whether c − is has negative frequencies, so that h is its conjugate.
+    negative_shares
+        (waveforms,) the share of h's power at negative frequencies, which is not quite zero for a
+        waveform of about one cycle.
     """
 
     def __init__(self, bank: Bank) -> None:
@@ -59,6 +62,7 @@ class ComplexTemplates:
             )
         self.frequencies, squares, senses = np.hstack(columns)
         self.bandwidths = np.sqrt(np.maximum(squares - self.frequencies**2, 1e-12))
+        self.negative_shares = (1 - abs(senses)) / 2
         self.is_reversed, self._turns = senses < 0, np.exp(1j * bank.turns)
 
     @functools.cached_property

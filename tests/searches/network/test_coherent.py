@@ -72,23 +72,27 @@ UNLIKE = {
 }
 
 
+QUICK = [
+    {"noise": {"model": "gaussian", **UNLIKE}, "band": [20, 250]},
+    {"noise": {"model": "student_t", "dof": 4, "L1": {"model": "gaussian"}}},
+]
+SLOW = [
+    {
+        "noise": {"model": "laplace", **UNLIKE},
+        "band": [20, 250],
+        "bank": {"frequency": [60.0, 90.0]},
+    },
+    {
+        "noise": MIXTURE | {"tail_length": 4, "tail_scale": 4},
+        "bank": {"time": True, "time_step": 2},
+    },
+    {"noise": "gaussian", "rules": {"detectors": ["V1", "H1", "K1"]}},
+]
+
+
 @pytest.mark.long
 @pytest.mark.parametrize(
-    "changes",
-    [
-        {"noise": {"model": "gaussian", **UNLIKE}, "band": [20, 250]},
-        {"noise": {"model": "student_t", "dof": 4, "L1": {"model": "gaussian"}}},
-        {
-            "noise": {"model": "laplace", **UNLIKE},
-            "band": [20, 250],
-            "bank": {"frequency": [60.0, 90.0]},
-        },
-        {
-            "noise": MIXTURE | {"tail_length": 4, "tail_scale": 4},
-            "bank": {"time": True, "time_step": 2},
-        },
-        {"noise": "gaussian", "rules": {"detectors": ["V1", "H1", "K1"]}},
-    ],
+    "changes", QUICK + [pytest.param(each, marks=pytest.mark.extended) for each in SLOW]
 )
 def test_the_bayes_factor_is_the_likelihood_ratio_of_the_injections(changes, here):
     """If Λ is that, then among equally many trials of noise and of signals, one is a signal with

@@ -128,7 +128,7 @@ def test_consistency_favours_what_a_source_can_make():
     data = np.array([[(a * h).real, (b * h).real] for a, b in pairs])
     scores = harness.score(network(statistics=statistics, **short), data)
     gains = scores["consistent"] ** 2 - scores["matched_filter"] ** 2
-    assert gains[0] > 2 > 0 > gains[1:].max()
+    assert gains[0] > gains[2] > 0 > max(gains[1], gains[3])
 
 
 @pytest.mark.long
@@ -138,6 +138,7 @@ def test_a_continuous_search_does_not_depend_on_the_length_of_a_trial():
         harness.run(
             network(
                 {"threshold": 2.3},
+                snr=5,
                 events={"cluster": 0.25},
                 samples=samples,
                 statistics=statistics,
@@ -162,5 +163,5 @@ def test_a_continuous_search_does_not_depend_on_the_length_of_a_trial():
             np.hypot(row["false_dismissal_high"] - row["false_dismissal_low"], other[2] - other[1])
             / 3.92
         )
-        assert 0.02 < other[0] < 0.5
+        assert 0.1 < other[0] < 0.9
         assert abs(row["false_dismissal"] - other[0]) < Z * error

@@ -180,3 +180,20 @@ def test_gw150914_is_the_loudest_coincidence(real_data, monkeypatch):
     assert times["L1"].to_numpy() == pytest.approx(1126259462.42, abs=0.02)
     assert (times["H1"] - times["L1"]).to_numpy() == pytest.approx(0.007, abs=0.001)
     assert (loudest["score"] > 15).all()
+
+
+def test_more_triggers_than_memory_holds_are_refused_at_once():
+    settings = network({"threshold": 0, "slides": True}, trials=10**9)
+    with pytest.raises(harness.RunError, match="168 GB of triggers"):
+        harness.run(settings, jobs=1)
+
+
+@pytest.mark.parametrize("slides", [False, True])
+def test_a_threshold_that_no_noise_passes_leaves_everything_unresolved(slides):
+    check = {"statistics": ["matched_filter", "clipped"], "expect": "equivalent"}
+    rules = {"threshold": 9, "slides": slides}
+    result = harness.run(
+        network(rules, statistics=check["statistics"], check=[check], trials=500), jobs=1
+    )
+    assert result.curves.empty
+    assert "lower network.threshold" in result.checks["explanation"][0]

@@ -14,9 +14,12 @@ from harness.searches.network.assumptions import NetworkAssumptions
 from harness.searches.network.coherent.exact import ExactCorrection
 from harness.searches.network.coherent.gaussian import GaussianSum
 from harness.searches.network.coherent.terms import Terms
+from harness.searches.network.templates import ComplexTemplates
 from harness.searches.waveform.events.bayes import window_triggers
 from harness.searches.waveform.events.clustering import peaks
 from harness.searches.waveform.likelihoods.surrogate import Surrogate
+
+_NEGATIVE = 0.01  # of a template's power
 
 _Correction = Callable[[int, Terms, float], float]
 """From a trial's number, some of its terms and their ln Λ, to what is added to that."""
@@ -97,6 +100,11 @@ def bayes_scorer(assumed: NetworkAssumptions) -> Scorer:
 
 def approximation(assumed: NetworkAssumptions) -> str | None:
     """What `bayes_scorer` approximates, if it does not give the full Bayes factor."""
-    if assumed.detectors[0].known:
-        return None
-    return "uses each trial's estimates of the noises' scales, and does not marginalise over them"
+    first = assumed.detectors[0]
+    if not first.known:
+        return (
+            "uses each trial's estimates of the noises' scales, and does not marginalise over them"
+        )
+    if assumed.time_step and ComplexTemplates(first.bank).negative_shares.max() > _NEGATIVE:
+        return "interpolates a template of about one cycle only roughly between its samples"
+    return None
