@@ -51,14 +51,14 @@ OUTLIER_SETTINGS = {
     "prior": {"prior.model": "population"},
 }
 
+_MORE = {"trials": 26_000}
 NETWORK_SETTINGS = {
     "narrow_outliers": {"noise.tail_scale": 3},
-    "wide_outliers": {"noise.tail_scale": 100},
-    "student_t": {
-        "noise": {"model": "student_t", "dof": 5, "spectrum": {"model": "advanced_ligo"}}
-    },
-    "unequal": {"noise.L1.sigma": 1.5, "noise.L1.tail_probability": 0.05},
-    "three_detectors": {"network.detectors": ["H1", "L1", "V1"], "trials": 8000},
+    "wide_outliers": _MORE | {"noise.tail_scale": 100},
+    "student_t": _MORE
+    | {"noise": {"model": "student_t", "dof": 5, "spectrum": {"model": "advanced_ligo"}}},
+    "unequal": _MORE | {"noise.L1.sigma": 1.5, "noise.L1.tail_probability": 0.05},
+    "three_detectors": {"network.detectors": ["H1", "L1", "V1"], "trials": 22_000},
     "heavy": {"bank.chirp_mass": {"start": 30, "stop": 40, "minimal_match": 0.97}},
     "band_35": {"band": [35, 250], "prior": {"model": "gaussian"}},
 }

@@ -1,6 +1,7 @@
 """Matched filtering with a template bank: every output, sums over them, or only the loudest."""
 
 import functools
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -18,6 +19,7 @@ from harness.searches.waveform.bank.triggers import Grid, Ranking, best_waveform
 
 _FFT_FROM = 64  # arrival times; with fewer, direct sums are quicker
 _CONDENSED_FROM = 4096  # templates
+_FEW_PEAKS = 0.2  # arrival times of a waveform at which noise is expected to pass an SNR
 _CACHED = 1 << 17  # outputs that are worked on at once
 
 
@@ -139,8 +141,13 @@ class Bank(Templates):
             return np.ones(self.count)
         return self.noise_scales.reshape(self.count, -1).min(axis=1)
 
-    def _triggers(self, block: SeriesBlock, positive: bool) -> tuple[Array, Ranking]:
-        """(trials, waveforms) bounds on the SNR, and a function for some pairs' triggers."""
+    def _triggers(
+        self, block: SeriesBlock, positive: bool, bounded: bool = True
+    ) -> tuple[Array, Ranking]:
+        """(trials, waveforms) bounds on the SNR, and a function for some pairs' triggers.
+
+        Unless `bounded`, bounds that would take work of their own are infinite.
+        """
         if self.has_few_times:
             sums = self._snrs(block).reshape(block.shape[1], self.count, -1)
             sums = sums if positive else abs(sums)
@@ -161,16 +168,16 @@ class Bank(Templates):
             positive=positive,
         )
         triggers = functools.partial(find_triggers, filters, spectra, self.shifts, grid)
-        if self.count == 1:
-            return np.zeros((block.shape[1], 1)), triggers
+        if self.count == 1 or not bounded:
+            return np.full((block.shape[1], self.count), np.inf), triggers
         return filters.bounds(spectra) / self._least_scales, triggers
 
     def triggers_over(self, block: SeriesBlock, least: float) -> tuple[Indices, Indices, Array]:
         """Each waveform's loudest template, if it has this SNR: its trial, its number, its SNR."""
-        bounds, triggers = self._triggers(block, False)
-        trials, waveforms = map(
-            np.ascontiguousarray, np.nonzero((bounds >= least) | (self.count == 1))
-        )
+        # Bounds save nothing if noise alone brings most of them over this SNR.
+        bounded = self.shifts.size * math.exp(-least * least / 2) < _FEW_PEAKS
+        bounds, triggers = self._triggers(block, False, bounded)
+        trials, waveforms = map(np.ascontiguousarray, np.nonzero(bounds >= least))
         if not trials.size:
             return trials, waveforms, np.empty(0)
         templates, snrs = triggers(trials, waveforms)
