@@ -51,14 +51,15 @@ OUTLIER_SETTINGS = {
     "prior": {"prior.model": "population"},
 }
 
-_MORE = {"trials": 26_000}
+# The Bayes factor's weights are too uneven in these to reach one a day in a short run.
+_HOURLY = {"min_false_alarm": "1/hour"}
 NETWORK_SETTINGS = {
     "narrow_outliers": {"noise.tail_scale": 3},
-    "wide_outliers": _MORE | {"noise.tail_scale": 100},
+    "wide_outliers": _HOURLY | {"noise.tail_scale": 100},
     "student_t": _MORE
     | {"noise": {"model": "student_t", "dof": 5, "spectrum": {"model": "advanced_ligo"}}},
-    "unequal": _MORE | {"noise.L1.sigma": 1.5, "noise.L1.tail_probability": 0.05},
-    "three_detectors": {"network.detectors": ["H1", "L1", "V1"], "trials": 22_000},
+    "unequal": _HOURLY | {"noise.L1.sigma": 1.5, "noise.L1.tail_probability": 0.05},
+    "three_detectors": _HOURLY | {"network.detectors": ["H1", "L1", "V1"]},
     "heavy": {"bank.chirp_mass": {"start": 30, "stop": 40, "minimal_match": 0.97}},
     "band_35": {"band": [35, 250], "prior": {"model": "gaussian"}},
 }
@@ -159,17 +160,20 @@ def outliers():
     )
 
 
-def network_outliers():
-    labels = ["clipped", "locally_optimal", "consistent", "coherent"]
-    common = {
-        "check": _against("bayes_factor", labels, "1/day"),
-        "min_false_alarm": "1/day",
-        "trials": 14_000,
-    }
-    return pd.concat(
-        _rows(harness.load("network", overrides=common | changes), None).assign(setting=name)
-        for name, changes in NETWORK_SETTINGS.items()
+def _among_outliers(name):
+    changes = {"min_false_alarm": "1/day", "trials": 14_000} | NETWORK_SETTINGS[name]
+    labels, rate = (
+        ["clipped", "locally_optimal", "consistent", "coherent"],
+        changes["min_false_alarm"],
     )
+    scenario = harness.load(
+        "network", overrides=changes | {"check": _against("bayes_factor", labels, rate)}
+    )
+    return _rows(scenario, None).assign(setting=name, rate=rate)
+
+
+def network_outliers():
+    return pd.concat(map(_among_outliers, NETWORK_SETTINGS))
 
 
 def _in_a_network(name):

@@ -220,7 +220,7 @@ class Excerpts:
         return tuple(found)
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=4)
 def excerpts_of(noises: tuple[Recorded, ...], sampling: Sampling, pool: bool) -> Excerpts:
-    """The points of a sweep mostly share them."""
+    """The points of a sweep mostly share them. A network also has each detector's own."""
     return Excerpts(noises, sampling.samples, sampling.trial, pool)
