@@ -56,7 +56,7 @@ _HOURLY = {"min_false_alarm": "1/hour"}
 NETWORK_SETTINGS = {
     "narrow_outliers": {"noise.tail_scale": 3},
     "wide_outliers": _HOURLY | {"noise.tail_scale": 100},
-    "student_t": _MORE
+    "student_t": _HOURLY
     | {"noise": {"model": "student_t", "dof": 5, "spectrum": {"model": "advanced_ligo"}}},
     "unequal": _HOURLY | {"noise.L1.sigma": 1.5, "noise.L1.tail_probability": 0.05},
     "three_detectors": _HOURLY | {"network.detectors": ["H1", "L1", "V1"]},
