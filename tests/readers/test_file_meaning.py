@@ -7,11 +7,13 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import tables
 from scipy.io import wavfile
 from support import scenario
 from support.recordings import RATE, START, recorded, strain, write
 
 import harness
+from harness.readers.formats import open_table
 from harness.readers.rows import open_rows
 from harness.readers.scores import Choices, read_scores
 from harness.readers.series import read_series
@@ -213,6 +215,21 @@ def test_a_filter_that_a_compound_dataset_lacks_is_named(here):
     refusal = pytest.raises(harness.InputError, match=r'compressed with 511.*extra "tables"')
     with refusal, open_rows(Path("a.h5"), ["events"]):
         pass
+
+
+def test_booleans_of_one_bit_are_read(here):
+    """They are written by PyTables from its version 3.12."""
+    marks = np.array([True, False, False, True])
+    with tables.open_file("a.h5", "w") as file:
+        rows = np.rec.fromarrays([np.arange(4.0), marks], names="snr,found")
+        file.create_table("/", "events", rows).attrs.clustered = np.True_
+        file.create_array("/", "marks", marks)
+    with open_rows(Path("a.h5"), ["events"]) as found:
+        assert found.get("snr").tolist() == [0, 1, 2, 3]
+        assert found.get("found").tolist() == [1, 0, 0, 1]
+        assert found.fact("clustered") == 1
+    with open_table(Path("a.h5"), "marks") as found:
+        assert found.columns[0].data[1:].tolist() == [0, 0, 1]
 
 
 def test_counts_give_the_curves_of_the_rows_that_they_stand_for():

@@ -1,6 +1,8 @@
 """One HDF5 dataset's values, as its type and its attributes say that they are meant."""
 
 import contextlib
+import functools
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,14 +10,55 @@ import h5py
 import numpy as np
 
 from harness.errors import InputError
+from harness.readers.columns import require_size
 from harness.readers.formats.arrays import Stored
 
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 
 
+def _has_narrow_bits(kind: h5py.h5t.TypeID) -> bool:
+    """Whether it holds bit fields of under a byte, which h5py cannot convert. PyTables stores
+    booleans so, from its version 3.12."""
+    if isinstance(kind, h5py.h5t.TypeCompoundID):
+        return any(_has_narrow_bits(kind.get_member_type(k)) for k in range(kind.get_nmembers()))
+    if isinstance(kind, h5py.h5t.TypeArrayID):
+        return _has_narrow_bits(kind.get_super())
+    is_byte = isinstance(kind, h5py.h5t.TypeBitfieldID) and kind.get_size() == 1
+    return is_byte and kind not in (h5py.h5t.STD_B8LE, h5py.h5t.STD_B8BE)
+
+
+def _unconverted(owner: Any, read: Callable[..., None]) -> np.ndarray:
+    """All the values of a dataset or an attribute, from its identifier, as they lie in the file."""
+    values, kind = np.empty(owner.shape, owner.dtype), owner.get_type()
+    if owner.dtype.hasobject or owner.dtype.itemsize != kind.get_size():
+        raise TypeError("it mixes booleans with values of no fixed size")
+    read(values, mtype=kind)
+    return values
+
+
+def values_of(path: Path, dataset: h5py.Dataset, field: str | None, key: Any) -> Any:
+    """`dataset[key]`, or that of one field of a compound dataset."""
+    require_filters(path, dataset)
+    kind = dataset.id.get_type()
+    if field:
+        kind = kind.get_member_type(dataset.dtype.names.index(field))
+    if not _has_narrow_bits(kind):
+        return (dataset.fields(field) if field else dataset)[key]
+    require_size(path, dataset.size, dataset.nbytes)
+    everything = h5py.h5s.ALL
+    values = _unconverted(dataset.id, functools.partial(dataset.id.read, everything, everything))
+    return (values[field] if field else values)[key]
+
+
+def _attribute(node: Any, key: str) -> Any:
+    found = node.attrs.get_id(key)
+    is_narrow = _has_narrow_bits(found.get_type())
+    return _unconverted(found, found.read) if is_narrow else node.attrs[key]
+
+
 def attributes(node: Any) -> dict[str, Any]:
     """Those that are single numbers or words."""
-    values = {key: np.ravel(value) for key, value in node.attrs.items()}
+    values = {key: np.ravel(_attribute(node, key)) for key in node.attrs}
     return {key: v.item() for key, v in values.items() if v.size == 1 and v.dtype.kind != "V"}
 
 
@@ -62,8 +105,7 @@ def stored(path: Path, dataset: h5py.Dataset) -> Stored:
     categories = {k: found for k, kind in fields.items() if (found := h5py.check_enum_dtype(kind))}
 
     def fetch(key: Any) -> Any:
-        require_filters(path, dataset)
-        values = dataset[key]
+        values = values_of(path, dataset, None, key)
         if is_complex:
             return values[dataset.dtype.names[0]] + 1j * values[dataset.dtype.names[1]]
         if categories:

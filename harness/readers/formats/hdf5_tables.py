@@ -1,6 +1,7 @@
 """A table in an HDF5 file: a group with a dataset for each column, or one compound dataset."""
 
 import collections
+import functools
 import itertools
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -15,17 +16,16 @@ from harness.readers.columns import Column, Table, as_text
 from harness.readers.formats import source_of
 from harness.readers.formats.arrays import Stored
 from harness.readers.formats.hdf5 import open_file
-from harness.readers.formats.hdf5_datasets import attributes, require_filters, stored
+from harness.readers.formats.hdf5_datasets import attributes, require_filters, stored, values_of
 
 
 def _fields(path: Path, dataset: h5py.Dataset) -> list[Column]:
     """Each is read only when it is asked for, as there may be hundreds."""
     require_filters(path, dataset)
     names = [name for name in dataset.dtype.names or () if not dataset.dtype[name].shape]
+    fetch = {name: functools.partial(values_of, path, dataset, name) for name in names}
     return [
-        Column(
-            name, Stored(path, dataset.shape, dataset.dtype[name], dataset.fields(name).__getitem__)
-        )
+        Column(name, Stored(path, dataset.shape, dataset.dtype[name], fetch[name]))
         for name in names
     ]
 
