@@ -9,8 +9,8 @@ It refuses to replace a key or a score while `NUMERICS` is unchanged.
 
 A few cases magnify the rounding that differs between processors: they draw by rejection from
 single-precision sums, or fit a model in single precision. Their trials are as valid, but are not
-the same trials. So their scores are pinned for each width of vector, which the script adds when it
-is run on such a processor.
+the same trials. The compiler orders a sum differently for each kind of processor, so their scores
+are pinned for each kind, which the script adds when it is run on one.
 """
 
 import json
@@ -19,11 +19,11 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from numba.core.registry import cpu_target
 
 import harness
 from harness.engine.plan import plan
 from harness.engine.reproducibility import first_difference
-from harness.kernels.lanes import LANES
 from harness.scenario.catalogue import bundled
 from harness.scenario.scenario import points_of
 from harness.version import NUMERICS
@@ -164,7 +164,8 @@ _BY_PROCESSOR = ("glitches", "inspiral-search", "network", "stochastic-tails")
 
 def scores_key(case):
     """Under which this processor's scores are pinned."""
-    return f"scores in {LANES} lanes" if case in _BY_PROCESSOR else "scores"
+    _, processor, _ = cpu_target.target_context.codegen().magic_tuple()
+    return f"scores on {processor}" if case in _BY_PROCESSOR else "scores"
 
 
 def write_inputs(folder):
