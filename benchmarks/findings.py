@@ -169,7 +169,9 @@ def _among_outliers(name):
     scenario = harness.load(
         "network", overrides=changes | {"check": _against("bayes_factor", labels, rate)}
     )
-    return _rows(scenario, None).assign(setting=name, rate=rate)
+    rows = _rows(scenario, None).assign(setting=name, rate=rate)
+    print(rows.round(4).to_string(index=False), flush=True)
+    return rows
 
 
 def network_outliers():

@@ -161,6 +161,25 @@ def log_add(first: float, second: float) -> float:
     return top if math.isinf(top) else top + math.log1p(math.exp(-abs(first - second)))
 
 
+@helper
+def log_sum(logs: Array) -> float:
+    """ln Σ e^logs."""
+    top, total = -np.inf, 0.0
+    for j in range(logs.size):
+        top = max(top, logs[j])
+    if top == -np.inf:
+        return top
+    for j in range(logs.size):
+        total += decay(max(logs[j] - top, -500.0))
+    return top + math.log(total)
+
+
+@kernel
+def log_total(logs: Array) -> float:
+    """`log_sum`, for Python. SciPy's function costs many times more for so few values."""
+    return log_sum(logs)
+
+
 @inline
 def dot(first: Array, second: Array) -> float:
     """Σ first·second, without BLAS and its threads."""

@@ -23,6 +23,8 @@ import numpy as np
 from numpy.random import Generator
 
 from harness.arrays import Array, Complex
+from harness.kernels.jit import kernel
+from harness.kernels.vector import circle, rotated
 from harness.models.sites import LIGHT, SITES, Site
 
 HORIZON_OVER_RANGE = 2.2648
@@ -48,20 +50,26 @@ class Angles(NamedTuple):
         )
 
 
-def antenna_patterns(sites: Sequence[Site], angles: Angles) -> Complex:
-    """(sources, detectors) values of F₊ + iF×."""
-    _, x, y = np.array([SITES[site] for site in sites]).transpose(1, 2, 0)
-    cosine, sine, up = np.cos(angles.longitude), np.sin(angles.longitude), np.sin(angles.latitude)
-    m = np.stack(
-        [sine - 1j * up * cosine, -cosine - 1j * up * sine, 1j * np.cos(angles.latitude)], 1
-    )
-    return ((m @ x) ** 2 - (m @ y) ** 2) / 2 * np.exp(-2j * angles.polarization)[:, None]
+@kernel
+def _responses(arms: Array, turns: Array) -> Complex:
+    """From each detector's (2, 3) arms, and the four angles in turns."""
+    out = np.empty((len(arms), turns.shape[1]), np.complex128)
+    for k in range(len(arms)):
+        for i in range(turns.shape[1]):
+            (cosine, sine), (across, up) = circle(turns[0, i]), circle(turns[1, i])
+            m = complex(sine, -up * cosine), complex(-cosine, -up * sine), complex(0, across)
+            x = m[0] * arms[k, 0, 0] + m[1] * arms[k, 0, 1] + m[2] * arms[k, 0, 2]
+            y = m[0] * arms[k, 1, 0] + m[1] * arms[k, 1, 1] + m[2] * arms[k, 1, 2]
+            pattern, (tilt, _) = (x * x - y * y) * 0.5, circle(turns[3, i])
+            plus, cross = rotated(pattern.real, pattern.imag, -2 * turns[2, i])
+            out[k, i] = complex(plus * (1 + tilt * tilt) / 2, -cross * tilt)
+    return out
 
 
 def responses(sites: Sequence[Site], angles: Angles) -> Complex:
-    """(sources, detectors) values of R."""
-    patterns, cosine = antenna_patterns(sites, angles), np.cos(angles.inclination)[:, None]
-    return patterns.real * (1 + cosine**2) / 2 - 1j * patterns.imag * cosine
+    """(sources, detectors) values of R. At the inclination π it is F₊ + iF×."""
+    arms = np.array([SITES[site][1:] for site in sites])
+    return _responses(arms, np.array(angles) / (2 * np.pi)).T
 
 
 def delays(sites: Sequence[Site], angles: Angles) -> Array:
@@ -73,16 +81,18 @@ def delays(sites: Sequence[Site], angles: Angles) -> Array:
 
 def draw_angles(rng: Generator, sites: Sequence[Site], sigmas: Array) -> Angles:
     """Angles in proportion to g³, given each source's (sources, detectors) σ at any scale."""
-    bounded = sigmas / np.linalg.norm(sigmas, axis=1, keepdims=True)  # so that g is at most 1
+    weights = (sigmas.T / np.linalg.norm(sigmas, axis=1)) ** 2  # so that g is at most 1
     found, waiting = np.empty((4, len(sigmas))), np.arange(len(sigmas))
     while waiting.size:
-        owners = waiting.repeat(_CANDIDATES)
-        angles = Angles.isotropic(rng.random((4, owners.size)))
-        cubes = np.linalg.norm(bounded[owners] * responses(sites, angles), axis=1) ** 3
-        accepted = np.flatnonzero(rng.random(owners.size) < cubes)
-        done, first = np.unique(owners[accepted], return_index=True)
-        found[:, done] = np.array(angles)[:, accepted[first]]
-        waiting = np.setdiff1d(waiting, done)
+        shape = waiting.size, _CANDIDATES
+        angles = Angles.isotropic(rng.random((4, waiting.size * _CANDIDATES)))
+        seen = responses(sites, angles).T.reshape(len(sites), *shape)
+        squares = (weights[:, waiting, None] * (seen.real**2 + seen.imag**2)).sum(axis=0)
+        accepted = rng.random(shape) < squares * np.sqrt(squares)
+        (done,) = accepted.any(axis=1).nonzero()
+        first = done * _CANDIDATES + accepted[done].argmax(axis=1)
+        found[:, waiting[done]] = [each[first] for each in angles]
+        waiting = np.delete(waiting, done)
     return Angles(*found)
 
 
@@ -137,6 +147,9 @@ def _quadrature(sites: tuple[Site, ...]) -> tuple[Array, Array]:
 def mean_cubes(sites: tuple[Site, ...], sigmas: Array) -> Array:
     """(sources,) ⟨g³⟩ over isotropic angles, for (sources, detectors) values of σ."""
     powers, weights = _quadrature(sites)
-    distinct, numbers = np.unique(sigmas, axis=0, return_inverse=True)
+    largest = sigmas.max(axis=1).clip(1e-100)
+    # Only the ratios need the quadrature, and many sources share theirs.
+    ratios = sigmas / largest[:, None]
+    distinct, numbers = np.unique(ratios, axis=0, return_inverse=True)
     squares = np.square(distinct) @ powers
-    return ((squares * np.sqrt(squares)) @ weights)[numbers.ravel()]
+    return ((squares * np.sqrt(squares)) @ weights)[numbers.ravel()] * largest**3

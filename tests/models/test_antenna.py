@@ -32,10 +32,10 @@ FROM_LAL = {
 @pytest.mark.parametrize("place", FROM_LAL)
 def test_patterns_and_delays(place):
     angles, (plus, cross, delay) = (
-        antenna.Angles(*np.array([[*place, 0.0]]).T),
+        antenna.Angles(*np.array([[*place, np.pi]]).T),
         np.transpose(FROM_LAL[place]),
     )
-    assert antenna.antenna_patterns(SITES, angles)[0] == pytest.approx(plus + 1j * cross, abs=1e-6)
+    assert antenna.responses(SITES, angles)[0] == pytest.approx(plus + 1j * cross, abs=1e-6)
     assert 1000 * antenna.delays(SITES, angles)[0] == pytest.approx(delay, abs=1e-5)
 
 

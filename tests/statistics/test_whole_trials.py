@@ -71,10 +71,10 @@ def test_the_data_has_the_promised_form(here, search):
     assert max(len(data) for data, _ in seen) == 7
     assert sum(len(data) for data, _ in seen) == 2 * len(series)
     data, context = np.concatenate([data for data, _ in seen]), seen[0][1]
-    detectors = 2 if "background" in search else 1
+    detectors = 2 if "background" in search or search == "network" else 1
     assert (data.dtype, data.shape[1:]) == (np.float32, (detectors, series.shape[-1]))
     assert len(context.detectors) == detectors
-    assert (context.templates is None) == (detectors == 2)
+    assert (context.templates is None) == ("background" in search)
     # A fifth of the frequencies, at the least, are independent.
     assert abs(data.var() - 1) < Z * np.sqrt(2 / (data.size / 2 / 5))
     np.testing.assert_array_equal(seen[0][0], harness.whiten(settings, series)[:7])

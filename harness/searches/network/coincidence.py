@@ -118,6 +118,14 @@ class CoincidenceTest:
         )
         return ordered.matches(first, self.keys(first, first["trial"]))
 
+    def with_partners(self, triggers: list[Triggers]) -> list[Triggers]:
+        """Those of each detector's triggers that coincide with any other at zero lag."""
+        kept = [np.zeros(own.size, bool) for own in triggers]
+        for one, two in itertools.combinations(range(len(triggers)), 2):
+            ones, twos, _ = self._matches(triggers[one], triggers[two], (one, two))
+            kept[one][ones], kept[two][twos] = True, True
+        return [own[rows] for own, rows in zip(triggers, kept, strict=True)]
+
     def at_zero_lag(self, triggers: list[Triggers]) -> Iterator[Coincidences]:
         """Those within each trial, from each detector's triggers."""
         for pair in itertools.combinations(range(len(triggers)), 2):

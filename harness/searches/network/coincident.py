@@ -13,7 +13,7 @@ from harness.searches.network.assumptions import NetworkAssumptions
 from harness.searches.network.coincidence import CoincidenceTest, Pair
 from harness.searches.network.consistency import Consistency
 from harness.searches.network.templates import ComplexTemplates
-from harness.searches.network.triggers import trigger_finder
+from harness.searches.network.triggers import TriggerSearch, trigger_search
 from harness.searches.waveform.conditioned import Conditioned
 
 
@@ -71,15 +71,18 @@ class CoincidentScorer:
             cap=entry.combination.cap,
             consistency=consistency,
         )
-        self._finders = [
-            trigger_finder(entry.statistic, own, network.threshold, bool(usual))
+        self._starts = [
+            trigger_search(entry.statistic, own, network.threshold, bool(usual))
             for own in assumed.detectors
         ]
 
+    def _searches(self, block: NetworkBlock) -> list[TriggerSearch]:
+        parts = np.split(block, len(self._starts))
+        return [start(data) for start, data in zip(self._starts, parts, strict=True)]
+
     def triggers(self, block: NetworkBlock) -> list[Triggers]:
-        """Each detector's."""
-        parts = np.split(block, len(self._finders))
-        found = [find(data) for find, data in zip(self._finders, parts, strict=True)]
+        """All of each detector's."""
+        found = [search.triggers() for search in self._searches(block)]
         for detector, own in enumerate(found):
             own["detector"] = detector
         return found
@@ -97,4 +100,14 @@ class CoincidentScorer:
         return scores
 
     def __call__(self, block: NetworkBlock) -> Array:
-        return self.from_triggers(self.triggers(block), block.shape[1])
+        """The same as from all the triggers, but passing over those that cannot coincide."""
+        searches, count = self._searches(block), block.shape[1]
+        found = [search.candidates(None) for search in searches[:-1]]
+        wanted = np.zeros((count, self.test.waveforms), bool)
+        for own in found:
+            wanted[own["trial"], own["waveform"]] = True
+        found.append(searches[-1].candidates(wanted))
+        if any(search.finish for search in searches):
+            pairs = zip(searches, self.test.with_partners(found), strict=True)
+            found = [search.finish(own) if search.finish else own for search, own in pairs]
+        return self.from_triggers(found, count)

@@ -133,7 +133,8 @@ class NetworkExperiment(SampledExperiment):
             samples = self.setup.sampling.samples
             sources = injections.draw(rng, block.shape[1], self.parameter_space, samples)
             sources, signals = self.signals.draw(rng, sources)
-            block += signals
+            for own, signal in zip(self.by_detector(block), signals, strict=True):
+                own += signal
         glitches = [
             single.glitch_injector.add(rng, own, single.influential_samples)
             for single, own in zip(self.singles, self.by_detector(block), strict=True)

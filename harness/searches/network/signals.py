@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
-from harness.arrays import Array, Columns, Indices, NetworkBlock
+from harness.arrays import Array, Columns, Indices, SeriesBlock
 from harness.models import antenna
 from harness.models.injections import Projections, Sources
 from harness.models.signals.parameters import OffGrid, ParameterSpace
@@ -50,8 +50,8 @@ class NetworkSignals:
         templates = [made[single.factory] for single in self._singles]
         return templates, np.arange(parameters.delays.size), parameters.delays
 
-    def draw(self, rng: Generator, sources: Sources) -> tuple[Sources, NetworkBlock]:
-        """Put these sources on the sky. Returns them with their projections, and their signals."""
+    def draw(self, rng: Generator, sources: Sources) -> tuple[Sources, list[SeriesBlock]]:
+        """Put these sources on the sky. Returns them, projected, and each detector's signals."""
         templates, numbers, arrivals = self._waveforms(sources)
         sigmas, count = relative_sigmas(self._singles, templates)[numbers], numbers.size
         angles, phases = (
@@ -70,7 +70,7 @@ class NetworkSignals:
             own.signals(numbers, amplitudes[:, k], delays[:, k]) for k, own in enumerate(templates)
         ]
         projections = Projections(angles, phases, amplitudes, delays)
-        return sources._replace(projections=projections), np.concatenate(signals)
+        return sources._replace(projections=projections), signals
 
     def columns(self, sources: Sources) -> Columns:
         """What was drawn for each. `time` is that at the first detector."""

@@ -5,17 +5,19 @@ wherever its SNR is the largest within `events.cluster`. A trigger is kept if th
 there reaches the network's threshold.
 
 A statistic for one detector ends by asking its assumptions for the largest value over the bank.
-`TriggerAssumptions` answers with the triggers instead, so no statistic needs to know of them.
+`TriggerAssumptions` answers with a `TriggerSearch` instead, so no statistic needs to know of
+triggers. The search is in two steps, so that little is spent on triggers that cannot coincide.
 """
 
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.arrays import Array, Indices, SeriesBlock, Triggers
+from harness.arrays import Array, Indices, Mask, SeriesBlock, Triggers
 from harness.errors import RunError
 from harness.kernels.radial import Influence, apply_psi
 from harness.models.noise.gaussian import GaussianDensity
@@ -30,11 +32,28 @@ from harness.tallies.slides import TRIGGER
 _LARGEST = 1e30  # of a value in single precision
 
 TriggerFinder = Callable[[SeriesBlock], Triggers]
+_Peaks = tuple[Indices, Indices, Array]
+"""Each one's trial, the number of its template, and its value."""
+
+
+class TriggerSearch(NamedTuple):
+    """The work that is left to find a block's triggers."""
+
+    candidates: Callable[[Mask | None], Triggers]
+    """Gives the peaks of the SNR that reach the threshold. With a (trials, waveforms) mask, it may
+    leave out those that are not marked."""
+    finish: Callable[[Triggers], Triggers] | None = None
+    """Gives some candidates their phases and their final values, and keeps those that still reach
+    the threshold. Without it the candidates are the triggers."""
+
+    def triggers(self) -> Triggers:
+        found = self.candidates(None)
+        return self.finish(found) if self.finish else found
 
 
 @dataclass(frozen=True)
 class TriggerAssumptions(WaveformAssumptions):
-    """What is documented as a value for each trial is a list of triggers.
+    """What is documented as a value for each trial is a `TriggerSearch`.
 
     Attributes
     ----------
@@ -51,25 +70,21 @@ class TriggerAssumptions(WaveformAssumptions):
     def _templates(self) -> ComplexTemplates:
         return ComplexTemplates(self.bank)
 
-    def _listed(
-        self, trials: Indices, templates: Indices, values: Array, data: SeriesBlock | None
-    ) -> Triggers:
-        kept = values >= self.threshold
-        trials, templates, found = trials[kept], templates[kept], np.zeros(kept.sum(), TRIGGER)
-        waveforms, columns = np.divmod(templates, self.bank.shifts.size)
-        found["trial"], found["waveform"] = trials, waveforms
-        found["time"], found["value"] = (
-            self._templates.delays[columns],
-            values[kept].clip(max=_LARGEST),
-        )
-        if self.with_phases and found.size:
-            assert data is not None
-            products = self.bank.products(data, trials, templates)
-            found["phase"] = np.angle(self._templates.amplitudes(products, waveforms))
+    def _listed(self, trials: Indices, templates: Indices, values: Array) -> Triggers:
+        found = np.zeros(trials.size, TRIGGER)
+        found["waveform"], columns = np.divmod(templates, self.bank.shifts.size)
+        found["trial"], found["time"] = trials, self._templates.delays[columns]
+        found["value"] = values.clip(max=_LARGEST)
         return found
 
-    def _peaks(self, values: NDArray) -> tuple[Indices, Indices, Array]:
-        """From (trials, waveforms, times) values: each peak's trial, template and value."""
+    def _numbers(self, triggers: Triggers) -> tuple[Indices, Indices]:
+        """Those of each one's trial, and of its template."""
+        columns = np.searchsorted(self._templates.delays, triggers["time"])
+        waveforms = triggers["waveform"].astype(np.int64)
+        return triggers["trial"].astype(np.int64), waveforms * self.bank.shifts.size + columns
+
+    def _peaks(self, values: NDArray) -> _Peaks:
+        """Those of (trials, waveforms, times) values that reach the threshold."""
         rows = values.reshape(-1, values.shape[2])
         loud = np.flatnonzero(rows.max(axis=1) >= self.threshold)
         if self.events:
@@ -81,46 +96,64 @@ class TriggerAssumptions(WaveformAssumptions):
         trials, templates = np.divmod(loud * rows.shape[1] + columns, values[0].size)
         return trials[kept := found >= self.threshold], templates[kept], found[kept]
 
-    def _loud_snrs(self, data: SeriesBlock) -> tuple[Indices, Indices, Array]:
+    def _candidates(self, data: SeriesBlock, wanted: Mask | None) -> Triggers:
         if not self.events:
-            return self.bank.triggers_over(data, self.threshold)
+            return self._listed(*self.bank.triggers_over(data, self.threshold, wanted))
         parts, times = [], self.bank.shifts.size
         for some, waveforms, snrs in snr_series(self.bank, data, positive=False):
             trials, templates, values = self._peaks(snrs[:, :, 0])
             parts.append((trials + some.start, templates + waveforms.start * times, values))
-        trials, templates, values = map(np.concatenate, zip(*parts, strict=True))
-        return trials, templates, values
+        return self._listed(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def snr(self, influence: Influence, block: SeriesBlock) -> Triggers:
+    def snr(self, influence: Influence, block: SeriesBlock) -> TriggerSearch:  # type: ignore[override]
         data = self.standardise(block)
         return self.filtered(
             data if isinstance(influence, GaussianDensity) else apply_psi(influence, data)
         )
 
-    def filtered(self, data: SeriesBlock) -> Triggers:
-        return self._listed(*self._loud_snrs(data), data)
+    def filtered(self, data: SeriesBlock) -> TriggerSearch:  # type: ignore[override]
+        return self.ranked(data, None)
 
-    def ranked(self, data: SeriesBlock, rank: Callable[[Indices, Indices], Array]) -> Triggers:
-        trials, templates, snrs = self._loud_snrs(data)
-        return self._listed(trials, templates, rank(trials, templates) if snrs.size else snrs, data)
+    def ranked(  # type: ignore[override]
+        self, data: SeriesBlock, rank: Callable[[Indices, Indices], Array] | None
+    ) -> TriggerSearch:
+        def finish(found: Triggers) -> Triggers:
+            if rank and found.size:
+                values = rank(*self._numbers(found))
+                found = found[kept := values >= self.threshold]
+                found["value"] = values[kept].clip(max=_LARGEST)
+            if self.with_phases and found.size:
+                products = self.bank.products(data, *self._numbers(found))
+                found["phase"] = np.angle(self._templates.amplitudes(products, found["waveform"]))
+            return found
+
+        candidates = functools.partial(self._candidates, data)
+        return TriggerSearch(candidates, finish if rank or self.with_phases else None)
 
     @property
     def separate_values(self) -> int:
         return self.bank.size
 
-    def largest(self, values: NDArray) -> Triggers:
+    def largest(self, values: NDArray) -> TriggerSearch:  # type: ignore[override]
         if np.isnan(values).any():
             raise RunError("gave NaN for a template, which cannot be ranked. Return a number.")
-        by_waveform = values.reshape(len(values), self.bank.count, -1)
-        return self._listed(*self._peaks(by_waveform), None)
+        found = self._listed(*self._peaks(values.reshape(len(values), self.bank.count, -1)))
+        return TriggerSearch(lambda wanted: found)
+
+
+def trigger_search(
+    statistic: Statistic, assumed: WaveformAssumptions, threshold: float, with_phases: bool = False
+) -> Callable[[SeriesBlock], TriggerSearch]:
+    """The function that starts the search of a block in one detector."""
+    assert isinstance(statistic, WaveformStatistic)
+    settings = {field.name: getattr(assumed, field.name) for field in fields(assumed)}
+    own = TriggerAssumptions(**settings, threshold=threshold, with_phases=with_phases)
+    return cast(Callable[[SeriesBlock], TriggerSearch], statistic.for_waveform(own))
 
 
 def trigger_finder(
-    statistic: Statistic, assumed: WaveformAssumptions, threshold: float, with_phases: bool = False
+    statistic: Statistic, assumed: WaveformAssumptions, threshold: float
 ) -> TriggerFinder:
-    """The function that gives a block's triggers in one detector."""
-    assert isinstance(statistic, WaveformStatistic)
-    settings = {field.name: getattr(assumed, field.name) for field in fields(assumed)}
-    return statistic.for_waveform(
-        TriggerAssumptions(**settings, threshold=threshold, with_phases=with_phases)
-    )
+    """The function that gives all of a block's triggers in one detector."""
+    start = trigger_search(statistic, assumed, threshold)
+    return lambda block: start(block).triggers()

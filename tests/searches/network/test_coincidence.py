@@ -10,6 +10,8 @@ from support.networks import BURSTS, PAIR, network
 import harness
 from benchmarks.truth import networks
 from harness.models.sites import light_travel_time
+from harness.scenario.scenario import only_setup
+from harness.searches.network.experiment import NetworkExperiment
 
 FREQUENCIES = (60.0, 90.0, 140.0)
 # A threshold x, the triggers' threshold, the two SNRs, and the chances in noise and with them.
@@ -63,6 +65,18 @@ def test_scores_are_those_of_plain_loops(sites, threshold, pad):
         expected = plain_scores(own, sites, threshold, pad, cap)
         assert 20 < np.isfinite(expected).sum() < 290
         assert found[label].to_numpy() == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("sites", [PAIR, ["L1", "V1", "H1"]])
+@pytest.mark.parametrize("events", [{}, {"events": {"cluster": 0.05}}])
+def test_passing_over_triggers_that_cannot_coincide_changes_no_score(sites, events):
+    statistic = {"model": "reweighted_snr", "bins": 4, "combine": "consistency"}
+    settings = network({"detectors": sites, "threshold": 3}, statistics={"a": statistic}, **events)
+    experiment = NetworkExperiment(only_setup(harness.load(settings)))
+    block, (scorer,) = experiment.draw(np.random.default_rng(0)).block, experiment.scorers
+    from_all = scorer.from_triggers(scorer.triggers(block), block.shape[1])
+    assert 10 < np.isfinite(from_all).sum() < from_all.size
+    assert scorer(block) == pytest.approx(from_all, rel=1e-5)
 
 
 def correlate(data, template):

@@ -21,6 +21,8 @@ CASES = {
     },
     "glitches": {"noise": GLITCHY, "statistics": {"capped": {"model": "matched_filter", "cap": 9}}},
 }
+# Among heavy tails there are five effective events in 1,000 trials at 1e-6, and 300 are wanted.
+TRIALS = {"heavy tails": 70_000, "glitches": 30_000}
 
 
 def deviations_from_slides(case):
@@ -30,7 +32,7 @@ def deviations_from_slides(case):
         jobs=1,
     ).slides
     weighted = harness.run(
-        network(**CASES[case], trials=30_000, min_false_alarm=1e-7), jobs=1
+        network(**CASES[case], trials=TRIALS[case], min_false_alarm=1e-7), jobs=1
     ).curves
     assert weighted["false_alarm"].min() <= 1e-6
     slid = slid[slid["false_alarm"] < 1e-4]

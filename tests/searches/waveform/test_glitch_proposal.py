@@ -62,7 +62,7 @@ def test_a_volume_that_two_overlapping_glitches_set(monkeypatch):
         "harness.searches.waveform.proposals.clusters._mean_counts", lambda *_: np.empty(0)
     )
     # Subset simulation would find the pairs by itself.
-    monkeypatch.setattr("harness.searches.waveform.search._FAR_UNDER_GLITCHES", 0.0)
+    monkeypatch.setattr("harness.searches.waveform.search.FAR_UNDER_GLITCHES", 0.0)
     assert error() > Z
     forget()
 

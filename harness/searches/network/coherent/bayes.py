@@ -32,6 +32,8 @@ def _scores(
     correct: _Correction | None = None,
 ) -> Array:
     events, scores = assumed.events, []
+    if not (events or correct):
+        return total.log_bayes_factors(ys)
     for trial, terms in enumerate(total.terms(ys)):
         if events is None:
             value = total.log_bayes(terms)

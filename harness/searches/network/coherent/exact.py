@@ -14,10 +14,11 @@ import numpy as np
 from harness.arrays import Array, Complex, Indices, SeriesBlock
 from harness.kernels.jit import kernel
 from harness.kernels.radial import Density, misfit_of_squares
+from harness.kernels.vector import log_total
 from harness.models.antenna import kronecker_sequence
 from harness.searches.network.assumptions import NetworkAssumptions
 from harness.searches.network.coherent.gaussian import GaussianSum, scaled_prior
-from harness.searches.network.coherent.terms import Terms, log_sum
+from harness.searches.network.coherent.terms import Terms
 from harness.searches.waveform.likelihoods.amplitudes import draw_amplitudes
 
 _ERROR = 0.05  # the standard error of ln Λ at which sampling stops, if the points were random
@@ -110,7 +111,7 @@ class ExactCorrection:
             chosen = np.searchsorted(ends[:-1], uniforms[0])
             found = self._points(trial, terms, chosen, uniforms[1:].copy())
             logs = np.hstack([logs, found + terms.logs[chosen] - np.log(chances[chosen])])
-            exact, surrogate = map(log_sum, logs)
+            exact, surrogate = map(log_total, logs)
             variance = np.square(np.exp(logs[0] - exact) - np.exp(logs[1] - surrogate)).sum()
             allowed = _ERROR * max((log_bayes + exact - surrogate) / _LOUD, 1.0) ** 2
             if variance <= allowed**2 or wanted == self._most:

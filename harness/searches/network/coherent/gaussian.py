@@ -5,30 +5,31 @@ where x comes from the score function ψ of the data, and I = Σ|u_d|² I_d from
 information. That gives the locally optimal form.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from harness.arrays import Array, SeriesBlock
 from harness.kernels.branch_and_bound import UNBOUNDED
 from harness.kernels.panels import PriorDensity
+from harness.kernels.single import F, Singles
+from harness.kernels.vector import log_total
 from harness.searches.network.assumptions import NetworkAssumptions
 from harness.searches.network.coherent.source_table import source_table
 from harness.searches.network.coherent.terms import (
     Prior,
+    Segment,
     Terms,
     evaluate_terms,
-    log_sum,
+    log_bayes_factors,
     log_sums_by,
 )
 from harness.searches.network.templates import ComplexTemplates
 from harness.searches.waveform.likelihoods.by_time import SnrTable
 
 _BUDGET = {2: 1 << 14, 3: 1 << 16}  # terms in a trial, by the number of detectors
-_FIRST_LOOK = 12  # times fewer, which are enough unless ln Λ is in the range that follows
-_NEAR_THRESHOLDS = (0.0, 60.0)
 _SHORTEST_SEGMENT, _FULL_SEGMENT = 64, 512  # samples. A shorter one has less than half the budget
 _LEVEL_STEP = 0.02  # between tabulated values of I, as a share of the least
 _MOST_LEVELS = 48
@@ -92,41 +93,39 @@ class GaussianSum:
         self.delays = start + np.arange(-self.prior.margin, count + self.prior.margin)
         self.cells = range(self.prior.margin, self.prior.margin + count)
 
-    def _segments(self) -> Iterator[tuple[range, int]]:
-        """Some cells, with their budget of terms. In continuous data a loud event must not take the
-        terms of another, which may be `events.cluster` away."""
+    def _segments(self) -> Iterator[Segment]:
+        """In continuous data a loud event must not take the terms of another, which may be
+        `events.cluster` away."""
         budget = _BUDGET[len(self.templates)]
         if not self._events:
-            yield self.cells, budget
+            yield Segment(self.cells.start, self.cells.stop, budget)
             return
         length = max(self._events.radius * self.step, _SHORTEST_SEGMENT)
         for start in range(0, len(self.cells), length):
             some = self.cells[start : start + length]
-            yield some, max(budget * min(len(some), _FULL_SEGMENT) // (2 * _FULL_SEGMENT), 64)
+            share = budget * min(len(some), _FULL_SEGMENT) // (2 * _FULL_SEGMENT)
+            yield Segment(some.start, some.stop, max(share, 64))
 
-    def _terms_of(self, z: tuple[NDArray[np.complex64], ...], cells: range, budget: int) -> Terms:
-        terms = evaluate_terms(z, self.prior, cells, max(budget // _FIRST_LOOK, 64))
-        low, high = _NEAR_THRESHOLDS
-        if low < self._log_mean(terms, len(cells)) < high:
-            return evaluate_terms(z, self.prior, cells, budget)
-        return terms
-
-    def _log_mean(self, terms: Terms, columns: int) -> float:
-        return log_sum(terms.logs) - math.log(self.templates[0].bank.count * columns)
-
-    def terms(self, ys: Sequence[SeriesBlock]) -> Iterator[Terms]:
-        """Each trial's."""
+    def _outputs(self, ys: Sequence[SeriesBlock]) -> Iterator[Singles]:
+        """(trials, detectors, waveforms, 2 × times) parts of z, for a few trials at a time."""
         step = max(_CACHED // (self.templates[0].bank.count * self.delays.size), 1)
         for first in range(0, ys[0].shape[1], step):
             outputs = [
                 own.outputs(np.ascontiguousarray(y[:, first : first + step]), self.delays)
                 for own, y in zip(self.templates, ys, strict=True)
             ]
-            for z in zip(*outputs, strict=True):
-                parts = [self._terms_of(z, *segment) for segment in self._segments()]
-                yield (
-                    Terms(*map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]
-                )
+            yield np.ascontiguousarray(np.stack(outputs, axis=1)).view(F)
+
+    def terms(self, ys: Sequence[SeriesBlock]) -> Iterator[Terms]:
+        """Each trial's."""
+        for z in itertools.chain.from_iterable(self._outputs(ys)):
+            parts = [evaluate_terms(z, self.prior, segment) for segment in self._segments()]
+            yield Terms(*(map(np.concatenate, zip(*parts, strict=True)) if parts[1:] else parts[0]))
+
+    def log_bayes_factors(self, ys: Sequence[SeriesBlock]) -> Array:
+        """Each trial's `log_bayes`, by a quicker way. It is not for continuous data."""
+        (segment,) = self._segments()
+        return np.hstack([log_bayes_factors(z, self.prior, segment) for z in self._outputs(ys)])
 
     def columns(self, terms: Terms) -> np.ndarray:
         """The number of each term's arrival time in the bank."""
@@ -139,4 +138,4 @@ class GaussianSum:
         return sums - math.log(bank.count * self.step)
 
     def log_bayes(self, terms: Terms) -> float:
-        return self._log_mean(terms, len(self.cells))
+        return log_total(terms.logs) - math.log(self.templates[0].bank.count * len(self.cells))

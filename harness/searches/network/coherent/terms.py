@@ -21,12 +21,13 @@ from numpy.typing import NDArray
 
 from harness.arrays import Array, Complex, Indices
 from harness.kernels.jit import allocating, helper, kernel
+from harness.kernels.short_dot import LENGTH, short_dot
 from harness.kernels.single import F, Singles
-from harness.kernels.vector import decay, logarithm
+from harness.kernels.vector import decay, log_sum, logarithm
 from harness.searches.network.coherent.source_table import SourceTable
 from harness.searches.waveform.likelihoods.by_time import SnrTable, log_bayes_at
 
-TAPS = 8
+TAPS = LENGTH // 2
 _FRACTIONS = 128  # of a sample, to which delays are rounded
 _BAND = 0.5  # of the sample rate, over which the interpolation is fitted
 _BINS = 512  # of the bound, in each of which the cells are sampled alike
@@ -34,6 +35,8 @@ _SPAN = 128.0  # of the squared bound under the largest, beyond which no cell ma
 _SHARP = 48.0
 """Above this squared bound, the best cell may have less than the best bound. So the sampling is
 tempered, and spreads over more of them."""
+_FIRST_LOOK = 12  # times fewer terms, which are enough unless ln Λ is in the range that follows
+_NEAR_THRESHOLDS = (0.0, 60.0)
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -59,7 +62,7 @@ class Prior(NamedTuple):
     are multiplied by them and scaled to norm 1, and it is as much likelier as the cube of the norm.
     """
 
-    shares: Complex
+    shares: NDArray[np.complex64]
     """(detectors, sources)."""
     starts: Indices
     """(detectors, sources): where the taps start, from a cell's own column."""
@@ -87,7 +90,7 @@ class Prior(NamedTuple):
         )
         cubes = [np.mean((abs(table.shares) ** 2 @ row**2) ** 1.5) for row in factors]
         return Prior(
-            shares=table.shares.T.copy(),
+            shares=table.shares.T.astype(np.complex64, order="C"),
             starts=wholes.T.copy() + 1 - TAPS // 2,
             fractions=fractions.T.copy(),
             interpolators=_interpolators(),
@@ -106,6 +109,14 @@ class Prior(NamedTuple):
         return int(self.reaches.max()) + TAPS // 2 + 1
 
 
+class Segment(NamedTuple):
+    """The cells from the column `start` up to `stop`, and about how many terms they may have."""
+
+    start: int
+    stop: int
+    budget: int
+
+
 class Terms(NamedTuple):
     """Those that were evaluated."""
 
@@ -120,14 +131,14 @@ class Terms(NamedTuple):
 
 
 @allocating
-def _bounds(z: tuple, reaches: Indices, start: int, stop: int) -> Singles:
+def _bounds(z: Singles, reaches: Indices, start: int, stop: int) -> Singles:
     """(waveforms, columns) squared bounds, for the cells from the column `start` to `stop`."""
     out = np.zeros((len(z[0]), stop - start), F)
     old, new = np.empty((2, stop - start + 2 * reaches.max()), F)
     for k in range(len(out)):
         for detector in range(len(z)):
             reach, width = reaches[detector], 1
-            parts, size = z[detector][k, 2 * (start - reach) :], stop - start + 2 * reach
+            parts, size = z[detector, k, 2 * (start - reach) :], stop - start + 2 * reach
             for j in range(size):
                 old[j] = parts[2 * j] * parts[2 * j] + parts[2 * j + 1] * parts[2 * j + 1]
             while width <= 2 * reach:  # Each pass doubles the width of the running maximum.
@@ -143,8 +154,8 @@ def _bounds(z: tuple, reaches: Indices, start: int, stop: int) -> Singles:
 
 
 @allocating
-def _allocation(bounds: Singles, table: SnrTable, budget: int) -> tuple[NDArray[np.uint32], Array]:
-    """Each cell's bin, and the number of sources for a cell in each bin."""
+def _allocation(bounds: Singles, table: SnrTable) -> tuple[NDArray[np.uint32], Array]:
+    """Each cell's bin, and the share of all the terms for a cell in each bin."""
     highest = np.int32(0)
     for value in bounds.ravel().view(np.int32):  # The bits rank as the numbers do.
         highest = max(highest, value)
@@ -161,7 +172,7 @@ def _allocation(bounds: Singles, table: SnrTable, budget: int) -> tuple[NDArray[
     for k in range(_BINS):
         fall = log_bayes_at(table, math.sqrt(low + (k + 0.5) * width)) - peak
         counts[k] = decay(min(power * fall, 0.0)) if k or not low else 0.0
-    return bins, counts * (budget / max((cells * counts).sum(), 1e-300))
+    return bins, counts / max((cells * counts).sum(), 1e-300)
 
 
 @helper
@@ -169,7 +180,8 @@ def _choose(
     bins: NDArray[np.uint32],
     counts: Array,
     sources: int,
-    columns: int,
+    start: int,
+    stop: int,
     cells: Indices,
     weights: Array,
 ) -> int:
@@ -183,90 +195,112 @@ def _choose(
         taken, offset = int(owed), (offset + _GOLDEN) % 1
         owed -= taken
         taken = min(taken, sources)
-        waveform, column = divmod(cell, columns)
+        waveform, column = divmod(cell, stop - start)
         stride, weight = sources / taken, 1 / (taken if expected >= 1 else expected)
         for j in range(taken):
             source = min(int((j + offset) * stride), sources - 1)
-            cells[done, 0], cells[done, 1], cells[done, 2] = waveform, column, source
+            cells[done, 0], cells[done, 1], cells[done, 2] = waveform, start + column, source
             weights[done] = weight
             done += 1
     return done
 
 
 @helper
-def _add_detector(z: Singles, prior: Prior, detector: int, cells: Indices, sums: Array) -> None:
-    """Add one detector's part to the rows of `sums`: x's two parts, Σ|u|² and Σ|u|²I."""
-    shares, starts, fractions = (
-        prior.shares[detector],
-        prior.starts[detector],
-        prior.fractions[detector],
-    )
-    factors, taps = prior.factors[detector], prior.interpolators
-    information, root = prior.information[detector], math.sqrt(prior.information[detector])
+def _add_detector(z: Singles, prior: Prior, detector: int, cells: Indices, sums: Singles) -> None:
+    """Add one detector's part to the rows of `sums`: x's two parts, Σ|u|² and Σ|u|²I.
+
+    The four rows after those are room for its own z and u.
+    """
+    shares, factors = prior.shares[detector], prior.factors[detector]
+    starts, fractions = prior.starts[detector], prior.fractions[detector]
+    real, imaginary, u, v = sums[4], sums[5], sums[6], sums[7]
     for i in range(sums.shape[1]):
         waveform, source = np.uint64(cells[i, 0]), np.uint64(cells[i, 2])
-        first = np.uint64(2 * (cells[i, 1] + starts[source]))
-        own, real, imaginary = np.uint64(fractions[source]), F(0), F(0)
-        for j in range(2 * TAPS):
-            part = z[waveform, first + np.uint64(j)]
-            real += taps[own, np.uint64(j)] * part
-            imaginary += taps[own, np.uint64(2 * TAPS + j)] * part
-        u, v = shares[source].real * factors[waveform], shares[source].imag * factors[waveform]
-        sums[0, i] += root * (u * real + v * imaginary)
-        sums[1, i] += root * (u * imaginary - v * real)
-        sums[2, i] += u * u + v * v
-        sums[3, i] += information * (u * u + v * v)
+        first = cells[i, 0] * z.shape[1] + 2 * (cells[i, 1] + starts[source])
+        taps, factor = 4 * TAPS * fractions[source], F(factors[waveform])
+        real[i] = short_dot(z, first, prior.interpolators, taps)
+        imaginary[i] = short_dot(z, first, prior.interpolators, taps + 2 * TAPS)
+        u[i], v[i] = shares[source].real * factor, shares[source].imag * factor
+    information, root = F(prior.information[detector]), F(math.sqrt(prior.information[detector]))
+    x, y, squares, weighted = sums[0], sums[1], sums[2], sums[3]
+    for i in range(x.size):
+        x[i] += root * (u[i] * real[i] + v[i] * imaginary[i])
+        y[i] += root * (u[i] * imaginary[i] - v[i] * real[i])
+    for i in range(x.size):
+        squares[i] += u[i] * u[i] + v[i] * v[i]
+        weighted[i] += information * (u[i] * u[i] + v[i] * v[i])
 
 
 @helper
-def _evaluate(prior: Prior, sums: Array, outputs: Complex, weights: Array, logs: Array) -> None:
+def _evaluate(prior: Prior, sums: Singles, outputs: Complex, weights: Array, logs: Array) -> None:
     """Fill in x and ln G, and turn each weight into ln of its term."""
-    least, last = prior.levels[0], prior.levels.size - 1
-    rows_per_unit = last / (prior.levels[last] - least) if last else 0.0
-    x, y, squares, information = sums[0], sums[1], sums[2], sums[3]
+    least, last = F(prior.levels[0]), prior.levels.size - 1
+    rows_per_unit = F(last / (prior.levels[last] - least) if last else 0.0)
+    x, y, squares, information, sizes, rows = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
     for i in range(logs.size):
-        scale = 1 / math.sqrt(information[i])
+        scale = F(1) / math.sqrt(information[i])
         x[i], y[i] = x[i] * scale, y[i] * scale
     for i in range(logs.size):
-        logs[i] = math.sqrt(x[i] * x[i] + y[i] * y[i])
+        sizes[i] = math.sqrt(x[i] * x[i] + y[i] * y[i])
+    for i in range(logs.size):
+        rows[i] = (information[i] / squares[i] - least) * rows_per_unit + F(0.5)
     for i in range(logs.size):
         weights[i] = logarithm(weights[i] * squares[i] * math.sqrt(squares[i]))
     for i in range(logs.size):
-        row = min(max(int((information[i] / squares[i] - least) * rows_per_unit + 0.5), 0), last)
-        logs[i] = log_bayes_at(SnrTable(prior.near[row], prior.far[row], prior.quiet), logs[i])
+        row = np.uint64(min(max(int(rows[i]), 0), last))
+        table = SnrTable(prior.near[row], prior.far[row], prior.quiet)
+        logs[i] = log_bayes_at(table, np.float64(sizes[i]))
+    for i in range(logs.size):
         outputs[i], weights[i] = complex(x[i], y[i]), weights[i] + logs[i]
 
 
-@kernel
-def _terms(
-    z: tuple, prior: Prior, start: int, stop: int, budget: int
+@allocating
+def _sample(
+    z: Singles, prior: Prior, bins: NDArray[np.uint32], counts: Array, segment: Segment
 ) -> tuple[Indices, Complex, Array, Array]:
-    middle = prior.levels.size // 2
-    table = SnrTable(prior.near[middle], prior.far[middle], prior.quiet)
-    bins, counts = _allocation(_bounds(z, prior.reaches, start, stop), table, budget)
+    """The fields of `Terms`, given the share of the budget for a cell in each bin."""
+    start, stop, budget = segment
     cells, weights = np.empty((budget + 2, 3), np.int64), np.empty(budget + 2)
-    done = _choose(bins, counts, prior.shares.shape[1], stop - start, cells, weights)
-    cells[:done, 1] += start
+    done = _choose(bins, counts * budget, prior.shares.shape[1], start, stop, cells, weights)
     outputs, logs = np.empty(done, np.complex128), np.empty(done)
-    sums = np.zeros((4, done))
+    sums = np.zeros((8, done), F)
     for detector in range(len(z)):
         _add_detector(z[detector], prior, detector, cells, sums)
     _evaluate(prior, sums, outputs, weights, logs)
     return cells[:done], outputs, logs, weights[:done]
 
 
+@allocating
+def _terms(
+    z: Singles, prior: Prior, segment: Segment
+) -> tuple[tuple[Indices, Complex, Array, Array], float]:
+    """The fields of `Terms`, and ln Λ. A first look with fewer terms often shows it well enough."""
+    (start, stop, most), middle = segment, prior.levels.size // 2
+    table = SnrTable(prior.near[middle], prior.far[middle], prior.quiet)
+    bins, counts = _allocation(_bounds(z, prior.reaches, start, stop), table)
+    for budget in (max(most // _FIRST_LOOK, 64), most):
+        terms = _sample(z, prior, bins, counts, Segment(start, stop, budget))
+        log_bayes = log_sum(terms[3]) - math.log(bins.size)
+        if not _NEAR_THRESHOLDS[0] < log_bayes < _NEAR_THRESHOLDS[1]:
+            break
+    return terms, log_bayes
+
+
+@kernel
 def evaluate_terms(
-    z: tuple[NDArray[np.complex64], ...], prior: Prior, columns: range, budget: int
-) -> Terms:
-    """About `budget` terms, from these columns of each detector's (waveforms, times) z."""
-    parts = tuple(each.view(F) for each in z)
-    return Terms(*_terms(parts, prior, columns.start, columns.stop, budget))
+    z: Singles, prior: Prior, segment: Segment
+) -> tuple[Indices, Complex, Array, Array]:
+    """The fields of `Terms`, from (detectors, waveforms, 2 × times) interleaved parts of z."""
+    return _terms(z, prior, segment)[0]
 
 
-def log_sum(logs: Array) -> float:
-    """ln Σ e^logs, far quicker than SciPy's for a short array."""
-    top = logs.max()
-    return float(top + math.log(np.exp(logs - top).sum()))
+@kernel
+def log_bayes_factors(z: Singles, prior: Prior, segment: Segment) -> Array:
+    """ln Λ alone, for each of several trials' z."""
+    out = np.empty(len(z))
+    for trial in range(out.size):
+        out[trial] = _terms(z[trial], prior, segment)[1]
+    return out
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 import scipy  # its subpackages load when first used
 from numpy.typing import NDArray
 
-from harness.arrays import Array, Complex, Indices, SeriesBlock
+from harness.arrays import Array, Complex, Indices, Mask, SeriesBlock
 from harness.kernels.vector import project
 from harness.searches.waveform.bank.alignment import quadrature_products
 from harness.searches.waveform.bank.filters import Filters
@@ -156,7 +156,7 @@ class Bank(Templates):
             return np.maximum(snrs, 0), lambda *pairs: (chosen[pairs], snrs[pairs])
         filters, spectra = self.filters, self.filters.spectra(block)
         everywhere = self.any_phase and filters.columns(self.shifts) is None
-        if filters.bounds_are_exact and everywhere and self.noise_scales is None:
+        if bounded and filters.bounds_are_exact and everywhere and self.noise_scales is None:
             chosen = np.empty((block.shape[1], self.count), np.int64)
             snrs = filters.bounds(spectra, chosen)
             chosen += np.arange(self.count) * self.shifts.size
@@ -172,12 +172,18 @@ class Bank(Templates):
             return np.full((block.shape[1], self.count), np.inf), triggers
         return filters.bounds(spectra) / self._least_scales, triggers
 
-    def triggers_over(self, block: SeriesBlock, least: float) -> tuple[Indices, Indices, Array]:
-        """Each waveform's loudest template, if it has this SNR: its trial, its number, its SNR."""
+    def triggers_over(
+        self, block: SeriesBlock, least: float, wanted: Mask | None = None
+    ) -> tuple[Indices, Indices, Array]:
+        """Each waveform's loudest template, if it has this SNR: its trial, its number, its SNR.
+
+        With `wanted`, only its (trials, waveforms) pairs are searched.
+        """
         # Bounds save nothing if noise alone brings most of them over this SNR.
-        bounded = self.shifts.size * math.exp(-least * least / 2) < _FEW_PEAKS
+        bounded = wanted is None and self.shifts.size * math.exp(-least * least / 2) < _FEW_PEAKS
         bounds, triggers = self._triggers(block, False, bounded)
-        trials, waveforms = map(np.ascontiguousarray, np.nonzero(bounds >= least))
+        searched = bounds >= least if wanted is None else wanted & (bounds >= least)
+        trials, waveforms = map(np.ascontiguousarray, np.nonzero(searched))
         if not trials.size:
             return trials, waveforms, np.empty(0)
         templates, snrs = triggers(trials, waveforms)

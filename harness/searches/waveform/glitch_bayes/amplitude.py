@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.arrays import Array
-from harness.kernels.jit import helper, inline, kernel
-from harness.kernels.vector import LOG2_E, circle, clamp, decay, halving
+from harness.kernels.jit import helper, inline
+from harness.kernels.vector import LOG2_E, circle, clamp, halving, log_sum
 
 _NODES, _WEIGHTS = map(np.ascontiguousarray, np.polynomial.legendre.leggauss(8))
 _LOGS = np.log(_WEIGHTS)
@@ -117,25 +117,6 @@ def fill_rule(sums: Array, law: SnrLaw, out: Array) -> int:
                 us[j], vs[j], logs[j] = snr * u, snr * v, base + _LOGS[j] - law.slope * log_snr
             count += _NODES.size
     return count
-
-
-@helper
-def log_sum(logs: Array) -> float:
-    """ln Σ e^logs."""
-    top, total = -np.inf, 0.0
-    for j in range(logs.size):
-        top = max(top, logs[j])
-    if top == -np.inf:
-        return top
-    for j in range(logs.size):
-        total += decay(max(logs[j] - top, -500.0))
-    return top + math.log(total)
-
-
-@kernel
-def log_total(logs: Array) -> float:
-    """`log_sum`, for Python. SciPy's function costs many times more for so few values."""
-    return log_sum(logs)
 
 
 @helper

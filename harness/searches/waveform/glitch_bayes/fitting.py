@@ -16,10 +16,10 @@ from scipy.special import pdtrc
 from harness.arrays import Array, Indices
 from harness.kernels.fourier import SHORTEST
 from harness.kernels.single import F
+from harness.kernels.vector import log_total
 from harness.models.glitches.base import Glitch
 from harness.models.glitches.process import GlitchProcess
 from harness.searches.waveform.bank.factory import TemplateFactory
-from harness.searches.waveform.glitch_bayes.amplitude import log_total
 from harness.searches.waveform.glitch_bayes.interpolation import waveforms_at
 from harness.searches.waveform.glitch_bayes.lattice import Points, amplitude_of, integrate
 from harness.searches.waveform.glitch_bayes.scan import (

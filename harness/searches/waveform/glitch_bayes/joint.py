@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from harness.arrays import Array, Indices
-from harness.searches.waveform.glitch_bayes.amplitude import SnrLaw, log_total
+from harness.kernels.vector import log_total
+from harness.searches.waveform.glitch_bayes.amplitude import SnrLaw
 from harness.searches.waveform.glitch_bayes.fitting import Fit, GlitchFitter
 from harness.searches.waveform.glitch_bayes.interpolation import waveforms_at
 from harness.searches.waveform.glitch_bayes.lattice import log_marginals

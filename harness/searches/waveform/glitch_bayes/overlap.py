@@ -15,14 +15,13 @@ import numpy as np
 from harness.arrays import Array, Indices
 from harness.kernels.jit import helper, kernel
 from harness.kernels.single import F, Singles
+from harness.kernels.vector import log_sum, log_total
 from harness.searches.waveform.glitch_bayes.amplitude import (
     MOST_POINTS,
     SnrLaw,
     best_amplitude,
     fill_rule,
     log_likelihood,
-    log_sum,
-    log_total,
 )
 from harness.searches.waveform.glitch_bayes.fitting import GlitchFitter, Peak
 from harness.searches.waveform.glitch_bayes.interpolation import waveforms_at

@@ -10,8 +10,8 @@ from scipy.special import logsumexp
 from harness.arrays import Array, Indices, SeriesBlock
 from harness.kernels.jit import inline, kernel
 from harness.kernels.panels import PriorDensity
+from harness.kernels.vector import log_total
 from harness.searches.waveform.bank.matching import Bank
-from harness.searches.waveform.glitch_bayes.amplitude import log_total
 from harness.searches.waveform.likelihoods.any_phase import skews
 from harness.searches.waveform.likelihoods.by_time import SnrTable, log_bayes_at, log_sums_by_time
 

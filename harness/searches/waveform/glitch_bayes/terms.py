@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from harness.arrays import Array, Indices
-from harness.searches.waveform.glitch_bayes.amplitude import log_total
+from harness.kernels.vector import log_total
 from harness.searches.waveform.glitch_bayes.fitting import Fit, log_evidence
 
 _TOO_LARGE = 2.5
