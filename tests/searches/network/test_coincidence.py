@@ -71,7 +71,7 @@ def test_scores_are_those_of_plain_loops(sites, threshold, pad):
 @pytest.mark.parametrize("events", [{}, {"events": {"cluster": 0.05}}])
 def test_passing_over_triggers_that_cannot_coincide_changes_no_score(sites, events):
     statistic = {"model": "reweighted_snr", "bins": 4, "combine": "consistency"}
-    settings = network({"detectors": sites, "threshold": 3}, statistics={"a": statistic}, **events)
+    settings = network({"detectors": sites, "threshold": 2}, statistics={"a": statistic}, **events)
     experiment = NetworkExperiment(only_setup(harness.load(settings)))
     block, (scorer,) = experiment.draw(np.random.default_rng(0)).block, experiment.scorers
     from_all = scorer.from_triggers(scorer.triggers(block), block.shape[1])
