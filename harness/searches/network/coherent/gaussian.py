@@ -17,9 +17,9 @@ from harness.kernels.panels import PriorDensity
 from harness.kernels.single import F, Singles
 from harness.kernels.vector import log_total
 from harness.searches.network.assumptions import NetworkAssumptions
+from harness.searches.network.coherent.prior import Prior
 from harness.searches.network.coherent.source_table import source_table
 from harness.searches.network.coherent.terms import (
-    Prior,
     Segment,
     Terms,
     evaluate_terms,
