@@ -62,6 +62,7 @@ NETWORK_SETTINGS = {
     "three_detectors": _HOURLY | {"network.detectors": ["H1", "L1", "V1"]},
     "heavy": {"bank.chirp_mass": {"start": 30, "stop": 40, "minimal_match": 0.97}},
     "band_35": {"band": [35, 250], "prior": {"model": "gaussian"}},
+    "threshold_3": {"network.threshold": 3},
 }
 STRAIN_SETTINGS = {
     "base": {},
