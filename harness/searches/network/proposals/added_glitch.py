@@ -21,8 +21,8 @@ from harness.searches.network.triggers import TriggerFinder
 
 _SNR_BINS = 5
 _ANY_TIME = 0.25
-"""The share of aimed glitches that are put at any time. A long one has other triggers once it is
-moved, since the trial then holds another part of it."""
+"""The share of a partner's glitches that come anywhere, and are not aimed. A long one has other
+triggers once it is moved, and may be mostly outside the trial."""
 _NO_TRIGGER = np.iinfo(np.int32).min
 
 
@@ -118,8 +118,12 @@ class AddedGlitch:
     ) -> list[ClassEvents]:
         """A glitch for each target, whose trial's noise is moved in place. One that has no trigger
         of the target's waveform is put at any time."""
-        found, samples = [], self._space.samples
-        for process, rows, points in self._drawn(rng, components):
+        aimed, samples = rng.random(targets.size) >= _ANY_TIME, self._space.samples
+        found, targets = (
+            self.anywhere(rng, targets["trial"][~aimed], components[~aimed]),
+            targets[aimed],
+        )
+        for process, rows, points in self._drawn(rng, components[aimed]):
             own, trials = targets[rows], targets["trial"][rows]
             times = _times(
                 find(self._centred(process, points, noise[:, trials])),
@@ -127,8 +131,7 @@ class AddedGlitch:
                 own["waveform"],
             )
             shifts = own["time"] - times + rng.integers(-window, window + 1, rows.size)
-            unaimed = (times == _NO_TRIGGER) | (rng.random(rows.size) < _ANY_TIME)
-            shifts = np.where(unaimed, rng.integers(samples, size=rows.size), shifts)
+            shifts = np.where(times == _NO_TRIGGER, rng.integers(samples, size=rows.size), shifts)
             noise[:, trials] = self._moved(noise[:, trials], shifts)
             middles = (_centre(process) + shifts) % samples
             points[:, TIME] = (
@@ -147,10 +150,8 @@ class AddedGlitch:
     ) -> list[Array]:
         """For each statistic's finder and targets: (targets, components) densities of the glitches
         in the targets' trials, over the true one."""
-        found, samples = (
-            [np.zeros((each.size, self.components)) for each in targets],
-            self._space.samples,
-        )
+        unaimed, samples = self.ratios_anywhere(events, noise.shape[1]), self._space.samples
+        found = [_ANY_TIME * unaimed[each["trial"]] for each in targets]
         with_targets = np.concatenate([each["trial"] for each in targets])
         for process in self._processes:
             own = [each for owner, each in events if owner is process]
@@ -174,10 +175,9 @@ class AddedGlitch:
                         times + shifts[glitches] - aimed_at["time"][rows] + window
                     ) % samples <= 2 * window
                     chances = np.where(times == _NO_TRIGGER, 1 / samples, near / (2 * window + 1))
-                    chances = _ANY_TIME / samples + (1 - _ANY_TIME) * chances
                     np.add.at(
                         out,
                         (rows, components[glitches]),
-                        chances * process.window * ratios[glitches],
+                        (1 - _ANY_TIME) * chances * process.window * ratios[glitches],
                     )
         return found

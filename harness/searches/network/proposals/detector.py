@@ -26,18 +26,22 @@ UNCHANGED, OWN, _FIRST_SHIFT = range(3)
 """A partner's first components."""
 _TARGETS = 12  # the loudest of a statistic's triggers in a trial
 _PREFERENCE = 8  # the power of its value, in proportion to which a target is chosen
+_EVENLY = 0.3
+"""Among glitches, the share of targets that are chosen with no preference. A glitch sets off each
+waveform at another time, and any of them may find the partner."""
 _COHERENT_TARGET = 3.0  # the least value of a target, for a statistic that has no threshold
 
 
-def _chances(triggers: Triggers) -> tuple[Triggers, Array]:
+def _chances(triggers: Triggers, evenly: float) -> tuple[Triggers, Array]:
     """The triggers that may be targets, in the order of their trials, and each one's chance."""
     triggers = triggers[np.lexsort((-triggers["value"], triggers["trial"]))]
     firsts = np.searchsorted(triggers["trial"], triggers["trial"])
     values = triggers["value"].astype(float).clip(1e-30)
     odds = (values / values[firsts]) ** _PREFERENCE
     kept = np.arange(triggers.size) - firsts < _TARGETS
-    triggers, odds = triggers[kept], odds[kept]
-    return triggers, odds / np.bincount(triggers["trial"], odds)[triggers["trial"]]
+    trials, odds = triggers["trial"][kept], odds[kept]
+    by_value, counts = odds / np.bincount(trials, odds)[trials], np.bincount(trials)[trials]
+    return triggers[kept], (1 - evenly) * by_value + evenly / counts
 
 
 def _of_trials(events: Sequence[ClassEvents], trials: Indices) -> list[ClassEvents]:
@@ -122,7 +126,7 @@ class DetectorProposal:
         triggers = self._finders[statistic](data)
         if self._events:
             triggers = triggers[self._events.may_count(triggers["time"])]
-        return _chances(triggers)
+        return _chances(triggers, _EVENLY if self.processes else 0.0)
 
     def aim(
         self,
