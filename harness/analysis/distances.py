@@ -14,7 +14,7 @@ import numpy as np
 from harness.analysis.curves import Curve, Interval
 from harness.analysis.intervals import Z95
 from harness.arrays import Array
-from harness.models.antenna import HORIZON_OVER_RANGE
+from harness.models.sites import HORIZON_OVER_RANGE
 from harness.tallies.tally import Tally
 
 

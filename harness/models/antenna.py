@@ -27,8 +27,6 @@ from harness.kernels.jit import kernel
 from harness.kernels.vector import circle, rotated
 from harness.models.sites import LIGHT, SITES, Site
 
-HORIZON_OVER_RANGE = 2.2648
-"""⟨|R|³⟩^(−1/3) for one detector, over all directions and inclinations."""
 _CANDIDATES = 16  # for each source in a round of rejection sampling, which accepts about 1 in 12
 _EVEN_SOURCES = 1 << 18
 

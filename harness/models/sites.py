@@ -10,6 +10,8 @@ from harness.arrays import Array
 
 Site = Literal["H1", "L1", "V1", "K1"]
 
+HORIZON_OVER_RANGE = 2.2648
+"""⟨|R|³⟩^(−1/3), where R is one detector's response, over all directions and inclinations."""
 LIGHT = 299_792_458.0  # m/s
 # The vertex in metres from the Earth's centre, then the two arms' directions, as in LALSuite.
 SITES = {

@@ -19,10 +19,11 @@ from harness.arrays import (
     Triggers,
     WhitenedTrials,
 )
-from harness.models.antenna import HORIZON_OVER_RANGE, mean_cubes
+from harness.models.antenna import mean_cubes
 from harness.models.glitches.process import Causes
 from harness.models.injections import Injections, Sources
 from harness.models.recordings.recorded import Filtered
+from harness.models.sites import HORIZON_OVER_RANGE
 from harness.searches.core.experiment import SampledExperiment, Trials, for_each_entry
 from harness.searches.core.setup import Entry, Setup
 from harness.searches.core.statistic import Scorer
