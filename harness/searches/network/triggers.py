@@ -24,7 +24,7 @@ from harness.models.noise.gaussian import GaussianDensity
 from harness.searches.core.statistic import Statistic
 from harness.searches.network.templates import ComplexTemplates
 from harness.searches.waveform.assumptions import WaveformAssumptions
-from harness.searches.waveform.events.clustering import peaks
+from harness.searches.waveform.events.clustering import peaks_over
 from harness.searches.waveform.events.snr_series import snr_series
 from harness.searches.waveform.statistic import WaveformStatistic
 from harness.tallies.slides import TRIGGER
@@ -86,11 +86,10 @@ class TriggerAssumptions(WaveformAssumptions):
     def _peaks(self, values: NDArray) -> _Peaks:
         """Those of (trials, waveforms, times) values that reach the threshold."""
         rows = values.reshape(-1, values.shape[2])
-        loud = np.flatnonzero(rows.max(axis=1) >= self.threshold)
         if self.events:
-            row, columns = peaks(rows[loud], self.events.radius)
-            loud = loud[row]
+            loud, columns = peaks_over(rows, self.events.radius, self.threshold)
         else:
+            loud = np.flatnonzero(rows.max(axis=1) >= self.threshold)
             columns = rows[loud].argmax(axis=1)
         found = rows[loud, columns].astype(float)
         trials, templates = np.divmod(loud * rows.shape[1] + columns, values[0].size)
@@ -99,10 +98,14 @@ class TriggerAssumptions(WaveformAssumptions):
     def _candidates(self, data: SeriesBlock, wanted: Mask | None) -> Triggers:
         if not self.events:
             return self._listed(*self.bank.triggers_over(data, self.threshold, wanted))
+        searched = np.arange(data.shape[1]) if wanted is None else np.flatnonzero(wanted.any(1))
+        if not searched.size:
+            return np.zeros(0, TRIGGER)
+        data = data if wanted is None else data[:, searched]
         parts, times = [], self.bank.shifts.size
         for some, waveforms, snrs in snr_series(self.bank, data, positive=False):
             trials, templates, values = self._peaks(snrs[:, :, 0])
-            parts.append((trials + some.start, templates + waveforms.start * times, values))
+            parts.append((searched[some][trials], templates + waveforms.start * times, values))
         return self._listed(*map(np.concatenate, zip(*parts, strict=True)))
 
     def snr(self, influence: Influence, block: SeriesBlock) -> TriggerSearch:  # type: ignore[override]

@@ -79,6 +79,21 @@ def test_passing_over_triggers_that_cannot_coincide_changes_no_score(sites, even
     assert scorer(block) == pytest.approx(from_all, rel=1e-5)
 
 
+def test_the_last_detector_may_skip_the_trials_in_which_the_first_has_no_trigger():
+    settings = network(
+        {"detectors": PAIR, "threshold": 3.8}, statistics=["matched_filter"], events={}
+    )
+    experiment = NetworkExperiment(only_setup(harness.load(settings)))
+    block, (scorer,) = experiment.draw(np.random.default_rng(0)).block, experiment.scorers
+    loud = np.arange(3, block.shape[1], 7)
+    block[:, loud] = 3 * block[0, loud]  # the same in both detectors, so that its triggers coincide
+    triggers = scorer.triggers(block)
+    assert np.unique(triggers[0]["trial"]).size < block.shape[1] / 2
+    from_all = scorer.from_triggers(triggers, block.shape[1])
+    assert np.isfinite(from_all[loud]).any(axis=1).all()
+    assert scorer(block) == pytest.approx(from_all, rel=1e-5)
+
+
 def correlate(data, template):
     return data @ template
 

@@ -11,7 +11,7 @@ from support.combinations import options_for
 
 import harness
 from benchmarks.truth import continuous, glitch_bayes, waveforms
-from harness.searches.waveform.events.clustering import peaks
+from harness.searches.waveform.events.clustering import peaks, peaks_over
 from harness.searches.waveform.statistic import WaveformStatistic
 from harness.statistics import STATISTICS
 
@@ -56,6 +56,7 @@ def test_a_peak_is_the_first_of_the_largest_values_near_it(values, radius):
         and value >= row[k : k + radius + 1].max()
     ]
     assert peaks(row[None], radius)[1].tolist() == right
+    assert peaks_over(row[None], radius, 4.0)[1].tolist() == [k for k in right if row[k] >= 4]
 
 
 def test_the_matched_filter_and_the_bayes_factor_against_plain_sums():

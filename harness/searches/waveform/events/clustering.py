@@ -39,17 +39,23 @@ def _peak_in(row: NDArray, start: int, stop: int, radius: int) -> int:
 
 
 @kernel
-def peaks(series: NDArray, radius: int) -> tuple[Indices, Indices]:
-    """The rows and columns of the values that are the largest within `radius` columns."""
+def peaks_over(series: NDArray, radius: int, least: float) -> tuple[Indices, Indices]:
+    """Those of `peaks` that are at least as large as `least`."""
     count = series.shape[1]
     # A block of radius + 1 columns can hold only one, which is that block's largest value.
     found, total = np.empty((2, len(series) * (count // (radius + 1) + 1)), np.int64), 0
     for i in range(len(series)):
         for start in range(0, count, radius + 1):
-            found[0, total] = i
-            found[1, total] = _peak_in(series[i], start, min(start + radius + 1, count), radius)
-            total += found[1, total] >= 0
+            stop = min(start + radius + 1, count)
+            if _count_over(series[i, start:stop], least, True):
+                found[0, total], found[1, total] = i, _peak_in(series[i], start, stop, radius)
+                total += found[1, total] >= 0
     return found[0, :total].copy(), found[1, :total].copy()
+
+
+def peaks(series: NDArray, radius: int) -> tuple[Indices, Indices]:
+    """The rows and columns of the values that are the largest within `radius` columns."""
+    return peaks_over(series, radius, -np.inf)
 
 
 @kernel
