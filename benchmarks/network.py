@@ -5,6 +5,7 @@ import logging
 import resource
 import tempfile
 import time
+import timeit
 from pathlib import Path
 from unittest import mock
 
@@ -19,6 +20,7 @@ from harness.scenario.scenario import points_of
 from harness.scenario.sweep import override
 
 RATE = 1024
+ROUNDS = 8
 _PSD = {"spectrum": {"model": "advanced_ligo"}}
 NOISES = {"Gaussian": {"model": "gaussian"} | _PSD, "mixture": {"model": "gaussian_mixture"} | _PSD}
 SEARCHES = {
@@ -38,18 +40,20 @@ STATISTICS = [
 ]
 
 
-def trial_seconds(settings):
-    """To draw and score a trial: the mean of noise alone and of the population's injections."""
-    (job,) = plan(points_of(harness.load(settings)))
-    costs = []
-    for stream in job.streams:
-        count, best = 2 * stream.block_trials, np.inf
-        for _ in range(4):
-            start = time.perf_counter()
-            list(stream.batches(0, count))
-            best = min(best, (time.perf_counter() - start) / count)
-        costs.append(best)
-    return np.mean(costs)
+def trial_seconds(*scenarios):
+    """For each, to draw and score a trial: the mean of noise alone and of a population's sources.
+
+    They take turns, so that a change in the machine's speed falls on all alike.
+    """
+    streams = [job.streams for each in scenarios for job in plan(points_of(harness.load(each)))]
+    rounds = [[[_seconds(stream) for stream in own] for own in streams] for _ in range(ROUNDS)]
+    return np.min(rounds, axis=0).mean(axis=1)
+
+
+def _seconds(stream):
+    """The quickest of a few, since the first finds another stream's data in the cache."""
+    count = 2 * stream.block_trials
+    return min(timeit.repeat(lambda: list(stream.batches(0, count)), number=1, repeat=3)) / count
 
 
 def trials():
@@ -57,8 +61,8 @@ def trials():
     for search, changes in SEARCHES.items():
         for statistic, noise in STATISTICS:
             settings = _settings(changes | {"noise": NOISES[noise], "statistics": [statistic]})
-            two = trial_seconds(settings)
-            one = trial_seconds({key: value for key, value in settings.items() if key != "network"})
+            alone = {key: value for key, value in settings.items() if key != "network"}
+            one, two = trial_seconds(alone, settings)
             print(
                 f"{search}, {statistic}, {noise}:",
                 f"{1e6 * one:,.0f}, {1e6 * two:,.0f}, {two / one:.1f}",
