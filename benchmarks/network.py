@@ -5,7 +5,6 @@ import logging
 import resource
 import tempfile
 import time
-import timeit
 from pathlib import Path
 from unittest import mock
 
@@ -13,6 +12,7 @@ import h5py
 import numpy as np
 
 import harness
+from benchmarks.timing import least_seconds
 from harness.engine import runner
 from harness.engine.plan import plan
 from harness.scenario.load import read_settings
@@ -20,7 +20,6 @@ from harness.scenario.scenario import points_of
 from harness.scenario.sweep import override
 
 RATE = 1024
-ROUNDS = 8
 _PSD = {"spectrum": {"model": "advanced_ligo"}}
 NOISES = {"Gaussian": {"model": "gaussian"} | _PSD, "mixture": {"model": "gaussian_mixture"} | _PSD}
 SEARCHES = {
@@ -41,19 +40,12 @@ STATISTICS = [
 
 
 def trial_seconds(*scenarios):
-    """For each, to draw and score a trial: the mean of noise alone and of a population's sources.
-
-    They take turns, so that a change in the machine's speed falls on all alike.
-    """
-    streams = [job.streams for each in scenarios for job in plan(points_of(harness.load(each)))]
-    rounds = [[[_seconds(stream) for stream in own] for own in streams] for _ in range(ROUNDS)]
-    return np.min(rounds, axis=0).mean(axis=1)
-
-
-def _seconds(stream):
-    """The quickest of a few, since the first finds another stream's data in the cache."""
-    count = 2 * stream.block_trials
-    return min(timeit.repeat(lambda: list(stream.batches(0, count)), number=1, repeat=3)) / count
+    """For each, to draw and score a trial: the mean of noise alone and of the injections."""
+    jobs = [job for each in scenarios for job in plan(points_of(harness.load(each)))]
+    streams = [stream for job in jobs for stream in job.streams]
+    runs = [lambda own=own: list(own.batches(0, 2 * own.block_trials)) for own in streams]
+    seconds = least_seconds(*runs, calls=3) / [2 * own.block_trials for own in streams]
+    return seconds.reshape(len(jobs), -1).mean(axis=1)
 
 
 def trials():

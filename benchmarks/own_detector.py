@@ -12,10 +12,10 @@ import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 import harness
+from benchmarks.timing import least_seconds
 from harness.engine.plan import plan
 from harness.engine.streams import Purpose
 from harness.engine.tasks import Pilot, Stretch
@@ -27,16 +27,6 @@ SAMPLES = 1 << 24  # in one timing
 
 def nothing(data, context):
     return data[:, 0, 0]
-
-
-def _seconds(*functions):
-    """The least time that each takes. They take turns, so that the machine's drift affects all."""
-    times = np.empty((8, len(functions)))
-    for turn, k in np.ndindex(times.shape):
-        start = time.perf_counter()
-        functions[k]()
-        times[turn, k] = time.perf_counter() - start
-    return times.min(axis=0)
 
 
 def _costs(name):
@@ -56,7 +46,7 @@ def _costs(name):
         for stream in job.streams:
             Stretch(stream, 0, trials, thresholds).run()
 
-    return _seconds(draw, run) / (2 * trials) * 1e6
+    return least_seconds(draw, run) / (2 * trials) * 1e6
 
 
 def overhead():
