@@ -47,7 +47,7 @@ def peaks_over(series: NDArray, radius: int, least: float) -> tuple[Indices, Ind
     for i in range(len(series)):
         for start in range(0, count, radius + 1):
             stop = min(start + radius + 1, count)
-            if _count_over(series[i, start:stop], least, True):
+            if least == -np.inf or _count_over(series[i, start:stop], least, True):
                 found[0, total], found[1, total] = i, _peak_in(series[i], start, stop, radius)
                 total += found[1, total] >= 0
     return found[0, :total].copy(), found[1, :total].copy()
