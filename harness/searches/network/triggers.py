@@ -98,10 +98,12 @@ class TriggerAssumptions(WaveformAssumptions):
     def _candidates(self, data: SeriesBlock, wanted: Mask | None) -> Triggers:
         if not self.events:
             return self._listed(*self.bank.triggers_over(data, self.threshold, wanted))
-        searched = np.arange(data.shape[1]) if wanted is None else np.flatnonzero(wanted.any(1))
+        searched = np.arange(data.shape[1])
+        if wanted is not None:
+            searched = searched[wanted.any(axis=1)]
+            data = data[:, searched]
         if not searched.size:
             return np.zeros(0, TRIGGER)
-        data = data if wanted is None else data[:, searched]
         parts, times = [], self.bank.shifts.size
         for some, waveforms, snrs in snr_series(self.bank, data, positive=False):
             trials, templates, values = self._peaks(snrs[:, :, 0])
