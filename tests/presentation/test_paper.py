@@ -58,6 +58,9 @@ def smaller(name):
             "bank.time_step = 2048",
             "bank.chirp_mass = [20]",
         ]
+    if name == "network-glitches":  # Too few trials of noise have a coincidence without slides.
+        lines[1] = "trials = 4000"
+        lines += ["network.slides = true"]
     if name == "real-glitches":
         lines += ["bank.chirp_mass = [30]"]
     if name in ("variance-error", "coloured-noise"):
@@ -116,6 +119,23 @@ def test_a_figure_that_does_not_suit_its_scenario(here, text, message):
     Path("mine.toml").write_text(f'extends = "heavy-tails"\nsamples = 16\ntrials = 500\n{text}')
     with pytest.raises(harness.InputError, match=message):
         make("mine.toml")
+
+
+def few_volumes(trials):
+    Path("mine.toml").write_text(
+        f'extends = "sensitive-volume"\nsamples = 16\nsampling = "plain"\ntrials = {trials}'
+    )
+    return "mine.toml"
+
+
+def test_a_quick_figure_takes_more_trials_if_a_tenth_resolves_nothing(here):
+    assert make(few_volumes(200), quick=True) == [Path("plots/paper/mine.png")]
+    assert set(harness.open_result("results/paper/mine").summary["noise_trials"]) == {50}
+
+
+def test_a_figure_of_volumes_with_too_few_trials_says_so(here):
+    with pytest.raises(harness.InputError, match=r"no resolved false alarm to draw\. Raise trials"):
+        make(few_volumes(10))
 
 
 def test_a_misspelt_name_is_refused_before_any_figure_is_run(here):

@@ -24,6 +24,8 @@ def draw_volume(ax: Axes, result: Result, point: int) -> pd.DataFrame:
     """Draw the volumes with their confidence intervals, and return the plotted numbers."""
     record = record_of(result, point)
     rows = result.volume[result.volume["point"] == point]
+    if rows.empty and record.population:
+        raise InputError(f"{result.name} has no resolved false alarm to draw. Raise trials.")
     if rows.empty:
         raise InputError(f'{result.name} has no volumes. Run it with snr = "population".')
     x, name = record.alarm_unit.values(rows["false_alarm"]), record.alarm_unit.label

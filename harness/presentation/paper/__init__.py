@@ -23,7 +23,8 @@ from harness.scenario.load import load, read_settings
 from harness.scenario.scenario import points_of
 from harness.scenario.schema import Figure
 
-_QUICK_SHARE = 10
+_QUICK_DIVISORS = (10, 4, 2, 1)
+"""Of a scenario's trials. Each is tried only if the one before resolved no false alarm at all."""
 
 _FROM_RESULTS: dict[str, Callable[[Result, Style], Drawn]] = {
     "curves": point_figure,
@@ -92,13 +93,16 @@ def _folder(root: Path, study: Study) -> Path:
 
 def _run(study: Study, root: Path, quick: bool, options: Options) -> Result:
     scenario = load(study.source)
-    if quick:
-        fewer = max(points_of(scenario)[0].trials // _QUICK_SHARE, 1)
-        scenario = load(study.source, overrides={"trials": fewer})
-    with claim(_folder(root, study)):
-        result = execute(scenario, _folder(root, study), options)
-    for text in troubles(result):
-        raise RunError(f"{study.name}: {text}")
+    trials = points_of(scenario)[0].trials
+    for divisor in _QUICK_DIVISORS if quick else (1,):
+        if quick:
+            scenario = load(study.source, overrides={"trials": max(trials // divisor, 1)})
+        with claim(_folder(root, study)):
+            result = execute(scenario, _folder(root, study), options)
+        for text in troubles(result):
+            raise RunError(f"{study.name}: {text}")
+        if not result.curves.empty:
+            break
     return result
 
 
@@ -124,7 +128,7 @@ def make_figures(
     options
         How to run the scenarios, or None to draw from their stored results.
     quick
-        Whether to use a tenth of the trials.
+        Whether to use a tenth of the trials, or more where that would leave nothing to draw.
     """
     for number, study in enumerate(chosen, start=1):
         stem = root / "plots" / "paper" / study.name
