@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from harness.analysis.curves import interpolation_bounds
+from harness.analysis.interpolation import interpolation_bounds
 from harness.arrays import Array
 
 COLUMNS = [

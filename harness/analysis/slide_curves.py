@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.analysis.curves import MIN_EVENTS, Curve, Interval
+from harness.analysis.curves import Curve, Interval
 from harness.analysis.gaps import ERROR_RATE, simultaneous_level
 from harness.analysis.intervals import RULE_OF_THREE
+from harness.analysis.resolution import MIN_EVENTS
 from harness.analysis.slide_rates import SlideTail, as_tally
 from harness.arrays import Array, Indices, Mask
 from harness.models.population import Population

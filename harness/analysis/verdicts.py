@@ -7,8 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from harness.analysis.curves import Curve, Interval, false_alarm_grid
+from harness.analysis.curves import Curve, Interval
 from harness.analysis.gaps import ERROR_RATE, dismissal_gap, volume_gap
+from harness.analysis.interpolation import false_alarm_grid
 from harness.analysis.volumes import PRECISION, can_divide
 from harness.arrays import Array, Mask
 from harness.rates import PROBABILITIES, AlarmUnit

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from harness.analysis.curves import false_alarm_grid
+from harness.analysis.interpolation import false_alarm_grid
 from harness.arrays import Array, Block
 from harness.errors import InputError
 from harness.kernels.selfcheck import verify_kernels

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from harness.analysis.curves import MIN_EVENTS
+from harness.analysis.resolution import MIN_EVENTS
 from harness.engine.streams import Stream
 from harness.results.records import Keys, PointRecord
 from harness.scenario.point import Point

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from harness.analysis.curves import MIN_EVENTS, false_alarm_grid
+from harness.analysis.interpolation import false_alarm_grid
+from harness.analysis.resolution import MIN_EVENTS
 from harness.arrays import Array
 from harness.errors import InputError
 from harness.evaluation.volume_curves import VolumeCurve

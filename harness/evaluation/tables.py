@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness.analysis.curves import MIN_EVENTS
 from harness.analysis.distances import radius_of
+from harness.analysis.resolution import MIN_EVENTS
 from harness.arrays import Array, Indices
 from harness.errors import InputError
 from harness.evaluation.injection_sets import MPC3, InjectionSet

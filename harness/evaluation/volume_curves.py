@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
-from harness.analysis.curves import MIN_EVENTS, Interval
+from harness.analysis.curves import Interval
 from harness.analysis.intervals import Z95, count_interval, heavier_unseen, widened
+from harness.analysis.resolution import MIN_EVENTS
 from harness.analysis.volumes import PRECISION
 from harness.arrays import Array, Indices, Mask
 from harness.evaluation.background import ROUNDING, Background

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from harness.analysis.curves import Curve, false_alarm_grid
+from harness.analysis.curves import Curve
+from harness.analysis.interpolation import false_alarm_grid
 from harness.arrays import Array, Indices
 from harness.rates import Rates
 from harness.readers.scores import Scores

@@ -9,7 +9,8 @@ import pandas as pd
 
 from harness.analysis import sensitivity
 from harness.analysis.causes import shares_by_cause
-from harness.analysis.curves import Curve, false_alarm_grid
+from harness.analysis.curves import Curve
+from harness.analysis.interpolation import false_alarm_grid
 from harness.analysis.slide_curves import SlideCurve
 from harness.analysis.verdicts import judge
 from harness.arrays import Array

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness.analysis import volumes
-from harness.analysis.curves import Curve, Interval, false_alarm_grid
+from harness.analysis.curves import Curve, Interval
 from harness.analysis.distances import sensitive_distance
+from harness.analysis.interpolation import false_alarm_grid
 from harness.analysis.verdicts import check_grid, percent
 from harness.arrays import Array
 from harness.results.records import PointRecord

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from harness.analysis.curves import interpolation_bounds
+from harness.analysis.interpolation import interpolation_bounds
 from harness.arrays import Array
 from harness.rates import rate_of
 from harness.scenario.schema import Check

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from harness.analysis.curves import Interval, false_alarm_grid
+from harness.analysis.curves import Interval
 from harness.analysis.gaps import ERROR_RATE
+from harness.analysis.interpolation import false_alarm_grid
 from harness.analysis.verdicts import Verdict, classify
 from harness.analysis.volumes import PRECISION
 from harness.arrays import Array, Mask
