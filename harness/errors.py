@@ -1,7 +1,7 @@
-"""The errors that users are meant to read."""
+"""The errors that users are meant to read, and phrases that many messages share."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 
@@ -21,3 +21,13 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     names = list(choices)
     close = difflib.get_close_matches(str(word).lower(), names, n=1)
     return f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(names)}."
+
+
+def first_few(names: Sequence[object], shown: int) -> str:
+    """A list for a message, cut short after `shown` names.
+
+    >>> first_few("abcde", 2)
+    'a, b and 3 more'
+    """
+    more = f" and {len(names) - shown:,} more" if len(names) > shown else ""
+    return ", ".join(map(str, names[:shown])) + more

@@ -126,7 +126,7 @@ def unknown_mixtures(seed):
 
 
 def unknown_psds(seed):
-    """The same for a background that is sought bin by bin. Even seeds have Gaussian noise."""
+    """The same for a background in the frequency domain. Even seeds have Gaussian noise."""
     dice = Dice(seed, ".")
     tails = {"tail_probability": dice.size(1e-3, 0.1), "tail_scale": dice.size(2, 100)}
     noise = {"model": "gaussian_mixture", **tails} if seed % 2 else {"model": "gaussian"}

@@ -8,7 +8,7 @@ from benchmarks.truth.dice import Case, Dice
 
 
 def _with_twins(settings, survival):
-    """The matched filter, and the Bayes factor that is told of Gaussian noise."""
+    """The matched filter, and the Bayes factor that assumes Gaussian noise."""
     law = laws.shifted(survival, settings["prior"]["positive"]) if survival else None
     twin = {"model": "bayes_factor", "assume": {"model": "gaussian"}}
     settings = {**settings, "statistics": {"matched_filter": {}, "twin": twin}}

@@ -1,6 +1,6 @@
 """Choosing the best of several candidates, on the same trials that then judge it.
 
-The candidate that finds the most signals has had the most luck too. Two things allow for that.
+The best candidate's estimate is biased upwards (the winner's curse). Two things allow for that.
 
 Multiple comparisons with the best (Hsu 1996): a candidate is ruled out only if its paired
 difference from the leader is significant, with the error rate split among its rivals (Bonferroni).
@@ -63,7 +63,7 @@ class Selection(NamedTuple):
     best
         The number of the candidate that found the most.
     tied
-        (candidates,) those that cannot be told from it, itself included.
+        (candidates,) those that are not significantly worse, itself included.
     found
         (candidates,) detection probabilities, with intervals that all hold at once. The best one's
         is corrected for its having been chosen.

@@ -112,7 +112,7 @@ def judge(
     found = conclude(check, alarms, gap, unresolved, unit, remedy)
     if found.verdict != "equivalent":
         return found
-    return replace(found, warning=_emptiness(check, alarms, first, second))
+    return replace(found, warning=_triviality(check, alarms, first, second))
 
 
 def conclude(
@@ -234,15 +234,15 @@ def _explain(
     )
 
 
-def _emptiness(check: Check, alarms: Array, *curves: Curve) -> str | None:
+def _triviality(check: Check, alarms: Array, *curves: Curve) -> str | None:
     """Why an equivalence says little, if it does."""
     dismissals = np.array([curve.false_dismissal(alarms) for curve in curves])
     pair = " and ".join(check.statistics)
-    empty = f"The equivalence of {pair} is empty"
+    trivial = f"The equivalence of {pair} says little"
     key = "population.min" if check.of_volume else "snr"
     if dismissals.max() <= check.tolerance:
-        return f"{empty}: both detect nearly every signal. Lower {key}."
+        return f"{trivial}: both detect nearly every signal. Lower {key}."
     unit = alarms if check.of_volume else 1.0
     if (abs(dismissals - (1 - alarms)) / unit).max() <= check.tolerance:
-        return f"{empty}: neither does better than chance. Raise {key}."
+        return f"{trivial}: neither does better than chance. Raise {key}."
     return None

@@ -13,6 +13,7 @@ from harness.api.running import Folder, present, result_folder
 from harness.errors import InputError
 from harness.presentation.words import check_lines, troubles
 from harness.readers.content import read_once
+from harness.readers.listing import stem_of
 from harness.readers.scores import Choices, frame_scores, read_scores
 from harness.results.baselines import comparison as gate
 from harness.results.folder import STORE, claim
@@ -56,7 +57,7 @@ def compare(
     label : str, optional
         The column that says which rows are signals, if its name does not.
     signal : optional
-        Its value for a signal, if that is not plain. All other rows are then noise.
+        Its value for a signal, unless that is 1, true or a word such as "signal".
     smaller : str or list of str, optional
         Columns in which smaller means signal.
     weight : str, optional
@@ -96,7 +97,7 @@ def compare(
         scores, stem = frame_scores(table, choices), "scores"
     elif isinstance(table, str | os.PathLike):
         content = read_once(read_scores, Path(), os.fspath(table), choices)
-        scores, stem = content.value, Path(os.fspath(table).removesuffix(".gz")).stem
+        scores, stem = content.value, stem_of(table)
         source = {"file": Path(table).name, "sha256": content.sha256}
     else:
         raise InputError(f"table must be a DataFrame or a path, not {type(table).__name__}.")

@@ -27,7 +27,7 @@ def result_folder(root: Folder, name: str) -> Path:
     """Where a run of this name is stored."""
     if name.lower() in ("reference", "paper"):
         raise InputError(
-            f"The name {name} is kept for a folder of the harness's own. Choose another."
+            f"The name {name} is reserved, as roc-harness uses results/{name}. Choose another."
         )
     return Path(root, "results", name)
 

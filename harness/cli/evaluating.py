@@ -65,10 +65,12 @@ def evaluate(
         list[str] | None, Option(metavar="NAME=FILE", help="A search's events with the injections.")
     ] = None,
     background: Annotated[
-        list[str] | None, Option(metavar="NAME=FILE", help="Its events without them.")
+        list[str] | None,
+        Option(metavar="NAME=FILE", help="A search's events without the injections."),
     ] = None,
     live_time: Annotated[
-        list[str] | None, Option(metavar="[NAME=]TIME", help="Of the background: seconds, or 30d.")
+        list[str] | None,
+        Option(metavar="[NAME=]TIME", help="The background's length, in seconds or as in 30d."),
     ] = None,
     segments: Annotated[
         list[str] | None, Option(metavar="FILE", help="The strain that was searched, or its times.")
@@ -78,31 +80,36 @@ def evaluate(
         Option(metavar="NAME", help="A search or a column of rates. Default: all."),
     ] = None,
     rate_unit: Annotated[
-        str | None, Option(metavar="UNIT", help="year, month, day or Hz. Default: year.")
+        str | None,
+        Option(metavar="UNIT", help="Rates are per year (the default), month or day, or in Hz."),
     ] = None,
     keep: Annotated[
-        list[str] | None, Option(metavar="KEY=LOW:HIGH", help="Such as chirp_mass=10:50.")
+        list[str] | None,
+        Option(metavar="KEY=LOW:HIGH", help="Count only these injections, as in chirp_mass=10:50."),
     ] = None,
     distribution: Annotated[
-        str | None, Option(help="Of the distances: log, uniform, distancesquared or volume.")
+        str | None,
+        Option(help="How distances were drawn: log, uniform, distancesquared or volume."),
     ] = None,
     distance_param: Annotated[
         str | None, Option(help="Which was drawn: distance or chirp_distance.")
     ] = None,
     max_distance: Annotated[
-        float | None, Option(metavar="MPC", help="The largest that could be drawn.")
+        float | None, Option(metavar="MPC", help="The largest distance that could be drawn.")
     ] = None,
     population: Annotated[
         str | None, Option(metavar="FILE.py:NAME", help="A density to weight the injections to.")
     ] = None,
-    expect: Annotated[str | None, Option(help="equivalent, different or better.")] = None,
-    tolerance: Annotated[float, Option(help="A fraction of a volume.")] = 0.01,
+    expect: Annotated[str | None, Option(help="Expect equivalent, different or better.")] = None,
+    tolerance: Annotated[
+        float, Option(help="The largest gap that counts as equivalent, as a fraction of a volume.")
+    ] = 0.01,
     false_alarm: Annotated[
         tuple[str, str] | None,
         Option(metavar="LOW HIGH", help="The range of rates, such as 1/year 1/month."),
     ] = None,
     out: Out = Path(),
-    name: Annotated[str | None, Option(help="Of the result. Default: the file's stem.")] = None,
+    name: Annotated[str | None, Option(help="The result's name. Default: the file's stem.")] = None,
     no_plots: NoPlots = False,
 ) -> None:
     """Volumes and verdicts for searches run elsewhere."""

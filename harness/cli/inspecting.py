@@ -38,7 +38,8 @@ def check(
         Path | None, Option(metavar="RESULT", help="Compare the curves with a baseline's.")
     ] = None,
     tolerance: Annotated[
-        float | None, Option(help="With --against. Default: 0.02, or 0.05 of a volume.")
+        float | None,
+        Option(help="The gap allowed from a baseline. Default: 0.02, or 0.05 of a volume."),
     ] = None,
     false_alarm: FalseAlarm = None,
     junit: Annotated[Path | None, Option(metavar="FILE", help="Write JUnit XML.")] = None,

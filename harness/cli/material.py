@@ -12,7 +12,9 @@ from harness.errors import InputError
 
 
 def compare(
-    table: Annotated[Path, Argument(metavar="TABLE", help="A row a trial: its label and scores.")],
+    table: Annotated[
+        Path, Argument(metavar="TABLE", help="A table with each trial's label and scores.")
+    ],
     out: Out = Path(),
     statistic: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="A column to compare. Default: all.")
@@ -20,9 +22,11 @@ def compare(
     label: Annotated[
         str | None, Option(metavar="COLUMN", help="The column that says which rows are signals.")
     ] = None,
-    signal: Annotated[str | None, Option(metavar="VALUE", help="Its value for a signal.")] = None,
+    signal: Annotated[
+        str | None, Option(metavar="VALUE", help="The value in that column that marks a signal.")
+    ] = None,
     smaller: Annotated[
-        list[str] | None, Option(metavar="COLUMN", help="In this one, smaller means signal.")
+        list[str] | None, Option(metavar="COLUMN", help="A column in which smaller means signal.")
     ] = None,
     weight: Annotated[str | None, Option(metavar="COLUMN", help="Each row's weight.")] = None,
     count: Annotated[
@@ -31,15 +35,16 @@ def compare(
     snr: Annotated[
         str | None, Option(metavar="COLUMN", help="Each injection's SNR, to give volumes.")
     ] = None,
-    expect: Annotated[str | None, Option(help="equivalent, different or better.")] = None,
+    expect: Annotated[str | None, Option(help="Expect equivalent, different or better.")] = None,
     tolerance: Annotated[
-        float, Option(help="In false-dismissal probability, or with --snr of a volume.")
+        float, Option(help="In false dismissal, or with --snr a fraction of a volume.")
     ] = 0.01,
     false_alarm: FalseAlarm = None,
     duration: Annotated[
-        float | None, Option(metavar="SECONDS", help="Of a noise row, for false alarms as rates.")
+        float | None,
+        Option(metavar="SECONDS", help="The time that a noise row stands for, to give rates."),
     ] = None,
-    name: Annotated[str | None, Option(help="Of the result. Default: the file's stem.")] = None,
+    name: Annotated[str | None, Option(help="The result's name. Default: the file's stem.")] = None,
     no_plots: NoPlots = False,
 ) -> None:
     """Curves and verdicts for scores made elsewhere."""
@@ -70,7 +75,7 @@ def compare(
 
 def dataset(
     scenario: Annotated[str, Argument(metavar="SCENARIO", help="A file or a bundled name.")],
-    trials: Annotated[str, Option(metavar="N", help="Of noise, and as many with a signal.")],
+    trials: Annotated[str, Option(metavar="N", help="Trials of noise. As many have a signal.")],
     output: Annotated[Path, Option(metavar="FILE.h5", help="The HDF5 file to write.")],
     seed: Annotated[int | None, Option(help="Default: the scenario's.")] = None,
     changes: Changes = None,
@@ -107,8 +112,8 @@ def fit(
         list[str], Argument(metavar="STRAIN...", help="Files, or a folder, of one detector.")
     ],
     out: Out = Path(),
-    channel: Annotated[str | None, Option(help="In a file that has several.")] = None,
-    column: Annotated[str | None, Option(help="In a table that has several.")] = None,
+    channel: Annotated[str | None, Option(help="The channel, in a file that has several.")] = None,
+    column: Annotated[str | None, Option(help="The column, in a table that has several.")] = None,
     sample_rate: Annotated[
         float | None, Option(min=1e-9, help="In Hz. Default: the file's.")
     ] = None,
@@ -119,7 +124,9 @@ def fit(
     exclude: Annotated[
         list[str] | None, Option(metavar="START:END", help="Times to leave out.")
     ] = None,
-    whitening: Annotated[float | None, Option(help="The filter's length, in seconds.")] = None,
+    whitening: Annotated[
+        float | None, Option(help="The whitening filter's length, in seconds.")
+    ] = None,
     no_plots: NoPlots = False,
 ) -> None:
     """Fit the noise families to recorded data, and print a [noise] table."""
@@ -160,11 +167,12 @@ def fit(
     if not no_plots:
         from harness.presentation.figures.fits import fit_figure
         from harness.presentation.figures.style import Style, save_figure
+        from harness.readers.listing import stem_of
 
         style = Style()
         with style.applied():
             figure, numbers = fit_figure(sizes, fits, style)
-            name = Path(recorded.file[0].removesuffix(".gz")).stem
+            name = stem_of(recorded.file[0])
             print(f"\nFigure: {save_figure(out / 'plots' / name / 'fit', figure, numbers)}")
     print(f'\n[noise]\nmodel = "{fits[0].family.name}"')
     for key, value in fits[0].family.model_dump().items():

@@ -12,9 +12,12 @@ from harness.cli.scenarios import show_catalogue
 from harness.errors import InputError
 
 Width = Annotated[
-    float | None, Option(metavar="INCHES", help="Default: 3.4, or 7 for several panels.")
+    float | None,
+    Option(metavar="INCHES", help="The figure's width. Default: 3.4, or 7 for several panels."),
 ]
-FontSize = Annotated[float | None, Option(metavar="POINTS", help="Of the labels. Default: 8.")]
+FontSize = Annotated[
+    float | None, Option(metavar="POINTS", help="The size of the axes' labels. Default: 8.")
+]
 Sheet = Annotated[
     str | None, Option("--style", metavar="FILE", help="A Matplotlib style: a file, or its name.")
 ]
@@ -31,10 +34,10 @@ def plot(
     point: Annotated[list[int] | None, Option(help="Draw only this point's curves.")] = None,
     x: Annotated[str | None, Option(metavar="KEY", help="The swept setting on the axis.")] = None,
     columns: Annotated[
-        str | None, Option(metavar="KEY", help="The one across the panels, or KEY,KEY.")
+        str | None, Option(metavar="KEY", help="The swept setting across the panels, or KEY,KEY.")
     ] = None,
     rows: Annotated[
-        str | None, Option(metavar="KEY", help="The one down the panels, or KEY,KEY.")
+        str | None, Option(metavar="KEY", help="The swept setting down the panels, or KEY,KEY.")
     ] = None,
     width: Width = None,
     font_size: FontSize = None,

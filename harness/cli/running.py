@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from harness.scenario.scenario import Scenario
 
 Out = Annotated[Path, Option(metavar="ROOT", help="Where results/ and plots/ go.")]
-Jobs = Annotated[int | None, Option(min=1, max=4096, help="Workers. Default: one a processor.")]
+Jobs = Annotated[
+    int | None, Option(min=1, max=4096, help="Worker processes. Default: one for each processor.")
+]
 Changes = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting.")
 ]
@@ -96,9 +98,11 @@ def run(
     jobs: Jobs = None,
     changes: Changes = None,
     no_plots: NoPlots = False,
-    dry_run: Annotated[bool, Option("--dry-run", help="Only foresee the time and disk.")] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Only estimate the time and the disk space.")
+    ] = False,
     time_limit: Annotated[
-        str | None, Option(metavar="TIME", help="Such as 8h, shared by the points still running.")
+        str | None, Option(metavar="TIME", help="Stop after this time, such as 8h.")
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Use a Dask scheduler's workers.")

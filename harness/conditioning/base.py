@@ -1,4 +1,4 @@
-"""What a conditioning step must provide, and what it is told of the data that reaches it."""
+"""What a conditioning step must provide, and what it assumes of the data that reaches it."""
 
 from abc import abstractmethod
 from collections.abc import Callable

@@ -65,7 +65,7 @@ def what_fits(distances: Array, chirp_masses: Array | None) -> str:
 
 
 @dataclass(frozen=True)
-class Shell:
+class DistanceRange:
     """Injections that were drawn between two distances, or two chirp distances.
 
     Attributes
@@ -95,9 +95,9 @@ class Shell:
         return self.largest * float(np.max(_mass_factor(self.chirp_masses)))
 
     @functools.cached_property
-    def shortfall(self) -> float:
-        """The factor by which that falls short in volume, as the heaviest source is not the
-        furthest in chirp distance too."""
+    def bias_factor(self) -> float:
+        """The factor by which volumes are too small when D_max is the sample's own, since the
+        heaviest source is not also the furthest in chirp distance."""
         if self.largest is not None:
             return 1.0
         reach = self.drawn.max() * np.max(_mass_factor(self.chirp_masses))
@@ -118,11 +118,11 @@ class Shell:
                 f"the {name} do not follow the distribution {self.distribution!r}, which the "
                 f"volumes rest on. {what_fits(self.distances, chirp_masses)}"
             )
-        if self.shortfall > 1 + _MATTERS:
+        if self.bias_factor > 1 + _MATTERS:
             yield (
                 "as in PyCBC and MLGWSC-1, the furthest injection sets the scale of the volumes. "
                 f"That makes them too small. By the chirp distances they are "
-                f"{self.shortfall - 1:.0%} larger, and their intervals reach that far. To remove "
+                f"{self.bias_factor - 1:.0%} larger, and their intervals reach that far. To remove "
                 "this bias, give the largest chirp distance that could be drawn, about "
                 f"{self.drawn.max():.3g} Mpc, as --max-distance."
             )

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import pdtrc
 
 from harness.arrays import Array, Indices, Mask
-from harness.errors import InputError
+from harness.errors import InputError, first_few
 from harness.evaluation.background import BLOCKS, Background
 from harness.rates import name_span
 from harness.readers.rows import Rows, Source, open_table_or_frame
@@ -62,7 +62,7 @@ def read_events(sources: Sequence[Source], *, is_foreground: bool) -> Events:
         for own in zip(*parts, strict=True)
     )
     assert scores is not None
-    name = names[0] + (f" and {len(names) - 1} more" if names[1:] else "")
+    name = first_few(names, 1)
     if not scores.size:
         raise InputError(
             f"{name}: holds no events. Check the file, or lower the search's threshold."

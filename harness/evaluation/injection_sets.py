@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from harness.arrays import Array
-from harness.errors import InputError
-from harness.evaluation.distance_laws import POWERS, Law, Shell, what_fits
+from harness.errors import InputError, first_few
+from harness.evaluation.distance_laws import POWERS, DistanceRange, Law, what_fits
 from harness.evaluation.injection_files import InjectionFile
 from harness.evaluation.pairing import shared_injections
 from harness.rates import UNITS
@@ -28,7 +28,7 @@ class InjectionSet:
         each injection's weight in the mean, and the sum of their squares over all draws.
     parameters
         As in `InjectionFile`.
-    shell
+    distance_range
         The range of distances, if the volumes come from their distribution.
     """
 
@@ -37,14 +37,14 @@ class InjectionSet:
     share_squares: float
     unit: str = SHARE
     parameters: dict[str, Array] = field(default_factory=dict)
-    shell: Shell | None = None
+    distance_range: DistanceRange | None = None
     notes: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
 
     @property
-    def shortfall(self) -> float:
+    def bias_factor(self) -> float:
         """A factor by which the volumes are known to be too small."""
-        return self.shell.shortfall if self.shell else 1.0
+        return self.distance_range.bias_factor if self.distance_range else 1.0
 
 
 def as_shares(weights: Array) -> InjectionSet:
@@ -54,7 +54,7 @@ def as_shares(weights: Array) -> InjectionSet:
 
 
 def name_of(files: Sequence[InjectionFile]) -> str:
-    return files[0].name + (f" and {len(files) - 1:,} more" if files[1:] else "")
+    return first_few([file.name for file in files], 1)
 
 
 def _require_one_set(files: Sequence[InjectionFile]) -> None:
@@ -125,30 +125,31 @@ def _from_law(
             "columns distance, in Mpc, and mass1 and mass2."
         )
     assert law.distribution
-    shell = Shell(
+    distance_range = DistanceRange(
         parameters["distance"],
         masses if name == "chirp_distance" else None,
         law.distribution,
         law.largest,
     )
-    if law.largest and shell.drawn.max() > 1.001 * law.largest:
+    drawn = distance_range.drawn
+    if law.largest and drawn.max() > 1.001 * law.largest:
         raise InputError(
-            f"{first.name}: has a {name} of {shell.drawn.max():.5g} Mpc, and --max-distance is "
+            f"{first.name}: has a {name} of {drawn.max():.5g} Mpc, and --max-distance is "
             f"{law.largest:g}. Raise it, or check --distance-param."
         )
-    volumes, shares = shell.weights(np.concatenate([file.weights for file in files]))
+    volumes, shares = distance_range.weights(np.concatenate([file.weights for file in files]))
     return InjectionSet(
         volumes=volumes,
         shares=shares,
         share_squares=float(shares @ shares),
         unit=MPC3,
         parameters=parameters,
-        shell=shell,
+        distance_range=distance_range,
         notes=(
             f"Volumes are in flat space, for injections whose {name} has the distribution "
-            f"{law.distribution!r} from {shell.drawn.min():.4g} to {shell.drawn.max():.4g} Mpc.",
+            f"{law.distribution!r} from {drawn.min():.4g} to {drawn.max():.4g} Mpc.",
         ),
-        cautions=tuple(f"{name_of(files)}: {text}" for text in shell.cautions(masses)),
+        cautions=tuple(f"{name_of(files)}: {text}" for text in distance_range.cautions(masses)),
     )
 
 

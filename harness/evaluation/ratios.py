@@ -82,7 +82,7 @@ def _smoothed(curve: VolumeCurve, rates: Array, ranks: Array) -> Array:
 
     The curve is rough from the chance spacing of its events and injections. The replicates have
     that scatter already, and reading them off the rough curve would count it twice. So they are
-    read off a fitted line, unless the curve leaves that by more than chance, as at a cliff.
+    read off a fitted line, unless the curve leaves that by more than chance, as at a sudden drop.
     """
     background = curve.background
     assert background
@@ -145,7 +145,7 @@ def volume_ratio(
     rare = np.quantile(_at_other_thresholds(first, second, rates, RARE / Z95), _ENDS, axis=0)
     half = widened(factor * np.array([down, up]), abs(rare - middle))
 
-    bias = first.injections.shortfall / second.injections.shortfall
+    bias = first.injections.bias_factor / second.injections.bias_factor
     low = np.clip(middle - half[0], 0, ratio) * min(bias, 1)
     high = np.maximum(middle + half[1], ratio) * max(bias, 1)
     spread = np.ptp(np.quantile(thresholds, _ENDS, axis=0), axis=0)

@@ -15,6 +15,7 @@ from harness.evaluation.injection_files import InjectionFile, Reading, read_inje
 from harness.evaluation.injection_sets import InjectionSet, name_of, pool
 from harness.evaluation.volume_curves import VolumeCurve
 from harness.rates import name_span
+from harness.readers.listing import stem_of
 from harness.readers.rows import Source
 
 _RUN = re.compile(r"(?i)(o\d[a-z]*)_")
@@ -72,8 +73,8 @@ class Searches:
         self.curves[label] = curve
 
 
-def stem_of(source: Source) -> str:
-    return Path(source.name.removesuffix(".gz")).stem if isinstance(source, Path) else "search"
+def default_name(source: Source) -> str:
+    return stem_of(source) if isinstance(source, Path) else "search"
 
 
 def from_rates(groups: Mapping[str, Sequence[Source]], reading: Reading, law: Law) -> Searches:
@@ -84,7 +85,9 @@ def from_rates(groups: Mapping[str, Sequence[Source]], reading: Reading, law: La
         own = files[0].rates
         for column in own:
             label = "_".join(filter(None, [name, column])) if len(own) > 1 else name or column
-            label = label or ("pycbc" if files[0].layout == "HDFINJFIND" else stem_of(sources[0]))
+            label = label or (
+                "pycbc" if files[0].layout == "HDFINJFIND" else default_name(sources[0])
+            )
             rates = np.concatenate([file.rates[column] for file in files])
             searches.add(label, VolumeCurve(injections, rates, None))
             if files[0].layout == "LVK" and (run := _RUN.match(column)):

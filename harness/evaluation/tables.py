@@ -99,14 +99,11 @@ def _summary_row(curve: VolumeCurve, axis: RateAxis, has_distances: bool) -> Row
 
 def _limit_warnings(label: str, curve: VolumeCurve, alarm: float, axis: RateAxis) -> Iterator[str]:
     """Whether the range of the injections' distances holds a volume down, at one rate."""
-    shell, rate, where = (
-        curve.injections.shell,
-        axis.rates(np.array([alarm])),
-        axis.unit.name(alarm),
-    )
-    if shell is None or not (curve.resolved(rate)[0] and (value := curve.value(rate)[0])):
+    distance_range = curve.injections.distance_range
+    rate, where = axis.rates(np.array([alarm])), axis.unit.name(alarm)
+    if distance_range is None or not (curve.resolved(rate)[0] and (value := curve.value(rate)[0])):
         return
-    drawn, volumes = shell.drawn / shell.drawn.max(), curve.injections.volumes
+    drawn, volumes = distance_range.drawn / distance_range.drawn.max(), curve.injections.volumes
     outer = curve.sum_found(volumes * (drawn > _EDGE), rate)[0] / value
     if outer > _MATTERS:
         yield (

@@ -172,4 +172,4 @@ class VolumeCurve:
         on the threshold's rank, as for a quantile.
         """
         value, low, high = self._interval(rates)
-        return Interval(value, low, high * self.injections.shortfall)
+        return Interval(value, low, high * self.injections.bias_factor)

@@ -10,7 +10,7 @@ from harness.arrays import Array
 
 @dataclass(frozen=True, kw_only=True)
 class TrialContext:
-    """What a function of the user's is told about the trials. It is the same for all of them.
+    """What a user's function may know about the trials. It is the same for all of them.
 
     Attributes
     ----------

@@ -70,7 +70,7 @@ def _points(result: Result) -> list[dict[str, Any]]:
         where = names.alarm_name(rows["false_alarm"].iloc[0], record.alarm_unit)
         points[point].update(
             efficiency=_curves(record, rows["snr"], rows, "efficiency"),
-            found=f"Share found at {where}",
+            found=f"Efficiency at {where}",
         )
     for line in words.check_lines(result.checks, records=records):
         gaps = points[line.point]["gaps"]

@@ -1,4 +1,4 @@
-"""The files of data that a folder or a pattern stands for."""
+"""The names of files of data: those that a folder or a pattern stands for, and their stems."""
 
 import glob
 import os
@@ -40,3 +40,8 @@ def files_named(folder: Path, name: str) -> list[str]:
     if not found:
         raise InputError(f"{path}: no file of data is there. Check the folder or the pattern.")
     return found
+
+
+def stem_of(path: str | os.PathLike[str]) -> str:
+    """A file's name without its folder, its extension or any .gz, to name a result after."""
+    return Path(os.fspath(path).removesuffix(".gz")).stem

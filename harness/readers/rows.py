@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from harness.arrays import Array, Mask
-from harness.errors import InputError
+from harness.errors import InputError, first_few
 from harness.readers.columns import Column, Table, key_of
 from harness.readers.formats import kind_of_file, open_table
 from harness.readers.formats.base import damage_reported
@@ -61,8 +61,7 @@ class Rows:
 
     def listing(self) -> str:
         """A sentence that names the columns."""
-        more = f" and {len(self.names) - _LISTED} more" if len(self.names) > _LISTED else ""
-        return f"Its columns are: {', '.join(self.names[:_LISTED])}{more}."
+        return f"Its columns are: {first_few(self.names, _LISTED)}."
 
     def find(self, *names: str) -> int | None:
         """The number of the first of these columns that is there, in any usual spelling."""

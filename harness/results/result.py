@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from harness.errors import first_few
 from harness.results.answer import answer_lines, answers
 from harness.results.csv_files import read_table, write_table
 from harness.results.folder import STORE, TABLES, read_manifest, write_manifest
@@ -151,8 +152,7 @@ def status_of(outcomes: pd.Series) -> int:
 
 def name_points(numbers: list[int]) -> str:
     """Such as "Points 0, 3, 4 and 12 more"."""
-    more = f" and {len(numbers) - 8} more" if len(numbers) > 8 else ""
-    return f"Point{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers[:8]))}{more}"
+    return f"Point{'s' if len(numbers) > 1 else ''} {first_few(numbers, _SHOWN)}"
 
 
 def save(result: Result, folder: Path) -> None:

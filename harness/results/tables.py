@@ -117,9 +117,9 @@ class Tables:
                 continue
             alarms = levels[curve.resolved(levels)]
             shares = shares_by_cause(curve, by_cause[:, k], alarms)
-            for cause, *band in zip(record.causes, *shares, strict=True) if alarms.size else ():
+            for cause, *interval in zip(record.causes, *shares, strict=True) if alarms.size else ():
                 self._add(
-                    "causes", record.point, label, alarms.tolist(), cause, *map(rounded, band)
+                    "causes", record.point, label, alarms.tolist(), cause, *map(rounded, interval)
                 )
 
     def add(
@@ -175,8 +175,8 @@ class Tables:
         self, sources: PopulationRows, label: str, alarms: Array, levels: Array
     ) -> None:
         point = sources.record.point
-        band = map(rounded, sources.volume(label, alarms))
-        self._add("volume", point, label, alarms.tolist(), *band)
+        interval = map(rounded, sources.volume(label, alarms))
+        self._add("volume", point, label, alarms.tolist(), *interval)
         distance = sources.distance(label, alarms)
         self._distances.append(np.array(distance or np.full((3, alarms.size), np.nan)))
         self._add("efficiency", point, label, *map(rounded, sources.efficiency(label, levels)))
@@ -194,16 +194,16 @@ class Tables:
             warnings.append(f"{label} does not reach min_false_alarm: {reason}.")
         if record.sampling == "importance" and record.runs_users_code(label):
             warnings.append(
-                f"{label} is your own statistic, so its tail is explored by following its scores. "
-                "A kind of false alarm that gives no sign at lower thresholds would go unnoticed."
+                f"{label} is your own statistic, so subset simulation explores its tail. "
+                "That can miss a kind of false alarm which never occurs at lower thresholds."
             )
         if curve.tied and record.streams:
             warnings.append(tied_scores(label))
         if alarms.size:
-            band = map(rounded, curve.false_dismissal_interval(alarms))
+            interval = map(rounded, curve.false_dismissal_interval(alarms))
             thresholds = curve.threshold(alarms)
             kept = [float(f"{value:.13g}") for value in thresholds]
-            self._add("curves", record.point, label, alarms.tolist(), *band, kept)
+            self._add("curves", record.point, label, alarms.tolist(), *interval, kept)
         if isinstance(curve, SlideCurve):
             warnings += dominance_warning(label, curve)
             if alarms.size:

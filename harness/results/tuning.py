@@ -1,4 +1,4 @@
-"""The best value of a statistic's swept settings, and the values that cannot be told from it.
+"""The best value of a statistic's swept settings, and the values that tie with it.
 
 Only what belongs to a statistic can be best: its own table, `[assume]` and `[prior]`. The points
 that differ in nothing else are compared, once for each statistic whose settings they change.
@@ -14,6 +14,7 @@ import pandas as pd
 from harness.analysis.curves import Curve
 from harness.analysis.selection import Candidate, candidate, select
 from harness.arrays import Array
+from harness.errors import first_few
 from harness.results.records import PointRecord
 from harness.results.sweep_axes import name_swept, name_value
 
@@ -102,14 +103,12 @@ def _sentence(records: Sequence[PointRecord], rows: list[Any]) -> str:
 
     def listed(standing: str) -> str:
         values = [_values(records[row.point], keys) for row in rows if row.standing == standing]
-        more = f" and {len(values) - _MOST_NAMED:,} more" if len(values) > _MOST_NAMED else ""
-        return ", ".join(values[:_MOST_NAMED]) + more
+        return first_few(values, _MOST_NAMED)
 
     where = "; ".join(filter(None, [others, record.alarm_unit.name(best.false_alarm)]))
     text = f"Best for {label} ({where}): {name_swept({key: record.swept[key] for key in keys})}. "
-    text += (
-        f"It cannot be told from {tied}. " if (tied := listed("tied")) else "The rest are worse. "
-    )
+    tied = listed("tied")
+    text += f"It is not significantly better than {tied}. " if tied else "The rest are worse. "
     if unresolved := listed("unresolved"):
         text = text.replace("The rest are", "The other resolved values are")
         text += f"Unresolved there: {unresolved}. "

@@ -38,10 +38,10 @@ class PopulationRows:
 
     def efficiency(self, label: str, alarms: Array) -> list[Array]:
         """Columns of false alarm, a bin's middle SNR and its ends, and the confidence interval."""
-        edges, band = self.population.edges, volumes.efficiency(self.curves[label], alarms)
-        at, k = np.nonzero(np.isfinite(band.value.T))
+        edges, interval = self.population.edges, volumes.efficiency(self.curves[label], alarms)
+        at, k = np.nonzero(np.isfinite(interval.value.T))
         snrs = np.sqrt(edges[k] * edges[k + 1]), edges[k], edges[k + 1]
-        return [alarms[at], *snrs, *(part[k, at] for part in band)]
+        return [alarms[at], *snrs, *(part[k, at] for part in interval)]
 
     def _raised(self, label: str, alarms: Array) -> tuple[float, Array]:
         return volumes.without_weakest(self.curves[label], self.population, alarms)

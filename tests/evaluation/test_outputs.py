@@ -55,7 +55,7 @@ def test_a_stored_result_opens_whole_and_draws_cleanly(here):
     ax = harness.plot_injections(opened, statistic="=1+1", x="time")
     assert len(ax.lines[0].get_xdata()) == (3 * table["far"] <= 1).sum()
     assert harness.plot_volume(opened, distance=True).get_ylabel() == "Sensitive distance (Mpc)"
-    assert harness.plot_efficiency(opened).get_ylabel() == "Share found at one a year"
+    assert harness.plot_efficiency(opened).get_ylabel() == "Efficiency at one a year"
     pyplot.close("all")
 
 

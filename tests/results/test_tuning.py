@@ -23,7 +23,7 @@ def test_the_best_level_is_named_with_those_that_tie(here):
     pd.testing.assert_frame_equal(harness.open_result(result.folder).best, result.best)
     for text in (repr(result), cli("check", result.folder).stdout):
         assert f"Best for clipped (snr = 4; false alarm 0.001): {KEY} = 1." in text
-        assert "It cannot be told from 1." in text
+        assert "It is not significantly better than 1." in text
     assert "Best for clipped" in (result.folder / "report.html").read_text(encoding="utf-8")
 
 

@@ -71,7 +71,7 @@ def draw_along_snr(ax: Axes, result: Result, point: int) -> pd.DataFrame:
     rows, where = at_one_false_alarm(result, curves)
     draw_trend(ax, rows := with_detection(rows), "detection", snr, looks(records))
     label_x_axis(ax, snr, title_room(ax))
-    ax.set(xlabel=axis_title(snr), ylabel=f"Share found at {where}", ylim=(-0.02, 1.02))
+    ax.set(xlabel=axis_title(snr), ylabel=f"Efficiency at {where}", ylim=(-0.02, 1.02))
     return rows
 
 

@@ -113,7 +113,7 @@ def draw_efficiency(ax: Axes, result: Result, point: int) -> pd.DataFrame:
         raise InputError(f'{result.name} has no efficiencies. Run it with snr = "population".')
     draw_intervals(ax, rows["snr"].to_numpy(), rows, "efficiency", looks([record]))
     where = alarm_name(rows["false_alarm"].iloc[0], record.alarm_unit)
-    ax.set(xscale="log", xlabel=SNR, ylabel=f"Share found at {where}", ylim=(-0.02, 1.02))
+    ax.set(xscale="log", xlabel=SNR, ylabel=f"Efficiency at {where}", ylim=(-0.02, 1.02))
     plain_decades(ax.xaxis)
     return rows
 

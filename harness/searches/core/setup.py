@@ -166,7 +166,7 @@ class Setup:
         return [file for files in lists for file in files.members]
 
     def trial_context(self, templates: Callable[[float], Array] | None = None) -> TrialContext:
-        """What a function of the user's is told. `templates` makes those, given a high-pass."""
+        """The context for a user's function. `templates` makes those, given a high-pass."""
         numbered = enumerate(self.detectors, start=1)
         return TrialContext(
             sample_rate=self.sampling.rate,

@@ -20,7 +20,7 @@ class NetworkAssumptions:
     sigmas
         (waveforms, detectors): each waveform's relative SNR in each detector, face-on and overhead.
     context
-        What a function of the user's is told about the trials.
+        The context that a user's function gets.
     time_step
         The samples between arrival times. With None they are known, and nothing is delayed.
     """

@@ -37,7 +37,7 @@ class PairAssumptions:
     true_sigmas
         The units in which each detector's data arrives.
     context, whitened_trials
-        For a function of the user's: what it is told, and what turns a block into its data.
+        For a user's function: its context, and what turns a block into its data.
     """
 
     segments: int

@@ -51,7 +51,7 @@ class WaveformAssumptions:
     true_sigma
         The unit in which blocks arrive.
     context
-        What a function of the user's is told about the trials.
+        The context that a user's function gets.
     events
         In a search of continuous data, how triggers are clustered. The bank then has all of its
         arrival times, and what is documented as a value for each trial is a `TriggerSeries`.

@@ -1,1 +1,1 @@
-"""Deep tails that are found by following a statistic's own scores."""
+"""Subset simulation, which reaches rare false alarms from nothing but a statistic's scores."""

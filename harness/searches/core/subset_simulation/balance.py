@@ -16,7 +16,7 @@ _CROSSOVER = 1 / 400
 simulation takes about 400 trials for each independent false alarm, so both are then as precise."""
 
 
-def subset_odds(rarity: Array, importance: Array) -> Array:
-    """(1 − h)/h, from 1 over a trial's false-alarm probability, and from the density of the
-    proposals there over the true one."""
-    return np.minimum(_CROSSOVER * rarity / importance, 1e100) ** 2
+def subset_odds(return_period: Array, importance: Array) -> Array:
+    """(1 − h)/h, from a trial's return period, which is 1 over its false-alarm probability, and
+    from the density of the proposals there over the true one."""
+    return np.minimum(_CROSSOVER * return_period / importance, 1e100) ** 2

@@ -37,8 +37,8 @@ def black_box_runs(
             if (own_depth := depth / chance / _BEYOND) < 1:
                 population = strata.population(np.random.default_rng(0), statistic, stratum, count)
                 levels = choose_levels(population, own_depth, _BLACK_BOX_MOVES)
-                rarities = [1 / probability / chance for probability in levels.probabilities]
-                yield Run(statistic, stratum, levels, rarities, [1.0] * len(rarities))
+                return_periods = [1 / probability / chance for probability in levels.probabilities]
+                yield Run(statistic, stratum, levels, return_periods, [1.0] * len(return_periods))
 
 
 def _levels_and_weights(
@@ -78,14 +78,14 @@ def built_in_runs(
                 strata.chances[other] * _probabilities_at(theirs, levels.scores)
                 for other, (theirs, _) in pilots.items()
             )
-            rarities = 1 / np.maximum(alarms, depth / _BEYOND)
-            odds = subset_odds(rarities[:, None], 1 / weights)
-            own_part = strata.chances[stratum] * np.array(levels.probabilities) * rarities
+            return_periods = 1 / np.maximum(alarms, depth / _BEYOND)
+            odds = subset_odds(return_periods[:, None], 1 / weights)
+            own_part = strata.chances[stratum] * np.array(levels.probabilities) * return_periods
             left = own_part * (odds / (1 + odds)).mean(axis=1)
             if left.max() > _NEGLIGIBLE:
-                rarities[: np.argmax(left > _NEGLIGIBLE)] = 0
+                return_periods[: np.argmax(left > _NEGLIGIBLE)] = 0
                 share = float(np.clip(left.max() / _MUCH, SOME_REPLICATES, 1))
-                allocations = np.sqrt(np.maximum(left, _LITTLE) / share) * (rarities > 0)
+                allocations = np.sqrt(np.maximum(left, _LITTLE) / share) * (return_periods > 0)
                 yield Run(
-                    statistic, stratum, levels, rarities.tolist(), allocations.tolist(), share
+                    statistic, stratum, levels, return_periods.tolist(), allocations.tolist(), share
                 )

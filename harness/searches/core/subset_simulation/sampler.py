@@ -47,7 +47,7 @@ _BLACK_BOX_PILOT, _BUILT_IN_PILOT = 4, 2
 """The size of a pilot's population, over that of a replicate's."""
 
 _RARE_OUTLIER = 1 / 100
-"""A factor on the rarity of a trial with a rare outlier, which subset simulation may never draw."""
+"""A factor on the return period of a trial with a rare outlier, which a run may never draw."""
 
 _LITTLE_LEFT = 0.05
 """If the mean of 1 − h is under this in each half of the black boxes' tails, their runs are made in
@@ -109,7 +109,7 @@ class SubsetSampler(Sampler):
             return [run._replace(share=SOME_REPLICATES) for run in runs]
         return runs
 
-    @activity("following the statistics' scores into their tails")
+    @activity("choosing the levels of subset simulation")
     def _train(self) -> "SubsetSampler":
         trained, count = self._with(self.proposal.trained(None)), _BUILT_IN_PILOT * self._population
         trained.runs = trained._black_box_runs()
@@ -139,15 +139,19 @@ class SubsetSampler(Sampler):
         A density is over the true one, and is multiplied by the share of trials that it draws.
         """
         block, weights, glitches, _ = trials
-        climbed, rarity = self._strata.ratios(runs, block, glitches)
+        climbed, return_period = self._strata.ratios(runs, block, glitches)
         importance = (_CYCLE - 2) / weights / _CYCLE
         if self._black_boxes:
             moved, has_rare_outlier = self._large_samples.ratios(block)
             # A large sample never comes with a glitch, and so is denser among the trials without.
             moved = moved * (glitches == 0) / self._strata.chances[0]
             importance += moved / _CYCLE
-            rarity = rarity * np.where(has_rare_outlier, _RARE_OUTLIER, 1)
-        return importance, climbed * self._from_subsets.mean(), subset_odds(rarity, importance)
+            return_period = return_period * np.where(has_rare_outlier, _RARE_OUTLIER, 1)
+        return (
+            importance,
+            climbed * self._from_subsets.mean(),
+            subset_odds(return_period, importance),
+        )
 
     def sample(self, rng: Generator, wanted: slice) -> tuple[Block, Array]:
         return self.sample_with_glitches(rng, wanted)[:2]

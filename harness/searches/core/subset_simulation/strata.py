@@ -42,7 +42,7 @@ class Run(NamedTuple):
         The statistic's number, and the fewest glitches that a trial of the stratum has.
     levels
         Their probabilities are conditional on the stratum.
-    rarities
+    return_periods
         For each level, 1 over its false-alarm probability, or 0 if no trials are taken from it.
     allocations
         For each level, how many trials are taken from it, relative to other levels and runs.
@@ -53,7 +53,7 @@ class Run(NamedTuple):
     statistic: int
     stratum: int
     levels: Levels
-    rarities: list[float]
+    return_periods: list[float]
     allocations: list[float]
     share: float = 1.0
 
@@ -177,8 +177,8 @@ class Strata:
 
     def ratios(self, runs: list[Run], block: Block, glitches: Indices) -> tuple[Array, Array]:
         """For each trial: the density of `draw` over the true one, as the pilot has it, and the
-        greatest of the `Run.rarities` among the levels that it passes."""
-        sums, rarity = np.zeros((2, block.shape[1]))
+        greatest of the `Run.return_periods` among the levels that it passes."""
+        sums, return_period = np.zeros((2, block.shape[1]))
         strata = np.minimum(glitches, self.chances.size - 1)
         statistics = sorted({run.statistic for run in runs})
         scores = dict(zip(statistics, self.experiment.score(block, only=statistics), strict=True))
@@ -187,5 +187,5 @@ class Strata:
             passed *= strata == run.stratum
             chances = np.array(run.levels.probabilities) * self.chances[run.stratum]
             sums += np.append(0, run.share * np.array(run.allocations) / chances).cumsum()[passed]
-            rarity = np.maximum(rarity, np.append(0, run.rarities)[passed])
-        return sums / max(_mean_allocation(runs), 1e-300), rarity
+            return_period = np.maximum(return_period, np.append(0, run.return_periods)[passed])
+        return sums / max(_mean_allocation(runs), 1e-300), return_period
