@@ -11,7 +11,8 @@ log = logging.getLogger("harness")
 QUIET_SECONDS = 9.0
 """The longest time without a line."""
 
-_activities: list[str] = []
+_activities: list[tuple[str, float]] = []
+"""What is under way, and when each began."""
 _last_line = 0.0
 
 
@@ -22,25 +23,24 @@ def progress_was_shown() -> None:
 
 
 def _watch(done: threading.Event) -> None:
-    start = time.monotonic()
     while not done.wait(QUIET_SECONDS / 18):
         now = time.monotonic()
         if now - _last_line >= QUIET_SECONDS:
             progress_was_shown()
-            for text in _activities[-1:]:
+            for text, start in _activities[-1:]:
                 log.info("Still %s (%.0f s).", text, now - start)
 
 
 @contextlib.contextmanager
 def activity(text: str) -> Iterator[None]:
     """Name some work, such as "placing templates". Of nested ones, the innermost is reported."""
-    done = threading.Event()
+    done, entry = threading.Event(), (text, time.monotonic())
     if not _activities:
         progress_was_shown()
         threading.Thread(target=_watch, args=(done,), daemon=True).start()
-    _activities.append(text)
+    _activities.append(entry)
     try:
         yield
     finally:
-        _activities.remove(text)
+        _activities.remove(entry)
         done.set()

@@ -194,8 +194,13 @@ def _show_values(
     prefix: str,
     show: Callable[[float], str],
 ) -> None:
-    """The summary's columns that start with `prefix`, or as many as fit."""
-    names = [name.removeprefix(prefix) for name in rows if name.startswith(prefix)]
+    """The summary's columns that start with `prefix`, or as many as fit.
+
+    A standard false alarm that no statistic resolves is left out, unless none is resolved.
+    """
+    columns = rows.filter(regex=f"^{prefix}")
+    resolved = columns.dropna(axis=1, how="all")
+    names = [name.removeprefix(prefix) for name in (columns if resolved.empty else resolved)]
     levels = [name for name in names if re.fullmatch(r"[\d.e-]+", name)]
     if len(levels) > 5:
         levels = levels[2::2] if len(levels) % 2 else levels[2:]
@@ -208,6 +213,8 @@ def _show_values(
     show_table(
         console, ["statistic", *header], ([name, *map(show, rest)] for name, *rest in values)
     )
+    if rows[[prefix + name for name in levels]].isna().any(axis=None):
+        console.print("  A dash is a false alarm that is unresolved.")
 
 
 def show_verdicts(console: Console, result: Result) -> None:

@@ -112,3 +112,10 @@ def test_a_terminal_gets_a_progress_bar(small):
 def test_help_loads_no_heavy_library():
     code = "import sys, harness.cli.main; print({'numpy', 'pandas', 'numba'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_the_table_has_no_column_that_is_all_unresolved(here):
+    Path("small.toml").write_text(SMALL)
+    lines = cli("run", "small.toml", "--trials", 3000, "--no-plots").stdout.splitlines()
+    (header,) = (line.split() for line in lines if line.startswith("  statistic"))
+    assert header == ["statistic", "0.1", "0.01"]  # 0.001 would need 20,000 trials

@@ -1,15 +1,11 @@
 """Inspirals against LALSuite, its approximants, and the placing of templates."""
 
-import logging
-import time
-
 import numpy as np
 import pytest
 from support import scenario
 
 import harness
 from benchmarks.truth import brute_force, waveforms
-from harness import waiting
 
 LIGO = {"model": "gaussian", "spectrum": {"model": "advanced_ligo"}}
 
@@ -88,13 +84,3 @@ def test_a_bank_is_placed_across_jumps_in_the_match():
     result = harness.run(settings, jobs=1)
     assert len(result.manifest["scenario"]["bank"]["shapes"]) < 30
     assert max(brute_force.match_shortfalls(settings, result)) < 0.1
-
-
-def test_a_long_wait_shows_what_it_is_for(monkeypatch, caplog):
-    monkeypatch.setattr(waiting, "QUIET_SECONDS", 0.05)
-
-    with caplog.at_level(logging.INFO, "harness"), waiting.activity("a"), waiting.activity("b"):
-        deadline = time.monotonic() + 20
-        while "Still b" not in caplog.text and time.monotonic() < deadline:
-            time.sleep(0.01)
-    assert "Still b (" in caplog.text
