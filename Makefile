@@ -4,11 +4,26 @@ NUMBERS = tests/analysis tests/kernels/test_numerics.py tests/models/test_noise.
 	tests/models/test_coloured_noise.py tests/searches/stochastic/test_white.py \
 	tests/searches/waveform/test_bayes_factor.py tests/searches/waveform/test_deep_tails.py \
 	tests/test_truth.py
+FINDINGS = settings chains outliers network_outliers network_glitches network_strain
 
-.PHONY: demo test test-long test-extended test-all test-lowest
+.PHONY: demo docs results test test-long test-extended test-all test-lowest
 
 demo: .venv/with-package
 	.venv/bin/roc-harness run heavy-tails
+
+# The parts of the manual that come from the code or from results.
+docs: .venv/with-tools
+	.venv/bin/python -m docs.generate
+
+# Everything that is committed under plots/ and results/, and then the manual.
+results: .venv/with-tools
+	rm -rf results/paper
+	.venv/bin/roc-harness figures
+	for name in $$(ls results/reference); do \
+		.venv/bin/roc-harness baseline results/paper/$$name results/reference/$$name || exit; \
+	done
+	for table in $(FINDINGS); do .venv/bin/python -m benchmarks.findings $$table || exit; done
+	$(MAKE) docs
 
 # The quick suite, to run before a commit.
 test: .venv/with-tools

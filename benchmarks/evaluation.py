@@ -4,6 +4,7 @@ Each case runs as a command, figures and report included. The ratio is to a proc
 the same files and sorts each background.
 """
 
+import argparse
 import os
 import subprocess
 import sys
@@ -61,6 +62,7 @@ def _cost(*words):
 
 
 def main():
+    argparse.ArgumentParser(description=__doc__).parse_args()
     here = Path.cwd()
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)

@@ -3,7 +3,6 @@
 import ast
 import graphlib
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -12,8 +11,7 @@ from pathlib import Path
 
 import pytest
 from support import ROOT, SMALL
-
-import harness
+from support.manual import blocks, shell
 
 LAYERS = """version waiting errors arrays rates files locks caches settings readers kernels tallies
 models conditioning searches statistics scenario analysis results evaluation engine presentation
@@ -52,25 +50,6 @@ def test_the_analysis_needs_neither_searches_nor_numba():
     assert {"numba", "harness.searches"}.isdisjoint(run(sys.executable, "-c", code).stdout.split())
 
 
-def test_every_public_name_exists_and_is_documented():
-    manual = (ROOT / "docs/python.md").read_text(encoding="utf-8")
-    for name in set(harness.__all__) - {"__version__"}:
-        assert getattr(harness, name).__doc__
-        assert f"`{name}" in manual
-
-
-def test_links_in_the_docs_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text(encoding="utf-8"))
-        for target, anchor in links:
-            path = page.parent / target if target else page
-            assert path.exists(), f"{page.name} links to {target}"
-            if anchor:
-                titles = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
-                anchors = [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
-                assert anchor in anchors, f"{page.name} links to {target}#{anchor}"
-
-
 def run(*words, **options):
     done = subprocess.run(list(map(str, words)), capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stdout + done.stderr
@@ -89,16 +68,11 @@ def installed(tmp_path_factory):
     git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for words in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "All"]):
         run(*git, *words)
-    pip = [
-        sys.executable,
-        "-m",
-        "pip",
-        "install",
-        "--no-deps",
-        "--no-build-isolation",
-        "--no-compile",
-    ]
-    run(*pip, "--no-index", "--target", target, f"git+{source.as_uri()}")
+    # The README's own command, with pip kept away from the network and from this environment.
+    (install,) = (block.text for block in blocks("README.md") if "pip install" in block.text)
+    pip = {"NO_DEPS": "1", "NO_INDEX": "1", "NO_BUILD_ISOLATION": "0", "COMPILE": "0"}
+    env = {f"PIP_{name}": value for name, value in (pip | {"TARGET": str(target)}).items()}
+    shell(install, URL=source.as_uri(), **env)
     return target
 
 

@@ -1,4 +1,4 @@
-"""Random settings, from wide ranges. docs/verdicts.md lists them."""
+"""Random settings, from wide ranges. docs/methods/validation.md lists them."""
 
 from pathlib import Path
 from typing import NamedTuple

@@ -102,7 +102,7 @@ class Markup(enum.StrEnum):
 def table(
     folder: Stored,
     markup: Annotated[
-        Markup, Option("--format", case_sensitive=False, help="The language.")
+        Markup, Option("--format", case_sensitive=False, help="Either markdown or latex.")
     ] = Markup.MARKDOWN,
 ) -> None:
     """Print the summary for a paper, with values rounded to their errors."""

@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 from support import SEEN, SMALL, Z, cli, scenario, spy
-from support.combinations import SEARCHES
 from support.recordings import RATE, START, recorded, strain, write
 
 import harness
 from benchmarks.truth import waveforms
+from docs.generate.combinations import SEARCHES
 from harness.api.datasets import plan_dataset
 
 BURST = {"model": "sine_gaussian", "frequency": 50, "width": 0.01, "phase": 0.3}

@@ -5,12 +5,12 @@ import itertools
 import numpy as np
 import pytest
 from support import MIXTURE, Z, deviation, disagreement, gaussian_dismissal, scenario
-from support.combinations import options_for
 from support.recordings import recorded, strain, write
 
 import harness
 from benchmarks.truth import scores, waveforms
 from benchmarks.truth.chains import soft_limit
+from docs.generate.combinations import options_for
 from harness.conditioning import STEPS
 from harness.presentation.names import setting_name, statistic_names
 from harness.results.result import manifest_of

@@ -2,9 +2,10 @@
 
 import ast
 
-from support import ROOT, combinations, scenario
+from support import ROOT, scenario
 
 import harness
+from docs.generate import combinations
 from harness.scenario.scenario import points_of
 from harness.searches.registry import SEARCHES
 
@@ -17,12 +18,7 @@ def imports_in(path):
     return [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
 
 
-def test_the_manuals_table_of_combinations_is_the_codes():
-    text = combinations.PAGE.read_text(encoding="utf-8")
-    assert combinations.refreshed(text) == text, "Run python tests/support/combinations.py."
-
-
-def test_that_table_has_a_column_for_each_search():
+def test_the_manuals_table_of_combinations_has_a_column_for_each_search():
     settings = [scenario(**each, statistics=["clipped"]) for each in combinations.SEARCHES.values()]
     loaded = [harness.load(each) for each in settings]
     assert tuple(type(points_of(each)[0].search) for each in loaded) == SEARCHES

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 from support import scenario
-from support.combinations import SEARCHES, options_for
 
 import harness
+from docs.generate.combinations import SEARCHES, options_for
 from harness.searches.stochastic.binned.statistic import BinnedStatistic
 from harness.searches.stochastic.white.statistic import WhiteStatistic
 from harness.searches.waveform.statistic import WaveformStatistic

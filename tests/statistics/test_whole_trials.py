@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy import signal
 from support import SEEN, Z, curve, scenario, spy
-from support.combinations import SEARCHES
 from support.recordings import recorded, strain, write
 
 import harness
+from docs.generate.combinations import SEARCHES
 
 COLOURED = {"model": "gaussian", "sigma": 1e-21, "spectrum": {"model": "power_law"}}
 BANK = {"time": True, "phase": "any", "end_frequency": [0.15, 0.2, 0.25]}

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy import signal
 from scipy.special import i0e, logsumexp
 from support import Z, scenario
-from support.combinations import options_for
 
 import harness
 from benchmarks.truth import continuous, glitch_bayes, waveforms
+from docs.generate.combinations import options_for
 from harness.searches.waveform.events.clustering import peaks, peaks_over
 from harness.searches.waveform.statistic import WaveformStatistic
 from harness.statistics import STATISTICS

@@ -6,7 +6,7 @@ the expected number of glitches,
     Λ = (B_S + μ B_(S+G) + ...) / (1 + μ B_G + μ² B_(G+G)/2 + ...).
 
 By the Neyman–Pearson lemma no statistic finds more of the prior's signals among those glitches.
-Weighing a signal against a glitch is an old idea; docs/glitches.md gives its sources.
+Weighing a signal against a glitch is an old idea; docs/methods/searches.md gives its sources.
 
 Only a few terms matter in any one trial, and `trial.py` finds them. It rests on these:
 
