@@ -42,11 +42,12 @@ class Rows:
                 keep &= np.isclose(column, value, rtol=1e-3, atol=0)
         return Rows(self.frame[keep])
 
-    @property
-    def rarest(self) -> "Rows":
-        """Those at the lowest false alarm that has a gap."""
-        with_gaps = Rows(self.frame[self._gaps.notna()])
-        return with_gaps.of(false_alarm=with_gaps.frame["false_alarm"].min())
+    def loss_at_one_a(self, unit: str, form: str = ".0%") -> str:
+        """The loss at one false alarm a day or a year. A curve that ends sooner says where."""
+        rates = self.frame[f"false_alarm_rate_per_{unit}"]
+        rate = max(rates[self._gaps.notna()].min(), 1)
+        loss = self.of(**{rates.name: rate}).loss(form)
+        return loss if rate < 1.001 else f"{loss} (at {rate:.2g} a {unit})"
 
     @property
     def _gaps(self) -> pd.Series:

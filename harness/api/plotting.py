@@ -129,7 +129,7 @@ def plot_efficiency(
     font_size: float | None = None,
     style: Sheet | None = None,
 ) -> Axes:
-    """Plot the share of signals that is found against their SNR, at one false alarm.
+    """Plot the fraction of signals that is detected against their SNR, at one false alarm.
 
     Parameters
     ----------

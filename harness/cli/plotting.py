@@ -31,7 +31,9 @@ def plot(
     out: Annotated[
         Path | None, Option(metavar="ROOT", help="Where plots/ goes. Default: beside results/.")
     ] = None,
-    point: Annotated[list[int] | None, Option(help="Draw only this point's curves.")] = None,
+    point: Annotated[
+        list[int] | None, Option(metavar="N", help="Draw only this point's curves.")
+    ] = None,
     x: Annotated[str | None, Option(metavar="KEY", help="The swept setting on the axis.")] = None,
     columns: Annotated[
         str | None, Option(metavar="KEY", help="The swept setting across the panels, or KEY,KEY.")

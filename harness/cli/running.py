@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 Out = Annotated[Path, Option(metavar="ROOT", help="Where results/ and plots/ go.")]
 Jobs = Annotated[
-    int | None, Option(min=1, max=4096, help="Worker processes. Default: one for each processor.")
+    int | None,
+    Option(min=1, max=4096, metavar="N", help="Worker processes. Default: one for each processor."),
 ]
 Changes = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting.")

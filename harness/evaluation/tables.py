@@ -26,6 +26,7 @@ from harness.results.tables import (
     FOUND_AT,
     RATE,
     VOLUME_AT,
+    check_row,
     rounded,
 )
 from harness.scenario.schema import Check
@@ -189,9 +190,7 @@ class _Layout:
             )
         found = judge_searches(check, first, second, shared, self.axis)
         names = dict(zip(("first", "second"), check.statistics, strict=True))
-        sizes, words = rounded([found.max_gap, found.gap_bound]), (found.outcome, found.explanation)
-        values = (check.expect or "", found.verdict, *sizes, check.tolerance, *words)
-        self._add("checks", names | dict(zip(COLUMNS["checks"][2:], values, strict=True)))
+        self._add("checks", dict(zip(COLUMNS["checks"], check_row(check, found), strict=True)))
         if found.alarms.size:
             at = {"check": number, **names, "false_alarm": found.alarms}
             self._add("gaps", at | _with_ends("gap", found.gap))

@@ -30,27 +30,28 @@ def _empty(name: str) -> pd.DataFrame:
 class Result:
     """The tables of a run. Make one with `harness.run`, `compare`, `evaluate` or `open_result`.
 
+    A table that does not apply to the result is empty.
+
     Attributes
     ----------
     curves, checks, gaps, summary : pandas.DataFrame
         The content of the CSV files of the same names.
     volume, efficiency : pandas.DataFrame
         For ``snr = "population"``, the volume and any sensitive distance at each false alarm,
-        and the share of sources that is found at each SNR. Else empty.
+        and the share of sources that is found at each SNR.
     loudest, traces : pandas.DataFrame
-        For a recording, its loudest noise trials and the samples of the first few. Else empty. A
+        For a recording, its loudest noise trials and the samples of the first few. A
         network has a row for each detector.
     best : pandas.DataFrame
-        For a sweep over a statistic's own settings, which value is best. Else empty.
+        For a sweep over a statistic's own settings, which value is best.
     causes : pandas.DataFrame
         For a waveform among simulated glitches, the share of the false alarms that each class of
-        glitch makes. Else empty.
+        glitch makes.
     slides : pandas.DataFrame
         For a network with time slides, the false-alarm rate at each of some thresholds, with its
-        confidence interval and the stretch of data that adds most to it. Else empty.
+        confidence interval and the stretch of data that adds most to it.
     injections : pandas.DataFrame
-        From `evaluate`, up to 2,000 of each search's injections with their false-alarm rates. Else
-        empty.
+        From `evaluate`, up to 2,000 of each search's injections with their false-alarm rates.
     manifest : dict
         The content of ``manifest.json``.
     folder : pathlib.Path or None
@@ -83,7 +84,7 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        """What to know before trusting the numbers. Each names its points, unless it is all."""
+        """A list of what to know before trusting the numbers, with the points that it is about."""
         points: dict[str, list[int]] = {}
         for record in self._manifest.points:
             for text in record.warnings:

@@ -12,7 +12,7 @@ from harness.analysis.causes import shares_by_cause
 from harness.analysis.curves import Curve
 from harness.analysis.interpolation import false_alarm_grid
 from harness.analysis.slide_curves import SlideCurve
-from harness.analysis.verdicts import judge
+from harness.analysis.verdicts import Judgement, judge
 from harness.arrays import Array
 from harness.rates import rate_of
 from harness.results.records import Done, PointRecord
@@ -68,6 +68,12 @@ RATE = "false_alarm_rate"
 def rounded(values: Any) -> list[float]:
     """Eight figures: more than any run can measure, and short enough to commit."""
     return [float(f"{value:.8g}") for value in values]
+
+
+def check_row(check: Check, found: Judgement) -> list[Any]:
+    """The values of the columns of `checks.csv`, in their order."""
+    verdict = [check.expect or "", found.verdict, *rounded([found.max_gap, found.gap_bound])]
+    return [*check.statistics, *verdict, check.tolerance, found.outcome, found.explanation]
 
 
 Frames = dict[str, pd.DataFrame]
@@ -220,9 +226,7 @@ class Tables:
             self._add("checks", point, *names, expect, *row)
             return
         found = judge(check, curves[names[0]], curves[names[1]], record.looks, record.alarm_unit)
-        sizes = rounded([found.max_gap, found.gap_bound])
-        words = found.outcome, found.explanation
-        self._add("checks", point, *names, expect, found.verdict, *sizes, check.tolerance, *words)
+        self._add("checks", point, *check_row(check, found))
         self._add("gaps", point, number, *names, found.alarms.tolist(), *map(rounded, found.gap))
         if found.warning:
             self._warnings[point].append(found.warning)

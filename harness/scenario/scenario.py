@@ -30,6 +30,7 @@ class Scenario:
     name : str
         The file's stem, which names the output folders.
     description : str
+        The scenario's own free text.
     """
 
     name: str
@@ -48,7 +49,7 @@ class Scenario:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Those that all points share, with defaults filled in, as in a result's manifest.
+        """A dict of the settings that all points share, with their defaults filled in.
 
         A sweep adds ``"sweep"``, with the values of each swept key. Changing this copy changes
         nothing: pass `overrides` to `load`.
@@ -62,7 +63,7 @@ class Scenario:
 
     @property
     def template(self) -> Array:
-        """The template as a time series of unit norm, of shape (N,). For a bank, its first."""
+        """The template as a time series of unit norm, of shape (N,). A bank gives its first."""
         setup = self._setup(lambda each: (each.sampling, each.signal, each.parameter_space))
         template = search_for(setup).template
         if template is None:
@@ -79,12 +80,12 @@ class Scenario:
 
     @property
     def times(self) -> Array:
-        """Of each sample of a trial, in seconds from its start. The default sample rate is 1."""
+        """Each sample's time, in seconds from the trial's start. The default sample rate is 1."""
         return self._short(self._setup(lambda each: each.sampling).sampling).times
 
     @property
     def frequencies(self) -> Array:
-        """Of each frequency bin inside the band, in Hz, between zero and the Nyquist frequency."""
+        """The frequency of each bin in the band, in Hz, without zero and the Nyquist frequency."""
         segment = self._short(self._setup(lambda each: each.segment).segment)
         return segment.frequencies[segment.bins]
 

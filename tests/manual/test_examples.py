@@ -189,8 +189,9 @@ def test_the_example_of_real_glitches(here, real_data):
     Path("example.toml").write_text(blocks(page)[-1].text)
     result = harness.run("example.toml", jobs=1)
     for row in result.curves.query("false_alarm == 0.1").itertuples():
-        interval = f"({row.false_dismissal_low:.3f}–{row.false_dismissal_high:.3f})"
-        assert f"| `{row.statistic}` | {row.false_dismissal:.3f} {interval}" in read(page)
+        # The noise is the same on every processor, but the injections' phases are not.
+        (shown,) = re.findall(rf"^\| `{row.statistic}` \| ([\d.]+) ", read(page), re.MULTILINE)
+        assert row.false_dismissal_low < float(shown) < row.false_dismissal_high
     for time in result.loudest.query("rank == 1")["peak_time"]:
         assert f"{time:.2f}" in read(page)
 

@@ -95,7 +95,7 @@ def densities(scenario: Scenario, style: Style) -> Drawn:
         tables.append(
             pd.DataFrame({"model": family.name, "u": u, "density": density, "slope": slope})
         )
-    left.set(yscale="log", ylim=(1e-6, 1), xlabel="Sample u (σ)", ylabel="Density p(u)")
-    right.set(ylim=(-4, 4), xlabel="Sample u (σ)", ylabel="Clipping function f′(u)")
+    left.set(yscale="log", ylim=(1e-6, 1), xlabel="Sample x (σ)", ylabel="Density p(x)")
+    right.set(ylim=(-4, 4), xlabel="Sample x (σ)", ylabel="Score function ψ(x)")
     legend_above(figure)
     return figure, pd.concat(tables).round(10)
