@@ -30,7 +30,7 @@ _ARCHES = {"model": "scattered_light", "rate": "12/hour"}
 GLITCH_SETTINGS = {
     "base": {},
     "band_35": {"band": [35, 250], "noise.glitches": [_BLIPS, _ARCHES | {"frequency": [35, 48]}]},
-    "no_merger": {"signal": {"model": "inspiral"}, "trials": 28_000},
+    "no_merger": {"signal": {"model": "inspiral"}},
     "light": {"bank.chirp_mass": {"start": 14, "stop": 15, "minimal_match": 0.97}},
     "heavy": {"bank.chirp_mass": {"start": 45, "stop": 70, "minimal_match": 0.97}},
     "steep_psd": {"noise.spectrum": {"model": "file", "file": "steep.txt", "quantity": "psd"}},
@@ -126,7 +126,7 @@ def _with_glitches(name):
     with _glitch_changes(name) as changes:
         labels = harness.load("real-glitches", overrides=_NARROW).settings["statistics"]
         # That depth adds subset simulation, without which a gate seldom reaches even one a day.
-        changes = {"min_false_alarm": "2/week", "trials": 14_000} | changes
+        changes = {"min_false_alarm": "2/week", "trials": 28_000} | changes
         changes["check"] = _against("optimal", labels, "1/day")
         rows = _rows(harness.load("real-glitches", overrides=changes), 1).assign(setting=name)
         print(rows.round(4).to_string(index=False), flush=True)

@@ -76,7 +76,7 @@ class Curve(ResolvedCurve):
         self._by_snr = None if self.counts_by_snr is None else from_the_top(self.counts_by_snr)
 
     def among(self, counts: Array) -> "Curve":
-        """With only some of the signals, of which these are the counts in each cell."""
+        """The curve of a subset of the signals, given their counts in each cell."""
         part, empty = copy.copy(self), np.empty(0)
         sizes = np.array([counts.sum()], np.int64)
         tally = Tally(sizes=sizes, sums=counts[None, None], head=empty, seconds=empty)
@@ -85,7 +85,7 @@ class Curve(ResolvedCurve):
         return part
 
     def reweighted(self, signal: Tally, k: int) -> "Curve":
-        """With other weights for the same signals, as statistic k of this tally has them."""
+        """The curve of the same signals with other weights, from statistic k of this tally."""
         other = copy.copy(self)
         other.signal = Tail(signal, k, self._thresholds.size, self.signal.overlap)
         return other

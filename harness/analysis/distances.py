@@ -23,7 +23,7 @@ def radius_of(volume: Array) -> Array:
 
 
 def sensitive_distance(curve: Curve, signal: Tally, k: int, alarms: Array) -> Interval:
-    """In Mpc, with a 95% interval, for statistic k of a population's tally and its `curve`."""
+    """Statistic k's sensitive distance in Mpc, with a 95% interval, from a population's tally."""
     tally, population = signal.in_space, curve.population
     assert tally
     assert population

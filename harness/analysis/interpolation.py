@@ -75,7 +75,7 @@ class InterpolatedCurve:
         self._single = np.r_[False, np.isclose(low, high, rtol=100 * TIE, atol=0) | at_zero]
 
     def columns(self, alarms: Array) -> Indices:
-        """The lowest threshold whose false alarm is no larger. The one before it brackets."""
+        """For each false alarm, the index of the lowest threshold that does not exceed it."""
         return np.maximum(np.searchsorted(-self.noise.rate, -alarms * (1 + 1e-12)), 1)
 
     def cell(self, alarms: Array) -> Array:

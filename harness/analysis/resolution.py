@@ -62,7 +62,7 @@ class ResolvedCurve(InterpolatedCurve):
 
     @functools.cached_property
     def _first_failure(self) -> tuple[float, str]:
-        """Once one false alarm is in doubt, so are all the smaller ones."""
+        """The largest false alarm that is unresolved, and why. So are all the smaller ones."""
         grid = false_alarm_grid(1e-40 if self.noise.weighted else 1 / self.noise.trials / 2)[::-1]
         grid = grid[grid <= self._highest]
         obstacles = self._obstacles(grid)

@@ -48,7 +48,7 @@ class SlideCurve(Curve):
         return self.noise.effective_events(self.columns(alarms) - 1)
 
     def _in_bursts(self, alarms: Array) -> Array:
-        """N/W."""
+        """N/W: the events over a threshold, in units of what one more loud glitch would add."""
         return alarms * self.noise.trials / self.noise.from_one_burst[self.columns(alarms) - 1]
 
     def _obstacles(self, alarms: Array) -> dict[str, Mask]:
@@ -73,13 +73,13 @@ class SlideCurve(Curve):
         return self._thresholds[columns]
 
     def column_under(self, scores: Array) -> Indices:
-        """That of the highest threshold which each score exceeds."""
+        """The index of the highest threshold that each score exceeds."""
         return np.minimum(
             np.searchsorted(self._thresholds, scores) - 1, self._thresholds.size - 1
         ).clip(0)
 
     def false_alarms(self, columns: Indices) -> Interval:
-        """Those at these thresholds, with 95% intervals that hold at all of them at once."""
+        """The false alarms at these thresholds, with simultaneous 95% intervals."""
         replicates = self.noise.replicates(np.r_[0, columns], 1000)[:, 1:]
         level = simultaneous_level(np.sqrt(replicates), ERROR_RATE, self.noise.groups)
         return Interval(self.noise.rate[columns], *self.noise.interval(columns, level))

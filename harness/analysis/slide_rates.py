@@ -78,7 +78,7 @@ def as_tally(table: Array) -> Tally:
 
 
 class SlideTail(Tail):
-    """Its trials are the pairs that the slides make.
+    """The fraction above each threshold, where a trial is a pair that the slides make.
 
     Attributes
     ----------
@@ -107,7 +107,7 @@ class SlideTail(Tail):
         )
 
     def _largest_weight(self, column: Indices) -> Array:
-        """w."""
+        """The weight w of one more term, in the upper end of the interval."""
         return np.maximum(self.from_one_burst, self.variance / np.maximum(self.events, 1))[column]
 
     def step(self, column: Indices) -> Array:
@@ -129,7 +129,7 @@ class SlideTail(Tail):
         return np.minimum(ends / self.trials, 1.0)
 
     def correlation(self, other: Tail, column: Indices) -> Array:
-        """A slide's events come from other pairs of trials than the injections are in."""
+        """Zero, since a slide's events come from other pairs of trials than the injections."""
         return np.zeros(column.size)
 
     def replicates(self, columns: Indices, count: int) -> Array:

@@ -30,7 +30,7 @@ def _rates(above: Array) -> Array:
 
 
 class Tail:
-    """Column j of its arrays is the j-th threshold, counting −∞ as the first."""
+    """The fraction of trials above each threshold. Column 0 of its arrays is the threshold −∞."""
 
     def __init__(
         self, tally: Tally, k: int, columns: int, overlap: float, grouped: bool = False
@@ -111,7 +111,7 @@ class Tail:
         return np.maximum(scatter / np.maximum(independent, 1e-300), worst)
 
     def correlation(self, other: "Tail", column: Indices) -> Array:
-        """Of the two rates' errors. On a recording, signals go into the noise trials' own data."""
+        """The correlation of two rates' errors, which a recording's trials have by sharing data."""
         if not self.overlap:
             return np.zeros(column.size)
         ours, theirs = self._residuals(column), other._residuals(column)

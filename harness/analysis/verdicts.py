@@ -154,7 +154,7 @@ def conclude(
 
 
 def percent(value: float, error: float | None = None) -> str:
-    """To a tenth of a percent, or to the first figure of a smaller error."""
+    """A percentage, to a tenth of a percent or to the first figure of a smaller error."""
     places = -math.floor(math.log10(max(100 * (value if error is None else error), 1e-6)))
     return f"{value:.{max(places, 1)}%}"
 

@@ -19,7 +19,7 @@ _MAY_BE_NONE = 3.69  # the mean of a Poisson count that is zero 2.5% of the time
 
 
 class WeakSources(NamedTuple):
-    """At each false alarm. Volumes are shares of the whole population's."""
+    """What the weakest sources add at each false alarm, as shares of the population's volume."""
 
     efficiency: Array
     """(bins, alarms): modelled in the weak bins, and counted in the others."""

@@ -46,7 +46,7 @@ class Goal(NamedTuple):
 
 
 class Collector:
-    """Tallies are sums, so how the trials are cut into tasks changes no result."""
+    """Hands out tasks and adds up their tallies. How trials are cut into tasks changes nothing."""
 
     def __init__(
         self,

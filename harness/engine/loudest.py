@@ -71,7 +71,7 @@ def _excerpts(recording: Excerpts, trial: int) -> Iterator[_Excerpt]:
 
 
 def _largest_sample(recording: Excerpts, trial: int) -> _Shown:
-    """In the detector that has it."""
+    """The largest sample of a trial, in whichever detector has it."""
     own = max(_excerpts(recording, trial), key=lambda each: abs(each.values[each.largest]))
     yield own.row(own.largest), own.trace(own.largest, own.trial, _TRACE_SAMPLES)
 
@@ -95,7 +95,7 @@ def _network_event(setup: Setup, recording: Excerpts, statistic: int, trial: int
 
 
 def _rate(curve: Curve | None, score: float, duration: float | None) -> dict[str, Any]:
-    """Per second, that of the slides' events which are about as loud or louder."""
+    """The rate per second of the slides' events that are about as loud, or louder."""
     if not (isinstance(curve, SlideCurve) and duration):
         return {RATE + end: math.nan for end in ENDS} | {"resolved": False}
     column = curve.column_under(np.array([score]))

@@ -60,7 +60,7 @@ class Job:
 
 
 def _looks(point: Point, weighted: bool) -> list[int]:
-    """Halvings of `trials`, down to the fewest at which the point could stop.
+    """The numbers of trials at which a point may stop: `trials`, halved again and again.
 
     A check can be "different" once the top of its range is resolved. The width of an interval is
     judged over the whole of its range.

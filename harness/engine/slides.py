@@ -12,7 +12,7 @@ from harness.waiting import activity
 
 @activity("counting the time slides")
 def count_slides(noise: Stream, trials: int, store: Store) -> None:
-    """For the largest snapshot of at most so many trials, if it needs counts and has none."""
+    """Count the time slides of the largest snapshot within `trials`, unless that is done."""
     tally = store.latest(noise.key, trials) if noise.keeps_triggers else None
     thresholds = store.thresholds(noise.key) if tally else None
     if not (tally and thresholds and tally.triggers) or tally.slides or tally.trials < 2:

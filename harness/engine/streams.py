@@ -155,7 +155,7 @@ class Stream:
 
     @property
     def glitch_classes(self) -> int:
-        """The number that its false alarms are put down to, if any."""
+        """The number of classes of glitch among which its false alarms are divided."""
         return self.experiment.glitch_classes if self.is_noise and self.setup.has_glitches else 0
 
     @property

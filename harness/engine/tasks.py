@@ -41,13 +41,13 @@ class Failure(NamedTuple):
 
 
 def most_trials(stream: Stream) -> int:
-    """That one task may have, for the recorded samples that it carries to stay few."""
+    """The most trials in one task, so that it carries few recorded samples."""
     recording = stream.experiment.recording
     return max(_CARRIED_SAMPLES // recording.step, 1) if recording else 1 << 62
 
 
 def pilot_trials(stream: Stream) -> int:
-    """Fewer when trials are costly, and more when the thresholds must go deep."""
+    """The pilot's size: smaller if trials are costly, and larger for rare false alarms."""
     experiment = stream.experiment
     trials = min(max((1 << 26) // experiment.effort, 512), _PILOT) * (2 if stream.depth else 1)
     supply = experiment.recording.supply if experiment.recording else trials

@@ -37,7 +37,7 @@ class Population(Settings):
 
     @property
     def volume(self) -> float:
-        """That of a statistic that finds every source."""
+        """The volume of a statistic that finds every source."""
         return self.min**-3 - self.max**-3
 
     def _shells(self, snrs: Array | float) -> Array:
@@ -55,14 +55,14 @@ class Population(Settings):
 
     @property
     def edges(self) -> Array:
-        """Of the bins of SNR in which efficiency is counted. None straddles two shells."""
+        """The edges of the bins of SNR for efficiency. No bin straddles two shells."""
         steps = self._bins_in_a_shell
         count = math.ceil(self._shells(self.max) * steps - 1e-9)
         return np.append(self.min * 2 ** (np.arange(count) / (3 * steps)), self.max)
 
     @property
     def weights(self) -> Array:
-        """Of an injection in each bin."""
+        """The weight of an injection in each bin."""
         return np.ldexp(1.0, -(np.arange(self.edges.size - 1) // self._bins_in_a_shell))
 
     def bins(self, snrs: Array) -> Indices:

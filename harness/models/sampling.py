@@ -40,7 +40,7 @@ class Sampling:
 
     @property
     def duration(self) -> float | None:
-        """Of a trial, in seconds."""
+        """The length of a trial, in seconds."""
         return self.samples / self.sample_rate if self.sample_rate else None
 
     @property

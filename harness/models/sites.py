@@ -39,7 +39,7 @@ SITES = {
 
 
 def light_travel_time(first: Site, second: Site) -> float:
-    """In seconds, between two observatories."""
+    """The seconds that light takes between two observatories."""
     return math.dist(SITES[first][0], SITES[second][0]) / LIGHT
 
 

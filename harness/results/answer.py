@@ -133,7 +133,7 @@ def _leaders(gaps: pd.DataFrame, check: Check, names: list[str]) -> list[str]:
 
 
 def _largest(rows: pd.DataFrame, records: Sequence[PointRecord], of_volume: bool) -> Iterator[Gap]:
-    """Among the points that are different or, if there are none, among all."""
+    """The largest gaps of the points that are different or, if none is, of all the points."""
     different = rows[rows["verdict"] == "different"]
     among = (different if len(different) else rows).dropna(subset="signed_gap")
     for row in among.nlargest(_LARGEST if len(different) else 1, "max_gap").itertuples():

@@ -88,7 +88,7 @@ def as_population(scores: Scores) -> Scores:
 
 
 def population_of(scores: Scores) -> Population | None:
-    """That of the result of `as_population`, or None if the table gives no SNRs."""
+    """The population of scores from `as_population`, or None if the table gives no SNRs."""
     if scores.snrs is None:
         return None
     population = _Given(**_limits(scores.snrs).model_dump())

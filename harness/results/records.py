@@ -76,7 +76,7 @@ class PointRecord(_Stored):
         return [(keys.noise, self.trials_done.noise), (keys.signal, self.trials_done.signal)]
 
     def curves(self, thresholds: Thresholds, noise: Tally, signal: Tally) -> dict[str, Curve]:
-        """Each statistic's, by its label."""
+        """Each statistic's ROC curve, by its label."""
         about, slides = (self.overlap, self.population), noise.slides or {}
         continuous = bool("events" in self.settings or self.sites)
         return {
@@ -142,7 +142,7 @@ class PointRecord(_Stored):
 
     @property
     def volume_unit(self) -> str | None:
-        """That of its sensitive volumes, or None if it has none."""
+        """The unit of its sensitive volumes, or None if it has none."""
         if self.is_evaluation:
             return self.settings["evaluation"]["volume_unit"]
         return "SNR⁻³" if self.settings.get("population") else None

@@ -11,7 +11,7 @@ _LOUDEST_EVENTS = 50  # of the slides, among which a dominant stretch of data is
 
 
 def slide_columns(curve: SlideCurve, alarms: Array) -> list[list[Any]]:
-    """For the thresholds just under those of these resolved false alarms, from the lowest."""
+    """The columns of `slides.csv`, at the thresholds just under these resolved false alarms."""
     columns = np.unique(np.maximum(curve.columns(alarms) - 1, 1))
     detectors, times, shares = zip(*map(curve.noise.dominant, columns), strict=True)
     return [
@@ -25,7 +25,7 @@ def slide_columns(curve: SlideCurve, alarms: Array) -> list[list[Any]]:
 
 
 def dominance_warning(label: str, curve: SlideCurve) -> list[str]:
-    """One, if the loudest events of a recording's slides come from one stretch."""
+    """A warning, if the loudest events of a recording's slides come from one stretch."""
     enough = np.flatnonzero(curve.noise.events[1:] >= _LOUDEST_EVENTS) + 1
     stretch = curve.dominant_stretch(int(enough[-1])) if enough.size else None
     if stretch is None:

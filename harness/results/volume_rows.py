@@ -27,7 +27,7 @@ class PopulationRows:
         self._signal = signal if signal and signal.in_space else None
 
     def distance(self, label: str, alarms: Array) -> Interval | None:
-        """In Mpc, if the sources have distances."""
+        """The sensitive distance in Mpc, if the sources have distances."""
         if self._signal is None:
             return None
         k = list(self.curves).index(label)
@@ -66,7 +66,7 @@ class PopulationRows:
             )
 
     def warnings(self, levels: Array) -> Iterator[str]:
-        """For the curves down to the least of these false alarms, and for each check."""
+        """Warnings on the population's limits, for each check and down to these false alarms."""
         alarms = false_alarm_grid(levels.min())
         weakest, loudest = {}, []
         for label, curve in self.curves.items():

@@ -33,7 +33,7 @@ class BankFile:
     signal: dict[str, Any]
 
     def settings(self, k: int) -> dict[str, Any]:
-        """Row k's. An approximant in the scenario takes the place of the file's."""
+        """The signal's settings for row k. The scenario's approximant replaces the file's."""
         row = self.rows.row(k)
         if "approximant" in self.signal:
             row.pop("approximant", None)

@@ -47,7 +47,7 @@ def _dropped(old: Any, new: Any, name: str) -> Iterator[str]:
 
 
 def replaced(old: Any, new: Any, name: str, by: str, swept: Iterable[str] = ()) -> list[str]:
-    """Of a whole table that is replaced. Settings in `swept` are put back afterwards."""
+    """Warn of what is lost when a whole table is replaced. Settings in `swept` are put back."""
     lost = [key for key in _dropped(old, new, name) if key not in swept]
     if not lost:
         return []
@@ -58,7 +58,7 @@ def replaced(old: Any, new: Any, name: str, by: str, swept: Iterable[str] = ()) 
 
 
 def shadowed(settings: dict[str, Any], changed: Iterable[str]) -> Iterator[str]:
-    """Among one point's settings, of which these were swept or overridden."""
+    """Warn of a point's swept or overridden settings that have no effect."""
 
     def table(value: Any) -> dict[str, Any]:
         return value if isinstance(value, dict) else {}

@@ -181,7 +181,7 @@ class Recorded(Filtered):
         return self._files[0].band[0], self._files[0].band[1]
 
     def sizes(self) -> Sizes:
-        """Of all the whitened samples."""
+        """A histogram of the magnitudes of all the whitened samples."""
         counts = count_sizes(np.empty(0))
         for file in self._files:
             bins, *rows = np.reshape(file.sizes, (-1, 3)).T

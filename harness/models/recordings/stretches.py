@@ -8,7 +8,7 @@ from harness.models.recordings.recorded import Recorded
 
 
 class Place(NamedTuple):
-    """Of one detector's sample."""
+    """Where one detector's sample lies: its file, its number there, and its time."""
 
     file: int
     sample: int

@@ -98,7 +98,7 @@ class Inspiral(Waveform):
         return 5 * mass / (256 * eta * speed**8) * longer
 
     def _last_frequency(self) -> float:
-        """That of the innermost stable circular orbit, unless an approximant decides."""
+        """The frequency of the innermost stable circular orbit, unless an approximant decides."""
         return math.inf if self.approximant else 1 / (6**1.5 * math.pi * self._masses()[0])
 
     @property

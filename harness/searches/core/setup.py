@@ -123,7 +123,7 @@ class Setup:
 
     @property
     def glitch_chance(self) -> float:
-        """That a glitch arrives in a trial."""
+        """The probability that a glitch arrives in a trial."""
         sampling = self.sampling
         seconds = (sampling.trial.length if sampling.trial else sampling.samples) / sampling.rate
         rate = sum(glitch.rate for detector in self.detectors for glitch in detector.glitches)

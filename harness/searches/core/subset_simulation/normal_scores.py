@@ -68,7 +68,7 @@ class NormalScores:
         self._table = self.magnitudes(gammaincc(values / 2, normal**2 / 2))
 
     def magnitudes(self, tails: Array) -> Array:
-        """Those that a unit exceeds with these probabilities."""
+        """The magnitudes that a unit exceeds with these probabilities."""
         return np.interp(-np.log(tails), self._surprisals, self._sizes)
 
     def tails(self, magnitudes: Array) -> Array:

@@ -55,7 +55,7 @@ only some replicates."""
 
 
 def trials_in_a_replicate(setup: Setup) -> int:
-    """A power of two. Very long trials have fewer, to fit in memory."""
+    """The trials in one independent repeat: a power of two, and fewer if trials are very long."""
     fitting = _MOST_VALUES // (setup.sampling.samples * len(setup.detectors))
     return min(max(1 << max(fitting.bit_length() - 1, 0), 4 * _CYCLE), _REPLICATE)
 
@@ -65,7 +65,7 @@ def _are_from_subsets(numbers: Indices, setup: Setup) -> Mask:
 
 
 def bootstrap_groups(numbers: Indices, setup: Setup) -> Indices:
-    """Of the trials with these numbers. The independent ones go to the groups in turn."""
+    """The group of each of these trials. The independent ones go to the groups in turn."""
     is_dependent = _are_from_subsets(numbers, setup)
     return numbers // np.where(is_dependent, trials_in_a_replicate(setup), _CYCLE) % GROUPS
 
