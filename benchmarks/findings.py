@@ -145,7 +145,7 @@ def chains():
         "reweighted_snr": {},
         "gated_reweighted": {"model": "reweighted_snr", "conditioning": [_GATE]},
     }
-    changes = {"events": {}, "statistics": statistics, "trials": 24_000}
+    changes = {"events": {}, "statistics": statistics, "trials": 60_000}
     changes["check"] = _against("reweighted_snr", statistics, "1/day")
     return _rows(harness.load("glitches", overrides=changes), None)
 
