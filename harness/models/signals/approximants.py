@@ -46,8 +46,8 @@ def _libraries() -> tuple[Any, Any]:
         import lalsimulation
     except ImportError:
         raise InputError(
-            'approximant needs LALSuite. Install roc-harness with its extra "lal", as in '
-            'pip install ".[lal]", or remove approximant.'
+            'approximant needs LALSuite. Install roc-harness with its extra "lal", or remove '
+            "approximant."
         ) from None
     return lal, lalsimulation
 
