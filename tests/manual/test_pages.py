@@ -1,9 +1,8 @@
 """The manual's links, formulas, generated pages, and the commands that its prose mentions."""
 
-import argparse
 import re
-import runpy
 import shlex
+import subprocess
 import sys
 
 import pytest
@@ -108,22 +107,30 @@ def test_the_commands_in_the_prose_are_valid():
     assert {line.split()[1] for line in inline("make")} <= set(targets)
 
 
-@pytest.mark.filterwarnings("ignore:.*found in sys.modules:RuntimeWarning")
-@pytest.mark.parametrize("line", [each for each in inline("python -m") if "benchmarks" in each])
-def test_a_study_starts_and_accepts_its_options(line, monkeypatch):
-    """The studies themselves take minutes or hours."""
-    parse = argparse.ArgumentParser.parse_args
+START_EACH = """
+import argparse, os, runpy, sys
 
-    def parse_and_stop(parser):
-        parse(parser)
-        sys.exit(0)
+parse, folder = argparse.ArgumentParser.parse_args, os.getcwd()
+argparse.ArgumentParser.parse_args = lambda parser: (parse(parser), print("accepted"), sys.exit())
+for line in sys.argv[1:]:
+    os.chdir(folder)
+    sys.argv = line.split()[2:]
+    try:
+        runpy.run_module(sys.argv[0], run_name="__main__")
+    except SystemExit:
+        pass
+"""
 
-    _, _, module, *words = line.split()
-    monkeypatch.setattr(argparse.ArgumentParser, "parse_args", parse_and_stop)
-    monkeypatch.setattr(sys, "argv", [module, *words])
-    with pytest.raises(SystemExit) as ended:
-        runpy.run_module(module, run_name="__main__")
-    assert ended.value.code == 0
+
+@pytest.mark.long
+def test_each_study_starts_and_accepts_its_options():
+    """The studies themselves take minutes or hours, so each is ended once it has read those."""
+    lines = [each for each in inline("python -m") if "benchmarks" in each]
+    wrong = "python -m benchmarks.truth --no-such-option"
+    command = [sys.executable, "-c", START_EACH, *lines, wrong]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=600)
+    assert done.stdout.split() == ["accepted"] * len(lines) != [], done.stderr
+    assert "--no-such-option" in done.stderr
 
 
 def test_the_citation_is_of_this_version_and_names_the_paper():
