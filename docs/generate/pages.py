@@ -8,8 +8,7 @@ import jinja2
 from matplotlib.image import imread
 
 from docs.generate import combinations, commands, measurements, python_api
-from harness.scenario.catalogue import all_bundled, bundled
-from harness.scenario.load import read_settings
+from harness.scenario.catalogue import all_bundled, bundled, descriptions
 
 DOCS = Path(__file__).parents[1]
 
@@ -29,10 +28,10 @@ def _filled(name: str, **values: object) -> str:
 
 
 def _gallery() -> str:
-    descriptions = {name: read_settings(name).settings["description"] for name in all_bundled()}
-    maps = [name for name in descriptions if name.startswith("validity-")]
+    described = descriptions(all_bundled())
+    maps = [name for name in described if name.startswith("validity-")]
     return _filled(
-        "gallery", descriptions=descriptions, single=bundled(), maps=maps, width_of=_width_of
+        "gallery", descriptions=described, single=bundled(), maps=maps, width_of=_width_of
     )
 
 

@@ -23,11 +23,12 @@ from harness.evaluation.arguments import (
 from harness.evaluation.injection_files import Reading
 from harness.evaluation.rate_axis import DURATION, RateAxis, require_rates, usual_range
 from harness.evaluation.rate_columns import RATE_UNITS
-from harness.evaluation.searches import default_name, from_events, from_rates
+from harness.evaluation.searches import from_events, from_rates
 from harness.evaluation.tables import as_result
 from harness.evaluation.target_population import Density
 from harness.rates import Rates
 from harness.readers.binaries import read_ranges
+from harness.readers.listing import stem_of
 from harness.results.result import Result
 from harness.scenario.load import require_folder_name
 from harness.scenario.schema import Check
@@ -119,7 +120,7 @@ def evaluate(
     if false_alarm is not None:
         require_rates(false_alarm, "false_alarm")
     is_single = len(sources) == 1 and isinstance(sources[0], Path)
-    name = require_folder_name(name or (default_name(sources[0]) if is_single else "evaluation"))
+    name = require_folder_name(name or (stem_of(sources[0]) if is_single else "evaluation"))
     law = as_law(distribution, distance_param, max_distance)
     density, density_name = as_density(population)
     reading = Reading(

@@ -73,7 +73,7 @@ class Searches:
         self.curves[label] = curve
 
 
-def default_name(source: Source) -> str:
+def _default_name(source: Source) -> str:
     return stem_of(source) if isinstance(source, Path) else "search"
 
 
@@ -86,7 +86,7 @@ def from_rates(groups: Mapping[str, Sequence[Source]], reading: Reading, law: La
         for column in own:
             label = "_".join(filter(None, [name, column])) if len(own) > 1 else name or column
             label = label or (
-                "pycbc" if files[0].layout == "HDFINJFIND" else default_name(sources[0])
+                "pycbc" if files[0].layout == "HDFINJFIND" else _default_name(sources[0])
             )
             rates = np.concatenate([file.rates[column] for file in files])
             searches.add(label, VolumeCurve(injections, rates, None))

@@ -19,7 +19,7 @@ from harness.results.tuning import best_lines
 from harness.scenario.display import Summary
 from harness.tallies.store import FolderStore
 
-_SHOWN = 8  # rows and warnings, when a result is displayed
+_SHOWN = 8  # rows, warnings or points, when a result is displayed
 
 
 def _empty(name: str) -> pd.DataFrame:
