@@ -47,7 +47,7 @@ def test_a_slice_of_the_truth_study():
     "numbers",
     [
         pytest.param([0, 1], marks=pytest.mark.long),
-        # The next scenario is among the known misses in test_glitch_bayes.py.
+        # The next scenario has a known miss, and a test of its own.
         pytest.param(range(2, 7), marks=pytest.mark.extended),
     ],
 )
@@ -55,6 +55,15 @@ def test_a_slice_of_the_study_of_events_and_of_the_optimum(numbers):
     rows = study.study(numbers, kinds=events.KINDS)
     assert rows["value"].notna().sum() > 20
     assert study.faults(rows).empty, study.faults(rows).to_string()
+
+
+@pytest.mark.extended
+def test_the_next_scenario_of_that_study_has_only_its_known_miss():
+    """Where a signal overlaps a glitch, one ln Λ is 0.06 low, against a bound of 0.05."""
+    rows = study.study([7], kinds=events.KINDS)
+    assert rows["holds"].tolist() == [True, True, False, True, True, True]
+    assert rows["value"][2] * study.AMONG_GLITCHES == pytest.approx(-0.06, abs=0.002)
+    pytest.xfail("One value is 0.06 low.")
 
 
 def test_the_study_catches_signals_that_are_too_weak(monkeypatch):

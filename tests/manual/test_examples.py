@@ -62,6 +62,15 @@ def run_briefly(file):
     assert (result.summary["signal_trials"] > 0).all()
 
 
+def promised_files(page):
+    return re.findall(r"`((?:plots|results)/[a-z][^`]*\.\w+)`", prose(page))
+
+
+def test_the_files_that_a_page_promises_are_found():
+    assert len(promised_files("docs/tutorial.md")) == 5
+    assert len(promised_files("docs/guides/own-detector.md")) == 2
+
+
 def follow(page, changes=None, with_real_data=False):
     """Save a page's files and run its blocks in order. They must write the files that it names."""
     commands = "".join(block.text for block in blocks(page) if block.language == "sh")
@@ -91,7 +100,7 @@ def follow(page, changes=None, with_real_data=False):
             assert_printed(text, printed)
         else:
             assert language in NOT_CODE, f"{page} has a block of {language!r} that nothing runs"
-    for path in re.findall(r"`((?:plots|results)/[a-z][^`]*\.\w+)`", prose(page)):
+    for path in promised_files(page):
         assert Path(path).is_file(), path
     return names
 

@@ -100,6 +100,7 @@ def test_every_kind_of_figure_is_documented():
 def test_every_public_name_is_documented():
     headings = re.findall(r"^### `(\w+)`", read("docs/reference/python.md"), re.MULTILINE)
     assert {*headings, "__version__"} == set(harness.__all__)
+    assert all(getattr(harness, name).__doc__ for name in headings)
 
 
 def test_every_table_and_column_is_documented():

@@ -68,11 +68,10 @@ def test_against_brute_force_with_a_signal_and_a_glitch_too(settings):
 
 @pytest.mark.extended
 @pytest.mark.xfail(
-    strict=True, reason="One value is 0.45 low in the first case, and 0.06 low in the second."
+    strict=True, reason="One value is 0.45 low: the glitch is not followed that far."
 )
-@pytest.mark.parametrize(("seed", "number"), [(20261225, 17), (1, 7)])
-def test_a_signal_and_a_glitch_that_overlap_in_the_known_hard_cases(seed, number):
-    rows = study.examine(seed, number, [events.small_with_glitches])
+def test_a_signal_and_a_glitch_that_can_move_far_together():
+    rows = study.examine(20261225, 17, [events.small_with_glitches])
     errors = rows.query("measure == 'ln Λ among glitches'")
     assert len(errors) == 6
     assert errors["holds"].all()
